@@ -1,0 +1,25 @@
+"""Solve thousands to millions of small linear programs at once, each answer verified."""
+
+from gpu_simplex.backend import backends
+from gpu_simplex.backend.protocol import BackendUnavailable
+from gpu_simplex.codes import Status
+from gpu_simplex.io.reading import read
+from gpu_simplex.problem import Problem
+from gpu_simplex.result import Result
+from gpu_simplex.scipy_front import linprog
+from gpu_simplex.solving import solve
+from gpu_simplex.stacking import stack
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BackendUnavailable",
+    "Problem",
+    "Result",
+    "Status",
+    "backends",
+    "linprog",
+    "read",
+    "solve",
+    "stack",
+]

@@ -1,0 +1,154 @@
+"""Turning what users pass into checked NumPy or CuPy arrays, without copying batches."""
+
+import math
+import sys
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpu_simplex.tolerances import MAX_ENTRIES
+
+#: A NumPy or a CuPy array.
+Array: TypeAlias = Any
+
+_DLPACK_CUDA = (2, 13)  # device memory and managed memory
+_SCAN_BLOCK = 1 << 17
+
+
+def on_gpu(array: Array) -> bool:
+    cupy = sys.modules.get("cupy")
+    return cupy is not None and isinstance(array, cupy.ndarray)
+
+
+def namespace(array: Array) -> ModuleType:
+    """The module, `numpy` or `cupy`, that an array belongs to."""
+    return sys.modules["cupy"] if on_gpu(array) else np
+
+
+def to_host(array: Array) -> Array:
+    return array.get() if on_gpu(array) else array
+
+
+def check_size(m: int, n: int) -> None:
+    if max(m, 1) * max(n, 1) > MAX_ENTRIES:
+        raise ValueError(
+            f"an LP with {m:,} rows and {n:,} columns is over the limit of {MAX_ENTRIES:,} matrix "
+            "entries for a dense tableau; use a sparse solver such as HiGHS "
+            "(scipy.optimize.linprog)"
+        )
+
+
+def is_sparse(value: object) -> bool:
+    return hasattr(value, "toarray") and hasattr(value, "nnz")
+
+
+def as_array(name: str, value: Any) -> Array:
+    """A real array with the contents of `value`, sharing its memory where that is possible."""
+    if type(value) is np.ndarray or on_gpu(value):
+        array = value
+    elif is_sparse(value):
+        check_size(math.prod(value.shape[:-1]), value.shape[-1])
+        array = value.toarray()
+    elif np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them with numbers first")
+    elif hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_CUDA:
+        array = _import_cupy(name).from_dlpack(value)
+    elif hasattr(value, "__dlpack__") and not hasattr(value, "__array__"):
+        array = np.from_dlpack(value)
+    else:
+        try:
+            array = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(
+                f"{name} is ragged: its rows differ in length. For LPs of different sizes, make "
+                "one Problem each and join them with gpu_simplex.stack"
+            ) from error
+    kind = array.dtype.kind
+    if kind in "fiub":
+        return array
+    if kind == "c":
+        raise ValueError(f"{name} is complex; pass real numbers, such as its .real")
+    if kind == "O":
+        return _from_objects(name, array)
+    raise ValueError(f"{name} holds {array.dtype} values; pass real numbers")
+
+
+def _import_cupy(name: str) -> Any:
+    try:
+        import cupy
+    except ImportError as error:
+        raise ValueError(
+            f"{name} is on a GPU, which needs CuPy; install the cuda12 or cuda13 extra, or pass "
+            "a host array"
+        ) from error
+    return cupy
+
+
+def _from_objects(name: str, array: Array) -> Array:
+    numbers = np.empty(array.shape)
+    for index, item in np.ndenumerate(array):
+        try:
+            if isinstance(item, str | bytes | complex):
+                raise TypeError
+            numbers[index] = float(item)
+        except (TypeError, ValueError, OverflowError):
+            hint = ", with inf or -inf for a missing bound" if item is None else ""
+            raise ValueError(
+                f"{_entry(name, index)} is {item!r}; pass real numbers{hint}"
+            ) from None
+    return numbers
+
+
+def _entry(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(str(int(i)) for i in index)}]" if index else name
+
+
+def without_repeats(array: Array, axes: int) -> Array:
+    """Shrink to length 1 those of the first `axes` axes that only repeat (have stride 0)."""
+    if 0 not in array.strides[:axes] or array.size == 0:
+        return array
+    return array[tuple(slice(None) if step else slice(1) for step in array.strides[:axes])]
+
+
+def blocks(array: Array, size: int, at: tuple[int, ...] = ()) -> Iterator[tuple[Array, Any]]:
+    """Cut an array into views of at most `size` entries, each with the index of its corner."""
+    if array.size <= size:
+        yield array, (*at, *[0] * array.ndim)
+    elif array.size // len(array) > size:
+        for i in range(len(array)):
+            yield from blocks(array[i], size, (*at, i))
+    else:
+        step = size // (array.size // len(array))
+        for i in range(0, len(array), step):
+            yield array[i : i + step], (*at, i, *[0] * (array.ndim - 1))
+
+
+def check_numbers(name: str, array: Array, *, finite: bool) -> None:
+    """Refuse NaN, and infinities too if `finite`, in memory that does not grow with the array."""
+    if array.dtype.kind != "f":
+        return
+    xp = namespace(array)
+    size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9
+    for block, corner in blocks(without_repeats(array, array.ndim), size):
+        if xp.isfinite(block).all() if finite else not xp.isnan(block).any():
+            continue
+        block = to_host(block)
+        inside = tuple(np.argwhere(~np.isfinite(block) if finite else np.isnan(block))[0])
+        index = np.add(corner, (0,) * (len(corner) - len(inside)) + inside)
+        remedy = (
+            "costs and coefficients must be finite numbers"
+            if finite
+            else "use inf or -inf for a missing bound"
+        )
+        found = "NaN" if np.isnan(block[inside]) else block[inside]
+        raise ValueError(f"{_entry(name, tuple(index))} is {found}; {remedy}")
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to. CuPy has no such flag."""
+    if type(array) is np.ndarray:
+        array = array.view()
+        array.setflags(write=False)
+    return array

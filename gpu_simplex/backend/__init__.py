@@ -1,0 +1,51 @@
+"""The backends, fastest first, and the choice between them."""
+
+import importlib
+from functools import cache
+from typing import cast
+
+from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
+from gpu_simplex.options import one_of
+
+NAMES = ("numba", "numpy")
+
+
+@cache
+def load(name: str) -> Backend:
+    return cast(Backend, importlib.import_module(f"{__name__}.{name}"))
+
+
+def _usable(backend: Backend) -> bool:
+    try:
+        backend.require()
+    except BackendUnavailable:
+        return False
+    return True
+
+
+def backends() -> list[str]:
+    """The names of the backends that can run here, fastest first.
+
+    Examples
+    --------
+    >>> "numpy" in backends()
+    True
+    """
+    return [name for name in NAMES if _usable(load(name))]
+
+
+def choose(name: str, task: Task) -> Backend:
+    if one_of("backend", name, ("auto", *NAMES)) == "auto":
+        return next(
+            backend
+            for backend in map(load, NAMES)
+            if not backend.lacks(task.options) and backend.suits(task) and _usable(backend)
+        )
+    backend = load(name)
+    if lacking := backend.lacks(task.options):
+        raise ValueError(
+            f"the {name} backend does not have {' or '.join(lacking)}; use backend='numpy' or "
+            "'auto'"
+        )
+    backend.require()
+    return backend

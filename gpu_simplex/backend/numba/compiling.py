@@ -1,0 +1,130 @@
+"""How the steps and the kernels are compiled and cached."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import compiler, event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
+
+from gpu_simplex.progress import someone_is_watching
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# FMA contraction is the only liberty: the other fast-math flags assume that nothing is infinite.
+_OPTIONS: dict[str, Any] = dict(
+    fastmath={"contract"}, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, no_rewrites=True
+)
+_PACKAGE = Path(__file__).parents[2]
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Code that is optimised and assembled only as part of a kernel.
+
+    Numba would otherwise do both for each step, again in each of its callers, and again in
+    theirs, which takes several times as long as doing it once.
+    """
+
+    def finalize(self) -> None:
+        for library in dict.fromkeys(self._linking_libraries):
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        self._finalized = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+def _subroutine(function: F, **options: Any) -> F:
+    @cache
+    def compiled(argument_types: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, _OPTIONS | options)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        context = cpu_target.target_context
+        library = _Unoptimised(context.codegen(), function.__qualname__)
+        return compiler.compile_extra(
+            cpu_target.typing_context, context, function, argument_types, None, flags, {}, library
+        )
+
+    def call(_: Any, *given: Any) -> Any:
+        code = compiled(tuple(map(numba.types.unliteral, given)))
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            context.add_linking_libs([code.library])
+            return context.call_internal_no_propagate(builder, code.fndesc, signature, args)[1]
+
+        return code.signature, emit
+
+    return cast(F, as_intrinsic(call, function, skip=0))
+
+
+def as_intrinsic(typer: Any, model: Callable[..., Any], skip: int) -> Any:
+    """Register `typer` under the name and parameters of `model`, less its first `skip`."""
+    names = ["typing_context", *list(inspect.signature(model).parameters)[skip:]]
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    typer.__name__ = model.__name__
+    typer.__signature__ = inspect.Signature([inspect.Parameter(name, kind) for name in names])
+    return intrinsic(typer)
+
+
+def step(function: F) -> F:
+    """Compile a function that only other compiled code calls. It must not raise."""
+    return _subroutine(function)
+
+
+def inline(function: F) -> F:
+    """The same, for lines that belong inside their caller."""
+    return _subroutine(function, forceinline=True)
+
+
+@cache
+def _source_digest() -> str:
+    """Numba's cache notices edits to a kernel's own file only, so its name carries this."""
+    shared = ("codes.py", "tolerances.py", "backend/job.py")
+    files = sorted(Path(__file__).parent.glob("*.py")) + [_PACKAGE / name for name in shared]
+    return hashlib.sha256(b"".join(f.read_bytes() for f in files if f.exists())).hexdigest()[:12]
+
+
+class _Notice(event.Listener):
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said and someone_is_watching():
+            print("gpu-simplex: compiling a kernel for this processor (once)...", file=sys.stderr)
+        self.said = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class Kernel:
+    """A function of the addresses of a job and a workspace, which runs without the GIL."""
+
+    def __init__(self, function: Callable[[int, int], int]) -> None:
+        function.__qualname__ += "_" + _source_digest()
+        self._function = function
+        self._compiled: Any = None
+
+    def compiled(self) -> Callable[[int, int], int]:
+        """Load the machine code from Numba's cache, or compile it."""
+        if self._compiled is None:
+            dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
+            signature = numba.int64(numba.int64, numba.int64)
+            try:
+                dispatcher.enable_caching()
+            except RuntimeError:
+                pass  # No folder is writable, so each process compiles for itself.
+            with event.install_listener("numba:compile", _Notice()):
+                try:
+                    dispatcher.compile(signature)
+                except OSError:  # The cache could not be written, but the code may be ready.
+                    dispatcher.compile(signature)
+            self._compiled = dispatcher
+        return self._compiled

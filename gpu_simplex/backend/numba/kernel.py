@@ -1,0 +1,166 @@
+"""The whole solve of each LP in a chunk: load, search, verify, and try again if need be."""
+
+from math import nan
+
+from gpu_simplex.backend.job import Doubles, Job
+from gpu_simplex.backend.numba.choose import price_rows
+from gpu_simplex.backend.numba.compiling import Kernel, inline, step
+from gpu_simplex.backend.numba.load import (
+    install,
+    load_data,
+    measure_units,
+    refresh,
+    start_from_rows,
+    want_current_basis,
+    want_free_columns,
+)
+from gpu_simplex.backend.numba.memory import present, raised, record_at
+from gpu_simplex.backend.numba.refine import refine_prices, refine_values
+from gpu_simplex.backend.numba.scaling import scale_matrix
+from gpu_simplex.backend.numba.simd import LANES, larger, load, max_of, spread, store
+from gpu_simplex.backend.numba.simplex import dual, make_dual_feasible, primal
+from gpu_simplex.backend.numba.unload import unload
+from gpu_simplex.backend.numba.update import settle
+from gpu_simplex.backend.numba.verify import (
+    farkas_residual,
+    point_residual,
+    price_residual,
+    ray_residual,
+    read_basis,
+)
+from gpu_simplex.backend.numba.workspace import Work
+from gpu_simplex.codes import (
+    DRIFTED,
+    DUAL,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    PRIMAL,
+)
+from gpu_simplex.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
+
+_START, _SLACK, _NOISE, _PIVOT, _ACCEPT, _ACCEPT_RAY, _FLOOR, _BUDGET = range(len(Attempt._fields))
+_job_at, _work_at = record_at(Job), record_at(Work)
+
+
+@step
+def _set_slacks(w: Work, attempt: Doubles) -> None:
+    value, price = spread(0.0), spread(w.largest_cost)
+    for p in range(0, w.total, LANES):
+        value, price = larger(abs(load(w.value, p)), value), larger(abs(load(w.price, p)), price)
+    w.bound_slack = max(attempt[_SLACK] * w.bound_unit, attempt[_NOISE] * max_of(value))
+    w.cost_slack = max(attempt[_SLACK] * w.cost_unit, attempt[_NOISE] * max_of(price))
+
+
+@inline
+def _search(w: Work, method: int) -> int:
+    """Reach feasibility, then optimality. The verdict is tentative."""
+    verdict = OPTIMAL
+    if method == DUAL or price_rows(w) >= 0:
+        if method == PRIMAL:
+            verdict = primal(w, bool(method))
+        else:
+            make_dual_feasible(w)
+            verdict = dual(w)
+    return primal(w, bool(verdict)) if verdict == OPTIMAL else verdict
+
+
+@step
+def _certify(w: Work, verdict: int, attempt: Doubles) -> bool:
+    """Check the verdict on the caller's data, and set `residual`."""
+    residual, accept = 0.0, attempt[_ACCEPT_RAY]
+    if verdict != OPTIMAL:
+        settle(w, 0)
+        for cut in RAY_CUTS:
+            if verdict == INFEASIBLE:
+                refine_prices(w, w.guide, 0.0)
+                residual = farkas_residual(w, cut, accept)
+            else:
+                refine_values(w, w.direction)
+                residual = ray_residual(w, cut)
+            if residual <= accept:
+                break
+        if not residual <= accept:
+            return False
+    read_basis(w)
+    if verdict != INFEASIBLE:
+        residual = max(residual, point_residual(w, attempt[_FLOOR]))
+    if verdict == OPTIMAL:
+        residual = max(residual, price_residual(w, attempt[_FLOOR]))
+    w.residual = residual
+    return residual <= attempt[_ACCEPT]
+
+
+@step
+def _restart(w: Work, how: float, has_wish: bool) -> None:
+    """Build the tableau anew, for the `wanted` basis if `has_wish`."""
+    scale_matrix(w, int(how != REFRESH))
+    measure_units(w)
+    has_free = start_from_rows(w)
+    if has_free and not has_wish:
+        want_free_columns(w)
+    if has_free or has_wish:
+        install(w)
+        refresh(w)
+
+
+@inline
+def _solve(w: Work, job: Job) -> int:
+    """Work down the ladder of attempts until a verdict passes its check."""
+    for rung in range(job.attempt_count):
+        attempt = job.attempts + rung * (_BUDGET + 1)
+        w.min_pivot = attempt[_PIVOT]
+        w.step_limit = int(min(job.max_iter, w.steps + attempt[_BUDGET] * (w.m + w.n + 50)))
+        how = attempt[_START] if rung else -1.0
+        while True:
+            if how == REFRESH:
+                refresh(w)
+            elif how > REFRESH:
+                want_current_basis(w)
+                _restart(w, how, how != RESTART)
+            _set_slacks(w, attempt)
+            verdict = _search(w, job.method)
+            if verdict != DRIFTED and (verdict == ITERATION_LIMIT or not w.perturbed):
+                break
+            how = float(REBUILD if verdict == DRIFTED else REFRESH)
+        if verdict != ITERATION_LIMIT and _certify(w, verdict, attempt):
+            return verdict
+        if (verdict == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
+            break
+    read_basis(w)
+    w.residual = nan
+    return ITERATION_LIMIT if verdict == ITERATION_LIMIT else NUMERICAL_TROUBLE
+
+
+@inline
+def _reject_crossed_bounds(w: Work) -> int:
+    for v in range(0, w.total, LANES):
+        store(w.ray, v, 0.0)
+        store(w.reduced, v, 0.0)
+        store(w.held, v, load(w.lower, v))
+        store(w.basic, v, v >= w.width)
+    w.residual = 0.0
+    return INFEASIBLE
+
+
+@Kernel
+def solve_chunk(job_address: int, work_address: int) -> int:
+    job, w = _job_at(job_address), _work_at(work_address)
+    w.pricing = job.pricing
+    for k in range(job.size):
+        if raised(w.stop):
+            break
+        w.steps, w.rule, w.weight = 0, job.pricing, w.norms
+        w.min_pivot = job.attempts[_PIVOT]
+        if load_data(w, job, k):
+            warm = present(job.start)
+            if warm:
+                for v in range(w.n + w.m):
+                    w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+            _restart(w, float(REFRESH), warm)
+            status = _solve(w, job)
+        else:
+            status = _reject_crossed_bounds(w)
+        unload(w, job, k, status)
+    return 0

@@ -1,0 +1,74 @@
+"""Products with the caller's own matrix, each with the sum of its terms' magnitudes."""
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.compiling import step
+from gpu_simplex.backend.numba.simd import (
+    LANES,
+    bits_of,
+    lanes_below,
+    load,
+    load_strided,
+    load_upto,
+    lowest_bit,
+    spread,
+    store,
+    sum_of,
+    where,
+)
+from gpu_simplex.backend.numba.workspace import Work
+
+
+@step
+def list_nonzeros(w: Work, vector: Doubles, length: int) -> int:
+    """Put the indices of the non-zero entries in `listed`, and count them."""
+    count = 0
+    for j in range(0, length, LANES):
+        bits = bits_of(load(vector, j) != 0.0)
+        while bits:
+            w.listed[count] = j + lowest_bit(bits)
+            count += 1
+            bits &= bits - 1
+    return count
+
+
+@step
+def multiply(w: Work) -> None:
+    """Set the rows of `point` to ``A @ x``, where `x` is its columns."""
+    m, n, x = w.m, w.n, w.point
+    activity, size = w.point + w.width, w.point_size + w.width
+    count = list_nonzeros(w, x, n)
+    if 6 * count < n + 36:
+        for i in range(0, m, LANES):
+            total, magnitude = spread(0.0), spread(0.0)
+            for k in range(count):
+                j = w.listed[k]
+                term = load_strided(w.matrix + (i * n + j), n, m - i) * x[j]
+                total += term
+                magnitude += abs(term)
+            store(activity, i, where(lanes_below(m - i), total, 0.0))
+            store(size, i, magnitude)
+        return
+    for i in range(m):
+        total, magnitude = spread(0.0), spread(0.0)
+        for j in range(0, n, LANES):
+            term = load_upto(w.matrix + i * n, j, n) * load(x, j)
+            total += term
+            magnitude += abs(term)
+        activity[i], size[i] = sum_of(total), sum_of(magnitude)
+
+
+@step
+def multiply_transposed(w: Work, cost_share: float) -> None:
+    """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
+    n, y = w.n, w.reduced + w.width
+    count = list_nonzeros(w, y, w.m)
+    for j in range(0, n, LANES):
+        total = load(w.cost, j) * cost_share
+        magnitude = abs(total)
+        for k in range(count):
+            i = w.listed[k]
+            term = load_upto(w.matrix + i * n, j, n) * y[i]
+            total -= term
+            magnitude += abs(term)
+        store(w.reduced, j, total)
+        store(w.reduced_size, j, magnitude)

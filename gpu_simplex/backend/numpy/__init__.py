@@ -1,0 +1,29 @@
+"""The NumPy backend: the readable statement of the method, vectorised over the batch."""
+
+from functools import partial
+
+from gpu_simplex.backend.protocol import Plan, Task
+from gpu_simplex.options import Options
+
+NAME = "numpy"
+_CHUNK_ENTRIES = 1 << 19
+
+
+def require() -> None:
+    """NumPy is always there."""
+
+
+def lacks(options: Options) -> list[str]:
+    return []
+
+
+def suits(task: Task) -> bool:
+    return True
+
+
+def plan(task: Task) -> Plan:
+    from gpu_simplex.backend.numpy.driver import solve_chunk
+
+    m, n = task.shape
+    size = max(1, _CHUNK_ENTRIES // ((m + 4) * (n + 4)))
+    return Plan([partial(solve_chunk, task)], (size, size))

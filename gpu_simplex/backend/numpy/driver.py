@@ -1,0 +1,155 @@
+"""The whole solve of a chunk: load, search, verify, and try again where need be."""
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy import load, tableau
+from gpu_simplex.backend.numpy.pivot import refresh
+from gpu_simplex.backend.numpy.scaling import scale_factors
+from gpu_simplex.backend.numpy.simplex import search
+from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data
+from gpu_simplex.backend.numpy.verify import Certificate, certify
+from gpu_simplex.backend.protocol import Chunk, Task
+from gpu_simplex.codes import (
+    AT_LOWER,
+    AT_UPPER,
+    AT_ZERO,
+    BASIC,
+    DRIFTED,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    UNBOUNDED,
+)
+from gpu_simplex.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt, attempts
+
+
+def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough: bool) -> State:
+    """Build the tableaux of the LPs `index`, for the `wanted` bases if there are any."""
+    part = data[index]
+    scale = scale_factors(part.A if part.A.strides[0] else part.A[:1], thorough)
+    s = load.start_from_rows(part, index, scale, rules, tableau)
+    which = np.ones(len(index), bool)
+    if wanted is None:
+        wanted = load.want_free_columns(part)
+        which = (wanted[:, : s.n] == BASIC).any(axis=1)
+    if which.any():
+        some = s[which]
+        load.install(some, part[which], wanted[which])
+        s[which] = some
+    return s
+
+
+def _rebuild(s: State, data: Data, keep_basis: bool) -> State:
+    rebuilt = start(data, s.index, s.rules, load.current_basis(s) if keep_basis else None, True)
+    rebuilt.steps, rebuilt.step_limit = s.steps, s.step_limit
+    return rebuilt
+
+
+def set_slacks(s: State, data: Data, attempt: Attempt) -> None:
+    prices = np.concatenate([s.price, data.cost[s.index] * s.scale], axis=1)
+    largest_value, largest_price = (abs(a).max(axis=1, initial=0) for a in (s.value, prices))
+    s.bound_slack[:] = np.maximum(attempt.slack * s.bound_unit, attempt.noise * largest_value)
+    s.cost_slack[:] = np.maximum(attempt.slack * s.cost_unit, attempt.noise * largest_price)
+
+
+def _settled_search(first: State, data: Data, attempt: Attempt) -> list[State]:
+    """Search until each verdict comes from a tableau that is neither drifted nor perturbed."""
+    waiting, settled = [first], []
+    while waiting:
+        s = waiting.pop()
+        set_slacks(s, data, attempt)
+        search(s, data)
+        drifted = s.verdict == DRIFTED
+        perturbed = s.perturbed & ~drifted & (s.verdict != ITERATION_LIMIT)
+        if drifted.any():
+            waiting.append(_rebuild(s[drifted], data, keep_basis=True))
+        if perturbed.any():
+            waiting.append(s[perturbed])
+            refresh(waiting[-1], data[waiting[-1].index])
+        again = drifted | perturbed
+        if not again.all():
+            settled.append(s[~again] if again.any() else s)
+    return settled
+
+
+def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> None:
+    with np.errstate(all="ignore"):
+        data, sense = load_data(task, chunk)
+        _solve(task, chunk, data, out)
+        out["objective"][:] = out["objective"] * sense + chunk.offset
+        for name in {"duals", "reduced_costs"} & set(out):
+            out[name][:] = out[name] * sense[:, None] + 0.0
+
+
+def _solve(task: Task, chunk: Chunk, data: Data, out: dict[str, Array]) -> None:
+    """Work down the ladder of attempts until each verdict passes its check."""
+    options, (m, n) = task.options, task.shape
+    ladder = [Attempt(*row) for row in attempts(options.tol)]
+    crossed = load.crossed(data)
+    _reject(out, crossed, m, n)
+    index = np.flatnonzero(~crossed)
+    if not len(index):
+        return
+    wanted = None if chunk.basis is None else np.broadcast_to(chunk.basis, data.cost.shape)[index]
+    rules = Rules(*options[:5], min_pivot=ladder[0].pivot)
+    groups = [start(data, index, rules, wanted, thorough=False)]
+    for rung, attempt in enumerate(ladder):
+        failed = []
+        for s in groups:
+            s.rules = rules._replace(min_pivot=attempt.pivot)
+            s.step_limit[:] = np.minimum(options.max_iter, s.steps + attempt.budget * (m + n + 50))
+            if attempt.start != REFRESH:
+                s = _rebuild(s, data, keep_basis=attempt.start != RESTART)
+            elif rung:
+                refresh(s, data[s.index])
+            for part in _settled_search(s, data, attempt):
+                again = _conclude(part, data[part.index], attempt, options.max_iter, out)
+                failed += [part[again]] if again.any() else []
+        groups = failed
+
+
+def _conclude(s: State, data: Data, attempt: Attempt, max_iter: int, out: dict[str, Array]) -> Array:
+    """Write the results as they stand, and say which LPs deserve another attempt."""
+    certificate = certify(s, data, attempt)
+    passed, limited = certificate.residual <= attempt.accept, s.verdict == ITERATION_LIMIT
+    status = np.where(passed | limited, s.verdict, NUMERICAL_TROUBLE)
+    certificate.residual[~passed] = np.nan
+    for name, values in _fields(s, data, certificate, status).items():
+        if name in out:
+            out[name][s.index] = values
+    return ~passed & ~(limited & (s.steps >= max_iter))
+
+
+def _fields(s: State, data: Data, c: Certificate, status: Array) -> dict[str, Array]:
+    n, optimal = s.n, status == OPTIMAL
+    point = np.where((optimal | (status == UNBOUNDED))[:, None], c.point + 0.0, np.nan)
+    reduced = np.where(optimal[:, None], c.reduced, np.nan)
+    ray = np.where(np.isin(status, (INFEASIBLE, UNBOUNDED))[:, None], c.ray + 0.0, 0)
+    at_upper = c.held == data.upper
+    at_lower = (c.held == data.lower) & ~(at_upper & (c.reduced < 0))
+    level = UNIQUE_SHARE * abs(data.cost * s.scale).max(axis=1, initial=0, keepdims=True)
+    idle = ~c.basic & (data.lower < data.upper) & (abs(c.reduced) * s.scale <= level)
+    return dict(
+        status=status,
+        iterations=s.steps,
+        objective=np.where(optimal, (data.cost * c.held).sum(axis=1), np.nan),
+        residual=c.residual,
+        unique=optimal & ~idle.any(axis=1),
+        x=point[:, :n],
+        row_activity=point[:, n:],
+        duals=reduced[:, n:],
+        reduced_costs=reduced[:, :n],
+        basis=np.select([c.basic, at_lower, at_upper], [BASIC, AT_LOWER, AT_UPPER], AT_ZERO),
+        ray=ray[:, :n],
+        farkas=ray[:, n:],
+    )
+
+
+def _reject(out: dict[str, Array], crossed: Array, m: int, n: int) -> None:
+    out["status"][crossed] = INFEASIBLE
+    for name in {"objective", "x", "row_activity", "duals", "reduced_costs"} & set(out):
+        out[name][crossed] = np.nan
+    if "basis" in out:
+        out["basis"][crossed] = [AT_LOWER] * n + [BASIC] * m

@@ -1,0 +1,98 @@
+"""Starting from the basis of all rows, or from a given one."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy.pivot import exchange, refresh, without_noise
+from gpu_simplex.backend.numpy.state import Data, Rules, State, shared, times
+from gpu_simplex.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
+from gpu_simplex.tolerances import FAR_BOUND, UNIT_FLOOR
+
+
+def crossed(data: Data) -> Array:
+    lower, upper = data.lower, data.upper
+    return ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)
+
+
+def _unit(numbers: Array) -> Array:
+    sizes = abs(numbers).astype(float)
+    most = np.where(sizes < np.inf, sizes, 0).max(axis=1, initial=0)
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=1, initial=np.inf)
+    return np.where(most > 0, np.maximum(least, UNIT_FLOOR * np.minimum(most, 1)), 1.0)
+
+
+def resting_place(lower: Array, upper: Array, wanted: Array | int) -> Array:
+    """Where a non-basic variable sits: on the wanted bound, or else as near to zero as it can."""
+    place = np.where(abs(lower) <= abs(upper), lower, upper)
+    place = np.where((abs(place) >= FAR_BOUND) & (lower < 0) & (upper > 0), 0, place)
+    place = np.where((wanted == AT_LOWER) & (lower > -np.inf), lower, place)
+    return np.where((wanted == AT_UPPER) & (upper < np.inf), upper, place)
+
+
+def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: Any) -> State:
+    """Make every row basic. `scale` has one row for all LPs only if they share `A`."""
+    size, m, n = data.A.shape
+    matrix = data.A[: len(scale)] * scale[:, None, :n] / scale[:, n:, None]
+    if len(scale) < size:
+        matrix, scale = shared(matrix[0], size), scale.repeat(size, axis=0)
+    x = resting_place(data.lower[:, :n], data.upper[:, :n], AT_ZERO)
+    low, high, price = data.lower / scale, data.upper / scale, data.cost * scale
+    table, kept = form.first_table(matrix)
+    counters = {k: np.zeros(size, int) for k in ("steps", "step_limit", "stalled", "age")}
+    return State(
+        rules=rules,
+        form=form,
+        index=index,
+        scale=scale,
+        matrix=kept,
+        table=table,
+        label=np.tile(np.arange(n + m), (size, 1)),
+        low=low,
+        high=high,
+        value=np.concatenate([x, times(data.A, x)], axis=1) / scale,
+        price=price,
+        guide=np.zeros_like(price),
+        direction=np.zeros_like(price),
+        norms=1 + np.einsum("kij,kij->kj", matrix, matrix),
+        origin=np.zeros((size, n + m), int),
+        bound_unit=_unit(np.concatenate([low, high], axis=1)),
+        cost_unit=_unit(price),
+        bound_slack=np.zeros(size, price.dtype),
+        cost_slack=np.zeros(size, price.dtype),
+        perturbed=np.zeros(size, bool),
+        verdict=np.full(size, UNFINISHED),
+        **counters,
+    )
+
+
+def want_free_columns(data: Data) -> Array:
+    """Ask for the free columns to be basic, in place of any rows that have a bound."""
+    return np.where((data.lower == -np.inf) & (data.upper == np.inf), BASIC, AT_ZERO)
+
+
+def current_basis(s: State) -> Array:
+    sides = np.where(s.value == s.low, AT_LOWER, np.where(s.value == s.high, AT_UPPER, AT_ZERO))
+    sides[:, s.n :] = BASIC
+    return s.by_variable(sides)
+
+
+def install(s: State, data: Data, wanted: Array) -> None:
+    """Pivot from the basis of all rows toward the `wanted` one, with partial pivoting.
+
+    A wanted column that depends on the earlier ones stays out, which repairs a singular basis.
+    """
+    n = s.n
+    may_leave = wanted[:, n:] != BASIC
+    for j in np.flatnonzero((wanted[:, :n] == BASIC).any(axis=0) & may_leave.any()):
+        q = np.full(len(wanted), j)
+        column = without_noise(s, s.form.fetch_column(s, q))
+        size = np.where(may_leave, abs(column), 0)
+        r = size.argmax(axis=1)
+        pivoting = (wanted[:, j] == BASIC) & (size[s.each, r] > s.rules.min_pivot / 100)
+        exchange(s, pivoting, r, q, column)
+        may_leave[s.each, r] &= ~pivoting
+    s.age[:] = 0
+    s.value[:, :n] = s.by_position(resting_place(data.lower, data.upper, wanted) / s.scale)[:, :n]
+    refresh(s, data)

@@ -1,0 +1,60 @@
+"""The pivot, and the refinement that removes its rounding errors."""
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
+from gpu_simplex.tolerances import DROP_SHARE
+
+
+def without_noise(s: State, entries: Array) -> Array:
+    return np.where(abs(entries) > DROP_SHARE * s.rules.min_pivot, entries, 0)
+
+
+def exchange(s: State, pivoting: Array, r: Array, q: Array, column: Array) -> None:
+    """Swap the variables of row `r` and column `q`, in the LPs that are `pivoting`."""
+    k = np.flatnonzero(pivoting)
+    if not len(k):
+        return
+    row = without_noise(s, s.form.fetch_row(s, r))[k]
+    r, q, u, each = r[k], q[k], column[k], np.arange(len(k))
+    pivot = u[each, r]
+    v = row / -pivot[:, None]
+    v[each, q] = 1 / pivot
+    u[each, r] = 1
+    for prices in (s.price, s.guide):
+        entering = prices[k, q]
+        prices[k, q] = 0
+        prices[k, : s.n] += entering[:, None] * v
+    s.form.update(s, k, r, q, u, v, pivot)
+    p = s.n + r
+    for array in (s.label, s.low, s.high, s.value, s.origin):
+        array[k, p], array[k, q] = array[k, q], array[k, p]
+    s.age[k] += 1
+
+
+def refine_values(s: State, data: Data, values: Array) -> None:
+    """Correct the basic entries of a point or a ray, keeping the non-basic ones."""
+    n = s.n
+    point = s.by_variable(values) * s.scale
+    point[:, n:] = times(data.A, point[:, :n])
+    actual = s.by_position(point / s.scale)
+    values[:, n:] = actual[:, n:] + s.form.combine_columns(s, values[:, :n] - actual[:, :n])
+
+
+def refine_prices(s: State, data: Data, prices: Array, cost_share: int) -> None:
+    """Correct the non-basic entries of some reduced costs, keeping the basic ones."""
+    n = s.n
+    reduced = s.by_variable(prices) / s.scale
+    reduced[:, :n] = cost_share * data.cost[:, :n] - transposed_times(data.A, reduced[:, n:])
+    actual = s.by_position(reduced * s.scale)
+    prices[:, :n] = actual[:, :n] + s.form.combine_rows(s, actual[:, n:] - prices[:, n:])
+
+
+def refresh(s: State, data: Data) -> None:
+    """Recompute the basic values and the prices from the data, which ends any perturbation."""
+    s.value[:, s.n :] = s.price[:] = 0
+    for _ in range(3):
+        refine_values(s, data, s.value)
+        refine_prices(s, data, s.price, 1)
+    s.perturbed[:] = False

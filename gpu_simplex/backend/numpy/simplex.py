@@ -1,0 +1,154 @@
+"""The bounded-variable primal and dual simplex methods, one step for all LPs at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy import choose
+from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
+from gpu_simplex.backend.numpy.pivot import exchange, without_noise
+from gpu_simplex.backend.numpy.state import Data, PerLP, State
+from gpu_simplex.codes import DRIFTED, INFEASIBLE, ITERATION_LIMIT, OPTIMAL, UNBOUNDED, UNFINISHED
+from gpu_simplex.tolerances import FLIP_RANGE
+
+
+@dataclass
+class Move(PerLP):
+    """Column `q` moves by `distance`, until it or row `r` (if `pivoting`) lands on `target`."""
+
+    phase: str
+    verdict: Array  # UNFINISHED where there is a move to make
+    q: Array
+    r: Array
+    pivoting: Array
+    column: Array
+    distance: Array
+    target: Array
+    advanced: Array
+
+
+def pick(array: Array, index: Array) -> Array:
+    """One entry per LP. Where the index is -1 it is arbitrary, and may come from nowhere."""
+    if not array.shape[1]:
+        return np.zeros(len(array), array.dtype)
+    return array[np.arange(len(array)), index]
+
+
+def _fetch_column(s: State, q: Array) -> Array:
+    return without_noise(s, s.form.fetch_column(s, q)) if s.n else np.zeros_like(s.value)
+
+
+def _dual_move(s: State) -> Move:
+    n = s.n
+    r = choose.price_rows(s)
+    error = choose.violations(s)
+    sign = np.where(pick(error, r) > 0, 1, -1)
+    entries = s.form.fetch_row(s, r) * sign[:, None]
+    room, rate = choose.dual_ratios(s, entries)
+    q = choose.break_ties(s, choose.tied(room, rate, s.cost_slack), rate, by_rows=False)
+    verdict = np.select([r < 0, q < 0], [OPTIMAL, INFEASIBLE], UNFINISHED)
+    proved = verdict == INFEASIBLE
+    blamed = (np.arange(error.shape[1]) == r[:, None]) * sign[:, None]
+    s.guide[proved] = np.concatenate([-entries, blamed], axis=1)[proved]
+    going = verdict == UNFINISHED
+    shifted = going & (pick(room, q) < 0)
+    s.guide[shifted, q[shifted]] = 0
+    column = _fetch_column(s, q)
+    distance = pick(error, r) / np.where(going, pick(column, r), 1)
+    target = np.where(sign > 0, pick(s.low[:, n:], r), pick(s.high[:, n:], r))
+    advanced = pick(room, q) > s.cost_slack
+    return Move("dual", verdict, q, r, going, column, distance, target, advanced)
+
+
+def _price_errors(s: State) -> Array:
+    """Set `guide` to the reduced costs of the sum of bound violations, where there are any."""
+    error = choose.violations(s)
+    blame = (error > 0).astype(int) - (error < 0)
+    s.guide[:] = np.concatenate([s.form.combine_rows(s, -blame), blame], axis=1)
+    return blame.any(axis=1)
+
+
+def _primal_move(s: State, phase1: bool) -> Move:
+    n = s.n
+    if phase1:
+        ended = np.where(_price_errors(s), INFEASIBLE, OPTIMAL)
+        prices, slack = s.guide, np.full(len(ended), s.rules.min_pivot)
+    else:
+        ended, prices, slack = np.full(len(s.label), OPTIMAL), s.price, s.cost_slack
+    q = choose.price_columns(s, prices, slack)
+    sign = np.where(pick(prices, q) < 0, 1, -1)
+    column = _fetch_column(s, q)
+    room, rate = choose.primal_ratios(s, column * sign[:, None], phase1)
+    r = choose.break_ties(s, choose.tied(room, rate, s.bound_slack), rate, by_rows=True)
+    blocked = np.where(r < 0, np.inf, np.maximum(pick(choose.ratios(room, rate), r), 0))
+    far_side = np.where(sign > 0, pick(s.high, q), pick(s.low, q))
+    span = abs(far_side - pick(s.value, q))
+    length, pivoting = np.minimum(blocked, span), blocked < span
+    verdict = np.select([q < 0, ~(length < np.inf)], [ended, UNBOUNDED], UNFINISHED)
+    ray = verdict == UNBOUNDED
+    s.direction[ray] = (direction(s, q, column) * sign[:, None])[ray]
+    distance = sign * np.where(verdict == UNFINISHED, length, 0)
+    value, low, high = (pick(array[:, n:], r) for array in (s.value, s.low, s.high))
+    landing = value + distance * pick(column, r)
+    bound = np.where(abs(landing - low) <= abs(landing - high), low, high)
+    target, advanced = np.where(pivoting, bound, far_side), blocked > s.bound_slack
+    phase = "phase 1" if phase1 else "primal"
+    return Move(phase, verdict, q, r, pivoting, column, distance, target, advanced)
+
+
+def _make(s: State, move: Move) -> None:
+    s.value[:, s.n :] += move.distance[:, None] * move.column
+    s.value[s.each, move.q] += move.distance
+    s.value[s.each, np.where(move.pivoting, s.n + move.r, move.q)] = move.target
+    exchange(s, move.pivoting, move.r, move.q, move.column)
+    count_step(s, move.advanced, dual=move.phase == "dual")
+
+
+def _iterate(batch: State, data: Data, which: Array, next_move: Callable[[State], Move]) -> None:
+    """Step the LPs in the mask `which` until each has a verdict, dropping those that are done."""
+    places = np.flatnonzero(which)
+    s = batch[places]
+    s.stalled[:] = 0
+    while len(places):
+        move = next_move(s)
+        verdict = move.verdict
+        verdict[(verdict == UNFINISHED) & (s.steps >= s.step_limit)] = ITERATION_LIMIT
+        pivoting = move.pivoting & (verdict == UNFINISHED)
+        verdict[has_drifted(s, data, pivoting, move.r, move.q, move.column)] = DRIFTED
+        if s.rules.observer:
+            s.rules.observer(s, move)
+        going = verdict == UNFINISHED
+        if not going.all():
+            s.verdict[:] = verdict
+            batch[places[~going]] = s[~going]
+            places, s, move = places[going], s[going], move[going]
+        if len(places):
+            _make(s, move)
+
+
+def _make_dual_feasible(s: State, which: Array) -> None:
+    """Give `guide` the signs of an optimum: by a move to the other bound, or by a cost shift."""
+    n = s.n
+    wrong = choose.wrong_signs(s, s.price, s.cost_slack) & which[:, None]
+    price, value, low, high = (array[:, :n] for array in (s.price, s.value, s.low, s.high))
+    flips = wrong & (high - low <= FLIP_RANGE * s.bound_unit[:, None])
+    shifted = np.where((value > low) & (value < high), 0, -price)
+    s.guide[:, :n] = np.where(wrong & ~flips, shifted, price)
+    if flips.any():
+        moved = np.where(flips, np.where(price < 0, high, low), value)
+        s.value[:, n:] += s.form.combine_columns(s, moved - value)
+        value[:] = moved
+
+
+def search(s: State, data: Data) -> None:
+    """Reach feasibility, then optimality. The verdicts are tentative."""
+    s.verdict[:] = OPTIMAL
+    infeasible = (choose.violations(s) != 0).any(axis=1)
+    by_dual = (infeasible & (s.rules.method != "primal")) | (s.rules.method == "dual")
+    _make_dual_feasible(s, by_dual)
+    _iterate(s, data, by_dual & (s.table.shape[1] > 0), _dual_move)
+    _iterate(s, data, infeasible & ~by_dual, partial(_primal_move, phase1=True))
+    _iterate(s, data, (s.verdict == OPTIMAL) & (s.n > 0), partial(_primal_move, phase1=False))

@@ -1,0 +1,144 @@
+"""The data of a chunk, and the state of the search, as arrays with one row per LP.
+
+Variables are numbered with the n columns first and then the m rows. *Positions* are numbered
+alike: the tableau's n columns (non-basic), then its m rows (basic).
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.protocol import Chunk, Task
+
+
+@dataclass
+class PerLP:
+    """Arrays that are indexed together along their first axis."""
+
+    def _arrays(self) -> dict[str, Any]:
+        named = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in named if isinstance(value, np.ndarray | PerLP)}
+
+    def __getitem__(self, which: Array) -> Self:
+        return replace(self, **{name: _take(a, which) for name, a in self._arrays().items()})
+
+    def __setitem__(self, which: Array, part: Self) -> None:
+        for name, array in self._arrays().items():
+            if not _is_shared(array):
+                array[which] = getattr(part, name)
+
+
+def _is_shared(array: Any) -> bool:
+    return isinstance(array, np.ndarray) and not array.flags.writeable and not array.strides[0]
+
+
+def _take(array: Any, which: Array) -> Any:
+    if _is_shared(array) and len(array):
+        return shared(array[0], len(np.arange(len(array))[which]))
+    return array[which]
+
+
+def shared(item: Array, count: int) -> Array:
+    """One item for `count` LPs, which indexing a `PerLP` will never copy."""
+    return np.lib.stride_tricks.as_strided(
+        item, (count, *item.shape), (0, *item.strides), writeable=False
+    )
+
+
+@dataclass
+class Data(PerLP):
+    """The LPs in the caller's units, by variable. Costs are those of a minimisation."""
+
+    A: Array
+    cost: Array
+    lower: Array
+    upper: Array
+
+
+class Rules(NamedTuple):
+    method: str
+    pricing: str
+    ties: str
+    phase1: str
+    seed: int
+    min_pivot: Any
+    #: Called with the state and the move after each step.
+    observer: Any = None
+
+
+@dataclass
+class State(PerLP):
+    rules: Rules
+    form: Any  # the module that knows what `table` is: `tableau` or `inverse`
+    index: Array  # the LP's row in the chunk's `Data`
+    scale: Array  # a variable is `scale` times its scaled value
+    matrix: Array  # the scaled A; for the tableau form, only until it has been built
+    table: Array
+
+    # By position.
+    label: Array
+    low: Array
+    high: Array
+    value: Array
+    price: Array  # reduced costs
+    guide: Array  # the reduced costs that steer the dual method or phase 1
+    direction: Array  # a ray
+    norms: Array  # estimates, for the inverse form only
+    origin: Array  # the rank of each variable in the lexicographic rule, signed; 0 for none
+
+    bound_unit: Array
+    cost_unit: Array
+    bound_slack: Array
+    cost_slack: Array
+    steps: Array
+    step_limit: Array
+    stalled: Array
+    age: Array
+    perturbed: Array
+    verdict: Array
+
+    @property
+    def n(self) -> int:
+        return self.label.shape[1] - self.table.shape[1]
+
+    @property
+    def each(self) -> Array:
+        """With an array of positions, this picks one entry per LP."""
+        return np.arange(len(self.label))
+
+    def by_variable(self, by_position: Array) -> Array:
+        ordered = np.empty_like(by_position)
+        np.put_along_axis(ordered, self.label, by_position, axis=1)
+        return ordered
+
+    def by_position(self, by_variable: Array) -> Array:
+        return np.take_along_axis(by_variable, self.label, axis=1)
+
+
+def load_data(task: Task, chunk: Chunk) -> tuple[Data, Array]:
+    """The chunk with its varied values written in, and each LP's sense as 1 or -1."""
+    (m, n), size = task.shape, chunk.size
+    parts = chunk.c, chunk.lower, chunk.row_lower, chunk.upper, chunk.row_upper
+    vectors = np.concatenate([np.broadcast_to(p, (size, p.shape[1])) for p in parts], axis=1)
+    vectors = np.ascontiguousarray(vectors)
+    A = shared(chunk.A[0], size) if len(chunk.A) == 1 else chunk.A
+    if chunk.varied is not None:
+        coefficient = task.targets >= vectors.shape[1]
+        vectors[:, task.targets[~coefficient]] = chunk.varied[:, ~coefficient]
+        if coefficient.any():
+            A = A.copy()
+            entries = task.targets[coefficient] - vectors.shape[1]
+            A.reshape(size, -1)[:, entries] = chunk.varied[:, coefficient]
+    cost, lower, upper = np.split(vectors, [n, 2 * n + m], axis=1)
+    sense = np.broadcast_to(np.where(chunk.maximize != 0, -1, 1), size)
+    return Data(A, np.pad(cost * sense[:, None], ((0, 0), (0, m))), lower, upper), sense
+
+
+def times(A: Array, x: Array) -> Array:
+    return np.einsum("kij,kj->ki", A, x)
+
+
+def transposed_times(A: Array, y: Array) -> Array:
+    return np.einsum("kij,ki->kj", A, y)

@@ -1,0 +1,143 @@
+"""Checking verdicts' certificates against the caller's data.
+
+Each violation is measured relative to the terms that were summed for it, so a residual means the
+same however the rows and columns are scaled. Tidying a candidate (dropping noise, clipping to
+bounds) comes before the check, and can only make a wrong one fail.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy.pivot import refine_prices, refine_values
+from gpu_simplex.backend.numpy.state import Data, PerLP, State, times, transposed_times
+from gpu_simplex.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.tolerances import (
+    FAR_BOUND,
+    GAP_FLOOR,
+    RAY_CUTS,
+    RAY_FLOOR,
+    RAY_MARGIN,
+    RAY_SAFETY,
+    Attempt,
+)
+
+
+@dataclass
+class Certificate(PerLP):
+    """In the caller's units and by variable, for a minimisation."""
+
+    basic: Array
+    held: Array  # where the basis puts each variable
+    point: Array  # x, then A @ x
+    reduced: Array  # c - y @ A, then y
+    ray: Array  # an unbounded direction, then the Farkas multipliers
+    residual: Array
+
+
+def _worst(error: Array, size: Array) -> Array:
+    """The largest ``error / size``. An overflow or NaN counts as infinitely wrong."""
+    relative = np.where(size + abs(error) < np.inf, error / (size + 1e-300), np.inf)
+    return relative.max(axis=1, initial=0)
+
+
+def _read_basis(s: State, data: Data) -> Certificate:
+    basic = s.by_variable(np.broadcast_to(np.arange(s.label.shape[1]) >= s.n, s.label.shape).copy())
+    value, price = s.by_variable(s.value), s.by_variable(s.price)
+    value = np.where(basic & (abs(value) <= s.bound_slack[:, None]), 0, value)
+    held = np.clip(value * s.scale, data.lower, data.upper)
+    holds = (abs(price) > s.cost_slack[:, None]) & (held == np.where(price > 0, data.lower, data.upper))
+    reduced = np.where(holds, price / s.scale, 0)
+    return Certificate(basic, held, held.copy(), reduced, np.zeros_like(held), np.zeros(len(held)))
+
+
+def _point_residual(s: State, data: Data, c: Certificate, floor: float) -> tuple[Array, Array]:
+    """How far a row is outside its bounds, or off the one it is held to; and the rows' sizes."""
+    n = s.n
+    c.point[:, n:] = times(data.A, c.held[:, :n])
+    sizes = times(abs(data.A), abs(c.held[:, :n]))
+    outside = np.maximum(np.maximum(data.lower - c.point, c.point - data.upper), 0)
+    error = np.where(c.basic, outside, abs(c.point - c.held))[:, n:]
+    return _worst(error, sizes + floor * s.bound_slack[:, None] * s.scale[:, n:]), sizes
+
+
+def _price_residual(s: State, data: Data, c: Certificate, floor: float, sizes: Array) -> Array:
+    """How far a reduced cost has the wrong sign, and the duality gap."""
+    n = s.n
+    cost, x, y = data.cost[:, :n], c.point[:, :n], c.reduced[:, n:]
+    price = cost - transposed_times(data.A, y)
+    size = abs(cost) + transposed_times(abs(data.A), abs(y))
+    size += floor * s.cost_slack[:, None] / s.scale[:, :n]
+    holds = ~c.basic[:, :n] & (x == np.where(price > 0, data.lower[:, :n], data.upper[:, :n]))
+    c.reduced[:, :n] = np.where(holds, price, 0)
+    wrong = np.where(holds, 0, price)
+    gap = (wrong * x).sum(axis=1) + (y * (c.point - c.held)[:, n:]).sum(axis=1)
+    rounding = abs(cost * x).sum(axis=1) + (abs(y) * sizes).sum(axis=1)
+    terms = abs(c.reduced * c.held).sum(axis=1) + GAP_FLOOR * rounding
+    terms += floor * s.bound_slack * floor * s.cost_slack
+    return np.maximum(_worst(abs(wrong), size), _worst(abs(gap)[:, None], terms[:, None]))
+
+
+def _without_small(ray: Array, cut: float) -> Array:
+    return np.where(abs(ray) > cut * abs(ray).max(axis=1, keepdims=True), ray, 0)
+
+
+def _normalised(ray: Array) -> Array:
+    return np.ldexp(ray, 1 - np.frexp(abs(ray).max(axis=1, initial=0, keepdims=True))[1])
+
+
+def _if_significant(error: Array, gain: Array, terms: Array) -> Array:
+    return np.where(gain > terms * np.maximum(RAY_MARGIN, RAY_SAFETY * error), error, np.inf)
+
+
+def _ray_residual(s: State, data: Data, cut: float, accept: float) -> tuple[Array, Array]:
+    """Check `direction` as an improving direction that no bound stops."""
+    n = s.n
+    refine_values(s, data, s.direction)
+    ray = _normalised((s.by_variable(_without_small(s.direction, cut)) * s.scale)[:, :n])
+    ray[np.isfinite(np.where(ray > 0, data.upper[:, :n], data.lower[:, :n]))] = 0
+    rate = times(data.A, ray)
+    stopped = np.isfinite(np.where(rate > 0, data.upper[:, n:], data.lower[:, n:]))
+    error = _worst(np.where(stopped, abs(rate), 0), times(abs(data.A), abs(ray)))
+    costs = data.cost[:, :n] * ray
+    residual = _if_significant(error, -costs.sum(axis=1), abs(costs).sum(axis=1))
+    return residual, np.concatenate([ray, np.zeros_like(rate)], axis=1)
+
+
+def _farkas_residual(s: State, data: Data, cut: float, accept: float) -> tuple[Array, Array]:
+    """Check `guide` as a proof of infeasibility."""
+    n = s.n
+    refine_prices(s, data, s.guide, 0)
+    y = _normalised((s.by_variable(_without_small(s.guide, cut)) / s.scale)[:, n:])
+    y[np.isinf(np.where(y > 0, data.lower[:, n:], data.upper[:, n:]))] = 0
+    slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
+    size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
+    bound = np.where(slope > 0, data.lower, data.upper)
+    noise = (abs(bound) >= FAR_BOUND) & (abs(slope) <= accept * size) & ~(slope * bound > 0)
+    ignored = noise | np.isinf(bound)
+    bound[ignored] = 0
+    error = _worst(np.where(ignored, abs(slope), 0), size)
+    terms = ((abs(slope) + RAY_FLOOR * size) * abs(bound)).sum(axis=1)
+    residual = _if_significant(error, (slope * bound).sum(axis=1), terms)
+    return residual, np.concatenate([np.zeros((len(y), n)), -y], axis=1)
+
+
+def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
+    """Check each LP's verdict. The residual is infinite where a ray fails or there is none."""
+    c = _read_basis(s, data)
+    point, sizes = _point_residual(s, data, c, attempt.floor)
+    prices = _price_residual(s, data, c, attempt.floor, sizes)
+    c.residual[:] = np.where(s.verdict == OPTIMAL, np.maximum(point, prices), np.inf)
+    for verdict, check in ((INFEASIBLE, _farkas_residual), (UNBOUNDED, _ray_residual)):
+        k = np.flatnonzero(s.verdict == verdict)
+        part = s[k]
+        for cut in RAY_CUTS:
+            if not len(k):
+                break
+            residual, c.ray[k] = check(part, data[k], cut, attempt.accept_ray)
+            passed = residual <= attempt.accept_ray
+            residual = np.maximum(residual, point[k]) if verdict == UNBOUNDED else residual
+            c.residual[k[passed]] = residual[passed]
+            k, part = k[~passed], part[~passed]
+    return c

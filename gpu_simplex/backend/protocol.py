@@ -1,0 +1,106 @@
+"""What a backend is given, and what it has to offer."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.options import Options
+
+
+class BackendUnavailable(RuntimeError):
+    """A backend cannot run here. The message says how to get it."""
+
+
+class Chunk(NamedTuple):
+    """Consecutive LPs, as contiguous float64 arrays whose first axis is `count` long.
+
+    An array that the LPs share has a first axis of length 1 instead.
+    """
+
+    first: int  #: the flat position in the batch of the first LP
+    size: int
+    c: Array
+    A: Array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    offset: Array
+    maximize: Array
+    #: Warm starts, as int8.
+    basis: Array | None
+    #: The values of `Task.targets`, one column each, which replace those in the arrays above.
+    varied: Array | None
+
+
+#: The arrays of a chunk.
+INPUTS = Chunk._fields[2:]
+
+
+class Anchors(NamedTuple):
+    """Optimal bases for a batch to start from, most useful first."""
+
+    bases: NDArray[np.int8]
+    #: A typical LP of the batch, on the host. Its matrix is the batch's.
+    centre: Chunk
+    #: The columns and rows, counted as in a basis, whose bounds or costs differ between LPs.
+    moving_bounds: NDArray[np.int64]
+    moving_costs: NDArray[np.int64]
+
+
+class Task(NamedTuple):
+    """What all chunks of one call have in common."""
+
+    shape: tuple[int, int]
+    size: int
+    options: Options
+    outputs: tuple[str, ...]
+    #: The varied entries, as positions in the concatenation of c, lower, row_lower, upper,
+    #: row_upper and the flattened A.
+    targets: NDArray[np.int64]
+    shared_matrix: bool
+    warm: bool
+    #: The GPU that holds the inputs, and is to hold the results.
+    resident: int | None
+    #: The bytes that one LP adds to a chunk and its outputs.
+    bytes_per_lp: int
+    anchors: Anchors | None = None
+
+
+#: Solves a chunk into the arrays of `Result`'s fields, which start as zeros.
+Worker = Callable[[Chunk, dict[str, Array]], None]
+
+
+class Plan(NamedTuple):
+    """How a backend wants a task carried out."""
+
+    #: One function per thread. Each is entered by one thread at a time.
+    workers: list[Worker]
+    #: The least and the most LPs worth putting in one chunk.
+    chunk_sizes: tuple[int, int]
+    #: Whether a single worker may run in the calling thread. Ctrl-C then waits for its chunk.
+    inline: bool = True
+    #: Whether the workers take, and fill, arrays on the GPU.
+    on_gpu: bool = False
+    #: Makes running workers return early.
+    stop: Callable[[], None] = lambda: None
+
+
+class Backend(Protocol):
+    """A module in this package. Importing it never fails for want of a dependency."""
+
+    NAME: str
+
+    def require(self) -> None:
+        """Raise `BackendUnavailable` unless the backend can run here."""
+
+    def lacks(self, options: Options) -> list[str]:
+        """The chosen options that this backend does not have."""
+
+    def suits(self, task: Task) -> bool:
+        """Whether `backend="auto"` should take this backend, ahead of slower ones."""
+
+    def plan(self, task: Task) -> Plan: ...

@@ -1,0 +1,100 @@
+"""Cutting a problem into the chunks that backends take."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_simplex import arrays
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.protocol import Chunk, Task
+from gpu_simplex.batched import Batched
+from gpu_simplex.options import Options
+from gpu_simplex.problem import Problem
+from gpu_simplex.variation import Entry
+
+_NO_TARGETS = np.empty(0, np.int64)
+
+
+class Source:
+    """A problem and its warm starts, from which any LPs can be taken as a chunk."""
+
+    def __init__(self, problem: Problem, basis: Any = None) -> None:
+        self.problem = problem
+        self.basis = None if basis is None else _checked_basis(problem, basis)
+
+    def task(self, options: Options, outputs: tuple[str, ...]) -> Task:
+        problem = self.problem
+        m, n = problem.shape
+        inputs = [*problem._arguments.values(), *problem._varied.values()]
+        own = sum(math.prod(a.item_shape) for a in inputs if a.array.ndim > a.rank)
+        return Task(
+            shape=problem.shape,
+            size=problem.size,
+            options=options,
+            outputs=outputs,
+            targets=_targets(problem._varied, m, n) if problem._varied else _NO_TARGETS,
+            shared_matrix=problem._arguments["A"].shared,
+            warm=self.basis is not None,
+            resident=_resident(inputs),
+            bytes_per_lp=8 * (own + 3 + len(outputs) * (m + n + 1) // 2),
+        )
+
+    def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
+        """The LPs at a slice or an array of flat positions. `host` fetches them from a GPU."""
+        shape = self.problem.batch_shape
+        sliced = isinstance(which, slice)
+        first, size = (which.start, which.stop - which.start) if sliced else (0, len(which))
+        parts = [a.take(shape, which) for a in self.problem._arguments.values()]
+        parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
+        columns = [values.take(shape, which) for values in self.problem._varied.values()]
+        parts.append(_side_by_side(columns, size) if columns else None)
+        return Chunk(first, size, *(map(arrays.to_host, parts) if host else parts))
+
+
+def _side_by_side(columns: list[Array], size: int) -> Array:
+    xp = next((arrays.namespace(column) for column in columns if arrays.on_gpu(column)), np)
+    table = xp.empty((size, len(columns)))
+    for k, column in enumerate(columns):
+        table[:, k] = xp.asarray(column)
+    return table
+
+
+def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
+    starts = dict(c=0, lower=n, row_lower=2 * n, upper=2 * n + m, row_upper=3 * n + m)
+    return np.array(
+        [
+            3 * n + 2 * m + index[0] * n + index[1] if name == "A" else starts[name] + index[0]
+            for name, index in entries
+        ],
+        np.int64,
+    )
+
+
+def _resident(inputs: list[Batched]) -> int | None:
+    devices = {a.array.device.id for a in inputs if type(a.array) is not np.ndarray}
+    if len(devices) > 1:
+        raise ValueError(f"the inputs are spread over GPUs {sorted(devices)}; move them to one")
+    return devices.pop() if devices else None
+
+
+def _checked_basis(problem: Problem, basis: Any) -> Batched:
+    array = arrays.as_array("basis", basis)
+    length = sum(problem.shape)
+    try:
+        fits = np.broadcast_shapes(array.shape[:-1], problem.batch_shape) == problem.batch_shape
+    except ValueError:
+        fits = False
+    if array.shape[-1:] != (length,) or not fits:
+        raise ValueError(
+            f"basis has shape {array.shape}; expected ({length},) or "
+            f"{(*problem.batch_shape, length)}: the columns, then the rows, as in Result.basis"
+        )
+    for block, _ in arrays.blocks(array, 1 << 20):
+        if not ((block == 0) | (block == 1) | (block == 2) | (block == 3)).all():
+            raise ValueError(
+                "basis may hold only 0 (basic), 1 (at lower), 2 (at upper) and 3 (free at zero)"
+            )
+    return Batched(array, 1)

@@ -1,0 +1,1 @@
+"""Model files, scenario tables and results files."""

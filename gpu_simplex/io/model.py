@@ -1,0 +1,90 @@
+"""A model as a reader collects it, entry by entry."""
+
+import math
+import re
+from array import array
+
+import numpy as np
+
+from gpu_simplex.arrays import check_size
+from gpu_simplex.io.text import quoted
+from gpu_simplex.problem import Problem
+
+#: In model files, a bound this large stands for infinity.
+INFINITE = 1e20
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
+
+
+def number(text: str, *, bound: bool = False) -> float:
+    if len(text) > 400 or not _NUMBER.fullmatch(text):
+        hint = "; write it with a decimal point and no commas" if "," in text else ""
+        raise ValueError(f"expected a number, found {quoted(text)}{hint}")
+    value = float(text.lower().replace("d", "e"))
+    if bound:
+        return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+    if math.isinf(value):
+        raise ValueError(f"{quoted(text)} is infinite, which only a bound may be")
+    return value
+
+
+class Model:
+    """Repeated entries add up. Errors are `ValueError`s, to which the reader adds the line."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, int] = {}
+        self.columns: dict[str, int] = {}
+        self.row_lower: list[float] = []
+        self.row_upper: list[float] = []
+        self.cost = array("d")
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.offset = 0.0
+        self.maximize = False
+        #: The line that first made each integer variable one.
+        self.integers: dict[int, int] = {}
+        self.warnings: list[str] = []
+        self._entries = array("i"), array("i"), array("d")
+
+    def add_row(self, name: str, lower: float, upper: float) -> int:
+        if name in self.rows:
+            raise ValueError(f"there is already a row named {quoted(name)}")
+        self.rows[name] = len(self.rows)
+        check_size(len(self.rows), len(self.columns))
+        self.row_lower.append(lower)
+        self.row_upper.append(upper)
+        return self.rows[name]
+
+    def column(self, name: str) -> int:
+        if name not in self.columns:
+            self.columns[name] = len(self.columns)
+            check_size(len(self.rows), len(self.columns))
+            self.cost.append(0.0)
+        return self.columns[name]
+
+    def add_entry(self, row: int, column: int, value: float) -> None:
+        rows, columns, values = self._entries
+        rows.append(row)
+        columns.append(column)
+        values.append(value)
+
+    def negative_uppers(self) -> list[int]:
+        """The columns with a negative upper bound and no stated lower bound."""
+        return [j for j, upper in self.upper.items() if upper < 0 and j not in self.lower]
+
+    def some_names(self, columns: list[int]) -> str:
+        names = list(self.columns)
+        more = f" and {len(columns) - 3} more" if len(columns) > 3 else ""
+        return ", ".join(quoted(names[j]) for j in columns[:3]) + more
+
+    def problem(self) -> Problem:
+        m, n = len(self.rows), len(self.columns)
+        A, lower, upper = np.zeros((m, n)), np.zeros(n), np.full(n, np.inf)
+        rows, columns, values = map(np.asarray, self._entries)
+        with np.errstate(over="ignore"):
+            np.add.at(A, (rows, columns), values)
+        lower[list(self.lower)] = list(self.lower.values())
+        upper[list(self.upper)] = list(self.upper.values())
+        return Problem(
+            self.cost, A, self.row_lower, self.row_upper, lower, upper, offset=self.offset + 0.0,
+            maximize=self.maximize, row_names=self.rows, col_names=self.columns,
+        )  # fmt: skip

@@ -1,0 +1,246 @@
+"""Reading fixed and free MPS."""
+
+import math
+from collections.abc import Callable
+
+from gpu_simplex.io.model import Model, number
+from gpu_simplex.io.text import FileError, TextFile, quoted
+
+_SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
+_SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
+_SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+_NOT_LINEAR = {
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
+    **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
+    "CSECTION": "cones",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "a piecewise-linear objective",
+}
+_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
+_VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+
+
+def read_mps(file: TextFile) -> Model:
+    """Only fixed format allows spaces and blanks in names, so it is tried when free fails."""
+    errors = []
+    for fixed in (False, True):
+        try:
+            return _Reader(fixed).read(file)
+        except FileError as error:
+            errors.append(error)
+    raise max(errors, key=lambda error: error.line)
+
+
+class _Reader:
+    def __init__(self, fixed: bool) -> None:
+        self.fixed, self.model, self.line = fixed, Model(), 0
+        self.section = ""
+        self.seen: set[str] = set()
+        self.objective: str | None = None
+        self.kinds: dict[str, str] = {}  # of all rows, the N rows too
+        self.column, self.in_integers, self.has_sense = "", False, False
+        self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.sets: dict[str, list[str]] = {"RHS": [], "RANGES": [], "BOUNDS": []}
+        self.current_set = ""
+
+    def read(self, file: TextFile) -> Model:
+        handlers: dict[str, Callable[[list[str]], None]] = {
+            "OBJSENSE": self._sense, "OBJNAME": self._objective_name, "ROWS": self._row,
+            "COLUMNS": self._entries, "RHS": self._row_values, "RANGES": self._row_values,
+            "BOUNDS": self._bound,
+        }  # fmt: skip
+        try:
+            for self.line, text in enumerate(file.lines(), 1):  # noqa: B020
+                words = text.split()
+                if not words or text[0] == "*" or words[0] in ("*", "$"):
+                    continue
+                if self._opens_section(text, words):
+                    if len(words) > 1 and self.section in ("OBJSENSE", "OBJNAME"):
+                        handlers[self.section](words[1:])
+                elif self.section in handlers:
+                    by_column = self.fixed and not self.section.startswith("OBJ")
+                    handlers[self.section](self._fixed_fields(text) if by_column else words)
+                else:
+                    place = "after ENDATA" if self.section == "ENDATA" else "before ROWS"
+                    raise ValueError(f"found {quoted(text.strip())} {place}")
+            if self.section != "ENDATA":
+                raise ValueError("the file ends without ENDATA, so it may be truncated")
+            return self._finished()
+        except FileError:
+            raise
+        except ValueError as error:
+            raise FileError(file.path, str(error), self.line) from None
+
+    def _opens_section(self, text: str, words: list[str]) -> bool:
+        word = words[0].upper()
+        alone = len(words) == 1 or words[1][0] in "$*"
+        at_margin = not text[0].isspace()
+        if word in _NOT_LINEAR and (alone or (at_margin and len(words) == 2)):
+            raise ValueError(f"{word} gives {_NOT_LINEAR[word]}; only linear programs can be read")
+        takes_words = (word == "NAME" and "ROWS" not in self.seen) or (
+            word in ("OBJSENSE", "OBJNAME") and len(words) == 2
+        )
+        if word not in _SECTIONS or not (alone or takes_words):
+            if len(words) == 1 and at_margin and not self.section.startswith("OBJ"):
+                raise ValueError(f"unknown section {quoted(words[0])}")
+            return False
+        if self.section == "OBJSENSE" and not self.has_sense:
+            raise ValueError("OBJSENSE is not followed by MIN or MAX")
+        if word in self.seen or self.section == "ENDATA":
+            raise ValueError(f"{word} comes after {self.section}; a file holds one model")
+        needed = {"COLUMNS": "ROWS"}.get(word, "COLUMNS" if word in _SECTIONS[5:] else "")
+        if (needed and needed not in self.seen) or (word == "OBJNAME" and "ROWS" in self.seen):
+            raise ValueError(f"{word} is out of order, or {needed or 'ROWS'} is missing")
+        if alone:
+            del words[1:]
+        self.seen.add(word)
+        self.section, self.current_set = word, ""
+        return True
+
+    def _fixed_fields(self, text: str) -> list[str]:
+        """The fields as free format would list them, with a blank name as an empty string."""
+        for start in (14, 39):
+            if text[start : start + 1] == "$":
+                text = text[:start]
+        if "\t" in text.rstrip() or text[80:].strip() or any(text[a:b].strip() for a, b in _GAPS):
+            raise ValueError("the line fits neither free format nor the columns of fixed format")
+        fields = [text[a:b].strip() for a, b in _FIELDS]
+        if "'MARKER'" in fields:
+            return [fields[1], *filter(None, fields[2:])]
+        while not fields[-1] and len(fields) > 2:
+            fields.pop()
+        return fields if fields[0] or self.section in ("ROWS", "BOUNDS") else fields[1:]
+
+    def _uncommented(self, words: list[str], least: int) -> list[str]:
+        for k in range(least, len(words)):
+            known = words[k] in self.kinds or words[k] in self.model.columns
+            if words[k].startswith(("$", "*")) and not known:
+                return words[:k]
+        return words
+
+    def _sense(self, words: list[str]) -> None:
+        if self.has_sense or len(self._uncommented(words, 1)) > 1 or words[0].upper() not in _SENSES:
+            raise ValueError(f"expected one MIN or MAX, found {quoted(' '.join(words))}")
+        self.model.maximize, self.has_sense = _SENSES[words[0].upper()], True
+
+    def _objective_name(self, words: list[str]) -> None:
+        self.objective = " ".join(words)
+
+    def _row(self, words: list[str]) -> None:
+        words = self._uncommented(words, 2)
+        if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E") or not words[1]:
+            raise ValueError(f"expected N, L, G or E and a name, found {quoted(' '.join(words))}")
+        kind, name = words[0].upper(), words[1]
+        if name in self.kinds:
+            raise ValueError(f"there is already a row named {quoted(name)}")
+        self.kinds[name] = kind
+        if kind != "N":
+            self.model.add_row(name, -math.inf, math.inf)
+        elif self.objective is None:
+            self.objective = name
+
+    def _pairs(self, words: list[str], *, bound: bool) -> list[tuple[str, float]]:
+        if len(words) not in (2, 4):
+            raise ValueError("expected a name, then one or two pairs of a row and a number")
+        for row in words[::2]:
+            if row not in self.kinds:
+                raise ValueError(f"row {quoted(row)} is not in ROWS")
+        return [(words[k], number(words[k + 1], bound=bound)) for k in range(0, len(words), 2)]
+
+    def _entries(self, words: list[str]) -> None:
+        words = self._uncommented(words, 3)
+        if len(words) == 3 and words[1].upper() in ("'MARKER'", '"MARKER"'):
+            marker = words[2].upper().strip("'\"")
+            if marker not in ("INTORG", "INTEND"):
+                raise ValueError(f"unknown marker {quoted(words[2])}")
+            self.in_integers = marker == "INTORG"
+            return
+        pairs = self._pairs(words[1:], bound=False)
+        self.column = words[0] or self.column
+        if not self.column:
+            raise ValueError("the first entry has no column name")
+        model, j = self.model, self.model.column(self.column)
+        if self.in_integers:
+            model.integers.setdefault(j, self.line)
+        for row, value in pairs:
+            if row == self.objective:
+                model.cost[j] += value
+            elif row in model.rows:
+                model.add_entry(model.rows[row], j, value)
+
+    def _in_first_set(self, name: str) -> bool:
+        """A section may hold several named sets, of which a model has the first."""
+        sets = self.sets[self.section]
+        self.current_set = name or self.current_set
+        if self.current_set not in sets:
+            sets.append(self.current_set)
+            if len(sets) == 2:
+                self.model.warnings.append(
+                    f"{self.section} has several sets; using the first, {quoted(sets[0])}, and "
+                    f"not {quoted(name)} (line {self.line})"
+                )
+            del sets[2:]
+        return self.current_set == sets[0]
+
+    def _row_values(self, words: list[str]) -> None:
+        words = self._uncommented(words, 2)
+        name, rest = (words[0], words[1:]) if len(words) % 2 or self.fixed else ("", words)
+        pairs, values = self._pairs(rest, bound=True), self.values[self.section]
+        if self._in_first_set(name):
+            for row, value in pairs:
+                if row == self.objective:
+                    value = number(rest[rest.index(row) + 1])
+                if values.setdefault(row, value) != value:
+                    raise ValueError(f"row {quoted(row)} has two different values in {self.section}")
+
+    def _bound(self, words: list[str]) -> None:
+        model, kind, rest = self.model, words[0].upper(), self._uncommented(words, 2)[1:]
+        if kind in ("SC", "SI"):
+            raise ValueError("semi-continuous variables are not part of a linear program")
+        if kind not in _VALUED_BOUNDS + _BARE_BOUNDS:
+            raise ValueError(f"unknown bound type {quoted(words[0])}")
+        valued = kind in _VALUED_BOUNDS
+        unnamed = len(rest) == 1 + valued or (len(rest) == 2 and rest[1] not in model.columns)
+        if unnamed and not self.fixed and (rest[0] in model.columns or len(rest) == 1 + valued):
+            rest = ["", *rest]
+        if len(rest) != 3 and (valued or len(rest) != 2):
+            raise ValueError(f"expected {kind}, a set's name, a column{' and a number' * valued}")
+        if rest[1] not in model.columns:
+            raise ValueError(f"column {quoted(rest[1])} is not in COLUMNS")
+        j, value = model.columns[rest[1]], number(rest[2], bound=True) if rest[2:] else 0.0
+        if not self._in_first_set(rest[0]):
+            return
+        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
+            model.lower[j] = value if valued else 0.0 if kind == "BV" else -math.inf
+        if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
+            model.upper[j] = value if valued else 1.0 if kind == "BV" else math.inf
+        if kind in ("LI", "UI", "BV"):
+            model.integers.setdefault(j, self.line)
+
+    def _finished(self) -> Model:
+        model, rhs, ranges = self.model, self.values["RHS"], self.values["RANGES"]
+        if self.objective is not None and self.kinds.get(self.objective) != "N":
+            raise ValueError(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
+        model.offset = -rhs.get(self.objective or "", 0.0)
+        for name, i in model.rows.items():
+            kind, side = self.kinds[name], rhs.get(name, 0.0)
+            spread = ranges.get(name, 0.0 if kind == "E" else math.inf)
+            down = kind == "L" or (kind == "E" and spread < 0)
+            reach = -abs(spread) if down else abs(spread)
+            other = reach if math.isinf(reach) else side + reach
+            model.row_lower[i], model.row_upper[i] = (other, side) if down else (side, other)
+        if bare := [j for j in model.integers if j not in model.lower and j not in model.upper]:
+            model.upper.update(dict.fromkeys(bare, 1.0))
+            model.warnings.append(
+                f"integer {model.some_names(bare)}: no bounds are given, so they are taken as 0 "
+                "and 1, the original MPS convention"
+            )
+        if negative := model.negative_uppers():
+            model.lower.update(dict.fromkeys(negative, -math.inf))
+            model.warnings.append(
+                f"{model.some_names(negative)}: a negative upper bound with no lower bound; the "
+                "lower bound is taken as -inf, CPLEX's MPS convention, and not as 0"
+            )
+        return model

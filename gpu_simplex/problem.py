@@ -1,0 +1,250 @@
+"""The description of one LP or of a batch."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gpu_simplex import arrays
+from gpu_simplex.arrays import Array
+from gpu_simplex.batched import Batched, Shape, common_shape, indexed_shape
+from gpu_simplex.variation import Entry, varied_entries
+
+#: Each argument's axes per LP.
+RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
+_FINITE = ("c", "A", "offset")
+
+
+class Problem:
+    """One linear program, or a batch of them.
+
+    Minimise (or maximise) ``c @ x + offset`` subject to ``row_lower <= A @ x <= row_upper`` and
+    ``lower <= x <= upper``. Leading axes are batch axes, and broadcast as in NumPy.
+
+    Parameters
+    ----------
+    c : array_like, (..., n)
+    A : array_like or sparse matrix, (..., m, n)
+    row_lower, row_upper : scalar or array_like, (..., m)
+    lower, upper : scalar or array_like, (..., n)
+    offset : scalar or array_like, (...)
+    maximize : bool or array_like of bool, (...)
+    row_names, col_names : sequence of str, optional
+
+    Notes
+    -----
+    An argument without batch axes is copied once. One with batch axes is referred to, not
+    copied, so leave it unchanged until the problem has been solved.
+
+    Examples
+    --------
+    >>> Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[[6, 4], [8, 5], [7, 7]])
+    Problem(minimise, 2 rows x 2 columns, batch_shape=(3,))
+    """
+
+    #: ``(m, n)``: the rows and columns of each LP.
+    shape: tuple[int, int]
+    batch_shape: Shape
+    row_names: tuple[str, ...] | None
+    col_names: tuple[str, ...] | None
+    _arguments: dict[str, Batched]
+    _varied: dict[Entry, Batched]
+
+    def __init__(
+        self,
+        c: Any,
+        A: Any,
+        row_lower: Any = -np.inf,
+        row_upper: Any = np.inf,
+        lower: Any = 0.0,
+        upper: Any = np.inf,
+        *,
+        offset: Any = 0.0,
+        maximize: Any = False,
+        row_names: Iterable[str] | None = None,
+        col_names: Iterable[str] | None = None,
+    ) -> None:
+        c = arrays.as_array("c", c)
+        A = _as_matrix(A, c)
+        m, n = A.shape[-2:]
+        arrays.check_size(m, n)
+        columns, rows = ((n,), f"{n} columns"), ((m,), f"{m} rows")
+        arguments = {
+            "c": _argument("c", c, *columns),
+            "A": _argument("A", A, (m, n)),
+            "row_lower": _argument("row_lower", row_lower, *rows),
+            "row_upper": _argument("row_upper", row_upper, *rows),
+            "lower": _argument("lower", lower, *columns),
+            "upper": _argument("upper", upper, *columns),
+            "offset": _argument("offset", offset, ()),
+            "maximize": _argument("maximize", maximize, ()),
+        }
+        self.__dict__.update(
+            shape=(m, n),
+            batch_shape=common_shape({name: a.batch_shape for name, a in arguments.items()}),
+            row_names=_names("row_names", row_names, m),
+            col_names=_names("col_names", col_names, n),
+            _arguments=arguments,
+            _varied={},
+        )
+
+    c = property(lambda self: self._full("c"))
+    A = property(lambda self: self._full("A"))
+    row_lower = property(lambda self: self._full("row_lower"))
+    row_upper = property(lambda self: self._full("row_upper"))
+    lower = property(lambda self: self._full("lower"))
+    upper = property(lambda self: self._full("upper"))
+
+    @property
+    def offset(self) -> float | Array:
+        offset = self._arguments["offset"].array
+        return offset if offset.ndim else float(offset)
+
+    @property
+    def maximize(self) -> bool | Array:
+        maximize = self._arguments["maximize"].array
+        return maximize != 0 if maximize.ndim else bool(maximize)
+
+    @property
+    def size(self) -> int:
+        """The number of LPs."""
+        return math.prod(self.batch_shape)
+
+    def vary(
+        self,
+        *,
+        cost: Mapping[Any, Any] | None = None,
+        rhs: Mapping[Any, Any] | None = None,
+        lower: Mapping[Any, Any] | None = None,
+        upper: Mapping[Any, Any] | None = None,
+        row_lower: Mapping[Any, Any] | None = None,
+        row_upper: Mapping[Any, Any] | None = None,
+        coef: Mapping[Any, Any] | None = None,
+    ) -> "Problem":
+        """Make a batch in which some of this model's numbers take many values.
+
+        Each argument maps a name or an index (for `coef`, a ``(row, column)`` pair) to an array
+        of values. The arrays broadcast against each other, and only they are stored. `rhs` moves
+        a row's finite bound, or both bounds of an equality.
+
+        Examples
+        --------
+        >>> model = Problem([-3, -4], [[1, 2]], row_upper=6, row_names=["labour"])
+        >>> model.vary(rhs={"labour": [5, 6, 7]}, cost={0: [[-3], [-1]]}).batch_shape
+        (2, 3)
+        """
+        changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
+        changes.update(row_lower=row_lower, row_upper=row_upper)
+        varied, batch_shape = varied_entries(self, changes)
+        return self._replace(_varied=self._varied | varied, batch_shape=batch_shape)
+
+    def __getitem__(self, key: Any) -> "Problem":
+        batch_shape = indexed_shape(self.batch_shape, key)
+        return self._replace(
+            batch_shape=batch_shape,
+            _arguments={k: a.index(self.batch_shape, key) for k, a in self._arguments.items()},
+            _varied={k: a.index(self.batch_shape, key) for k, a in self._varied.items()},
+        )
+
+    def __len__(self) -> int:
+        if not self.batch_shape:
+            raise TypeError("this is a single LP, with no batch axis")
+        return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator["Problem"]:
+        return (self[k] for k in range(len(self)))
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"a Problem is immutable; to change {name}, use vary or make another")
+
+    __delattr__ = __setattr__
+
+    def __repr__(self) -> str:
+        senses = self._arguments["maximize"].array
+        sense = "maximise" if senses.all() else "mixed senses" if senses.any() else "minimise"
+        m, n = self.shape
+        return f"Problem({sense}, {m} rows x {n} columns, batch_shape={self.batch_shape})"
+
+    def _replace(self, **fields: Any) -> "Problem":
+        changed = object.__new__(Problem)
+        changed.__dict__.update(self.__dict__, **fields)
+        return changed
+
+    def _full(self, name: str) -> Array:
+        """An argument with its varied entries written in."""
+        base = self._arguments[name]
+        varied = {e.index: v.array for e, v in self._varied.items() if e.argument == name}
+        if not varied:
+            return arrays.read_only(base.array)
+        xp = next((arrays.namespace(a) for a in (base.array, *varied.values())
+                   if arrays.on_gpu(a)), np)  # fmt: skip
+        shape = np.broadcast_shapes(base.batch_shape, *(v.shape for v in varied.values()))
+        full = xp.empty(shape + base.item_shape)
+        full[...] = xp.asarray(base.array)
+        for index, values in varied.items():
+            full[(..., *index)] = xp.asarray(values)
+        return arrays.read_only(full)
+
+
+def _as_matrix(A: Any, c: Array) -> Array:
+    A = arrays.as_array("A", A)
+    if A.shape == (0,) and c.ndim:
+        return A.reshape(0, c.shape[-1])
+    if A.ndim < 2:
+        raise ValueError(
+            f"A has shape {A.shape}; expected (m, n) or (..., m, n). Write a single row as [[...]]"
+        )
+    return A
+
+
+def _argument(name: str, value: Any, item_shape: Shape, extent: str = "") -> Batched:
+    rank = len(item_shape)
+    if type(value) in (float, int, bool) and name != "c" and (
+        math.isfinite(value) or (rank and value == value)
+    ):  # fmt: skip
+        array = np.empty(item_shape)
+        array.fill(value)
+        return Batched(array, rank)
+    array = arrays.as_array(name, value)
+    arrays.check_numbers(name, array, finite=name in _FINITE)
+    if rank == 1 and array.shape[-1:] != item_shape:
+        # A bound may be a scalar, or one scalar per LP as (..., 1).
+        if name == "c" or (array.ndim and (array.ndim == 1 or array.shape[-1] != 1)):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but A has {extent}; expected {item_shape} or "
+                f"(..., {item_shape[0]})"
+            )
+        array = arrays.namespace(array).broadcast_to(array, array.shape[:-1] + item_shape)
+    if array.ndim == rank:
+        array = array.astype(np.float64, order="C")
+    return Batched(array, rank)
+
+
+def _names(argument: str, names: Iterable[str] | None, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str):
+        raise ValueError(f"{argument} is one string; expected a list of {count} names")
+    listed = tuple(map(str, names))
+    if len(listed) != count:
+        raise ValueError(f"{argument} has {len(listed)} names; expected {count}")
+    if len(set(listed)) != count:
+        seen: set[str] = set()
+        for name in listed:
+            if name in seen:
+                raise ValueError(f"{argument} has {name!r} twice; names must differ")
+            seen.add(name)
+    return listed
+
+
+def labels(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:
+    """The names of the rows and of the columns, made up where the model has none."""
+    m, n = problem.shape
+    return (
+        problem.row_names or [f"r{i}" for i in range(m)],
+        problem.col_names or [f"x{j}" for j in range(n)],
+    )

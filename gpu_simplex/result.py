@@ -1,0 +1,154 @@
+"""What `solve` returns."""
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_simplex.arrays import Array, to_host
+from gpu_simplex.batched import Shape, index_batch, indexed_shape
+from gpu_simplex.codes import Status
+from gpu_simplex.extras import require
+from gpu_simplex.options import one_of
+
+if TYPE_CHECKING:
+    import pandas
+
+#: The fields that every result has, one number per LP.
+SCALARS = dict(
+    status=np.int8, iterations=np.int32, objective=np.float64, residual=np.float64, unique=np.bool_
+)
+#: The fields that `outputs` chooses from.
+VECTORS = ("x", "row_activity", "duals", "reduced_costs", "basis", "ray", "farkas")
+
+
+def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
+    if outputs is None:
+        return VECTORS
+    if isinstance(outputs, str) or not hasattr(outputs, "__iter__"):
+        outputs = [outputs]  # type: ignore[list-item]
+    wanted = [name for name in outputs if name not in (*SCALARS, "success")]
+    return tuple(dict.fromkeys(one_of("each of outputs", name, VECTORS) for name in wanted))
+
+
+def field_layout(shape: tuple[int, int], outputs: Collection[str]) -> dict[str, tuple[Shape, Any]]:
+    """The shape per LP and the dtype of each field."""
+    m, n = shape
+    lengths = dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
+    layout: dict[str, tuple[Shape, Any]] = {name: ((), dtype) for name, dtype in SCALARS.items()}
+    for name in outputs:
+        layout[name] = (lengths[name],), np.int8 if name == "basis" else np.float64
+    return layout
+
+
+class Result:
+    """The answers to a batch of LPs. Every field starts with the batch's axes.
+
+    Attributes
+    ----------
+    status : the `Status` codes. 0, 2 and 3 come with a certificate checked on your data.
+    success : ``status == 0``.
+    iterations : pivots and bound flips.
+    objective : includes the offset; NaN unless optimal.
+    residual : the largest relative violation in the certificate; NaN without one.
+    unique : true where the reduced costs prove that no other point is optimal.
+    x, row_activity : the optimum, or the feasible point where a ray starts; otherwise NaN.
+    duals, reduced_costs : the objective's change per unit of the active bound; NaN unless optimal.
+    basis : columns, then rows: 0 basic, 1 at lower, 2 at upper, 3 free at zero.
+    ray : if unbounded, an improving feasible direction; otherwise zero.
+    farkas : if infeasible, `y` with ``y @ A @ x > y @ r`` for all `x` and `r` within bounds.
+    backend : the name of the backend that ran.
+    seconds : the time that `solve` took.
+    """
+
+    status: Array
+    iterations: Array
+    objective: Array
+    residual: Array
+    unique: Array
+    x: Array
+    row_activity: Array
+    duals: Array
+    reduced_costs: Array
+    basis: Array
+    ray: Array
+    farkas: Array
+
+    def __init__(
+        self, fields: dict[str, Array], backend: str, seconds: float, names: tuple[Any, Any]
+    ) -> None:
+        for name, array in fields.items():
+            setattr(self, name, array[()] if array.ndim == 0 else array)
+        self.backend, self.seconds = backend, seconds
+        self.row_names, self.col_names = names
+        self._fields = fields
+
+    def __getattr__(self, name: str) -> Any:
+        if name in VECTORS:
+            raise AttributeError(
+                f"{name} was left out of this result; solve again with {name!r} in outputs"
+            )
+        raise AttributeError(f"a Result has no field {name!r}")
+
+    @property
+    def success(self) -> Array:
+        return self.status == 0
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self.status.shape
+
+    def __getitem__(self, key: Any) -> "Result":
+        indexed_shape(self.batch_shape, key)
+        fields = {k: index_batch(a, int(k in VECTORS), key) for k, a in self._fields.items()}
+        return Result(fields, self.backend, self.seconds, (self.row_names, self.col_names))
+
+    def __len__(self) -> int:
+        if not self.batch_shape:
+            raise TypeError("this is the result of a single LP, with no batch axis")
+        return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator["Result"]:
+        return (self[k] for k in range(len(self)))
+
+    def columns(self, *, duals: bool = False) -> dict[str, Array]:
+        """The result as named host columns, one row per LP: status, objective, `x:COL`, ..."""
+        words = np.array([status.word for status in Status], dtype=object)
+        columns = {
+            "status": words[to_host(self._fields["status"]).ravel()],
+            "objective": to_host(self._fields["objective"]).ravel(),
+        }
+        groups = [("x", self.x, self.col_names, "x")] if "x" in self._fields else []
+        if duals:
+            groups.append(("dual", self.duals, self.row_names, "r"))
+        for prefix, field, names, letter in groups:
+            values = to_host(field)
+            for j in range(values.shape[-1]):
+                name = names[j] if names else f"{letter}{j}"
+                columns[f"{prefix}:{name}"] = values[..., j].ravel()
+        return columns
+
+    def to_frame(self, *, duals: bool = False) -> "pandas.DataFrame":
+        """A pandas table with a row per LP and the columns of a results file.
+
+        A batch with several axes gets a `MultiIndex`.
+        """
+        pd = require("pandas", "pandas", "Result.to_frame")
+        frame = pd.DataFrame(self.columns(duals=duals))
+        if len(self.batch_shape) > 1:
+            frame.index = pd.MultiIndex.from_product([range(k) for k in self.batch_shape])
+        else:
+            frame.index.name = "scenario"
+        return frame
+
+    def __repr__(self) -> str:
+        status, objective = (to_host(self._fields[k]) for k in ("status", "objective"))
+        counts = {s.word: int(np.count_nonzero(status == int(s))) for s in Status}
+        parts = [f"{count:,} {word}" for word, count in counts.items() if count] or ["no LPs"]
+        if counts["optimal"]:
+            low, high = np.nanmin(objective), np.nanmax(objective)
+            parts.append(f"objective {low:.8g}" + (f" to {high:.8g}" if high > low else ""))
+        return f"Result({', '.join(parts)}, backend={self.backend!r}, {self.seconds:.3g} s)"

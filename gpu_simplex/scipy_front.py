@@ -1,0 +1,237 @@
+"""`scipy.optimize.linprog`'s interface, with batch axes."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex import arrays
+from gpu_simplex.arrays import Array
+from gpu_simplex.batched import common_shape
+from gpu_simplex.codes import METHODS, Status
+from gpu_simplex.options import one_of
+from gpu_simplex.problem import Problem
+from gpu_simplex.result import Result, checked_outputs
+from gpu_simplex.solving import solve
+
+_SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+#: Options of SciPy's solvers that have no bearing on what a verified answer is.
+_HARMLESS = {
+    "disp", "presolve", "autoscale", "rr", "rr_method", "sparse", "bland", "tol", "mip_rel_gap",
+    "primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance",
+    "simplex_dual_edge_weight_strategy",
+}  # fmt: skip
+#: SciPy's solver takes a bound this large as no bound.
+_INFINITE = 1e20
+_MESSAGES = {
+    Status.OPTIMAL: "Optimization terminated successfully.",
+    Status.ITERATION_LIMIT: "Iteration limit reached.",
+    Status.INFEASIBLE: "The problem is infeasible.",
+    Status.UNBOUNDED: "The problem is unbounded.",
+    Status.NUMERICAL_TROUBLE: "Numerical difficulties: no answer could be verified.",
+}
+
+
+class LinprogResult(dict[str, Any]):
+    """A dictionary whose keys are also attributes, like SciPy's `OptimizeResult`."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self:
+            return self[name]
+        raise AttributeError(f"this result has no {name!r}; it has {', '.join(self)}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+
+class _NotNumbers(TypeError, ValueError):
+    """SciPy raises TypeError for input that is not numeric, and `Problem` raises ValueError."""
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: str = "auto",
+    callback: None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+    **solve_options: Any,
+) -> LinprogResult:
+    """Minimise ``c @ x`` subject to ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and `bounds`.
+
+    The arguments and result fields are those of `scipy.optimize.linprog`. Each array may also
+    have leading batch axes, `bounds` as ``(..., n, 2)``. A shape that SciPy accepts means what
+    it means there. Other keywords go to `solve`.
+
+    For a single LP without an optimum, `x`, `fun` and the like are None; in a batch, NaN.
+
+    Examples
+    --------
+    >>> linprog([-3, -4], A_ub=[[1, 2], [1, 1]], b_ub=[[6, 4], [8, 5]]).fun
+    array([-14., -18.])
+    """
+    if callback is not None:
+        raise NotImplementedError("linprog takes no callback; use gpu_simplex.trace to see steps")
+    if integrality is not None and np.any(arrays.to_host(integrality)):
+        raise ValueError("integrality must be all zero: integer variables are not supported")
+    method = one_of("method", str(method).lower(), METHODS + _SCIPY_METHODS)
+    solve_options = _translated(options or {}) | solve_options
+    if c is None:
+        raise _NotNumbers("c is None; pass the costs")
+    c = _numbers("c", c)
+    matrices = {k: _numbers(k, A) for k, A in dict(A_ub=A_ub, A_eq=A_eq).items() if A is not None}
+    for name, A in matrices.items():
+        if A.ndim < 2:
+            raise ValueError(f"{name} has shape {A.shape}; expected (m, n) or (..., m, n)")
+    n = next((A.shape[-1] for A in matrices.values()), None)
+    c = _vector("c", c, n if n is not None else c.size if _is_flat(c) else c.shape[-1], "columns")
+    n = c.shape[-1]
+    if n == 0:
+        raise ValueError("c is empty; an LP needs at least one variable")
+    if x0 is not None:
+        _vector("x0", _numbers("x0", x0), n, "columns")  # checked as SciPy does, and not needed
+    blocks = [_block(k, matrices.get("A_" + k), b, n) for k, b in dict(ub=b_ub, eq=b_eq).items()]
+    problem = _problem(c, *blocks, _bounds(bounds, n))
+    kept = checked_outputs(solve_options.pop("outputs", None))
+    outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
+    method = "auto" if method in _SCIPY_METHODS else method
+    result = solve(problem, method=method, outputs=outputs, **solve_options)
+    return _scipy_result(problem, result, blocks[0][1], blocks[1][1])
+
+
+def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
+    if ignored := sorted(set(options) - _HARMLESS - {"maxiter"}):
+        warnings.warn(f"linprog ignores the options {', '.join(ignored)}", stacklevel=3)
+    return {"max_iter": options["maxiter"]} if "maxiter" in options else {}
+
+
+def _numbers(name: str, value: Any, *, finite: bool = True) -> Array:
+    try:
+        array = arrays.as_array(name, value)
+    except ValueError as error:
+        # SciPy also reads numbers from strings, and None as NaN.
+        try:
+            if np.iscomplexobj(value) or np.ma.is_masked(value):
+                raise TypeError from error
+            array = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            reason = f"{name} is ragged or not numeric" if "ragged" in str(error) else error
+            raise _NotNumbers(reason) from None
+    if finite:
+        try:
+            arrays.check_numbers(name, array, finite=True)
+        except ValueError as error:
+            cause = str(error).partition(";")[0]
+            raise ValueError(f"{cause}; {name} must hold finite numbers") from None
+    return array
+
+
+def _is_flat(array: Array) -> bool:
+    return sum(length != 1 for length in array.shape) <= 1
+
+
+def _vector(name: str, array: Array, length: int, noun: str) -> Array:
+    if array.size == length and _is_flat(array):
+        return array.reshape(length)
+    if array.shape[-1:] != (length,):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but there are {length} {noun}; expected "
+            f"({length},) or (..., {length})"
+        )
+    return array
+
+
+def _block(kind: str, A: Array | None, b: Any, n: int) -> tuple[Array, Array]:
+    A = np.zeros((0, n)) if A is None else A
+    if A.shape[-1] != n:
+        raise ValueError(f"A_{kind} has shape {A.shape}, but c has {n} entries; expected (..., {n})")
+    if b is None and A.shape[-2]:
+        raise ValueError(f"A_{kind} is given without b_{kind}")
+    b = np.zeros(0) if b is None else _numbers(f"b_{kind}", b)
+    return A, _vector(f"b_{kind}", b, A.shape[-2], f"rows in A_{kind}")
+
+
+def _bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+    pairs = _numbers("bounds", (0, np.inf) if bounds is None else bounds, finite=False)
+    if pairs.shape in ((0,), (1, 0)):
+        pairs = np.array([0, np.inf])
+    if pairs.shape in ((2,), (2, 1), (1, 2)):
+        pairs = pairs.reshape(2)
+    elif pairs.shape[-2:] not in ((n, 2), (1, 2)):
+        raise ValueError(
+            f"bounds has shape {pairs.shape}; expected one (lower, upper) pair, ({n}, 2) or "
+            f"(..., {n}, 2)"
+        )
+    xp = arrays.namespace(pairs)
+    lower, upper = (pairs[..., side].astype(np.float64) for side in (0, 1))
+    return xp.where(lower > -_INFINITE, lower, -np.inf), xp.where(upper < _INFINITE, upper, np.inf)
+
+
+def _joined(first: Array, second: Array, rank: int) -> Array:
+    """Concatenate along the rows, copying nothing if one side has none."""
+    if not first.shape[-rank] or not second.shape[-rank]:
+        return first if first.shape[-rank] else second
+    xp = arrays.namespace(first if arrays.on_gpu(first) else second)
+    batch = np.broadcast_shapes(first.shape[:-rank], second.shape[:-rank])
+    parts = [xp.broadcast_to(xp.asarray(a), batch + a.shape[-rank:]) for a in (first, second)]
+    return xp.concatenate(parts, axis=-rank)
+
+
+def _problem(
+    c: Array, ub: tuple[Array, Array], eq: tuple[Array, Array], bounds: tuple[Array, Array]
+) -> Problem:
+    (A_ub, b_ub), (A_eq, b_eq) = ub, eq
+    shapes = dict(c=c.shape[:-1], A_ub=A_ub.shape[:-2], b_ub=b_ub.shape[:-1])
+    common_shape(shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1]))
+    arrays.check_size(A_ub.shape[-2] + A_eq.shape[-2], c.shape[-1])
+    if b_ub.size and float(b_ub.max()) >= _INFINITE:
+        b_ub = arrays.namespace(b_ub).where(b_ub < _INFINITE, b_ub, np.inf)
+    row_lower = _joined(np.full(b_ub.shape[-1], -np.inf), b_eq, 1)
+    return Problem(c, _joined(A_ub, A_eq, 2), row_lower, _joined(b_ub, b_eq, 1), *bounds)
+
+
+def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) -> LinprogResult:
+    xp, fields, split = arrays.namespace(result._fields["status"]), result._fields, b_ub.shape[-1]
+    single, success = not problem.batch_shape, fields["status"] == 0
+    missing = single and not success
+
+    def field(name: str, derive: Any) -> Array | None:
+        if missing or name not in fields:
+            return None
+        values = derive(fields[name])
+        return values if single else xp.where(success[..., None], values, np.nan)
+
+    x = field("x", lambda x: x)
+    slack = field("row_activity", lambda r: xp.asarray(b_ub) - r[..., :split])
+    con = field("row_activity", lambda r: xp.asarray(b_eq) - r[..., split:])
+    sides = dict(
+        ineqlin=(slack, field("duals", lambda y: y[..., :split])),
+        eqlin=(con, field("duals", lambda y: y[..., split:])),
+        lower=(
+            field("x", lambda x: x - xp.asarray(problem.lower)),
+            field("reduced_costs", lambda d: xp.maximum(d, 0.0)),
+        ),
+        upper=(
+            field("x", lambda x: xp.asarray(problem.upper) - x),
+            field("reduced_costs", lambda d: xp.minimum(d, 0.0)),
+        ),
+    )
+    status, fun, nit = result.status, result.objective, result.iterations
+    if single:
+        status, fun, nit = int(status), None if missing else float(fun), int(nit)
+        success, message = bool(success), _MESSAGES[Status(status)]
+    else:
+        message = np.array(list(_MESSAGES.values()), dtype=object)[arrays.to_host(status)]
+    return LinprogResult(
+        x=x, fun=fun, status=status, success=success, message=message, nit=nit, slack=slack,
+        con=con, **{k: LinprogResult(residual=r, marginals=y) for k, (r, y) in sides.items()},
+    )  # fmt: skip

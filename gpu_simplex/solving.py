@@ -1,0 +1,101 @@
+"""The one entry point to the backends."""
+
+import time
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex import scheduling
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend import choose
+from gpu_simplex.backend.protocol import Backend, Task
+from gpu_simplex.chunking import Source
+from gpu_simplex.options import checked_options
+from gpu_simplex.problem import Problem
+from gpu_simplex.progress import Progress
+from gpu_simplex.result import Result, checked_outputs, field_layout
+
+
+def solve(
+    problem: Problem,
+    *,
+    backend: str = "auto",
+    method: str = "auto",
+    pricing: str = "steepest",
+    basis: Any = None,
+    reuse: bool = True,
+    tol: float = 1e-7,
+    max_iter: int | None = None,
+    threads: int | None = None,
+    device: Any = None,
+    outputs: Collection[str] | None = None,
+    progress: bool | None = None,
+    ties: str = "harris",
+    phase1: str = "auto",
+    seed: int | None = None,
+) -> Result:
+    """Solve every LP of a problem, and check each verdict against the problem's own data.
+
+    Parameters
+    ----------
+    problem : Problem
+    backend : {"auto", "cuda", "numba", "numpy"}
+        "auto" takes the fastest that works and has the options. A named one never falls back.
+    method : {"auto", "primal", "dual", "revised"}
+    pricing : {"steepest", "dantzig", "bland", "greatest"}
+    basis : array_like, optional
+        A warm start, for all LPs or for each, as in `Result.basis`. A singular one is repaired.
+    reuse : bool
+        Whether LPs that share `A` may start from each other's bases. Without it, each answer is
+        bit for bit independent of the rest of the batch.
+    tol : float
+        The largest relative violation allowed in a certificate.
+    max_iter : int, optional
+        The most pivots and bound flips per LP. Default: ``100 * (m + n) + 10000``.
+    threads : int, optional
+        CPU threads. Default: all that the process may use. The answers do not depend on it.
+    device : int or sequence of int, optional
+        The GPU or GPUs to use. Default: the current one.
+    outputs : collection of str, optional
+        The per-row and per-column fields to keep, such as ``("x",)``. Default: all.
+    progress : bool, optional
+        Whether to show a bar. Default: on a terminal or in a notebook, after a short delay.
+    ties : {"harris", "lexicographic", "random"}
+    phase1 : {"auto", "rowwise"}
+    seed : int, optional
+        For ``ties="random"``.
+
+    Examples
+    --------
+    >>> problem = Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[[6, 4], [8, 5]])
+    >>> solve(problem).objective
+    array([-14., -18.])
+    """
+    started = time.perf_counter()
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"solve takes a Problem, not a {type(problem).__name__}; make one with "
+            "gpu_simplex.Problem, read or stack"
+        )
+    options = checked_options(
+        problem.shape, method=method, pricing=pricing, ties=ties, phase1=phase1, seed=seed,
+        tol=tol, max_iter=max_iter, threads=threads, device=device,
+    )  # fmt: skip
+    source = Source(problem, basis)
+    task = source.task(options, checked_outputs(outputs))
+    chosen = choose(backend, task)
+    fields = _run(chosen, task, source, progress)
+    shaped = {k: a.reshape(problem.batch_shape + a.shape[1:]) for k, a in fields.items()}
+    names = problem.row_names, problem.col_names
+    return Result(shaped, chosen.NAME, time.perf_counter() - started, names)
+
+
+def _run(backend: Backend, task: Task, source: Source, progress: bool | None) -> dict[str, Array]:
+    layout = field_layout(task.shape, task.outputs)
+    fields = {k: np.zeros((task.size, *shape), dtype) for k, (shape, dtype) in layout.items()}
+    if task.size:
+        plan = backend.plan(task)
+        with Progress(task.size, progress) as bar:
+            scheduling.run(plan, source, fields, bar.report)
+    return fields

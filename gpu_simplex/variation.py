@@ -1,0 +1,120 @@
+"""Resolving the arguments of `Problem.vary` to entries of the model."""
+
+import difflib
+from collections.abc import Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex import arrays
+from gpu_simplex.batched import Batched, Shape, common_shape
+
+if TYPE_CHECKING:
+    from gpu_simplex.problem import Problem
+
+KINDS = ("rhs", "cost", "lower", "upper", "row_lower", "row_upper", "coef")
+
+
+class Entry(NamedTuple):
+    """One number of a model: an argument of `Problem`, and a position in it."""
+
+    argument: str
+    index: tuple[int, ...]
+
+
+class Axis:
+    """The rows or the columns of a model, looked up by name or index."""
+
+    def __init__(self, noun: str, names: tuple[str, ...] | None, count: int) -> None:
+        self.noun, self.count = noun, count
+        self.positions = {name: i for i, name in enumerate(names or ())}
+
+    def find(self, key: object) -> int:
+        if isinstance(key, Integral) and not isinstance(key, bool):
+            if not -self.count <= int(key) < self.count:
+                raise ValueError(f"{self.noun} {key} is out of range: the model has {self.count}")
+            return int(key) % self.count
+        if not isinstance(key, str):
+            raise ValueError(f"{key!r} is neither a {self.noun}'s name nor its index")
+        if key in self.positions:
+            return self.positions[key]
+        raise ValueError(f"the model has no {self.noun} named {key!r}; {self._advice(key)}")
+
+    def _advice(self, key: str) -> str:
+        if not self.positions:
+            return f"its {self.noun}s have no names, so use indices"
+        folded = {name.casefold(): name for name in self.positions}
+        near = difflib.get_close_matches(key.casefold(), folded, n=3, cutoff=0.4)
+        if near:
+            return "did you mean " + " or ".join(repr(folded[name]) for name in near) + "?"
+        return f"its {self.noun}s include " + ", ".join(map(repr, list(self.positions)[:5]))
+
+
+class Locator:
+    """Finds the entries of a model that a kind of change and a key refer to."""
+
+    def __init__(self, problem: "Problem") -> None:
+        self.problem = problem
+        self.rows = Axis("row", problem.row_names, problem.shape[0])
+        self.columns = Axis("column", problem.col_names, problem.shape[1])
+
+    def entries(self, kind: str, key: Any) -> list[Entry]:
+        if kind == "coef":
+            if not isinstance(key, tuple) or len(key) != 2:
+                raise ValueError(f"coef takes (row, column) pairs, not {key!r}")
+            return [Entry("A", (self.rows.find(key[0]), self.columns.find(key[1])))]
+        if kind == "rhs":
+            return self._right_hand_side(key)
+        axis = self.rows if kind.startswith("row_") else self.columns
+        return [Entry("c" if kind == "cost" else kind, (axis.find(key),))]
+
+    def value(self, entry: Entry) -> Any:
+        """The model's own value of an entry, on the host."""
+        if entry in self.problem._varied:
+            return arrays.to_host(self.problem._varied[entry].array)
+        return arrays.to_host(self.problem._arguments[entry.argument].array[(..., *entry.index)])
+
+    def _right_hand_side(self, key: Any) -> list[Entry]:
+        both = [Entry(side, (self.rows.find(key),)) for side in ("row_lower", "row_upper")]
+        low, high = map(self.value, both)
+        if np.all(low == high):
+            return both
+        if np.all(low == -np.inf) and np.all(high < np.inf):
+            return both[1:]
+        if np.all(high == np.inf) and np.all(low > -np.inf):
+            return both[:1]
+        free = np.all(np.isinf(low) & np.isinf(high))
+        what = "has no finite bound" if free else "is ranged"
+        raise ValueError(
+            f"row {key!r} {what}, so rhs does not say which bound to move; use row_lower or "
+            "row_upper"
+        )
+
+
+def varied_entries(
+    problem: "Problem", changes: Mapping[str, Mapping[Any, Any] | None]
+) -> tuple[dict[Entry, Batched], Shape]:
+    """The values of each entry that `changes` names, and the batch shape that results."""
+    locator = Locator(problem)
+    varied: dict[Entry, Batched] = {}
+    given_as: dict[Entry, str] = {}
+    shapes = {"the problem": problem.batch_shape}
+    for kind, mapping in changes.items():
+        if mapping is None:
+            continue
+        if not hasattr(mapping, "items"):
+            raise ValueError(
+                f"{kind} must map names or indices to values, as in {kind}={{0: values}}; got "
+                f"{type(mapping).__name__}"
+            )
+        for key, value in mapping.items():
+            label = f"{kind}[{key!r}]"
+            values = arrays.as_array(label, value)
+            arrays.check_numbers(label, values, finite=kind in ("cost", "coef"))
+            shapes[label] = values.shape
+            for entry in locator.entries(kind, key):
+                if entry in varied:
+                    raise ValueError(f"{given_as[entry]} and {label} set the same number; drop one")
+                varied[entry], given_as[entry] = Batched(values, 0), label
+    return varied, common_shape(shapes)

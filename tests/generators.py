@@ -1,0 +1,77 @@
+"""Seeded batches and the classical hard cases."""
+
+import numpy as np
+
+import gpu_simplex as gs
+
+inf = np.inf
+
+
+def _bounds(rng, centre, shares):
+    """Around `centre`: lower only, upper only, ranged, fixed or free, in the given shares."""
+    kind = rng.choice(5, centre.shape, p=shares)
+    below, above = (rng.integers(0, 3, centre.shape) * (kind != 3) for _ in range(2))
+    lower = np.where(np.isin(kind, (1, 4)), -inf, centre - below)
+    return lower, np.where(np.isin(kind, (0, 4)), inf, centre + above)
+
+
+def mixed(seed, size, m, n, *, integers=True, shared=False):
+    """Optimal, infeasible and unbounded LPs, with ties, repeated rows and all kinds of bound."""
+    rng = np.random.default_rng(seed)
+
+    def draw(*shape):
+        return rng.integers(-3, 4, shape) * 1.0 if integers else rng.normal(size=shape)
+
+    A = draw(1 if shared else size, m, n) * (rng.random((m, n)) < rng.uniform(0.4, 1.0))
+    if m > 2:
+        A[::2, -1] = A[::2, 0]
+    x = draw(size, n)
+    lower, upper = _bounds(rng, x, [0.4, 0.1, 0.3, 0.1, 0.1])
+    shaken = rng.random((size, 1)) < 0.35
+    activity = np.einsum("kij,kj->ki", A, x) + shaken * draw(size, m) * n
+    row_lower, row_upper = _bounds(rng, activity, [0.25, 0.3, 0.2, 0.15, 0.1])
+
+    def signed(lower, upper):
+        price = draw(*lower.shape)
+        return np.where(np.isfinite(np.where(price > 0, lower, upper)), price, 0)
+
+    bounded = signed(lower, upper) + np.einsum("kij,ki->kj", A, signed(row_lower, row_upper))
+    c = np.where(rng.random((size, 1)) < 0.6, bounded, draw(size, n))
+    maximize = bool(seed % 2)
+    return gs.Problem(
+        -c if maximize else c, A[0] if shared else A, row_lower, row_upper, lower, upper,
+        offset=1.5, maximize=maximize,
+    )  # fmt: skip
+
+
+def rescaled(problem, seed, decades=3):
+    rng, (m, n) = np.random.default_rng(seed), problem.shape
+    lead = problem.A.shape[:-2]
+    r, s = (10 ** rng.uniform(-decades, decades, (*lead, k)) for k in (m, n))
+    return gs.Problem(
+        problem.c * s, problem.A * r[..., None] * s[..., None, :], problem.row_lower * r,
+        problem.row_upper * r, problem.lower / s, problem.upper / s, offset=problem.offset,
+        maximize=problem.maximize,
+    )  # fmt: skip
+
+
+def dense(seed, size, m, n):
+    """Feasible and bounded, from a start that is neither primal nor dual feasible."""
+    rng = np.random.default_rng(seed)
+    A, u, v = rng.normal(size=(size, m, n)), rng.random((size, n)), rng.random((size, m))
+    c = rng.random((size, n)) - np.einsum("kij,ki->kj", A, v)
+    return gs.Problem(c, A, row_upper=np.einsum("kij,kj->ki", A, u) + rng.random((size, m)))
+
+
+def beale():
+    """Cycles under Dantzig's rule with ties going to the first row. The optimum is -0.05."""
+    A = [[0.25, -60, -1 / 25, 9], [0.5, -90, -1 / 50, 3], [0, 0, 1, 0]]
+    return gs.Problem([-0.75, 150, -1 / 50, 6], A, row_upper=[0, 0, 1])
+
+
+def klee_minty(n):
+    """Dantzig's rule visits all 2**n vertices. The optimum is 5**n."""
+    i, j = np.indices((n, n))
+    A = np.tril(2.0 ** (i - j + 1), -1) + np.eye(n)
+    c = 2.0 ** np.arange(n)[::-1]
+    return gs.Problem(c, A, row_upper=5.0 ** np.arange(1, n + 1), maximize=True)
