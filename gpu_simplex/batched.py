@@ -52,7 +52,7 @@ class Batched(NamedTuple):
             items = items.copy()
         return items.astype(dtype, order="C", copy=False)
 
-    def index(self, batch_shape: Shape, key: Any) -> "Batched":
+    def select(self, batch_shape: Shape, key: Any) -> "Batched":
         """Index the batch axes as NumPy would, leaving a shared item shared."""
         if self.array.ndim == self.rank:
             return self

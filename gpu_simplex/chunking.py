@@ -45,13 +45,12 @@ class Source:
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
         """The LPs at a slice or an array of flat positions. `host` fetches them from a GPU."""
         shape = self.problem.batch_shape
-        sliced = isinstance(which, slice)
-        first, size = (which.start, which.stop - which.start) if sliced else (0, len(which))
+        size = which.stop - which.start if isinstance(which, slice) else len(which)
         parts = [a.take(shape, which) for a in self.problem._arguments.values()]
         parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
         columns = [values.take(shape, which) for values in self.problem._varied.values()]
         parts.append(_side_by_side(columns, size) if columns else None)
-        return Chunk(first, size, *(map(arrays.to_host, parts) if host else parts))
+        return Chunk(size, *(map(arrays.to_host, parts) if host else parts))
 
 
 def _side_by_side(columns: list[Array], size: int) -> Array:

@@ -143,8 +143,8 @@ class Problem:
         batch_shape = indexed_shape(self.batch_shape, key)
         return self._replace(
             batch_shape=batch_shape,
-            _arguments={k: a.index(self.batch_shape, key) for k, a in self._arguments.items()},
-            _varied={k: a.index(self.batch_shape, key) for k, a in self._varied.items()},
+            _arguments={k: a.select(self.batch_shape, key) for k, a in self._arguments.items()},
+            _varied={k: a.select(self.batch_shape, key) for k, a in self._varied.items()},
         )
 
     def __len__(self) -> int:
@@ -177,7 +177,7 @@ class Problem:
     def _full(self, name: str) -> Array:
         """An argument with its varied entries written in."""
         base = self._arguments[name]
-        varied = {e.index: v.array for e, v in self._varied.items() if e.argument == name}
+        varied = {e.position: v.array for e, v in self._varied.items() if e.argument == name}
         if not varied:
             return arrays.read_only(base.array)
         xp = next((arrays.namespace(a) for a in (base.array, *varied.values())

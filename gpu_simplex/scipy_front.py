@@ -99,13 +99,13 @@ def linprog(
         raise ValueError("c is empty; an LP needs at least one variable")
     if x0 is not None:
         _vector("x0", _numbers("x0", x0), n, "columns")  # checked as SciPy does, and not needed
-    blocks = [_block(k, matrices.get("A_" + k), b, n) for k, b in dict(ub=b_ub, eq=b_eq).items()]
-    problem = _problem(c, *blocks, _bounds(bounds, n))
+    ub, eq = (_block(k, matrices.get("A_" + k), b, n) for k, b in dict(ub=b_ub, eq=b_eq).items())
+    problem = _problem(c, ub, eq, _bounds(bounds, n))
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
     method = "auto" if method in _SCIPY_METHODS else method
     result = solve(problem, method=method, outputs=outputs, **solve_options)
-    return _scipy_result(problem, result, blocks[0][1], blocks[1][1])
+    return _scipy_result(problem, result, ub[1], eq[1])
 
 
 def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -153,7 +153,9 @@ def _vector(name: str, array: Array, length: int, noun: str) -> Array:
 def _block(kind: str, A: Array | None, b: Any, n: int) -> tuple[Array, Array]:
     A = np.zeros((0, n)) if A is None else A
     if A.shape[-1] != n:
-        raise ValueError(f"A_{kind} has shape {A.shape}, but c has {n} entries; expected (..., {n})")
+        raise ValueError(
+            f"A_{kind} has shape {A.shape}, but c has {n} entries; expected (..., {n})"
+        )
     if b is None and A.shape[-2]:
         raise ValueError(f"A_{kind} is given without b_{kind}")
     b = np.zeros(0) if b is None else _numbers(f"b_{kind}", b)
@@ -191,7 +193,9 @@ def _problem(
 ) -> Problem:
     (A_ub, b_ub), (A_eq, b_eq) = ub, eq
     shapes = dict(c=c.shape[:-1], A_ub=A_ub.shape[:-2], b_ub=b_ub.shape[:-1])
-    common_shape(shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1]))
+    common_shape(
+        shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1])
+    )
     arrays.check_size(A_ub.shape[-2] + A_eq.shape[-2], c.shape[-1])
     if b_ub.size and float(b_ub.max()) >= _INFINITE:
         b_ub = arrays.namespace(b_ub).where(b_ub < _INFINITE, b_ub, np.inf)

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
     """One number of a model: an argument of `Problem`, and a position in it."""
 
     argument: str
-    index: tuple[int, ...]
+    position: tuple[int, ...]
 
 
 class Axis:
@@ -73,7 +73,7 @@ class Locator:
         """The model's own value of an entry, on the host."""
         if entry in self.problem._varied:
             return arrays.to_host(self.problem._varied[entry].array)
-        return arrays.to_host(self.problem._arguments[entry.argument].array[(..., *entry.index)])
+        return arrays.to_host(self.problem._arguments[entry.argument].array[(..., *entry.position)])
 
     def _right_hand_side(self, key: Any) -> list[Entry]:
         both = [Entry(side, (self.rows.find(key),)) for side in ("row_lower", "row_upper")]

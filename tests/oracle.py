@@ -27,7 +27,9 @@ def assert_certified(problem, result, tol=TOL):
     lead = len(problem.batch_shape)
     got = {name: np.asarray(getattr(result, name)) for name in fields.split()}
     got = {name: a.reshape(problem.size, *a.shape[lead:]) for name, a in got.items()}
-    assert np.isin(got["status"], (0, 2, 3)).all(), np.flatnonzero(~np.isin(got["status"], (0, 2, 3)))
+    assert np.isin(got["status"], (0, 2, 3)).all(), np.flatnonzero(
+        ~np.isin(got["status"], (0, 2, 3))
+    )
     assert (got["residual"] <= tol).all()
     assert ((got["basis"] == 0).sum(axis=1) == m).all()
     assert got["basis"].shape[1] == n + m
@@ -133,4 +135,7 @@ def assert_agrees(result, status, objective):
 def assert_same_bits(first, second):
     assert first._fields.keys() == second._fields.keys()
     for name in first._fields:
-        assert np.asarray(getattr(first, name)).tobytes() == np.asarray(getattr(second, name)).tobytes(), name
+        assert (
+            np.asarray(getattr(first, name)).tobytes()
+            == np.asarray(getattr(second, name)).tobytes()
+        ), name

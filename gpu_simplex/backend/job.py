@@ -85,7 +85,7 @@ def describe(
         address(attempts),
         address(targets) if len(targets) else 0,
     ]
-    for array in chunk[-len(INPUTS) :]:
+    for array in (getattr(chunk, name) for name in INPUTS):
         if array is None:
             words += 0, 0
         else:

@@ -15,12 +15,11 @@ class BackendUnavailable(RuntimeError):
 
 
 class Chunk(NamedTuple):
-    """Consecutive LPs, as contiguous float64 arrays whose first axis is `count` long.
+    """Consecutive LPs, as contiguous float64 arrays whose first axis is `size` long.
 
     An array that the LPs share has a first axis of length 1 instead.
     """
 
-    first: int  #: the flat position in the batch of the first LP
     size: int
     c: Array
     A: Array
@@ -37,7 +36,7 @@ class Chunk(NamedTuple):
 
 
 #: The arrays of a chunk.
-INPUTS = Chunk._fields[2:]
+INPUTS = Chunk._fields[1:]
 
 
 class Anchors(NamedTuple):

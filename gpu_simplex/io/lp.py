@@ -196,9 +196,6 @@ class _Reader:
     def _constraint(self) -> None:
         model, name = self.model, self._label()
         sides = self._leading_side()
-        if sides and self._is_constant(k := int(self.peek().kind == "sign")):
-            if self.peek(k + 1).line != self.peek(k).line or self.peek(k + 1).kind in _HEADINGS:
-                raise ValueError("this constraint has no variable")
         terms, constant = self._expression(may_be_empty=name is not None)
         limits = self._sides(sides)
         following = self.peek()

@@ -52,7 +52,7 @@ class _Reader:
             "BOUNDS": self._bound,
         }  # fmt: skip
         try:
-            for self.line, text in enumerate(file.lines(), 1):  # noqa: B020
+            for self.line, text in enumerate(file.lines(), 1):
                 words = text.split()
                 if not words or text[0] == "*" or words[0] in ("*", "$"):
                     continue
@@ -121,7 +121,11 @@ class _Reader:
         return words
 
     def _sense(self, words: list[str]) -> None:
-        if self.has_sense or len(self._uncommented(words, 1)) > 1 or words[0].upper() not in _SENSES:
+        if (
+            self.has_sense
+            or len(self._uncommented(words, 1)) > 1
+            or words[0].upper() not in _SENSES
+        ):
             raise ValueError(f"expected one MIN or MAX, found {quoted(' '.join(words))}")
         self.model.maximize, self.has_sense = _SENSES[words[0].upper()], True
 
@@ -193,7 +197,9 @@ class _Reader:
                 if row == self.objective:
                     value = number(rest[rest.index(row) + 1])
                 if values.setdefault(row, value) != value:
-                    raise ValueError(f"row {quoted(row)} has two different values in {self.section}")
+                    raise ValueError(
+                        f"row {quoted(row)} has two different values in {self.section}"
+                    )
 
     def _bound(self, words: list[str]) -> None:
         model, kind, rest = self.model, words[0].upper(), self._uncommented(words, 2)[1:]

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -117,10 +118,8 @@ class Kernel:
         if self._compiled is None:
             dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
             signature = numba.int64(numba.int64, numba.int64)
-            try:
+            with suppress(RuntimeError):  # With no writable folder, each process compiles.
                 dispatcher.enable_caching()
-            except RuntimeError:
-                pass  # No folder is writable, so each process compiles for itself.
             with event.install_listener("numba:compile", _Notice()):
                 try:
                     dispatcher.compile(signature)

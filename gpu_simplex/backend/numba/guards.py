@@ -41,7 +41,10 @@ def _perturb(w: Work) -> None:
         above, below = w.value[p] - w.low[p], w.high[p] - w.value[p]
         if w.by_rows:
             w.guide[p] += nudge * w.cost_slack * ((above == 0.0) - (below == 0.0))
-        elif abs(min(above, below)) <= w.bound_slack and max(above, below) > 4 * nudge * w.bound_slack:
+        elif (
+            abs(min(above, below)) <= w.bound_slack
+            and max(above, below) > 4 * nudge * w.bound_slack
+        ):
             w.value[p] += nudge * w.bound_slack * (1.0 if above < below else -1.0)
             w.perturbed = 1
 

@@ -11,7 +11,7 @@ from gpu_simplex.backend.numba.workspace import STOP, Buffer, work_layout
 from gpu_simplex.backend.protocol import Chunk, Plan, Task, Worker
 from gpu_simplex.tolerances import attempts
 
-_CHUNK_BYTES = 16 << 20
+_CHUNK_BYTES = 8 << 20
 # Work is counted in tableau entries updated, about 10**10 a second.
 _LEAST_WORK = 4e6
 _MOST_WORK = 1e9

@@ -157,7 +157,9 @@ def solve_chunk(job_address: int, work_address: int) -> int:
             warm = present(job.start)
             if warm:
                 for v in range(w.n + w.m):
-                    w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+                    w.wanted[v if v < w.n else v - w.n + w.width] = job.start[
+                        k * job.start_step + v
+                    ]
             _restart(w, float(REFRESH), warm)
             status = _solve(w, job)
         else:

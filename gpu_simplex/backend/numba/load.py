@@ -46,10 +46,12 @@ def _write_varied(w: Work, job: Job, k: int) -> None:
         if target < n:
             w.cost[target] = w.sense * value
         elif target < 3 * n + 2 * m:
-            bounds, v = (w.lower, target - n) if target < 2 * n + m else (w.upper, target - 2 * n - m)
+            bounds, v = (
+                (w.lower, target - n) if target < 2 * n + m else (w.upper, target - 2 * n - m)
+            )
             bounds[v if v < n else v - n + w.width] = value
         else:
-            if not w.matrix == w.own_matrix:
+            if w.matrix != w.own_matrix:
                 if k == 0 or job.A_step:
                     _copy(w.matrix, m * n, w.own_matrix)
                 w.matrix = w.own_matrix
@@ -88,7 +90,9 @@ def measure_units(w: Work) -> None:
     for v in range(0, w.total, LANES):
         lower, upper = abs(load(w.lower, v)), abs(load(w.upper, v))
         lower, upper = lower * load(w.inverse, v), upper * load(w.inverse, v)
-        least = smaller(least, smaller(where(lower > 0.0, lower, inf), where(upper > 0.0, upper, inf)))
+        least = smaller(
+            least, smaller(where(lower > 0.0, lower, inf), where(upper > 0.0, upper, inf))
+        )
         most = larger(most, larger(where(lower < inf, lower, 0.0), where(upper < inf, upper, 0.0)))
     w.bound_unit = _unit(min_of(least), max_of(most))
     least, most = spread(inf), spread(0.0)
@@ -143,7 +147,9 @@ def want_free_columns(w: Work) -> None:
 @step
 def want_current_basis(w: Work) -> None:
     for p in range(w.total):
-        side = AT_LOWER if w.value[p] == w.low[p] else AT_UPPER if w.value[p] == w.high[p] else AT_ZERO
+        side = (
+            AT_LOWER if w.value[p] == w.low[p] else AT_UPPER if w.value[p] == w.high[p] else AT_ZERO
+        )
         w.wanted[w.label[p]] = side if p < w.width else BASIC
 
 

@@ -25,7 +25,7 @@ _BYTE_POINTER = ir.IntType(8).as_pointer()
 
 
 class Pointer(types.Type):
-    """Supports ``p[i]``, ``p[i] = x``, ``p + i`` and ``p == q``. Nothing is checked."""
+    """Supports ``p[i]``, ``p[i] = x``, ``p + i``, ``==`` and ``!=``. Nothing is checked."""
 
     def __init__(self, item: Any) -> None:
         self.item = item
@@ -85,6 +85,7 @@ _typed(operator.getitem, lambda p: p.item)
 _typed(operator.setitem, lambda p: types.none)
 _typed(operator.add, lambda p: p)
 _typed(operator.eq, lambda p: types.boolean)
+_typed(operator.ne, lambda p: types.boolean)
 
 
 @lower_builtin(operator.getitem, Pointer, types.Integer)
@@ -109,6 +110,11 @@ def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @lower_builtin(operator.eq, Pointer, Pointer)
 def _same(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.icmp_unsigned("==", *args)
+
+
+@lower_builtin(operator.ne, Pointer, Pointer)
+def _different(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.icmp_unsigned("!=", *args)
 
 
 @infer_getattr

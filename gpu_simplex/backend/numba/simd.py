@@ -124,7 +124,9 @@ _register_operators()
 
 
 def _at(builder: Any, p: Any, index: Any, item: Any = _F64) -> Any:
-    return builder.bitcast(element(builder, p, item, index), ir.VectorType(item, LANES).as_pointer())
+    return builder.bitcast(
+        element(builder, p, item, index), ir.VectorType(item, LANES).as_pointer()
+    )
 
 
 def _below(builder: Any, count: Any) -> Any:
@@ -152,7 +154,9 @@ def _store_part(builder: Any, address: Any, value: Any, count: Any, suffix: str)
         builder,
         count,
         lambda: builder.store(value, address, align=1),
-        lambda: _llvm(builder, name, ir.VoidType(), value, address, _I32(1), _below(builder, count)),
+        lambda: _llvm(
+            builder, name, ir.VoidType(), value, address, _I32(1), _below(builder, count)
+        ),
     )
 
 
@@ -302,7 +306,9 @@ def no_candidates(builder: Any) -> Any:
 def consider(builder: Any, best: Any, eligible: Any, score: Any, j: Any) -> Any:
     """Enter the candidates `j` to `j + 7`, with scores of at least 0. Ties go to the first."""
     index = builder.add(_IOTA, _spread(builder, j))
-    keys = builder.xor(builder.or_(builder.bitcast(score, _LONGS), _all(_LONGS, _INDEX_BITS)), index)
+    keys = builder.xor(
+        builder.or_(builder.bitcast(score, _LONGS), _all(_LONGS, _INDEX_BITS)), index
+    )
     return builder.select(eligible, _larger_key(builder, keys, best), best)
 
 

@@ -49,8 +49,15 @@ def _begin(w: Work, by_rows: int) -> None:
 def make_dual_feasible(w: Work) -> None:
     """Give `guide` the signs of an optimum: by a move to the other bound, or by a cost shift."""
     for j in range(0, w.width, LANES):
-        price, value, low, high = load(w.price, j), load(w.value, j), load(w.low, j), load(w.high, j)
-        wrong = ((price < -w.cost_slack) & (value < high)) | ((price > w.cost_slack) & (value > low))
+        price, value, low, high = (
+            load(w.price, j),
+            load(w.value, j),
+            load(w.low, j),
+            load(w.high, j),
+        )
+        wrong = ((price < -w.cost_slack) & (value < high)) | (
+            (price > w.cost_slack) & (value > low)
+        )
         flips = wrong & (high - low <= FLIP_RANGE * w.bound_unit)
         shifted = where((value > low) & (value < high), 0.0, -price)
         store(w.guide, j, where(wrong & ~flips, shifted, price))
@@ -103,12 +110,15 @@ def _price_errors(w: Work) -> bool:
     violated = 0
     for p in range(w.width, w.total, LANES):
         value = load(w.value, p)
-        above, below = value - load(w.high, p) > w.bound_slack, load(w.low, p) - value > w.bound_slack
+        above, below = (
+            value - load(w.high, p) > w.bound_slack,
+            load(w.low, p) - value > w.bound_slack,
+        )
         store(w.guide, p, where(above, -1.0, where(below, 1.0, 0.0)))
         store(w.held, p, -load(w.guide, p))
         violated |= bits_of(above | below)
     if violated:
-        if w.pending or not w.source == w.tableau:
+        if w.pending or w.source != w.tableau:
             settle(w, 0)
         for j in range(0, w.width, LANES):
             store(w.guide, j, 0.0)

@@ -45,7 +45,10 @@ def unload(w: Work, job: Job, k: int, status: int) -> None:
     offset = job.offset[k * job.offset_step]
     job.objective[k] = w.sense * w.objective + offset if optimal else nan
     job.unique[k] = optimal and _is_unique(w)
-    has_point, has_prices = 1.0 if optimal or status == UNBOUNDED else nan, w.sense if optimal else nan
+    has_point, has_prices = (
+        1.0 if optimal or status == UNBOUNDED else nan,
+        w.sense if optimal else nan,
+    )
     _write(job.x, k, n, w.point, has_point)
     _write(job.row_activity, k, m, w.point + w.width, has_point)
     _write(job.duals, k, m, w.reduced + w.width, has_prices)

@@ -47,7 +47,9 @@ def read_basis(w: Work) -> None:
         lower, upper = load(w.lower, v), load(w.upper, v)
         value = where((load(w.basic, v) > 0.0) & (abs(value) <= w.bound_slack), 0.0, value)
         value = smaller(upper, larger(lower, value * load(w.scale, v)))
-        holds = ((price > w.cost_slack) & (value == lower)) | ((price < -w.cost_slack) & (value == upper))
+        holds = ((price > w.cost_slack) & (value == lower)) | (
+            (price < -w.cost_slack) & (value == upper)
+        )
         store(w.held, v, value)
         store(w.point, v, value)
         store(w.reduced, v, where(holds, price * load(w.inverse, v), 0.0))

@@ -110,7 +110,9 @@ def _solve(task: Task, chunk: Chunk, data: Data, out: dict[str, Array]) -> None:
         groups = failed
 
 
-def _conclude(s: State, data: Data, attempt: Attempt, max_iter: int, out: dict[str, Array]) -> Array:
+def _conclude(
+    s: State, data: Data, attempt: Attempt, max_iter: int, out: dict[str, Array]
+) -> Array:
     """Write the results as they stand, and say which LPs deserve another attempt."""
     certificate = certify(s, data, attempt)
     passed, limited = certificate.residual <= attempt.accept, s.verdict == ITERATION_LIMIT

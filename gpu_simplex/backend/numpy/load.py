@@ -25,7 +25,7 @@ def _unit(numbers: Array) -> Array:
 
 def resting_place(lower: Array, upper: Array, wanted: Array | int) -> Array:
     """Where a non-basic variable sits: on the wanted bound, or else as near to zero as it can."""
-    place = np.where(abs(lower) <= abs(upper), lower, upper)
+    place: Array = np.where(abs(lower) <= abs(upper), lower, upper)
     place = np.where((abs(place) >= FAR_BOUND) & (lower < 0) & (upper > 0), 0, place)
     place = np.where((wanted == AT_LOWER) & (lower > -np.inf), lower, place)
     return np.where((wanted == AT_UPPER) & (upper < np.inf), upper, place)

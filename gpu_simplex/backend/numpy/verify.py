@@ -47,7 +47,9 @@ def _read_basis(s: State, data: Data) -> Certificate:
     value, price = s.by_variable(s.value), s.by_variable(s.price)
     value = np.where(basic & (abs(value) <= s.bound_slack[:, None]), 0, value)
     held = np.clip(value * s.scale, data.lower, data.upper)
-    holds = (abs(price) > s.cost_slack[:, None]) & (held == np.where(price > 0, data.lower, data.upper))
+    holds = (abs(price) > s.cost_slack[:, None]) & (
+        held == np.where(price > 0, data.lower, data.upper)
+    )
     reduced = np.where(holds, price / s.scale, 0)
     return Certificate(basic, held, held.copy(), reduced, np.zeros_like(held), np.zeros(len(held)))
 
@@ -113,7 +115,7 @@ def _farkas_residual(s: State, data: Data, cut: float, accept: float) -> tuple[A
     y[np.isinf(np.where(y > 0, data.lower[:, n:], data.upper[:, n:]))] = 0
     slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
     size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
-    bound = np.where(slope > 0, data.lower, data.upper)
+    bound: Array = np.where(slope > 0, data.lower, data.upper)
     noise = (abs(bound) >= FAR_BOUND) & (abs(slope) <= accept * size) & ~(slope * bound > 0)
     ignored = noise | np.isinf(bound)
     bound[ignored] = 0

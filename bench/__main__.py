@@ -1,0 +1,63 @@
+"""Print the benchmark as Markdown tables. Times are microseconds per LP."""
+
+import argparse
+import os
+import statistics
+from functools import partial
+
+# Before NumPy loads: one thread means one thread, for us and for the peers.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import gpu_simplex as gs  # noqa: E402
+from bench import workloads  # noqa: E402
+from bench.measure import compare, fastest_peer  # noqa: E402
+
+
+def row(*cells: object) -> None:
+    def text(cell: object) -> str:
+        if isinstance(cell, float):
+            return f"{cell:,.0f}" if cell >= 100 else f"{cell:#.3g}"
+        return str(cell)
+
+    print("| " + " | ".join(map(text, cells)) + " |", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    row("---", *["--:"] * (len(names) - 1))
+
+
+def independent(args: argparse.Namespace) -> None:
+    header("workload", "ours", "GLPK", "HiGHS", "linprog", "speed-up", "2 threads")
+    ratios = []
+    for kind in ("easy", "hard"):
+        for m, n, easy, hard in workloads.INDEPENDENT:
+            work = workloads.independent(kind, m, n, easy if kind == "easy" else hard, args.seed)
+            problem = gs.Problem(**work.arguments)
+            variants = {
+                f"{k}": partial(gs.solve, problem, backend="numba", threads=k) for k in (1, 2)
+            }
+            t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1), **variants})
+            ratios.append(fastest_peer(t) / t["ours"])
+            row(
+                work.name,
+                t["ours"],
+                t["GLPK"],
+                t["HiGHS"],
+                t["linprog"],
+                ratios[-1],
+                t["1"] / t["2"],
+            )
+    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios):.1f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    independent(parser.parse_args())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""The benchmark's LPs. Every LP in a batch is different."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import gpu_simplex as gs
+
+
+class Workload(NamedTuple):
+    name: str
+    #: The arguments of `Problem`, whose construction is part of our time.
+    arguments: dict
+    options: dict
+
+    def solve(self, **options) -> gs.Result:
+        return gs.solve(gs.Problem(**self.arguments), **self.options | options)
+
+
+#: Rows, columns, and the batch sizes for the easy and the hard kind.
+INDEPENDENT = [
+    (5, 5, 200_000, 200_000),
+    (10, 10, 100_000, 50_000),
+    (28, 28, 20_000, 5_000),
+    (50, 50, 8_000, 1_500),
+    (100, 100, 2_000, 300),
+    (200, 200, 600, 40),
+    (64, 3, 50_000, 50_000),
+]
+
+
+def independent(kind: str, m: int, n: int, size: int, seed: int) -> Workload:
+    """Minimise c.x with A x <= b and x >= 0. Easy LPs follow Gurung and Ray, arXiv 1609.08114."""
+    rng = np.random.default_rng([seed, m, n])
+    if kind == "easy":
+        A, b = rng.uniform(1, 1000, (size, m, n)), rng.uniform(1, 1000, (size, m))
+        c = -rng.uniform(1, 500, (size, n))
+    else:
+        A = rng.normal(size=(size, m, n))
+        b = np.einsum("kij,kj->ki", A, rng.random((size, n))) + rng.random((size, m))
+        c = rng.random((size, n)) - np.einsum("kij,ki->kj", A, rng.random((size, m)))
+    return Workload(f"{kind} {m} x {n}", dict(c=c, A=A, row_upper=b), {})
+
+
+SWEEPS = [
+    ("afiro", "rhs", 20_000),
+    ("blend", "rhs", 10_000),
+    ("adlittle", "rhs", 2_000),
+    ("share2b", "rhs", 2_000),
+    ("sc105", "rhs", 5_000),
+    ("israel", "rhs", 1_000),
+    ("E. coli", "uptake", 20_000),
+    ("blend", "cost", 5_000),
+    ("adlittle", "cost", 5_000),
+]
+_ARGUMENTS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
+
+
+def sweep(data: Path, name: str, kind: str, size: int, seed: int) -> Workload:
+    rng = np.random.default_rng(seed)
+    model = gs.read(
+        data / ("applications/textbook.mps" if kind == "uptake" else f"netlib/{name}.mps")
+    )
+    arguments = {argument: getattr(model, argument) for argument in _ARGUMENTS}
+    m, n = model.shape
+    if kind == "rhs":
+        factors = 1 + 0.05 * rng.normal(size=(size, m))
+        arguments.update(row_lower=model.row_lower * factors, row_upper=model.row_upper * factors)
+    elif kind == "cost":
+        arguments["c"] = model.c * (1 + 0.05 * rng.normal(size=(size, n)))
+    else:
+        arguments["lower"] = np.tile(model.lower, (size, 1))
+        for reaction in ("R_EX_glc__D_e", "R_EX_o2_e", "R_EX_nh4_e"):
+            arguments["lower"][:, model.col_names.index(reaction)] = -rng.uniform(1, 20, size)
+    return Workload(f"{name} {kind}", arguments, dict(outputs=("x",)))
