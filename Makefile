@@ -1,8 +1,9 @@
 # Every target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-cuda lint bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -19,7 +20,12 @@ demo: .venv/has-base
 	$(BIN)/python examples/monte_carlo.py
 
 test: .venv/has-test
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
+	$(PYTEST)
+
+# Needs Linux and g++, but no GPU.
+test-cuda: .venv/has-test-cuda
+	$(PYTEST) tests/cuda/test_*.py
+	$(PYTEST) --targets variants tests/conformance
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

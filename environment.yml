@@ -1,4 +1,5 @@
-# conda env create -f environment.yml
+# A CUDA environment: conda env create -f environment.yml
+# It brings everything but the NVIDIA driver. For an older driver, lower cuda-version to its own.
 name: gpu-simplex
 channels:
   - conda-forge
@@ -7,6 +8,8 @@ dependencies:
   - numpy>=1.26
   - numba>=0.61
   - tqdm>=4.66
+  - cupy>=13.4
+  - cuda-version=12.9
   - pip
   - pip:
       - .

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -25,6 +26,11 @@ def on_gpu(array: Array) -> bool:
 def namespace(array: Array) -> ModuleType:
     """The module, `numpy` or `cupy`, that an array belongs to."""
     return sys.modules["cupy"] if on_gpu(array) else np
+
+
+def device_of(array: Array) -> AbstractContextManager[Any]:
+    """Makes an array's GPU the current one. CuPy computes on the current device only."""
+    return array.device if on_gpu(array) else nullcontext()
 
 
 def to_host(array: Array) -> Array:
@@ -132,8 +138,9 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
     xp = namespace(array)
     size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9
     for block, corner in blocks(without_repeats(array, array.ndim), size):
-        if xp.isfinite(block).all() if finite else not xp.isnan(block).any():
-            continue
+        with device_of(block):
+            if xp.isfinite(block).all() if finite else not xp.isnan(block).any():
+                continue
         block = to_host(block)
         inside = tuple(np.argwhere(~np.isfinite(block) if finite else np.isnan(block))[0])
         index = np.add(corner, (0,) * (len(corner) - len(inside)) + inside)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -24,22 +25,30 @@ class Source:
     def __init__(self, problem: Problem, basis: Any = None) -> None:
         self.problem = problem
         self.basis = None if basis is None else _checked_basis(problem, basis)
+        self._inputs = [*problem._arguments.values(), *problem._varied.values()]
+        self._on_gpu = [a.array for a in self._inputs if type(a.array) is not np.ndarray]
+        if len(devices := {array.device.id for array in self._on_gpu}) > 1:
+            raise ValueError(f"the inputs are spread over GPUs {sorted(devices)}; move them to one")
+
+    def device(self) -> AbstractContextManager[Any]:
+        """Makes the GPU with the inputs, if there is one, the current device."""
+        return arrays.device_of(self._on_gpu[0] if self._on_gpu else None)
 
     def task(self, options: Options, outputs: tuple[str, ...]) -> Task:
         problem = self.problem
-        m, n = problem.shape
-        inputs = [*problem._arguments.values(), *problem._varied.values()]
-        own = sum(math.prod(a.item_shape) for a in inputs if a.array.ndim > a.rank)
+        (m, n), A = problem.shape, problem._arguments["A"]
+        own = sum(math.prod(a.item_shape) for a in self._inputs if a.array.ndim > a.rank)
         return Task(
             shape=problem.shape,
             size=problem.size,
             options=options,
             outputs=outputs,
             targets=_targets(problem._varied, m, n) if problem._varied else _NO_TARGETS,
-            shared_matrix=problem._arguments["A"].shared,
+            matrix=A.take(problem.batch_shape, slice(0, 1))[0] if A.shared else None,
             warm=self.basis is not None,
-            resident=_resident(inputs),
-            bytes_per_lp=8 * (own + 3 + len(outputs) * (m + n + 1) // 2),
+            resident=self._on_gpu[0].device.id if self._on_gpu else None,
+            bytes_per_lp=8
+            * (own + 3 + len(outputs) * (m + n + 1) // 2 + (self.basis is not None) * (m + n) // 8),
         )
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
@@ -70,13 +79,6 @@ def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
         ],
         np.int64,
     )
-
-
-def _resident(inputs: list[Batched]) -> int | None:
-    devices = {a.array.device.id for a in inputs if type(a.array) is not np.ndarray}
-    if len(devices) > 1:
-        raise ValueError(f"the inputs are spread over GPUs {sorted(devices)}; move them to one")
-    return devices.pop() if devices else None
 
 
 def _checked_basis(problem: Problem, basis: Any) -> Batched:

@@ -220,7 +220,8 @@ def _argument(name: str, value: Any, item_shape: Shape, extent: str = "") -> Bat
             )
         array = arrays.namespace(array).broadcast_to(array, array.shape[:-1] + item_shape)
     if array.ndim == rank:
-        array = array.astype(np.float64, order="C")
+        with arrays.device_of(array):
+            array = array.astype(np.float64, order="C")
     return Batched(array, rank)
 
 

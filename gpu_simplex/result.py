@@ -1,6 +1,7 @@
 """What `solve` returns."""
 
 from collections.abc import Collection, Iterator
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from gpu_simplex.options import one_of
 
 if TYPE_CHECKING:
     import pandas
+
+    from gpu_simplex.backend.protocol import Task
 
 #: The fields that every result has, one number per LP.
 SCALARS = dict(
@@ -31,14 +34,14 @@ def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(one_of("each of outputs", name, VECTORS) for name in wanted))
 
 
-def field_layout(shape: tuple[int, int], outputs: Collection[str]) -> dict[str, tuple[Shape, Any]]:
-    """The shape per LP and the dtype of each field."""
-    m, n = shape
+def empty_fields(xp: ModuleType, task: "Task") -> dict[str, Array]:
+    """Zeroed arrays for a task's results, with one batch axis."""
+    m, n = task.shape
     lengths = dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
-    layout: dict[str, tuple[Shape, Any]] = {name: ((), dtype) for name, dtype in SCALARS.items()}
-    for name in outputs:
-        layout[name] = (lengths[name],), np.int8 if name == "basis" else np.float64
-    return layout
+    fields = {name: xp.zeros(task.size, dtype) for name, dtype in SCALARS.items()}
+    for name in task.outputs:
+        fields[name] = xp.zeros((task.size, lengths[name]), np.int8 if name == "basis" else float)
+    return fields
 
 
 class Result:

@@ -33,7 +33,8 @@ def run(
     def solve(worker: Worker, part: slice) -> None:
         whole = part.stop - part.start == total
         out = fields if whole else {name: field[part] for name, field in fields.items()}
-        worker(source.take(part, host=not plan.on_gpu), out)
+        with source.device():
+            worker(source.take(part, host=not plan.on_gpu), out)
 
     parts = _slices(total, plan)
     if len(plan.workers) == 1 and plan.inline:

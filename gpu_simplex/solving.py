@@ -1,5 +1,6 @@
 """The one entry point to the backends."""
 
+import sys
 import time
 from collections.abc import Collection
 from typing import Any
@@ -14,7 +15,7 @@ from gpu_simplex.chunking import Source
 from gpu_simplex.options import checked_options
 from gpu_simplex.problem import Problem
 from gpu_simplex.progress import Progress
-from gpu_simplex.result import Result, checked_outputs, field_layout
+from gpu_simplex.result import Result, checked_outputs, empty_fields
 
 
 def solve(
@@ -83,19 +84,23 @@ def solve(
         tol=tol, max_iter=max_iter, threads=threads, device=device,
     )  # fmt: skip
     source = Source(problem, basis)
-    task = source.task(options, checked_outputs(outputs))
-    chosen = choose(backend, task)
-    fields = _run(chosen, task, source, progress)
+    with source.device():
+        task = source.task(options, checked_outputs(outputs))
+        chosen = choose(backend, task)
+        fields = _run(chosen, task, source, progress)
     shaped = {k: a.reshape(problem.batch_shape + a.shape[1:]) for k, a in fields.items()}
     names = problem.row_names, problem.col_names
     return Result(shaped, chosen.NAME, time.perf_counter() - started, names)
 
 
 def _run(backend: Backend, task: Task, source: Source, progress: bool | None) -> dict[str, Array]:
-    layout = field_layout(task.shape, task.outputs)
-    fields = {k: np.zeros((task.size, *shape), dtype) for k, (shape, dtype) in layout.items()}
-    if task.size:
-        plan = backend.plan(task)
-        with Progress(task.size, progress) as bar:
-            scheduling.run(plan, source, fields, bar.report)
-    return fields
+    home = np if task.resident is None else sys.modules["cupy"]
+    if not task.size:
+        return empty_fields(home, task)
+    plan = backend.plan(task)
+    if home is not np and not plan.on_gpu:
+        home.cuda.get_current_stream().synchronize()  # Other threads are about to read inputs.
+    fields = empty_fields(home if plan.on_gpu else np, task)
+    with Progress(task.size, progress) as bar:
+        scheduling.run(plan, source, fields, bar.report)
+    return fields if home is np else {name: home.asarray(a) for name, a in fields.items()}

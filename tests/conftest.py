@@ -1,17 +1,49 @@
+from contextlib import nullcontext
 from functools import partial
 
 import pytest
 from hypothesis import settings
 
 import gpu_simplex as gs
+from gpu_simplex.backend.cuda.layout import VARIANTS
+from tests.simt import emulated_gpu
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
-TARGETS = ["numpy", "numba"]
+FORCED = {
+    f"team{variant.team}-{('shared', 'split', 'global')[variant.placement]}": variant
+    for variant in VARIANTS
+}
 
 
-@pytest.fixture(params=TARGETS)
-def solve(request):
-    """`gs.solve` on each backend in turn."""
-    return partial(gs.solve, backend=request.param)
+def pytest_addoption(parser):
+    parser.addoption(
+        "--targets",
+        choices=("usual", "variants", "emulated"),
+        default="usual",
+        help="run the conformance suite on every backend (a real GPU too, if there is one), on "
+        "each kernel variant in turn, or on the emulated GPU only",
+    )
+
+
+def targets(config):
+    choices = dict(usual=[*gs.backends(), "emulated"], variants=FORCED, emulated=["emulated"])
+    return choices[config.getoption("targets")]
+
+
+def is_emulated(target):
+    return target == "emulated" or target in FORCED
+
+
+def pytest_generate_tests(metafunc):
+    chooses_its_own = metafunc.definition.get_closest_marker("own_targets")
+    if "target" in metafunc.fixturenames and not chooses_its_own:
+        metafunc.parametrize("target", targets(metafunc.config))
+
+
+@pytest.fixture
+def solve(target):
+    """`gs.solve` on each target in turn."""
+    with emulated_gpu(FORCED.get(target)) if is_emulated(target) else nullcontext():
+        yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)

@@ -7,7 +7,7 @@ from typing import cast
 from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
 from gpu_simplex.options import one_of
 
-NAMES = ("numba", "numpy")
+NAMES = ("cuda", "numba", "numpy")
 
 
 @cache

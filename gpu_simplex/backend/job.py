@@ -3,10 +3,16 @@
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+
 from gpu_simplex import codes
-from gpu_simplex.arrays import Array
+from gpu_simplex.arrays import Array, to_host
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
 from gpu_simplex.result import SCALARS, VECTORS
+from gpu_simplex.tolerances import attempts
+
+#: With fewer non-zeros than this, skipping zeros beats vector arithmetic.
+SPARSE_SHARE = 0.15
 
 # Addresses, by the type of what they point to.
 Doubles = Annotated[Any, "float64"]
@@ -28,6 +34,10 @@ class Job(NamedTuple):
     target_count: int
     attempts: Doubles
     targets: Longs
+
+    sparse_starts: Longs
+    sparse_indices: Longs
+    sparse_values: Doubles
 
     c: Doubles
     c_step: int
@@ -64,12 +74,40 @@ class Job(NamedTuple):
     farkas: Doubles
 
 
+class Tables(NamedTuple):
+    """The arrays that all of a task's jobs refer to."""
+
+    attempts: Array
+    targets: Array
+    #: A sparse shared matrix by rows or by columns, for the steps that skip zeros.
+    sparse_starts: Array | None = None
+    sparse_indices: Array | None = None
+    sparse_values: Array | None = None
+
+
+def tables_for(task: Task, place: Callable[[Array], Array], *, by_rows: bool) -> Tables:
+    """`place` puts a host array where the kernels can read it."""
+    tables = [attempts(task.options.tol), task.targets]
+    wanted = task.options.method == "revised" or task.anchors is not None
+    if wanted and task.matrix is not None and not task.varies_matrix:
+        A = to_host(task.matrix)
+        if task.anchors is not None or np.count_nonzero(A) < SPARSE_SHARE * A.size:
+            tables += compressed(A if by_rows else A.T)
+    return Tables(*map(place, tables))
+
+
+def compressed(matrix: Array) -> tuple[Array, Array, Array]:
+    """Where each row's non-zeros start, their columns, and their values."""
+    rows, columns = np.nonzero(matrix)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return starts.astype(np.int64), columns.astype(np.int64), matrix[rows, columns]
+
+
 def describe(
     task: Task,
     chunk: Chunk,
     out: dict[str, Array],
-    attempts: Array,
-    targets: Array,
+    tables: Tables,
     address: Callable[[Array], int],
 ) -> Job:
     """The record for a chunk. The caller keeps every array alive while a kernel uses it."""
@@ -80,10 +118,9 @@ def describe(
         codes.METHODS.index(options.method),
         codes.PRICINGS.index(options.pricing),
         options.max_iter,
-        len(attempts),
-        len(targets),
-        address(attempts),
-        address(targets) if len(targets) else 0,
+        len(tables.attempts),
+        len(tables.targets),
+        *(0 if table is None or not table.size else address(table) for table in tables),
     ]
     for array in (getattr(chunk, name) for name in INPUTS):
         if array is None:

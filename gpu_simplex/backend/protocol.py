@@ -34,6 +34,11 @@ class Chunk(NamedTuple):
     #: The values of `Task.targets`, one column each, which replace those in the arrays above.
     varied: Array | None
 
+    def cut(self, part: slice) -> "Chunk":
+        present = ((name, getattr(self, name)) for name in INPUTS)
+        own = {name: a[part] for name, a in present if a is not None and len(a) > 1}
+        return self._replace(size=part.stop - part.start, **own)
+
 
 #: The arrays of a chunk.
 INPUTS = Chunk._fields[1:]
@@ -45,9 +50,8 @@ class Anchors(NamedTuple):
     bases: NDArray[np.int8]
     #: A typical LP of the batch, on the host. Its matrix is the batch's.
     centre: Chunk
-    #: The columns and rows, counted as in a basis, whose bounds or costs differ between LPs.
-    moving_bounds: NDArray[np.int64]
-    moving_costs: NDArray[np.int64]
+    #: The share of a sample of the batch for which one of the bases is optimal.
+    coverage: float
 
 
 class Task(NamedTuple):
@@ -60,13 +64,25 @@ class Task(NamedTuple):
     #: The varied entries, as positions in the concatenation of c, lower, row_lower, upper,
     #: row_upper and the flattened A.
     targets: NDArray[np.int64]
-    shared_matrix: bool
+    #: The matrix, if all LPs have the same apart from varied coefficients.
+    matrix: Array | None
     warm: bool
     #: The GPU that holds the inputs, and is to hold the results.
     resident: int | None
     #: The bytes that one LP adds to a chunk and its outputs.
     bytes_per_lp: int
     anchors: Anchors | None = None
+
+    @property
+    def varies_matrix(self) -> bool:
+        m, n = self.shape
+        return bool(len(self.targets) and self.targets.max() >= 3 * n + 2 * m)
+
+    @property
+    def work(self) -> int:
+        """A rough cost of one LP, in tableau entries updated: 10**10 take a core a second."""
+        m, n = self.shape
+        return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
 
 
 #: Solves a chunk into the arrays of `Result`'s fields, which start as zeros.

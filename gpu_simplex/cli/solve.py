@@ -13,10 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--backend", choices=("auto", *NAMES))
     add("--threads", type=int, metavar="N")
+    add("--device", type=int, nargs="+", metavar="N", help="the GPU or GPUs to use")
     add("--tol", type=float, help="the largest relative violation in a certificate")
 
 
 def run(args: argparse.Namespace) -> int:
-    result = solve(model.load(args), **model.given(args, "backend", "threads", "tol"))
+    result = solve(model.load(args), **model.given(args, "backend", "threads", "tol", "device"))
     print(f"status: {Status(result.status).word}\nobjective: {result.objective:.12g}")
     return int(result.status in (Status.ITERATION_LIMIT, Status.NUMERICAL_TROUBLE))

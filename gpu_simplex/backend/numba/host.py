@@ -5,14 +5,13 @@ import struct
 import numpy as np
 
 from gpu_simplex.arrays import Array
-from gpu_simplex.backend.job import Job, describe
+from gpu_simplex.backend.job import Job, describe, tables_for
 from gpu_simplex.backend.numba.kernel import solve_chunk
 from gpu_simplex.backend.numba.workspace import STOP, Buffer, work_layout
 from gpu_simplex.backend.protocol import Chunk, Plan, Task, Worker
-from gpu_simplex.tolerances import attempts
 
 _CHUNK_BYTES = 8 << 20
-# Work is counted in tableau entries updated, about 10**10 a second.
+# In the units of `Task.work`.
 _LEAST_WORK = 4e6
 _MOST_WORK = 1e9
 _JOB = struct.Struct(f"{len(Job._fields)}q")
@@ -23,8 +22,7 @@ def _address(array: Array) -> int:
 
 
 def plan(task: Task) -> Plan:
-    m, n = task.shape
-    work = (m + 30) * (n + 30) * (2 * min(m, n) + 10)
+    work = task.work
     least = max(1, int(_LEAST_WORK / work))
     most = max(1, min(_CHUNK_BYTES // task.bytes_per_lp, int(_MOST_WORK / work)))
     threads = min(task.options.threads, -(-task.size // least))
@@ -34,14 +32,12 @@ def plan(task: Task) -> Plan:
 
 
 def _worker(task: Task, stop: Array) -> Worker:
-    m, n = task.shape
-    kernel, ladder = solve_chunk.compiled(), attempts(task.options.tol)
-    varies_matrix = bool(len(task.targets) and task.targets.max() >= 3 * n + 2 * m)
-    work = Buffer(work_layout(m, n, varies_matrix))
+    kernel, tables = solve_chunk.compiled(), tables_for(task, np.asarray, by_rows=True)
+    work = Buffer(work_layout(*task.shape, task.varies_matrix))
     work.words[STOP] = _address(stop)
 
     def solve(chunk: Chunk, out: dict[str, Array]) -> None:
-        job = describe(task, chunk, out, ladder, task.targets, _address)
+        job = describe(task, chunk, out, tables, _address)
         record = np.frombuffer(_JOB.pack(*job), np.int64)
         kernel(_address(record), work.address)
 

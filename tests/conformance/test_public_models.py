@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests import generators, public
+from tests.conftest import is_emulated, targets
 from tests.oracle import assert_agrees, assert_certified
 
 pytestmark = public.needs_data
@@ -12,7 +13,20 @@ def answer(name):
     return int(EXPECTED[name]["status"]), float(EXPECTED[name]["objective"] or np.nan)
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+def pytest_generate_tests(metafunc):
+    """The emulated GPU is slow, so it takes the models up to about 200 x 200."""
+    if metafunc.function is test_each_model_gets_its_known_answer:
+        entries = {k: int(r["rows"] or 0) * int(r["cols"] or 0) for k, r in EXPECTED.items()}
+        pairs = [
+            (target, name)
+            for target in targets(metafunc.config)
+            for name in EXPECTED
+            if not is_emulated(target) or entries[name] <= 50_000
+        ]
+        metafunc.parametrize(("target", "name"), pairs)
+
+
+@pytest.mark.own_targets
 def test_each_model_gets_its_known_answer(solve, name):
     problem = public.model(name)
     if EXPECTED[name]["rows"]:

@@ -1,0 +1,50 @@
+"""The kernel's text and compiler options."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+from gpu_simplex import codes, tolerances
+from gpu_simplex.backend.cuda import layout
+
+KERNEL = "solve_chunk"
+
+
+def directory() -> Path:
+    """The sources are inside an installed package, and beside it in a checkout."""
+    package = Path(__file__).parents[2]
+    return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+
+
+def _constants() -> str:
+    lines = [
+        f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};"
+        for module in (codes, tolerances)
+        for name, value in vars(module).items()
+        if name.isupper() and type(value) in (int, float)
+    ]
+    names = "IN_SHARED TABLE_IN_SHARED IN_GLOBAL VECTOR_COUNT ANCHOR_VECTOR_COUNT SCRATCH_WORDS"
+    lines += [f"#define {name} {getattr(layout, name)}" for name in names.split()]
+    cuts = tolerances.RAY_CUTS
+    lines.append(f"constexpr int RAY_CUT_COUNT = {len(cuts)};")
+    lines.append(f"__constant__ double RAY_CUTS[] = {{{', '.join(map(repr, cuts))}}};")
+    return "\n".join(line.replace("constexpr", "[[maybe_unused]] constexpr") for line in lines)
+
+
+def _inlined(name: str, seen: set[str]) -> str:
+    if name in seen:
+        return ""
+    seen.add(name)
+    text = (directory() / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
+    return re.sub(r'#include "(.+)"\n', lambda match: _inlined(match[1], seen), text)
+
+
+@cache
+def text() -> str:
+    """One self-contained source, since CuPy's disk cache does not notice included files."""
+    return _constants() + "\n" + _inlined("solve.cu", set())
+
+
+def options(variant: layout.Variant) -> tuple[str, ...]:
+    macros = dict(TEAM_SIZE=variant.team, BLOCK_SIZE=variant.block, PLACEMENT=variant.placement)
+    return ("--std=c++17", *(f"-D{name}={value}" for name, value in macros.items()))

@@ -1,0 +1,98 @@
+"""Report backends, devices and versions, and check each usable backend against NumPy."""
+
+import argparse
+import platform
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex import __version__, backend
+from gpu_simplex.backend.cuda import devices
+from gpu_simplex.backend.protocol import BackendUnavailable
+from gpu_simplex.options import usable_cores
+from gpu_simplex.problem import Problem
+from gpu_simplex.solving import solve
+
+#: Batch size, rows, columns and method: between them, every team and placement on a GPU.
+_CHECKS = [
+    (96, 4, 5, "auto"),
+    (96, 6, 6, "primal"),
+    (32, 20, 24, "auto"),
+    (4, 50, 52, "dual"),
+    (2, 10, 2200, "revised"),
+    (2, 20, 1600, "auto"),
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none."""
+
+
+def _sample(size: int, m: int, n: int, shared: bool) -> Problem:
+    """Mostly optimal LPs. Every fourth is infeasible, and some are unbounded."""
+    rng = np.random.default_rng([size, m, n])
+    A = rng.normal(size=(1 if shared else size, m, n))
+    A[:, -1] = -A[:, 0]
+    spread = 0.1 if shared else 1.0
+    x, y = (1 - spread * rng.random((size, k)) for k in (n, m))
+    b = np.einsum("kij,kj->ki", A, x) + 1
+    c = 1 - np.einsum("kij,ki->kj", A, y)
+    b[1::4, -1] -= 3
+    c[2::4] = -1
+    return Problem(c, A[0] if shared else A, row_upper=b)
+
+
+def _check(cases: list[tuple[Problem, str, Any]], **options: Any) -> str | None:
+    for problem, method, expected in cases:
+        try:
+            result = solve(problem, method=method, outputs=(), progress=False, **options)
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+        same = np.isclose(result.objective, expected.objective, rtol=1e-7, equal_nan=True)
+        if not (same & (result.status == expected.status) & (result.residual <= 1e-7)).all():
+            return f"it differs from numpy on {problem!r} with method={method!r}"
+    return None
+
+
+def _print_versions() -> None:
+    print(f"gpu-simplex {__version__}, Python {platform.python_version()}, {platform.platform()}")
+    wanted = ("numpy", "numba", "llvmlite", "cupy", "nvidia-cuda-nvrtc", "pyarrow")
+    found = {d.name: d.version for d in metadata.distributions() if str(d.name).startswith(wanted)}
+    print(", ".join(f"{name} {version}" for name, version in sorted(found.items())))
+    print(f"CPU: {platform.machine()}, {usable_cores()} usable cores")
+
+
+def _gpus() -> dict[str, dict[str, Any]]:
+    found = devices.select(range(devices.count()), None)
+    runtime = found[0].cupy.cuda.runtime
+    print(f"CUDA driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")
+    for gpu in found:
+        print(
+            f"GPU {gpu.id}: {gpu.name}, compute capability {gpu.context().compute_capability}, "
+            f"{gpu.free_bytes() / 2**30:.1f} GiB free"
+        )
+    return {f"cuda on GPU {gpu.id}": dict(backend="cuda", device=gpu.id) for gpu in found}
+
+
+def run(args: argparse.Namespace) -> int:
+    _print_versions()
+    problems = [(_sample(*check[:3], shared=False), check[3]) for check in _CHECKS]
+    problems.append((_sample(400, 12, 14, shared=True), "auto"))
+    cases = [(p, method, solve(p, backend="numpy", outputs=())) for p, method in problems]
+    healthy = True
+    for name in backend.NAMES:
+        try:
+            backend.load(name).require()
+            targets = _gpus() if name == "cuda" else {name: dict(backend=name)}
+        except BackendUnavailable as error:
+            print(f"{name}: not available: {error}")
+            continue
+        for label, options in targets.items():
+            fault = _check(cases, **options)
+            healthy &= fault is None
+            count = sum(problem.size for problem, _ in problems)
+            print(
+                f"{label}: FAILED: {fault}" if fault else f"{label}: ok on {count} LPs", flush=True
+            )
+    return 0 if healthy else 1

@@ -1,0 +1,181 @@
+// The bounded-variable primal and dual simplex methods. All functions are collectives.
+#pragma once
+#include "choose.cuh"
+
+enum Phase { DUAL_PHASE, PHASE_1, PHASE_2 };
+
+// Column q moves by `distance`, until it (if r < 0) or row r lands on `target`.
+struct Move {
+  int q, r;
+  double distance, target;
+  bool advanced, shifted;
+};
+
+// Gives GUIDE the signs of an optimum: by a move to the other bound, or by a cost shift.
+DEVICE void make_dual_feasible(const Work& w) {
+  const bool flipped = team::any(w.total, [&](int v) {
+    const double price = w(PRICE, v), value = w(VALUE, v), low = w.low(v), high = w.high(v);
+    const bool wrong = !w.basic(v) && wrong_sign(w, v, price, w.cost_slack);
+    const bool flips = wrong && high - low <= FLIP_RANGE * w.bound_unit;
+    w(GUIDE, v) = !wrong || flips ? price : value > low && value < high ? 0.0 : -price;
+    if (flips) w(VALUE, v) = price < 0.0 ? high : low;
+    w(SIZE, v) = w(VALUE, v) - value;
+    return flips;
+  });
+  if (flipped) add_columns(w, VALUE);
+}
+
+// Sets GUIDE to the reduced costs of the sum of bound violations. False if there are none.
+DEVICE bool price_errors(const Work& w, const Job& job) {
+  const bool violated = team::any(w.total, [&](int v) {
+    const double error = w.basic(v) ? violation(w, v) : 0.0;
+    w(GUIDE, v) = (error > 0.0) - (error < 0.0);
+    w(SIZE, v) = -w(GUIDE, v);
+    return error != 0.0;
+  });
+  if (violated) add_rows(w, job, GUIDE);
+  return violated;
+}
+
+// Records in z how all variables move as the fetched column q moves by `sign`.
+DEVICE void set_direction(const Work& w, Vector z, int q, double sign) {
+  team::each(w.total, [&](int p) {
+    w(z, w.label(p)) = sign * (p < w.n ? double(p == q) : w(LINE, p));
+  });
+}
+
+DEVICE int dual_move(const Work& w, const Job& job, Move* move) {
+  const int r = choose_by_price(w, true, GUIDE, 0.0);
+  if (r < 0) return OPTIMAL;
+  const int leaving = w.label(w.n + r);
+  const double error = violation(w, leaving), sign = error > 0.0 ? 1.0 : -1.0;
+  fetch_row(w, job, r);
+  const int q = ratio_test(w, 0, w.n, w.cost_slack, [&](int j) { return dual_ratio(w, j, sign); });
+  if (q < 0) {
+    team::each(w.total, [&](int p) {
+      w(GUIDE, w.label(p)) = sign * (p < w.n ? -w(LINE, p) : double(p == w.n + r));
+    });
+    return INFEASIBLE;
+  }
+  const double room = dual_ratio(w, q, sign).room;
+  fetch_column(w, q);
+  const double target = error > 0.0 ? w.low(leaving) : w.high(leaving);
+  *move = {q, r, error / w(LINE, w.n + r), target, room > w.cost_slack, room < 0.0};
+  return UNFINISHED;
+}
+
+DEVICE int primal_move(const Work& w, const Job& job, bool phase1, Move* move) {
+  if (phase1 && !price_errors(w, job)) return OPTIMAL;
+  const Vector prices = phase1 ? GUIDE : PRICE;
+  const int q = choose_by_price(w, false, prices, phase1 ? w.min_pivot : w.cost_slack);
+  if (q < 0) return phase1 ? INFEASIBLE : OPTIMAL;
+  const int entering = w.label(q);
+  const double sign = w(prices, entering) < 0.0 ? 1.0 : -1.0;
+  const double far_side = sign > 0.0 ? w.high(entering) : w.low(entering);
+  const double span = fabs(far_side - w(VALUE, entering));
+  fetch_column(w, q);
+  const auto ratio_of = [&](int i) { return primal_ratio(w, i, sign, phase1); };
+  const int r = ratio_test(w, w.n, w.m, w.bound_slack, ratio_of);
+  const double blocked = r < 0 ? infinity() : fmax(ratio_of(r).room, 0.0) / ratio_of(r).rate;
+  if (!is_finite(fmin(blocked, span))) {
+    set_direction(w, GUIDE, q, sign);
+    return UNBOUNDED;
+  }
+  *move = {q, -1, sign * span, far_side, blocked > w.bound_slack, false};
+  if (blocked < span) {
+    const int leaving = w.label(w.n + r);
+    const double landing = w(VALUE, leaving) + sign * blocked * w(LINE, w.n + r);
+    const double low = w.low(leaving), high = w.high(leaving);
+    move->r = r, move->distance = sign * blocked;
+    move->target = fabs(landing - low) <= fabs(landing - high) ? low : high;
+    fetch_row(w, job, r);
+  }
+  return UNFINISHED;
+}
+
+// Checks a small pivot against the data, and now and then an ordinary one.
+DEVICE bool has_drifted(const Work& w, int r, int q) {
+  const double pivot = w(LINE, w.n + r);
+  if (w.age < MIN_AGE || (fabs(pivot) >= SMALL_PIVOT && w.age % CHECK_EVERY != 0)) return false;
+  set_direction(w, REDUCED, q, 1.0);
+  refine_values(w, REDUCED);
+  if (w.revised) team::each(w.m, [&](int k) { w(POINT, w.n + k) = w.entry(r, k); });
+  return !(fabs(w(REDUCED, w.label(w.n + r)) - pivot) <= DRIFT_SHARE * fabs(pivot));
+}
+
+// Moves the values and, for a pivot, the prices, the estimated norms and the tableau.
+DEVICE void make_move(Work& w, const Move& move) {
+  const int q = move.q, r = move.r, entering = w.label(q), lands = r < 0 ? q : w.n + r;
+  const double factor = r < 0 ? 0.0 : -1.0 / w(LINE, w.n + r);
+  const double price = factor * w(PRICE, entering), norm = factor * factor * w(NORM, q);
+  const double guide = move.shifted ? 0.0 : factor * w(GUIDE, entering);
+  team::sync();
+  team::each(w.total, [&](int p) {
+    const int v = w.label(p);
+    if (p == lands) w(VALUE, v) = move.target;
+    else if (p >= w.n || p == q) w(VALUE, v) += move.distance * (p == q ? 1.0 : w(LINE, p));
+    if (r < 0) return;
+    if (p == q) {
+      w(SIDE, v) = BASIC, w(PRICE, v) = w(GUIDE, v) = 0.0, w(NORM, p) = fmax(norm, 1.0);
+    } else if (p == lands) {
+      w(SIDE, v) = AT_ZERO, w(PRICE, v) = -price, w(GUIDE, v) = -guide;
+    } else if (p < w.n) {
+      const double entry = w(LINE, p);
+      w(PRICE, v) += price * entry, w(GUIDE, v) += guide * entry;
+      w(NORM, p) = fmax(w(NORM, p), norm * entry * entry);
+    }
+  });
+  if (r >= 0) exchange(w, r, q);
+}
+
+// Moves the prices (dual) or basic values (primal) that are on the edge a little inward.
+DEVICE void perturb(Work& w, bool dual) {
+  team::each(w.total, [&](int v) {
+    const double spin = (double(v) + w.steps) * GOLDEN;
+    const double nudge = PERTURBATION * (1.0 + spin - floor(spin));
+    const double above = w(VALUE, v) - w.low(v), below = w.high(v) - w(VALUE, v);
+    if (dual && !w.basic(v)) {
+      w(GUIDE, v) += nudge * w.cost_slack * ((above == 0.0) - (below == 0.0));
+    } else if (!dual && w.basic(v) && fabs(fmin(above, below)) <= w.bound_slack &&
+               fmax(above, below) > 4.0 * nudge * w.bound_slack) {
+      w(VALUE, v) += nudge * w.bound_slack * (above < below ? 1.0 : -1.0);
+    }
+  });
+  w.perturbed |= !dual;
+}
+
+// Reaches feasibility, then optimality. The verdict is tentative.
+DEVICE int search(Work& w, const Job& job) {
+  const int method = int(job.method);
+  Phase phase = PHASE_2;
+  if (method == DUAL || team::any(w.m, [&](int i) { return violation(w, w.label(w.n + i)) != 0; })) {
+    const auto wrong = [&](int j) {
+      return wrong_sign(w, w.label(j), w(PRICE, w.label(j)), w.cost_slack);
+    };
+    const bool by_primal = method == PRIMAL || (method == REVISED && team::any(w.n, wrong));
+    phase = by_primal ? PHASE_1 : DUAL_PHASE;
+    if (!by_primal) make_dual_feasible(w);
+  }
+  w.stalled = 0;
+  while (true) {
+    w.rule = w.steps / RULE_STEPS < w.total + 50 ? int(job.pricing) : STEEPEST;
+    if (w.stalled >= BLAND_STEPS) w.rule = BLAND;
+    Move move{};
+    const int verdict = phase == DUAL_PHASE ? dual_move(w, job, &move)
+                                            : primal_move(w, job, phase == PHASE_1, &move);
+    if (verdict == OPTIMAL && phase != PHASE_2) {
+      phase = PHASE_2, w.stalled = 0;
+      continue;
+    }
+    if (verdict != UNFINISHED) return verdict;
+    if (w.steps >= w.step_limit) {
+      team::sync();  // The next attempt overwrites values that the move was worked out from.
+      return ITERATION_LIMIT;
+    }
+    if (move.r >= 0 && has_drifted(w, move.r, move.q)) return DRIFTED;
+    make_move(w, move);
+    ++w.steps;
+    w.stalled = move.advanced ? 0 : w.stalled + 1;
+    if (w.stalled && w.stalled % STALL_STEPS == 0) perturb(w, phase == DUAL_PHASE);
+  }
+}

@@ -1,0 +1,52 @@
+"""The kernel under the address and undefined-behaviour sanitizers."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import FORCED
+from tests.simt.build import COMPILER
+
+
+def sanitized(name, old="", new=""):
+    libraries = [
+        subprocess.check_output([COMPILER, f"-print-file-name={lib}"], text=True).strip()
+        for lib in ("libasan.so", "libstdc++.so")
+    ]
+    code = f"""
+import gpu_simplex as gs
+from tests import conftest, generators, oracle, simt
+from tests.conformance.test_answers import CORNERS
+from tests.cuda import exercise
+edit = lambda code: code.replace({old!r}, {new!r})
+with simt.emulated_gpu(conftest.FORCED[{name!r}], mode="sanitized", edit=edit):
+    exercise.run()
+    for arguments, *answer in CORNERS.values():
+        oracle.assert_agrees(gs.solve(gs.Problem(**arguments), backend="cuda"), *answer)
+    large = generators.dense(0, 1, 70, 75)
+    oracle.assert_certified(large, gs.solve(large, backend="cuda"))
+"""
+    environment = os.environ | dict(LD_PRELOAD=" ".join(libraries), ASAN_OPTIONS="detect_leaks=0")
+    return subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+
+
+@pytest.mark.parametrize("name", FORCED)
+def test_the_kernel_is_clean(name):
+    done = sanitized(name)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("team32-shared", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
+        ("team256-global", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
+        ("team1-shared", "job.c[k * job.c_step + v]", "job.c[k * job.c_step + v + 1]"),
+    ],
+)
+def test_a_planted_out_of_range_index_is_caught(name, old, new):
+    assert "heap-buffer-overflow" in sanitized(name, old, new).stderr

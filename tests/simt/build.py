@@ -1,0 +1,109 @@
+"""Compiling CUDA source with the host compiler, and reading its kernel's signature."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import re
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+HERE = Path(__file__).parent
+COMPILER = os.environ.get("CXX", "g++")
+_SANITIZE = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+# A GPU fuses multiplications and additions. So does the plain build, where the processor can.
+_FUSED = ["-march=native"] if platform.machine() == "x86_64" else []
+#: The flags for the kernel, and for the runtime and the link.
+MODES = {
+    "plain": (["-O1", "-fexpensive-optimizations", *_FUSED], ["-O2"]),
+    "races": (["-Og", "-fsanitize=thread"], ["-O2", "-DSIMT_RACES", "-Wl,-Bsymbolic"]),
+    # The address sanitizer does not know the fibers' stacks. The kernel keeps no array there.
+    "sanitized": (["-O1", *_SANITIZE, "--param=asan-stack=0"], ["-O2"]),
+}
+_TYPES = {
+    "double": np.float64,
+    "int": np.int32,
+    "long long": np.int64,
+    "unsigned long long": np.uint64,
+    "signed char": np.int8,
+}
+
+
+class KernelFault(RuntimeError):
+    """Something that a GPU would get wrong, perhaps silently."""
+
+
+def _run(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if done.returncode:
+        raise KernelFault(f"the kernel does not compile:\n{done.stderr[:3000]}")
+
+
+@cache
+def library(code, name, options, mode):
+    if not shutil.which(COMPILER):
+        pytest.skip(f"the emulated GPU needs a C++ compiler, and {COMPILER} is not installed")
+    text = f"""#include "device.h"
+{code}
+extern "C" void simt_kernel(void** arguments) {{ simt::call({name}, arguments); }}
+extern "C" long simt_parameter_size(int k) {{ return simt::parameter_size({name}, k); }}
+"""
+    harness = [(HERE / file).read_text() for file in ("device.h", "fiber.h", "runtime.cpp")]
+    key = hashlib.sha256(repr((text, options, MODES[mode], harness, platform.node())).encode())
+    folder = HERE.parents[1] / "build" / "simt"
+    path = folder / f"{key.hexdigest()[:20]}.so"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        common = [COMPILER, "-fPIC", f"-I{HERE}", *(o.replace("--std", "-std") for o in options)]
+        kernel_flags, runtime_flags = MODES[mode]
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            source, kernel, linked = (Path(scratch, f) for f in ("kernel.cpp", "kernel.o", "a.so"))
+            source.write_text(text)
+            _run(*common, *kernel_flags, "-c", source, "-o", kernel)
+            linker = ["-lasan", "-lubsan"] if mode == "sanitized" else []
+            _run(
+                *common,
+                *runtime_flags,
+                "-shared",
+                HERE / "runtime.cpp",
+                kernel,
+                *linker,
+                "-o",
+                linked,
+            )
+            linked.replace(path)
+    loaded = ctypes.CDLL(str(path))
+    loaded.simt_launch.restype = ctypes.c_char_p
+    loaded.simt_parameter_size.restype = ctypes.c_long
+    return loaded
+
+
+def _declared(declaration):
+    """The (name, type, is a pointer) of each declarator, as in `const double *a, *b`."""
+    kind, rest = re.fullmatch(r"(.*?\w)([\s*]+\w+(?:\s*,.*)?)", declaration.strip(), re.S).groups()
+    kind = kind.replace("const", "").strip()
+    return [(part.strip("* \n"), kind, "*" in part) for part in rest.split(",")]
+
+
+@cache
+def parameters(code, name):
+    code = re.sub(r"//.*", "", code)
+    listed = re.search(rf'extern "C" __global__ void[^;{{]*\b{name}\((.*?)\)', code)[1]
+    return [entry for part in listed.split(",") if part.strip() for entry in _declared(part)]
+
+
+@cache
+def struct_fields(code, name):
+    body = re.search(rf"struct {name} {{(.*?)}};", re.sub(r"//.*", "", code), re.S)[1]
+    return [entry for part in body.split(";") if part.strip() for entry in _declared(part)]
+
+
+def dtype_of(kind):
+    """None for a struct."""
+    return np.dtype(_TYPES[kind]) if kind in _TYPES else None

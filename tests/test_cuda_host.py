@@ -1,0 +1,206 @@
+"""The host side of the CUDA backend, on the emulated GPU."""
+
+import mmap
+import sys
+import warnings
+
+import numpy as np
+import pytest
+
+import gpu_simplex as gs
+from gpu_simplex.backend import cuda
+from gpu_simplex.backend.cuda import devices, host, layout
+from gpu_simplex.backend.cuda.launch import Launcher, variant_for
+from gpu_simplex.chunking import Source
+from gpu_simplex.cli import main
+from gpu_simplex.options import checked_options
+from gpu_simplex.tolerances import MAX_ENTRIES
+from tests import generators as make
+from tests.oracle import assert_agrees, assert_same_bits
+from tests.simt import emulated_gpu
+
+PROBLEM = make.mixed(0, 120, 4, 5)
+ARGUMENTS = ("c", "A", "row_lower", "row_upper", "lower", "upper")
+
+
+@pytest.fixture(scope="module")
+def expected():
+    result = gs.solve(PROBLEM, backend="numpy")
+    return result.status, result.objective
+
+
+def on_device(cupy, names=ARGUMENTS, convert=lambda array: array):
+    arrays = {name: getattr(PROBLEM, name) for name in ARGUMENTS}
+    arrays |= {name: convert(cupy.asarray(arrays[name])) for name in names}
+    return gs.Problem(**arrays, offset=PROBLEM.offset)
+
+
+class Foreign:
+    def __init__(self, array):
+        self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+
+
+@pytest.mark.parametrize("names", [ARGUMENTS, ("c",)])
+@pytest.mark.parametrize("convert", [Foreign, lambda a: a.astype(np.float32, order="F")])
+def test_device_inputs_stay_on_the_device_and_on_the_callers_stream(expected, names, convert):
+    with emulated_gpu() as cupy, cupy.cuda.Stream(non_blocking=True) as stream:
+        problem = on_device(cupy, names, convert)
+        gs.solve(problem[:1])  # the self-check
+        before = cupy.machine.downloaded
+        result = gs.solve(problem)
+        assert (result.backend, cupy.machine.downloaded) == ("cuda", before)
+        assert cupy.machine.launches[-1][0] is stream._queue
+        assert isinstance(result.x, cupy.ndarray)
+        assert isinstance(result[3:5].basis, cupy.ndarray)
+        np.testing.assert_array_equal(result.status.get(), expected[0])
+        np.testing.assert_allclose(result.objective.get(), expected[1])
+        assert "optimal" in repr(result)
+        warm = gs.solve(problem, basis=result.basis)
+        assert not warm.iterations[result.success].any()
+
+
+def test_cpu_backends_give_device_results_for_device_inputs(expected):
+    with emulated_gpu() as cupy:
+        result = gs.solve(on_device(cupy), backend="numpy")
+        np.testing.assert_allclose(result.objective.get(), expected[1])
+
+
+def test_grids_varied_values_and_linprog_work_on_the_device():
+    with emulated_gpu() as cupy:
+        b, c = cupy.asarray([[[6.0, 4]], [[8, 5]]]), cupy.asarray([[-3.0, -4], [-6, -8], [0, 0]])
+        grid = gs.solve(gs.Problem(c, cupy.asarray([[1, 2], [1, 1]]), row_upper=b))
+        assert grid.objective.get().tolist() == [[-14, -28, 0], [-18, -36, 0]]
+        varied = gs.Problem([-1], [[2]], row_upper=1).vary(rhs={0: cupy.arange(40.0)})
+        assert gs.solve(varied).objective.get().tolist() == (-np.arange(40) / 2).tolist()
+        front = gs.linprog(c[0], [[1, 2], [1, 1]], b[:, 0], [[1, -1]], [0])
+        assert front.x.get().tolist() == [[2, 2], [2.5, 2.5]]
+        with pytest.raises(ValueError, match=r"c\[1\] is NaN"):
+            gs.Problem(cupy.asarray([1, np.nan]), [[1, 1]])
+
+
+def test_inputs_on_another_gpu_are_solved_there(expected):
+    with emulated_gpu(devices=2) as cupy:
+        with cupy.cuda.Device(1):
+            arrays = {name: cupy.asarray(getattr(PROBLEM, name)) for name in ARGUMENTS}
+        problem = gs.Problem(**arrays, offset=PROBLEM.offset)
+        result = gs.solve(problem)
+        assert result.x.device.id == 1
+        np.testing.assert_allclose(result.objective.get(), expected[1])
+        with pytest.raises(ValueError, match="inputs are on GPU 1"):
+            gs.solve(problem, device=0)
+
+
+def test_chunks_go_to_two_streams_on_each_gpu_and_change_no_bits(monkeypatch):
+    with emulated_gpu(devices=2) as cupy:
+        whole = gs.solve(PROBLEM, backend="cuda")
+        monkeypatch.setattr(host, "_HOST_CHUNK_BYTES", 4000)
+        task = Source(PROBLEM).task(checked_options(PROBLEM.shape, device=[0, 1]), ())
+        streams = {worker.stream._queue for worker in cuda.plan(task).workers}
+        assert sorted(queue.device for queue in streams) == [0, 0, 1, 1]
+        before = len(cupy.machine.launches)
+        assert_same_bits(gs.solve(PROBLEM, device=[0, 1]), whole)
+        assert len(cupy.machine.launches) - before > 10
+        with pytest.raises(ValueError, match="from 0 to 1"):
+            gs.solve(PROBLEM, device=2)
+
+
+def test_chunks_shrink_when_memory_runs_out(expected):
+    with emulated_gpu(memory=30_000, reported_memory=1 << 30) as cupy:
+        assert_agrees(gs.solve(PROBLEM, backend="cuda"), *expected)
+        assert cupy.machine.refusals
+        with pytest.raises(MemoryError, match="even one LP"):
+            gs.solve(make.dense(0, 2, 70, 70), backend="cuda")
+
+
+def test_chunks_fit_the_free_memory(expected):
+    with emulated_gpu(memory=60_000) as cupy:
+        assert_agrees(gs.solve(PROBLEM, backend="cuda"), *expected)
+        assert not cupy.machine.refusals
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs memory that is mapped but not reserved")
+def test_indices_past_two_to_the_31(monkeypatch):
+    """Arrays of billions of LPs, of which only the last two are touched and solved."""
+    size = 2**31 + 2
+    with emulated_gpu(memory=1 << 50) as cupy:
+
+        def huge(dtype, *shape):
+            length = size * int(np.prod(shape)) * np.dtype(dtype).itemsize
+            pages = mmap.mmap(-1, length, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | 0x4000)
+            memory = np.frombuffer(pages, dtype).reshape(size, *shape)
+            return cupy.ndarray(memory, cupy.machine.adopt(memory))
+
+        source = Source(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4]))
+        task, (device,) = source.task(checked_options((2, 2)), ()), devices.select(None, None)
+        launcher = Launcher(device, task, variant_for(device, task))
+        A = huge(float, 2, 2)
+        A[-2:] = cupy.asarray([[[1, 2], [1, 1]], [[2, 4], [2, 2]]])
+        out = dict(status=huge(np.int8), iterations=huge(np.int32), unique=huge(bool))
+        out |= dict(objective=huge(float), residual=huge(float), x=huge(float, 2))
+        out |= dict(basis=huge(np.int8, 4))
+        chunk = launcher.upload(source.take(slice(0, 1)))._replace(size=size, A=A)
+        monkeypatch.setattr(cupy, "zeros", lambda _, dtype: cupy.full(1, size - 2, dtype))
+        launcher.solve(chunk, out)
+        assert out["x"][-2:].get().tolist() == [[2, 2], [1, 1]]
+        assert out["basis"][-1].get().tolist() == [0, 0, 2, 2]
+
+
+@pytest.mark.parametrize("shared_kib", [64, 99, 163, 227])
+def test_every_size_up_to_the_limit_has_a_layout_that_fits(shared_kib):
+    limits = devices.Limits(shared_kib << 10, (shared_kib + 1) << 10, 1024, 40)
+    sides, seen = [0, 1, 5, 6, 7, 48, 49, 90, 170, 2000, MAX_ENTRIES], set()
+    for m, n in ((m, n) for m in sides for n in sides if m * n <= MAX_ENTRIES):
+        variant = layout.choose_variant(m, n, False, limits)
+        assert layout.lay_out(variant, m, n, False, True).shared_bytes <= limits.shared_per_block
+        seen.add(variant.team)
+    assert seen == {layout.THREAD, layout.WARP, layout.BLOCK}
+
+
+def test_auto_takes_the_gpu_only_for_a_batch_worth_it(monkeypatch):
+    with emulated_gpu() as cupy:
+        assert gs.backends()[0] == "cuda"
+        assert gs.solve(PROBLEM).backend != "cuda"
+        assert not cupy.machine.launches
+        monkeypatch.setattr(cuda, "_WORTH_A_GPU", 1e6)
+        assert gs.solve(PROBLEM).backend == "cuda"
+        first = len(cupy.machine.launches)
+        gs.solve(PROBLEM)
+        assert len(cupy.machine.launches) == 2 * first - 1  # The self-check ran once.
+
+
+def miscompiled(code):
+    return code.replace("w.sense * w.objective +", "2 * w.sense * w.objective +")
+
+
+def test_a_gpu_that_fails_the_self_check_is_not_used(monkeypatch, expected, capsys):
+    monkeypatch.setattr(cuda, "_WORTH_A_GPU", 1e6)
+    with emulated_gpu(layout.VARIANTS[0], edit=miscompiled):
+        with pytest.warns(UserWarning, match=r"self-check.*on the CPU"):
+            result = gs.solve(PROBLEM)
+        assert result.backend != "cuda"
+        assert_agrees(result, *expected)
+        with pytest.raises(gs.BackendUnavailable, match="wrong answers"):
+            gs.solve(PROBLEM, backend="cuda")
+        assert main(["doctor"]) == 1
+    assert "cuda on GPU 0: FAILED" in capsys.readouterr().out
+
+
+def test_without_a_gpu_the_error_says_what_is_missing(monkeypatch):
+    monkeypatch.setattr(cuda, "_WORTH_A_GPU", 1e6)
+    with emulated_gpu(devices=0), warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert "cuda" not in gs.backends()
+        assert gs.solve(PROBLEM).backend != "cuda"
+        with pytest.raises(gs.BackendUnavailable, match=r"GPU and its driver.*NoDevice"):
+            gs.solve(PROBLEM, backend="cuda")
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(gs.BackendUnavailable, match=r'needs CuPy.*pip install ".\[cuda12\]"'):
+        gs.solve(PROBLEM, backend="cuda")
+
+
+def test_doctor_checks_every_backend(capsys):
+    with emulated_gpu():
+        assert main(["doctor"]) == 0
+    report = capsys.readouterr().out
+    for line in ("GPU 0: emulated GPU", "cuda on GPU 0: ok", "numba: ok", "numpy: ok"):
+        assert line in report
