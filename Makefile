@@ -17,7 +17,9 @@ $(BIN)/python:
 	@touch $@
 
 demo: .venv/has-base
-	$(BIN)/python examples/monte_carlo.py
+	@mkdir -p build
+	$(BIN)/python examples/make_scenarios.py build/scenarios.csv
+	$(BIN)/gpu-simplex solve examples/furniture.lp --scenarios build/scenarios.csv -o build/results.parquet
 
 test: .venv/has-test
 	$(PYTEST)

@@ -7,6 +7,8 @@ dependencies:
   - python>=3.11
   - numpy>=1.26
   - numba>=0.61
+  - pandas>=2.2
+  - pyarrow>=16
   - tqdm>=4.66
   - cupy>=13.4
   - cuda-version=12.9

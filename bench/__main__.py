@@ -4,6 +4,7 @@ import argparse
 import os
 import statistics
 from functools import partial
+from pathlib import Path
 
 # Before NumPy loads: one thread means one thread, for us and for the peers.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
@@ -53,10 +54,33 @@ def independent(args: argparse.Namespace) -> None:
     print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios):.1f}")
 
 
+def sweeps(args: argparse.Namespace) -> None:
+    if not (args.data / "netlib").is_dir():
+        print(f"\nNo sweeps: {args.data} does not hold the public models; see --data.")
+        return
+    header("sweep", "ours", "no reuse", "GLPK", "HiGHS", "manylp", "linprog", "speed-up")
+    ratios = []
+    for name, kind, size in workloads.SWEEPS:
+        work = workloads.sweep(args.data, name, kind, size, args.seed)
+        ours = partial(work.solve, backend="numba", threads=1)
+        t = compare(work, {"ours": ours, "cold": partial(ours, reuse=False)})
+        ratios.append(fastest_peer(t) / t["ours"])
+        peers = t["GLPK"], t["HiGHS"], t.get("manylp", "n/a"), t["linprog"]
+        row(work.name, t["ours"], t["cold"], *peers, ratios[-1])
+    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios):.1f}")
+
+
+TABLES = dict(independent=independent, sweeps=sweeps)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    independent(parser.parse_args())
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="public models")
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
+    args = parser.parse_args()
+    for name in args.only:
+        TABLES[name](args)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from gpu_simplex.backend import backends
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.codes import Status
-from gpu_simplex.io.reading import read
+from gpu_simplex.io.reading import read, read_scenarios
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 from gpu_simplex.scipy_front import linprog
@@ -20,6 +20,7 @@ __all__ = [
     "backends",
     "linprog",
     "read",
+    "read_scenarios",
     "solve",
     "stack",
 ]

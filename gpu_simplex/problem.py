@@ -1,14 +1,14 @@
 """The description of one LP or of a batch."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
 from gpu_simplex import arrays
 from gpu_simplex.arrays import Array
-from gpu_simplex.batched import Batched, Shape, common_shape, indexed_shape
+from gpu_simplex.batched import Batched, Shape, common_shape, index_batch, indexed_shape
 from gpu_simplex.variation import Entry, varied_entries
 
 #: Each argument's axes per LP.
@@ -48,6 +48,9 @@ class Problem:
     batch_shape: Shape
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
+    #: Each LP's label and weight, if the batch came from a table that has them.
+    labels: Array | None = None
+    weights: Array | None = None
     _arguments: dict[str, Batched]
     _varied: dict[Entry, Batched]
 
@@ -137,11 +140,13 @@ class Problem:
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
         changes.update(row_lower=row_lower, row_upper=row_upper)
         varied, batch_shape = varied_entries(self, changes)
-        return self._replace(_varied=self._varied | varied, batch_shape=batch_shape)
+        notes = self._notes(lambda array: np.broadcast_to(array, batch_shape))
+        return self._replace(_varied=self._varied | varied, batch_shape=batch_shape, **notes)
 
     def __getitem__(self, key: Any) -> "Problem":
         batch_shape = indexed_shape(self.batch_shape, key)
         return self._replace(
+            **self._notes(lambda array: index_batch(array, 0, key)),
             batch_shape=batch_shape,
             _arguments={k: a.select(self.batch_shape, key) for k, a in self._arguments.items()},
             _varied={k: a.select(self.batch_shape, key) for k, a in self._varied.items()},
@@ -168,6 +173,10 @@ class Problem:
         sense = "maximise" if senses.all() else "mixed senses" if senses.any() else "minimise"
         m, n = self.shape
         return f"Problem({sense}, {m} rows x {n} columns, batch_shape={self.batch_shape})"
+
+    def _notes(self, reshape: Callable[[Array], Array]) -> dict[str, Array]:
+        notes = dict(labels=self.labels, weights=self.weights)
+        return {name: reshape(array) for name, array in notes.items() if array is not None}
 
     def _replace(self, **fields: Any) -> "Problem":
         changed = object.__new__(Problem)
@@ -242,7 +251,7 @@ def _names(argument: str, names: Iterable[str] | None, count: int) -> tuple[str,
     return listed
 
 
-def labels(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:
+def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:
     """The names of the rows and of the columns, made up where the model has none."""
     m, n = problem.shape
     return (

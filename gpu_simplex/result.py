@@ -9,7 +9,6 @@ import numpy as np
 from gpu_simplex.arrays import Array, to_host
 from gpu_simplex.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.codes import Status
-from gpu_simplex.extras import require
 from gpu_simplex.options import one_of
 
 if TYPE_CHECKING:
@@ -78,12 +77,12 @@ class Result:
     farkas: Array
 
     def __init__(
-        self, fields: dict[str, Array], backend: str, seconds: float, names: tuple[Any, Any]
+        self, fields: dict[str, Array], backend: str, seconds: float, names: tuple[Any, ...]
     ) -> None:
         for name, array in fields.items():
             setattr(self, name, array[()] if array.ndim == 0 else array)
         self.backend, self.seconds = backend, seconds
-        self.row_names, self.col_names = names
+        self.row_names, self.col_names, self.labels = names
         self._fields = fields
 
     def __getattr__(self, name: str) -> Any:
@@ -104,7 +103,8 @@ class Result:
     def __getitem__(self, key: Any) -> "Result":
         indexed_shape(self.batch_shape, key)
         fields = {k: index_batch(a, int(k in VECTORS), key) for k, a in self._fields.items()}
-        return Result(fields, self.backend, self.seconds, (self.row_names, self.col_names))
+        labels = None if self.labels is None else index_batch(self.labels, 0, key)
+        return Result(fields, self.backend, self.seconds, (self.row_names, self.col_names, labels))
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -118,9 +118,10 @@ class Result:
         return (self[k] for k in range(len(self)))
 
     def columns(self, *, duals: bool = False) -> dict[str, Array]:
-        """The result as named host columns, one row per LP: status, objective, `x:COL`, ..."""
+        """The result as named host columns, one row per LP, as in a results file."""
         words = np.array([status.word for status in Status], dtype=object)
         columns = {
+            "scenario": np.arange(self.status.size) if self.labels is None else self.labels.ravel(),
             "status": words[to_host(self._fields["status"]).ravel()],
             "objective": to_host(self._fields["objective"]).ravel(),
         }
@@ -139,12 +140,11 @@ class Result:
 
         A batch with several axes gets a `MultiIndex`.
         """
-        pd = require("pandas", "pandas", "Result.to_frame")
+        import pandas as pd
+
         frame = pd.DataFrame(self.columns(duals=duals))
         if len(self.batch_shape) > 1:
             frame.index = pd.MultiIndex.from_product([range(k) for k in self.batch_shape])
-        else:
-            frame.index.name = "scenario"
         return frame
 
     def __repr__(self) -> str:

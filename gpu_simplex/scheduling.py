@@ -3,9 +3,12 @@
 import threading
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from gpu_simplex.arrays import Array
-from gpu_simplex.backend.protocol import Plan, Worker
+from gpu_simplex.backend.protocol import Backend, Chunk, Plan, Task, Worker
 from gpu_simplex.chunking import Source
+from gpu_simplex.result import empty_fields
 
 _POLL_SECONDS = 0.1
 
@@ -24,17 +27,35 @@ def _slices(total: int, plan: Plan) -> Iterator[slice]:
 def run(
     plan: Plan, source: Source, fields: dict[str, Array], report: Callable[[int], None]
 ) -> None:
-    """Fill the flat `fields`, calling `report` now and then with the number of LPs done.
+    """Fill the flat `fields`, calling `report` now and then with the number of LPs done."""
 
-    Threads last for this call only, which keeps `fork` and callers' own threads safe.
-    """
-    total = source.problem.size
+    def take(part: slice) -> Chunk:
+        with source.device():
+            return source.take(part, host=not plan.on_gpu)
+
+    _run(plan, take, fields, report)
+
+
+def solve_small(backend: Backend, task: Task, chunk: Chunk) -> dict[str, Array]:
+    """Solve a few LPs that are on the host."""
+    task = task._replace(size=chunk.size)
+    fields = empty_fields(np, task)
+    _run(backend.plan(task), chunk.cut, fields, lambda _: None)
+    return fields
+
+
+def _run(
+    plan: Plan,
+    take: Callable[[slice], Chunk],
+    fields: dict[str, Array],
+    report: Callable[[int], None],
+) -> None:
+    """Threads last for this call only, which keeps `fork` and callers' own threads safe."""
+    total = len(fields["status"])
 
     def solve(worker: Worker, part: slice) -> None:
         whole = part.stop - part.start == total
-        out = fields if whole else {name: field[part] for name, field in fields.items()}
-        with source.device():
-            worker(source.take(part, host=not plan.on_gpu), out)
+        worker(take(part), fields if whole else {name: a[part] for name, a in fields.items()})
 
     parts = _slices(total, plan)
     if len(plan.workers) == 1 and plan.inline:

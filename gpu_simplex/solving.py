@@ -16,6 +16,7 @@ from gpu_simplex.options import checked_options
 from gpu_simplex.problem import Problem
 from gpu_simplex.progress import Progress
 from gpu_simplex.result import Result, checked_outputs, empty_fields
+from gpu_simplex.reuse import with_reuse
 
 
 def solve(
@@ -87,9 +88,11 @@ def solve(
     with source.device():
         task = source.task(options, checked_outputs(outputs))
         chosen = choose(backend, task)
+        if reuse:
+            task, source = with_reuse(chosen, task, source)
         fields = _run(chosen, task, source, progress)
     shaped = {k: a.reshape(problem.batch_shape + a.shape[1:]) for k, a in fields.items()}
-    names = problem.row_names, problem.col_names
+    names = problem.row_names, problem.col_names, problem.labels
     return Result(shaped, chosen.NAME, time.perf_counter() - started, names)
 
 

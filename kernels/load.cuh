@@ -17,8 +17,9 @@ DEVICE bool load_data(Work& w, const Job& job, const Launch& launch, long long k
     w(SIDE, v) = job.start ? job.start[k * job.start_step + v] : v < n ? AT_LOWER : BASIC;
   });
   if (const int count = int(job.target_count)) {
-    double* const own = own_matrix(w, launch);
+    double* own = nullptr;
     if (team::any(count, [&](int t) { return job.targets[t] >= vector_targets; })) {
+      own = own_matrix(w, launch);
       team::each(w.m * n, [&](int e) { own[e] = w.matrix[e]; });
       w.matrix = own;
     }

@@ -50,7 +50,8 @@ class Anchors(NamedTuple):
     bases: NDArray[np.int8]
     #: A typical LP of the batch, on the host. Its matrix is the batch's.
     centre: Chunk
-    #: The share of a sample of the batch for which one of the bases is optimal.
+    #: The share of a sample of the batch for which one of the bases is optimal, or 0 if that
+    #: is too small for checking them to pay.
     coverage: float
 
 
@@ -66,6 +67,7 @@ class Task(NamedTuple):
     targets: NDArray[np.int64]
     #: The matrix, if all LPs have the same apart from varied coefficients.
     matrix: Array | None
+    #: Whether the caller gave a basis. Any other `Chunk.basis` is only advice.
     warm: bool
     #: The GPU that holds the inputs, and is to hold the results.
     resident: int | None
@@ -108,6 +110,8 @@ class Backend(Protocol):
     """A module in this package. Importing it never fails for want of a dependency."""
 
     NAME: str
+    #: Whether it can start from `Task.anchors`.
+    REUSES: bool
 
     def require(self) -> None:
         """Raise `BackendUnavailable` unless the backend can run here."""

@@ -3,7 +3,9 @@
 import argparse
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import NoReturn
@@ -24,6 +26,11 @@ def _say(kind: str, message: object) -> None:
     print(f"gpu-simplex: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
+def _terminate(number: int, _: object) -> NoReturn:
+    """Unwind, so that a half-written file is removed."""
+    sys.exit(128 + number)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="gpu-simplex", description="Solve many small linear programs at once.")
     parser.add_argument("--version", action="version", version=f"gpu-simplex {__version__}")
@@ -36,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)

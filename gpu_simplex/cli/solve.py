@@ -1,23 +1,103 @@
-"""Solve a model."""
+"""Solve a model, alone or for each row of a scenario table."""
 
 import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 
+import numpy as np
+
+from gpu_simplex.arrays import Array
 from gpu_simplex.backend import NAMES
 from gpu_simplex.cli import model
+from gpu_simplex.cli.summary import Summary, figure, printable
 from gpu_simplex.codes import Status
+from gpu_simplex.io.output import check_target
+from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.progress import Progress
+from gpu_simplex.result import Result
 from gpu_simplex.solving import solve
+
+_NO_VERDICT = [Status.ITERATION_LIMIT, Status.NUMERICAL_TROUBLE]
+_LISTED = 40
+Append = Callable[[dict[str, Array]], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_arguments(parser)
     add = parser.add_argument
+    add("--scenarios", metavar="TABLE", help="CSV, TSV or Parquet, with one row per LP")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the table's, if it is in doubt")
+    add("-o", "--output", metavar="RESULTS", help="a .csv, .tsv or .parquet file to write")
+    add("--duals", action="store_true", help="also give each row's dual")
     add("--backend", choices=("auto", *NAMES))
     add("--threads", type=int, metavar="N")
     add("--device", type=int, nargs="+", metavar="N", help="the GPU or GPUs to use")
     add("--tol", type=float, help="the largest relative violation in a certificate")
+    add("--no-reuse", action="store_true", help="solve every scenario from the start")
 
 
 def run(args: argparse.Namespace) -> int:
-    result = solve(model.load(args), **model.given(args, "backend", "threads", "tol", "device"))
-    print(f"status: {Status(result.status).word}\nobjective: {result.objective:.12g}")
-    return int(result.status in (Status.ITERATION_LIMIT, Status.NUMERICAL_TROUBLE))
+    with ExitStack() as files:
+        append = None
+        if args.output is not None:
+            from gpu_simplex.io import results
+
+            check_target(args.output, results.SUFFIXES, (args.model, args.scenarios))
+            append = files.enter_context(results.results_file(args.output))
+        options = model.given(args, "backend", "threads", "tol", "device")
+        solver = partial(solve, **options, reuse=not args.no_reuse, progress=False)
+        job = _one if args.scenarios is None else _sweep
+        lines, complete = job(model.load(args), solver, append, args)
+    # Printing comes last, so that a closed pipe cannot cost the results.
+    print("\n".join(lines).rstrip())
+    if args.output is not None:
+        print(f"Results are in {args.output}")
+    return 0 if complete else 1
+
+
+def _one(
+    problem: Problem, solver: Callable[..., Result], append: Append | None, args: argparse.Namespace
+) -> tuple[list[str], bool]:
+    result = solver(problem)
+    if append:
+        append(result.columns(duals=args.duals))
+    lines = [f"status: {Status(result.status).word}"]
+    if result.success:
+        rows, columns = names_of(problem)
+        lines.append(f"objective: {result.objective + 0.0:.12g}")
+        groups = [("variables", columns, result.x), ("duals", rows, result.duals)]
+        for title, names, values in groups[: 1 + args.duals]:
+            listed = np.flatnonzero(values)
+            lines.append(f"non-zero {title}: {len(listed)} of {len(values)}")
+            lines += [f"  {printable(names[k]):<24} {figure(values[k])}" for k in listed[:_LISTED]]
+            lines += ["  ... (-o writes them all)"] * (len(listed) > _LISTED)
+    return lines, result.status not in _NO_VERDICT
+
+
+def _sweep(
+    problem: Problem, solver: Callable[..., Result], append: Append | None, args: argparse.Namespace
+) -> tuple[list[str], bool]:
+    from gpu_simplex.io.scenarios import ScenarioTable
+
+    table = ScenarioTable(problem, args.scenarios, args.encoding, args.decimal)
+    outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
+    started, backends = time.perf_counter(), set()
+    with tempfile.TemporaryFile() as spill, Progress(table.table.size, None) as bar:
+        summary = Summary(problem, spill)
+        for scenarios in table:
+            batch = table.batch(scenarios)
+            result = solver(batch, outputs=outputs)
+            labels = np.arange(batch.size) + summary.size if batch.labels is None else batch.labels
+            if append:
+                append(result.columns(duals=args.duals) | {"scenario": labels})
+            summary.add(batch, result, labels)
+            backends.add(result.backend)
+            bar.report(summary.size)
+        took = f"{time.perf_counter() - started:.2f} s on {' and '.join(sorted(backends))}"
+        title = (
+            f"{summary.size:,} scenarios of {problem.shape[0]} rows x {problem.shape[1]} columns"
+        )
+        return [f"{title}, in {took}", *summary.lines()], not summary.counts[_NO_VERDICT].any()

@@ -52,3 +52,26 @@ def _is_lp_format(file: TextFile) -> bool:
                 return False
             return str(file.path).lower().removesuffix(".gz").endswith(".lp")
     raise FileError(file.path, "the file is empty")
+
+
+def read_scenarios(
+    problem: Problem, path: PathLike, *, encoding: str | None = None, decimal: str | None = None
+) -> Problem:
+    """Make a batch of one model from a table with a row per scenario.
+
+    Parameters
+    ----------
+    problem : Problem
+    path : str or path
+        CSV, TSV or Parquet. Headers are ``rhs:ROW`` (or just ``ROW``), ``cost:COL``,
+        ``lower:COL``, ``upper:COL``, ``row_lower:ROW``, ``row_upper:ROW`` and ``coef:ROW:COL``.
+        An empty cell keeps the model's value. The optional columns ``scenario`` and ``weight``
+        become the batch's `labels` and `weights`.
+    encoding : str, optional
+        Needed only for a code page other than Windows-1252.
+    decimal : {".", ","}, optional
+        Needed only if the file leaves in doubt what a number like ``1,234`` means.
+    """
+    from gpu_simplex.io import scenarios  # Arrow is slow to import.
+
+    return scenarios.read_whole(scenarios.ScenarioTable(problem, path, encoding, decimal))

@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import itertools
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +17,7 @@ _BLOCK = 1 << 20
 #: Real models shrink to a tenth or a thirtieth. Past this allowance a file is not a model.
 _EXPANSION, _FREE_BYTES = 100, 8 << 20
 _MAX_LINE = 16 << 20
+_NOT_TEXT = re.compile("[\0\ufffd]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -107,19 +110,24 @@ class TextFile:
 
     def lines(self) -> Iterator[str]:
         """Each line, ending in a line feed whatever ended it in the file."""
+        return itertools.chain.from_iterable(self._blocks_of_lines())
+
+    def _blocks_of_lines(self) -> Iterator[list[str]]:
         with self._raw() as raw:
             text = io.TextIOWrapper(self._unpacked(raw), self.encoding, errors="replace")
-            number = 0
-            while line := text.readline(_MAX_LINE):
-                number += 1
-                if len(line) == _MAX_LINE:
-                    raise FileError(self.path, "the line is over 16 million characters", number)
-                if "\0" in line or "\ufffd" in line:
-                    reason = f"this is not {self.encoding} text; save it as UTF-8"
-                    raise FileError(self.path, reason, number)
-                # Joined files have a mark in the middle, and DOS ended a file with Ctrl-Z.
-                yield line if line.isascii() and "\x1a" not in line else _unmarked(line)
-
-
-def _unmarked(line: str) -> str:
-    return line.lstrip("\ufeff").replace("\x1a", "")
+            line = 1
+            try:
+                while block := text.read(_BLOCK // 16):
+                    rest = text.readline(_MAX_LINE)
+                    block += rest
+                    if len(rest) == _MAX_LINE:
+                        reason = "the line is over 16 million characters"
+                        raise FileError(self.path, reason, line + block.count("\n"))
+                    if bad := _NOT_TEXT.search(block):
+                        reason = f"this is not {self.encoding} text; save it as UTF-8"
+                        raise FileError(self.path, reason, line + block.count("\n", 0, bad.start()))
+                    # Joined files have a mark in the middle, and DOS ended a file with Ctrl-Z.
+                    yield io.StringIO(block.replace("\ufeff", "").replace("\x1a", "")).readlines()
+                    line += block.count("\n")
+            except UnicodeError as error:
+                raise FileError(self.path, f"this is not {self.encoding} text ({error})") from None

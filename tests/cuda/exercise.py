@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 
 import gpu_simplex as gs
+from gpu_simplex import reuse
 from gpu_simplex.backend import job
 from gpu_simplex.tolerances import attempts
 from tests import generators as make
@@ -28,6 +29,7 @@ def cases():
     yield model.vary(coef={(0, 0): values[0, :3]}, upper={1: abs(values[1, :3])}), {}
 
 
+@mock.patch.multiple(reuse, LEAST_WORK=0, _SAMPLE_SHARE=2, _USEFUL_STEPS=9)
 def run():
     for problem, options in cases():
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))

@@ -38,9 +38,7 @@ def registers(log):
 
 def main():
     teams = {layout.THREAD: "thread", layout.WARP: "warp", layout.BLOCK: "block"}
-    print(
-        "| GPU | LP | team | in shared memory | registers | KiB per block | LPs per SM | occupancy |"
-    )
+    print("| GPU | LP | team | shared | registers | KiB per block | LPs per SM | occupancy |")
     print("| --- | --- | --- | --- | --: | --: | --: | --: |")
     for architecture in (86, 90):
         kib, threads = ARCHITECTURES[architecture]

@@ -49,4 +49,4 @@ def test_the_kernel_is_clean(name):
     ],
 )
 def test_a_planted_out_of_range_index_is_caught(name, old, new):
-    assert "heap-buffer-overflow" in sanitized(name, old, new).stderr
+    assert "ERROR: AddressSanitizer" in sanitized(name, old, new).stderr

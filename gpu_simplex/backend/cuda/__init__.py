@@ -7,6 +7,7 @@ from gpu_simplex.backend.protocol import BackendUnavailable, Plan, Task
 from gpu_simplex.options import Options
 
 NAME = "cuda"
+REUSES = True
 #: Less work than this takes a CPU about a tenth of a second, and starting a GPU takes longer.
 _WORTH_A_GPU = 1e9
 #: Fewer LPs than this leave most of a GPU idle.

@@ -7,6 +7,7 @@ from gpu_simplex.backend.protocol import BackendUnavailable, Plan, Task
 from gpu_simplex.options import Options
 
 NAME = "numba"
+REUSES = True
 
 
 def require() -> None:

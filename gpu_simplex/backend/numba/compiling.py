@@ -63,7 +63,19 @@ def _subroutine(function: F, **options: Any) -> F:
 
         return code.signature, emit
 
-    return cast(F, as_intrinsic(call, function, skip=0))
+    made = as_intrinsic(call, function, skip=0)
+    made.typer, made.function = call, function
+    return cast(F, made)
+
+
+def by_record(usual: F, layout: type, special: Any) -> F:
+    """A step that is `special` where its first argument is a `layout`, chosen when compiling."""
+
+    def call(context: Any, *given: Any) -> Any:
+        chosen: Any = special if given[0].layout == layout.__name__ else usual
+        return chosen.typer(context, *given)
+
+    return cast(F, as_intrinsic(call, special.function, skip=0))
 
 
 def as_intrinsic(typer: Any, model: Callable[..., Any], skip: int) -> Any:
@@ -89,7 +101,7 @@ def inline(function: F) -> F:
 def _source_digest() -> str:
     """Numba's cache notices edits to a kernel's own file only, so its name carries this."""
     shared = ("codes.py", "tolerances.py", "backend/job.py")
-    files = sorted(Path(__file__).parent.glob("*.py")) + [_PACKAGE / name for name in shared]
+    files = sorted(Path(__file__).parent.rglob("*.py")) + [_PACKAGE / name for name in shared]
     return hashlib.sha256(b"".join(f.read_bytes() for f in files if f.exists())).hexdigest()[:12]
 
 

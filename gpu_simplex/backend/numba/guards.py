@@ -1,10 +1,9 @@
 """What keeps the search finite and sound: pricing rules, perturbation and the drift check."""
 
 from gpu_simplex.backend.numba.compiling import inline, step
+from gpu_simplex.backend.numba.form import fetch_column, fetch_row, settle
 from gpu_simplex.backend.numba.refine import refine_values
 from gpu_simplex.backend.numba.simd import LANES, load, only_lane, store, where
-from gpu_simplex.backend.numba.tableau import fetch_column, fetch_row
-from gpu_simplex.backend.numba.update import settle
 from gpu_simplex.backend.numba.workspace import Work
 from gpu_simplex.codes import BLAND, STEEPEST
 from gpu_simplex.tolerances import (

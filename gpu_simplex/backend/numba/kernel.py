@@ -3,8 +3,10 @@
 from math import nan
 
 from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.choose import price_rows
+from gpu_simplex.backend.numba.adopt import adopt
+from gpu_simplex.backend.numba.choose import price_columns, price_rows
 from gpu_simplex.backend.numba.compiling import Kernel, inline, step
+from gpu_simplex.backend.numba.form import settle
 from gpu_simplex.backend.numba.load import (
     install,
     load_data,
@@ -20,7 +22,6 @@ from gpu_simplex.backend.numba.scaling import scale_matrix
 from gpu_simplex.backend.numba.simd import LANES, larger, load, max_of, spread, store
 from gpu_simplex.backend.numba.simplex import dual, make_dual_feasible, primal
 from gpu_simplex.backend.numba.unload import unload
-from gpu_simplex.backend.numba.update import settle
 from gpu_simplex.backend.numba.verify import (
     farkas_residual,
     point_residual,
@@ -28,7 +29,7 @@ from gpu_simplex.backend.numba.verify import (
     ray_residual,
     read_basis,
 )
-from gpu_simplex.backend.numba.workspace import Work
+from gpu_simplex.backend.numba.workspace import InverseWork, Work
 from gpu_simplex.codes import (
     DRIFTED,
     DUAL,
@@ -37,11 +38,13 @@ from gpu_simplex.codes import (
     NUMERICAL_TROUBLE,
     OPTIMAL,
     PRIMAL,
+    REVISED,
+    UNFINISHED,
 )
 from gpu_simplex.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
 
 _START, _SLACK, _NOISE, _PIVOT, _ACCEPT, _ACCEPT_RAY, _FLOOR, _BUDGET = range(len(Attempt._fields))
-_job_at, _work_at = record_at(Job), record_at(Work)
+_job_at, _work_at, _inverse_work_at = map(record_at, (Job, Work, InverseWork))
 
 
 @step
@@ -58,12 +61,12 @@ def _search(w: Work, method: int) -> int:
     """Reach feasibility, then optimality. The verdict is tentative."""
     verdict = OPTIMAL
     if method == DUAL or price_rows(w) >= 0:
-        if method == PRIMAL:
-            verdict = primal(w, bool(method))
+        if method == PRIMAL or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
+            verdict = primal(w, True)
         else:
             make_dual_feasible(w)
             verdict = dual(w)
-    return primal(w, bool(verdict)) if verdict == OPTIMAL else verdict
+    return primal(w, False) if verdict == OPTIMAL else verdict
 
 
 @step
@@ -108,6 +111,7 @@ def _restart(w: Work, how: float, has_wish: bool) -> None:
 @inline
 def _solve(w: Work, job: Job) -> int:
     """Work down the ladder of attempts until a verdict passes its check."""
+    verdict = NUMERICAL_TROUBLE
     for rung in range(job.attempt_count):
         attempt = job.attempts + rung * (_BUDGET + 1)
         w.min_pivot = attempt[_PIVOT]
@@ -144,25 +148,34 @@ def _reject_crossed_bounds(w: Work) -> int:
     return INFEASIBLE
 
 
-@Kernel
-def solve_chunk(job_address: int, work_address: int) -> int:
-    job, w = _job_at(job_address), _work_at(work_address)
-    w.pricing = job.pricing
+@inline
+def _solve_each(w: Work, job: Job) -> int:
+    w.pricing, is_first = job.pricing, True
     for k in range(job.size):
-        if raised(w.stop):
-            break
+        if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
+            continue
         w.steps, w.rule, w.weight = 0, job.pricing, w.norms
         w.min_pivot = job.attempts[_PIVOT]
-        if load_data(w, job, k):
-            warm = present(job.start)
-            if warm:
-                for v in range(w.n + w.m):
-                    w.wanted[v if v < w.n else v - w.n + w.width] = job.start[
-                        k * job.start_step + v
-                    ]
-            _restart(w, float(REFRESH), warm)
-            status = _solve(w, job)
+        sound, is_first = load_data(w, job, k, is_first), False
+        if not sound:
+            unload(w, job, k, _reject_crossed_bounds(w))
+            continue
+        if present(w.anchors):
+            adopt(w, job.iterations[k] if w.only_unfinished else 0)  # The screen names the nearest.
         else:
-            status = _reject_crossed_bounds(w)
-        unload(w, job, k, status)
+            warm = present(job.start)
+            for v in range(w.n + w.m if warm else 0):
+                w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+            _restart(w, float(REFRESH), warm)
+        unload(w, job, k, _solve(w, job))
     return 0
+
+
+@Kernel
+def solve_chunk(job_address: int, work_address: int) -> int:
+    return _solve_each(_work_at(work_address), _job_at(job_address))
+
+
+@Kernel
+def solve_chunk_revised(job_address: int, work_address: int) -> int:
+    return _solve_each(_inverse_work_at(work_address), _job_at(job_address))

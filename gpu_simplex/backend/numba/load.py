@@ -4,7 +4,9 @@ from math import inf
 
 from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.compiling import inline, step
+from gpu_simplex.backend.numba.form import begin, fetch_column, fetch_row, settle
 from gpu_simplex.backend.numba.memory import raised
+from gpu_simplex.backend.numba.pivot import exchange
 from gpu_simplex.backend.numba.products import multiply
 from gpu_simplex.backend.numba.refine import refine_prices, refine_values
 from gpu_simplex.backend.numba.simd import (
@@ -25,8 +27,6 @@ from gpu_simplex.backend.numba.simd import (
     where,
     winner,
 )
-from gpu_simplex.backend.numba.tableau import borrow, exchange, fetch_column, fetch_row
-from gpu_simplex.backend.numba.update import settle
 from gpu_simplex.backend.numba.workspace import Work
 from gpu_simplex.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from gpu_simplex.tolerances import FAR_BOUND, UNIT_FLOOR
@@ -39,7 +39,7 @@ def _copy(source: Doubles, count: int, target: Doubles) -> None:
 
 
 @step
-def _write_varied(w: Work, job: Job, k: int) -> None:
+def _write_varied(w: Work, job: Job, k: int, is_first: bool) -> None:
     m, n = w.m, w.n
     for t in range(job.target_count):
         target, value = job.targets[t], job.varied[k * job.varied_step + t]
@@ -52,14 +52,14 @@ def _write_varied(w: Work, job: Job, k: int) -> None:
             bounds[v if v < n else v - n + w.width] = value
         else:
             if w.matrix != w.own_matrix:
-                if k == 0 or job.A_step:
+                if is_first or job.A_step:
                     _copy(w.matrix, m * n, w.own_matrix)
                 w.matrix = w.own_matrix
             w.matrix[target - 3 * n - 2 * m] = value
 
 
 @step
-def load_data(w: Work, job: Job, k: int) -> bool:
+def load_data(w: Work, job: Job, k: int, is_first: bool) -> bool:
     """Copy the costs and bounds of LP `k`. False if some bounds are crossed."""
     m, n = w.m, w.n
     w.matrix = job.A + k * job.A_step
@@ -71,7 +71,7 @@ def load_data(w: Work, job: Job, k: int) -> bool:
     _copy(job.row_lower + k * job.row_lower_step, m, w.lower + w.width)
     _copy(job.row_upper + k * job.row_upper_step, m, w.upper + w.width)
     if job.target_count:
-        _write_varied(w, job, k)
+        _write_varied(w, job, k, is_first)
     crossed = 0
     for v in range(0, w.total, LANES):
         lower, upper = load(w.lower, v), load(w.upper, v)
@@ -131,7 +131,7 @@ def start_from_rows(w: Work) -> bool:
     multiply(w)
     for v in range(0, w.total, LANES):
         store(w.value, v, load(w.point, v) * load(w.inverse, v))
-    borrow(w, w.matrix, w.n)
+    begin(w)
     w.perturbed = 0
     return free != 0
 

@@ -36,6 +36,7 @@ class Record(types.Type):
     """A pointer to consecutive 64-bit fields."""
 
     def __init__(self, layout: type) -> None:
+        self.layout = layout.__name__
         hints = get_type_hints(layout, include_extras=True)
         self.fields = {name: (k, _field_type(hint)) for k, (name, hint) in enumerate(hints.items())}
         super().__init__(f"Record({layout.__module__}.{layout.__name__})")

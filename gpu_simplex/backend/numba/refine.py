@@ -5,9 +5,9 @@ Both steps need a settled tableau, and use the certificate's arrays as scratch s
 
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.compiling import step
+from gpu_simplex.backend.numba.form import add_columns, add_rows
 from gpu_simplex.backend.numba.products import multiply, multiply_transposed
 from gpu_simplex.backend.numba.simd import LANES, gather, load, store
-from gpu_simplex.backend.numba.tableau import add_columns, add_rows
 from gpu_simplex.backend.numba.workspace import Work
 
 

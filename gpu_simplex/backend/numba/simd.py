@@ -17,8 +17,8 @@ from numba.extending import lower_builtin, models, register_model
 
 from gpu_simplex.backend.numba.compiling import as_intrinsic
 from gpu_simplex.backend.numba.memory import element, tag
+from gpu_simplex.backend.numba.records import LANES
 
-LANES = 8
 Vector: TypeAlias = Any
 Mask: TypeAlias = Any
 

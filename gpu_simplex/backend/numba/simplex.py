@@ -9,8 +9,10 @@ from gpu_simplex.backend.numba.choose import (
     primal_ratio_test,
 )
 from gpu_simplex.backend.numba.compiling import inline, step
+from gpu_simplex.backend.numba.form import add_rows, fetch_column, fetch_row, settle
 from gpu_simplex.backend.numba.guards import count_step, has_drifted, set_direction, set_rule
 from gpu_simplex.backend.numba.memory import raised
+from gpu_simplex.backend.numba.pivot import exchange
 from gpu_simplex.backend.numba.simd import (
     LANES,
     bits_of,
@@ -20,8 +22,6 @@ from gpu_simplex.backend.numba.simd import (
     store,
     where,
 )
-from gpu_simplex.backend.numba.tableau import add_rows, exchange, fetch_column, fetch_row
-from gpu_simplex.backend.numba.update import settle
 from gpu_simplex.backend.numba.workspace import Work
 from gpu_simplex.codes import DRIFTED, INFEASIBLE, ITERATION_LIMIT, OPTIMAL, UNBOUNDED
 from gpu_simplex.tolerances import FLIP_RANGE
@@ -61,7 +61,7 @@ def make_dual_feasible(w: Work) -> None:
         flips = wrong & (high - low <= FLIP_RANGE * w.bound_unit)
         shifted = where((value > low) & (value < high), 0.0, -price)
         store(w.guide, j, where(wrong & ~flips, shifted, price))
-        if bits_of(wrong & ~flips):
+        if bits_of(wrong & ~flips) and not w.anchored:
             w.patience = w.depth  # The way is long, so exact norms will pay.
         bits = bits_of(flips)
         while bits:

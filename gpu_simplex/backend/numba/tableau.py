@@ -14,7 +14,6 @@ from gpu_simplex.backend.numba.simd import (
     load,
     load_strided,
     load_upto,
-    only_lane,
     spread,
     store,
     sum_of,
@@ -29,9 +28,15 @@ from gpu_simplex.tolerances import DROP_SHARE
 def borrow(w: Work, source: Doubles, stride: int) -> None:
     """Start from a tableau that may only be read."""
     w.source, w.source_stride = source, stride
-    w.pending = w.age = 0
+    w.pending = w.age = w.anchored = 0
     w.patience = max(w.depth, min(MAX_PENDING, w.m // 2, w.n // 2))
     w.column, w.row = w.pending_columns, w.pending_rows
+
+
+@inline
+def begin(w: Work) -> None:
+    """With every row basic, the tableau is the caller's matrix, scaled through `live`."""
+    borrow(w, w.matrix, w.n)
 
 
 @step
@@ -49,39 +54,28 @@ def fetch_column(w: Work, q: int) -> None:
     stride, factor, pitch = w.source_stride, w.live[q], w.height + LANES
     drop = DROP_SHARE * w.min_pivot
     for i in range(0, w.height, LANES):
-        entry = load_strided(w.source + (i * stride + q), stride, w.m - i)
+        if w.anchored:
+            entry = load(w.source_columns + q * w.height, i)
+        else:
+            entry = load_strided(w.source + (i * stride + q), stride, w.m - i)
         entry = entry * load(w.live, w.width + i) * factor
         for k in range(w.pending):
             entry += load(w.pending_columns + k * pitch, i) * w.pending_rows[k * w.width + q]
         store(w.column, i, where(lanes_below(w.m - i) & (abs(entry) > drop), entry, 0.0))
 
 
-@step
-def exchange(w: Work, r: int, q: int) -> None:
-    """Swap the variables of row `r` and column `q`, both of which have been fetched."""
-    p, pitch, drop = w.width + r, w.height + LANES, DROP_SHARE * w.min_pivot
-    reciprocal, price, guide = 1.0 / w.column[r], w.price[q], w.guide[q]
-    for j in range(0, w.width, LANES):
-        here, entry = only_lane(q - j), load(w.row, j)
-        entry = where(here, reciprocal, where(abs(entry) > drop, entry * -reciprocal, 0.0))
-        store(w.row, j, entry)
-        store(w.price, j, where(here, 0.0, load(w.price, j)) + price * entry)
-        store(w.guide, j, where(here, 0.0, load(w.guide, j)) + guide * entry)
-    w.column[r] = 1.0
+@inline
+def apply_pivot(w: Work, r: int, q: int) -> None:
+    """Add the pivot in `column` and `row` to the pending ones."""
+    p, pitch, reciprocal = w.width + r, w.height + LANES, w.row[q]
     for k in range(w.pending):
         w.pending_columns[k * pitch + r] = w.pending_rows[k * w.width + q] = 0.0
     w.live[p] = w.live[q] = 0.0
     w.norms[p] *= reciprocal * reciprocal
     w.norms[q] *= reciprocal * reciprocal
-    w.label[p], w.label[q] = w.label[q], w.label[p]
-    w.low[p], w.low[q] = w.low[q], w.low[p]
-    w.high[p], w.high[q] = w.high[q], w.high[p]
-    w.value[p], w.value[q] = w.value[q], w.value[p]
-    w.textbook[p], w.textbook[q] = w.textbook[q], w.textbook[p]
     w.pivots[2 * w.pending], w.pivots[2 * w.pending + 1] = r, q
     w.column, w.row = w.column + pitch, w.row + w.width
     w.pending += 1
-    w.age += 1
     if w.pending >= w.patience:
         settle(w, 0)
 

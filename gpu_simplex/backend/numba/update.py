@@ -117,7 +117,7 @@ def _take_over(w: Work) -> None:
             for j in range(0, w.width, LANES):
                 entry = load_upto(row, j, w.n) * load(w.live, j) * factor
                 store(w.tableau + i * w.stride, j, entry)
-        w.source, w.source_stride = w.tableau, w.stride
+        w.source, w.source_stride, w.anchored = w.tableau, w.stride, 0
     for j in range(0, w.total, LANES):
         store(w.live, j, 1.0)
 

@@ -6,13 +6,9 @@ vectors. *Positions* are numbered alike: the tableau's columns (non-basic) from 
 """
 
 from functools import lru_cache
-from typing import NamedTuple, get_type_hints
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gpu_simplex.backend.job import Bytes, Doubles, Longs
-from gpu_simplex.backend.numba.simd import LANES
+from gpu_simplex.backend.numba.records import LANES, Layout, lay_out, padded
 
 #: The most pivots that can wait to be applied to the tableau.
 MAX_PENDING = 16
@@ -29,10 +25,15 @@ class Work:
     height: int
     total: int
     stop: Bytes
+    only_unfinished: int  # whether a fast kernel has been over the chunk
+    anchors: Longs  # the addresses of `Anchor` records, or null
 
     # The LP in the caller's units, by variable. Costs are those of a minimisation.
     matrix: Doubles
     own_matrix: Doubles  # a copy to write varied coefficients into
+    sparse_rows: Longs  # where each row starts in the next two, if the matrix is shared and sparse
+    sparse_columns: Longs
+    sparse_values: Doubles
     cost: Doubles
     lower: Doubles
     upper: Doubles
@@ -55,6 +56,8 @@ class Work:
     # The tableau: diag(live rows) @ source @ diag(live columns) + the pending rank-1 terms.
     source: Doubles  # `tableau`, or borrowed: the caller's matrix or an anchor's tableau
     source_stride: int
+    anchored: int  # whether the source is an anchor's, with its transpose in the next
+    source_columns: Doubles
     live: Doubles
     tableau: Doubles
     stride: int
@@ -100,61 +103,29 @@ class Work:
     objective: float
 
 
-def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
+class InverseWork(Work):
+    """For the revised method; see `inverse`."""
 
-
-class Layout(NamedTuple):
-    """A record's first values, with addresses counted from the start of its buffer."""
-
-    words: NDArray[np.int64]
-    is_address: NDArray[np.int64]
-    length: int
-
-
-def lay_out(record: type, numbers: dict[str, int], lengths: dict[str, int], usual: int) -> Layout:
-    """Give each pointer field room for `usual` words, unless `lengths` says otherwise."""
-    hints = get_type_hints(record)
-    words, is_address = np.zeros((2, len(hints)), np.int64)
-    end = padded(len(hints))
-    for k, (name, hint) in enumerate(hints.items()):
-        if hint in (int, float):
-            words[k] = numbers.get(name, 0)
-        else:
-            words[k], is_address[k] = 8 * end, 1
-            end += padded(lengths.get(name, usual))
-    return Layout(words, is_address, end)
-
-
-class Buffer:
-    """Zeroed memory, aligned to a cache line, with a record at its start."""
-
-    def __init__(self, layout: Layout) -> None:
-        memory = np.zeros(layout.length + LANES, np.int64)
-        start = memory.ctypes.data
-        skip = -start % 64
-        self.address = start + skip
-        self.words = memory[skip // 8 :]
-        self.words[: len(layout.words)] = layout.words + layout.is_address * self.address
-
-
-#: Where `Work.stop` is in the record.
-STOP = list(Work.__annotations__).index("stop")
+    entries: Doubles  # a tableau row, by variable
+    multipliers: Doubles
 
 
 @lru_cache(maxsize=64)
-def work_layout(m: int, n: int, varies_matrix: bool) -> Layout:
+def work_layout(m: int, n: int, varies_matrix: bool, revised: bool) -> Layout:
     width, height = padded(n), padded(m)
+    span = height if revised else width
     # A stride that is a multiple of 512 bytes would map a column onto few cache sets.
-    stride = width + LANES * (width % 64 == 0)
+    stride = span + LANES * (span % 64 == 0)
     numbers = dict(m=m, n=n, width=width, height=height, total=width + height, stride=stride)
+    numbers |= dict.fromkeys(
+        ("stop", "anchors", "sparse_rows", "sparse_columns", "sparse_values"), 0
+    )
     numbers["depth"] = 1 if m * stride <= CACHED_ENTRIES else GROUP
     lengths = dict(
-        stop=0,
         own_matrix=m * n * varies_matrix,
         tableau=(height + 1) * stride,
         pending_columns=MAX_PENDING * (height + LANES),
         pending_rows=MAX_PENDING * width,
         pivots=2 * MAX_PENDING,
     )
-    return lay_out(Work, numbers, lengths, width + height + LANES)
+    return lay_out(InverseWork if revised else Work, numbers, lengths, width + height + LANES)

@@ -6,6 +6,7 @@ from gpu_simplex.backend.protocol import Plan, Task
 from gpu_simplex.options import Options
 
 NAME = "numpy"
+REUSES = False
 _CHUNK_ENTRIES = 1 << 19
 
 

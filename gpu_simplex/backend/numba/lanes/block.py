@@ -1,0 +1,160 @@
+"""Eight LPs side by side: entry `k` of an array is the vector at ``k * LANES``.
+
+Variables are numbered with the n columns first and then the m rows, and so are positions.
+"""
+
+from functools import lru_cache
+from math import inf, nan
+
+from gpu_simplex.backend.job import Doubles, Job, Longs
+from gpu_simplex.backend.numba.compiling import inline, step
+from gpu_simplex.backend.numba.memory import present
+from gpu_simplex.backend.numba.records import LANES, Layout, lay_out
+from gpu_simplex.backend.numba.simd import (
+    Mask,
+    lanes_below,
+    load,
+    load_strided,
+    store,
+    store_bytes_upto,
+    store_upto,
+    where,
+)
+from gpu_simplex.codes import OPTIMAL, UNFINISHED
+
+
+class Block:
+    m: int
+    n: int
+    # The ends of the columns and of all variables, as offsets into an array.
+    width: int
+    total: int
+    regions: Longs
+    region_count: int
+
+    # The LPs in the caller's units, by variable. Costs are those of a minimisation.
+    matrix: Doubles  # absent where the job's sparse shared matrix serves
+    cost: Doubles
+    lower: Doubles
+    upper: Doubles
+    scale: Doubles
+
+    # The candidate answers, likewise.
+    held: Doubles
+    reduced: Doubles
+    side: Doubles  # BASIC or not; after the check, the basis codes
+    point: Doubles
+    size: Doubles
+
+    # The search, scaled and by position.
+    tableau: Doubles
+    label: Doubles
+    low: Doubles
+    high: Doubles
+    value: Doubles
+    price: Doubles
+    guide: Doubles
+    norms: Doubles
+    line: Doubles  # the pivot's row, then its column
+
+    # One number per LP.
+    each_sense: Doubles
+    each_bound_slack: Doubles
+    each_cost_slack: Doubles
+    each_status: Doubles
+    each_steps: Doubles
+    each_objective: Doubles
+    each_residual: Doubles
+    each_unique: Doubles
+    each_row: Doubles
+    each_column: Doubles
+    each_sign: Doubles
+    each_distance: Doubles
+    each_factor: Doubles
+    each_price: Doubles
+    each_guide: Doubles
+
+
+@lru_cache(maxsize=64)
+def block_layout(m: int, n: int, pivots: bool) -> Layout:
+    numbers = dict(m=m, n=n, width=n * LANES, total=(n + m) * LANES, regions=0)
+    lengths = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
+    lengths.update(matrix=m * n * LANES * pivots, tableau=m * n * LANES * pivots)
+    return lay_out(Block, numbers, lengths, (n + m) * LANES)
+
+
+@step
+def interleave(source: Doubles, stride: int, count: int, length: int, target: Doubles) -> None:
+    """Load `length` numbers of each of `count` LPs. Spare lanes repeat the first LP."""
+    if stride:
+        for k in range(length):
+            store(target, k * LANES, load_strided(source + k, stride, count))
+    else:
+        for k in range(length):
+            store(target, k * LANES, source[k])
+
+
+@step
+def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
+    """Load the costs and bounds of the LPs from `k`. Gives the lanes with no crossed bounds."""
+    m, n = b.m, b.n
+    interleave(job.maximize + k * job.maximize_step, job.maximize_step, count, 1, b.each_sense)
+    interleave(job.c + k * job.c_step, job.c_step, count, n, b.cost)
+    interleave(job.lower + k * job.lower_step, job.lower_step, count, n, b.lower)
+    interleave(job.upper + k * job.upper_step, job.upper_step, count, n, b.upper)
+    stride = job.row_lower_step
+    interleave(job.row_lower + k * stride, stride, count, m, b.lower + b.width)
+    stride = job.row_upper_step
+    interleave(job.row_upper + k * stride, stride, count, m, b.upper + b.width)
+    for t in range(job.target_count):
+        v = job.targets[t]
+        if v < n:
+            target = b.cost + v * LANES
+        elif v < 2 * n + m:
+            target = b.lower + (v - n) * LANES
+        elif v < 3 * n + 2 * m:
+            target = b.upper + (v - 2 * n - m) * LANES
+        else:
+            target = b.matrix + (v - 3 * n - 2 * m) * LANES
+        interleave(job.varied + (k * job.varied_step + t), job.varied_step, count, 1, target)
+    sense, sound = where(load(b.each_sense, 0) != 0.0, -1.0, 1.0), lanes_below(count)
+    store(b.each_sense, 0, sense)
+    for j in range(0, b.width, LANES):
+        store(b.cost, j, load(b.cost, j) * sense)
+    for v in range(0, b.total, LANES):
+        lower, upper = load(b.lower, v), load(b.upper, v)
+        sound &= (lower <= upper) & (lower < inf) & (upper > -inf)
+    return sound
+
+
+@inline
+def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) -> None:
+    if present(field):
+        for j in range(0, length, LANES):
+            entries = load_strided(values + j * LANES, LANES, length - j)
+            store_upto(field + k * length, j, length, entries * factor + 0.0)
+
+
+@step
+def unload_block(b: Block, job: Job, first: int, count: int) -> int:
+    """Write the results, and count the LPs left unfinished."""
+    m, n, left = b.m, b.n, 0
+    for lane in range(count):
+        k, status, sense = first + lane, b.each_status[lane], b.each_sense[lane]
+        job.status[k], job.iterations[k] = status, b.each_steps[lane]
+        if status == UNFINISHED:
+            left += 1
+            continue
+        known = 1.0 if status == OPTIMAL else nan
+        objective = sense * b.each_objective[lane] + job.offset[k * job.offset_step]
+        job.objective[k], job.residual[k] = known * objective, known * b.each_residual[lane]
+        job.unique[k] = known * b.each_unique[lane] > 0.0
+        _write(job.x, k, n, b.point + lane, known)
+        _write(job.row_activity, k, m, b.point + (b.width + lane), known)
+        _write(job.duals, k, m, b.reduced + (b.width + lane), known * sense)
+        _write(job.reduced_costs, k, n, b.reduced + lane, known * sense)
+        if present(job.basis):
+            for v in range(0, n + m, LANES):
+                sides = load_strided(b.side + (v * LANES + lane), LANES, n + m - v)
+                store_bytes_upto(job.basis + k * (n + m), v, n + m, sides)
+    return left
