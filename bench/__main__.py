@@ -10,6 +10,8 @@ from pathlib import Path
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"
 
+import numpy as np  # noqa: E402
+
 import gpu_simplex as gs  # noqa: E402
 from bench import workloads  # noqa: E402
 from bench.measure import compare, fastest_peer  # noqa: E402
@@ -70,7 +72,41 @@ def sweeps(args: argparse.Namespace) -> None:
     print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios):.1f}")
 
 
-TABLES = dict(independent=independent, sweeps=sweeps)
+def wide(args: argparse.Namespace) -> None:
+    methods = ("auto", "primal", "dual", "revised")
+    header("workload", *methods, "GLPK", "HiGHS", "speed-up")
+    for work in (
+        workloads.efficiency(1000, args.seed),
+        workloads.covering(25, 2000, 0.1, 400, args.seed),
+    ):
+        t = compare(
+            work, {m: partial(work.solve, backend="numba", threads=1, method=m) for m in methods}
+        )
+        row(work.name, *(t[m] for m in methods), t["GLPK"], t["HiGHS"], fastest_peer(t) / t["auto"])
+
+
+def gpu(args: argparse.Namespace) -> None:
+    if "cuda" not in gs.backends():
+        print("\nNo GPU rows: the cuda backend is not available.")
+        return
+    import cupy
+
+    def finish(arguments: dict) -> None:
+        gs.solve(gs.Problem(**arguments), backend="cuda")
+        cupy.cuda.get_current_stream().synchronize()
+
+    header("workload", "GPU with transfers", "GPU without", "one core", "fastest peer")
+    for work in workloads.all_independent(args.seed):
+        resident = {name: cupy.asarray(array) for name, array in work.arguments.items()}
+        ours, theirs = work.solve(backend="cuda"), work.solve(backend="numba")
+        if not np.allclose(ours.objective, theirs.objective, rtol=1e-7):
+            raise SystemExit(f"{work.name}: the GPU and the CPU disagree")
+        calls = dict(host=partial(finish, work.arguments), device=partial(finish, resident))
+        t = compare(work, calls | dict(cpu=partial(work.solve, backend="numba", threads=1)))
+        row(work.name, t["host"], t["device"], t["cpu"], fastest_peer(t))
+
+
+TABLES = dict(independent=independent, sweeps=sweeps, wide=wide, gpu=gpu)
 
 
 def main() -> None:

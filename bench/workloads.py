@@ -1,5 +1,6 @@
 """The benchmark's LPs. Every LP in a batch is different."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,6 +42,33 @@ def independent(kind: str, m: int, n: int, size: int, seed: int) -> Workload:
         b = np.einsum("kij,kj->ki", A, rng.random((size, n))) + rng.random((size, m))
         c = rng.random((size, n)) - np.einsum("kij,ki->kj", A, rng.random((size, m)))
     return Workload(f"{kind} {m} x {n}", dict(c=c, A=A, row_upper=b), {})
+
+
+def all_independent(seed: int) -> Iterator[Workload]:
+    for kind in ("easy", "hard"):
+        for m, n, easy, hard in INDEPENDENT:
+            yield independent(kind, m, n, easy if kind == "easy" else hard, seed)
+
+
+def efficiency(size: int, seed: int) -> Workload:
+    """Input efficiency of 1,000 units, with 5 inputs and 3 outputs, for a fresh sample each."""
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(1, 10, (size, 5, 999))
+    Y = X.prod(axis=1, keepdims=True) ** 0.2 * rng.uniform(0.3, 1, (size, 3, 999))
+    A = np.concatenate([np.zeros((size, 8, 1)), np.concatenate([X, -Y], axis=1)], axis=2)
+    A[:, :5, 0] = -X[:, :, 0]
+    b = np.concatenate([np.zeros((size, 5)), -Y[:, :, 0]], axis=1)
+    return Workload("efficiency 8 x 1,000", dict(c=np.eye(1000)[0], A=A, row_upper=b), {})
+
+
+def covering(m: int, n: int, density: float, size: int, seed: int) -> Workload:
+    """Meet each LP's own demands at least cost, from one sparse set of activities."""
+    rng = np.random.default_rng(seed)
+    A = rng.uniform(1, 2, (m, n)) * (rng.random((m, n)) < density)
+    c, b = (0.1 + A.sum(axis=0)) * rng.uniform(0.5, 1.5, (size, n)), rng.uniform(1, 9, (size, m))
+    return Workload(
+        f"shared sparse {m:,} x {n:,}", dict(c=c, A=A, row_lower=b), dict(outputs=("x",))
+    )
 
 
 SWEEPS = [

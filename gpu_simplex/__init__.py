@@ -1,5 +1,8 @@
 """Solve thousands to millions of small linear programs at once, each answer verified."""
 
+from gpu_simplex.analysis.redundancy import redundant_rows
+from gpu_simplex.analysis.sensitivity import ranging
+from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.backend import backends
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.codes import Status
@@ -19,8 +22,11 @@ __all__ = [
     "Status",
     "backends",
     "linprog",
+    "ranging",
     "read",
     "read_scenarios",
+    "redundant_rows",
     "solve",
     "stack",
+    "trace",
 ]

@@ -50,8 +50,11 @@ def is_sparse(value: object) -> bool:
     return hasattr(value, "toarray") and hasattr(value, "nnz")
 
 
-def as_array(name: str, value: Any) -> Array:
-    """A real array with the contents of `value`, sharing its memory where that is possible."""
+def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -> Array:
+    """A real array with the contents of `value`, sharing its memory where that is possible.
+
+    Numbers that float64 may round, such as Fractions, are also kept in `originals`.
+    """
     if type(value) is np.ndarray or on_gpu(value):
         array = value
     elif is_sparse(value):
@@ -72,6 +75,13 @@ def as_array(name: str, value: Any) -> Array:
                 "one Problem each and join them with gpu_simplex.stack"
             ) from error
     kind = array.dtype.kind
+    if (
+        originals is not None
+        and kind in "Oiu"
+        and array.ndim <= 1 + (name == "A")
+        and type(array) is np.ndarray
+    ):
+        originals[name] = array.copy() if array.size <= _SCAN_BLOCK else None
     if kind in "fiub":
         return array
     if kind == "c":

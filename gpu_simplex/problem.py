@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -53,6 +54,7 @@ class Problem:
     weights: Array | None = None
     _arguments: dict[str, Batched]
     _varied: dict[Entry, Batched]
+    _originals: dict[str, Array]  # for exact traces
 
     def __init__(
         self,
@@ -68,20 +70,22 @@ class Problem:
         row_names: Iterable[str] | None = None,
         col_names: Iterable[str] | None = None,
     ) -> None:
-        c = arrays.as_array("c", c)
-        A = _as_matrix(A, c)
+        originals: dict[str, Array] = {}
+        argument = partial(_argument, originals)
+        c = arrays.as_array("c", c, originals)
+        A = _as_matrix(arrays.as_array("A", A, originals), c)
         m, n = A.shape[-2:]
         arrays.check_size(m, n)
         columns, rows = ((n,), f"{n} columns"), ((m,), f"{m} rows")
         arguments = {
-            "c": _argument("c", c, *columns),
-            "A": _argument("A", A, (m, n)),
-            "row_lower": _argument("row_lower", row_lower, *rows),
-            "row_upper": _argument("row_upper", row_upper, *rows),
-            "lower": _argument("lower", lower, *columns),
-            "upper": _argument("upper", upper, *columns),
-            "offset": _argument("offset", offset, ()),
-            "maximize": _argument("maximize", maximize, ()),
+            "c": argument("c", c, *columns),
+            "A": argument("A", A, (m, n)),
+            "row_lower": argument("row_lower", row_lower, *rows),
+            "row_upper": argument("row_upper", row_upper, *rows),
+            "lower": argument("lower", lower, *columns),
+            "upper": argument("upper", upper, *columns),
+            "offset": argument("offset", offset, ()),
+            "maximize": argument("maximize", maximize, ()),
         }
         self.__dict__.update(
             shape=(m, n),
@@ -90,6 +94,7 @@ class Problem:
             col_names=_names("col_names", col_names, n),
             _arguments=arguments,
             _varied={},
+            _originals=originals,
         )
 
     c = property(lambda self: self._full("c"))
@@ -199,8 +204,7 @@ class Problem:
         return arrays.read_only(full)
 
 
-def _as_matrix(A: Any, c: Array) -> Array:
-    A = arrays.as_array("A", A)
+def _as_matrix(A: Array, c: Array) -> Array:
     if A.shape == (0,) and c.ndim:
         return A.reshape(0, c.shape[-1])
     if A.ndim < 2:
@@ -210,7 +214,9 @@ def _as_matrix(A: Any, c: Array) -> Array:
     return A
 
 
-def _argument(name: str, value: Any, item_shape: Shape, extent: str = "") -> Batched:
+def _argument(
+    originals: dict[str, Array], name: str, value: Any, item_shape: Shape, extent: str = ""
+) -> Batched:
     rank = len(item_shape)
     if type(value) in (float, int, bool) and name != "c" and (
         math.isfinite(value) or (rank and value == value)
@@ -218,7 +224,7 @@ def _argument(name: str, value: Any, item_shape: Shape, extent: str = "") -> Bat
         array = np.empty(item_shape)
         array.fill(value)
         return Batched(array, rank)
-    array = arrays.as_array(name, value)
+    array = arrays.as_array(name, value, originals)
     arrays.check_numbers(name, array, finite=name in _FINITE)
     if rank == 1 and array.shape[-1:] != item_shape:
         # A bound may be a scalar, or one scalar per LP as (..., 1).

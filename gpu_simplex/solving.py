@@ -88,12 +88,22 @@ def solve(
     with source.device():
         task = source.task(options, checked_outputs(outputs))
         chosen = choose(backend, task)
-        if reuse:
-            task, source = with_reuse(chosen, task, source)
+        task, source = _with_strategy(chosen, task, source, reuse)
         fields = _run(chosen, task, source, progress)
     shaped = {k: a.reshape(problem.batch_shape + a.shape[1:]) for k, a in fields.items()}
     names = problem.row_names, problem.col_names, problem.labels
     return Result(shaped, chosen.NAME, time.perf_counter() - started, names)
+
+
+def _with_strategy(
+    backend: Backend, task: Task, source: Source, reuse: bool
+) -> tuple[Task, Source]:
+    """Settle what to start from and, for `method="auto"`, whether to keep only the inverse."""
+    if reuse:
+        task, source = with_reuse(backend, task, source)
+    if task.options.method == "auto" and task.anchors is None and backend.prefers_revised(task):
+        task = task._replace(options=task.options._replace(method="revised"))
+    return task, source
 
 
 def _run(backend: Backend, task: Task, source: Source, progress: bool | None) -> dict[str, Array]:

@@ -1,5 +1,7 @@
 """Seeded batches and the classical hard cases."""
 
+from fractions import Fraction
+
 import numpy as np
 
 import gpu_simplex as gs
@@ -75,3 +77,9 @@ def klee_minty(n):
     A = np.tril(2.0 ** (i - j + 1), -1) + np.eye(n)
     c = 2.0 ** np.arange(n)[::-1]
     return gs.Problem(c, A, row_upper=5.0 ** np.arange(1, n + 1), maximize=True)
+
+
+def hilbert(order):
+    """A = H, b = H 1 and c = H 1, in fractions. The only optimum is x = 1."""
+    H = np.array([[Fraction(1, i + j + 1) for j in range(order)] for i in range(order)])
+    return gs.Problem(H.sum(axis=0), H, row_upper=H.sum(axis=1), maximize=True)

@@ -84,7 +84,7 @@ def test_parquet(tmp_path):
         (CLEAN.replace(",3,", ",inf,"), "line 2, column 4 .*finite"),
         (CLEAN.replace("2.5", "-1"), "line 3, column 2 .*weight"),
         (CLEAN.replace("1.125", "1,125"), "line 3, .*6 cells.*decimal comma"),
-        (CLEAN[:-8], "line 3, .*4 cells"),
+        (CLEAN[:-8], "line 3, .*3 cells"),
         (CLEAN.replace("été", '"été'), "line 3: the quotes"),
         (CLEAN.replace("6.5", '"6,500"'), "line 2, column 3 .*could be 6.500 or 6500"),
         (SEMICOLONS.replace("6,5", "6.500"), "line 2, column 3 .*could be"),
@@ -102,7 +102,7 @@ def test_options_settle_what_a_file_leaves_open(read):
     table = "café\tcost:x\n6,500\t1\n"
     assert read(table, decimal=",").row_upper[0, 0] == 6.5
     assert read(table, decimal=".").row_upper[0, 0] == 6500
-    assert read("scenario,cost:x\nзима,1".encode("cp1251"), encoding="cp1251").labels == ["зима"]
+    assert read("scenario,cost:x\nжили,1".encode("cp1251"), encoding="cp1251").labels == ["жили"]
 
 
 def test_to_frame_keeps_labels_and_names(read):

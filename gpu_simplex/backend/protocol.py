@@ -122,4 +122,7 @@ class Backend(Protocol):
     def suits(self, task: Task) -> bool:
         """Whether `backend="auto"` should take this backend, ahead of slower ones."""
 
+    def prefers_revised(self, task: Task) -> bool:
+        """Whether `method="auto"` should keep the inverse. It may look at the shape only."""
+
     def plan(self, task: Task) -> Plan: ...

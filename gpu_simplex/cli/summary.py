@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_simplex.arrays import Array
 from gpu_simplex.codes import BASIC, Status
+from gpu_simplex.io.text import printable
 from gpu_simplex.problem import Problem, names_of
 from gpu_simplex.result import Result
 
@@ -21,11 +22,6 @@ _QUANTILES = {
     "max": 1.0,
 }
 _BLOCK_BYTES, _EXAMPLES, _SIGN = 1 << 21, 5, np.uint64(1 << 63)
-
-
-def printable(text: object) -> str:
-    """Users' text, with anything that a terminal would act on escaped."""
-    return str(text) if str(text).isprintable() and str(text) else repr(text)
 
 
 def figure(value: float) -> str:

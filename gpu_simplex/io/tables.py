@@ -43,7 +43,7 @@ class Delimited:
         for number, line in itertools.islice(filled, _TITLE_LINES):
             splits = {d: _split(line, d) for d in _DELIMITERS}
             if best and any(map(_is_data, splits.values())):
-                if best[0][0]:
+                if best[0][0] > 1:
                     break
                 continue
             for delimiter, cells in splits.items():

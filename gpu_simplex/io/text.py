@@ -50,6 +50,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def printable(text: object) -> str:
+    """Users' text, with anything that a terminal would act on escaped."""
+    return str(text) if str(text).isprintable() and str(text) else repr(text)
+
+
 class TextFile:
     """A file that has been scanned once for its encoding, and can be read any number of times.
 

@@ -10,7 +10,7 @@ from tests import generators as make
 from tests.oracle import assert_agrees, assert_certified, assert_same_bits, highs
 
 inf = np.inf
-METHODS = ["auto", "primal", "dual"]
+METHODS = ["auto", "primal", "dual", "revised"]
 PRICINGS = ["steepest", "dantzig", "bland"]
 
 
@@ -198,3 +198,13 @@ def test_stacked_lps_keep_their_answers(solve):
     members = [make.mixed(seed, 1, 2 + seed % 4, 6 - seed % 5)[0] for seed in range(10)]
     expected = np.array([highs(member) for member in members])
     assert_agrees(solve(gs.stack(members)), *expected.T)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_hilbert_lps_get_a_right_answer_or_none(solve, method):
+    for order in range(2, 15, 3):
+        problem = make.hilbert(order)
+        result = solve(problem, method=method)
+        if order < 6 or result.status != gs.Status.NUMERICAL_TROUBLE:
+            assert_agrees(result, 0, problem.c.sum())
+            assert_certified(problem, result)

@@ -27,13 +27,14 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.mark.own_targets
-def test_each_model_gets_its_known_answer(solve, name):
+def test_each_model_gets_its_known_answer(solve, target, name):
     problem = public.model(name)
     if EXPECTED[name]["rows"]:
         assert problem.shape == (int(EXPECTED[name]["rows"]), int(EXPECTED[name]["cols"]))
-    result = solve(problem)
-    assert_agrees(result, *answer(name))
-    assert_certified(problem, result)
+    for method in ("auto", "revised")[: 1 if is_emulated(target) and problem.A.size > 8000 else 2]:
+        result = solve(problem, method=method)
+        assert_agrees(result, *answer(name))
+        assert_certified(problem, result)
 
 
 @pytest.mark.parametrize("name", ["netlib/kb2.mps", "netlib/blend.mps", "infeasible/klein1.mps"])

@@ -41,6 +41,12 @@ def suits(task: Task) -> bool:
     return True
 
 
+def prefers_revised(task: Task) -> bool:
+    """Where the inverse fits in the shared memory of every GPU, and the tableau does not."""
+    m, n = task.shape
+    return n >= 12 * m and m * m <= 7000 < m * n
+
+
 def plan(task: Task) -> Plan:
     chosen = devices.select(task.options.device, task.resident)
     selfcheck.require_passed(chosen, task)

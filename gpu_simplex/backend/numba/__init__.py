@@ -29,6 +29,11 @@ def suits(task: Task) -> bool:
     return True
 
 
+def prefers_revised(task: Task) -> bool:
+    m, n = task.shape
+    return n >= 12 * m and m * n >= 50_000
+
+
 def plan(task: Task) -> Plan:
     from gpu_simplex.backend.numba import host
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import compiler, event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
@@ -37,6 +38,24 @@ class _Unoptimised(JITCodeLibrary):
         for library in dict.fromkeys(self._linking_libraries):
             self._final_module.link_in(library._get_module_for_linking(), preserve=True)
         self._finalized = True
+
+    def add_ir_module(self, module: Any) -> None:
+        """The loops are short and vectorised already, so LLVM is told to leave them as they are."""
+        hints = [
+            module.add_metadata(["llvm.loop.unroll.disable"]),
+            module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)]),
+        ]
+        loop = module.add_metadata(hints)
+        loop.operands = (loop, *hints)  # A loop's node starts with itself.
+        for function in module.functions:
+            seen = set()
+            for block in function.blocks:
+                seen.add(block)
+                if seen.intersection(
+                    o for o in block.terminator.operands if isinstance(o, ir.Block)
+                ):
+                    block.terminator.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout

@@ -22,6 +22,11 @@ def suits(task: Task) -> bool:
     return True
 
 
+def prefers_revised(task: Task) -> bool:
+    m, n = task.shape
+    return n >= 12 * m and m * n >= 5000
+
+
 def plan(task: Task) -> Plan:
     from gpu_simplex.backend.numpy.driver import solve_chunk
 

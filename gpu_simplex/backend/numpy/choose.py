@@ -15,16 +15,16 @@ def best(eligible: Array, score: Array) -> Array:
 
 
 def uses_bland(s: State) -> Array:
-    return (s.stalled >= BLAND_STEPS) | ((s.rules.pricing == "bland") & _own_rule_holds(s))
+    return (s.stalled >= BLAND_STEPS) | ((s.rules.pricing == "bland") & own_rule_holds(s))
 
 
-def _own_rule_holds(s: State) -> Array:
+def own_rule_holds(s: State) -> Array:
     return s.steps < RULE_STEPS * (s.label.shape[1] + 50)
 
 
 def _by_rule(s: State, eligible: Array, merit: Array, by_rows: bool) -> Array:
     part = slice(s.n, None) if by_rows else slice(s.n)
-    label, own = s.label[:, part], _own_rule_holds(s) & (s.rules.pricing != "steepest")
+    label, own = s.label[:, part], own_rule_holds(s) & (s.rules.pricing in ("dantzig", "bland"))
     score = np.zeros_like(merit)
     if not own.all():
         score = merit * merit / (s.form.row_norms(s) if by_rows else s.form.column_norms(s))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpu_simplex.arrays import Array
-from gpu_simplex.backend.numpy import load, tableau
+from gpu_simplex.backend.numpy import inverse, load, tableau
 from gpu_simplex.backend.numpy.pivot import refresh
 from gpu_simplex.backend.numpy.scaling import scale_factors
 from gpu_simplex.backend.numpy.simplex import search
@@ -28,8 +28,12 @@ from gpu_simplex.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt, atte
 def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough: bool) -> State:
     """Build the tableaux of the LPs `index`, for the `wanted` bases if there are any."""
     part = data[index]
-    scale = scale_factors(part.A if part.A.strides[0] else part.A[:1], thorough)
-    s = load.start_from_rows(part, index, scale, rules, tableau)
+    if rules.scaled:
+        scale = scale_factors(part.A if part.A.strides[0] else part.A[:1], thorough)
+    else:
+        scale = 1 + 0 * part.cost  # in the data's own kind of number
+    form = inverse if rules.method == "revised" else tableau
+    s = load.start_from_rows(part, index, scale, rules, form)
     which = np.ones(len(index), bool)
     if wanted is None:
         wanted = load.want_free_columns(part)
@@ -47,7 +51,7 @@ def _rebuild(s: State, data: Data, keep_basis: bool) -> State:
     return rebuilt
 
 
-def set_slacks(s: State, data: Data, attempt: Attempt) -> None:
+def _set_slacks(s: State, data: Data, attempt: Attempt) -> None:
     prices = np.concatenate([s.price, data.cost[s.index] * s.scale], axis=1)
     largest_value, largest_price = (abs(a).max(axis=1, initial=0) for a in (s.value, prices))
     s.bound_slack[:] = np.maximum(attempt.slack * s.bound_unit, attempt.noise * largest_value)
@@ -59,7 +63,7 @@ def _settled_search(first: State, data: Data, attempt: Attempt) -> list[State]:
     waiting, settled = [first], []
     while waiting:
         s = waiting.pop()
-        set_slacks(s, data, attempt)
+        _set_slacks(s, data, attempt)
         search(s, data)
         drifted = s.verdict == DRIFTED
         perturbed = s.perturbed & ~drifted & (s.verdict != ITERATION_LIMIT)
@@ -77,13 +81,13 @@ def _settled_search(first: State, data: Data, attempt: Attempt) -> list[State]:
 def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> None:
     with np.errstate(all="ignore"):
         data, sense = load_data(task, chunk)
-        _solve(task, chunk, data, out)
+        solve_data(task, chunk.basis, data, Rules(*task.options[:5]), out)
         out["objective"][:] = out["objective"] * sense + chunk.offset
         for name in {"duals", "reduced_costs"} & set(out):
             out[name][:] = out[name] * sense[:, None] + 0.0
 
 
-def _solve(task: Task, chunk: Chunk, data: Data, out: dict[str, Array]) -> None:
+def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str, Array]) -> None:
     """Work down the ladder of attempts until each verdict passes its check."""
     options, (m, n) = task.options, task.shape
     ladder = [Attempt(*row) for row in attempts(options.tol)]
@@ -92,8 +96,8 @@ def _solve(task: Task, chunk: Chunk, data: Data, out: dict[str, Array]) -> None:
     index = np.flatnonzero(~crossed)
     if not len(index):
         return
-    wanted = None if chunk.basis is None else np.broadcast_to(chunk.basis, data.cost.shape)[index]
-    rules = Rules(*options[:5], min_pivot=ladder[0].pivot)
+    wanted = None if basis is None else np.broadcast_to(basis, data.cost.shape)[index]
+    rules = rules._replace(min_pivot=ladder[0].pivot)
     groups = [start(data, index, rules, wanted, thorough=False)]
     for rung, attempt in enumerate(ladder):
         failed = []

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpu_simplex.arrays import Array
-from gpu_simplex.backend.numpy import choose
+from gpu_simplex.backend.numpy import choose, textbook
 from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
 from gpu_simplex.backend.numpy.pivot import exchange, without_noise
 from gpu_simplex.backend.numpy.state import Data, PerLP, State
@@ -43,12 +43,12 @@ def _fetch_column(s: State, q: Array) -> Array:
 
 def _dual_move(s: State) -> Move:
     n = s.n
-    r = choose.price_rows(s)
+    r = textbook.price_rows(s)
     error = choose.violations(s)
     sign = np.where(pick(error, r) > 0, 1, -1)
     entries = s.form.fetch_row(s, r) * sign[:, None]
     room, rate = choose.dual_ratios(s, entries)
-    q = choose.break_ties(s, choose.tied(room, rate, s.cost_slack), rate, by_rows=False)
+    q = textbook.break_ties(s, choose.tied(room, rate, s.cost_slack), entries, rate, by_rows=False)
     verdict = np.select([r < 0, q < 0], [OPTIMAL, INFEASIBLE], UNFINISHED)
     proved = verdict == INFEASIBLE
     blamed = (np.arange(error.shape[1]) == r[:, None]) * sign[:, None]
@@ -65,8 +65,7 @@ def _dual_move(s: State) -> Move:
 
 def _price_errors(s: State) -> Array:
     """Set `guide` to the reduced costs of the sum of bound violations, where there are any."""
-    error = choose.violations(s)
-    blame = (error > 0).astype(int) - (error < 0)
+    blame = textbook.blame(s, choose.violations(s))
     s.guide[:] = np.concatenate([s.form.combine_rows(s, -blame), blame], axis=1)
     return blame.any(axis=1)
 
@@ -78,11 +77,12 @@ def _primal_move(s: State, phase1: bool) -> Move:
         prices, slack = s.guide, np.full(len(ended), s.rules.min_pivot)
     else:
         ended, prices, slack = np.full(len(s.label), OPTIMAL), s.price, s.cost_slack
-    q = choose.price_columns(s, prices, slack)
+    q = textbook.price_columns(s, prices, slack, phase1)
     sign = np.where(pick(prices, q) < 0, 1, -1)
     column = _fetch_column(s, q)
-    room, rate = choose.primal_ratios(s, column * sign[:, None], phase1)
-    r = choose.break_ties(s, choose.tied(room, rate, s.bound_slack), rate, by_rows=True)
+    entries = column * sign[:, None]
+    room, rate = choose.primal_ratios(s, entries, phase1)
+    r = textbook.break_ties(s, choose.tied(room, rate, s.bound_slack), entries, rate, by_rows=True)
     blocked = np.where(r < 0, np.inf, np.maximum(pick(choose.ratios(room, rate), r), 0))
     far_side = np.where(sign > 0, pick(s.high, q), pick(s.low, q))
     span = abs(far_side - pick(s.value, q))
@@ -104,7 +104,12 @@ def _make(s: State, move: Move) -> None:
     s.value[s.each, move.q] += move.distance
     s.value[s.each, np.where(move.pivoting, s.n + move.r, move.q)] = move.target
     exchange(s, move.pivoting, move.r, move.q, move.column)
-    count_step(s, move.advanced, dual=move.phase == "dual")
+    dual = move.phase == "dual"
+    count_step(s, move.advanced, dual)
+    if s.rules.ties == "lexicographic":
+        # A fixed variable that leaves, or a free one that enters, never goes back.
+        final = (s.low == -np.inf) & (s.high == np.inf) if dual else s.low == s.high
+        textbook.set_origin(s, move.pivoting & pick(final, s.n + move.r if dual else move.q), dual)
 
 
 def _iterate(batch: State, data: Data, which: Array, next_move: Callable[[State], Move]) -> None:
@@ -112,6 +117,7 @@ def _iterate(batch: State, data: Data, which: Array, next_move: Callable[[State]
     places = np.flatnonzero(which)
     s = batch[places]
     s.stalled[:] = 0
+    textbook.set_origin(s, s.each, dual=next_move is _dual_move)
     while len(places):
         move = next_move(s)
         verdict = move.verdict
@@ -147,8 +153,13 @@ def search(s: State, data: Data) -> None:
     """Reach feasibility, then optimality. The verdicts are tentative."""
     s.verdict[:] = OPTIMAL
     infeasible = (choose.violations(s) != 0).any(axis=1)
-    by_dual = (infeasible & (s.rules.method != "primal")) | (s.rules.method == "dual")
+    by_dual = infeasible & (s.rules.method != "primal") & (s.rules.phase1 == "auto")
+    if s.rules.method == "revised":  # Dantzig's phase 1, unless the prices are right already
+        by_dual &= ~choose.wrong_signs(s, s.price, s.cost_slack).any(axis=1)
+    by_dual |= s.rules.method == "dual"
     _make_dual_feasible(s, by_dual)
     _iterate(s, data, by_dual & (s.table.shape[1] > 0), _dual_move)
     _iterate(s, data, infeasible & ~by_dual, partial(_primal_move, phase1=True))
     _iterate(s, data, (s.verdict == OPTIMAL) & (s.n > 0), partial(_primal_move, phase1=False))
+    if s.rules.observer:
+        s.rules.observer(s, None)

@@ -58,13 +58,15 @@ class Data(PerLP):
 
 
 class Rules(NamedTuple):
-    method: str
-    pricing: str
-    ties: str
-    phase1: str
-    seed: int
-    min_pivot: Any
-    #: Called with the state and the move after each step.
+    method: str = "auto"
+    pricing: str = "steepest"
+    ties: str = "harris"
+    phase1: str = "auto"
+    seed: int = 0
+    #: Zero for exact arithmetic, which also turns off perturbation and the drift check.
+    min_pivot: Any = 0
+    scaled: bool = True
+    #: Called with the state and the move before each step, and with no move after the search.
     observer: Any = None
 
 

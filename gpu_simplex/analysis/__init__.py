@@ -1,0 +1,1 @@
+"""Questions about an LP beyond its optimum."""

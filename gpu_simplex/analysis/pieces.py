@@ -1,0 +1,22 @@
+"""Going through a batch on the host, in pieces of bounded size."""
+
+from collections.abc import Iterator
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy.state import Data, load_data
+from gpu_simplex.chunking import Source
+from gpu_simplex.options import checked_options
+from gpu_simplex.problem import Problem
+
+_ENTRIES = 1 << 21
+
+
+def pieces(problem: Problem) -> Iterator[tuple[slice, Data, Array]]:
+    """Each piece's place in the flat batch, its data, and its senses as 1 or -1."""
+    source, (m, n) = Source(problem), problem.shape
+    size = max(1, _ENTRIES // ((m + 4) * (n + 4)))
+    with source.device():
+        task = source.task(checked_options(problem.shape), ())
+        for start in range(0, problem.size, size):
+            part = slice(start, min(start + size, problem.size))
+            yield part, *load_data(task, source.take(part))

@@ -1,0 +1,73 @@
+"""Finding rows that the others imply."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.analysis.pieces import pieces
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy.state import Data
+from gpu_simplex.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.problem import Problem
+from gpu_simplex.solving import solve
+
+#: A row is implied if the others let it pass its bound by at most this share of its terms.
+_TOUCHING = 1e-10
+
+
+def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
+    """A boolean (..., m) of rows that can all be dropped without changing the feasible set.
+
+    No row that remains could be dropped as well. Of identical rows, the first stays. For an
+    infeasible LP, the rows that remain are a smallest-by-inclusion infeasible set.
+
+    Examples
+    --------
+    >>> redundant_rows(Problem([0, 0], [[1, 1], [1, 0], [2, 2]], row_upper=[4, 5, 8])).tolist()
+    [False, True, True]
+    """
+    m, _ = problem.shape
+    redundant = np.zeros((problem.size, m), bool)
+    for part, data, _ in pieces(problem):
+        dropped = redundant[part]
+        dropped[:] = _implied_by_bounds(data)
+        for i in reversed(range(m)):
+            k = np.flatnonzero(~dropped[:, i])
+            dropped[k, i] = _implied_by_others(data[k], dropped[k], i, solve_options)
+    return redundant.reshape(*problem.batch_shape, m)
+
+
+def _implied_by_bounds(data: Data) -> Array:
+    """The sign test: each variable goes to the bound that its coefficient favours."""
+    n = data.A.shape[2]
+    lower, upper = data.lower[:, None, :n], data.upper[:, None, :n]
+    with np.errstate(all="ignore"):
+        least, most = (
+            np.where(data.A == 0, 0, data.A * np.where(way * data.A > 0, upper, lower)).sum(axis=2)
+            for way in (-1, 1)
+        )
+    return (least >= data.lower[:, n:]) & (most <= data.upper[:, n:])
+
+
+def _implied_by_others(data: Data, dropped: Array, i: int, options: dict[str, Any]) -> Array:
+    """Push row `i` toward each of its bounds, subject to the other rows that are left."""
+    n = data.A.shape[2]
+    dropped[:, i] = True
+    row_lower = np.where(dropped, -np.inf, data.lower[:, n:])
+    row_upper = np.where(dropped, np.inf, data.upper[:, n:])
+    implied = np.ones(len(dropped), bool)
+    for way, bounds in ((1, data.upper[:, n + i]), (-1, data.lower[:, n + i])):
+        k = np.flatnonzero(implied & (way * bounds < np.inf))
+        if not len(k):
+            continue
+        lps = data[k]
+        push, limit = way * lps.A[:, i], way * bounds[k]
+        columns = lps.lower[:, :n], lps.upper[:, :n]
+        others = Problem(push, lps.A, row_lower[k], row_upper[k], *columns, maximize=True)
+        result = solve(others, **dict(progress=False) | options, outputs=("x",))
+        within = result.objective <= limit + _TOUCHING * abs(push * result.x).sum(axis=1)
+        implied[k] = within | (result.status == INFEASIBLE)
+        if not np.isin(result.status, (OPTIMAL, INFEASIBLE, UNBOUNDED)).all():
+            warnings.warn(f"row {i} could not be decided in some LPs, and is kept", stacklevel=3)
+    return implied

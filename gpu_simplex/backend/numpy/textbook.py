@@ -1,0 +1,107 @@
+"""The classical rules that only this backend has. Each falls back on the usual one in `choose`."""
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy import choose
+from gpu_simplex.backend.numpy.state import State
+
+
+def price_columns(s: State, prices: Array, slack: Array, phase1: bool) -> Array:
+    """Amer's rule takes the column whose full step improves the objective most."""
+    usual = choose.price_columns(s, prices, slack)
+    if s.rules.pricing != "greatest":
+        return usual
+    price = prices[:, : s.n]
+    columns = np.moveaxis(s.form.whole(s) * np.where(price < 0, 1, -1)[:, None, :], 2, 0)
+    span = np.where(prices < 0, s.high - s.value, s.value - s.low)[:, : s.n]
+    length = np.minimum(_longest_step(*choose.primal_ratios(s, columns, phase1)), span)
+    return _greatest(s, choose.wrong_signs(s, prices, slack), abs(price), length, usual)
+
+
+def price_rows(s: State) -> Array:
+    """The same rule, for the dual objective."""
+    usual = choose.price_rows(s)
+    if s.rules.pricing != "greatest":
+        return usual
+    error = choose.violations(s)
+    rows = np.moveaxis(s.form.whole(s) * np.where(error > 0, 1, -1)[:, :, None], 1, 0)
+    return _greatest(s, error != 0, abs(error), _longest_step(*choose.dual_ratios(s, rows)), usual)
+
+
+def _longest_step(room: Array, rate: Array) -> Array:
+    return choose.ratios(np.maximum(room, 0), rate).min(axis=2, initial=np.inf).T
+
+
+def _greatest(s: State, eligible: Array, slope: Array, length: Array, usual: Array) -> Array:
+    """Where no step gains anything, the usual rule has a better idea of the way out."""
+    gain = slope * np.where(eligible, length, 0)
+    chosen = choose.best(gain > 0, gain)
+    return np.where((chosen < 0) | choose.uses_bland(s) | ~choose.own_rule_holds(s), usual, chosen)
+
+
+def blame(s: State, error: Array) -> Array:
+    """The signs of the violations that phase 1 works on: all, or for Pederson's rule the first."""
+    signs = (error > 0).astype(int) - (error < 0)
+    if s.rules.phase1 != "rowwise":
+        return signs
+    first = choose.best(error != 0, s.label.shape[1] - s.label[:, s.n :])
+    return signs * (np.arange(error.shape[1]) == first[:, None])
+
+
+def break_ties(s: State, ties: Array, entries: Array, rate: Array, by_rows: bool) -> Array:
+    """Choose among the variables that block together. `entries` is their rate with its sign."""
+    if s.rules.ties == "harris":
+        return choose.break_ties(s, ties, rate, by_rows)
+    ties = choose.sound(ties, rate, s.rules.min_pivot)
+    if s.rules.ties == "lexicographic":
+        kept = _lexicographic_least(s, ties, entries, rate, by_rows)
+    else:
+        draws = _draws(s)[:, s.n :] if by_rows else _draws(s)[:, : s.n]
+        kept = np.arange(ties.shape[1]) == choose.best(ties, draws)[:, None]
+    return choose.break_ties(s, np.where(choose.uses_bland(s)[:, None], ties, kept), rate, by_rows)
+
+
+def _draws(s: State) -> Array:
+    """Random numbers by position that depend on the seed, the step and the variable alone."""
+    steps, which = np.unique(s.steps, return_inverse=True)
+    streams = [np.random.default_rng([s.rules.seed, step]) for step in steps]
+    return s.by_position(np.array([g.random(s.label.shape[1]) for g in streams])[which])
+
+
+def set_origin(s: State, which: Array, dual: bool) -> None:
+    """Rank the variables for the lexicographic rule.
+
+    The rule acts as if the k-th had its bounds widened (primal), or its cost raised away from
+    its bound (dual), by the k-th power of a vanishing number. No two ratios are then equal.
+    """
+    rank = np.arange(1, s.label.shape[1] + 1)
+    if dual:
+        s.origin[which] = (np.where(s.value == s.high, -rank, rank) * (rank <= s.n))[which]
+    else:
+        s.origin[which] = np.maximum(rank - s.n, 0)
+
+
+def _lexicographic_least(
+    s: State, ties: Array, entries: Array, rate: Array, by_rows: bool
+) -> Array:
+    """From the basis of all rows, the terms compared are the columns of the inverse."""
+    n, count = s.n, ties.shape[1]
+    way = np.where(entries > 0, 1, -1)
+    for rank in range(1, count + 1):
+        if (ties.sum(axis=1) < 2).all():
+            break
+        p = (abs(s.origin) == rank).argmax(axis=1)
+        itself = np.arange(count) == (p - n * by_rows)[:, None]
+        if by_rows:
+            side = np.where(s.value[s.each, p] == s.high[s.each, p], 1, -1)[:, None]
+            through = -way * side * s.form.fetch_column(s, np.where(p < n, p, 0))
+            term = np.where(p[:, None] < n, through, 1 * itself)
+        else:
+            lean = np.sign(s.origin[s.each, p])[:, None]
+            through = s.form.fetch_row(s, np.maximum(p - n, 0))
+            term = way * lean * np.where(p[:, None] < n, 1 * itself, through)
+        ratio = choose.ratios(term, np.where(ties, rate, 0))
+        margin = ratio - ratio.min(axis=1, keepdims=True)
+        ties = ties & ~(margin > s.rules.min_pivot)
+    return ties
