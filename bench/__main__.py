@@ -14,7 +14,8 @@ import numpy as np  # noqa: E402
 
 import gpu_simplex as gs  # noqa: E402
 from bench import workloads  # noqa: E402
-from bench.measure import compare, fastest_peer  # noqa: E402
+from bench.chart import draw  # noqa: E402
+from bench.measure import compare, fastest_peer, update_seconds  # noqa: E402
 
 
 def row(*cells: object) -> None:
@@ -33,27 +34,22 @@ def header(*names: str) -> None:
 
 
 def independent(args: argparse.Namespace) -> None:
-    header("workload", "ours", "GLPK", "HiGHS", "linprog", "speed-up", "2 threads")
-    ratios = []
-    for kind in ("easy", "hard"):
-        for m, n, easy, hard in workloads.INDEPENDENT:
-            work = workloads.independent(kind, m, n, easy if kind == "easy" else hard, args.seed)
-            problem = gs.Problem(**work.arguments)
-            variants = {
-                f"{k}": partial(gs.solve, problem, backend="numba", threads=k) for k in (1, 2)
-            }
-            t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1), **variants})
-            ratios.append(fastest_peer(t) / t["ours"])
-            row(
-                work.name,
-                t["ours"],
-                t["GLPK"],
-                t["HiGHS"],
-                t["linprog"],
-                ratios[-1],
-                t["1"] / t["2"],
+    header("workload", "ours", "GLPK", "HiGHS", "linprog", "speed-up", "2 threads", "over updates")
+    ratios = {}
+    for work in workloads.all_independent(args.seed):
+        problem = gs.Problem(**work.arguments)
+        solves = {f"{k}": partial(gs.solve, problem, backend="numba", threads=k) for k in (1, 2)}
+        t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1), **solves})
+        ratios[work.name], overhead = fastest_peer(t) / t["ours"], ""
+        if work.name.startswith("hard"):
+            overhead = t["1"] / (
+                solves["1"]().iterations.mean() * update_seconds(*problem.shape) * 1e6
             )
-    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios):.1f}")
+        peers = t["GLPK"], t["HiGHS"], t["linprog"]
+        row(work.name, t["ours"], *peers, ratios[work.name], t["1"] / t["2"], overhead)
+    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios.values()):.1f}")
+    if args.chart:
+        draw(ratios, args.chart)
 
 
 def sweeps(args: argparse.Namespace) -> None:
@@ -85,6 +81,14 @@ def wide(args: argparse.Namespace) -> None:
         row(work.name, *(t[m] for m in methods), t["GLPK"], t["HiGHS"], fastest_peer(t) / t["auto"])
 
 
+def large(args: argparse.Namespace) -> None:
+    """Where a dense tableau is the wrong tool."""
+    header("workload", "ours", "GLPK", "HiGHS", "speed-up")
+    work = workloads.banded(1900, 10, args.seed)
+    t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1)})
+    row(work.name, t["ours"], t["GLPK"], t["HiGHS"], fastest_peer(t) / t["ours"])
+
+
 def gpu(args: argparse.Namespace) -> None:
     if "cuda" not in gs.backends():
         print("\nNo GPU rows: the cuda backend is not available.")
@@ -106,7 +110,7 @@ def gpu(args: argparse.Namespace) -> None:
         row(work.name, t["host"], t["device"], t["cpu"], fastest_peer(t))
 
 
-TABLES = dict(independent=independent, sweeps=sweeps, wide=wide, gpu=gpu)
+TABLES = dict(independent=independent, sweeps=sweeps, wide=wide, large=large, gpu=gpu)
 
 
 def main() -> None:
@@ -114,6 +118,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="public models")
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
+    parser.add_argument("--chart", type=Path, help="a picture of the speed-ups to write")
     args = parser.parse_args()
     for name in args.only:
         TABLES[name](args)

@@ -5,11 +5,14 @@ import statistics
 import time
 from collections.abc import Callable
 
+import numba
 import numpy as np
 
 import gpu_simplex as gs
 from bench.peers import Answers, peers_for
 from bench.workloads import Workload
+from gpu_simplex.backend.numba.memory import Pointer
+from gpu_simplex.backend.numba.simd import LANES, load, store
 
 ROUNDS = 5
 _PEER_SECONDS = 0.15
@@ -57,6 +60,38 @@ def compare(workload: Workload, variants: dict[str, Callable[[], object]]) -> di
     micro = {name: 1e6 * statistics.median(times) for name, times in rounds.items()}
     micro["GLPK"] = min(micro.pop("GLPK primal"), micro.pop("GLPK dual"))
     return micro
+
+
+def update_seconds(m: int, n: int) -> float:
+    """One rank-1 update alone, on a tableau that stays in cache, in vectorised compiled code."""
+    width = -(-n // LANES) * LANES
+    memory = np.zeros((m + 2) * width)
+    aligned = memory[-memory.ctypes.data % 64 // 8 :][: (m + 1) * width].reshape(-1, width)
+    tableau, u, v = aligned[1:], np.full(m, 1e-3), aligned[0]
+    count = 100_000_000 // tableau.size
+    _updates(tableau, u, v, 1)
+    return (
+        statistics.median(seconds_of(lambda: _updates(tableau, u, v, count)) for _ in range(5))
+        / count
+    )
+
+
+@numba.njit(fastmath={"contract"})
+def _updates(tableau, u, v, count):
+    rows, width = tableau.shape
+    for _ in range(count):
+        for i in range(rows):
+            row, factor = pointer_to(tableau[i].ctypes.data), u[i]
+            for j in range(0, width, LANES):
+                store(row, j, load(row, j) + factor * load(pointer_to(v.ctypes.data), j))
+
+
+@numba.extending.intrinsic
+def pointer_to(_, address):
+    def emit(context, builder, signature, args):
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+    return Pointer(numba.float64)(address), emit
 
 
 def fastest_peer(micro: dict[str, float]) -> float:

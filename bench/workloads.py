@@ -71,6 +71,15 @@ def covering(m: int, n: int, density: float, size: int, seed: int) -> Workload:
     )
 
 
+def banded(n: int, size: int, seed: int) -> Workload:
+    """Near the size limit, with three entries in a row."""
+    rng, A, k = np.random.default_rng(seed), np.zeros((size, n, n)), np.arange(n)
+    for shift in range(3):
+        A[:, k, (k + shift) % n] = rng.uniform(1, 2, (size, n))
+    arguments = dict(c=-rng.uniform(1, 2, (size, n)), A=A, row_upper=rng.uniform(1, 2, (size, n)))
+    return Workload(f"sparse {n:,} x {n:,}", arguments, {})
+
+
 SWEEPS = [
     ("afiro", "rhs", 20_000),
     ("blend", "rhs", 10_000),

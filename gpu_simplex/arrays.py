@@ -16,10 +16,11 @@ Array: TypeAlias = Any
 
 _DLPACK_CUDA = (2, 13)  # device memory and managed memory
 _SCAN_BLOCK = 1 << 17
+_ON_HOST = nullcontext()
 
 
 def on_gpu(array: Array) -> bool:
-    cupy = sys.modules.get("cupy")
+    cupy = None if type(array) is np.ndarray else sys.modules.get("cupy")
     return cupy is not None and isinstance(array, cupy.ndarray)
 
 
@@ -30,7 +31,7 @@ def namespace(array: Array) -> ModuleType:
 
 def device_of(array: Array) -> AbstractContextManager[Any]:
     """Makes an array's GPU the current one. CuPy computes on the current device only."""
-    return array.device if on_gpu(array) else nullcontext()
+    return array.device if on_gpu(array) else _ON_HOST
 
 
 def to_host(array: Array) -> Array:
@@ -144,6 +145,12 @@ def blocks(array: Array, size: int, at: tuple[int, ...] = ()) -> Iterator[tuple[
 def check_numbers(name: str, array: Array, *, finite: bool) -> None:
     """Refuse NaN, and infinities too if `finite`, in memory that does not grow with the array."""
     if array.dtype.kind != "f":
+        return
+    if (
+        type(array) is np.ndarray
+        and array.size <= 1024
+        and np.count_nonzero(np.isfinite(array) if finite else array == array) == array.size
+    ):
         return
     xp = namespace(array)
     size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9

@@ -37,6 +37,8 @@ class Batched(NamedTuple):
         """
         array, axes = self.array, self.array.ndim - self.rank
         if axes == 0:
+            if type(array) is np.ndarray and array.dtype == dtype and array.flags.c_contiguous:
+                return array[None]
             items = array[None]
         elif self.shared:
             items = without_repeats(array, axes).reshape(1, *self.item_shape)

@@ -59,7 +59,8 @@ class Source:
         parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
         columns = [values.take(shape, which) for values in self.problem._varied.values()]
         parts.append(_side_by_side(columns, size) if columns else None)
-        return Chunk(size, *(map(arrays.to_host, parts) if host else parts))
+        fetch = host and (self._on_gpu or self.basis is not None)
+        return Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
 
 
 def _side_by_side(columns: list[Array], size: int) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -214,6 +214,12 @@ def _as_matrix(A: Array, c: Array) -> Array:
     return A
 
 
+@lru_cache(maxsize=256)
+def _filled(value: float, item_shape: Shape) -> Batched:
+    """Default bounds are a visible share of the time to solve one small LP, so they are kept."""
+    return Batched(arrays.read_only(np.full(item_shape, value, np.float64)), len(item_shape))
+
+
 def _argument(
     originals: dict[str, Array], name: str, value: Any, item_shape: Shape, extent: str = ""
 ) -> Batched:
@@ -221,9 +227,11 @@ def _argument(
     if type(value) in (float, int, bool) and name != "c" and (
         math.isfinite(value) or (rank and value == value)
     ):  # fmt: skip
-        array = np.empty(item_shape)
-        array.fill(value)
-        return Batched(array, rank)
+        return (
+            _filled(value, item_shape)
+            if math.prod(item_shape) < 1000
+            else _filled.__wrapped__(value, item_shape)
+        )
     array = arrays.as_array(name, value, originals)
     arrays.check_numbers(name, array, finite=name in _FINITE)
     if rank == 1 and array.shape[-1:] != item_shape:

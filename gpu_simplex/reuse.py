@@ -22,6 +22,8 @@ _SAMPLE_SHARE, _LARGEST_SAMPLE, _MOST_COLD = 32, 256, 8
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 24, 4_000_000
 #: Checking several bases pays if they are optimal for this share of the sample.
 _USEFUL_COVERAGE = 0.25
+#: Setting up a basis pays if about this many LPs of the batch will end on it.
+_LEAST_HITS = 100
 #: A start is used if it leaves at most this share of the steps.
 _USEFUL_STEPS = 0.8
 #: What it costs to pivot one column into a given basis, in steps.
@@ -44,20 +46,21 @@ def with_reuse(backend: Backend, task: Task, source: Source) -> tuple[Task, Sour
     trials = _with_median_first(sample, min(max(count // 16, 1), _MOST_COLD))
     cold = solve_small(backend, pilot, trials)
     k = int(np.argmax(cold["status"] == OPTIMAL))
-    anchors = Anchors(cold["basis"][k : k + 1], trials.cut(slice(k, k + 1)), 0.0)
-    allowed = _USEFUL_STEPS * cold["iterations"][1:].mean()
+    anchors = Anchors(cold["basis"][k : k + 1], trials.cut(slice(k, k + 1)))
+    cold_steps = cold["iterations"][1:].mean() + 1e-9
 
     if task.varies_matrix or task.options.method == "revised":  # No tableau can be shared.
         warm = solve_small(backend, pilot._replace(warm=True), sample._replace(basis=anchors.bases))
         install = _INSTALL_STEPS * np.count_nonzero(anchors.bases[0, : task.shape[1]] == BASIC)
-        helps = warm["iterations"].mean() + install < allowed
+        helps = warm["iterations"].mean() + install < _USEFUL_STEPS * cold_steps
         return task, Source(source.problem, anchors.bases[0]) if helps else source
 
     warm = solve_small(backend, pilot._replace(anchors=anchors), sample)
     most = min(_MOST_ANCHORS, _ANCHOR_ENTRIES // max(task.matrix.size, sum(task.shape) ** 2 // 64))
-    anchors = _with_common_bases(anchors, warm, most)
+    anchors = _with_common_bases(anchors, warm, most, _LEAST_HITS * count / task.size)
     left = warm["iterations"].mean() * (1 - anchors.coverage)
-    return (task._replace(anchors=anchors) if left < allowed else task), source
+    anchors = anchors._replace(steps_left=left / cold_steps)
+    return (task._replace(anchors=anchors) if anchors.steps_left < _USEFUL_STEPS else task), source
 
 
 def _with_median_first(sample: Chunk, count: int) -> Chunk:
@@ -71,12 +74,14 @@ def _with_median_first(sample: Chunk, count: int) -> Chunk:
     return sample._replace(size=count + 1, **own)
 
 
-def _with_common_bases(anchors: Anchors, solved: dict[str, Array], most: int) -> Anchors:
+def _with_common_bases(
+    anchors: Anchors, solved: dict[str, Array], most: int, least: float
+) -> Anchors:
     """Add the bases that several LPs of the sample ended on, if together they cover enough."""
     centre = anchors.bases[0].tobytes()
     counts = Counter(basis.tobytes() for basis in solved["basis"][solved["status"] == OPTIMAL])
     own = counts.pop(centre, 0)
-    common = {basis: k for basis, k in counts.most_common(max(most - 1, 0)) if k > 1}
+    common = {basis: k for basis, k in counts.most_common(max(most - 1, 0)) if k >= max(least, 2)}
     coverage = (own + sum(common.values())) / len(solved["status"])
     if coverage < _USEFUL_COVERAGE:
         return anchors

@@ -90,7 +90,8 @@ def solve(
         chosen = choose(backend, task)
         task, source = _with_strategy(chosen, task, source, reuse)
         fields = _run(chosen, task, source, progress)
-    shaped = {k: a.reshape(problem.batch_shape + a.shape[1:]) for k, a in fields.items()}
+    shape = problem.batch_shape
+    shaped = {k: a.reshape(shape + a.shape[1:]) for k, a in fields.items()}
     names = problem.row_names, problem.col_names, problem.labels
     return Result(shaped, chosen.NAME, time.perf_counter() - started, names)
 
@@ -101,7 +102,11 @@ def _with_strategy(
     """Settle what to start from and, for `method="auto"`, whether to keep only the inverse."""
     if reuse:
         task, source = with_reuse(backend, task, source)
-    if task.options.method == "auto" and task.anchors is None and backend.prefers_revised(task):
+    if (
+        task.options.method == "auto"
+        and task.anchors is None
+        and backend.prefers_revised(task, reuse)
+    ):
         task = task._replace(options=task.options._replace(method="revised"))
     return task, source
 

@@ -18,6 +18,10 @@ FLIP_RANGE = 1e6
 #: this share of the largest or of 1, so that rounding noise in the data does not set it.
 UNIT_FLOOR = 1e-4
 
+#: With WIDE columns to a row, `method="auto"` prefers phase 1 to the dual method, unless all but
+#: one in WIDE_DOUBT of the non-basic variables have prices that hold them where they are.
+WIDE, WIDE_DOUBT = 16, 4
+
 #: Scaling the rows is enough if every column then has a squared norm of at least this over n.
 WEAK_COLUMN = 2.0**-8
 #: Passes of geometric-mean scaling otherwise.

@@ -152,7 +152,13 @@ DEVICE int search(Work& w, const Job& job) {
     const auto wrong = [&](int j) {
       return wrong_sign(w, w.label(j), w(PRICE, w.label(j)), w.cost_slack);
     };
-    const bool by_primal = method == PRIMAL || (method == REVISED && team::any(w.n, wrong));
+    bool by_primal = method == PRIMAL || (method == REVISED && team::any(w.n, wrong));
+    if (method == AUTO && w.n >= WIDE * w.m) {
+      const Sum doubts = team::sum(w.n, [&](int j) {
+        return term(wrong_sign(w, w.label(j), w(PRICE, w.label(j)), -w.cost_slack));
+      });
+      by_primal = WIDE_DOUBT * doubts.value > w.n;
+    }
     phase = by_primal ? PHASE_1 : DUAL_PHASE;
     if (!by_primal) make_dual_feasible(w);
   }

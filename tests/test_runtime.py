@@ -23,7 +23,7 @@ def python(code):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("shape", [(6, 5), (20, 24)])
+@pytest.mark.parametrize("shape", [(6, 5), (26, 24)])
 def test_the_bits_do_not_depend_on_threads(shared, shape):
     problem = make.mixed(1, 3000, *shape, integers=False, shared=shared)
     one = gs.solve(problem, backend="numba", threads=1)

@@ -48,7 +48,7 @@ def test_bad_changes_are_named(changes, message):
 
 
 def test_a_million_scenarios_stay_accurate_small_and_independent_of_threads():
-    model, rng, size = make.dense(0, 1, 21, 22)[0], np.random.default_rng(0), 1_000_000
+    model, rng, size = make.dense(0, 1, 25, 26)[0], np.random.default_rng(0), 1_000_000
     tight = int(abs(gs.solve(model).duals).argmax())
     problem = model.vary(rhs={tight: model.row_upper[tight] + rng.normal(size=size)})
     gs.solve(problem[:5000])
@@ -56,7 +56,7 @@ def test_a_million_scenarios_stay_accurate_small_and_independent_of_threads():
     result = gs.solve(problem, outputs=(), threads=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 40 * size  # The results take 22 bytes each, and a full right-hand side 168.
+    assert peak < 40 * size  # The results take 22 bytes each, and a full right-hand side 200.
     assert_same_bits(gs.solve(problem, outputs=(), threads=1), result)
     alone = gs.solve(problem[-500:], reuse=False)
     assert_agrees(result[-500:], alone.status, alone.objective)

@@ -52,7 +52,9 @@ class Anchors(NamedTuple):
     centre: Chunk
     #: The share of a sample of the batch for which one of the bases is optimal, or 0 if that
     #: is too small for checking them to pay.
-    coverage: float
+    coverage: float = 0.0
+    #: The sample's steps from these bases, as a share of its steps without them.
+    steps_left: float = 0.0
 
 
 class Task(NamedTuple):
@@ -122,7 +124,7 @@ class Backend(Protocol):
     def suits(self, task: Task) -> bool:
         """Whether `backend="auto"` should take this backend, ahead of slower ones."""
 
-    def prefers_revised(self, task: Task) -> bool:
-        """Whether `method="auto"` should keep the inverse. It may look at the shape only."""
+    def prefers_revised(self, task: Task, reuse: bool) -> bool:
+        """Whether `method="auto"` should keep the inverse. Without `reuse`, only the shape counts."""
 
     def plan(self, task: Task) -> Plan: ...

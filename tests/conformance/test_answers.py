@@ -18,7 +18,7 @@ PRICINGS = ["steepest", "dantzig", "bland"]
 @pytest.mark.parametrize("pricing", PRICINGS)
 def test_mixed_batches_agree_with_highs(solve, method, pricing):
     seen = set()
-    for seed, (size, m, n) in enumerate([(40, 2, 3), (40, 6, 5), (16, 9, 17), (8, 35, 12)]):
+    for seed, (size, m, n) in enumerate([(40, 2, 3), (40, 6, 5), (16, 9, 17), (8, 37, 17)]):
         problem = make.mixed(seed, size, m, n, integers=seed != 2)
         result = solve(problem, method=method, pricing=pricing)
         assert_certified(problem, result)
@@ -164,7 +164,7 @@ def test_the_iteration_limit_stops_only_the_slow_lps(solve):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("shape", [(5, 4), (19, 21)])
+@pytest.mark.parametrize("shape", [(5, 4), (25, 27)])
 def test_without_reuse_an_answer_is_independent_of_the_batch(solve, shared, shape):
     problem = make.mixed(4, 12, *shape, integers=False, shared=shared)
     together = solve(problem, reuse=False)

@@ -19,6 +19,7 @@ SIZE = 48
 def small_batches_get_a_pilot(monkeypatch):
     monkeypatch.setattr(pilot, "LEAST_WORK", 0)
     monkeypatch.setattr(pilot, "_SAMPLE_SHARE", 4)
+    monkeypatch.setattr(pilot, "_LEAST_HITS", 0)
 
 
 def sweep(kinds, spread, m=12, n=14):
@@ -53,7 +54,7 @@ def test_sweeps_agree_with_highs(solve, kinds, spread):
 
 
 @pytest.mark.parametrize("method", ["auto", "primal", "dual", "revised"])
-@pytest.mark.parametrize("shape", [(5, 6), (22, 20)])
+@pytest.mark.parametrize("shape", [(5, 6), (26, 24)])
 def test_unrelated_lps_keep_their_certificates_from_anchors(solve, monkeypatch, method, shape):
     monkeypatch.setattr(pilot, "_USEFUL_STEPS", inf)
     problem = make.mixed(6, SIZE, *shape, shared=True)
@@ -65,7 +66,7 @@ def test_unrelated_lps_keep_their_certificates_from_anchors(solve, monkeypatch, 
 
 @pytest.mark.parametrize("kinds", ["rhs", "cost", "rhs cost lower", "coef"])
 def test_reuse_saves_most_steps(solve, target, kinds):
-    problem = sweep(kinds, 0.1, 21, 22)
+    problem = sweep(kinds, 0.1, 25, 26)
     warm, cold = solve(problem), solve(problem, reuse=False)
     assert_agrees(warm, cold.status, cold.objective)
     assert target == "numpy" or warm.iterations.sum() < cold.iterations.sum() / 4

@@ -19,7 +19,7 @@ def cases():
         yield make.rescaled(make.mixed(2, 6, 7, 5), 0), dict(method=method)
         yield make.mixed(3, 3, 3, 4), dict(method=method, basis=rng.integers(0, 4, (3, 7)))
     yield gs.Problem(-rng.random(7), rng.normal(size=(2, 8, 7)), row_upper=0, upper=1), {}
-    yield make.dense(0, 1, 5, 40), {}
+    yield make.dense(0, 1, 3, 50), {}
     yield make.dense(0, 1, 36, 4), {}
     yield gs.Problem([-1, 1e12], [[1, -1e13]], row_upper=0, upper=1), {}
     yield gs.Problem([1], [[1]], lower=[[2], [0]], upper=1), {}
@@ -29,7 +29,7 @@ def cases():
     yield model.vary(coef={(0, 0): values[0, :3]}, upper={1: abs(values[1, :3])}), {}
 
 
-@mock.patch.multiple(reuse, LEAST_WORK=0, _SAMPLE_SHARE=2, _USEFUL_STEPS=9)
+@mock.patch.multiple(reuse, LEAST_WORK=0, _LEAST_HITS=0, _SAMPLE_SHARE=2, _USEFUL_STEPS=9)
 def run():
     for problem, options in cases():
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))

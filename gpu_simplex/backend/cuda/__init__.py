@@ -41,7 +41,7 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task) -> bool:
+def prefers_revised(task: Task, reuse: bool) -> bool:
     """Where the inverse fits in the shared memory of every GPU, and the tableau does not."""
     m, n = task.shape
     return n >= 12 * m and m * m <= 7000 < m * n

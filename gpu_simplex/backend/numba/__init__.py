@@ -3,6 +3,10 @@
 import importlib
 import sys
 
+import numpy as np
+
+from gpu_simplex.arrays import to_host
+from gpu_simplex.backend.job import SPARSE_SHARE
 from gpu_simplex.backend.protocol import BackendUnavailable, Plan, Task
 from gpu_simplex.options import Options
 
@@ -29,9 +33,12 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task) -> bool:
+def prefers_revised(task: Task, reuse: bool) -> bool:
+    """Only once the tableau has outgrown the cache, and pricing can skip zeros."""
     m, n = task.shape
-    return n >= 12 * m and m * n >= 50_000
+    if not reuse or task.matrix is None or task.varies_matrix or n < 12 * m or m * n < 150_000:
+        return False
+    return np.count_nonzero(to_host(task.matrix)) < SPARSE_SHARE * m * n
 
 
 def plan(task: Task) -> Plan:

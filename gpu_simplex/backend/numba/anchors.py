@@ -35,6 +35,7 @@ class Region(NamedTuple):
     value: Doubles
     price: Doubles
     slacks: Doubles  # the working tolerances for values and for prices, scaled
+    order: Longs  # the non-basic variables, then the basic ones
     # A non-basic variable's tableau column, or a basic one's row.
     starts: Longs
     others: Longs
@@ -90,7 +91,8 @@ def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
     starts, j, slopes = compressed(table)
     i = np.repeat(np.arange(width, width + height), np.diff(starts))
     owners, others = variable[np.concatenate([j, i])], variable[np.concatenate([i, j])]
-    order = np.argsort(owners, kind="stable")
+    # On short integers, NumPy's stable sort takes linear time.
+    order = np.argsort(owners.astype(np.min_scalar_type(n + m)), kind="stable")
     units = np.array([work.real("bound_unit"), work.real("cost_unit")])
     return Region(
         anchor.scale[real],
@@ -102,6 +104,7 @@ def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
             slack * units,
             1e-4 * slack * np.array([abs(anchor.value).max(), abs(anchor.price).max()]),
         ),
+        variable[real],
         np.searchsorted(owners[order], np.arange(n + m + 1)).astype(np.int64),
         others[order],
         np.concatenate([slopes, slopes])[order],

@@ -15,12 +15,13 @@ from gpu_simplex.backend.numba.simd import (
     smaller,
     spread,
     store,
+    sum_of,
     where,
     winner,
 )
 from gpu_simplex.backend.numba.workspace import Work
 from gpu_simplex.codes import BLAND
-from gpu_simplex.tolerances import BLAND_PIVOT_SHARE
+from gpu_simplex.tolerances import BLAND_PIVOT_SHARE, WIDE, WIDE_DOUBT
 
 
 @step
@@ -46,6 +47,18 @@ def price_rows(w: Work) -> int:
         merit = where(w.rule == BLAND, 1.0, error * error)
         best = consider(best, error > w.bound_slack, merit / load(w.weight, p), p - w.width)
     return winner(best)
+
+
+@inline
+def is_wide_and_unpriced(w: Work) -> bool:
+    """Whether phase 1 is likely to be shorter than the dual method."""
+    doubts = spread(0.0)
+    for j in range(0, w.width if w.n >= WIDE * w.m else 0, LANES):
+        price, value = load(w.price, j), load(w.value, j)
+        rises = (price <= w.cost_slack) & (value < load(w.high, j))
+        falls = (price >= -w.cost_slack) & (value > load(w.low, j))
+        doubts += where(rises | falls, 1.0, 0.0)
+    return WIDE_DOUBT * sum_of(doubts) > w.n
 
 
 @inline

@@ -40,7 +40,10 @@ class _Unoptimised(JITCodeLibrary):
         self._finalized = True
 
     def add_ir_module(self, module: Any) -> None:
-        """The loops are short and vectorised already, so LLVM is told to leave them as they are."""
+        """The loops are short and vectorised already, so LLVM is told to leave them as they are.
+
+        Steps stay out of line, so that each is optimised once.
+        """
         hints = [
             module.add_metadata(["llvm.loop.unroll.disable"]),
             module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)]),
@@ -48,6 +51,8 @@ class _Unoptimised(JITCodeLibrary):
         loop = module.add_metadata(hints)
         loop.operands = (loop, *hints)  # A loop's node starts with itself.
         for function in module.functions:
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
             seen = set()
             for block in function.blocks:
                 seen.add(block)
@@ -108,7 +113,7 @@ def as_intrinsic(typer: Any, model: Callable[..., Any], skip: int) -> Any:
 
 def step(function: F) -> F:
     """Compile a function that only other compiled code calls. It must not raise."""
-    return _subroutine(function)
+    return _subroutine(function, forceinline=False)  # Left unset, it would follow the caller's.
 
 
 def inline(function: F) -> F:
@@ -120,7 +125,9 @@ def inline(function: F) -> F:
 def _source_digest() -> str:
     """Numba's cache notices edits to a kernel's own file only, so its name carries this."""
     shared = ("codes.py", "tolerances.py", "backend/job.py")
-    files = sorted(Path(__file__).parent.rglob("*.py")) + [_PACKAGE / name for name in shared]
+    files = sorted(
+        f for f in Path(__file__).parent.rglob("*.py") if f.stem not in ("host", "__init__")
+    ) + [_PACKAGE / name for name in shared]
     return hashlib.sha256(b"".join(f.read_bytes() for f in files if f.exists())).hexdigest()[:12]
 
 

@@ -23,17 +23,17 @@ _CHUNK_BYTES = 8 << 20
 # In the units of `Task.work`.
 _LEAST_WORK = 2e7
 _MOST_WORK = 1e9
-#: Up to this many entries, LPs are solved one per vector lane.
-SMALL_ENTRIES = 400
-#: That beats pivoting from anchors, unless they are optimal for this share of the batch.
-_SMALL_COVERAGE = 0.8
+#: LPs are solved one per vector lane up to this many entries, or more if they are this narrow.
+_SMALL_ENTRIES, _NARROW_ENTRIES, _NARROW = 600, 4096, 8
+#: That beats starting from anchors, unless they leave at most this share of the steps.
+_SMALL_STEPS = 0.1
 _pack = struct.Struct(f"{len(Job._fields)}q").pack
 
 
 def _is_small(task: Task) -> bool:
     (m, n), options = task.shape, task.options
     usual = options.method == "auto" and options.pricing == "steepest" and not task.warm
-    return usual and 0 < m * n <= SMALL_ENTRIES
+    return usual and 0 < m * n <= (_NARROW_ENTRIES if n <= _NARROW else _SMALL_ENTRIES)
 
 
 class _Solver:
@@ -41,7 +41,7 @@ class _Solver:
 
     def __init__(self, task: Task) -> None:
         self.small = _is_small(task)
-        if task.anchors is not None and self.small and 0 < task.anchors.coverage < _SMALL_COVERAGE:
+        if task.anchors is not None and self.small and task.anchors.steps_left > _SMALL_STEPS:
             task = task._replace(anchors=None)
         self.task, self.stop = task, np.zeros(1, np.int8)
         self.tables = tables_for(task, np.asarray, by_rows=True)
@@ -53,7 +53,7 @@ class _Solver:
             self._use_sparse_matrix(*self.tables[2:])
         if task.anchors is not None:
             self._build_anchors(task.anchors)
-        if self.fast is None:
+        if self.fast is None or task.anchors:
             self.general.compiled()  # here, where Ctrl-C can stop it
 
     def _use_sparse_matrix(self, *arrays: Array) -> None:

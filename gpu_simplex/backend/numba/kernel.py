@@ -4,7 +4,7 @@ from math import nan
 
 from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.adopt import adopt
-from gpu_simplex.backend.numba.choose import price_columns, price_rows
+from gpu_simplex.backend.numba.choose import is_wide_and_unpriced, price_columns, price_rows
 from gpu_simplex.backend.numba.compiling import Kernel, inline, step
 from gpu_simplex.backend.numba.form import settle
 from gpu_simplex.backend.numba.load import (
@@ -31,6 +31,7 @@ from gpu_simplex.backend.numba.verify import (
 )
 from gpu_simplex.backend.numba.workspace import InverseWork, Work
 from gpu_simplex.codes import (
+    AUTO,
     DRIFTED,
     DUAL,
     INFEASIBLE,
@@ -61,7 +62,8 @@ def _search(w: Work, method: int) -> int:
     """Reach feasibility, then optimality. The verdict is tentative."""
     verdict = OPTIMAL
     if method == DUAL or price_rows(w) >= 0:
-        if method == PRIMAL or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
+        by_primal = method == PRIMAL or (method == AUTO and is_wide_and_unpriced(w))
+        if by_primal or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
             verdict = primal(w, True)
         else:
             make_dual_feasible(w)

@@ -11,6 +11,7 @@ from gpu_simplex.backend.numba.simd import (
     load,
     load_upto,
     power_of_two,
+    prefetch,
     spread,
     store,
     sum_of,
@@ -18,6 +19,9 @@ from gpu_simplex.backend.numba.simd import (
 )
 from gpu_simplex.backend.numba.workspace import Work
 from gpu_simplex.tolerances import SCALING_PASSES, WEAK_COLUMN
+
+#: This is the first pass over the matrix, so it waits on memory unless it asks well ahead.
+_AHEAD = 1024
 
 
 @inline
@@ -39,6 +43,7 @@ def _normalise_rows(w: Work) -> None:
             for j in range(0, n, LANES):
                 entry = load_upto(row, j, n) * load(w.scale, j) * factors[i]
                 square += entry * entry
+                prefetch(row, j + _AHEAD)
             norms[w.width + i] = sum_of(square)
         square = load(norms, w.width + first)
         correction = normaliser(square)

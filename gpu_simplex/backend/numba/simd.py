@@ -199,6 +199,13 @@ def store_bytes_upto(builder: Any, p: Any, j: Any, end: Any, x: Any) -> None:
     _store_part(builder, _at(builder, p, j, _I8), small, builder.sub(end, j), "v8i8")
 
 
+@_primitive(_NONE, _AS_IS, _INT)
+def prefetch(builder: Any, p: Any, j: Any) -> None:
+    """Start fetching ``p[j]`` into the second-level cache. It may lie outside the array."""
+    address = builder.gep(p, [builder.mul(j, _I64(8))])
+    _llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
+
+
 def _assemble(builder: Any, p: Any, indices: list[Any]) -> Any:
     vector = _DOUBLES(ir.Undefined)
     for lane, index in enumerate(indices):

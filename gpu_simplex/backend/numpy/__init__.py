@@ -22,7 +22,7 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task) -> bool:
+def prefers_revised(task: Task, reuse: bool) -> bool:
     m, n = task.shape
     return n >= 12 * m and m * n >= 5000
 

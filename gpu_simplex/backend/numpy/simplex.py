@@ -12,7 +12,7 @@ from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
 from gpu_simplex.backend.numpy.pivot import exchange, without_noise
 from gpu_simplex.backend.numpy.state import Data, PerLP, State
 from gpu_simplex.codes import DRIFTED, INFEASIBLE, ITERATION_LIMIT, OPTIMAL, UNBOUNDED, UNFINISHED
-from gpu_simplex.tolerances import FLIP_RANGE
+from gpu_simplex.tolerances import FLIP_RANGE, WIDE, WIDE_DOUBT
 
 
 @dataclass
@@ -156,6 +156,12 @@ def search(s: State, data: Data) -> None:
     by_dual = infeasible & (s.rules.method != "primal") & (s.rules.phase1 == "auto")
     if s.rules.method == "revised":  # Dantzig's phase 1, unless the prices are right already
         by_dual &= ~choose.wrong_signs(s, s.price, s.cost_slack).any(axis=1)
+    if s.rules.method == "auto" and s.n >= WIDE * s.table.shape[1]:
+        doubts = (
+            choose.wrong_signs(s, s.price, -s.cost_slack)
+            | ((s.price == 0) & (s.low < s.high))[:, : s.n]
+        )
+        by_dual &= WIDE_DOUBT * doubts.sum(axis=1) <= s.n
     by_dual |= s.rules.method == "dual"
     _make_dual_feasible(s, by_dual)
     _iterate(s, data, by_dual & (s.table.shape[1] > 0), _dual_move)

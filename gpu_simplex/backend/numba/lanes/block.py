@@ -15,6 +15,7 @@ from gpu_simplex.backend.numba.simd import (
     lanes_below,
     load,
     load_strided,
+    prefetch,
     store,
     store_bytes_upto,
     store_upto,
@@ -89,6 +90,7 @@ def interleave(source: Doubles, stride: int, count: int, length: int, target: Do
     if stride:
         for k in range(length):
             store(target, k * LANES, load_strided(source + k, stride, count))
+            prefetch(source, (stride + k) * LANES)  # the next eight LPs
     else:
         for k in range(length):
             store(target, k * LANES, source[k])

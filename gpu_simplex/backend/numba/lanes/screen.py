@@ -9,7 +9,7 @@ from gpu_simplex.backend.numba.lanes.block import Block, load_block, unload_bloc
 from gpu_simplex.backend.numba.lanes.verify import certify_block
 from gpu_simplex.backend.numba.memory import record_at
 from gpu_simplex.backend.numba.simd import LANES, Mask, Vector, bits_of, load, spread, store, where
-from gpu_simplex.codes import AT_LOWER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
+from gpu_simplex.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
 from gpu_simplex.tolerances import Attempt
 
 _ACCEPT = Attempt._fields.index("accept")
@@ -25,34 +25,32 @@ def _propagate(region: Region, v: int, change: Vector, targets: Doubles) -> None
 
 
 @inline
-def _count_flaws(b: Block, region: Region) -> Vector:
-    """Work out `value` and `price` at this basis. Only what differs from its own LP costs much."""
-    count = b.n + b.m
-    for v in range(count):
-        store(b.value, v * LANES, region.value[v])
-        store(b.price, v * LANES, region.price[v])
-    for v in range(count):
-        at, side = v * LANES, region.side[v]
-        dearer = load(b.cost, at) - region.cost[v]
-        if side == BASIC:
-            _propagate(region, v, dearer, b.price)
-            continue
-        store(b.price, at, load(b.price, at) + dearer)
-        if side != AT_ZERO:
-            bound = load(b.lower if side == AT_LOWER else b.upper, at)
-            store(b.value, at, bound)
-            _propagate(region, v, bound - region.value[v], b.value)
-    flaws = spread(0.0)
-    for v in range(count):
-        at = v * LANES
-        value, lower, upper = load(b.value, at), load(b.lower, at), load(b.upper, at)
-        if region.side[v] == BASIC:
-            slack = region.slacks[0] * region.scale[v]
-            fine = (value >= lower - slack) & (value <= upper + slack)
-        else:
-            price = load(b.price, at) * region.scale[v]
-            rises, falls = price < -region.slacks[1], price > region.slacks[1]
-            fine = ~((rises & (value < upper)) | (falls & (value > lower))) & (abs(value) < inf)
+def _count_flaws(b: Block, region: Region, repriced: int) -> Vector:
+    """Work out `value`, and `price` if any cost differs from the region's, at this basis."""
+    n, count, flaws = b.n, b.n + b.m, spread(0.0)
+    if repriced:
+        for v in range(count):
+            store(b.price, v * LANES, load(b.cost, v * LANES) - region.cost[v] + region.price[v])
+        for k in range(n, count):
+            v = region.order[k]
+            _propagate(region, v, load(b.cost, v * LANES) - region.cost[v], b.price)
+    for k in range(n, count):
+        store(b.value, region.order[k] * LANES, region.value[region.order[k]])
+    for k in range(n):
+        v = region.order[k]
+        at, side, slack = v * LANES, region.side[v], region.slacks[1] / region.scale[v]
+        lower, upper = load(b.lower, at), load(b.upper, at)
+        value = lower if side == AT_LOWER else upper if side == AT_UPPER else spread(0.0)
+        store(b.value, at, value)
+        _propagate(region, v, value - region.value[v], b.value)
+        price = load(b.price, at) if repriced else spread(region.price[v])
+        wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
+        flaws = where(wrong, flaws + 1.0, flaws)
+    for k in range(n, count):
+        v = region.order[k]
+        at, slack = v * LANES, region.slacks[0] * region.scale[v]
+        value = load(b.value, at)
+        fine = (value >= load(b.lower, at) - slack) & (value <= load(b.upper, at) + slack)
         flaws = where(fine, flaws, flaws + 1.0)
     return flaws
 
@@ -61,9 +59,12 @@ def _count_flaws(b: Block, region: Region) -> Vector:
 def _screen(b: Block, waiting: Mask) -> None:
     """Give each lane the first basis that fits. If none does, `each_steps` names the nearest."""
     status, nearest, fewest = spread(UNFINISHED), spread(0.0), spread(inf)
+    repriced = 0
+    for j in range(b.n):
+        repriced |= bits_of(load(b.cost, j * LANES) != _region_at(b.regions[0]).cost[j])
     for k in range(b.region_count):
         region = _region_at(b.regions[k])
-        flaws = _count_flaws(b, region)
+        flaws = _count_flaws(b, region, repriced)
         nearest, fewest = where(flaws < fewest, k, nearest), where(flaws < fewest, flaws, fewest)
         hit = waiting & (flaws == 0.0)
         if not bits_of(hit):
@@ -71,7 +72,8 @@ def _screen(b: Block, waiting: Mask) -> None:
         for v in range(b.n + b.m):
             at = v * LANES
             store(b.held, at, where(hit, load(b.value, at), load(b.held, at)))
-            store(b.reduced, at, where(hit, load(b.price, at), load(b.reduced, at)))
+            price = load(b.price, at) if repriced else spread(region.price[v])
+            store(b.reduced, at, where(hit, price, load(b.reduced, at)))
             store(b.side, at, where(hit, region.side[v], load(b.side, at)))
         status, waiting = where(hit, OPTIMAL, status), waiting & ~hit
         if not bits_of(waiting):
