@@ -1,5 +1,6 @@
 """Solve thousands to millions of small linear programs at once, each answer verified."""
 
+from gpu_simplex import plot
 from gpu_simplex.analysis.redundancy import redundant_rows
 from gpu_simplex.analysis.sensitivity import ranging
 from gpu_simplex.analysis.tracing import trace
@@ -22,6 +23,7 @@ __all__ = [
     "Status",
     "backends",
     "linprog",
+    "plot",
     "ranging",
     "read",
     "read_scenarios",

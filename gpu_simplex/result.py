@@ -43,6 +43,14 @@ def empty_fields(xp: ModuleType, task: "Task") -> dict[str, Array]:
     return fields
 
 
+def left_out(name: str) -> AttributeError:
+    if name in VECTORS:
+        return AttributeError(
+            f"{name} was left out of this result; solve again with {name!r} in outputs"
+        )
+    return AttributeError(f"a result has no field {name!r}")
+
+
 class Result:
     """The answers to a batch of LPs. Every field starts with the batch's axes.
 
@@ -86,11 +94,7 @@ class Result:
         self._fields = fields
 
     def __getattr__(self, name: str) -> Any:
-        if name in VECTORS:
-            raise AttributeError(
-                f"{name} was left out of this result; solve again with {name!r} in outputs"
-            )
-        raise AttributeError(f"a Result has no field {name!r}")
+        raise left_out(name)
 
     @property
     def success(self) -> Array:

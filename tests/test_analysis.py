@@ -24,7 +24,7 @@ def test_ranges_agree_with_solving_just_inside_and_outside(seed):
         lp, basis = batch[k], result.basis[k]
         moves = [(("cost",), j, lp.c[j], ranges.cost[k, j]) for j in range(5)]
         for i, (low, high) in enumerate(zip(lp.row_lower, lp.row_upper, strict=True)):
-            upper = high - result.row_activity[k, i] <= result.row_activity[k, i] - low
+            upper = high - result.row_activity[k, i] <= result.row_activity[k, i] - low + 1e-9
             kinds = (
                 ("row_lower", "row_upper")
                 if low == high

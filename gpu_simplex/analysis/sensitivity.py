@@ -84,11 +84,11 @@ def _rhs_ranges(s: State) -> Array:
     n, columns, ends = s.n, np.moveaxis(s.table, 2, 0), []
     fixed, value = s.low == s.high, np.clip(s.value, s.low, s.high)
     above, below = value - s.low, s.high - value
-    for way, ahead, behind in ((-1, above, below), (1, below, above)):
+    for way, ahead in ((-1, above), (1, below)):
         own = np.where(fixed | (ahead == 0), np.inf, ahead)
         held = np.minimum(_reach(*primal_ratios(s, way * columns, False)), own[:, :n])
         # A bound that does not hold may come as far as the activity, and go without limit.
-        nearer_ahead = (ahead < behind) | ((ahead == behind) & (way > 0))
+        nearer_ahead = (below <= above * (1 + 1e-9)) == (way > 0)
         loose = np.where(nearer_ahead & ~fixed, np.inf, 0)
         reach = np.concatenate([held, loose[:, n:]], axis=1)
         reach[np.isinf(above) & np.isinf(below)] = np.inf

@@ -47,7 +47,8 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
             f"trace takes one LP, not a batch of {problem.batch_shape}; use problem[k]"
         )
     m, n = problem.shape
-    options = checked_options(problem.shape, **dict(pricing="dantzig") | rules)
+    rules.setdefault("pricing", "dantzig")
+    options = checked_options(problem.shape, **rules)
     options = options._replace(max_iter=min(options.max_iter, _MOST_ENTRIES // (m * (m + n) + 1)))
     source = Source(problem, basis)
     task, chunk = source.task(options, ()), source.take(slice(0, 1))
@@ -73,7 +74,7 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
     return Trace(problem, recorder.steps, Status(status), ray)
 
 
-def _fraction(value: float) -> Fraction | float:
+def _fraction(value: Any) -> Fraction | float:
     if np.isinf(value):
         return float(value)
     simple = Fraction(value).limit_denominator(10**6)

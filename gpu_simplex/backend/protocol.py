@@ -125,6 +125,6 @@ class Backend(Protocol):
         """Whether `backend="auto"` should take this backend, ahead of slower ones."""
 
     def prefers_revised(self, task: Task, reuse: bool) -> bool:
-        """Whether `method="auto"` should keep the inverse. Without `reuse`, only the shape counts."""
+        """Whether `method="auto"` keeps the inverse. Without `reuse`, only the shape counts."""
 
     def plan(self, task: Task) -> Plan: ...

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpu_simplex.arrays import Array
 from gpu_simplex.backend import NAMES
-from gpu_simplex.cli import model
+from gpu_simplex.cli import model, picture
 from gpu_simplex.cli.summary import Summary, figure
 from gpu_simplex.codes import Status
 from gpu_simplex.io.output import check_target
@@ -38,9 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", type=int, nargs="+", metavar="N", help="the GPU or GPUs to use")
     add("--tol", type=float, help="the largest relative violation in a certificate")
     add("--no-reuse", action="store_true", help="solve every scenario from the start")
+    picture.add_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.plot is not None and args.scenarios is None:
+        raise ValueError(
+            "--plot draws a sweep, so it needs --scenarios; for one LP, use trace --plot"
+        )
     with ExitStack() as files:
         append = None
         if args.output is not None:
@@ -83,6 +88,7 @@ def _sweep(
 ) -> tuple[list[str], bool]:
     from gpu_simplex.io.scenarios import ScenarioTable
 
+    drawing = None if args.plot is None else picture.Picture(args.plot, args.model, args.scenarios)
     table = ScenarioTable(problem, args.scenarios, args.encoding, args.decimal)
     outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
     started, backends = time.perf_counter(), set()
@@ -95,8 +101,14 @@ def _sweep(
             if append:
                 append(result.columns(duals=args.duals) | {"scenario": labels})
             summary.add(batch, result, labels)
+            if drawing:
+                drawing.add(
+                    batch, result, [header.text for header in table.changes], scenarios.values
+                )
             backends.add(result.backend)
             bar.report(summary.size)
+        if drawing:
+            drawing.save_sweep(summary)
         took = f"{time.perf_counter() - started:.2f} s on {' and '.join(sorted(backends))}"
         title = (
             f"{summary.size:,} scenarios of {problem.shape[0]} rows x {problem.shape[1]} columns"

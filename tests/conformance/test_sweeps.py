@@ -54,7 +54,7 @@ def test_sweeps_agree_with_highs(solve, kinds, spread):
 
 
 @pytest.mark.parametrize("method", ["auto", "primal", "dual", "revised"])
-@pytest.mark.parametrize("shape", [(5, 6), (26, 24)])
+@pytest.mark.parametrize("shape", [(5, 6), (20, 31)])
 def test_unrelated_lps_keep_their_certificates_from_anchors(solve, monkeypatch, method, shape):
     monkeypatch.setattr(pilot, "_USEFUL_STEPS", inf)
     problem = make.mixed(6, SIZE, *shape, shared=True)

@@ -38,7 +38,7 @@ def prefers_revised(task: Task, reuse: bool) -> bool:
     m, n = task.shape
     if not reuse or task.matrix is None or task.varies_matrix or n < 12 * m or m * n < 150_000:
         return False
-    return np.count_nonzero(to_host(task.matrix)) < SPARSE_SHARE * m * n
+    return int(np.count_nonzero(to_host(task.matrix))) < SPARSE_SHARE * m * n
 
 
 def plan(task: Task) -> Plan:

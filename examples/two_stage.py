@@ -1,0 +1,35 @@
+"""A two-stage stochastic program, by cuts from batched duals (the L-shaped method).
+
+Build capacity at three plants now. Then, in each demand scenario, ship to four markets at least
+cost, paying a penalty for any demand that goes unmet.
+"""
+
+import numpy as np
+
+import gpu_simplex as gs
+
+rng = np.random.default_rng(0)
+building, freight = np.array([4.0, 3.5, 5.0]), rng.uniform(1, 6, (3, 4))
+demand = rng.gamma(9, 10, (2000, 4))
+
+# The second stage. Columns: 12 shipments and 4 shortfalls. Rows: 3 plants and 4 markets.
+plants = np.c_[np.kron(np.eye(3), np.ones(4)), np.zeros((3, 4))]
+markets = np.tile(np.eye(4), 4)
+shipping = gs.Problem(np.r_[freight.ravel(), [20] * 4], np.r_[plants, markets])
+scenarios = shipping.vary(row_lower={3 + j: demand[:, j] for j in range(4)})
+
+capacity, lower_bound, cuts, intercepts = np.zeros(3), 0.0, [], []
+for _ in range(100):
+    second = gs.solve(scenarios.vary(row_upper=dict(enumerate(capacity))), outputs=("duals",))
+    expected, slope = second.objective.mean(), second.duals[:, :3].mean(axis=0)
+    total = building @ capacity + expected
+    if total - lower_bound <= 1e-6 * total:
+        break
+    # The expected cost is convex in the capacity, so it lies above this tangent everywhere.
+    cuts.append([*-slope, 1])
+    intercepts.append(expected - slope @ capacity)
+    first = gs.solve(gs.Problem([*building, 1], cuts, row_lower=intercepts))
+    capacity, lower_bound = first.x[:3], first.objective
+
+assert total - lower_bound <= 1e-6 * total
+print(f"after {len(cuts)} cuts: capacity {capacity.round(1)}, expected total cost {total:.2f}")

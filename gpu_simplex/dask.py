@@ -1,0 +1,175 @@
+"""Solving on a Dask cluster: one task per chunk of the batch, and lazy results."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex import arrays, solving
+from gpu_simplex.arrays import Array
+from gpu_simplex.chunking import Source
+from gpu_simplex.extras import require
+from gpu_simplex.problem import RANKS, Problem
+from gpu_simplex.result import VECTORS, Result, left_out
+from gpu_simplex.variation import KINDS
+
+dask = require("dask", "dask", "gpu_simplex.dask")
+da = require("dask.array", "dask", "gpu_simplex.dask")
+
+#: The most LPs in a task, where no argument says how to chunk the batch.
+_CHUNK = 100_000
+#: Arrays by key, each with its number of axes per LP.
+Inputs = dict[Any, tuple[Any, int]]
+
+
+class LazyResult:
+    """`Result`'s fields as Dask arrays. Compute those you need together, to solve only once."""
+
+    def __init__(self, fields: dict[str, Any], names: tuple[Any, Any]) -> None:
+        self.__dict__.update(fields)
+        self.success = fields["status"] == 0
+        self.batch_shape = fields["status"].shape
+        self._fields, self._names = fields, names
+
+    def __getattr__(self, name: str) -> Any:
+        raise left_out(name)
+
+    def compute(self, **options: Any) -> Result:
+        """Gather every field into one `Result`. The options are `dask.compute`'s."""
+        (fields,) = dask.compute(self._fields, **options)
+        fields = {name: np.asarray(array) for name, array in fields.items()}
+        return Result(fields, "dask", float("nan"), (*self._names, None))
+
+    def __repr__(self) -> str:
+        return f"LazyResult(batch_shape={self.batch_shape}, fields={list(self._fields)})"
+
+
+def solve(
+    c: Any,
+    A: Any,
+    row_lower: Any = -np.inf,
+    row_upper: Any = np.inf,
+    lower: Any = 0.0,
+    upper: Any = np.inf,
+    *,
+    offset: Any = 0.0,
+    maximize: Any = False,
+    row_names: Any = None,
+    col_names: Any = None,
+    **solve_options: Any,
+) -> LazyResult:
+    """`Problem`'s arguments, any of them a Dask array, and then the options of `solve`.
+
+    Examples
+    --------
+    >>> b = da.from_array(np.array([[6.0, 4.0], [8.0, 5.0]]), chunks=(1, 2))
+    >>> float(solve([-3, -4], [[1, 2], [1, 1]], row_upper=b).objective.mean().compute())
+    -16.0
+    """
+    given = c, A, row_lower, row_upper, lower, upper, offset, maximize
+    inputs = {name: (_array(name, a), RANKS[name]) for name, a in zip(RANKS, given, strict=True)}
+    names = dict(row_names=row_names, col_names=col_names)
+    outline = Problem(**{name: _outline(a) for name, (a, _) in inputs.items()}, **names)
+    return _lazy(outline, lambda parts: Problem(**parts), inputs, solve_options)
+
+
+def sweep(problem: Problem, **arguments: Any) -> LazyResult:
+    """The arguments of `Problem.vary`, with Dask arrays as values, and the options of `solve`.
+
+    Values made by `dask.array.random` are generated on the workers, and never gathered.
+    """
+    if problem.batch_shape:
+        raise ValueError(f"sweep varies one model, not a batch of {problem.batch_shape}")
+    inputs: Inputs = {"model": (problem, 0)}
+    for kind in KINDS:
+        changes: Any = arguments.pop(kind, None)
+        if changes is not None and not hasattr(changes, "items"):
+            problem.vary(**{kind: changes})  # raises the usual error
+        for key, values in () if changes is None else changes.items():
+            inputs[kind, key] = _array(f"{kind}[{key!r}]", values), 0
+    return _lazy(
+        _varied({k: _outline(a) for k, (a, _) in inputs.items()}), _varied, inputs, arguments
+    )
+
+
+def _varied(parts: dict[Any, Any]) -> Problem:
+    changes: dict[str, dict[Any, Array]] = {}
+    for place, values in parts.items():
+        if place != "model":
+            changes.setdefault(place[0], {})[place[1]] = values
+    return parts["model"].vary(**changes)
+
+
+def _array(name: str, value: Any) -> Any:
+    if not isinstance(value, da.Array):
+        return arrays.as_array(name, value)
+    if np.isnan(value.shape).any():
+        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes()")
+    return value
+
+
+def _outline(value: Any) -> Any:
+    """Zeros in the place of a Dask array, so that mistakes show before anything is computed."""
+    lazy = isinstance(value, da.Array)
+    return np.broadcast_to(np.zeros((), value.dtype), value.shape) if lazy else value
+
+
+def _lazy(
+    outline: Problem, build: Callable[..., Problem], inputs: Inputs, options: dict[str, Any]
+) -> LazyResult:
+    if (basis := options.pop("basis", None)) is not None:
+        inputs["basis"] = _array("basis", basis), 1
+        Source(outline, _outline(inputs["basis"][0]))
+    # Dask runs a task on each core already.
+    options = dict(threads=1, progress=False) | options
+    # Solving no LPs checks the options, and shows the fields' shapes and types.
+    nothing = Problem(np.zeros((0, outline.shape[1])), np.broadcast_to(0.0, outline.shape))
+    on_host: dict[str, Any] = options | dict(backend="numpy")
+    samples = solving.solve(nothing, **on_host)._fields
+
+    axes = tuple(range(len(outline.batch_shape)))
+    has_chunks = any(isinstance(a, da.Array) and a.ndim > rank for a, rank in inputs.values())
+    shared, operands = {}, []
+    keys: list[Any] = []
+    for key, (array, rank) in inputs.items():
+        if not isinstance(array, da.Array):
+            if getattr(array, "ndim", 0) <= rank:
+                shared[key] = array
+                continue
+            array = da.from_array(array, {0: -1 if has_chunks else _CHUNK}, name=False)
+        own = min(rank, array.ndim)
+        inner = tuple(range(len(axes) + 2 * len(keys), len(axes) + 2 * len(keys) + own))
+        operands += [array, axes[len(axes) - (array.ndim - own) :] + inner]
+        keys.append(key)
+    # As one key in the graph, the shared data travels to each worker once.
+    common = dask.delayed(_Common(build, shared, keys, options), traverse=False)
+    solved = da.blockwise(
+        _solve_block, axes, common, None, *operands, concatenate=True, dtype=object,
+        meta=np.empty((0,) * len(axes), object), token="solve",
+    )  # fmt: skip
+    fields = {}
+    for name, sample in samples.items():
+        new = {len(axes): sample.shape[1]} if name in VECTORS else {}
+        meta = np.empty((0,) * (len(axes) + len(new)), sample.dtype)
+        fields[name] = da.blockwise(
+            partial(_field, name), (*axes, *new), solved, axes, new_axes=new, meta=meta, token=name
+        )
+    return LazyResult(fields, (outline.row_names, outline.col_names))
+
+
+class _Common:
+    def __init__(
+        self, build: Any, shared: dict[Any, Any], keys: list[Any], options: dict[str, Any]
+    ):
+        self.build, self.shared, self.keys, self.options = build, shared, keys, options
+
+
+def _solve_block(common: _Common, *blocks: Array) -> dict[str, Array]:
+    parts = common.shared | dict(zip(common.keys, blocks, strict=True))
+    basis = parts.pop("basis", None)
+    return solving.solve(common.build(parts), basis=basis, **common.options)._fields
+
+
+def _field(name: str, fields: dict[str, Array]) -> Array:
+    return arrays.to_host(fields[name])

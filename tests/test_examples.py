@@ -1,0 +1,72 @@
+"""The examples, and the Python in the README and the docs, run as written."""
+
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from gpu_simplex.cli import main
+from tests.simt import emulated_gpu
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXPECTED = dict(
+    monte_carlo="mean profit 387,6",
+    port_linprog="mean cost",
+    two_stage="expected total cost",
+    efficiency="true efficiency: 0.9",
+    gpu_pipeline="90,000 games on",
+)
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def run(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    return runpy.run_path(f"examples/{name}.py")
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_example(name, monkeypatch, capsys):
+    run(name, monkeypatch)
+    assert EXPECTED[name] in capsys.readouterr().out
+
+
+def test_the_pipeline_stays_on_the_gpu(monkeypatch):
+    on_host = run("gpu_pipeline", monkeypatch, "5")["value"]
+    with emulated_gpu():
+        assert run("gpu_pipeline", monkeypatch, "5")["value"].get() == pytest.approx(on_host)
+
+
+def blocks(page, language):
+    """A block that needs a GPU says so in its first line, and is not run."""
+    found = re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+    return [block for block in found if not block.startswith("# Needs GPUs")]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_in_the_docs(page):
+    Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    done = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_commands_in_the_docs(monkeypatch):
+    run("make_scenarios", monkeypatch)
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [
+        shlex.split(line, comments=True) for line in lines if line.startswith("gpu-simplex ")
+    ]
+    assert commands
+    assert [main(command[1:]) for command in commands] == [0] * len(commands)
