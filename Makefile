@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
 
-.PHONY: demo test test-cuda lint bench
+.PHONY: demo test test-cuda test-portable lint bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -28,6 +28,12 @@ test: .venv/has-test
 test-cuda: .venv/has-test-cuda
 	$(PYTEST) tests/cuda/test_*.py
 	$(PYTEST) --targets variants tests/conformance
+
+test-portable: .venv/has-test
+ifeq ($(shell uname -m),x86_64)
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= $(PYTEST) tests/conformance -k numba
+endif
+	NUMBA_CPU_NAME=generic $(PYTEST) tests/conformance -k numba
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

@@ -20,7 +20,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     """A boolean (..., m) of rows that can all be dropped without changing the feasible set.
 
     No row that remains could be dropped as well. Of identical rows, the first stays. For an
-    infeasible LP, the rows that remain are a smallest-by-inclusion infeasible set.
+    infeasible LP, the rows that remain are an irreducible infeasible set.
 
     Examples
     --------
@@ -28,6 +28,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     [False, True, True]
     """
     m, _ = problem.shape
+    solve_options.setdefault("progress", False)
     redundant = np.zeros((problem.size, m), bool)
     for part, data, _ in pieces(problem):
         dropped = redundant[part]
@@ -65,7 +66,7 @@ def _implied_by_others(data: Data, dropped: Array, i: int, options: dict[str, An
         push, limit = way * lps.A[:, i], way * bounds[k]
         columns = lps.lower[:, :n], lps.upper[:, :n]
         others = Problem(push, lps.A, row_lower[k], row_upper[k], *columns, maximize=True)
-        result = solve(others, **dict(progress=False) | options, outputs=("x",))
+        result = solve(others, **options, outputs=("x",))
         within = result.objective <= limit + _TOUCHING * abs(push * result.x).sum(axis=1)
         implied[k] = within | (result.status == INFEASIBLE)
         if not np.isin(result.status, (OPTIMAL, INFEASIBLE, UNBOUNDED)).all():

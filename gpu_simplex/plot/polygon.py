@@ -54,7 +54,8 @@ def draw(figure: Any, trace: Trace) -> None:
     margin = 0.25 * np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), reach / 4)
     low, high = points.min(axis=0) - margin / 2, points.max(axis=0) + margin
     axes.fill(*_feasible_part(problem, low, high).T, color="#cfe5f3")
-    lines, names = [], []
+    lines: list[Any] = []
+    names: list[str] = []
     for i, normal in enumerate(to_host(problem.A)):
         limits = {float(side[i]) for side in (problem.row_lower, problem.row_upper)}
         drawn = [
