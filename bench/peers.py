@@ -60,7 +60,10 @@ def run_glpk(problem: gs.Problem, method: int) -> Answers:
         for j, cost in enumerate([lp.offset, *lp.c.tolist()]):
             glpk.glp_set_obj_coef(model, j, cost)
         seconds, _ = _timed(glpk.glp_simplex, model, settings)
-        yield seconds, statuses.get(glpk.glp_get_status(model), 4), glpk.glp_get_obj_val(model)
+        # The dual method stops at a proof that the dual is infeasible.
+        otherwise = 3 if glpk.glp_get_dual_stat(model) == glpk.GLP_NOFEAS else 4
+        status = statuses.get(glpk.glp_get_status(model), otherwise)
+        yield seconds, status, glpk.glp_get_obj_val(model)
 
 
 def run_highs(problem: gs.Problem) -> Answers:

@@ -156,7 +156,7 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
     size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9
     for block, corner in blocks(without_repeats(array, array.ndim), size):
         with device_of(block):
-            if xp.isfinite(block).all() if finite else not xp.isnan(block).any():
+            if xp.isfinite(block).all() if finite else not (block.size and xp.isnan(block.max())):
                 continue
         block = to_host(block)
         inside = tuple(np.argwhere(~np.isfinite(block) if finite else np.isnan(block))[0])

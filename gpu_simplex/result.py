@@ -34,12 +34,13 @@ def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
 
 
 def empty_fields(xp: ModuleType, task: "Task") -> dict[str, Array]:
-    """Zeroed arrays for a task's results, with one batch axis."""
+    """Arrays for a task's results, with one batch axis. Only those of the rays start as zeros."""
     m, n = task.shape
     lengths = dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
-    fields = {name: xp.zeros(task.size, dtype) for name, dtype in SCALARS.items()}
+    fields = {name: xp.empty(task.size, dtype) for name, dtype in SCALARS.items()}
     for name in task.outputs:
-        fields[name] = xp.zeros((task.size, lengths[name]), np.int8 if name == "basis" else float)
+        make = xp.zeros if name in ("ray", "farkas") else xp.empty
+        fields[name] = make((task.size, lengths[name]), np.int8 if name == "basis" else float)
     return fields
 
 

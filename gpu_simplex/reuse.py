@@ -26,8 +26,8 @@ _USEFUL_COVERAGE = 0.25
 _LEAST_HITS = 100
 #: A start is used if it leaves at most this share of the steps.
 _USEFUL_STEPS = 0.8
-#: What it costs to pivot one column into a given basis, in steps.
-_INSTALL_STEPS = 0.3
+#: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
+_INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 
 
 def with_reuse(backend: Backend, task: Task, source: Source) -> tuple[Task, Source]:
@@ -35,7 +35,7 @@ def with_reuse(backend: Backend, task: Task, source: Source) -> tuple[Task, Sour
     worth_it = task.size >= FEWEST_LPS and task.size * task.work >= LEAST_WORK
     if not (worth_it and backend.REUSES and min(task.shape)) or task.matrix is None or task.warm:
         return task, source
-    count = min(max(task.size // _SAMPLE_SHARE, 2), _LARGEST_SAMPLE)
+    count = min(max(task.size // _SAMPLE_SHARE, 2), 48 + task.size // 200, _LARGEST_SAMPLE)
     # Multiples of the golden ratio spread evenly, and fall into step with no grid.
     positions = (np.arange(1, count + 1) * GOLDEN % 1 * task.size).astype(np.int64)
     sample = source.take(positions)
@@ -43,7 +43,7 @@ def with_reuse(backend: Backend, task: Task, source: Source) -> tuple[Task, Sour
     if task.resident is not None:
         pilot = pilot._replace(options=task.options._replace(device=task.resident))
 
-    trials = _with_median_first(sample, min(max(count // 16, 1), _MOST_COLD))
+    trials = _with_median_first(sample, min(max(count // 32, 1), _MOST_COLD))
     cold = solve_small(backend, pilot, trials)
     k = int(np.argmax(cold["status"] == OPTIMAL))
     anchors = Anchors(cold["basis"][k : k + 1], trials.cut(slice(k, k + 1)))
@@ -58,7 +58,7 @@ def with_reuse(backend: Backend, task: Task, source: Source) -> tuple[Task, Sour
     warm = solve_small(backend, pilot._replace(anchors=anchors), sample)
     most = min(_MOST_ANCHORS, _ANCHOR_ENTRIES // max(task.matrix.size, sum(task.shape) ** 2 // 64))
     anchors = _with_common_bases(anchors, warm, most, _LEAST_HITS * count / task.size)
-    left = warm["iterations"].mean() * (1 - anchors.coverage)
+    left = warm["iterations"].mean() * (1 - anchors.coverage) + _CHECK_STEPS * len(anchors.bases)
     anchors = anchors._replace(steps_left=left / cold_steps)
     return (task._replace(anchors=anchors) if anchors.steps_left < _USEFUL_STEPS else task), source
 

@@ -105,6 +105,13 @@ def test_options_settle_what_a_file_leaves_open(read):
     assert read("scenario,cost:x\nжили,1".encode("cp1251"), encoding="cp1251").labels == ["жили"]
 
 
+def test_a_guessed_code_page_and_a_row_of_totals_get_warnings(read):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        read("scenario,cost:x\nжили,1".encode("cp1251"))
+    with pytest.warns(UserWarning, match="'Total', is solved"):
+        read("scenario,cost:x\na,1\nTotal,1")
+
+
 def test_to_frame_keeps_labels_and_names(read):
     frame = gs.solve(read(CLEAN)).to_frame(duals=True)
     assert list(frame) == ["scenario", "status", "objective", "x:x", "x:y", "dual:café", "dual:a:b"]

@@ -98,9 +98,11 @@ def tables_for(task: Task, place: Callable[[Array], Array], *, by_rows: bool) ->
 
 def compressed(matrix: Array) -> tuple[Array, Array, Array]:
     """Where each row's non-zeros start, their columns, and their values."""
-    rows, columns = np.nonzero(matrix)
-    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-    return starts.astype(np.int64), columns.astype(np.int64), matrix[rows, columns]
+    m, n = matrix.shape
+    flat = matrix.ravel()
+    places = np.flatnonzero(flat != 0).astype(np.int64, copy=False)
+    starts = np.searchsorted(places, n * np.arange(m + 1)).astype(np.int64, copy=False)
+    return starts, places - np.repeat(n * np.arange(m), np.diff(starts)), flat[places]
 
 
 def describe(

@@ -89,7 +89,7 @@ class Task(NamedTuple):
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
 
 
-#: Solves a chunk into the arrays of `Result`'s fields, which start as zeros.
+#: Solves a chunk into the arrays of `Result`'s fields. `ray` and `farkas` start as zeros.
 Worker = Callable[[Chunk, dict[str, Array]], None]
 
 

@@ -25,7 +25,7 @@ class Picture:
     def __init__(self, path: str, *inputs: str | None) -> None:
         check_target(path, (".png", ".svg", ".pdf"), inputs)
         self.path, self.module = path, require("matplotlib.figure", "plot", "--plot")
-        self.rng, self.keys = np.random.default_rng(0), np.empty(0)
+        self.rng, self.keys = np.random.default_rng(sweeps.SEED), np.empty(0)
         self.points: sweeps.Sample | None = None
 
     def add(self, batch: Problem, result: Result, headers: list[str], values: list[Any]) -> None:

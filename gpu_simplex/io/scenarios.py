@@ -1,5 +1,6 @@
 """Reading a scenario table as changes to a model."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,8 +51,15 @@ class ScenarioTable:
             raise FileError(self.path, "the table has a header, but no scenarios")
         self._find_labels_in_index(cells)
         while cells is not None:
-            yield self._scenarios(cells)
+            scenarios = self._scenarios(cells)
+            yield scenarios
             cells = next(blocks, None)
+        last = "" if scenarios.labels is None else scenarios.labels[-1]
+        if last.casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
+            message = (
+                f"{self.path}: the last row, {last!r}, is solved as a scenario like the others"
+            )
+            warnings.warn(message, stacklevel=2)
 
     def batch(self, scenarios: Scenarios) -> Problem:
         changes: dict[str, dict[Any, Array]] = {}

@@ -6,6 +6,7 @@ import io
 import itertools
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -74,6 +75,12 @@ class TextFile:
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise FileError(path, f"the gzip data is truncated or damaged ({error})") from None
         self.encoding = detected if detected in _MARKS.values() else encoding or detected
+        if detected == "cp1252" and not encoding and self._looks_foreign:
+            warnings.warn(
+                f"{path} is not UTF-8, so it is read as Windows-1252; if names or labels come out "
+                "garbled, give its code page with --encoding (in Python, encoding=)",
+                stacklevel=3,
+            )
         try:
             b"a".decode(self.encoding, "ignore")
         except LookupError:
@@ -108,6 +115,8 @@ class TextFile:
         for mark, name in _MARKS.items():
             if head.startswith(mark):
                 return name
+        # Western text seldom has accented letters side by side.
+        self._looks_foreign = bool(re.search(rb"[\x80-\xff]{2}", head))
         even, odd = head[:400:2].count(0), head[1:400:2].count(0)
         if max(even, odd) > max(1, len(head[:400]) // 4):
             return "utf-16-be" if even > odd else "utf-16-le"

@@ -13,6 +13,8 @@ from gpu_simplex.variation import Entry
 
 #: More points than this only hide each other.
 MOST_POINTS = 20_000
+#: For sampling them. A common seed would fall into step with scenarios drawn from the same one.
+SEED = 0x51A7_C0DE_93B1
 _BLUE, _GREY = "#0072b2", "#b0b0b0"
 _BASES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#6a3d9a")
 
@@ -54,7 +56,9 @@ def sample(problem: Problem, result: Result) -> Sample:
         raise ValueError("the result belongs to another problem; their batch shapes differ")
     chosen = np.arange(problem.size)
     if problem.size > MOST_POINTS:
-        chosen = np.sort(np.random.default_rng(0).choice(problem.size, MOST_POINTS, replace=False))
+        chosen = np.sort(
+            np.random.default_rng(SEED).choice(problem.size, MOST_POINTS, replace=False)
+        )
     (rows, columns), axes = names_of(problem), {}
     for (argument, at), values in problem._varied.items():
         if values.shared:

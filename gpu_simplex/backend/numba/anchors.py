@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_simplex.arrays import Array
 from gpu_simplex.backend.job import Doubles, Longs, compressed
-from gpu_simplex.backend.numba.records import Buffer, address_of
+from gpu_simplex.backend.numba.records import LANES, Buffer, address_of
 from gpu_simplex.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 
 
@@ -36,7 +36,7 @@ class Region(NamedTuple):
     price: Doubles
     slacks: Doubles  # the working tolerances for values and for prices, scaled
     order: Longs  # the non-basic variables, then the basic ones
-    # A non-basic variable's tableau column, or a basic one's row.
+    # In that order, each one's tableau column or row, with the others as offsets into a `Block`.
     starts: Longs
     others: Longs
     slopes: Doubles
@@ -88,11 +88,7 @@ def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
     table = (
         anchor.rows[: height * width].reshape(height, width) * scale[width:, None] / scale[:width]
     )
-    starts, j, slopes = compressed(table)
-    i = np.repeat(np.arange(width, width + height), np.diff(starts))
-    owners, others = variable[np.concatenate([j, i])], variable[np.concatenate([i, j])]
-    # On short integers, NumPy's stable sort takes linear time.
-    order = np.argsort(owners.astype(np.min_scalar_type(n + m)), kind="stable")
+    by_column, by_row = compressed(table.T[:n]), compressed(table[:m])
     units = np.array([work.real("bound_unit"), work.real("cost_unit")])
     return Region(
         anchor.scale[real],
@@ -105,7 +101,7 @@ def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
             1e-4 * slack * np.array([abs(anchor.value).max(), abs(anchor.price).max()]),
         ),
         variable[real],
-        np.searchsorted(owners[order], np.arange(n + m + 1)).astype(np.int64),
-        others[order],
-        np.concatenate([slopes, slopes])[order],
+        np.concatenate([by_column[0], by_column[0][-1] + by_row[0][1:]]),
+        LANES * variable[np.concatenate([by_column[1] + width, by_row[1]])],
+        np.concatenate([by_column[2], by_row[2]]),
     )

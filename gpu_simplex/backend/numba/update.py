@@ -8,8 +8,11 @@ from gpu_simplex.backend.numba.compiling import inline, step
 from gpu_simplex.backend.numba.simd import (
     LANES,
     Vector,
+    bits_of,
+    lanes_below,
     load,
     load_upto,
+    lowest_bit,
     spread,
     store,
     sum_of,
@@ -131,18 +134,22 @@ def settle(w: Work, remeasure: int) -> None:
     """
     _take_over(w)
     pending, pitch = w.pending, w.height + LANES
-    touch = w.rate
+    # Changed rows are listed from the front and the others from the back.
+    count, end = 0, w.m + 4
     for i in range(0, w.height, LANES):
         magnitude = spread(0.0)
         for k in range(pending):
             magnitude += abs(load(w.pending_columns + k * pitch, i))
-        store(touch, i, magnitude)
-    # Changed rows are listed from the front and the others from the back.
-    count, end = 0, w.m + 4
-    for i in range(w.m):
-        w.listed[count] = w.listed[end - 1] = i
-        changed = touch[i] != 0.0
-        count, end = count + changed, end - (not changed)
+        changed, kept = (
+            bits_of(magnitude != 0.0),
+            bits_of((magnitude == 0.0) & lanes_below(w.m - i)),
+        )
+        while changed:
+            w.listed[count] = i + lowest_bit(changed)
+            count, changed = count + 1, changed & (changed - 1)
+        while kept:
+            w.listed[end - 1] = i + lowest_bit(kept)
+            end, kept = end - 1, kept & (kept - 1)
     for k in range(3):
         w.listed[count + k] = w.height  # a spare row of zeros fills the last group
     first = 0

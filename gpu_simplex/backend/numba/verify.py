@@ -13,6 +13,7 @@ from gpu_simplex.backend.numba.products import multiply, multiply_transposed
 from gpu_simplex.backend.numba.simd import (
     LANES,
     Vector,
+    bits_of,
     exponent,
     larger,
     load,
@@ -33,6 +34,8 @@ _TINY = 1e-300
 @inline
 def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
     """Raise `worst` to ``error / size``. An overflow or NaN counts as infinitely wrong."""
+    if not bits_of((error != 0.0) | ~(size < inf)):  # the usual case, which needs no division
+        return worst
     return larger(where(size + abs(error) < inf, error / (size + _TINY), inf), worst)
 
 

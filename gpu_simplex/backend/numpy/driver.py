@@ -155,6 +155,8 @@ def _fields(s: State, data: Data, c: Certificate, status: Array) -> dict[str, Ar
 
 def _reject(out: dict[str, Array], crossed: Array, m: int, n: int) -> None:
     out["status"][crossed] = INFEASIBLE
+    for name in ("iterations", "residual", "unique"):
+        out[name][crossed] = 0
     for name in {"objective", "x", "row_activity", "duals", "reduced_costs"} & set(out):
         out[name][crossed] = np.nan
     if "basis" in out:

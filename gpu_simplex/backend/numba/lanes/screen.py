@@ -17,10 +17,10 @@ _job_at, _block_at, _region_at = record_at(Job), record_at(Block), record_at(Reg
 
 
 @inline
-def _propagate(region: Region, v: int, change: Vector, targets: Doubles) -> None:
+def _propagate(region: Region, k: int, change: Vector, targets: Doubles) -> None:
     if bits_of(change != 0.0):
-        for e in range(region.starts[v], region.starts[v + 1]):
-            other = region.others[e] * LANES
+        for e in range(region.starts[k], region.starts[k + 1]):
+            other = region.others[e]
             store(targets, other, load(targets, other) + change * region.slopes[e])
 
 
@@ -33,7 +33,7 @@ def _count_flaws(b: Block, region: Region, repriced: int) -> Vector:
             store(b.price, v * LANES, load(b.cost, v * LANES) - region.cost[v] + region.price[v])
         for k in range(n, count):
             v = region.order[k]
-            _propagate(region, v, load(b.cost, v * LANES) - region.cost[v], b.price)
+            _propagate(region, k, load(b.cost, v * LANES) - region.cost[v], b.price)
     for k in range(n, count):
         store(b.value, region.order[k] * LANES, region.value[region.order[k]])
     for k in range(n):
@@ -42,7 +42,7 @@ def _count_flaws(b: Block, region: Region, repriced: int) -> Vector:
         lower, upper = load(b.lower, at), load(b.upper, at)
         value = lower if side == AT_LOWER else upper if side == AT_UPPER else spread(0.0)
         store(b.value, at, value)
-        _propagate(region, v, value - region.value[v], b.value)
+        _propagate(region, k, value - region.value[v], b.value)
         price = load(b.price, at) if repriced else spread(region.price[v])
         wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
         flaws = where(wrong, flaws + 1.0, flaws)
