@@ -79,7 +79,7 @@ def run_highs(problem: gs.Problem) -> Answers:
             solver.clearModel()
             solver.addVars(n, lp.lower, lp.upper)
             solver.addRows(m, lp.row_lower, lp.row_upper, A.nnz, A.indptr, A.indices, A.data)
-        if k == 0 or problem.c.ndim > 1:
+        if k == 0 or problem.c.ndim > 1 or problem.A.ndim > 2:
             solver.changeColsCost(n, np.arange(n), -lp.c if lp.maximize else lp.c)
         solver.changeColsBounds(n, np.arange(n), lp.lower, lp.upper)
         for i in range(m):
