@@ -84,7 +84,7 @@ def wide(args: argparse.Namespace) -> None:
 def large(args: argparse.Namespace) -> None:
     """Where a dense tableau is the wrong tool."""
     header("workload", "ours", "GLPK", "HiGHS", "speed-up")
-    work = workloads.banded(1900, 10, args.seed)
+    work = workloads.banded(1000, 5, args.seed)
     t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1)})
     row(work.name, t["ours"], t["GLPK"], t["HiGHS"], fastest_peer(t) / t["ours"])
 

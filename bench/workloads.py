@@ -72,7 +72,7 @@ def covering(m: int, n: int, density: float, size: int, seed: int) -> Workload:
 
 
 def banded(n: int, size: int, seed: int) -> Workload:
-    """Near the size limit, with three entries in a row."""
+    """Large, with three entries in a row."""
     rng, A, k = np.random.default_rng(seed), np.zeros((size, n, n)), np.arange(n)
     for shift in range(3):
         A[:, k, (k + shift) % n] = rng.uniform(1, 2, (size, n))

@@ -26,9 +26,12 @@ class Options(NamedTuple):
     @property
     def textbook_rules(self) -> list[str]:
         """The chosen rules that only the NumPy backend has."""
-        usual = self.pricing != "greatest", self.ties == "harris", self.phase1 == "auto"
-        names = ("pricing", "ties", "phase1")
-        return [f"{k}={getattr(self, k)!r}" for k, ok in zip(names, usual, strict=True) if not ok]
+        rules = ["pricing='greatest'"] if self.pricing == "greatest" else []
+        if self.ties != "harris":
+            rules.append(f"ties={self.ties!r}")
+        if self.phase1 != "auto":
+            rules.append(f"phase1={self.phase1!r}")
+        return rules
 
 
 def checked_options(

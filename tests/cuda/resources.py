@@ -1,6 +1,7 @@
 """Compiling with the real NVRTC. `python -m tests.cuda.resources` prints the docs' table."""
 
 import re
+import sys
 from functools import cache
 
 from cupy_backends.cuda.libs import nvrtc
@@ -40,7 +41,7 @@ def main():
     teams = {layout.THREAD: "thread", layout.WARP: "warp", layout.BLOCK: "block"}
     print("| GPU | LP | team | shared | registers | KiB per block | LPs per SM | occupancy |")
     print("| --- | --- | --- | --- | --: | --: | --: | --: |")
-    for architecture in (86, 90):
+    for architecture in map(int, sys.argv[1:] or [86]):
         kib, threads = ARCHITECTURES[architecture]
         limits = Limits(kib << 10, (kib + 1) << 10, threads, 1)
         for n in (5, 10, 28, 50, 100, 200):
