@@ -5,11 +5,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpu_simplex.tolerances import MAX_ENTRIES
+from gpu_simplex.tolerances import COARSE_TOLS, DEFAULT_TOL, MAX_ENTRIES
 
 #: A NumPy or a CuPy array.
 Array: TypeAlias = Any
@@ -58,6 +58,8 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
     """
     if type(value) is np.ndarray or on_gpu(value):
         array = value
+    elif str(getattr(value, "dtype", "")) == "torch.bfloat16":  # which has no NumPy form
+        return as_array(name, value.float())
     elif is_sparse(value):
         check_size(math.prod(value.shape[:-1]), value.shape[-1])
         array = value.toarray()
@@ -85,11 +87,23 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
         originals[name] = array.copy() if array.size <= _SCAN_BLOCK else None
     if kind in "fiub":
         return array
+    if array.dtype.name == "bfloat16":
+        return array.astype(np.float32)
     if kind == "c":
         raise ValueError(f"{name} is complex; pass real numbers, such as its .real")
     if kind == "O":
         return _from_objects(name, array)
     raise ValueError(f"{name} holds {array.dtype} values; pass real numbers")
+
+
+def default_tol(value: Any, array: Array) -> float:
+    """The tolerance that suits the type in which `value`, now an `array`, arrived."""
+    if array.dtype == np.float64 and (value is array or not hasattr(value, "dtypes")):
+        return DEFAULT_TOL
+    is_frame = hasattr(value, "columns") and hasattr(value, "dtypes")
+    types = set(value.dtypes) if is_frame else {getattr(value, "dtype", array.dtype)}
+    names = (str(getattr(each, "name", each)).lower().removeprefix("torch.") for each in types)
+    return max((COARSE_TOLS.get(name, DEFAULT_TOL) for name in names), default=DEFAULT_TOL)
 
 
 def _import_cupy(name: str) -> Any:
@@ -168,6 +182,45 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
         )
         found = "NaN" if np.isnan(block[inside]) else block[inside]
         raise ValueError(f"{_entry(name, tuple(index))} is {found}; {remedy}")
+
+
+class Span(NamedTuple):
+    """No magnitude but zero lies outside these."""
+
+    least: float = math.inf
+    most: float = 0.0
+
+    def joined(self, other: "Span") -> "Span":
+        return Span(min(self.least, other.least), max(self.most, other.most))
+
+
+def checked_span(name: str, array: Array) -> Span:
+    """Refuse NaN and infinities, and measure the magnitudes in the same pass over memory."""
+    span, size = Span(), _SCAN_BLOCK << 9 if on_gpu(array) else _SCAN_BLOCK >> 1
+    if not array.size:
+        return span
+    with device_of(array):
+        for block, _ in blocks(without_repeats(array, array.ndim), size):
+            low, high = float(block.min()), float(block.max())
+            if not math.isfinite(low) or not math.isfinite(high):
+                check_numbers(name, array, finite=True)
+            least = low if low > 0 else -high if high < 0 else _least_magnitude(block)
+            span = span.joined(Span(least, max(high, -low)))
+    return span
+
+
+def _least_magnitude(block: Array) -> float:
+    """The smallest that is not zero."""
+    if block.dtype.kind != "f":
+        return 1.0
+    sizes = abs(block)
+    if least := float(sizes.min()):
+        return least
+    if on_gpu(block) or block.dtype.itemsize > 8 or not block.ndim:
+        return float(namespace(block).where(sizes > 0, sizes, np.inf).min())
+    bits = sizes.view(f"u{block.dtype.itemsize}")
+    bits -= 1  # Magnitudes are ordered like their bits, and zero now comes last.
+    return (bits.min(keepdims=True) + 1).view(sizes.dtype).item() or math.inf
 
 
 def read_only(array: Array) -> Array:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_simplex import arrays
+from gpu_simplex import arrays, dust
 from gpu_simplex.arrays import Array
 from gpu_simplex.backend.protocol import Chunk, Task
 from gpu_simplex.batched import Batched
 from gpu_simplex.options import Options
 from gpu_simplex.problem import Problem
+from gpu_simplex.tolerances import DUST
 from gpu_simplex.variation import Entry
 
 _NO_TARGETS = np.empty(0, np.int64)
@@ -29,6 +30,16 @@ class Source:
         self._on_gpu = [a.array for a in self._inputs if type(a.array) is not np.ndarray]
         if len(devices := {array.device.id for array in self._on_gpu}) > 1:
             raise ValueError(f"the inputs are spread over GPUs {sorted(devices)}; move them to one")
+        A = problem._arguments["A"]
+        self._matrix = A.take(problem.batch_shape, slice(0, 1))[0] if A.shared else None
+        self._dusty = problem._span.least < DUST * problem._span.most and min(problem.shape) > 1
+        self._cleaned: dust.Cleaned | None = None
+        if self._dusty and any(entry.argument == "A" for entry in problem._varied):
+            self._matrix = None  # What is dust may differ from LP to LP.
+        elif self._dusty and self._matrix is not None:
+            with self.device():
+                self._cleaned = dust.cleaned(self._matrix[None])
+                self._matrix, self._dusty = self._cleaned.A[0], bool(self._cleaned.in_rows.any())
 
     def device(self) -> AbstractContextManager[Any]:
         """Makes the GPU with the inputs, if there is one, the current device."""
@@ -36,15 +47,17 @@ class Source:
 
     def task(self, options: Options, outputs: tuple[str, ...]) -> Task:
         problem = self.problem
-        (m, n), A = problem.shape, problem._arguments["A"]
+        m, n = problem.shape
         own = sum(math.prod(a.item_shape) for a in self._inputs if a.array.ndim > a.rank)
+        if self._dusty:
+            own += 4 * (m + n if self._cleaned else m * n)
         return Task(
             shape=problem.shape,
             size=problem.size,
             options=options,
             outputs=outputs,
             targets=_targets(problem._varied, m, n) if problem._varied else _NO_TARGETS,
-            matrix=A.take(problem.batch_shape, slice(0, 1))[0] if A.shared else None,
+            matrix=self._matrix,
             warm=self.basis is not None,
             resident=self._on_gpu[0].device.id if self._on_gpu else None,
             bytes_per_lp=8
@@ -60,7 +73,10 @@ class Source:
         columns = [values.take(shape, which) for values in self.problem._varied.values()]
         parts.append(_side_by_side(columns, size) if columns else None)
         fetch = host and (self._on_gpu or self.basis is not None)
-        return Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
+        chunk = Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
+        return (
+            dust.without_dust(chunk, self.problem._varied, self._cleaned) if self._dusty else chunk
+        )
 
 
 def _side_by_side(columns: list[Array], size: int) -> Array:

@@ -1,11 +1,11 @@
 """The options of `solve`, checked once for every backend."""
 
-import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from gpu_simplex import codes, tolerances
+from gpu_simplex.cores import default_threads
 
 TIES = ("harris", "lexicographic", "random")
 PHASE1 = ("auto", "rowwise")
@@ -42,7 +42,7 @@ def checked_options(
     ties: str = "harris",
     phase1: str = "auto",
     seed: int | None = None,
-    tol: float = 1e-7,
+    tol: float = tolerances.DEFAULT_TOL,
     max_iter: int | None = None,
     threads: int | None = None,
     device: Any = None,
@@ -59,7 +59,7 @@ def checked_options(
         seed=0 if seed is None else _whole("seed", seed, 0),
         tol=float(tol),
         max_iter=min(_whole("max_iter", max_iter, 0), _MAX_ITER),
-        threads=usable_cores() if threads is None else _whole("threads", threads, 1),
+        threads=default_threads() if threads is None else _whole("threads", threads, 1),
         device=device,
     )
 
@@ -75,9 +75,3 @@ def _whole(name: str, value: Any, least: int) -> int:
     if not whole or isinstance(value, bool) or value < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
     return int(value)
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -8,13 +8,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gpu_simplex import arrays
-from gpu_simplex.arrays import Array
+from gpu_simplex.arrays import Array, Span
 from gpu_simplex.batched import Batched, Shape, common_shape, index_batch, indexed_shape
+from gpu_simplex.tolerances import DEFAULT_TOL
 from gpu_simplex.variation import Entry, varied_entries
 
 #: Each argument's axes per LP.
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
-_FINITE = ("c", "A", "offset")
 
 
 class Problem:
@@ -55,6 +55,8 @@ class Problem:
     _arguments: dict[str, Batched]
     _varied: dict[Entry, Batched]
     _originals: dict[str, Array]  # for exact traces
+    _tol: float  # the default that the types of the arguments call for
+    _span: Span  # of the coefficients, which says whether there can be dust among them
 
     def __init__(
         self,
@@ -71,9 +73,16 @@ class Problem:
         col_names: Iterable[str] | None = None,
     ) -> None:
         originals: dict[str, Array] = {}
-        argument = partial(_argument, originals)
-        c = arrays.as_array("c", c, originals)
-        A = _as_matrix(arrays.as_array("A", A, originals), c)
+        tols = [DEFAULT_TOL]
+
+        def convert(name: str, value: Any) -> Array:
+            array = arrays.as_array(name, value, originals)
+            tols.append(arrays.default_tol(value, array))
+            return array
+
+        argument = partial(_argument, convert)
+        c = convert("c", c)
+        A = _as_matrix(convert("A", A), c)
         m, n = A.shape[-2:]
         arrays.check_size(m, n)
         columns, rows = ((n,), f"{n} columns"), ((m,), f"{m} rows")
@@ -95,7 +104,17 @@ class Problem:
             _arguments=arguments,
             _varied={},
             _originals=originals,
+            _tol=max(tols),
+            _span=arrays.checked_span("A", A),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1 did not store `_tol` or `_span`."""
+        self.__dict__.update(state)
+        if "_tol" not in state:
+            stored = [each.array for each in (*self._arguments.values(), *self._varied.values())]
+            tol = max(arrays.default_tol(array, array) for array in stored)
+            self.__dict__.update(_tol=tol, _span=Span(0.0, np.inf))
 
     c = property(lambda self: self._full("c"))
     A = property(lambda self: self._full("A"))
@@ -144,9 +163,11 @@ class Problem:
         """
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
         changes.update(row_lower=row_lower, row_upper=row_upper)
-        varied, batch_shape = varied_entries(self, changes)
+        varied, batch_shape, tol, span = varied_entries(self, changes)
         notes = self._notes(lambda array: np.broadcast_to(array, batch_shape))
-        return self._replace(_varied=self._varied | varied, batch_shape=batch_shape, **notes)
+        return self._replace(
+            _varied=self._varied | varied, batch_shape=batch_shape, _tol=tol, _span=span, **notes
+        )
 
     def __getitem__(self, key: Any) -> "Problem":
         batch_shape = indexed_shape(self.batch_shape, key)
@@ -221,7 +242,7 @@ def _filled(value: float, item_shape: Shape) -> Batched:
 
 
 def _argument(
-    originals: dict[str, Array], name: str, value: Any, item_shape: Shape, extent: str = ""
+    convert: Callable[[str, Any], Array], name: str, value: Any, item_shape: Shape, extent: str = ""
 ) -> Batched:
     rank = len(item_shape)
     if type(value) in (float, int, bool) and name != "c" and (
@@ -232,8 +253,9 @@ def _argument(
             if math.prod(item_shape) < 1000
             else _filled.__wrapped__(value, item_shape)
         )
-    array = arrays.as_array(name, value, originals)
-    arrays.check_numbers(name, array, finite=name in _FINITE)
+    array = convert(name, value)
+    if name != "A":  # which is checked as its span is measured
+        arrays.check_numbers(name, array, finite=name in ("c", "offset"))
     if rank == 1 and array.shape[-1:] != item_shape:
         # A bound may be a scalar, or one scalar per LP as (..., 1).
         if name == "c" or (array.ndim and (array.ndim == 1 or array.shape[-1] != 1)):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from gpu_simplex.options import one_of
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result, checked_outputs
 from gpu_simplex.solving import solve
+from gpu_simplex.tolerances import DEFAULT_TOL
 
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 #: Options of SciPy's solvers that have no bearing on what a verified answer is.
 _HARMLESS = {
     "disp", "presolve", "autoscale", "rr", "rr_method", "sparse", "bland", "tol", "mip_rel_gap",
-    "primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance",
-    "simplex_dual_edge_weight_strategy",
+    "ipm_optimality_tolerance", "simplex_dual_edge_weight_strategy",
 }  # fmt: skip
+#: These set `tol`. If both are given, the later one here counts.
+_TOLERANCES = ("dual_feasibility_tolerance", "primal_feasibility_tolerance")
 #: SciPy's solver takes a bound this large as no bound.
 _INFINITE = 1e20
 _MESSAGES = {
@@ -87,8 +90,15 @@ def linprog(
     solve_options = _translated(options or {}) | solve_options
     if c is None:
         raise _NotNumbers("c is None; pass the costs")
-    c = _numbers("c", c)
-    matrices = {k: _numbers(k, A) for k, A in dict(A_ub=A_ub, A_eq=A_eq).items() if A is not None}
+    tols = [DEFAULT_TOL]
+
+    def numbers(name: str, value: Any) -> Array:
+        array = _numbers(name, value, finite=name != "bounds")
+        tols.append(arrays.default_tol(value, array))
+        return array
+
+    c = numbers("c", c)
+    matrices = {k: numbers(k, A) for k, A in dict(A_ub=A_ub, A_eq=A_eq).items() if A is not None}
     for name, A in matrices.items():
         if A.ndim < 2:
             raise ValueError(f"{name} has shape {A.shape}; expected (m, n) or (..., m, n)")
@@ -99,8 +109,12 @@ def linprog(
         raise ValueError("c is empty; an LP needs at least one variable")
     if x0 is not None:
         _vector("x0", _numbers("x0", x0), n, "columns")  # checked as SciPy does, and not needed
-    ub, eq = (_block(k, matrices.get("A_" + k), b, n) for k, b in dict(ub=b_ub, eq=b_eq).items())
-    problem = _problem(c, ub, eq, _bounds(bounds, n))
+    ub, eq = (
+        _block(k, matrices.get("A_" + k), b if b is None else numbers("b_" + k, b), n)
+        for k, b in dict(ub=b_ub, eq=b_eq).items()
+    )
+    pairs = numbers("bounds", (0, np.inf) if bounds is None else bounds)
+    problem = _problem(c, ub, eq, _bounds(pairs, n))._replace(_tol=max(tols))
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
     method = "auto" if method in _SCIPY_METHODS else method
@@ -109,9 +123,17 @@ def linprog(
 
 
 def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
-    if ignored := sorted(set(options) - _HARMLESS - {"maxiter"}):
+    if ignored := sorted(set(options) - _HARMLESS - {"maxiter", *_TOLERANCES}):
         warnings.warn(f"linprog ignores the options {', '.join(ignored)}", stacklevel=3)
-    return {"max_iter": options["maxiter"]} if "maxiter" in options else {}
+    translated = {"max_iter": options["maxiter"]} if "maxiter" in options else {}
+    for name in _TOLERANCES:
+        if isinstance(tol := options.get(name), Real) and 0 < float(tol) < 1:
+            translated["tol"] = tol
+        elif tol is not None:
+            warnings.warn(
+                f"linprog ignores {name}={tol!r}; it must be between 0 and 1", stacklevel=3
+            )
+    return translated
 
 
 def _numbers(name: str, value: Any, *, finite: bool = True) -> Array:
@@ -150,7 +172,7 @@ def _vector(name: str, array: Array, length: int, noun: str) -> Array:
     return array
 
 
-def _block(kind: str, A: Array | None, b: Any, n: int) -> tuple[Array, Array]:
+def _block(kind: str, A: Array | None, b: Array | None, n: int) -> tuple[Array, Array]:
     A = np.zeros((0, n)) if A is None else A
     if A.shape[-1] != n:
         raise ValueError(
@@ -158,12 +180,11 @@ def _block(kind: str, A: Array | None, b: Any, n: int) -> tuple[Array, Array]:
         )
     if b is None and A.shape[-2]:
         raise ValueError(f"A_{kind} is given without b_{kind}")
-    b = np.zeros(0) if b is None else _numbers(f"b_{kind}", b)
+    b = np.zeros(0) if b is None else b
     return A, _vector(f"b_{kind}", b, A.shape[-2], f"rows in A_{kind}")
 
 
-def _bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    pairs = _numbers("bounds", (0, np.inf) if bounds is None else bounds, finite=False)
+def _bounds(pairs: Array, n: int) -> tuple[Array, Array]:
     if pairs.shape in ((0,), (1, 0)):
         pairs = np.array([0, np.inf])
     if pairs.shape in ((2,), (2, 1), (1, 2)):

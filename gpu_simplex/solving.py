@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from gpu_simplex import scheduling
 from gpu_simplex.arrays import Array
-from gpu_simplex.backend import choose
-from gpu_simplex.backend.protocol import Backend, Task
+from gpu_simplex.backend import choose, usable
+from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
 from gpu_simplex.chunking import Source
 from gpu_simplex.options import checked_options
 from gpu_simplex.problem import Problem
@@ -27,7 +28,7 @@ def solve(
     pricing: str = "steepest",
     basis: Any = None,
     reuse: bool = True,
-    tol: float = 1e-7,
+    tol: float | None = None,
     max_iter: int | None = None,
     threads: int | None = None,
     device: Any = None,
@@ -51,12 +52,14 @@ def solve(
     reuse : bool
         Whether LPs that share `A` may start from each other's bases. Without it, each answer is
         bit for bit independent of the rest of the batch.
-    tol : float
-        The largest relative violation allowed in a certificate.
+    tol : float, optional
+        How far a row's bounds or a column's cost may be off, as a share of its size. Default:
+        1e-7, or 1e-5 if an argument arrived in float32.
     max_iter : int, optional
         The most pivots and bound flips per LP. Default: ``100 * (m + n) + 10000``.
     threads : int, optional
-        CPU threads. Default: all that the process may use. The answers do not depend on it.
+        CPU threads. Default: all that the process may use, within `OMP_NUM_THREADS` and
+        `NUMBA_NUM_THREADS`. The answers do not depend on it.
     device : int or sequence of int, optional
         The GPU or GPUs to use. Default: the current one.
     outputs : collection of str, optional
@@ -82,14 +85,20 @@ def solve(
         )
     options = checked_options(
         problem.shape, method=method, pricing=pricing, ties=ties, phase1=phase1, seed=seed,
-        tol=tol, max_iter=max_iter, threads=threads, device=device,
+        tol=problem._tol if tol is None else tol, max_iter=max_iter, threads=threads, device=device,
     )  # fmt: skip
     source = Source(problem, basis)
     with source.device():
         task = source.task(options, checked_outputs(outputs))
-        chosen = choose(backend, task)
-        task, source = _with_strategy(chosen, task, source, reuse)
-        fields = _run(chosen, task, source, progress)
+        while True:
+            chosen = choose(backend, task)
+            try:
+                fields = _run(chosen, *_with_strategy(chosen, task, source, reuse), progress)
+                break
+            except BackendUnavailable as error:  # A kernel is compiled when it is first needed.
+                if backend != "auto" or usable(chosen):
+                    raise
+                warnings.warn(f"{error}. Solving with NumPy, which is much slower", stacklevel=2)
     shape = problem.batch_shape
     shaped = {k: a.reshape(shape + a.shape[1:]) for k, a in fields.items()}
     names = problem.row_names, problem.col_names, problem.labels

@@ -49,7 +49,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
     for name in ("row_names", "col_names"):
         distinct = {getattr(p, name) for p in members}
         stacked[name] = distinct.pop() if len(distinct) == 1 else None
-    return Problem(**stacked)
+    return Problem(**stacked)._replace(_tol=max(p._tol for p in members))
 
 
 def _same(a: arrays.Array, b: arrays.Array, shape: tuple[int, ...]) -> bool:

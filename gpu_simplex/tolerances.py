@@ -6,8 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_simplex.codes import DUAL, PRIMAL
+
 #: The largest LP that a dense tableau is a sensible tool for, in matrix entries.
 MAX_ENTRIES = 4_000_000
+
+#: `tol`, unless the caller gives it or an argument arrives in one of the coarser types.
+DEFAULT_TOL = 1e-7
+COARSE_TOLS = dict(float32=1e-5, float16=1e-2, bfloat16=1e-1)
+#: A matrix entry under this share of the largest in its row, and in its column, counts as zero.
+DUST = 1e-14
+#: So does a cost or a row bound that is as small, and within LIKE_DUST times of its own line's
+#: dust, unless it is under FINEST_DUST of the largest, which rounding does not leave.
+LIKE_DUST, FINEST_DUST = 1e3, 1e-18
 
 #: A variable whose bounds are both this far from zero, on either side, starts at zero instead:
 #: starting on such a bound would round the rest of the data away.
@@ -57,10 +68,33 @@ RAY_MARGIN = 1e-12
 RAY_SAFETY = 1e3
 #: The duality gap may be this share of sum(|c x|), times `tol`: the rounding error of c.x.
 GAP_FLOOR = 1e-8
+#: It is also measured against sum(|c x|) itself, plus this share of the terms that cancel in it.
+CANCELLED_SHARE = 1e-6
 #: Likewise for a Farkas certificate: the share of sum(|y| |A| |bound|) among its terms.
 RAY_FLOOR = 1e-3
 #: A reduced cost helps prove an optimum unique if it exceeds this share of the largest cost.
 UNIQUE_SHARE = 1e-8
+
+#: A sum's rounding error, relative to its terms. In the quick attempt, a row's or column's error
+#: may not exceed RESOLUTION of its own bound or cost plus the LP's smallest.
+ROUNDING, RESOLUTION = 2e-16, 1e-7
+#: The numbers in one layer of a careful attempt are within this factor of each other.
+LAYER = 1e3
+#: A result that is as small as its layer's noise is real only if it comes out this alike twice.
+AGREEMENT = 1e-10
+#: Noise that large rows or columns leave in small ones is corrected at most this many times.
+CORRECTIONS = 4
+#: The terms in a row's size count for at most this many times the largest bound that excludes
+#: zero, or 1, both scaled. Otherwise a point far out would excuse any violation. For a column,
+#: it is the largest cost that no bound holds.
+REACH = 1e3
+#: Tolerance is spent on a ray whose gain is within SPARE margins. From then on, any row or column
+#: is excused a flaw of OWN_SHARE times the share spent.
+SPARE, OWN_SHARE = 1.5, 2.0
+#: Those with less than this share of the ray's size are not moved: theirs may go with the flaw.
+NEGLIGIBLE = 1e-6
+#: A flaw in an equation is handed to another on its ray that is this many times as large.
+LARGER_ROW = 8.0
 
 #: How an attempt starts: from the last one's tableau with values and prices recomputed, from
 #: its basis with the tableau rebuilt, or from the basis of all rows.
@@ -68,20 +102,26 @@ REFRESH, REBUILD, RESTART = range(3)
 
 
 class Attempt(NamedTuple):
-    """The settings of one try at a verdict. A failed certificate leads to the next."""
+    """The settings of one try at a verdict. A failed certificate leads to the next.
+
+    The first attempt is the *quick* one, and the others are *careful*.
+    """
 
     start: float
-    #: The working tolerance is `slack` units or `noise` times the largest value, if that is more.
+    #: The method that reaches feasibility. The quick attempt uses the caller's instead.
+    method: float
+    #: The working tolerance, in units (quick) or as a share of the largest flaw (careful).
     slack: float
+    #: An error below this share of the largest value or price (quick), or of a sum's terms
+    #: (careful), is rounding noise.
     noise: float
     #: The smallest tableau entry that may be a pivot.
     pivot: float
     #: The largest residual accepted for a point, and for a ray.
     accept: float
     accept_ray: float
-    #: Residuals are relative to the terms of their own row or column plus this many working
-    #: tolerances. At zero, the check does not depend on scaling at all.
-    floor: float
+    #: A ray has to hold with the rows' bounds, or the costs, moved by this share of their sizes.
+    margin: float
     #: The attempt gives up after this many times m + n + 50 steps.
     budget: float
 
@@ -93,20 +133,25 @@ def default_max_iter(m: int, n: int) -> int:
 @lru_cache(maxsize=32)
 def attempts(tol: float) -> NDArray[np.float64]:
     """The ladder of attempts for a tolerance, one `Attempt` per row."""
-    slack = min(1e-9, max(tol * 1e-2, 1e-14))
-    tight = max(tol * 1e-2, min(tol, 1e-13))
-    ray, loose_ray = min(tol, 1e-12), min(tol, 1e-9)
-    ladder = np.array(
-        [
-            Attempt(REFRESH, slack, 1e-13, 1e-9, tight, ray, 0.0, 50),
-            Attempt(REFRESH, slack / 10, 1e-15, 1e-9, tight, ray, 0.0, 2),
-            Attempt(REBUILD, slack / 100, 1e-16, 1e-11, tol, ray, 0.0, 2),
-            Attempt(REBUILD, slack / 100, 1e-30, 1e-14, tol, ray, 0.0, 0.2),
-            Attempt(REBUILD, slack / 100, 1e-15, 1e-9, tol, ray, 1e7, 2),
-            Attempt(RESTART, slack / 10, 1e-14, 1e-7, tol, loose_ray, 1e7, 20),
-            Attempt(REBUILD, slack / 10, 1e-14, 1e-10, tol, loose_ray, 1e7, 2),
-            Attempt(REBUILD, slack * 10, 1e-11, 1e-9, tol, loose_ray, 1e4, 1e9),
-        ]
+    careful = Attempt(
+        start=REFRESH,
+        method=DUAL,
+        slack=1e-9,
+        noise=min(1e-13, max(tol * 1e-5, 1e-15)),
+        pivot=1e-9,
+        accept=tol,
+        accept_ray=min(tol, 1e-12),
+        margin=tol / 4,
+        budget=2,
     )
+    strict = min(tol * 1e-2, 1e-9)
+    quick = careful._replace(
+        slack=max(strict, 1e-14), noise=1e-13, accept=max(strict, min(tol, 1e-13)), budget=50
+    )
+    any_pivot = careful._replace(start=REBUILD, noise=100 * careful.noise, pivot=1e-200)
+    # The dual method can stray into bases with no correct digit. Phase 1 stays near the bounds.
+    afresh = careful._replace(start=RESTART, method=PRIMAL, pivot=1e-12, budget=1e9)
+    afresh = afresh._replace(accept_ray=min(tol, 1e-9))
+    ladder = np.array([quick, careful, any_pivot, afresh])
     ladder.flags.writeable = False
     return ladder

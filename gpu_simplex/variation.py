@@ -94,9 +94,9 @@ class Locator:
 
 def varied_entries(
     problem: "Problem", changes: Mapping[str, Mapping[Any, Any] | None]
-) -> tuple[dict[Entry, Batched], Shape]:
-    """The values of each entry that `changes` names, and the batch shape that results."""
-    locator = Locator(problem)
+) -> tuple[dict[Entry, Batched], Shape, float, arrays.Span]:
+    """The values of each entry that `changes` names, and the new batch shape, `tol` and span."""
+    locator, tol, span = Locator(problem), problem._tol, problem._span
     varied: dict[Entry, Batched] = {}
     given_as: dict[Entry, str] = {}
     shapes = {"the problem": problem.batch_shape}
@@ -111,10 +111,14 @@ def varied_entries(
         for key, value in mapping.items():
             label = f"{kind}[{key!r}]"
             values = arrays.as_array(label, value)
-            arrays.check_numbers(label, values, finite=kind in ("cost", "coef"))
+            tol = max(tol, arrays.default_tol(value, values))
+            if kind == "coef":
+                span = span.joined(arrays.checked_span(label, values))
+            else:
+                arrays.check_numbers(label, values, finite=kind == "cost")
             shapes[label] = values.shape
             for entry in locator.entries(kind, key):
                 if entry in varied:
                     raise ValueError(f"{given_as[entry]} and {label} set the same number; drop one")
                 varied[entry], given_as[entry] = Batched(values, 0), label
-    return varied, common_shape(shapes)
+    return varied, common_shape(shapes), tol, span

@@ -53,5 +53,5 @@ struct Launch {
 
 // Mirrors gpu_simplex.tolerances.Attempt.
 struct Attempt {
-  double start, slack, noise, pivot, accept, accept_ray, floor, budget;
+  double start, method, slack, noise, pivot, accept, accept_ray, margin, budget;
 };

@@ -98,21 +98,28 @@ DEVICE void scale_matrix(const Work& w, bool thorough) {
   }
 }
 
+struct Magnitudes {
+  double least, unit, most;
+};
+
+// Of the finite numbers that are not zero.
 template <class Number>
-DEVICE double unit_of(int count, Number number, double* most) {
-  *most = team::largest(count, 0.0, [&](int k) { return is_finite(number(k)) ? number(k) : 0.0; });
+DEVICE Magnitudes magnitudes(int count, Number number) {
+  const double most =
+      team::largest(count, 0.0, [&](int k) { return is_finite(number(k)) ? number(k) : 0.0; });
   const double least = -team::largest(count, -infinity(), [&](int k) {
     return number(k) > 0.0 ? -number(k) : -infinity();
   });
-  return *most > 0.0 ? fmax(least, UNIT_FLOOR * fmin(*most, 1.0)) : 1.0;
+  if (!(most > 0.0)) return {1.0, 1.0, 0.0};
+  return {least, fmax(least, UNIT_FLOOR * fmin(most, 1.0)), most};
 }
 
 DEVICE void measure_units(Work& w) {
-  double most;
-  const auto bound = [&](int k) { return fabs(k % 2 ? w.low(k / 2) : w.high(k / 2)); };
-  w.bound_unit = unit_of(2 * w.total, bound, &most);
-  w.cost_unit = unit_of(w.n, [&](int j) { return fabs(w(COST, j)) * w(SCALE, j); }, &most);
-  w.largest_cost = most;
+  const Magnitudes bounds =
+      magnitudes(2 * w.total, [&](int k) { return fabs(k % 2 ? w.low(k / 2) : w.high(k / 2)); });
+  const Magnitudes costs = magnitudes(w.n, [&](int j) { return fabs(w(COST, j)) * w(SCALE, j); });
+  w.least_bound = bounds.least, w.bound_unit = bounds.unit;
+  w.least_cost = costs.least, w.cost_unit = costs.unit, w.largest_cost = costs.most;
 }
 
 // Where non-basic v sits, scaled: on the wanted bound, or else as near to zero as it can.

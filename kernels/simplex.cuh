@@ -16,7 +16,7 @@ DEVICE void make_dual_feasible(const Work& w) {
   const bool flipped = team::any(w.total, [&](int v) {
     const double price = w(PRICE, v), value = w(VALUE, v), low = w.low(v), high = w.high(v);
     const bool wrong = !w.basic(v) && wrong_sign(w, v, price, w.cost_slack);
-    const bool flips = wrong && high - low <= FLIP_RANGE * w.bound_unit;
+    const bool flips = wrong && !w.careful && high - low <= FLIP_RANGE * w.bound_unit;
     w(GUIDE, v) = !wrong || flips ? price : value > low && value < high ? 0.0 : -price;
     if (flips) w(VALUE, v) = price < 0.0 ? high : low;
     w(SIZE, v) = w(VALUE, v) - value;
@@ -145,8 +145,7 @@ DEVICE void perturb(Work& w, bool dual) {
 }
 
 // Reaches feasibility, then optimality. The verdict is tentative.
-DEVICE int search(Work& w, const Job& job) {
-  const int method = int(job.method);
+DEVICE int search(Work& w, const Job& job, int method) {
   Phase phase = PHASE_2;
   if (method == DUAL || team::any(w.m, [&](int i) { return violation(w, w.label(w.n + i)) != 0; })) {
     const auto wrong = [&](int j) {
@@ -164,7 +163,7 @@ DEVICE int search(Work& w, const Job& job) {
   }
   w.stalled = 0;
   while (true) {
-    w.rule = w.steps / RULE_STEPS < w.total + 50 ? int(job.pricing) : STEEPEST;
+    w.rule = !w.careful && w.steps / RULE_STEPS < w.total + 50 ? int(job.pricing) : STEEPEST;
     if (w.stalled >= BLAND_STEPS) w.rule = BLAND;
     Move move{};
     const int verdict = phase == DUAL_PHASE ? dual_move(w, job, &move)

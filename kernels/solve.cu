@@ -44,13 +44,40 @@ DEVICE void prepare(Work& w, const Job& job, int how, bool thorough) {
     measure_units(w);
     if (!install(w, job)) return;
   }
-  refresh(w, job);
+  if (!w.careful) refresh(w, job);
+}
+
+// Goes round until a verdict rests on fresh values and prices, and then checks it.
+DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how, bool building) {
+  const int method = w.careful ? int(attempt.method) : int(job.method);
+  bool spent = false;
+#pragma unroll 1
+  for (int turn = 0; turn < w.total + 50; ++turn) {
+    prepare(w, job, how, building);
+    if (building) return UNFINISHED;
+    if (w.careful) {
+      if (how != REFRESH || turn == 0) take_back_tolerance(w);
+      recompute(w, job, attempt, !spent);
+      find_flaws(w, attempt);
+    } else {
+      set_slacks(w, attempt);
+    }
+    const int before = w.steps, verdict = search(w, job, method);
+    if (w.careful && method == DUAL && verdict == INFEASIBLE) hand_over_flaw(w, job, attempt);
+    how = verdict == DRIFTED ? REBUILD : REFRESH, spent = false;
+    if (verdict == ITERATION_LIMIT) return verdict;
+    if (verdict == DRIFTED || (w.careful ? w.steps > before : w.perturbed)) continue;
+    if (certify(w, job, verdict, attempt)) return verdict;
+    spent = w.careful && verdict != OPTIMAL && spend_tolerance(w, verdict, attempt);
+    if (!spent) break;
+  }
+  return NUMERICAL_TROUBLE;
 }
 
 // Works down the ladder of attempts until a verdict passes its check.
 DEVICE int solve(Work& w, const Job& job, const Launch& launch) {
   const Attempt* const attempts = reinterpret_cast<const Attempt*>(job.attempts);
-  int how = FROM_JOB, verdict = NUMERICAL_TROUBLE;
+  int how = FROM_JOB, status = NUMERICAL_TROUBLE;
   if (launch.anchor_count && !launch.building) {
     start_from_anchors(w, launch, attempts[0]);
     how = AS_IS;
@@ -58,21 +85,14 @@ DEVICE int solve(Work& w, const Job& job, const Launch& launch) {
 #pragma unroll 1
   for (int rung = 0; rung < job.attempt_count; ++rung) {
     const Attempt& attempt = attempts[rung];
-    w.min_pivot = attempt.pivot;
+    w.min_pivot = attempt.pivot, w.careful = rung > 0;
     w.step_limit = int(fmin(double(job.max_iter), w.steps + attempt.budget * (w.total + 50)));
-    if (rung) how = int(attempt.start);
-    do {
-      prepare(w, job, how, launch.building);
-      if (launch.building) return UNFINISHED;
-      set_slacks(w, attempt);
-      verdict = search(w, job);
-      how = verdict == DRIFTED ? REBUILD : REFRESH;
-    } while (verdict == DRIFTED || (w.perturbed && verdict != ITERATION_LIMIT));
-    if (verdict != ITERATION_LIMIT && certify(w, job, verdict, attempt)) return verdict;
-    if (verdict == ITERATION_LIMIT && w.steps >= job.max_iter) break;
+    status = try_once(w, job, attempt, rung ? int(attempt.start) : how, launch.building);
+    if (status != ITERATION_LIMIT && status != NUMERICAL_TROUBLE) return status;
+    if (status == ITERATION_LIMIT && w.steps >= job.max_iter) break;
   }
   w.residual = not_a_number();
-  return verdict == ITERATION_LIMIT ? ITERATION_LIMIT : NUMERICAL_TROUBLE;
+  return status;
 }
 
 DEVICE void unload(const Work& w, const Job& job, long long k, int status, bool crossed) {

@@ -22,6 +22,8 @@ enum Vector {
   POINT,    // these three hold the certificate, in the caller's units, and serve as scratch space
   REDUCED,
   SIZE,
+  MOVED,      // how far the tolerance has moved a column's cost or a row's bounds, scaled
+  OWN_TERMS,  // what a column's or row's terms add to its size
   VECTORS
 };
 static_assert(VECTORS == VECTOR_COUNT, "the host sizes the workspace");
@@ -50,8 +52,10 @@ struct Work {
   const double* anchor;  // an anchor whose table has yet to be copied, or null
 
   int rule, steps, step_limit, stalled, age;
-  bool perturbed;
+  bool perturbed, careful;
   double sense, bound_unit, cost_unit, largest_cost, bound_slack, cost_slack, min_pivot;
+  double least_bound, least_cost;  // the smallest that are not zero, scaled
+  double spent_on_rows, spent_on_columns;  // the largest share of its size that one has moved
   double residual, objective;
 
   DEVICE double& operator()(Vector which, int v) const {

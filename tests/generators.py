@@ -83,3 +83,38 @@ def hilbert(order):
     """A = H, b = H 1 and c = H 1, in fractions. The only optimum is x = 1."""
     H = np.array([[Fraction(1, i + j + 1) for j in range(order)] for i in range(order)])
     return gs.Problem(H.sum(axis=0), H, row_upper=H.sum(axis=1), maximize=True)
+
+
+def wild(seed, size, m, n, *, share=0.3, decades=100, coefficients=False):
+    """Small whole numbers, with a share of the costs and bounds scaled by up to 1e100 either way.
+
+    In half of the LPs one power serves for all of them, as with penalties, so that they cancel.
+    """
+    rng, tame = np.random.default_rng([seed, 1]), mixed(seed, size, m, n)
+    most = int(decades * np.log2(10))
+    common, alike = rng.integers(-most, most + 1, (size, 1)), rng.random((size, 1)) < 0.5
+
+    def stretched(array):
+        flat = array.reshape(size, -1)
+        powers = np.where(alike, common, rng.integers(-most, most + 1, flat.shape))
+        return (flat * 2.0 ** (powers * (rng.random(flat.shape) < share))).reshape(array.shape)
+
+    def ordered(lower, upper):
+        fixed, lower, upper = lower == upper, stretched(lower), stretched(upper)
+        upper = np.where(fixed, lower, upper)
+        return np.minimum(lower, upper), np.maximum(lower, upper)
+
+    return gs.Problem(
+        stretched(tame.c),
+        stretched(tame.A) if coefficients else tame.A,
+        *ordered(tame.row_lower, tame.row_upper),
+        *ordered(tame.lower, tame.upper),
+        maximize=tame.maximize,
+    )
+
+
+def transport(cost, supplies, demands):
+    m, n = np.shape(supplies)[-1], np.shape(demands)[-1]
+    A = np.r_[np.kron(np.eye(m), np.ones(n)), np.tile(np.eye(n), m)]
+    masses = np.concatenate([supplies, demands], axis=-1)
+    return gs.Problem(np.reshape(cost, (*np.shape(cost)[:-2], m * n)), A, masses, masses)

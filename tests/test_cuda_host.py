@@ -16,6 +16,7 @@ from gpu_simplex.cli import main
 from gpu_simplex.options import checked_options
 from gpu_simplex.tolerances import MAX_ENTRIES
 from tests import generators as make
+from tests import rounded
 from tests.oracle import assert_agrees, assert_same_bits
 from tests.simt import emulated_gpu
 
@@ -204,3 +205,14 @@ def test_doctor_checks_every_backend(capsys):
     report = capsys.readouterr().out
     for line in ("GPU 0: emulated GPU", "cuda on GPU 0: ok", "numba: ok", "numpy: ok"):
         assert line in report
+
+
+@pytest.mark.parametrize("on_device", ["c", "A", "row_upper"])
+def test_dust_is_removed_from_inputs_on_the_device(on_device):
+    given, meant = rounded.half_planes(np.random.default_rng(0), 40)
+    expected = gs.solve(meant, backend="numpy")
+    with emulated_gpu() as cupy:
+        placed = {on_device: cupy.asarray(getattr(given, on_device))}
+        result = gs.solve(rounded.changed(given, **placed))
+        np.testing.assert_array_equal(result.status.get(), expected.status)
+        np.testing.assert_allclose(result.objective.get(), expected.objective, atol=1e-9)

@@ -29,6 +29,8 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     """
     m, _ = problem.shape
     solve_options.setdefault("progress", False)
+    if solve_options.get("tol") is None:
+        solve_options["tol"] = problem._tol
     redundant = np.zeros((problem.size, m), bool)
     for part, data, _ in pieces(problem):
         dropped = redundant[part]

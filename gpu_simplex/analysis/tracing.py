@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_simplex.analysis.steps import Step, Tableau, Trace
 from gpu_simplex.arrays import Array, to_host
-from gpu_simplex.backend.numpy import driver, load
+from gpu_simplex.backend.numpy import driver, inverse, load
 from gpu_simplex.backend.numpy.simplex import Move, search
 from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data
 from gpu_simplex.chunking import Source
@@ -48,6 +48,8 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
         )
     m, n = problem.shape
     rules.setdefault("pricing", "dantzig")
+    if rules.get("tol") is None:
+        rules["tol"] = problem._tol
     options = checked_options(problem.shape, **rules)
     options = options._replace(max_iter=min(options.max_iter, _MOST_ENTRIES // (m * (m + n) + 1)))
     source = Source(problem, basis)
@@ -161,7 +163,7 @@ class _Recorder:
             nonbasic_values=values[:n],
             costs=self.numbers(prices[label[:n]] * sign[:n]),
         )
-        revised = s.rules.method == "revised"
+        revised = s.form is inverse
         return Step(
             objective=self.sense * (self.cost[:n] * x).sum() + self.offset,
             x=x,

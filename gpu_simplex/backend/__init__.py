@@ -15,7 +15,7 @@ def load(name: str) -> Backend:
     return cast(Backend, importlib.import_module(f"{__name__}.{name}"))
 
 
-def _usable(backend: Backend) -> bool:
+def usable(backend: Backend) -> bool:
     try:
         backend.require()
     except BackendUnavailable:
@@ -31,7 +31,7 @@ def backends() -> list[str]:
     >>> "numpy" in backends()
     True
     """
-    return [name for name in NAMES if _usable(load(name))]
+    return [name for name in NAMES if usable(load(name))]
 
 
 def choose(name: str, task: Task) -> Backend:
@@ -39,7 +39,7 @@ def choose(name: str, task: Task) -> Backend:
         return next(
             backend
             for backend in map(load, NAMES)
-            if not backend.lacks(task.options) and backend.suits(task) and _usable(backend)
+            if not backend.lacks(task.options) and backend.suits(task) and usable(backend)
         )
     backend = load(name)
     if lacking := backend.lacks(task.options):

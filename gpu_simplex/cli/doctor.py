@@ -10,7 +10,7 @@ import numpy as np
 from gpu_simplex import __version__, backend
 from gpu_simplex.backend.cuda import devices
 from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.options import usable_cores
+from gpu_simplex.cores import default_threads, usable_cores
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 
@@ -47,6 +47,8 @@ def _check(cases: list[tuple[Problem, str, Any]], **options: Any) -> str | None:
     for problem, method, expected in cases:
         try:
             result = solve(problem, method=method, outputs=(), progress=False, **options)
+        except BackendUnavailable as error:
+            return f"{error}. Until then, backend='auto' uses the next backend"
         except Exception as error:
             return f"{type(error).__name__}: {error}"
         same = np.isclose(result.objective, expected.objective, rtol=1e-7, equal_nan=True)
@@ -60,7 +62,8 @@ def _print_versions() -> None:
     wanted = ("numpy", "numba", "llvmlite", "cupy", "nvidia-cuda-nvrtc", "pyarrow")
     found = {d.name: d.version for d in metadata.distributions() if str(d.name).startswith(wanted)}
     print(", ".join(f"{name} {version}" for name, version in sorted(found.items())))
-    print(f"CPU: {platform.machine()}, {usable_cores()} usable cores")
+    cores = f"{usable_cores()} usable cores"
+    print(f"CPU: {platform.machine()}, {cores}; threads by default: {default_threads()}")
 
 
 def _gpus() -> dict[str, dict[str, Any]]:

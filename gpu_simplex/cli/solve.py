@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", choices=("auto", *NAMES))
     add("--threads", type=int, metavar="N")
     add("--device", type=int, nargs="+", metavar="N", help="the GPU or GPUs to use")
-    add("--tol", type=float, help="the largest relative violation in a certificate")
+    add("--tol", type=float, help="how far a bound or cost may be off, relative to its size")
     add("--no-reuse", action="store_true", help="solve every scenario from the start")
     picture.add_argument(parser)
 

@@ -15,6 +15,7 @@ from gpu_simplex.io.numerals import AMBIGUOUS, is_number
 from gpu_simplex.io.tables import Cells, Delimited, Parquet
 from gpu_simplex.io.text import FileError, PathLike, quoted
 from gpu_simplex.problem import Problem
+from gpu_simplex.tolerances import COARSE_TOLS, DEFAULT_TOL
 
 _BLOCK_ROWS, _BLOCK_NUMBERS = 32_768, 2_000_000
 
@@ -25,6 +26,8 @@ class Scenarios(NamedTuple):
     values: list[Array]
     labels: Array | None
     weights: Array | None
+    #: The default tolerance that the types of those columns call for.
+    tol: float
 
 
 class ScenarioTable:
@@ -66,7 +69,8 @@ class ScenarioTable:
         for header, values in zip(self.changes, scenarios.values, strict=True):
             changes.setdefault(header.kind, {})[header.key] = values
         varied = self.problem.vary(**changes)
-        return varied._replace(labels=scenarios.labels, weights=scenarios.weights)
+        tol = max(varied._tol, scenarios.tol)
+        return varied._replace(labels=scenarios.labels, weights=scenarios.weights, _tol=tol)
 
     def _index_positions(self) -> list[int]:
         """Unnamed columns before the first named one, and pandas's own in a Parquet file."""
@@ -87,6 +91,7 @@ class ScenarioTable:
 
     def _scenarios(self, cells: Cells) -> Scenarios:
         values, weights, index = [], None, self._index_positions()
+        tol = DEFAULT_TOL
         for position, header in enumerate(self.table.headers):
             if header.entries:
                 default = self._reader.locator.value(header.entries[0])
@@ -95,6 +100,8 @@ class ScenarioTable:
                     reason = "a cost or a coefficient must be finite"
                     self._refuse(cells, position, np.isinf(numbers), reason)
                 values.append(numbers)
+                if pa.types.is_floating(kind := cells.columns[position].type):
+                    tol = max(tol, COARSE_TOLS.get(f"float{kind.bit_width}", tol))
             elif header.kind == WEIGHT:
                 weights = self._numbers(cells, position, -1.0)
                 reason = "every scenario needs a weight that is finite and at least 0"
@@ -103,8 +110,9 @@ class ScenarioTable:
                 filled = pc.not_equal(self._texts(cells, position), "")
                 self._refuse(cells, position, np.asarray(filled), "this column has no header")
         if self._label_at is None:
-            return Scenarios(values, None, weights)
-        return Scenarios(values, np.asarray(self._texts(cells, self._label_at), object), weights)
+            return Scenarios(values, None, weights, tol)
+        labels = np.asarray(self._texts(cells, self._label_at), object)
+        return Scenarios(values, labels, weights, tol)
 
     def _refuse(self, cells: Cells, position: int, wrong: Array, reason: str) -> None:
         if wrong.any():
@@ -161,7 +169,7 @@ def read_whole(table: ScenarioTable) -> Problem:
     parts = list(table)
     values = [_joined(column) for column in zip(*(part.values for part in parts), strict=True)]
     labels, weights = _joined([p.labels for p in parts]), _joined([p.weights for p in parts])
-    return table.batch(Scenarios(values, labels, weights))
+    return table.batch(Scenarios(values, labels, weights, parts[0].tol))
 
 
 def _joined(pieces: Any) -> Array:

@@ -80,7 +80,7 @@ CORNERS = {
     "crossed row": (dict(c=[1], A=[[1]], row_lower=2, row_upper=1), 2, np.nan),
     "lower bound of +inf": (dict(c=[1], A=[[1]], lower=inf), 2, np.nan),
     "infeasible both ways": (dict(c=[-1, -1], A=[[1, -1], [-1, 1]], row_lower=1), 2, np.nan),
-    "barely infeasible": (dict(c=[1], A=[[1]], row_lower=1 + 1e-8, upper=1), 2, np.nan),
+    "barely infeasible": (dict(c=[1], A=[[1]], row_lower=1 + 3e-6, upper=1), 2, np.nan),
     "tiny costs": (dict(c=[-1e-12, 1e-12], A=[[1, -1]], row_lower=0), 3, np.nan),
     "tiny bounds": (dict(c=[1], A=[[1]], row_upper=-1e-12), 2, np.nan),
     "big M": (dict(c=[-1, 1e12], A=[[1, -1e13]], row_upper=0, upper=1), 0, -0.9),

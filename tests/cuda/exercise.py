@@ -9,6 +9,7 @@ from gpu_simplex import reuse
 from gpu_simplex.backend import job
 from gpu_simplex.tolerances import attempts
 from tests import generators as make
+from tests import rounded
 from tests.oracle import assert_certified
 
 
@@ -23,6 +24,8 @@ def cases():
     yield make.dense(0, 1, 36, 4), {}
     yield gs.Problem([-1, 1e12], [[1, -1e13]], row_upper=0, upper=1), {}
     yield gs.Problem([1], [[1]], lower=[[2], [0]], upper=1), {}
+    for kind in ("routes at 1e30", "tiny masses", "masses to 9 decimals", "parallel costs"):
+        yield rounded.KINDS[kind][0](rng, 2)[0], {}
     model = make.dense(1, 1, 4, 5)[0]
     values = rng.normal(1, 0.5, (3, 32))
     yield model.vary(rhs={0: values[0]}, cost={1: values[1]}), {}

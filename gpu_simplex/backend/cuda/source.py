@@ -19,8 +19,7 @@ def directory() -> Path:
 def _constants() -> str:
     lines = [
         f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};"
-        for module in (codes, tolerances)
-        for name, value in vars(module).items()
+        for name, value in (vars(codes) | vars(tolerances)).items()
         if name.isupper() and type(value) in (int, float)
     ]
     names = "IN_SHARED TABLE_IN_SHARED IN_GLOBAL VECTOR_COUNT ANCHOR_VECTOR_COUNT SCRATCH_WORDS"

@@ -2,11 +2,14 @@
 
 import importlib
 import sys
+from functools import cache
+from types import ModuleType
 
 import numpy as np
 
 from gpu_simplex.arrays import to_host
 from gpu_simplex.backend.job import SPARSE_SHARE
+from gpu_simplex.backend.numba import faults
 from gpu_simplex.backend.protocol import BackendUnavailable, Plan, Task
 from gpu_simplex.options import Options
 
@@ -23,6 +26,7 @@ def require() -> None:
         ) from error
     if numba.config.DISABLE_JIT:
         raise BackendUnavailable("the numba backend has to compile; unset NUMBA_DISABLE_JIT")
+    faults.require_none()
 
 
 def lacks(options: Options) -> list[str]:
@@ -41,7 +45,11 @@ def prefers_revised(task: Task, reuse: bool) -> bool:
     return int(np.count_nonzero(to_host(task.matrix))) < SPARSE_SHARE * m * n
 
 
-def plan(task: Task) -> Plan:
-    from gpu_simplex.backend.numba import host
+@cache
+def _host() -> ModuleType:
+    with faults.recorded():
+        return importlib.import_module(f"{__name__}.host")
 
-    return host.plan(task)
+
+def plan(task: Task) -> Plan:
+    return _host().plan(task)

@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +15,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from gpu_simplex.backend.numba import faults
+from gpu_simplex.backend.numba.caching import use_cache
 from gpu_simplex.progress import someone_is_watching
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -154,14 +155,9 @@ class Kernel:
     def compiled(self) -> Callable[[int, int], int]:
         """Load the machine code from Numba's cache, or compile it."""
         if self._compiled is None:
-            dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
-            signature = numba.int64(numba.int64, numba.int64)
-            with suppress(RuntimeError):  # With no writable folder, each process compiles.
-                dispatcher.enable_caching()
-            with event.install_listener("numba:compile", _Notice()):
-                try:
-                    dispatcher.compile(signature)
-                except OSError:  # The cache could not be written, but the code may be ready.
-                    dispatcher.compile(signature)
+            with faults.recorded(), event.install_listener("numba:compile", _Notice()):
+                dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
+                use_cache(dispatcher)
+                dispatcher.compile(numba.int64(numba.int64, numba.int64))
             self._compiled = dispatcher
         return self._compiled

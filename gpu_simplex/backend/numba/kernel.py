@@ -2,8 +2,16 @@
 
 from math import nan
 
-from gpu_simplex.backend.job import Doubles, Job
+from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.adopt import adopt
+from gpu_simplex.backend.numba.careful import (
+    find_flaws,
+    hand_over_flaw,
+    limit_reach,
+    recompute,
+    spend_tolerance,
+    take_back_tolerance,
+)
 from gpu_simplex.backend.numba.choose import is_wide_and_unpriced, price_columns, price_rows
 from gpu_simplex.backend.numba.compiling import Kernel, inline, step
 from gpu_simplex.backend.numba.form import settle
@@ -40,21 +48,22 @@ from gpu_simplex.codes import (
     OPTIMAL,
     PRIMAL,
     REVISED,
+    STEEPEST,
     UNFINISHED,
 )
 from gpu_simplex.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
 
-_START, _SLACK, _NOISE, _PIVOT, _ACCEPT, _ACCEPT_RAY, _FLOOR, _BUDGET = range(len(Attempt._fields))
-_job_at, _work_at, _inverse_work_at = map(record_at, (Job, Work, InverseWork))
+_job_at, _work_at, _inverse_work_at, _attempt_at = map(record_at, (Job, Work, InverseWork, Attempt))
+_ATTEMPT_LENGTH = len(Attempt._fields)
 
 
 @step
-def _set_slacks(w: Work, attempt: Doubles) -> None:
+def _set_slacks(w: Work, attempt: Attempt) -> None:
     value, price = spread(0.0), spread(w.largest_cost)
     for p in range(0, w.total, LANES):
         value, price = larger(abs(load(w.value, p)), value), larger(abs(load(w.price, p)), price)
-    w.bound_slack = max(attempt[_SLACK] * w.bound_unit, attempt[_NOISE] * max_of(value))
-    w.cost_slack = max(attempt[_SLACK] * w.cost_unit, attempt[_NOISE] * max_of(price))
+    w.bound_slack = max(attempt.slack * w.bound_unit, attempt.noise * max_of(value))
+    w.cost_slack = max(attempt.slack * w.cost_unit, attempt.noise * max_of(price))
 
 
 @inline
@@ -72,35 +81,39 @@ def _search(w: Work, method: int) -> int:
 
 
 @step
-def _certify(w: Work, verdict: int, attempt: Doubles) -> bool:
+def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
     """Check the verdict on the caller's data, and set `residual`."""
-    residual, accept = 0.0, attempt[_ACCEPT_RAY]
+    residual = 0.0
+    if w.careful:
+        w.bound_slack = w.cost_slack = 0.0  # There is no noise left to tidy.
+    elif verdict != OPTIMAL:
+        limit_reach(w)
     if verdict != OPTIMAL:
         settle(w, 0)
         for cut in RAY_CUTS:
             if verdict == INFEASIBLE:
                 refine_prices(w, w.guide, 0.0)
-                residual = farkas_residual(w, cut, accept)
+                residual = farkas_residual(w, cut, attempt)
             else:
                 refine_values(w, w.direction)
-                residual = ray_residual(w, cut)
-            if residual <= accept:
+                residual = ray_residual(w, cut, attempt)
+            if residual <= attempt.accept_ray:
                 break
-        if not residual <= accept:
+        if not residual <= attempt.accept_ray:
             return False
     read_basis(w)
     if verdict != INFEASIBLE:
-        residual = max(residual, point_residual(w, attempt[_FLOOR]))
+        residual = max(residual, point_residual(w))
     if verdict == OPTIMAL:
-        residual = max(residual, price_residual(w, attempt[_FLOOR]))
+        residual = max(residual, price_residual(w))
     w.residual = residual
-    return residual <= attempt[_ACCEPT]
+    return residual <= attempt.accept
 
 
 @step
-def _restart(w: Work, how: float, has_wish: bool) -> None:
+def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
     """Build the tableau anew, for the `wanted` basis if `has_wish`."""
-    scale_matrix(w, int(how != REFRESH))
+    scale_matrix(w, int(thorough))
     measure_units(w)
     has_free = start_from_rows(w)
     if has_free and not has_wish:
@@ -111,32 +124,57 @@ def _restart(w: Work, how: float, has_wish: bool) -> None:
 
 
 @inline
+def _attempt(w: Work, method: int, attempt: Attempt) -> int:
+    """Go round until a verdict rests on fresh values and prices, and then check it."""
+    start, spent = int(attempt.start), False
+    for turn in range(w.m + w.n + 50):
+        if start != REFRESH:
+            want_current_basis(w)
+            _restart(w, True, start != RESTART)
+        if w.careful:
+            if start != REFRESH or not turn:
+                take_back_tolerance(w)
+            if not spent:
+                recompute(w, attempt)
+            find_flaws(w, attempt)
+        else:
+            if w.perturbed:
+                refresh(w)
+            _set_slacks(w, attempt)
+        before = w.steps
+        verdict = _search(w, method)
+        if w.careful and method == DUAL and verdict == INFEASIBLE:
+            hand_over_flaw(w, attempt)
+        start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
+        if verdict == ITERATION_LIMIT:
+            return verdict
+        if verdict == DRIFTED or (w.steps > before if w.careful else w.perturbed != 0):
+            continue
+        if _certify(w, verdict, attempt):
+            return verdict
+        spent = w.careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
+        if not spent:
+            break
+    return NUMERICAL_TROUBLE
+
+
+@inline
 def _solve(w: Work, job: Job) -> int:
     """Work down the ladder of attempts until a verdict passes its check."""
-    verdict = NUMERICAL_TROUBLE
+    status = NUMERICAL_TROUBLE
     for rung in range(job.attempt_count):
-        attempt = job.attempts + rung * (_BUDGET + 1)
-        w.min_pivot = attempt[_PIVOT]
-        w.step_limit = int(min(job.max_iter, w.steps + attempt[_BUDGET] * (w.m + w.n + 50)))
-        how = attempt[_START] if rung else -1.0
-        while True:
-            if how == REFRESH:
-                refresh(w)
-            elif how > REFRESH:
-                want_current_basis(w)
-                _restart(w, how, how != RESTART)
-            _set_slacks(w, attempt)
-            verdict = _search(w, job.method)
-            if verdict != DRIFTED and (verdict == ITERATION_LIMIT or not w.perturbed):
-                break
-            how = float(REBUILD if verdict == DRIFTED else REFRESH)
-        if verdict != ITERATION_LIMIT and _certify(w, verdict, attempt):
-            return verdict
-        if (verdict == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
+        attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
+        w.min_pivot, w.careful = attempt.pivot, rung > 0
+        w.step_limit = int(min(job.max_iter, w.steps + attempt.budget * (w.m + w.n + 50)))
+        w.rule = w.pricing = STEEPEST if w.careful else job.pricing
+        status = _attempt(w, int(attempt.method) if w.careful else job.method, attempt)
+        if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
+            return status
+        if (status == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
             break
     read_basis(w)
     w.residual = nan
-    return ITERATION_LIMIT if verdict == ITERATION_LIMIT else NUMERICAL_TROUBLE
+    return status
 
 
 @inline
@@ -152,12 +190,12 @@ def _reject_crossed_bounds(w: Work) -> int:
 
 @inline
 def _solve_each(w: Work, job: Job) -> int:
-    w.pricing, is_first = job.pricing, True
+    is_first = True
     for k in range(job.size):
         if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
             continue
         w.steps, w.rule, w.weight = 0, job.pricing, w.norms
-        w.min_pivot = job.attempts[_PIVOT]
+        w.min_pivot = _attempt_at(job.attempts).pivot
         sound, is_first = load_data(w, job, k, is_first), False
         if not sound:
             unload(w, job, k, _reject_crossed_bounds(w))
@@ -168,7 +206,7 @@ def _solve_each(w: Work, job: Job) -> int:
             warm = present(job.start)
             for v in range(w.n + w.m if warm else 0):
                 w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
-            _restart(w, float(REFRESH), warm)
+            _restart(w, False, warm)
         unload(w, job, k, _solve(w, job))
     return 0
 

@@ -80,8 +80,8 @@ def load_data(w: Work, job: Job, k: int, is_first: bool) -> bool:
 
 
 @inline
-def _unit(least: float, most: float) -> float:
-    return max(least, UNIT_FLOOR * min(most, 1.0)) if most > 0.0 else 1.0
+def _least_and_unit(least: float, most: float) -> tuple[float, float]:
+    return (least, max(least, UNIT_FLOOR * min(most, 1.0))) if most > 0.0 else (1.0, 1.0)
 
 
 @step
@@ -94,13 +94,13 @@ def measure_units(w: Work) -> None:
             least, smaller(where(lower > 0.0, lower, inf), where(upper > 0.0, upper, inf))
         )
         most = larger(most, larger(where(lower < inf, lower, 0.0), where(upper < inf, upper, 0.0)))
-    w.bound_unit = _unit(min_of(least), max_of(most))
+    w.least_bound, w.bound_unit = _least_and_unit(min_of(least), max_of(most))
     least, most = spread(inf), spread(0.0)
     for j in range(0, w.width, LANES):
         cost = abs(load(w.cost, j)) * load(w.scale, j)
         least, most = smaller(least, where(cost > 0.0, cost, inf)), larger(most, cost)
     w.largest_cost = max_of(most)
-    w.cost_unit = _unit(min_of(least), w.largest_cost)
+    w.least_cost, w.cost_unit = _least_and_unit(min_of(least), w.largest_cost)
 
 
 @inline

@@ -144,10 +144,12 @@ def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str)
 
 
 def record_at(layout: type) -> Any:
-    """A compiled function that takes an address as a record with the fields of `layout`."""
+    """A compiled function that takes an address or a pointer as a record of this `layout`."""
     record = Record(layout)
 
     def view(_: Any, address: Any) -> Any:
+        if isinstance(address, Pointer):
+            return record(address), lambda c, b, s, args: args[0]
         return record(types.int64), lambda c, b, s, args: b.inttoptr(args[0], _BYTE_POINTER)
 
     return intrinsic(view)

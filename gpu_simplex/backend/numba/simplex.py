@@ -58,7 +58,7 @@ def make_dual_feasible(w: Work) -> None:
         wrong = ((price < -w.cost_slack) & (value < high)) | (
             (price > w.cost_slack) & (value > low)
         )
-        flips = wrong & (high - low <= FLIP_RANGE * w.bound_unit)
+        flips = wrong & (high - low <= FLIP_RANGE * w.bound_unit) & (not w.careful)
         shifted = where((value > low) & (value < high), 0.0, -price)
         store(w.guide, j, where(wrong & ~flips, shifted, price))
         if bits_of(wrong & ~flips) and not w.anchored:

@@ -12,6 +12,7 @@ from gpu_simplex.backend.numba.compiling import inline, step
 from gpu_simplex.backend.numba.products import multiply, multiply_transposed
 from gpu_simplex.backend.numba.simd import (
     LANES,
+    Mask,
     Vector,
     bits_of,
     exponent,
@@ -26,7 +27,16 @@ from gpu_simplex.backend.numba.simd import (
     where,
 )
 from gpu_simplex.backend.numba.workspace import Work
-from gpu_simplex.tolerances import FAR_BOUND, GAP_FLOOR, RAY_FLOOR, RAY_MARGIN, RAY_SAFETY
+from gpu_simplex.tolerances import (
+    CANCELLED_SHARE,
+    GAP_FLOOR,
+    RAY_FLOOR,
+    RAY_MARGIN,
+    RAY_SAFETY,
+    RESOLUTION,
+    ROUNDING,
+    Attempt,
+)
 
 _TINY = 1e-300
 
@@ -58,43 +68,67 @@ def read_basis(w: Work) -> None:
         store(w.reduced, v, where(holds, price * load(w.inverse, v), 0.0))
 
 
+@inline
+def is_drowned(error: Vector, terms: Vector, visible: Vector) -> Mask:
+    """Where a row's or column's error, with its rounding, could hide the smallest datum."""
+    return error + ROUNDING * terms > RESOLUTION * visible
+
+
+@inline
+def quick_gap_size(dual_terms: Vector, paid: Vector, rounding: Vector) -> Vector:
+    """What the duality gap is measured against. Dual terms that cancel count for little."""
+    return smaller(dual_terms, paid + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
+
+
 @step
-def point_residual(w: Work, floor: float) -> float:
+def point_residual(w: Work) -> float:
     """How far a row is outside its bounds, or off the bound that the basis holds it to."""
     multiply(w)
-    worst = spread(0.0)
+    worst, drowned = spread(0.0), 0
     for v in range(w.width, w.total, LANES):
-        activity = load(w.point, v)
-        outside = larger(larger(load(w.lower, v) - activity, activity - load(w.upper, v)), 0.0)
-        error = where(load(w.basic, v) > 0.0, outside, abs(activity - load(w.held, v)))
-        size = load(w.point_size, v) + floor * w.bound_slack * load(w.scale, v)
-        worst = worse(worst, error, size)
-    return max_of(worst)
+        activity, terms = load(w.point, v), load(w.point_size, v)
+        nearest = smaller(load(w.upper, v), larger(load(w.lower, v), activity))
+        bound = where(load(w.basic, v) > 0.0, nearest, load(w.held, v))
+        error, least = abs(activity - bound), w.least_bound * load(w.scale, v)
+        worst = worse(worst, error, terms + abs(bound))
+        drowned |= bits_of(is_drowned(error, terms, abs(bound) + least))
+    return inf if drowned and not w.careful else max_of(worst)
 
 
 @step
-def price_residual(w: Work, floor: float) -> float:
+def price_residual(w: Work) -> float:
     """How far a reduced cost has the wrong sign, and the duality gap. Also sets `objective`."""
     multiply_transposed(w, 1.0)
-    worst = objective = gap = terms = spread(0.0)
+    worst = objective = paid = gap = terms = rounding = spread(0.0)
+    drowned = 0
     for j in range(0, w.width, LANES):
-        price, x = load(w.reduced, j), load(w.point, j)
+        price, x, cost = load(w.reduced, j), load(w.point, j), load(w.cost, j)
         holds = where(price > 0.0, load(w.lower, j), load(w.upper, j)) == x
         holds &= load(w.basic, j) == 0.0
-        size = load(w.reduced_size, j) + floor * w.cost_slack * load(w.inverse, j)
-        worst = worse(worst, where(holds, 0.0, abs(price)), size)
-        store(w.reduced, j, where(holds, price, 0.0))
-        cost = load(w.cost, j) * x
-        objective += cost
-        gap += where(holds, 0.0, price * x)
-        terms += where(holds, abs(price * x), 0.0) + GAP_FLOOR * abs(cost)
+        kept, wrong, size = (
+            where(holds, price, 0.0),
+            where(holds, 0.0, price),
+            load(w.reduced_size, j),
+        )
+        store(w.reduced, j, kept)
+        worst, least = worse(worst, abs(wrong), size), w.least_cost * load(w.inverse, j)
+        drowned |= bits_of(is_drowned(abs(wrong), size, abs(cost) + abs(price) + least))
+        objective, paid = objective + cost * x, paid + abs(cost * x)
+        gap, terms = gap + wrong * x, terms + abs(kept * x)
     for v in range(w.width, w.total, LANES):
         y, bound = load(w.reduced, v), load(w.held, v)
-        gap += y * (load(w.point, v) - bound)
-        terms += abs(y * bound) + GAP_FLOOR * abs(y) * load(w.point_size, v)
+        gap, terms = gap + y * (load(w.point, v) - bound), terms + abs(y * bound)
+        rounding += abs(y) * load(w.point_size, v)
     w.objective = sum_of(objective)
-    size = sum_of(terms) + floor * w.bound_slack * floor * w.cost_slack
-    return max_of(worse(worst, spread(abs(sum_of(gap))), spread(size)))
+    terms, rounding = spread(sum_of(terms)), spread(sum_of(rounding + paid))
+    if w.careful:
+        spent = w.spent_on_rows + w.spent_on_columns > 0.0
+        size = terms + (1.0 if spent else CANCELLED_SHARE) * rounding
+    elif drowned:
+        return inf
+    else:
+        size = quick_gap_size(terms, spread(sum_of(paid)), rounding)
+    return max_of(worse(worst, spread(abs(sum_of(gap))), size))
 
 
 @step
@@ -120,16 +154,16 @@ def _normalise(w: Work, vector: Doubles, length: int) -> None:
 
 
 @inline
-def _if_significant(error: float, gain: float, terms: float) -> float:
-    return error if gain > terms * max(RAY_MARGIN, RAY_SAFETY * error) else inf
+def _if_significant(error: float, gain: float, terms: float, tolerated: float) -> float:
+    return error if gain > terms * max(RAY_MARGIN, RAY_SAFETY * error) + tolerated else inf
 
 
 @step
-def ray_residual(w: Work, cut: float) -> float:
+def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `direction` as an improving direction that no bound stops. It ends up in `ray`."""
     _read_ray(w, w.direction, w.scale, cut)
     _normalise(w, w.ray, w.width)
-    worst = gain = terms = spread(0.0)
+    worst = gain = terms = sizes = spread(0.0)
     for j in range(0, w.width, LANES):
         ray = load(w.ray, j)
         ray = where(abs(where(ray > 0.0, load(w.upper, j), load(w.lower, j))) < inf, 0.0, ray)
@@ -137,20 +171,22 @@ def ray_residual(w: Work, cut: float) -> float:
         store(w.point, j, ray)
         gain -= load(w.cost, j) * ray
         terms += abs(load(w.cost, j) * ray)
+        sizes += abs(ray) * (load(w.reach, j) + abs(load(w.cost, j)))
     multiply(w)
     for v in range(w.width, w.total, LANES):
         rate = load(w.point, v)
         stopped = abs(where(rate > 0.0, load(w.upper, v), load(w.lower, v))) < inf
         worst = worse(worst, where(stopped, abs(rate), 0.0), load(w.point_size, v))
-    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms))
+    tolerated = attempt.margin * sum_of(sizes)
+    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)
 
 
 @step
-def farkas_residual(w: Work, cut: float, accept: float) -> float:
+def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `guide` as a proof of infeasibility. Minus the rows of `ray` is then `farkas`."""
     _read_ray(w, w.guide, w.inverse, cut)
     _normalise(w, w.ray + w.width, w.height)
-    worst = gain = terms = spread(0.0)
+    worst = gain = terms = sizes = spread(0.0)
     for v in range(w.width, w.total, LANES):
         y = load(w.ray, v)
         bound = where(y > 0.0, load(w.lower, v), load(w.upper, v))
@@ -159,13 +195,14 @@ def farkas_residual(w: Work, cut: float, accept: float) -> float:
         store(w.reduced, v, load(w.ray, v))
         gain += term
         terms += abs(term)
+        sizes += abs(term) + abs(load(w.ray, v)) * load(w.reach, v)
     multiply_transposed(w, 0.0)
     for j in range(0, w.width, LANES):
         slope, size = load(w.reduced, j), load(w.reduced_size, j)
         bound = where(slope > 0.0, load(w.lower, j), load(w.upper, j))
-        noise = (abs(bound) >= FAR_BOUND) & (abs(slope) <= accept * size) & ~(slope * bound > 0.0)
-        ignored = noise | (abs(bound) == inf)
+        ignored = (abs(slope) <= attempt.accept_ray * size) | (abs(bound) == inf)
         worst = worse(worst, where(ignored, abs(slope), 0.0), size)
         gain += where(ignored, 0.0, slope * bound)
         terms += where(ignored, 0.0, (abs(slope) + RAY_FLOOR * size) * abs(bound))
-    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms))
+    tolerated = attempt.margin * sum_of(sizes)
+    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)

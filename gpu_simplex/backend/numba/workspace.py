@@ -79,6 +79,9 @@ class Work:
     step_limit: int
     stalled: int
     perturbed: int
+    careful: int  # whether the quick attempt has failed
+    least_bound: float  # the smallest that is not zero, scaled
+    least_cost: float
     bound_unit: float
     cost_unit: float
     largest_cost: float
@@ -90,6 +93,15 @@ class Work:
     direction: Doubles  # a ray, by position
     wanted: Doubles  # a basis to install, by variable
     listed: Longs
+
+    # For careful attempts.
+    inputs: Doubles  # bounds or costs by position, and then the amounts by which they have moved
+    layer: Doubles
+    blur: Doubles
+    moved: Doubles  # by variable: how far the tolerance has moved a cost or a row's bounds, scaled
+    reach: Doubles  # by variable: what a column's or row's terms add to its size
+    spent_on_rows: float  # the largest share of its size by which one has been moved
+    spent_on_columns: float
 
     # The certificate, in the caller's units and by variable.
     point: Doubles
@@ -127,5 +139,6 @@ def work_layout(m: int, n: int, varies_matrix: bool, revised: bool) -> Layout:
         pending_columns=MAX_PENDING * (height + LANES),
         pending_rows=MAX_PENDING * width,
         pivots=2 * MAX_PENDING,
+        inputs=2 * (width + height),
     )
     return lay_out(InverseWork if revised else Work, numbers, lengths, width + height + LANES)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpu_simplex.arrays import Array
-from gpu_simplex.backend.numpy import inverse, load, tableau
+from gpu_simplex.backend.numpy import careful, inverse, load, tableau
 from gpu_simplex.backend.numpy.pivot import refresh
 from gpu_simplex.backend.numpy.scaling import scale_factors
 from gpu_simplex.backend.numpy.simplex import search
@@ -18,6 +18,7 @@ from gpu_simplex.codes import (
     DRIFTED,
     INFEASIBLE,
     ITERATION_LIMIT,
+    METHODS,
     NUMERICAL_TROUBLE,
     OPTIMAL,
     UNBOUNDED,
@@ -32,7 +33,7 @@ def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough
         scale = scale_factors(part.A if part.A.strides[0] else part.A[:1], thorough)
     else:
         scale = 1 + 0 * part.cost  # in the data's own kind of number
-    form = inverse if rules.method == "revised" else tableau
+    form = inverse if rules.revised or rules.method == "revised" else tableau
     s = load.start_from_rows(part, index, scale, rules, form)
     which = np.ones(len(index), bool)
     if wanted is None:
@@ -52,30 +53,63 @@ def _rebuild(s: State, data: Data, keep_basis: bool) -> State:
 
 
 def _set_slacks(s: State, data: Data, attempt: Attempt) -> None:
-    prices = np.concatenate([s.price, data.cost[s.index] * s.scale], axis=1)
+    prices = np.concatenate([s.price, data.cost * s.scale], axis=1)
     largest_value, largest_price = (abs(a).max(axis=1, initial=0) for a in (s.value, prices))
     s.bound_slack[:] = np.maximum(attempt.slack * s.bound_unit, attempt.noise * largest_value)
     s.cost_slack[:] = np.maximum(attempt.slack * s.cost_unit, attempt.noise * largest_price)
 
 
-def _settled_search(first: State, data: Data, attempt: Attempt) -> list[State]:
-    """Search until each verdict comes from a tableau that is neither drifted nor perturbed."""
-    waiting, settled = [first], []
-    while waiting:
-        s = waiting.pop()
-        _set_slacks(s, data, attempt)
+def _refresh(s: State, data: Data, attempt: Attempt) -> State:
+    if s.rules.careful:
+        careful.recompute(s, data[s.index], attempt)
+    elif s.perturbed.any():
+        refresh(s, data[s.index])
+    return s
+
+
+def _round(s: State, data: Data, attempt: Attempt) -> Array:
+    """Search, and say which verdicts rest on values or prices that have to be recomputed."""
+    own, before = data[s.index], s.steps.copy()
+    if s.rules.careful:
+        careful.find_flaws(s, own, attempt)
         search(s, data)
-        drifted = s.verdict == DRIFTED
-        perturbed = s.perturbed & ~drifted & (s.verdict != ITERATION_LIMIT)
-        if drifted.any():
-            waiting.append(_rebuild(s[drifted], data, keep_basis=True))
-        if perturbed.any():
-            waiting.append(s[perturbed])
-            refresh(waiting[-1], data[waiting[-1].index])
-        again = drifted | perturbed
-        if not again.all():
-            settled.append(s[~again] if again.any() else s)
-    return settled
+        if s.rules.method == "dual":
+            careful.hand_over_flaw(s, attempt)
+        s.bound_slack[:] = s.cost_slack[:] = 0  # There is no noise left for the check to tidy.
+    else:
+        _set_slacks(s, own, attempt)
+        careful.limit_reach(s, own)
+        search(s, data)
+    stale = s.steps > before if s.rules.careful else s.perturbed
+    return stale & ~np.isin(s.verdict, (ITERATION_LIMIT, DRIFTED))
+
+
+def _attempt(
+    first: State, data: Data, attempt: Attempt, max_iter: int, out: dict[str, Array]
+) -> list[State]:
+    """Go round until each verdict can be checked. Gives the LPs that deserve another attempt."""
+    waiting, failed = [_refresh(first, data, attempt)], []
+    for _ in range(first.label.shape[1] + 50):
+        groups, waiting = waiting, []
+        for s in groups:
+            stale = _round(s, data, attempt)
+            if (drifted := s.verdict == DRIFTED).any():
+                waiting.append(_refresh(_rebuild(s[drifted], data, True), data, attempt))
+            if stale.any():
+                waiting.append(_refresh(s[stale], data, attempt))
+            if (again := stale | drifted).all():
+                continue
+            s = s[~again] if again.any() else s
+            s = s[_conclude(s, data[s.index], attempt, max_iter, out)]
+            if s.rules.careful and len(s.index):
+                spent = careful.spend_tolerance(s, data[s.index], attempt)
+                waiting += [s[spent]] if spent.any() else []
+                s = s[~spent]
+            failed += [s] if len(s.index) else []
+    for s in waiting:
+        s.verdict[:] = NUMERICAL_TROUBLE
+        _conclude(s, data[s.index], attempt, max_iter, out)
+    return failed + waiting
 
 
 def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> None:
@@ -100,17 +134,18 @@ def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str
     rules = rules._replace(min_pivot=ladder[0].pivot)
     groups = [start(data, index, rules, wanted, thorough=False)]
     for rung, attempt in enumerate(ladder):
+        if rung:
+            method, revised = METHODS[int(attempt.method)], options.method == "revised"
+            rules = Rules(
+                method, scaled=rules.scaled, revised=revised, careful=True, observer=rules.observer
+            )
         failed = []
         for s in groups:
             s.rules = rules._replace(min_pivot=attempt.pivot)
             s.step_limit[:] = np.minimum(options.max_iter, s.steps + attempt.budget * (m + n + 50))
             if attempt.start != REFRESH:
                 s = _rebuild(s, data, keep_basis=attempt.start != RESTART)
-            elif rung:
-                refresh(s, data[s.index])
-            for part in _settled_search(s, data, attempt):
-                again = _conclude(part, data[part.index], attempt, options.max_iter, out)
-                failed += [part[again]] if again.any() else []
+            failed += _attempt(s, data, attempt, options.max_iter, out)
         groups = failed
 
 

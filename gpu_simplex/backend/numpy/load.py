@@ -16,11 +16,11 @@ def crossed(data: Data) -> Array:
     return ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)
 
 
-def _unit(numbers: Array) -> Array:
+def _least_and_unit(numbers: Array) -> tuple[Array, Array]:
     sizes = abs(numbers).astype(float)
     most = np.where(sizes < np.inf, sizes, 0).max(axis=1, initial=0)
-    least = np.where(sizes > 0, sizes, np.inf).min(axis=1, initial=np.inf)
-    return np.where(most > 0, np.maximum(least, UNIT_FLOOR * np.minimum(most, 1)), 1.0)
+    least = np.where(most > 0, np.where(sizes > 0, sizes, np.inf).min(axis=1, initial=np.inf), 1)
+    return least, np.maximum(least, UNIT_FLOOR * np.minimum(most, 1))
 
 
 def resting_place(lower: Array, upper: Array, wanted: Array | int) -> Array:
@@ -41,6 +41,8 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
     low, high, price = data.lower / scale, data.upper / scale, data.cost * scale
     table, kept = form.first_table(matrix)
     counters = {k: np.zeros(size, int) for k in ("steps", "step_limit", "stalled", "age")}
+    least_bound, bound_unit = _least_and_unit(np.concatenate([low, high], axis=1))
+    least_cost, cost_unit = _least_and_unit(price)
     return State(
         rules=rules,
         form=form,
@@ -57,8 +59,13 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
         direction=np.zeros_like(price),
         norms=1 + np.einsum("kij,kij->kj", matrix, matrix),
         origin=np.zeros((size, n + m), int),
-        bound_unit=_unit(np.concatenate([low, high], axis=1)),
-        cost_unit=_unit(price),
+        moved=np.zeros((size, n + m)),
+        reach=np.zeros((size, n + m)),
+        spent=np.zeros((size, 2)),
+        least_bound=least_bound,
+        least_cost=least_cost,
+        bound_unit=bound_unit,
+        cost_unit=cost_unit,
         bound_slack=np.zeros(size, price.dtype),
         cost_slack=np.zeros(size, price.dtype),
         perturbed=np.zeros(size, bool),

@@ -140,7 +140,7 @@ def _make_dual_feasible(s: State, which: Array) -> None:
     n = s.n
     wrong = choose.wrong_signs(s, s.price, s.cost_slack) & which[:, None]
     price, value, low, high = (array[:, :n] for array in (s.price, s.value, s.low, s.high))
-    flips = wrong & (high - low <= FLIP_RANGE * s.bound_unit[:, None])
+    flips = wrong & (high - low <= FLIP_RANGE * s.bound_unit[:, None]) & (not s.rules.careful)
     shifted = np.where((value > low) & (value < high), 0, -price)
     s.guide[:, :n] = np.where(wrong & ~flips, shifted, price)
     if flips.any():

@@ -66,6 +66,10 @@ class Rules(NamedTuple):
     #: Zero for exact arithmetic, which also turns off perturbation and the drift check.
     min_pivot: Any = 0
     scaled: bool = True
+    #: Whether to keep only the inverse, whatever the method is.
+    revised: bool = False
+    #: A careful search moves nothing without counting a step.
+    careful: bool = False
     #: Called with the state and the move before each step, and with no move after the search.
     observer: Any = None
 
@@ -90,6 +94,13 @@ class State(PerLP):
     norms: Array  # estimates, for the inverse form only
     origin: Array  # the rank of each variable in the lexicographic rule, signed; 0 for none
 
+    # By variable; see `careful`.
+    moved: Array  # how far the tolerance has moved a column's cost or a row's bounds, scaled
+    reach: Array  # what a column's or row's terms add to its size
+    spent: Array  # the largest share of its size by which a row, and a column, has been moved
+
+    least_bound: Array  # the smallest that is not zero, scaled
+    least_cost: Array
     bound_unit: Array
     cost_unit: Array
     bound_slack: Array

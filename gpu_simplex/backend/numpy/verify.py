@@ -14,12 +14,14 @@ from gpu_simplex.backend.numpy.pivot import refine_prices, refine_values
 from gpu_simplex.backend.numpy.state import Data, PerLP, State, times, transposed_times
 from gpu_simplex.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.tolerances import (
-    FAR_BOUND,
+    CANCELLED_SHARE,
     GAP_FLOOR,
     RAY_CUTS,
     RAY_FLOOR,
     RAY_MARGIN,
     RAY_SAFETY,
+    RESOLUTION,
+    ROUNDING,
     Attempt,
 )
 
@@ -54,31 +56,42 @@ def _read_basis(s: State, data: Data) -> Certificate:
     return Certificate(basic, held, held.copy(), reduced, np.zeros_like(held), np.zeros(len(held)))
 
 
-def _point_residual(s: State, data: Data, c: Certificate, floor: float) -> tuple[Array, Array]:
-    """How far a row is outside its bounds, or off the one it is held to; and the rows' sizes."""
+def _is_drowned(error: Array, terms: Array, visible: Array) -> Array:
+    """Whether some row's or column's error, with its rounding, could hide the smallest datum."""
+    return (error + ROUNDING * terms > RESOLUTION * visible).any(axis=1)
+
+
+def _point_residual(s: State, data: Data, c: Certificate) -> tuple[Array, Array]:
+    """How far a row is outside its bounds, or off the one it is held to; and the rows' terms."""
     n = s.n
     c.point[:, n:] = times(data.A, c.held[:, :n])
-    sizes = times(abs(data.A), abs(c.held[:, :n]))
-    outside = np.maximum(np.maximum(data.lower - c.point, c.point - data.upper), 0)
-    error = np.where(c.basic, outside, abs(c.point - c.held))[:, n:]
-    return _worst(error, sizes + floor * s.bound_slack[:, None] * s.scale[:, n:]), sizes
+    terms = times(abs(data.A), abs(c.held[:, :n]))
+    bound = np.where(c.basic, np.clip(c.point, data.lower, data.upper), c.held)[:, n:]
+    error, least = abs(c.point[:, n:] - bound), s.least_bound[:, None] * s.scale[:, n:]
+    drowned = _is_drowned(error, terms, abs(bound) + least) & (not s.rules.careful)
+    return np.where(drowned, np.inf, _worst(error, terms + abs(bound))), terms
 
 
-def _price_residual(s: State, data: Data, c: Certificate, floor: float, sizes: Array) -> Array:
+def _price_residual(s: State, data: Data, c: Certificate, sizes: Array) -> Array:
     """How far a reduced cost has the wrong sign, and the duality gap."""
     n = s.n
     cost, x, y = data.cost[:, :n], c.point[:, :n], c.reduced[:, n:]
     price = cost - transposed_times(data.A, y)
     size = abs(cost) + transposed_times(abs(data.A), abs(y))
-    size += floor * s.cost_slack[:, None] / s.scale[:, :n]
     holds = ~c.basic[:, :n] & (x == np.where(price > 0, data.lower[:, :n], data.upper[:, :n]))
     c.reduced[:, :n] = np.where(holds, price, 0)
-    wrong = np.where(holds, 0, price)
+    wrong, least = np.where(holds, 0, price), s.least_cost[:, None] / s.scale[:, :n]
     gap = (wrong * x).sum(axis=1) + (y * (c.point - c.held)[:, n:]).sum(axis=1)
-    rounding = abs(cost * x).sum(axis=1) + (abs(y) * sizes).sum(axis=1)
-    terms = abs(c.reduced * c.held).sum(axis=1) + GAP_FLOOR * rounding
-    terms += floor * s.bound_slack * floor * s.cost_slack
-    return np.maximum(_worst(abs(wrong), size), _worst(abs(gap)[:, None], terms[:, None]))
+    paid = abs(cost * x).sum(axis=1)
+    rounding = paid + (abs(y) * sizes).sum(axis=1)
+    terms = abs(c.reduced * c.held).sum(axis=1)
+    if s.rules.careful:
+        terms += np.where(s.spent.any(axis=1), 1, CANCELLED_SHARE) * rounding
+    else:
+        terms = np.minimum(terms, paid + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
+    drowned = _is_drowned(abs(wrong), size, abs(cost) + abs(price) + least) & (not s.rules.careful)
+    errors = np.c_[abs(wrong), abs(gap)]
+    return np.where(drowned, np.inf, _worst(errors, np.c_[size, terms]))
 
 
 def _without_small(ray: Array, cut: float) -> Array:
@@ -89,11 +102,12 @@ def _normalised(ray: Array) -> Array:
     return np.ldexp(ray, 1 - np.frexp(abs(ray).max(axis=1, initial=0, keepdims=True))[1])
 
 
-def _if_significant(error: Array, gain: Array, terms: Array) -> Array:
-    return np.where(gain > terms * np.maximum(RAY_MARGIN, RAY_SAFETY * error), error, np.inf)
+def _if_significant(error: Array, gain: Array, terms: Array, tolerated: Array) -> Array:
+    doubtful = terms * np.maximum(RAY_MARGIN, RAY_SAFETY * error)
+    return np.where(gain > doubtful + tolerated, error, np.inf)
 
 
-def _ray_residual(s: State, data: Data, cut: float, accept: float) -> tuple[Array, Array]:
+def _ray_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
     """Check `direction` as an improving direction that no bound stops."""
     n = s.n
     refine_values(s, data, s.direction)
@@ -103,11 +117,12 @@ def _ray_residual(s: State, data: Data, cut: float, accept: float) -> tuple[Arra
     stopped = np.isfinite(np.where(rate > 0, data.upper[:, n:], data.lower[:, n:]))
     error = _worst(np.where(stopped, abs(rate), 0), times(abs(data.A), abs(ray)))
     costs = data.cost[:, :n] * ray
-    residual = _if_significant(error, -costs.sum(axis=1), abs(costs).sum(axis=1))
+    tolerated = attempt.margin * (abs(costs) + abs(ray) * s.reach[:, :n]).sum(axis=1)
+    residual = _if_significant(error, -costs.sum(axis=1), abs(costs).sum(axis=1), tolerated)
     return residual, np.concatenate([ray, np.zeros_like(rate)], axis=1)
 
 
-def _farkas_residual(s: State, data: Data, cut: float, accept: float) -> tuple[Array, Array]:
+def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
     """Check `guide` as a proof of infeasibility."""
     n = s.n
     refine_prices(s, data, s.guide, 0)
@@ -116,20 +131,20 @@ def _farkas_residual(s: State, data: Data, cut: float, accept: float) -> tuple[A
     slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
     size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
     bound: Array = np.where(slope > 0, data.lower, data.upper)
-    noise = (abs(bound) >= FAR_BOUND) & (abs(slope) <= accept * size) & ~(slope * bound > 0)
-    ignored = noise | np.isinf(bound)
+    ignored = (abs(slope) <= attempt.accept_ray * size) | np.isinf(bound)
     bound[ignored] = 0
     error = _worst(np.where(ignored, abs(slope), 0), size)
     terms = ((abs(slope) + RAY_FLOOR * size) * abs(bound)).sum(axis=1)
-    residual = _if_significant(error, (slope * bound).sum(axis=1), terms)
+    tolerated = attempt.margin * (abs(y) * (s.reach + abs(bound))[:, n:]).sum(axis=1)
+    residual = _if_significant(error, (slope * bound).sum(axis=1), terms, tolerated)
     return residual, np.concatenate([np.zeros((len(y), n)), -y], axis=1)
 
 
 def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
     """Check each LP's verdict. The residual is infinite where a ray fails or there is none."""
     c = _read_basis(s, data)
-    point, sizes = _point_residual(s, data, c, attempt.floor)
-    prices = _price_residual(s, data, c, attempt.floor, sizes)
+    point, sizes = _point_residual(s, data, c)
+    prices = _price_residual(s, data, c, sizes)
     c.residual[:] = np.where(s.verdict == OPTIMAL, np.maximum(point, prices), np.inf)
     for verdict, check in ((INFEASIBLE, _farkas_residual), (UNBOUNDED, _ray_residual)):
         k = np.flatnonzero(s.verdict == verdict)
@@ -137,7 +152,7 @@ def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
         for cut in RAY_CUTS:
             if not len(k):
                 break
-            residual, c.ray[k] = check(part, data[k], cut, attempt.accept_ray)
+            residual, c.ray[k] = check(part, data[k], cut, attempt)
             passed = residual <= attempt.accept_ray
             residual = np.maximum(residual, point[k]) if verdict == UNBOUNDED else residual
             c.residual[k[passed]] = residual[passed]

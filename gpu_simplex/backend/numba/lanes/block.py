@@ -39,6 +39,7 @@ class Block:
     lower: Doubles
     upper: Doubles
     scale: Doubles
+    inverse: Doubles  # 1 / scale
 
     # The candidate answers, likewise.
     held: Doubles

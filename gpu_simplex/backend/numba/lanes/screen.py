@@ -12,8 +12,7 @@ from gpu_simplex.backend.numba.simd import LANES, Mask, Vector, bits_of, load, s
 from gpu_simplex.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
 from gpu_simplex.tolerances import Attempt
 
-_ACCEPT = Attempt._fields.index("accept")
-_job_at, _block_at, _region_at = record_at(Job), record_at(Block), record_at(Region)
+_job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region, Attempt))
 
 
 @inline
@@ -90,10 +89,11 @@ def screen_chunk(job_address: int, block_address: int) -> int:
     store(b.each_cost_slack, 0, region.slacks[1])
     for v in range(b.n + b.m):
         store(b.scale, v * LANES, region.scale[v])
+        store(b.inverse, v * LANES, 1.0 / region.scale[v])
     for k in range(0, job.size, LANES):
         count = LANES if k + LANES <= job.size else job.size - k
         _screen(b, load_block(b, job, k, count))
-        certify_block(b, job, job.attempts[_ACCEPT])
+        certify_block(b, job, _attempt_at(job.attempts).accept)
         store(b.each_steps, 0, where(load(b.each_status, 0) == OPTIMAL, 0.0, load(b.each_steps, 0)))
         left += unload_block(b, job, k, count)
     return left

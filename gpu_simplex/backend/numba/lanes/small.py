@@ -14,8 +14,7 @@ from gpu_simplex.backend.numba.simd import LANES, larger, load, spread, store, w
 from gpu_simplex.codes import AT_ZERO, BASIC, OPTIMAL, UNFINISHED
 from gpu_simplex.tolerances import Attempt
 
-_NOISE, _PIVOT, _ACCEPT = map(Attempt._fields.index, ("noise", "pivot", "accept"))
-_job_at, _block_at = record_at(Job), record_at(Block)
+_job_at, _block_at, _attempt_at = map(record_at, (Job, Block, Attempt))
 
 
 @inline
@@ -31,6 +30,7 @@ def _start_from_rows(b: Block, noise: float) -> None:
         store(b.price, j, cost)
         store(b.guide, j, where(value == lower, abs(cost), where(value == upper, -abs(cost), 0.0)))
         store(b.scale, j, 1.0)
+        store(b.inverse, j, 1.0)
         store(b.label, j, j)
         largest_value, largest_price = (
             larger(abs(value), largest_value),
@@ -50,6 +50,7 @@ def _start_from_rows(b: Block, noise: float) -> None:
         store(b.value, p, activity * factor)
         store(b.norms, p, 1.0 + square * factor * factor)
         store(b.scale, p, 1.0 / factor)
+        store(b.inverse, p, factor)
         store(b.label, p, p)
         nearer = where(abs(low) < abs(high), abs(low), abs(high))
         largest_value = larger(where(nearer < inf, nearer, 0.0), largest_value)
@@ -70,21 +71,21 @@ def _read_basis(b: Block) -> None:
             b.side[at], b.reduced[at] = AT_ZERO, b.price[p]
     for v in range(b.width, b.total, LANES):
         store(b.held, v, load(b.held, v) * load(b.scale, v))
-        store(b.reduced, v, load(b.reduced, v) / load(b.scale, v))
+        store(b.reduced, v, load(b.reduced, v) * load(b.inverse, v))
 
 
 @Kernel
 def solve_small_chunk(job_address: int, block_address: int) -> int:
     job, b = _job_at(job_address), _block_at(block_address)
-    left = 0
+    quick, left = _attempt_at(job.attempts), 0
     for k in range(0, job.size, LANES):
         count = LANES if k + LANES <= job.size else job.size - k
         interleave(job.A + k * job.A_step, job.A_step, count, b.m * b.n, b.matrix)
         store(b.each_status, 0, where(load_block(b, job, k, count), OPTIMAL, UNFINISHED))
         store(b.each_steps, 0, 0.0)
-        _start_from_rows(b, job.attempts[_NOISE])
-        search(b, job.attempts[_PIVOT], job.max_iter)
+        _start_from_rows(b, quick.noise)
+        search(b, quick.pivot, job.max_iter)
         _read_basis(b)
-        certify_block(b, job, job.attempts[_ACCEPT])
+        certify_block(b, job, quick.accept)
         left += unload_block(b, job, k, count)
     return left

@@ -1,17 +1,36 @@
-"""The check of an optimum, as in the general kernel's first attempt, for eight LPs at once."""
+"""The check of an optimum, as in the general kernel's quick attempt, for eight LPs at once."""
+
+from math import inf
 
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.compiling import inline, step
 from gpu_simplex.backend.numba.lanes.block import Block
 from gpu_simplex.backend.numba.memory import present
-from gpu_simplex.backend.numba.simd import LANES, larger, load, smaller, spread, store, where
-from gpu_simplex.backend.numba.verify import worse
+from gpu_simplex.backend.numba.simd import (
+    LANES,
+    Vector,
+    lanes_below,
+    larger,
+    load,
+    smaller,
+    spread,
+    store,
+    where,
+)
+from gpu_simplex.backend.numba.verify import is_drowned, quick_gap_size, worse
 from gpu_simplex.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.tolerances import GAP_FLOOR, UNIQUE_SHARE
+from gpu_simplex.tolerances import UNIQUE_SHARE
 
 
 @inline
-def _tidy(b: Block) -> None:
+def _least_with(least: Vector, number: Vector, factor: Vector) -> Vector:
+    return where(number != 0.0, smaller(abs(number) * factor, least), least)
+
+
+@inline
+def _tidy(b: Block) -> tuple[Vector, Vector]:
+    """Also finds the smallest bound and the smallest cost that are not zero, scaled."""
+    least_lower = least_upper = least_cost = spread(inf)
     bound_slack, cost_slack = load(b.each_bound_slack, 0), load(b.each_cost_slack, 0)
     for v in range(0, b.total, LANES):
         value, scale = load(b.held, v), load(b.scale, v)
@@ -19,7 +38,10 @@ def _tidy(b: Block) -> None:
         noise = (load(b.side, v) == BASIC) & (abs(value) <= bound_slack * scale)
         value = smaller(upper, larger(lower, where(noise, 0.0, value)))
         store(b.held, v, value)
+        least_lower = _least_with(least_lower, lower, load(b.inverse, v))
+        least_upper = _least_with(least_upper, upper, load(b.inverse, v))
         if v < b.width:
+            least_cost = _least_with(least_cost, load(b.cost, v), scale)
             store(b.point, v, value)
             store(b.reduced, v, load(b.cost, v))
             store(b.size, v, abs(load(b.cost, v)))
@@ -27,6 +49,7 @@ def _tidy(b: Block) -> None:
             price = load(b.reduced, v)
             holds = (abs(price) * scale > cost_slack) & (value == where(price > 0.0, lower, upper))
             store(b.reduced, v, where(holds, price, 0.0))
+    return smaller(least_lower, least_upper), least_cost
 
 
 @inline
@@ -72,28 +95,32 @@ def _describe_basis(b: Block) -> None:
 @step
 def certify_block(b: Block, job: Job, accept: float) -> None:
     """Make `UNFINISHED` each `OPTIMAL` status whose `held` and `reduced` fail on the data."""
-    _tidy(b)
+    least_bound, least_cost = _tidy(b)
     _multiply(b, job)
-    worst = objective = gap = terms = spread(0.0)
+    worst = objective = paid = gap = terms = rounding = spread(0.0)
+    drowned = lanes_below(0)
     for j in range(0, b.width, LANES):
-        price, x = load(b.reduced, j), load(b.point, j)
+        price, x, cost = load(b.reduced, j), load(b.point, j), load(b.cost, j)
         holds = where(price > 0.0, load(b.lower, j), load(b.upper, j)) == x
         holds &= load(b.side, j) != BASIC
-        worst = worse(worst, where(holds, 0.0, abs(price)), load(b.size, j))
-        store(b.reduced, j, where(holds, price, 0.0))
-        cost = load(b.cost, j) * x
-        objective += cost
-        gap += where(holds, 0.0, price * x)
-        terms += where(holds, abs(price * x), 0.0) + GAP_FLOOR * abs(cost)
+        kept, wrong, size = where(holds, price, 0.0), where(holds, 0.0, price), load(b.size, j)
+        store(b.reduced, j, kept)
+        worst, least = worse(worst, abs(wrong), size), least_cost * load(b.inverse, j)
+        drowned |= is_drowned(abs(wrong), size, abs(cost) + abs(price) + least)
+        objective, paid = objective + cost * x, paid + abs(cost * x)
+        gap, terms = gap + wrong * x, terms + abs(kept * x)
     for v in range(b.width, b.total, LANES):
-        activity, bound, y = load(b.point, v), load(b.held, v), load(b.reduced, v)
-        outside = larger(larger(load(b.lower, v) - activity, activity - load(b.upper, v)), 0.0)
-        error = where(load(b.side, v) == BASIC, outside, abs(activity - bound))
-        worst = worse(worst, error, load(b.size, v))
-        gap += y * (activity - bound)
-        terms += abs(y * bound) + GAP_FLOOR * abs(y) * load(b.size, v)
-    worst, status = worse(worst, abs(gap), terms), load(b.each_status, 0)
-    store(b.each_status, 0, where((status == OPTIMAL) & ~(worst <= accept), UNFINISHED, status))
+        activity, y, size = load(b.point, v), load(b.reduced, v), load(b.size, v)
+        nearest = smaller(load(b.upper, v), larger(load(b.lower, v), activity))
+        bound = where(load(b.side, v) == BASIC, nearest, load(b.held, v))
+        error, least = abs(activity - bound), least_bound * load(b.scale, v)
+        worst = worse(worst, error, size + abs(bound))
+        drowned |= is_drowned(error, size, abs(bound) + least)
+        gap, terms = gap + y * (activity - bound), terms + abs(y * bound)
+        rounding += abs(y) * size
+    worst = worse(worst, abs(gap), quick_gap_size(terms, paid, rounding + paid))
+    failed, status = drowned | ~(worst <= accept), load(b.each_status, 0)
+    store(b.each_status, 0, where((status == OPTIMAL) & failed, UNFINISHED, status))
     store(b.each_objective, 0, objective)
     store(b.each_residual, 0, worst)
     _describe_basis(b)

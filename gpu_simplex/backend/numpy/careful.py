@@ -1,0 +1,197 @@
+"""What a careful attempt adds: sums in which large numbers hide no small ones, and tolerance.
+
+Values follow from the non-basic bounds, and prices from the costs. Either may span more digits
+than a float has, so they go through the tableau one *layer* of like magnitude at a time. Each
+layer goes through twice, differently rounded and from different first guesses. What does not come
+out alike is noise, and becomes an exact zero before the next layer is added.
+
+A *flaw* is a value outside its bounds, or a price of the wrong sign. The search removes the
+largest, and this is repeated until there are none. A flaw that no pivot can remove gives a ray.
+If that proves too little, tolerance is spent to remove the flaw instead.
+"""
+
+import numpy as np
+
+from gpu_simplex.arrays import Array
+from gpu_simplex.backend.numpy.pivot import exchange, refine_prices, refine_values, without_noise
+from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
+from gpu_simplex.codes import INFEASIBLE, UNBOUNDED
+from gpu_simplex.tolerances import (
+    AGREEMENT,
+    CORRECTIONS,
+    GOLDEN,
+    LARGER_ROW,
+    LAYER,
+    NEGLIGIBLE,
+    OWN_SHARE,
+    REACH,
+    ROUNDING,
+    SMALL_PIVOT,
+    SPARE,
+    Attempt,
+)
+
+
+def _largest(numbers: Array) -> Array:
+    return abs(numbers).max(axis=1, initial=0, keepdims=True)
+
+
+def _is_basic(s: State) -> Array:
+    return np.arange(s.label.shape[1]) >= s.n
+
+
+def _through_tableau(s: State, data: Data, layer: Array, prices: bool, guess: Array) -> Array:
+    """The basic values that some non-basic ones give, or the prices that some costs give."""
+    result = np.where(_is_basic(s) == prices, -layer if prices else layer, guess)
+    for _ in range(3):
+        if prices:
+            refine_prices(s, data, result, 0)
+        else:
+            refine_values(s, data, result)
+    return np.where(_is_basic(s) == prices, 0, result + layer)
+
+
+def _add_layers(s: State, data: Data, inputs: Array, prices: bool, noise: float) -> None:
+    """Add what ``inputs.sum(axis=0)`` gives to the non-basic prices, or to the basic values."""
+    n, total = s.n, s.price if prices else s.value
+    blur = np.zeros_like(total)
+    while (top := _largest(abs(inputs).max(axis=0))).any():
+        taken = ~(abs(inputs) < top / LAYER)
+        layer, inputs = np.where(taken, inputs, 0).sum(axis=0), np.where(taken, 0, inputs)
+        part = _through_tableau(s, data, layer, prices, 0 * top)
+        again = _through_tableau(s, data, layer * GOLDEN, prices, AGREEMENT * top) / GOLDEN
+        total += part
+        error = abs(part - again)
+        doubt = np.minimum(error / AGREEMENT, noise * top) + noise * (error / ROUNDING + abs(part))
+        blur = np.maximum(blur, doubt)
+        cancelled = abs(total) <= blur
+        total[cancelled] = blur[cancelled] = 0
+    if not prices:
+        nearest = np.where(total - s.low <= s.high - total, s.low, s.high)
+        total[:, n:] = np.where(abs(total - nearest) <= blur, nearest, total)[:, n:]
+
+
+def _add_both(
+    s: State, data: Data, costs: Array, values: Array, moves: Array, noise: float
+) -> None:
+    """The `moves` of basic columns go with the costs, and of non-basic rows with the values."""
+    basic, is_row = _is_basic(s), s.label >= s.n
+    _add_layers(s, data, np.stack([costs, moves * (basic & ~is_row)]), True, noise)
+    _add_layers(s, data, np.stack([values, moves * (is_row & ~basic)]), False, noise)
+
+
+def recompute(s: State, data: Data, attempt: Attempt) -> None:
+    """Work out the basic values and the prices anew."""
+    s.value[:, s.n :] = s.price[:] = 0
+    costs = s.by_position(data.cost * s.scale)
+    _add_both(s, data, costs, s.value.copy(), s.by_position(s.moved), attempt.noise)
+    s.perturbed[:] = False
+
+
+def limit_reach(s: State, data: Data) -> None:
+    """Set `reach` to the most that a row's or column's terms can count for in its size.
+
+    That follows from the bounds that exclude zero, and from the costs that no bound holds.
+    """
+    forced_value = np.maximum(_largest(np.clip(0, data.lower, data.upper) / s.scale), 1)
+    unheld = np.isinf(np.where(data.cost > 0, data.lower, data.upper))
+    forced_price = _largest(np.where(unheld, data.cost * s.scale, 0))
+    s.reach[:, : s.n] = REACH * forced_price / s.scale[:, : s.n]
+    s.reach[:, s.n :] = REACH * forced_value * s.scale[:, s.n :]
+
+
+def _sizes(s: State, data: Data, terms: Array) -> Array:
+    """Each column's and row's size, scaled and by position."""
+    bound = abs(np.clip(s.by_variable(s.value) * s.scale, data.lower, data.upper))
+    columns, rows = (terms + abs(data.cost)) * s.scale, (terms + bound) / s.scale
+    return s.by_position(np.concatenate([columns[:, : s.n], rows[:, s.n :]], axis=1))
+
+
+def _flaws(s: State, value: Array, price: Array) -> Array:
+    movable = np.where(price < 0, s.value < s.high, s.value > s.low)
+    return abs(np.where(_is_basic(s), value - np.clip(value, s.low, s.high), price * movable))
+
+
+def _measure(s: State, data: Data) -> tuple[Array, Array]:
+    """By position, the columns' prices and the rows' values from the data; and their terms."""
+    x, y = (
+        (s.by_variable(s.value) * s.scale)[:, : s.n],
+        (s.by_variable(s.price) / s.scale)[:, s.n :],
+    )
+    price = (data.cost[:, : s.n] - transposed_times(data.A, y)) * s.scale[:, : s.n]
+    measured = s.by_position(np.c_[price, times(data.A, x) / s.scale[:, s.n :]])
+    return measured, np.c_[transposed_times(abs(data.A), abs(y)), times(abs(data.A), abs(x))]
+
+
+def find_flaws(s: State, data: Data, attempt: Attempt) -> None:
+    """Excuse the flaws that tolerance has been spent on, and aim the search at the largest left.
+
+    First, each row and column is held to its own terms, in which another's noise may be large.
+    """
+    n, basic, is_row = s.n, _is_basic(s), s.label >= s.n
+    own, moved, nothing = basic == is_row, s.by_position(s.moved), np.zeros_like(s.value)
+    allowed = OWN_SHARE * np.where(is_row, s.spent[:, :1], s.spent[:, 1:])
+    for left in range(CORRECTIONS, -1, -1):
+        measured, terms = _measure(s, data)
+        sizes = _sizes(s, data, terms)
+        visible, moved = attempt.slack * sizes, np.clip(moved, -allowed * sizes, allowed * sizes)
+        errors = np.where(is_row, s.value + moved - measured, measured + moved)
+        errors[own | ~(abs(errors) > visible)] = 0
+        if not left or not errors.any():
+            break
+        _add_both(s, data, nothing, nothing, errors, attempt.noise)
+    s.moved[:] = s.by_variable(moved)
+    shown = own & (_flaws(s, measured, measured) > visible)
+    s.value[:] = np.where(shown & basic, measured, s.value)
+    s.price[:] = np.where(shown & ~basic, measured, s.price)
+
+    limit_reach(s, data)
+    np.minimum(s.reach, terms, out=s.reach)
+    flaws = _flaws(s, s.value, s.price)
+    excused = own & (flaws > 0) & (flaws <= allowed * _sizes(s, data, s.reach))
+    s.value[excused], flaws[excused] = np.clip(s.value, s.low, s.high)[excused], 0
+    s.price[excused] = 0
+
+    worst_price, worst_value = _largest(flaws[:, :n])[:, 0], _largest(flaws[:, n:])[:, 0]
+    s.bound_slack[:] = attempt.slack * np.where(worst_value > 0, worst_value, s.least_bound)
+    s.cost_slack[:] = attempt.slack * np.where(worst_price > 0, worst_price, s.least_cost)
+
+
+def hand_over_flaw(s: State, attempt: Attempt) -> None:
+    """Where equations contradict each other a little, make the largest the basic one.
+
+    The small ones then hold exactly, and the large one hardly notices the difference.
+    """
+    n, k = s.n, (s.verdict == INFEASIBLE) & (s.steps < s.step_limit)
+    if not n or not k.any():
+        return
+    equation = (s.label >= n) & (s.low == s.high) & (abs(s.guide) > SMALL_PIVOT)
+    weight = np.where(equation, abs(s.guide * s.low), 0)
+    r, q = abs(s.guide[:, n:]).argmax(axis=1), weight[:, :n].argmax(axis=1)
+    own = s.each, n + r
+    k &= equation[own] & (weight[s.each, q] > LARGER_ROW * weight[own])
+    k &= abs(s.value[own] - s.low[own]) <= attempt.accept * weight.sum(axis=1)
+    s.value[own] = np.where(k, s.low[own], s.value[own])
+    exchange(s, k, r, q, without_noise(s, s.form.fetch_column(s, q)))
+    s.steps += k
+
+
+def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
+    """Make each LP's ray prove nothing, if that takes little. Says where it did.
+
+    The bounds of all rows on the ray, or the costs of all columns, move by the same share of their
+    sizes. That may undo the work of an earlier ray, so what is excused doubles each time.
+    """
+    rows, most = (s.verdict == INFEASIBLE)[:, None], SPARE * attempt.margin
+    ray = np.where(rows, -s.guide, s.direction)
+    flaw = np.where(rows, s.value - np.clip(s.value, s.low, s.high), -s.price)
+    sizes = np.where((s.label >= s.n) == rows, _sizes(s, data, s.reach) * np.sign(ray), 0)
+    sizes[ray * sizes < NEGLIGIBLE * (ray * sizes).sum(axis=1, keepdims=True)] = 0
+    share = (ray * flaw).sum(axis=1) / (ray * sizes).sum(axis=1)
+    affordable = np.isin(s.verdict, (INFEASIBLE, UNBOUNDED)) & (share > 0) & (share <= most)
+    share = np.where(affordable, share, 0)[:, None]
+    s.spent[:] = np.where(np.c_[rows, ~rows], np.clip(2 * s.spent, share, most), s.spent)
+    moves = share * sizes
+    s.moved += s.by_variable(moves)
+    _add_both(s, data, np.zeros_like(moves), np.zeros_like(moves), moves, attempt.noise)
+    return affordable

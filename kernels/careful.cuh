@@ -1,0 +1,208 @@
+// What a careful attempt adds: sums in which large numbers hide no small ones, and tolerance.
+// gpu_simplex/backend/numpy/careful.py explains the method.
+// All functions that take a Work and no index are collectives (see team.cuh).
+#pragma once
+#include "simplex.cuh"
+
+// The scaled cost or non-basic value that v puts into a sum, or how far that has been `moved`.
+// A sum that is not made `anew` takes only the further moves in LINE.
+DEVICE double input(const Work& w, int v, bool prices, bool anew, bool moved) {
+  if (moved) return (v < w.n) == prices && w.basic(v) == prices ? w(anew ? MOVED : LINE, v) : 0.0;
+  return !anew ? 0.0 : prices ? w(COST, v) * w(SCALE, v) : w.basic(v) ? 0.0 : w(VALUE, v);
+}
+
+// Sets, or adds to, the non-basic prices or the basic values. OWN_TERMS holds how much of each may
+// be noise, and NORM serves as scratch space.
+DEVICE void add_layers(const Work& w, const Job& job, bool prices, bool anew, double noise) {
+  const Vector total = prices ? PRICE : VALUE;
+  team::each(w.total, [&](int v) {
+    if (anew && (prices || w.basic(v))) w(total, v) = 0.0;
+    w(OWN_TERMS, v) = 0.0;
+  });
+  for (double ceiling = infinity(); true;) {
+    const auto left = [&](int v, bool moved) {
+      const double number = input(w, v, prices, anew, moved);
+      return fabs(number) < ceiling ? number : 0.0;
+    };
+    const double top = team::largest(w.total, 0.0, [&](int v) {
+      return fmax(fabs(left(v, false)), fabs(left(v, true)));
+    });
+    if (top == 0.0) break;
+    const auto layer = [&](int v) {
+      const double own = left(v, false), moved = left(v, true);
+      return (fabs(own) < top / LAYER ? 0.0 : own) + (fabs(moved) < top / LAYER ? 0.0 : moved);
+    };
+    // Three passes give the part in GUIDE, and three more give it again, otherwise rounded, in NORM.
+    team::each(w.total, [&](int v) {
+      w(GUIDE, v) = w.basic(v) != prices ? 0.0 : prices ? -layer(v) : layer(v);
+      w(NORM, v) = w.basic(v) != prices ? AGREEMENT * top : GOLDEN * w(GUIDE, v);
+    });
+#pragma unroll 1
+    for (int pass = 0; pass < 6; ++pass) {
+      if (prices) refine_prices(w, job, pass < 3 ? GUIDE : NORM, 0.0);
+      else refine_values(w, pass < 3 ? GUIDE : NORM);
+    }
+    team::each(w.total, [&](int v) {
+      if (w.basic(v) == prices) return;
+      const double part = w(GUIDE, v) + layer(v), error = fabs(w(GUIDE, v) - w(NORM, v) / GOLDEN);
+      const double doubt =
+          fmin(error / AGREEMENT, noise * top) + noise * (error / ROUNDING + fabs(part));
+      const double blur = fmax(doubt, w(OWN_TERMS, v));
+      const bool cancelled = fabs(w(total, v) + part) <= blur;
+      w(total, v) = cancelled ? 0.0 : w(total, v) + part;
+      w(OWN_TERMS, v) = cancelled ? 0.0 : blur;
+    });
+    ceiling = top / LAYER;
+  }
+  team::each(w.total, [&](int v) {
+    const double value = w(VALUE, v), low = w.low(v), high = w.high(v);
+    const double nearest = value - low <= high - value ? low : high;
+    if (w.basic(v) && fabs(value - nearest) <= w(OWN_TERMS, v)) w(VALUE, v) = nearest;
+    w(NORM, v) = 1.0;
+  });
+}
+
+DEVICE double within_bounds(const Work& w, int v, double value) {
+  return fmin(fmax(value, w.low(v)), w.high(v));
+}
+
+// The scaled size of a column or a row.
+DEVICE double size_of(const Work& w, int v, double terms) {
+  if (v < w.n) return (terms + fabs(w(COST, v))) * w(SCALE, v);
+  return terms * w.inverse(v) + fabs(within_bounds(w, v, w(VALUE, v)));
+}
+
+// How wrong a number would be as v's value, if it is basic, or else as its price.
+DEVICE double flaw(const Work& w, int v, double number) {
+  if (w.basic(v)) return fabs(number - within_bounds(w, v, number));
+  return wrong_sign(w, v, number, 0.0) ? fabs(number) : 0.0;
+}
+
+// The share of its size by which v may be moved, or excused a flaw.
+DEVICE double allowed(const Work& w, int v) {
+  return OWN_SHARE * (v < w.n ? w.spent_on_columns : w.spent_on_rows);
+}
+
+// Works out the columns' prices and the rows' values from the data, for the next two functions.
+DEVICE void measure_lines(const Work& w) {
+  team::each(w.total, [&](int v) {
+    w(POINT, v) = w(VALUE, v) * w(SCALE, v), w(REDUCED, v) = w(PRICE, v) * w.inverse(v);
+  });
+  multiply(w, POINT);
+  multiply_transposed(w, 1.0);
+}
+
+DEVICE double measured(const Work& w, int v) {
+  return v < w.n ? w(REDUCED, v) * w(SCALE, v) : w(POINT, v) * w.inverse(v);
+}
+
+DEVICE double measured_terms(const Work& w, int v) {
+  return fmax(w(SIZE, v) - fabs(w(COST, v)), 0.0);
+}
+
+// Works out the basic values and the prices `anew`, or adds the moves in LINE to them. Then holds
+// each basic column and non-basic row to its own terms.
+DEVICE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew) {
+#pragma unroll 1
+  for (int pass = 0; pass <= CORRECTIONS; ++pass) {
+#pragma unroll 1
+    for (int prices = 1; prices >= 0; --prices) {
+      add_layers(w, job, prices, anew && pass == 0, attempt.noise);
+    }
+    measure_lines(w);
+    const bool found = team::any(w.total, [&](int v) {
+      const double size = size_of(w, v, measured_terms(w, v)), most = allowed(w, v) * size;
+      w(MOVED, v) = fmin(fmax(w(MOVED, v), -most), most);
+      const double error = w(MOVED, v) + (v < w.n ? measured(w, v) : w(VALUE, v) - measured(w, v));
+      w(LINE, v) = w.basic(v) == (v < w.n) && fabs(error) > attempt.slack * size ? error : 0.0;
+      return w(LINE, v) != 0.0;
+    });
+    if (!found) break;
+  }
+  w.perturbed = false;
+}
+
+// Sets OWN_TERMS to the most that each row's or column's terms can count for in its size.
+DEVICE void limit_reach(const Work& w) {
+  const double value =
+      team::largest(w.total, 1.0, [&](int v) { return fmax(w.low(v), -w.high(v)); });
+  const double price = team::largest(w.n, 0.0, [&](int j) {
+    return is_finite(w.bound(j, -w(COST, j))) ? 0.0 : fabs(w(COST, j)) * w(SCALE, j);
+  });
+  team::each(w.total, [&](int v) {
+    w(OWN_TERMS, v) = REACH * (v < w.n ? price * w.inverse(v) : value * w(SCALE, v));
+  });
+}
+
+// Excuses the flaws that tolerance has been spent on, and aims the search at the largest left.
+// It follows `recompute`, whose measurements it reads.
+DEVICE void find_flaws(Work& w, const Attempt& attempt) {
+  limit_reach(w);
+  const double worst_value = team::largest(w.total, 0.0, [&](int v) {
+    const double terms = measured_terms(w, v);
+    double& number = w(w.basic(v) ? VALUE : PRICE, v);
+    w(OWN_TERMS, v) = fmin(w(OWN_TERMS, v), terms);
+    if (w.basic(v) == (v >= w.n)) {
+      const double visible = attempt.slack * size_of(w, v, terms);
+      if (flaw(w, v, measured(w, v)) > visible) number = measured(w, v);
+      const double wrong = flaw(w, v, number);
+      if (wrong > 0.0 && wrong <= allowed(w, v) * size_of(w, v, w(OWN_TERMS, v))) {
+        number = w.basic(v) ? within_bounds(w, v, number) : 0.0;
+      }
+    }
+    return w.basic(v) ? flaw(w, v, number) : 0.0;
+  });
+  const double worst_price = team::largest(w.total, 0.0, [&](int v) {
+    return w.basic(v) ? 0.0 : flaw(w, v, w(PRICE, v));
+  });
+  w.bound_slack = attempt.slack * (worst_value > 0.0 ? worst_value : w.least_bound);
+  w.cost_slack = attempt.slack * (worst_price > 0.0 ? worst_price : w.least_cost);
+}
+
+DEVICE void take_back_tolerance(Work& w) {
+  team::each(w.total, [&](int v) { w(MOVED, v) = 0.0; });
+  w.spent_on_rows = w.spent_on_columns = 0.0;
+}
+
+// Where equations contradict each other a little, makes the largest the basic one.
+DEVICE void hand_over_flaw(Work& w, const Job& job, const Attempt& attempt) {
+  const auto weight = [&](int p) {
+    const int v = w.label(p);
+    const bool on_ray = v >= w.n && w.low(v) == w.high(v) && fabs(w(GUIDE, v)) > SMALL_PIVOT;
+    return on_ray ? fabs(w(GUIDE, v) * w.low(v)) : -1.0;
+  };
+  const int q = team::best(w.n, weight);
+  const int r = team::best(w.m, [&](int i) { return weight(w.n + i); });
+  const double total = team::sum(w.total, [&](int p) { return term(fmax(weight(p), 0.0)); }).value;
+  if (q < 0 || r < 0 || w.steps >= w.step_limit) return;
+  const int own = w.label(w.n + r);
+  const bool little = fabs(w(VALUE, own) - w.low(own)) <= attempt.accept * total;
+  if (!little || !(weight(q) > LARGER_ROW * weight(w.n + r))) return;
+  fetch_row(w, job, r);
+  fetch_column(w, q);
+  make_move(w, Move{q, r, 0.0, w.low(own), false, false});
+  ++w.steps;
+}
+
+// Makes the ray in GUIDE prove nothing, if that takes little. The moves are left in LINE.
+DEVICE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
+  const bool rows = verdict == INFEASIBLE;
+  const auto ray = [&](int v) { return rows ? -w(GUIDE, v) : w(GUIDE, v); };
+  const Sum whole = team::sum(w.total, [&](int v) {
+    const double size = (v >= w.n) == rows ? size_of(w, v, w(OWN_TERMS, v)) : 0.0;
+    w(LINE, v) = ray(v) > 0.0 ? size : -size;
+    return term(ray(v) * size);
+  });
+  const Sum gain = team::sum(w.total, [&](int v) {
+    if (ray(v) * w(LINE, v) < NEGLIGIBLE * whole.size) w(LINE, v) = 0.0;
+    const double wrong = rows ? w(VALUE, v) - within_bounds(w, v, w(VALUE, v)) : -w(PRICE, v);
+    return Sum{ray(v) * wrong, ray(v) * w(LINE, v)};
+  });
+  const double share = gain.value / gain.size, most = SPARE * attempt.margin;
+  if (!(share > 0.0 && share <= most)) return false;
+  team::each(w.total, [&](int v) { w(MOVED, v) += w(LINE, v) *= share; });
+  const double spent = fmin(fmax(2.0 * (rows ? w.spent_on_rows : w.spent_on_columns), share), most);
+  if (rows) w.spent_on_rows = spent;
+  else w.spent_on_columns = spent;
+  return true;
+}

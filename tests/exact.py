@@ -1,0 +1,254 @@
+"""Small LPs in exact arithmetic: their true answers, and the promises of docs/accuracy.md.
+
+Every float is a fraction, so nothing here rounds. Infinite bounds stay floats.
+"""
+
+from fractions import Fraction
+from math import inf, lcm
+from operator import le
+from typing import NamedTuple
+
+from tests.oracle import flat
+
+_RAY_ERROR, _ROUNDING = Fraction(1, 10**9), Fraction(1, 10**12)
+#: The solver's limit on a size, with room for its scaling of small whole numbers.
+_REACH = 10**4
+
+
+class LP(NamedTuple):
+    """A minimisation. The bounds list the columns and then the rows."""
+
+    cost: list
+    A: list
+    lower: list
+    upper: list
+
+
+def fractions(values):
+    return [v if abs(v) == inf else int(v) if v.is_integer() else Fraction(v) for v in values]
+
+
+def lps(problem):
+    data = {name: array.tolist() for name, array in flat(problem).items()}
+    for k in range(problem.size):
+        yield LP(
+            fractions(-c if data["maximize"][k] else c for c in data["c"][k]),
+            [fractions(row) for row in data["A"][k]],
+            fractions(data["lower"][k] + data["row_lower"][k]),
+            fractions(data["upper"][k] + data["row_upper"][k]),
+        )
+
+
+def _whole(numbers):
+    """The numbers times their common denominator, and that denominator."""
+    factor = lcm(*(v.denominator for v in numbers if type(v) is Fraction))
+    return [v if type(v) is float else int(v * factor) for v in numbers], factor
+
+
+def solve(lp):
+    """The status and the objective, by Bland's rule on a tableau of integers."""
+    n, count = len(lp.cost), len(lp.lower)
+    table, factors = map(list, zip(*map(_whole, lp.A), strict=True))
+    factors = [1] * n + factors
+    bounds = zip(lp.lower + lp.upper, factors * 2, strict=True)
+    bounds, bound_factor = _whole([b if type(b) is float else b * f for b, f in bounds])
+    lower, upper = bounds[:count], bounds[count:]
+    cost, cost_factor = _whole(lp.cost + [0] * (count - n))
+    outside, inside, divisor = list(range(n)), list(range(n, count)), 1
+    rest = [lo if lo > -inf else hi if hi < inf else 0 for lo, hi in zip(lower, upper, strict=True)]
+
+    def times_divisor(bound):
+        return bound if type(bound) is float else bound * divisor
+
+    while True:
+        values = [sum(t * rest[v] for t, v in zip(row, outside, strict=True)) for row in table]
+        blame = [
+            (value > times_divisor(upper[v])) - (value < times_divisor(lower[v]))
+            for v, value in zip(inside, values, strict=True)
+        ]
+        weights = blame if any(blame) else [cost[v] for v in inside]
+        improving = []
+        for q, v in enumerate(outside):
+            price = sum(w * row[q] for w, row in zip(weights, table, strict=True))
+            price += 0 if any(blame) else cost[v] * divisor
+            if (price < 0 and rest[v] < upper[v]) or (price > 0 and rest[v] > lower[v]):
+                improving.append((v, q, 1 if price < 0 else -1))
+        if not improving:
+            if any(blame):
+                return 2, None
+            total = sum(w * value for w, value in zip(weights, values, strict=True))
+            total += divisor * sum(cost[v] * rest[v] for v in outside)
+            return 0, Fraction(total, divisor * bound_factor * cost_factor)
+        entering, q, way = min(improving)
+        far = (upper if way > 0 else lower)[entering]
+        stops = [] if type(far) is float else [(abs(far - rest[entering]), -1, -1, far)]
+        for r, v in enumerate(inside):
+            rate = way * table[r][q]
+            if rate and blame[r] * rate <= 0:
+                bound = (upper if (blame[r] or rate) > 0 else lower)[v]
+                if type(bound) is not float:
+                    stops.append((Fraction(bound * divisor - values[r], rate), v, r, bound))
+        if not stops:
+            return 3, None
+        _, leaving, r, bound = min(stops)
+        rest[entering if r < 0 else leaving] = bound
+        if r >= 0:
+            table, divisor = _exchanged(table, divisor, r, q)
+            outside[q], inside[r] = leaving, entering
+
+
+def _exchanged(table, divisor, r, q):
+    """Bareiss's pivot. The tableau is `table / divisor`, with a positive divisor."""
+    pivot_row, pivot = table[r], table[r][q]
+    new = []
+    for row in table:
+        pairs = zip(row, pivot_row, strict=True)
+        new.append([(t * pivot - row[q] * p) // divisor for t, p in pairs])
+        new[-1][q] = row[q]
+    new[r] = [-p for p in pivot_row]
+    new[r][q] = divisor
+    return (new if pivot > 0 else [[-t for t in row] for row in new]), abs(pivot)
+
+
+def _product(lines, vector):
+    """Each line's sum of terms, and the sum of their magnitudes."""
+    terms = [[a * v for a, v in zip(line, vector, strict=True) if a and v] for line in lines]
+    return [(sum(each), sum(map(abs, each))) for each in terms]
+
+
+def _near(value, bound, size, tol):
+    return abs(bound) != inf and abs(value - bound) <= tol * (size + abs(bound))
+
+
+def _check_point(lp, x, tol):
+    n, rows = len(x), _product(lp.A, x)
+    assert all(lp.lower[j] <= x[j] <= lp.upper[j] for j in range(n)), "x is outside its bounds"
+    for (activity, size), lower, upper in zip(rows, lp.lower[n:], lp.upper[n:], strict=True):
+        nearest = min(max(activity, lower), upper)
+        assert _near(activity, nearest, size, tol), "a row is violated"
+    return rows
+
+
+def _check_optimum(lp, x, y, tol):
+    n = len(x)
+    for i, (activity, size) in enumerate(_check_point(lp, x, tol)):
+        bound = (lp.lower if y[i] > 0 else lp.upper)[n + i]
+        assert not y[i] or _near(activity, bound, size, tol), "a row is off its dual's bound"
+    for j, (total, size) in enumerate(_product(zip(*lp.A, strict=True), y)):
+        holds = x[j] == (lp.lower if lp.cost[j] > total else lp.upper)[j]
+        assert holds or _near(total, lp.cost[j], size, tol), "a reduced cost has the wrong sign"
+
+
+def _check_farkas(lp, y, tol):
+    """The proof holds with each row's bounds moved by tol / 10 of the least size it can have."""
+    n = len(lp.cost)
+    least = [max(lower, -upper, 0) for lower, upper in zip(lp.lower[:n], lp.upper, strict=False)]
+    gain = 0
+    for i, (_, size) in enumerate(_product(lp.A, least)):
+        if y[i]:
+            bound = (lp.upper if y[i] > 0 else lp.lower)[n + i]
+            assert abs(bound) != inf, "the proof uses an infinite row bound"
+            gain -= y[i] * bound + tol / 10 * abs(y[i]) * (size + abs(bound))
+    for j, (slope, size) in enumerate(_product(zip(*lp.A, strict=True), y)):
+        bound = (lp.lower if slope > 0 else lp.upper)[j]
+        if abs(slope) > _RAY_ERROR * size:
+            assert abs(bound) != inf, "the proof uses an infinite column bound"
+            gain += slope * bound
+        elif abs(bound) != inf:
+            gain += max(slope * bound, 0)
+    assert gain > 0, "the proof has no margin"
+
+
+def _check_ray(lp, x, ray, tol):
+    _check_point(lp, x, tol)
+    moves = [(entry, 0) for entry in ray] + _product(lp.A, ray)
+    for (rate, size), lower, upper in zip(moves, lp.lower, lp.upper, strict=True):
+        free = abs(upper if rate > 0 else lower) == inf
+        assert free or abs(rate) <= _RAY_ERROR * size, "a bound stops the ray"
+    ((slope, size),) = _product([lp.cost], ray)
+    assert -slope > tol / 10 * size, "the ray has no margin"
+
+
+def _neighbours(lp):
+    """The LP with one cost, bound or equation changed in its last digits."""
+    for factor in (1 - _ROUNDING, 1 + _ROUNDING):
+        for name in ("cost", "lower", "upper"):
+            for k, number in enumerate(getattr(lp, name)):
+                fixed = name != "cost" and lp.lower[k] == lp.upper[k]
+                if number and abs(number) != inf and not (fixed and name == "upper"):
+                    changed = {side: list(getattr(lp, side)) for side in ("cost", "lower", "upper")}
+                    for side in ("lower", "upper") if fixed else [name]:
+                        changed[side][k] *= factor
+                    if all(map(le, changed["lower"], changed["upper"])):
+                        yield lp._replace(**changed)
+
+
+def _feasible_within(lp, x, tol):
+    """With each row's bounds moved by `tol` of its size at `x`, which large terms cannot swell."""
+    most = _REACH * max(1, *lp.lower, *(-upper for upper in lp.upper))
+    lower, upper = list(lp.lower), list(lp.upper)
+    for i, (_, terms) in enumerate(_product(lp.A, x), len(x)):
+        for bounds, way in ((lower, -1), (upper, 1)):
+            if abs(bounds[i]) != inf:
+                bounds[i] += way * tol * (min(terms, most) + abs(bounds[i]))
+    return solve(LP([0] * len(x), lp.A, lower, upper))[0] == 0
+
+
+def _bounded_within(lp, y, tol):
+    """Whether no ray is left once each column is dearer, either way, by `tol` of its size."""
+    n, columns = len(lp.cost), list(zip(*lp.A, strict=True))
+    bounds = lp.lower, lp.upper
+    ways = [(j, way) for j in range(n) for way in (-1, 1) if abs(bounds[way > 0][j]) == inf]
+    most = _REACH * max(-way * lp.cost[j] for j, way in ways)
+    terms = [min(size, most) for _, size in _product(columns, y)]
+    cost = [way * lp.cost[j] + tol * (terms[j] + abs(lp.cost[j])) for j, way in ways]
+    A = [[way * row[j] for j, way in ways] for row in lp.A]
+    lower, upper = ([b if abs(b) == inf else 0 for b in side[n:]] for side in bounds)
+    return solve(LP(cost, A, [0] * len(ways) + lower, [inf] * len(ways) + upper))[0] == 0
+
+
+def _check_answer(lp, status, x, y, tol):
+    """Compare with the true answer, unless the rounding of the data is enough to change that."""
+    true_status, optimum = solve(lp)
+    if true_status == 2 and status != 2 and _feasible_within(lp, x, tol):
+        return
+    if true_status == 3 and status == 0 and _bounded_within(lp, fractions(y), tol):
+        return
+    if status == true_status != 0:
+        return
+    if status == true_status:
+        ((objective, paid),) = _product([lp.cost], x)
+        if (error := abs(objective - optimum)) <= tol * paid:
+            return
+    for other_status, other in map(solve, _neighbours(lp)):
+        if other_status != true_status or (status == true_status and abs(other - optimum) > error):
+            return
+    raise AssertionError(f"the true answer is status {true_status}, {optimum and float(optimum)}")
+
+
+def broken_promises(problem, result, tol=1e-7, *, answers=True):
+    """For each verdict whose certificate fails or, with `answers`, that is not the true one."""
+    tol, size = Fraction(tol), problem.size
+    sense = 1 - 2 * flat(problem)["maximize"][:, None]
+    vectors = (getattr(result, k).reshape(size, -1) for k in ("x", "duals", "ray", "farkas"))
+    x, y, ray, farkas = ((a * sense if k == 1 else a).tolist() for k, a in enumerate(vectors))
+    for k, (lp, status) in enumerate(zip(lps(problem), result.status.ravel(), strict=True)):
+        if status in (1, 4):
+            continue
+        point = None if status == 2 else fractions(x[k])
+        try:
+            if status == 0:
+                _check_optimum(lp, point, fractions(y[k]), tol)
+            elif status == 2:
+                _check_farkas(lp, fractions(farkas[k]), tol)
+            else:
+                _check_ray(lp, point, fractions(ray[k]), tol)
+            if answers:
+                _check_answer(lp, status, point, y[k], tol)
+        except AssertionError as error:
+            yield k, f"status {status}, but {error}"
+
+
+def assert_promises(problem, result, tol=1e-7, *, answers=True):
+    broken = dict(broken_promises(problem, result, tol, answers=answers))
+    assert not broken, broken
