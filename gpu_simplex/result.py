@@ -61,7 +61,8 @@ class Result:
     success : ``status == 0``.
     iterations : pivots and bound flips.
     objective : includes the offset; NaN unless optimal.
-    residual : the largest relative violation in the certificate; NaN without one.
+    residual : the certificate's largest violation, as a share of its row's or column's size;
+        NaN without one.
     unique : true where the reduced costs prove that no other point is optimal.
     x, row_activity : the optimum, or the feasible point where a ray starts; otherwise NaN.
     duals, reduced_costs : the objective's change per unit of the active bound; NaN unless optimal.

@@ -82,6 +82,8 @@ ROUNDING, RESOLUTION = 2e-16, 1e-7
 LAYER = 1e3
 #: A result that is as small as its layer's noise is real only if it comes out this alike twice.
 AGREEMENT = 1e-10
+#: The second time starts from this share of the layer, so that noise in the tableau shows too.
+FIRST_GUESS = 1e-6
 #: Noise that large rows or columns leave in small ones is corrected at most this many times.
 CORRECTIONS = 4
 #: The terms in a row's size count for at most this many times the largest bound that excludes

@@ -35,7 +35,7 @@ DEVICE void add_layers(const Work& w, const Job& job, bool prices, bool anew, do
     // Three passes give the part in GUIDE, and three more give it again, otherwise rounded, in NORM.
     team::each(w.total, [&](int v) {
       w(GUIDE, v) = w.basic(v) != prices ? 0.0 : prices ? -layer(v) : layer(v);
-      w(NORM, v) = w.basic(v) != prices ? AGREEMENT * top : GOLDEN * w(GUIDE, v);
+      w(NORM, v) = w.basic(v) != prices ? FIRST_GUESS * top : GOLDEN * w(GUIDE, v);
     });
 #pragma unroll 1
     for (int pass = 0; pass < 6; ++pass) {

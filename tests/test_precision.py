@@ -81,3 +81,8 @@ def test_a_parquet_column_keeps_its_precision(tmp_path, dtype, word):
     )
     assert main(["solve", model, "--scenarios", table, "-o", out]) == 0
     assert pd.read_csv(out)["status"].tolist() == [word]
+
+
+def test_ranging_takes_a_result_that_spent_its_tolerance():
+    problem = gs.Problem([1], [[1], [1]], np.float16([1.002, -inf]), [inf, 1])
+    assert gs.ranging(problem, gs.solve(problem)).cost.shape == (1, 2)

@@ -45,6 +45,8 @@ def ranging(problem: Problem, result: Result) -> Ranges:
         )
     bases = to_host(result.basis).reshape(size, n + m)
     objectives = to_host(result._fields["objective"]).ravel()
+    # Tolerance that was spent is not in the basis, and shifts the objective.
+    leeway = 1e-5 + 1e4 * to_host(result._fields["residual"]).ravel()
     offsets = np.broadcast_to(to_host(problem.offset), problem.batch_shape).ravel()
     cost, rhs = np.full((size, n, 2), np.nan), np.full((size, m, 2), np.nan)
     for part, data, sense in pieces(problem):
@@ -56,7 +58,7 @@ def ranging(problem: Problem, result: Result) -> Ranges:
             terms = data.cost[k] * sense[k, None] * s.by_variable(s.value) * s.scale
             stated, offset = objectives[part][k], offsets[part][k]
             size_of = abs(terms).sum(axis=1) + abs(offset) + 1e-3
-            if (abs(terms.sum(axis=1) + offset - stated) > 1e-5 * size_of).any():
+            if (abs(terms.sum(axis=1) + offset - stated) > leeway[part][k] * size_of).any():
                 raise ValueError("the result belongs to another problem; solve this one first")
             costs = _cost_ranges(s, data[k]) * sense[k, None, None]
             cost[part][k], rhs[part][k] = np.sort(costs) + 0.0, _rhs_ranges(s) + 0.0

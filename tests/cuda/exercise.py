@@ -37,6 +37,6 @@ def run():
     for problem, options in cases():
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))
     impatient = attempts(1e-7).copy()
-    impatient[0, -1] = 0  # The first attempt runs out of steps at a bound flip.
+    impatient[:-1, -1] = 0  # Every attempt but the last runs out of steps at a bound flip.
     with mock.patch.object(job, "attempts", lambda _: impatient):
         assert gs.solve(gs.Problem([-1], [[1]], row_upper=2, upper=1), backend="cuda").x == 1

@@ -26,6 +26,7 @@ from gpu_simplex.codes import INFEASIBLE
 from gpu_simplex.tolerances import (
     AGREEMENT,
     CORRECTIONS,
+    FIRST_GUESS,
     GOLDEN,
     LARGER_ROW,
     LAYER,
@@ -75,7 +76,7 @@ def _add_layers(w: Work, prices: bool, noise: float) -> None:
                 store(w.inputs, at, where(abs(number) < top / LAYER, number, 0.0))
             store(w.layer, p, layer)
         _through_tableau(w, prices, 1.0, 0.0, w.direction)
-        _through_tableau(w, prices, GOLDEN, AGREEMENT * top, w.room)
+        _through_tableau(w, prices, GOLDEN, FIRST_GUESS * top, w.room)
         for p in range(first, end, LANES):
             part = load(w.direction, p)
             error = abs(part - load(w.room, p) / GOLDEN)

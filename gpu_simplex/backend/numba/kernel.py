@@ -146,8 +146,8 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
         if w.careful and method == DUAL and verdict == INFEASIBLE:
             hand_over_flaw(w, attempt)
         start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
-        if verdict == ITERATION_LIMIT:
-            return verdict
+        if verdict == ITERATION_LIMIT or raised(w.stop):
+            return ITERATION_LIMIT
         if verdict == DRIFTED or (w.steps > before if w.careful else w.perturbed != 0):
             continue
         if _certify(w, verdict, attempt):

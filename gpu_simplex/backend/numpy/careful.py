@@ -19,6 +19,7 @@ from gpu_simplex.codes import INFEASIBLE, UNBOUNDED
 from gpu_simplex.tolerances import (
     AGREEMENT,
     CORRECTIONS,
+    FIRST_GUESS,
     GOLDEN,
     LARGER_ROW,
     LAYER,
@@ -59,7 +60,7 @@ def _add_layers(s: State, data: Data, inputs: Array, prices: bool, noise: float)
         taken = ~(abs(inputs) < top / LAYER)
         layer, inputs = np.where(taken, inputs, 0).sum(axis=0), np.where(taken, 0, inputs)
         part = _through_tableau(s, data, layer, prices, 0 * top)
-        again = _through_tableau(s, data, layer * GOLDEN, prices, AGREEMENT * top) / GOLDEN
+        again = _through_tableau(s, data, layer * GOLDEN, prices, FIRST_GUESS * top) / GOLDEN
         total += part
         error = abs(part - again)
         doubt = np.minimum(error / AGREEMENT, noise * top) + noise * (error / ROUNDING + abs(part))
