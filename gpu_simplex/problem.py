@@ -114,7 +114,11 @@ class Problem:
         if "_tol" not in state:
             stored = [each.array for each in (*self._arguments.values(), *self._varied.values())]
             tol = max(arrays.default_tol(array, array) for array in stored)
-            self.__dict__.update(_tol=tol, _span=Span(0.0, np.inf))
+            span = arrays.checked_span("A", self._arguments["A"].array)
+            for entry, values in self._varied.items():
+                if entry.argument == "A":
+                    span = span.joined(arrays.checked_span("coef", values.array))
+            self.__dict__.update(_tol=tol, _span=span)
 
     c = property(lambda self: self._full("c"))
     A = property(lambda self: self._full("A"))

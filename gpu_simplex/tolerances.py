@@ -68,10 +68,10 @@ RAY_MARGIN = 1e-12
 RAY_SAFETY = 1e3
 #: The duality gap may be this share of sum(|c x|), times `tol`: the rounding error of c.x.
 GAP_FLOOR = 1e-8
-#: It is also measured against sum(|c x|) itself, plus this share of the terms that cancel in it.
-CANCELLED_SHARE = 1e-6
 #: Likewise for a Farkas certificate: the share of sum(|y| |A| |bound|) among its terms.
 RAY_FLOOR = 1e-3
+#: The gap is also measured against sum(|c x|) itself, plus this share of the terms that cancel.
+CANCELLED_SHARE = 1e-6
 #: A reduced cost helps prove an optimum unique if it exceeds this share of the largest cost.
 UNIQUE_SHARE = 1e-8
 
