@@ -199,6 +199,11 @@ def checked_span(name: str, array: Array) -> Span:
     span, size = Span(), _SCAN_BLOCK << 9 if on_gpu(array) else _SCAN_BLOCK >> 1
     if not array.size:
         return span
+    if type(array) is np.ndarray and array.size <= 256 and array.dtype.kind == "f":
+        ordered = abs(array.ravel())
+        ordered.sort()  # One call instead of four. NaN comes last.
+        if 0 < (most := float(ordered[-1])) < math.inf:
+            return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
     with device_of(array):
         for block, _ in blocks(without_repeats(array, array.ndim), size):
             low, high = float(block.min()), float(block.max())

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
+from gpu_simplex.arrays import checked_span
 
 C, A, B = [-3, -4], [[1, 2], [1, 1]], [6, 4]
 BASE = dict(c=C, A=A, row_upper=B)
@@ -140,3 +141,11 @@ def test_stack_pads_with_free_rows_and_fixed_columns():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         gs.solve(gs.Problem(**BASE), **options)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, ">f8", np.longdouble])
+@pytest.mark.parametrize("repeats", [1, 100, 40_000])
+def test_the_span_of_the_coefficients_passes_over_zeros(dtype, repeats):
+    for entries in ([0, -0.25, 8], [0.25, 1, 8], [-8, -1, -0.25], [-8, 0.25, 1]):
+        assert checked_span("A", np.tile(entries, repeats).astype(dtype)) == (0.25, 8)
+    assert checked_span("A", np.zeros(repeats, dtype)) == (np.inf, 0)
