@@ -20,6 +20,9 @@ import gpu_simplex as gs
 from tests import conftest, generators, oracle, simt
 from tests.conformance.test_answers import CORNERS
 from tests.cuda import exercise
+if {bool(old)}:  # With a second block, a stray index could land in its workspace unseen.
+    from gpu_simplex.backend.cuda.launch import Launcher
+    Launcher.most_blocks = property(lambda self: 1, lambda self, _: None)
 edit = lambda code: code.replace({old!r}, {new!r})
 with simt.emulated_gpu(conftest.FORCED[{name!r}], mode="sanitized", edit=edit):
     exercise.run()
