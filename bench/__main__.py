@@ -13,9 +13,13 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 import numpy as np  # noqa: E402
 
 import gpu_simplex as gs  # noqa: E402
+from bench import applications as models  # noqa: E402
 from bench import workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
 from bench.measure import compare, fastest_peer, update_seconds  # noqa: E402
+
+ONE_CORE = dict(backend="numba", threads=1)
+VERSUS = ("fastest peer", "its time", "speed-up")
 
 
 def row(*cells: object) -> None:
@@ -33,60 +37,96 @@ def header(*names: str) -> None:
     row("---", *["--:"] * (len(names) - 1))
 
 
+def versus(micro: dict[str, float], ours: str = "ours") -> tuple[str, float, float]:
+    """The fastest peer, its time, and our speed-up over it."""
+    name, theirs = fastest_peer(micro)
+    return name, theirs, theirs / micro[ours]
+
+
+def mean_of(ratios: dict[str, float]) -> None:
+    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios.values()):.1f}")
+
+
+def has_data(args: argparse.Namespace, table: str) -> bool:
+    if not (args.data / "netlib").is_dir():
+        print(f"\nNo {table}: {args.data} does not hold the public models; see --data.")
+    return (args.data / "netlib").is_dir()
+
+
 def independent(args: argparse.Namespace) -> None:
-    header("workload", "ours", "GLPK", "HiGHS", "linprog", "speed-up", "2 threads", "over updates")
+    header("workload", "ours", *VERSUS, "linprog", "2 threads", "over updates")
     ratios = {}
     for work in workloads.all_independent(args.seed):
         problem = gs.Problem(**work.arguments)
         solves = {f"{k}": partial(gs.solve, problem, backend="numba", threads=k) for k in (1, 2)}
-        t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1), **solves})
-        ratios[work.name], overhead = fastest_peer(t) / t["ours"], ""
+        t = compare(work, {"ours": partial(work.solve, **ONE_CORE), **solves})
+        ratios[work.name], overhead = versus(t)[2], ""
         if work.name.startswith("hard"):
             overhead = t["1"] / (
                 solves["1"]().iterations.mean() * update_seconds(*problem.shape) * 1e6
             )
-        peers = t["GLPK"], t["HiGHS"], t["linprog"]
-        row(work.name, t["ours"], *peers, ratios[work.name], t["1"] / t["2"], overhead)
-    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios.values()):.1f}")
+        row(work.name, t["ours"], *versus(t), t["linprog"], t["1"] / t["2"], overhead)
+    mean_of(ratios)
     if args.chart:
         draw(ratios, args.chart)
 
 
 def sweeps(args: argparse.Namespace) -> None:
-    if not (args.data / "netlib").is_dir():
-        print(f"\nNo sweeps: {args.data} does not hold the public models; see --data.")
+    if not has_data(args, "sweeps"):
         return
-    header("sweep", "ours", "no reuse", "GLPK", "HiGHS", "manylp", "linprog", "speed-up")
-    ratios = []
+    header("sweep", "ours", *VERSUS, "linprog", "ours, no reuse")
+    ratios = {}
     for name, kind, size in workloads.SWEEPS:
         work = workloads.sweep(args.data, name, kind, size, args.seed)
-        ours = partial(work.solve, backend="numba", threads=1)
+        ours = partial(work.solve, **ONE_CORE)
         t = compare(work, {"ours": ours, "cold": partial(ours, reuse=False)})
-        ratios.append(fastest_peer(t) / t["ours"])
-        peers = t["GLPK"], t["HiGHS"], t.get("manylp", "n/a"), t["linprog"]
-        row(work.name, t["ours"], t["cold"], *peers, ratios[-1])
-    print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios):.1f}")
+        ratios[work.name] = versus(t)[2]
+        row(work.name, t["ours"], *versus(t), t["linprog"], t["cold"])
+    mean_of(ratios)
+
+
+def applications(args: argparse.Namespace) -> None:
+    if not has_data(args, "applications"):
+        return
+    header("application", "size", "ours", *VERSUS, "linprog", "2 threads")
+    ratios = {}
+    for work in models.applications(args.data, args.seed):
+        size = "{:,} x {:,}".format(*work.arguments["A"].shape[-2:])
+        ours = partial(work.solve, **ONE_CORE)
+        try:
+            t = compare(work, {"ours": ours, "two": partial(ours, threads=2)})
+        except ValueError:
+            row(work.name, size, "refused")
+            continue
+        ratios[work.name] = versus(t)[2]
+        row(work.name, size, t["ours"], *versus(t), t["linprog"], t["ours"] / t["two"])
+    mean_of(ratios)
+
+
+def repeated(args: argparse.Namespace) -> None:
+    header("loop", "LPs per call", "ours", *VERSUS)
+    for work, step in models.repeated_calls(args.seed):
+        t = compare(work, {"ours": partial(work.solve_in_calls, step, **ONE_CORE)})
+        row(work.name, step, t["ours"], *versus(t))
 
 
 def wide(args: argparse.Namespace) -> None:
     methods = ("auto", "primal", "dual", "revised")
-    header("workload", *methods, "GLPK", "HiGHS", "speed-up")
+    header("workload", *methods, *VERSUS)
     for work in (
         workloads.efficiency(1000, args.seed),
         workloads.covering(25, 2000, 0.1, 400, args.seed),
     ):
-        t = compare(
-            work, {m: partial(work.solve, backend="numba", threads=1, method=m) for m in methods}
-        )
-        row(work.name, *(t[m] for m in methods), t["GLPK"], t["HiGHS"], fastest_peer(t) / t["auto"])
+        t = compare(work, {m: partial(work.solve, **ONE_CORE, method=m) for m in methods})
+        row(work.name, *(t[m] for m in methods), *versus(t, "auto"))
 
 
 def large(args: argparse.Namespace) -> None:
     """Where a dense tableau is the wrong tool."""
-    header("workload", "ours", "GLPK", "HiGHS", "speed-up")
-    work = workloads.banded(1000, 5, args.seed)
-    t = compare(work, {"ours": partial(work.solve, backend="numba", threads=1)})
-    row(work.name, t["ours"], t["GLPK"], t["HiGHS"], fastest_peer(t) / t["ours"])
+    header("workload", "ours", *VERSUS)
+    work = workloads.banded(1000, 6, args.seed)
+    t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
+    row(work.name, t["ours"], *versus(t))
 
 
 def gpu(args: argparse.Namespace) -> None:
@@ -107,10 +147,13 @@ def gpu(args: argparse.Namespace) -> None:
             raise SystemExit(f"{work.name}: the GPU and the CPU disagree")
         calls = dict(host=partial(finish, work.arguments), device=partial(finish, resident))
         t = compare(work, calls | dict(cpu=partial(work.solve, backend="numba", threads=1)))
-        row(work.name, t["host"], t["device"], t["cpu"], fastest_peer(t))
+        row(work.name, t["host"], t["device"], t["cpu"], fastest_peer(t)[1])
 
 
-TABLES = dict(independent=independent, sweeps=sweeps, wide=wide, large=large, gpu=gpu)
+TABLES = {
+    table.__name__: table
+    for table in (applications, repeated, independent, sweeps, wide, large, gpu)
+}
 
 
 def main() -> None:

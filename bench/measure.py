@@ -1,6 +1,5 @@
 """Timing one workload against its peers, with their answers compared."""
 
-import itertools
 import statistics
 import time
 from collections.abc import Callable
@@ -9,11 +8,12 @@ import numba
 import numpy as np
 
 import gpu_simplex as gs
-from bench.peers import Answers, peers_for
+from bench.peers import Batch, peers_for
 from bench.workloads import Workload
 from gpu_simplex.backend.numba.memory import Pointer
 from gpu_simplex.backend.numba.simd import LANES, load, store
 
+PEERS = ("GLPK", "HiGHS", "DAQP", "PIQP", "manylp")
 ROUNDS = 5
 _PEER_SECONDS = 0.15
 
@@ -24,41 +24,56 @@ def seconds_of(call: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def _sample(name: str, answers: Answers, ours: gs.Result, first: int, most: int) -> list[float]:
-    """Time a peer's next LPs for a moment. An answer that differs from ours ends the run."""
-    times, end = [], time.perf_counter() + _PEER_SECONDS
-    for k, (seconds, status, objective) in enumerate(itertools.islice(answers, most), first):
-        close = status != 0 or np.isclose(objective, ours.objective[k], rtol=1e-6, atol=1e-6)
-        if status != ours.status[k] or not close:
-            raise SystemExit(
-                f"LP {k}: {name} gives status {status}, {objective}; we give {ours[k]}"
-            )
-        times.append(seconds)
-        if time.perf_counter() > end and len(times) > 1:
-            break
-    return times
+class _Peer:
+    """Takes a batch's LPs in order, a few in each round, and compares its answers with ours."""
+
+    def __init__(self, name: str, batch: Batch, ours: gs.Result) -> None:
+        self.name, self.batch, self.ours = name, batch, ours
+        self.rounds: list[float] = []
+        self.checked = self.wrong = 0
+        self._start()
+
+    def _start(self) -> None:
+        self.answers = enumerate(peers_for(self.batch)[self.name])
+        self.cold = self._next() / self.batch.size if self.batch.shares_matrix else 0.0
+
+    def _next(self) -> float:
+        k, (seconds, status, objective) = next(self.answers)
+        close = status != 0 or np.isclose(objective, self.ours.objective[k], rtol=1e-6, atol=1e-6)
+        self.checked += 1
+        self.wrong += status != self.ours.status[k] or not close
+        return seconds
+
+    def take_turn(self) -> None:
+        if self.name == "manylp" and self.rounds and self.rounds[-1] * self.batch.size < 1:
+            self._start()
+        times, end = [self._next()], time.perf_counter() + _PEER_SECONDS
+        while len(times) < (self.batch.size - 1) // ROUNDS and time.perf_counter() < end:
+            times.append(self._next())
+        self.rounds.append(statistics.mean(times) + self.cold)
 
 
 def compare(workload: Workload, variants: dict[str, Callable[[], object]]) -> dict[str, float]:
     """Microseconds per LP for each of our variants and each peer.
 
-    All take turns, so that a noisy moment hits them alike, and the median round counts.
+    All take turns, so that a noisy moment hits them alike, and the median round counts. A peer
+    that differs from us on over a tenth of its LPs is left out.
     """
-    problem, ours = gs.Problem(**workload.arguments), workload.solve(backend="numba")
-    peers = peers_for(problem)
-    done = dict.fromkeys(peers, 0)
-    rounds: dict[str, list[float]] = {name: [] for name in (*variants, *peers)}
+    batch, ours = Batch(workload.arguments), workload.solve(backend="numba")
+    peers = [_Peer(name, batch, ours) for name in peers_for(batch)]
+    rounds: dict[str, list[float]] = {name: [] for name in variants}
     for _ in range(ROUNDS):
         for name, call in variants.items():
-            rounds[name].append(seconds_of(call) / problem.size)
-        for name, answers in peers.items():
-            if name == "manylp" and done[name] and rounds[name][-1] * problem.size < 1:
-                answers, done[name] = peers_for(problem)[name], 0
-            times = _sample(name, answers, ours, done[name], problem.size // ROUNDS)
-            done[name] += len(times)
-            rounds[name].append(statistics.mean(times))
+            rounds[name].append(seconds_of(call) / batch.size)
+        for peer in peers:
+            peer.take_turn()
     micro = {name: 1e6 * statistics.median(times) for name, times in rounds.items()}
-    micro["GLPK"] = min(micro.pop("GLPK primal"), micro.pop("GLPK dual"))
+    if all(peer.wrong for peer in peers):
+        raise SystemExit(f"{workload.name}: every peer disagrees with us on some LP")
+    for peer in peers:
+        if 10 * peer.wrong <= peer.checked:
+            name = peer.name.split()[0]
+            micro[name] = min(micro.get(name, np.inf), 1e6 * statistics.median(peer.rounds))
     return micro
 
 
@@ -94,5 +109,6 @@ def pointer_to(_, address):
     return Pointer(numba.float64)(address), emit
 
 
-def fastest_peer(micro: dict[str, float]) -> float:
-    return min(micro.get(name, np.inf) for name in ("GLPK", "HiGHS", "manylp"))
+def fastest_peer(micro: dict[str, float]) -> tuple[str, float]:
+    name = min((name for name in PEERS if name in micro), key=micro.__getitem__)
+    return name, micro[name]

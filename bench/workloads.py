@@ -18,6 +18,13 @@ class Workload(NamedTuple):
     def solve(self, **options) -> gs.Result:
         return gs.solve(gs.Problem(**self.arguments), **self.options | options)
 
+    def solve_in_calls(self, step: int, **options) -> None:
+        """Hand over `step` LPs at a time, as a loop that makes its LPs one by one has to."""
+        own = {k: a for k, a in self.arguments.items() if k != "A" and np.ndim(a) == 2}
+        for start in range(0, len(next(iter(own.values()))), step):
+            part = {name: array[start : start + step] for name, array in own.items()}
+            gs.solve(gs.Problem(**self.arguments | part), **self.options | options)
+
 
 #: Rows, columns, and the batch sizes for the easy and the hard kind.
 INDEPENDENT = [

@@ -1,0 +1,227 @@
+"""Models of the kinds that people sweep: energy, logistics, metabolism, finance and control."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import highspy
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from bench.workloads import Workload
+
+inf = np.inf
+_BEST_GROWTH = 0.982371812727  # of iJO1366
+
+
+def public_model(path: Path) -> dict:
+    """The arguments of `Problem`, read by HiGHS, with a sparse matrix."""
+    reader = highspy.Highs()
+    reader.silent()
+    reader.readModel(str(path))
+    lp = reader.getLp()
+    columns = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+    return dict(
+        c=np.array(lp.col_cost_),
+        A=sparse.csc_array(columns, shape=(lp.num_row_, lp.num_col_)),
+        row_lower=np.array(lp.row_lower_),
+        row_upper=np.array(lp.row_upper_),
+        lower=np.array(lp.col_lower_),
+        upper=np.array(lp.col_upper_),
+        maximize=lp.sense_ == highspy.ObjSense.kMaximize,
+    )
+
+
+def _daily(rng: Generator, size: int, hours: int, swing: float, noise: float) -> np.ndarray:
+    """Factors around 1 that follow the time of day, with autocorrelated errors."""
+    errors = rng.normal(size=(size, hours))
+    for hour in range(1, hours):
+        errors[:, hour] = 0.8 * errors[:, hour - 1] + 0.6 * errors[:, hour]
+    return (1 + swing * np.sin((np.arange(hours) - 9) * np.pi / 12)) * (1 + noise * errors)
+
+
+def storage(rng: Generator, size: int, hours: int) -> dict:
+    """Hourly dispatch. Columns: two plants, imports, charging, discharging and the charge held."""
+    now, before = np.eye(hours), np.eye(hours, k=-1)
+    supply = np.kron([1, 1, 1, -1, 1, 0], now)
+    battery = np.kron([0, 0, 0, -0.95, 1 / 0.95, 1], now) - np.kron([0, 0, 0, 0, 0, 1], before)
+    load = 100 * _daily(rng, size, hours, 0.3, 0.08)
+    b = np.hstack([load, np.tile(60 * now[0], (size, 1))])
+    c = np.tile(np.repeat([25.0, 70, 0, 0, 1, 0], hours), (size, 1))
+    c[:, 2 * hours : 3 * hours] = 50 * _daily(rng, size, hours, 0.5, 0.2)
+    upper = np.repeat([70.0, 60, 80, 30, 30, 120], hours)
+    return dict(c=c, A=np.vstack([supply, battery]), row_lower=b, row_upper=b, upper=upper)
+
+
+def power_flow(rng: Generator, size: int, grid: dict) -> dict:
+    """The loads, which are the equations' right-hand sides, and the fuel prices vary."""
+    m, n = grid["A"].shape
+    factors = rng.normal(1, 0.08, (size, 1)) * rng.normal(1, 0.05, (size, m))
+    factors[:, grid["row_lower"] != grid["row_upper"]] = 1
+    loads = {side: grid[side] * factors for side in ("row_lower", "row_upper")}
+    return grid | loads | dict(c=grid["c"] * rng.lognormal(0, 0.1, (size, n)))
+
+
+def recourse(rng: Generator, size: int, folder: Path, name: str) -> dict:
+    """The second stage of a stochastic program, with its demands drawn from their own table."""
+    stage = public_model(folder / f"{name}.mps.gz")
+    rows, levels, odds = np.loadtxt(folder / f"{name}_demand.csv", delimiter=",", skiprows=1).T
+    sides = {side: np.tile(stage[side], (size, 1)) for side in ("row_lower", "row_upper")}
+    for row in np.unique(rows).astype(int):
+        own = rows == row
+        demand = rng.choice(levels[own], size, p=odds[own] / odds[own].sum())
+        for side, bounds in sides.items():
+            if np.isfinite(stage[side][row]):
+                bounds[:, row] = demand
+    return stage | sides
+
+
+def flux_ranges(rng: Generator, size: int, cell: dict) -> dict:
+    """Consecutive reactions are minimised, and then maximised, at 90% of the best growth."""
+    n, count = len(cell["c"]), size // 2
+    picked = np.eye(count, n, k=rng.integers(n // 4, n - count))
+    lower = np.where(cell["c"] == 0, cell["lower"], 0.9 * _BEST_GROWTH)
+    return cell | dict(c=np.vstack([picked, -picked]), lower=lower, maximize=False)
+
+
+def knockouts(rng: Generator, size: int, cell: dict) -> dict:
+    closed = np.arange(size), rng.choice(len(cell["c"]), size, replace=False)
+    bounds = {side: np.tile(cell[side], (size, 1)) for side in ("lower", "upper")}
+    bounds["lower"][closed] = bounds["upper"][closed] = 0
+    return cell | bounds
+
+
+def noisy_costs(rng: Generator, size: int, model: dict) -> dict:
+    return model | dict(c=model["c"] * rng.normal(1, 0.02, (size, len(model["c"]))))
+
+
+def median_regression(rng: Generator, size: int, points: int, terms: int) -> dict:
+    """Bootstrap samples. Columns: the coefficients, and each residual's two signs."""
+    X = np.hstack([np.ones((points, 1)), rng.normal(size=(points, terms - 1))])
+    y = X @ rng.normal(size=terms) + rng.standard_t(3, points)
+    sample = rng.integers(points, size=(size, points))
+    A = np.tile(np.hstack([X, np.eye(points), -np.eye(points)]), (size, 1, 1))
+    A[:, :, :terms] = X[sample]
+    is_term = np.arange(terms + 2 * points) < terms
+    lower = np.where(is_term, -inf, 0)
+    return dict(c=1.0 - is_term, A=A, row_lower=y[sample], row_upper=y[sample], lower=lower)
+
+
+def shortfall(rng: Generator, days: int, assets: int) -> dict:
+    """The least mean loss on the worst 5% of days. Columns: weights, a threshold, the excesses."""
+    drift = rng.uniform(2e-4, 1.2e-3, assets)
+    market = 0.007 * rng.standard_t(4, (days, 1)) * rng.uniform(0.5, 1.5, assets)
+    returns = drift + market + rng.standard_t(4, (days, assets)) * rng.uniform(0.004, 0.015, assets)
+    A = np.zeros((days + 2, assets + 1 + days))
+    A[:days] = np.hstack([returns, np.ones((days, 1)), np.eye(days)])
+    A[-2, :assets], A[-1, :assets] = 1, returns.mean(axis=0)
+    return dict(
+        c=np.repeat([0, 1, 20 / days], [assets, 1, days]),
+        A=A,
+        row_lower=np.append(np.zeros(days), [1, np.median(A[-1, :assets])]),
+        row_upper=np.append(np.full(days, inf), [1, inf]),
+        lower=np.repeat([0, -inf, 0], [assets, 1, days]),
+    )
+
+
+def resampled_shortfall(rng: Generator, size: int, days: int, assets: int) -> dict:
+    model = shortfall(rng, days, assets)
+    A = np.tile(model["A"], (size, 1, 1))
+    A[:, :days, :assets] = model["A"][rng.integers(days, size=(size, days)), :assets]
+    return model | dict(A=A)
+
+
+def shortfall_frontier(rng: Generator, size: int, days: int, assets: int) -> dict:
+    """The target return rises from LP to LP."""
+    model = shortfall(rng, days, assets)
+    row_lower = np.tile(model["row_lower"], (size, 1))
+    row_lower[:, -1] = np.linspace(row_lower[0, -1], model["A"][-1, :assets].max() - 1e-6, size)
+    return model | dict(row_lower=row_lower)
+
+
+def control(starts: np.ndarray, steps: int) -> dict:
+    """Steer two coupled masses to rest, in the 1-norm. Columns: states, inputs, their sizes."""
+    motion = np.array([[1, 0.2, 0, 0], [0, 1, 0, 0], [0.02, 0, 1, 0.2], [0, 0.02, 0, 1]])
+    push = np.array([[0.02, 0], [0.2, 0], [0, 0.02], [0, 0.2]])
+    states, both = 4 * steps, 6 * steps
+    A = np.zeros((states + 2 * both, 2 * both))
+    A[:states, :states] = np.eye(states) - np.kron(np.eye(steps, k=-1), motion)
+    A[:states, states:both] = -np.kron(np.eye(steps), push)
+    A[states:] = np.kron([[1, -1], [-1, -1]], np.eye(both))
+    row_upper = np.zeros((len(starts), len(A)))
+    row_upper[:, :4] = starts @ motion.T
+    row_lower = row_upper.copy()
+    row_lower[:, states:] = -inf
+    limits = np.append(np.tile([5.0, 2], 2 * steps), np.ones(2 * steps))
+    return dict(
+        c=np.repeat([0, 1, 0.1], [both, states, 2 * steps]),
+        A=A,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        lower=np.append(-limits, np.zeros(both)),
+        upper=np.append(limits, np.full(both, inf)),
+    )
+
+
+def transport(rng: Generator, size: int, bins: int) -> dict:
+    """The earth mover's distance between two random histograms."""
+    masses = rng.random((size, 2, bins))
+    b = (masses / masses.sum(axis=2, keepdims=True)).reshape(size, 2 * bins)
+    sources, sinks = rng.random((2, bins, 2))
+    c = np.square(sources[:, None] - sinks).sum(axis=2).ravel()
+    A = np.vstack([np.repeat(np.eye(bins), bins, axis=1), np.tile(np.eye(bins), bins)])
+    return dict(c=c, A=A, row_lower=b, row_upper=b)
+
+
+def shortest_paths(rng: Generator, size: int, side: int) -> dict:
+    """From corner to corner of a grid, going east or south."""
+    hop = np.eye(side, side - 1) - np.eye(side, side - 1, k=-1)
+    A = np.hstack([np.kron(np.eye(side), hop), np.kron(hop, np.eye(side))])
+    b = np.zeros(side * side)
+    b[[0, -1]] = 1, -1
+    c = rng.lognormal(0, 0.7, (size, A.shape[1]))
+    return dict(c=c, A=A, row_lower=b, row_upper=b, upper=1.0)
+
+
+def largest_balls(rng: Generator, size: int, faces: int) -> dict:
+    """The largest disc in a polygon. Columns: its centre and its radius."""
+    normals = rng.normal(size=(size, faces, 2))
+    A = np.dstack([normals, np.hypot(normals[..., 0], normals[..., 1])])
+    b = rng.uniform(1, 2, (size, faces))
+    return dict(c=[0.0, 0, 1], A=A, row_upper=b, lower=[-inf, -inf, 0], maximize=True)
+
+
+def _workload(name: str, arguments: dict) -> Workload:
+    return Workload(name, arguments, dict(outputs=("x",)))
+
+
+def applications(data: Path, seed: int) -> Iterator[Workload]:
+    rng, folder = np.random.default_rng(seed), data / "applications"
+    yield _workload("storage, a day", storage(rng, 5000, 24))
+    yield _workload("storage, a week", storage(rng, 500, 168))
+    grid = public_model(folder / "ieee118.mps.gz")
+    yield _workload("power flow, 118 buses", power_flow(rng, 2000, grid))
+    for name in ("ssn", "20term"):
+        yield _workload(f"recourse, {name}", recourse(rng, 1000, folder, name))
+    cell = public_model(folder / "iJO1366.mps.gz")
+    yield _workload("flux ranges, iJO1366", flux_ranges(rng, 600, cell))
+    yield _workload("knockouts, iJO1366", knockouts(rng, 1000, cell))
+    degen2 = public_model(data / "netlib/degen2.mps.gz")
+    yield _workload("degen2 costs", noisy_costs(rng, 500, degen2))
+    yield _workload("median regression", median_regression(rng, 100, 200, 5))
+    yield _workload("shortfall, resampled", resampled_shortfall(rng, 50, 500, 20))
+    yield _workload("shortfall frontier", shortfall_frontier(rng, 500, 500, 20))
+    starts = rng.uniform(-1, 1, (1000, 4)) * [3, 1, 3, 1]
+    yield _workload("predictive control", control(starts, 20))
+    yield _workload("transport, 16 bins", transport(rng, 2000, 16))
+    yield _workload("shortest paths", shortest_paths(rng, 10_000, 5))
+    yield _workload("largest balls", largest_balls(rng, 1000, 1000))
+
+
+def repeated_calls(seed: int) -> Iterator[tuple[Workload, int]]:
+    """A batch, and the number of its LPs that each call gets."""
+    rng = np.random.default_rng(seed)
+    angles = np.outer(np.arange(1000), rng.uniform(0.01, 0.03, 4)) + rng.uniform(0, 6, 4)
+    states = np.sin(angles) * [2, 0.7, 2, 0.7] + rng.normal(0, 0.01, angles.shape)
+    yield _workload("control loop", control(states, 20)), 1
+    yield _workload("training loop", shortest_paths(rng, 9600, 5)), 32
