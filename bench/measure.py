@@ -10,8 +10,8 @@ import numpy as np
 import gpu_simplex as gs
 from bench.peers import Batch, peers_for
 from bench.workloads import Workload
-from gpu_simplex.backend.numba.memory import Pointer
-from gpu_simplex.backend.numba.simd import LANES, load, store
+from gpu_simplex.backend.numba.toolkit.memory import Pointer
+from gpu_simplex.backend.numba.toolkit.simd import LANES, load, store
 
 PEERS = ("GLPK", "HiGHS", "DAQP", "PIQP", "manylp")
 ROUNDS = 5

@@ -1,12 +1,14 @@
 """Solve thousands to millions of small linear programs at once, each answer verified."""
 
+import sys
+
 from gpu_simplex import plot
 from gpu_simplex.analysis.redundancy import redundant_rows
 from gpu_simplex.analysis.sensitivity import ranging
 from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.backend import backends
 from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.codes import Status
+from gpu_simplex.core.codes import Status
 from gpu_simplex.io.reading import read, read_scenarios
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
@@ -15,6 +17,10 @@ from gpu_simplex.solving import solve
 from gpu_simplex.stacking import stack
 
 __version__ = "0.1.0"
+
+# Stored pickles name these modules by the places that they had in version 0.1.
+for _name in ("arrays", "batched", "codes", "variation"):
+    sys.modules[f"{__name__}.{_name}"] = sys.modules[f"{__name__}.core.{_name}"]
 
 __all__ = [
     "BackendUnavailable",

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex import arrays, solving
-from gpu_simplex.arrays import Array
-from gpu_simplex.chunking import Source
-from gpu_simplex.extras import require
+from gpu_simplex import solving
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.core import arrays
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import VECTORS
+from gpu_simplex.core.extras import require
+from gpu_simplex.core.variation import KINDS
 from gpu_simplex.problem import RANKS, Problem
-from gpu_simplex.result import VECTORS, Result, left_out
-from gpu_simplex.variation import KINDS
+from gpu_simplex.result import Result, left_out
 
 dask = require("dask", "dask", "gpu_simplex.dask")
 da = require("dask.array", "dask", "gpu_simplex.dask")

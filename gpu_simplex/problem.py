@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from gpu_simplex import arrays
-from gpu_simplex.arrays import Array, Span
-from gpu_simplex.batched import Batched, Shape, common_shape, index_batch, indexed_shape
-from gpu_simplex.tolerances import DEFAULT_TOL
-from gpu_simplex.variation import Entry, varied_entries
+from gpu_simplex.core import arrays
+from gpu_simplex.core.arrays import Array, Span
+from gpu_simplex.core.batched import Batched, Shape, common_shape, index_batch, indexed_shape
+from gpu_simplex.core.tolerances import DEFAULT_TOL
+from gpu_simplex.core.variation import Axis, Entry, Locator, resolve
 
 #: Each argument's axes per LP.
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
@@ -167,10 +167,13 @@ class Problem:
         """
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
         changes.update(row_lower=row_lower, row_upper=row_upper)
-        varied, batch_shape, tol, span = varied_entries(self, changes)
-        notes = self._notes(lambda array: np.broadcast_to(array, batch_shape))
+        new = resolve(changes, self._locator(), self.batch_shape)
         return self._replace(
-            _varied=self._varied | varied, batch_shape=batch_shape, _tol=tol, _span=span, **notes
+            **self._notes(lambda array: np.broadcast_to(array, new.batch_shape)),
+            batch_shape=new.batch_shape,
+            _varied=self._varied | new.values,
+            _tol=max(self._tol, new.tol),
+            _span=self._span.joined(new.span),
         )
 
     def __getitem__(self, key: Any) -> "Problem":
@@ -203,6 +206,17 @@ class Problem:
         sense = "maximise" if senses.all() else "mixed senses" if senses.any() else "minimise"
         m, n = self.shape
         return f"Problem({sense}, {m} rows x {n} columns, batch_shape={self.batch_shape})"
+
+    def _locator(self) -> Locator:
+        m, n = self.shape
+        rows, columns = Axis("row", self.row_names, m), Axis("column", self.col_names, n)
+        return Locator(rows, columns, self._value)
+
+    def _value(self, entry: Entry) -> Array:
+        """One number of the model, on the host."""
+        if entry in self._varied:
+            return arrays.to_host(self._varied[entry].array)
+        return arrays.to_host(self._arguments[entry.argument].array[(..., *entry.position)])
 
     def _notes(self, reshape: Callable[[Array], Array]) -> dict[str, Array]:
         notes = dict(labels=self.labels, weights=self.weights)

@@ -1,47 +1,16 @@
 """What `solve` returns."""
 
-from collections.abc import Collection, Iterator
-from types import ModuleType
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_simplex.arrays import Array, to_host
-from gpu_simplex.batched import Shape, index_batch, indexed_shape
-from gpu_simplex.codes import Status
-from gpu_simplex.options import one_of
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
+from gpu_simplex.core.codes import VECTORS, Status
 
 if TYPE_CHECKING:
     import pandas
-
-    from gpu_simplex.backend.protocol import Task
-
-#: The fields that every result has, one number per LP.
-SCALARS = dict(
-    status=np.int8, iterations=np.int32, objective=np.float64, residual=np.float64, unique=np.bool_
-)
-#: The fields that `outputs` chooses from.
-VECTORS = ("x", "row_activity", "duals", "reduced_costs", "basis", "ray", "farkas")
-
-
-def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
-    if outputs is None:
-        return VECTORS
-    if isinstance(outputs, str) or not hasattr(outputs, "__iter__"):
-        outputs = [outputs]  # type: ignore[list-item]
-    wanted = [name for name in outputs if name not in (*SCALARS, "success")]
-    return tuple(dict.fromkeys(one_of("each of outputs", name, VECTORS) for name in wanted))
-
-
-def empty_fields(xp: ModuleType, task: "Task") -> dict[str, Array]:
-    """Arrays for a task's results, with one batch axis. Only those of the rays start as zeros."""
-    m, n = task.shape
-    lengths = dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
-    fields = {name: xp.empty(task.size, dtype) for name, dtype in SCALARS.items()}
-    for name in task.outputs:
-        make = xp.zeros if name in ("ray", "farkas") else xp.empty
-        fields[name] = make((task.size, lengths[name]), np.int8 if name == "basis" else float)
-    return fields
 
 
 def left_out(name: str) -> AttributeError:

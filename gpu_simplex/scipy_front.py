@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex import arrays
-from gpu_simplex.arrays import Array
-from gpu_simplex.batched import common_shape
-from gpu_simplex.codes import METHODS, Status
-from gpu_simplex.options import one_of
+from gpu_simplex.call.options import checked_outputs
+from gpu_simplex.core import arrays
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batched import common_shape
+from gpu_simplex.core.codes import METHODS, Status, one_of
+from gpu_simplex.core.tolerances import DEFAULT_TOL
 from gpu_simplex.problem import Problem
-from gpu_simplex.result import Result, checked_outputs
+from gpu_simplex.result import Result
 from gpu_simplex.solving import solve
-from gpu_simplex.tolerances import DEFAULT_TOL
 
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 #: Options of SciPy's solvers that have no bearing on what a verified answer is.

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex import scheduling
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend import choose, usable
-from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
-from gpu_simplex.chunking import Source
-from gpu_simplex.options import checked_options
+from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task, empty_fields
+from gpu_simplex.call import scheduling
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.options import checked_options, checked_outputs
+from gpu_simplex.call.progress import Progress
+from gpu_simplex.call.reuse import with_reuse
+from gpu_simplex.core.arrays import Array
 from gpu_simplex.problem import Problem
-from gpu_simplex.progress import Progress
-from gpu_simplex.result import Result, checked_outputs, empty_fields
-from gpu_simplex.reuse import with_reuse
+from gpu_simplex.result import Result
 
 
 def solve(

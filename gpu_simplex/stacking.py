@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex import arrays
-from gpu_simplex.batched import common_shape
+from gpu_simplex.core import arrays
+from gpu_simplex.core.batched import common_shape
 from gpu_simplex.problem import RANKS, Problem
 
 _PADDING = {"row_lower": -np.inf, "row_upper": np.inf}

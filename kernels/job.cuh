@@ -51,7 +51,7 @@ struct Launch {
   long long stride, shared_size, global_size;
 };
 
-// Mirrors gpu_simplex.tolerances.Attempt.
+// Mirrors gpu_simplex.core.tolerances.Attempt.
 struct Attempt {
   double start, method, slack, noise, pivot, accept, accept_ray, margin, budget;
 };

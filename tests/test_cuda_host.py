@@ -11,10 +11,10 @@ import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import devices, host, layout
 from gpu_simplex.backend.cuda.launch import Launcher, variant_for
-from gpu_simplex.chunking import Source
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.options import checked_options
 from gpu_simplex.cli import main
-from gpu_simplex.options import checked_options
-from gpu_simplex.tolerances import MAX_ENTRIES
+from gpu_simplex.core.tolerances import MAX_ENTRIES
 from tests import generators as make
 from tests import rounded
 from tests.oracle import assert_agrees, assert_same_bits

@@ -6,12 +6,12 @@ import sys
 
 import pytest
 
-from gpu_simplex import cores
-from gpu_simplex.options import checked_options
+from gpu_simplex.call import cores
+from gpu_simplex.call.options import checked_options
 
 #: A kernel that compiles at once, through the same code as the real ones.
 KERNEL = """
-from gpu_simplex.backend.numba.compiling import Kernel
+from gpu_simplex.backend.numba.toolkit.compiling import Kernel
 
 @Kernel
 def add(first, second):

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
-from gpu_simplex.arrays import checked_span
+from gpu_simplex.core.arrays import checked_span
 
 C, A, B = [-3, -4], [[1, 2], [1, 1]], [6, 4]
 BASE = dict(c=C, A=A, row_upper=B)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.state import Data, load_data
-from gpu_simplex.chunking import Source
-from gpu_simplex.options import checked_options
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.options import checked_options
+from gpu_simplex.core.arrays import Array
 from gpu_simplex.problem import Problem
 
 _ENTRIES = 1 << 21

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.analysis.pieces import pieces
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.state import Data
-from gpu_simplex.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 

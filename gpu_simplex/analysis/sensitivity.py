@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_simplex.analysis.pieces import pieces
-from gpu_simplex.arrays import Array, to_host
 from gpu_simplex.backend.numpy.choose import dual_ratios, primal_ratios, ratios
 from gpu_simplex.backend.numpy.driver import start
 from gpu_simplex.backend.numpy.state import Data, Rules, State
+from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
-from gpu_simplex.codes import Status
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import Status
 from gpu_simplex.io.text import printable
 from gpu_simplex.problem import Problem, names_of
 

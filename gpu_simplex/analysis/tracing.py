@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.analysis.steps import Step, Tableau, Trace
-from gpu_simplex.arrays import Array, to_host
 from gpu_simplex.backend.numpy import driver, inverse, load
 from gpu_simplex.backend.numpy.simplex import Move, search
-from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data
-from gpu_simplex.chunking import Source
-from gpu_simplex.codes import INFEASIBLE, UNBOUNDED, UNFINISHED, Status
-from gpu_simplex.options import checked_options
+from gpu_simplex.backend.numpy.state import Data, State, load_data, rules_for
+from gpu_simplex.backend.protocol import empty_fields
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.options import checked_options
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED, UNFINISHED, Status
 from gpu_simplex.problem import Problem, names_of
-from gpu_simplex.result import empty_fields
 
 #: A trace keeps every tableau, so it stops before they hold more entries than this.
 _MOST_ENTRIES = 50_000_000
@@ -59,7 +59,7 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
     if exact:
         data, offset = _in_fractions(problem, data, int(sense[0]))
     recorder = _Recorder(problem, data, int(sense[0]), offset, exact)
-    chosen = Rules(*options[:5], min_pivot=0, scaled=False, observer=recorder)
+    chosen = rules_for(options)._replace(min_pivot=0, scaled=False, observer=recorder)
     with np.errstate(all="ignore"):
         if not exact:
             out = empty_fields(np, task)

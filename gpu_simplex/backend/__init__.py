@@ -5,7 +5,7 @@ from functools import cache
 from typing import cast
 
 from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
-from gpu_simplex.options import one_of
+from gpu_simplex.core.codes import one_of
 
 NAMES = ("cuda", "numba", "numpy")
 

@@ -5,11 +5,11 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex import codes
-from gpu_simplex.arrays import Array, to_host
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
-from gpu_simplex.result import SCALARS, VECTORS
-from gpu_simplex.tolerances import attempts
+from gpu_simplex.core import codes
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.codes import SCALARS, VECTORS
+from gpu_simplex.core.tolerances import attempts
 
 #: With fewer non-zeros than this, skipping zeros beats vector arithmetic.
 SPARSE_SHARE = 0.15

@@ -1,17 +1,45 @@
 """What a backend is given, and what it has to offer."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_simplex.arrays import Array
-from gpu_simplex.options import Options
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import SCALARS
+from gpu_simplex.core.tolerances import DEFAULT_TOL
+
+NO_TARGETS = np.empty(0, np.int64)
 
 
 class BackendUnavailable(RuntimeError):
     """A backend cannot run here. The message says how to get it."""
+
+
+class Options(NamedTuple):
+    """Those of `solve`, checked."""
+
+    max_iter: int
+    method: str = "auto"
+    pricing: str = "steepest"
+    ties: str = "harris"
+    phase1: str = "auto"
+    seed: int = 0
+    tol: float = DEFAULT_TOL
+    threads: int = 1
+    device: Any = None
+
+    @property
+    def textbook_rules(self) -> list[str]:
+        """The chosen rules that only the NumPy backend has."""
+        rules = ["pricing='greatest'"] if self.pricing == "greatest" else []
+        if self.ties != "harris":
+            rules.append(f"ties={self.ties!r}")
+        if self.phase1 != "auto":
+            rules.append(f"phase1={self.phase1!r}")
+        return rules
 
 
 class Chunk(NamedTuple):
@@ -64,17 +92,17 @@ class Task(NamedTuple):
     size: int
     options: Options
     outputs: tuple[str, ...]
-    #: The varied entries, as positions in the concatenation of c, lower, row_lower, upper,
-    #: row_upper and the flattened A.
-    targets: NDArray[np.int64]
-    #: The matrix, if all LPs have the same apart from varied coefficients.
-    matrix: Array | None
-    #: Whether the caller gave a basis. Any other `Chunk.basis` is only advice.
-    warm: bool
-    #: The GPU that holds the inputs, and is to hold the results.
-    resident: int | None
     #: The bytes that one LP adds to a chunk and its outputs.
     bytes_per_lp: int
+    #: The varied entries, as positions in the concatenation of c, lower, row_lower, upper,
+    #: row_upper and the flattened A.
+    targets: NDArray[np.int64] = NO_TARGETS
+    #: The matrix, if all LPs have the same apart from varied coefficients.
+    matrix: Array | None = None
+    #: Whether the caller gave a basis. Any other `Chunk.basis` is only advice.
+    warm: bool = False
+    #: The GPU that holds the inputs, and is to hold the results.
+    resident: int | None = None
     anchors: Anchors | None = None
 
     @property
@@ -87,6 +115,17 @@ class Task(NamedTuple):
         """A rough cost of one LP, in tableau entries updated: 10**10 take a core a second."""
         m, n = self.shape
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
+
+
+def empty_fields(xp: ModuleType, task: Task) -> dict[str, Array]:
+    """Arrays for a task's results, with one batch axis. Only those of the rays start as zeros."""
+    m, n = task.shape
+    lengths = dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
+    fields = {name: xp.empty(task.size, dtype) for name, dtype in SCALARS.items()}
+    for name in task.outputs:
+        make = xp.zeros if name in ("ray", "farkas") else xp.empty
+        fields[name] = make((task.size, lengths[name]), np.int8 if name == "basis" else float)
+    return fields
 
 
 #: Solves a chunk into the arrays of `Result`'s fields. `ray` and `farkas` start as zeros.

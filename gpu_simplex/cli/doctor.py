@@ -10,7 +10,7 @@ import numpy as np
 from gpu_simplex import __version__, backend
 from gpu_simplex.backend.cuda import devices
 from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.cores import default_threads, usable_cores
+from gpu_simplex.call.cores import default_threads, usable_cores
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 

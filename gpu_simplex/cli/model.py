@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex import codes, options
-from gpu_simplex.batched import Batched
+from gpu_simplex.call import options
+from gpu_simplex.core import codes
+from gpu_simplex.core.batched import Batched
 from gpu_simplex.io.reading import read
 from gpu_simplex.problem import Problem
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_simplex.analysis.steps import Trace
 from gpu_simplex.cli.summary import Summary
-from gpu_simplex.extras import require
+from gpu_simplex.core.extras import require
 from gpu_simplex.io.output import check_target, replacing
 from gpu_simplex.plot import polygon, sweeps
 from gpu_simplex.problem import Problem

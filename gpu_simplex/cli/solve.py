@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend import NAMES
+from gpu_simplex.call.progress import Progress
 from gpu_simplex.cli import model, picture
 from gpu_simplex.cli.summary import Summary, figure
-from gpu_simplex.codes import Status
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import Status
 from gpu_simplex.io.output import check_target
 from gpu_simplex.io.text import printable
 from gpu_simplex.problem import Problem, names_of
-from gpu_simplex.progress import Progress
 from gpu_simplex.result import Result
 from gpu_simplex.solving import solve
 

@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
-from gpu_simplex.codes import BASIC, Status
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import BASIC, Status
 from gpu_simplex.io.text import printable
 from gpu_simplex.problem import Problem, names_of
 from gpu_simplex.result import Result

@@ -4,7 +4,7 @@ import argparse
 
 from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.cli import model, picture
-from gpu_simplex.codes import Status
+from gpu_simplex.core.codes import Status
 from gpu_simplex.plot import polygon
 
 

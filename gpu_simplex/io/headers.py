@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from gpu_simplex.core.variation import KINDS, Axis, Entry
 from gpu_simplex.io.text import FileError, PathLike, quoted
 from gpu_simplex.problem import Problem
-from gpu_simplex.variation import KINDS, Axis, Entry, Locator
 
 #: Besides the kinds of change: a label, a weight, and a column with no header.
 SCENARIO, WEIGHT, UNNAMED = "scenario", "weight", "unnamed"
@@ -29,7 +29,7 @@ class Headers:
     """Reads headers against a model. Spaces and letter case matter only where names need them."""
 
     def __init__(self, problem: Problem) -> None:
-        self.locator = Locator(problem)
+        self.locator = problem._locator()
         self._loose: dict[tuple[str, str], list[str]] = {}
         for axis in (self.locator.rows, self.locator.columns):
             for name in axis.positions:

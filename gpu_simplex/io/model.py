@@ -6,7 +6,7 @@ from array import array
 
 import numpy as np
 
-from gpu_simplex.arrays import check_size
+from gpu_simplex.core.arrays import check_size
 from gpu_simplex.io.text import quoted
 from gpu_simplex.problem import Problem
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from gpu_simplex.arrays import Array
+from gpu_simplex.core.arrays import Array
 from gpu_simplex.io.output import replacing
 from gpu_simplex.io.text import PathLike
 

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_simplex.arrays import Array
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL
 from gpu_simplex.io.headers import SCENARIO, UNNAMED, WEIGHT, Header, Headers
 from gpu_simplex.io.numerals import AMBIGUOUS, is_number
 from gpu_simplex.io.tables import Cells, Delimited, Parquet
 from gpu_simplex.io.text import FileError, PathLike, quoted
 from gpu_simplex.problem import Problem
-from gpu_simplex.tolerances import COARSE_TOLS, DEFAULT_TOL
 
 _BLOCK_ROWS, _BLOCK_NUMBERS = 32_768, 2_000_000
 

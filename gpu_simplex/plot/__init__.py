@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.analysis.steps import Trace
-from gpu_simplex.arrays import to_host
-from gpu_simplex.extras import require
+from gpu_simplex.core.arrays import to_host
+from gpu_simplex.core.extras import require
 from gpu_simplex.plot import polygon, sweeps
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.analysis.steps import Trace
-from gpu_simplex.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.problem import Problem, names_of
 
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.arrays import Array, to_host
-from gpu_simplex.codes import BASIC, Status
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.codes import BASIC, Status
+from gpu_simplex.core.variation import Entry
 from gpu_simplex.problem import Problem, names_of
 from gpu_simplex.result import Result
-from gpu_simplex.variation import Entry
 
 #: More points than this only hide each other.
 MOST_POINTS = 20_000

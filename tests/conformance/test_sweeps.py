@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex import reuse as pilot
+from gpu_simplex.call import reuse as pilot
 from tests import generators as make
 from tests import public
 from tests.oracle import assert_agrees, assert_certified, highs

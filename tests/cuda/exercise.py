@@ -5,9 +5,9 @@ from unittest import mock
 import numpy as np
 
 import gpu_simplex as gs
-from gpu_simplex import reuse
 from gpu_simplex.backend import job
-from gpu_simplex.tolerances import attempts
+from gpu_simplex.call import reuse
+from gpu_simplex.core.tolerances import attempts
 from tests import generators as make
 from tests import rounded
 from tests.oracle import assert_certified

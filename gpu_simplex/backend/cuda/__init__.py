@@ -3,8 +3,7 @@
 import warnings
 
 from gpu_simplex.backend.cuda import devices, host, selfcheck
-from gpu_simplex.backend.protocol import BackendUnavailable, Plan, Task
-from gpu_simplex.options import Options
+from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 
 NAME = "cuda"
 REUSES = True

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.extras import install_command
+from gpu_simplex.core.extras import install_command
 
 
 class Limits(NamedTuple):

@@ -2,11 +2,11 @@
 
 import importlib
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.launch import Launcher, variant_for
 from gpu_simplex.backend.cuda.layout import Variant
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Plan, Task
+from gpu_simplex.core.arrays import Array
 
 #: While one worker's chunk is being solved, the other's is being copied.
 _WORKERS_PER_DEVICE = 2

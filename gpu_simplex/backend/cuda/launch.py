@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.cuda import layout, source
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.job import describe, tables_for
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
+from gpu_simplex.core.arrays import Array
 
 
 class Launch(NamedTuple):

@@ -6,15 +6,12 @@ from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.host import Worker
 from gpu_simplex.backend.cuda.launch import variant_for
 from gpu_simplex.backend.cuda.layout import Variant
-from gpu_simplex.backend.protocol import BackendUnavailable, Task
-from gpu_simplex.chunking import Source
-from gpu_simplex.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.options import checked_options
-from gpu_simplex.problem import Problem
-from gpu_simplex.result import empty_fields
+from gpu_simplex.backend.protocol import BackendUnavailable, Chunk, Options, Task, empty_fields
+from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 
 inf, nan = np.inf, np.nan
-_A = [[3, 1], [1, 2]]
+_A = np.array([[3.0, 1], [1, 2]])
+_OPTIONS = Options(max_iter=100)
 #: Costs, the rows' lower and upper bounds, and the answer: primal, dual, and both kinds of ray.
 _CASES = [
     ([-4, -3], [-inf, -inf], [9, 8], OPTIMAL, -17),
@@ -25,12 +22,13 @@ _CASES = [
 
 
 def _fault(device: Device, variant: Variant) -> str | None:
-    c, lower, upper, status, objective = zip(*_CASES * 2, strict=True)
-    source = Source(Problem(c, _A, lower, upper))
-    task = source.task(checked_options((2, 2)), ())
+    c, lower, upper, status, objective = (np.array(a, float) for a in zip(*_CASES * 2, strict=True))
+    columns, zero = (np.zeros((1, 2)), np.full((1, 2), inf)), np.zeros(1)
+    chunk = Chunk(len(c), c, _A[None], lower, upper, *columns, zero, zero, basis=None, varied=None)
+    task = Task(_A.shape, chunk.size, _OPTIONS, outputs=(), bytes_per_lp=0, matrix=_A)
     out = empty_fields(np, task)
     try:
-        Worker(device, task, variant)(source.take(slice(0, task.size)), out)
+        Worker(device, task, variant)(chunk, out)
     except Exception as error:  # from the compiler, the driver or the device
         return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
     right = np.allclose(out["objective"], objective, rtol=1e-12, equal_nan=True)

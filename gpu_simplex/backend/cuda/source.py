@@ -4,8 +4,8 @@ import re
 from functools import cache
 from pathlib import Path
 
-from gpu_simplex import codes, tolerances
 from gpu_simplex.backend.cuda import layout
+from gpu_simplex.core import codes, tolerances
 
 KERNEL = "solve_chunk"
 

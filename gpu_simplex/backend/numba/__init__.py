@@ -7,11 +7,10 @@ from types import ModuleType
 
 import numpy as np
 
-from gpu_simplex.arrays import to_host
 from gpu_simplex.backend.job import SPARSE_SHARE
-from gpu_simplex.backend.numba import faults
-from gpu_simplex.backend.protocol import BackendUnavailable, Plan, Task
-from gpu_simplex.options import Options
+from gpu_simplex.backend.numba.toolkit import faults
+from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
+from gpu_simplex.core.arrays import to_host
 
 NAME = "numba"
 REUSES = True

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.job import SPARSE_SHARE, Job, describe, tables_for
-from gpu_simplex.backend.numba import anchors
-from gpu_simplex.backend.numba.kernel import solve_chunk, solve_chunk_revised
 from gpu_simplex.backend.numba.lanes.block import block_layout
+from gpu_simplex.backend.numba.lanes.regions import region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
 from gpu_simplex.backend.numba.lanes.small import solve_small_chunk
-from gpu_simplex.backend.numba.records import LANES, Buffer, address_of
-from gpu_simplex.backend.numba.workspace import work_layout
-from gpu_simplex.backend.protocol import Anchors, Chunk, Plan, Task
-from gpu_simplex.result import empty_fields
-from gpu_simplex.tolerances import Attempt
+from gpu_simplex.backend.numba.steps.anchors import capture
+from gpu_simplex.backend.numba.steps.workspace import work_layout
+from gpu_simplex.backend.numba.tableau.kernel import solve_chunk, solve_chunk_revised
+from gpu_simplex.backend.numba.toolkit.records import LANES, Buffer, Stored, address_of
+from gpu_simplex.backend.protocol import Anchors, Chunk, Plan, Task, empty_fields
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.tolerances import Attempt
 
 _CHUNK_BYTES = 8 << 20
 # In the units of `Task.work`.
@@ -72,13 +72,13 @@ class _Solver:
                 self.task, given.centre._replace(basis=basis[None]), out, self.tables, address_of
             )
             _call(self.general.compiled(), job._replace(attempt_count=0), work)
-            captured.append(anchors.capture(work))
+            captured.append(capture(work))
             if given.coverage:
-                regions.append(anchors.region(captured[-1], work, slack))
-        self.anchors = anchors.Stored(captured)
+                regions.append(region(captured[-1], work, slack))
+        self.anchors = Stored(captured)
         self.work_fields["anchors"] = address_of(self.anchors.table)
         if regions:
-            self.fast, self.regions = screen_chunk.compiled(), anchors.Stored(regions)
+            self.fast, self.regions = screen_chunk.compiled(), Stored(regions)
             self.block_fields = dict(
                 regions=address_of(self.regions.table), region_count=len(regions)
             )

@@ -2,8 +2,7 @@
 
 from functools import partial
 
-from gpu_simplex.backend.protocol import Plan, Task
-from gpu_simplex.options import Options
+from gpu_simplex.backend.protocol import Options, Plan, Task
 
 NAME = "numpy"
 REUSES = False

@@ -12,11 +12,11 @@ If that proves too little, tolerance is spent to remove the flaw instead.
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.pivot import exchange, refine_prices, refine_values, without_noise
 from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
-from gpu_simplex.codes import INFEASIBLE, UNBOUNDED
-from gpu_simplex.tolerances import (
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED
+from gpu_simplex.core.tolerances import (
     AGREEMENT,
     CORRECTIONS,
     FIRST_GUESS,

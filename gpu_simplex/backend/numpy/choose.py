@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.state import State
-from gpu_simplex.tolerances import BLAND_PIVOT_SHARE, BLAND_STEPS, RULE_STEPS
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.tolerances import BLAND_PIVOT_SHARE, BLAND_STEPS, RULE_STEPS
 
 
 def best(eligible: Array, score: Array) -> Array:

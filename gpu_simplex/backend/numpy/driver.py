@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy import careful, inverse, load, tableau
 from gpu_simplex.backend.numpy.pivot import refresh
 from gpu_simplex.backend.numpy.scaling import scale_factors
 from gpu_simplex.backend.numpy.simplex import search
-from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data
+from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data, rules_for
 from gpu_simplex.backend.numpy.verify import Certificate, certify
 from gpu_simplex.backend.protocol import Chunk, Task
-from gpu_simplex.codes import (
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import (
     AT_LOWER,
     AT_UPPER,
     AT_ZERO,
@@ -23,7 +23,7 @@ from gpu_simplex.codes import (
     OPTIMAL,
     UNBOUNDED,
 )
-from gpu_simplex.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt, attempts
+from gpu_simplex.core.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt, attempts
 
 
 def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough: bool) -> State:
@@ -115,7 +115,7 @@ def _attempt(
 def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> None:
     with np.errstate(all="ignore"):
         data, sense = load_data(task, chunk)
-        solve_data(task, chunk.basis, data, Rules(*task.options[:5]), out)
+        solve_data(task, chunk.basis, data, rules_for(task.options), out)
         out["objective"][:] = out["objective"] * sense + chunk.offset
         for name in {"duals", "reduced_costs"} & set(out):
             out[name][:] = out[name] * sense[:, None] + 0.0

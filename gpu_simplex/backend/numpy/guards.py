@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.pivot import refine_values
 from gpu_simplex.backend.numpy.state import Data, State
-from gpu_simplex.tolerances import (
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.tolerances import (
     CHECK_EVERY,
     DRIFT_SHARE,
     GOLDEN,

@@ -6,9 +6,9 @@ worked out from it when needed.
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.state import State, times, transposed_times
 from gpu_simplex.backend.numpy.tableau import add_outer
+from gpu_simplex.core.arrays import Array
 
 
 def first_table(matrix: Array) -> tuple[Array, Array]:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.pivot import exchange, refresh, without_noise
 from gpu_simplex.backend.numpy.state import Data, Rules, State, shared, times
-from gpu_simplex.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
-from gpu_simplex.tolerances import FAR_BOUND, UNIT_FLOOR
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
+from gpu_simplex.core.tolerances import FAR_BOUND, UNIT_FLOOR
 
 
 def crossed(data: Data) -> Array:

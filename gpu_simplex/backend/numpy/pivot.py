@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
-from gpu_simplex.tolerances import DROP_SHARE
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.tolerances import DROP_SHARE
 
 
 def without_noise(s: State, entries: Array) -> Array:

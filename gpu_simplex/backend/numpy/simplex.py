@@ -6,13 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy import choose, textbook
 from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
 from gpu_simplex.backend.numpy.pivot import exchange, without_noise
 from gpu_simplex.backend.numpy.state import Data, PerLP, State
-from gpu_simplex.codes import DRIFTED, INFEASIBLE, ITERATION_LIMIT, OPTIMAL, UNBOUNDED, UNFINISHED
-from gpu_simplex.tolerances import FLIP_RANGE, WIDE, WIDE_DOUBT
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import (
+    DRIFTED,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    OPTIMAL,
+    UNBOUNDED,
+    UNFINISHED,
+)
+from gpu_simplex.core.tolerances import FLIP_RANGE, WIDE, WIDE_DOUBT
 
 
 @dataclass

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
-from gpu_simplex.backend.protocol import Chunk, Task
+from gpu_simplex.backend.protocol import Chunk, Options, Task
+from gpu_simplex.core.arrays import Array
 
 
 @dataclass
@@ -72,6 +72,10 @@ class Rules(NamedTuple):
     careful: bool = False
     #: Called with the state and the move before each step, and with no move after the search.
     observer: Any = None
+
+
+def rules_for(options: Options) -> Rules:
+    return Rules(options.method, options.pricing, options.ties, options.phase1, options.seed)
 
 
 @dataclass

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy import choose
 from gpu_simplex.backend.numpy.state import State
+from gpu_simplex.core.arrays import Array
 
 
 def price_columns(s: State, prices: Array, slack: Array, phase1: bool) -> Array:

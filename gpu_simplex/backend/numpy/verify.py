@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_simplex.arrays import Array
 from gpu_simplex.backend.numpy.pivot import refine_prices, refine_values
 from gpu_simplex.backend.numpy.state import Data, PerLP, State, times, transposed_times
-from gpu_simplex.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.tolerances import (
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.tolerances import (
     CANCELLED_SHARE,
     GAP_FLOOR,
     RAY_CUTS,

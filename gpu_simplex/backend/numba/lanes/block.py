@@ -7,10 +7,10 @@ from functools import lru_cache
 from math import inf, nan
 
 from gpu_simplex.backend.job import Doubles, Job, Longs
-from gpu_simplex.backend.numba.compiling import inline, step
-from gpu_simplex.backend.numba.memory import present
-from gpu_simplex.backend.numba.records import LANES, Layout, lay_out
-from gpu_simplex.backend.numba.simd import (
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.memory import present
+from gpu_simplex.backend.numba.toolkit.records import LANES, Layout, lay_out
+from gpu_simplex.backend.numba.toolkit.simd import (
     Mask,
     lanes_below,
     load,
@@ -21,7 +21,7 @@ from gpu_simplex.backend.numba.simd import (
     store_upto,
     where,
 )
-from gpu_simplex.codes import OPTIMAL, UNFINISHED
+from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
 
 
 class Block:

@@ -3,14 +3,23 @@
 from math import inf
 
 from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.anchors import Region
-from gpu_simplex.backend.numba.compiling import Kernel, inline
 from gpu_simplex.backend.numba.lanes.block import Block, load_block, unload_block
+from gpu_simplex.backend.numba.lanes.regions import Region
 from gpu_simplex.backend.numba.lanes.verify import certify_block
-from gpu_simplex.backend.numba.memory import record_at
-from gpu_simplex.backend.numba.simd import LANES, Mask, Vector, bits_of, load, spread, store, where
-from gpu_simplex.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
-from gpu_simplex.tolerances import Attempt
+from gpu_simplex.backend.numba.toolkit.compiling import Kernel, inline
+from gpu_simplex.backend.numba.toolkit.memory import record_at
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    Mask,
+    Vector,
+    bits_of,
+    load,
+    spread,
+    store,
+    where,
+)
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
+from gpu_simplex.core.tolerances import Attempt
 
 _job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region, Attempt))
 

@@ -6,9 +6,9 @@ LP's own pivot row and column is done lane by lane. A lane that has finished sta
 
 from math import inf
 
-from gpu_simplex.backend.numba.compiling import inline, step
 from gpu_simplex.backend.numba.lanes.block import Block
-from gpu_simplex.backend.numba.simd import (
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Mask,
     bits_of,
@@ -19,7 +19,7 @@ from gpu_simplex.backend.numba.simd import (
     store,
     where,
 )
-from gpu_simplex.codes import ITERATION_LIMIT, OPTIMAL, UNFINISHED
+from gpu_simplex.core.codes import ITERATION_LIMIT, OPTIMAL, UNFINISHED
 
 
 @inline

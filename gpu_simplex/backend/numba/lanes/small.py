@@ -3,16 +3,16 @@
 from math import inf
 
 from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.compiling import Kernel, inline
 from gpu_simplex.backend.numba.lanes.block import Block, interleave, load_block, unload_block
 from gpu_simplex.backend.numba.lanes.simplex import search
 from gpu_simplex.backend.numba.lanes.verify import certify_block
-from gpu_simplex.backend.numba.load import resting_place
-from gpu_simplex.backend.numba.memory import record_at
-from gpu_simplex.backend.numba.scaling import normaliser
-from gpu_simplex.backend.numba.simd import LANES, larger, load, spread, store, where
-from gpu_simplex.codes import AT_ZERO, BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.tolerances import Attempt
+from gpu_simplex.backend.numba.steps.load import resting_place
+from gpu_simplex.backend.numba.steps.vectors import normaliser
+from gpu_simplex.backend.numba.toolkit.compiling import Kernel, inline
+from gpu_simplex.backend.numba.toolkit.memory import record_at
+from gpu_simplex.backend.numba.toolkit.simd import LANES, larger, load, spread, store, where
+from gpu_simplex.core.codes import AT_ZERO, BASIC, OPTIMAL, UNFINISHED
+from gpu_simplex.core.tolerances import Attempt
 
 _job_at, _block_at, _attempt_at = map(record_at, (Job, Block, Attempt))
 

@@ -3,10 +3,11 @@
 from math import inf
 
 from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.compiling import inline, step
 from gpu_simplex.backend.numba.lanes.block import Block
-from gpu_simplex.backend.numba.memory import present
-from gpu_simplex.backend.numba.simd import (
+from gpu_simplex.backend.numba.steps.verify import is_drowned, quick_gap_size, worse
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.memory import present
+from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Vector,
     lanes_below,
@@ -17,9 +18,8 @@ from gpu_simplex.backend.numba.simd import (
     store,
     where,
 )
-from gpu_simplex.backend.numba.verify import is_drowned, quick_gap_size, worse
-from gpu_simplex.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.tolerances import UNIQUE_SHARE
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
+from gpu_simplex.core.tolerances import UNIQUE_SHARE
 
 
 @inline

@@ -1,0 +1,122 @@
+"""Pricing and the ratio tests: which variables enter and leave the basis."""
+
+from math import inf
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.steps.workspace import Work
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    Vector,
+    consider,
+    larger,
+    load,
+    min_of,
+    no_candidates,
+    smaller,
+    spread,
+    store,
+    sum_of,
+    where,
+    winner,
+)
+from gpu_simplex.core.codes import BLAND
+from gpu_simplex.core.tolerances import BLAND_PIVOT_SHARE, WIDE, WIDE_DOUBT
+
+
+@step
+def price_columns(w: Work, prices: Doubles, slack: float) -> int:
+    """The column that should enter in the primal method, or -1 if none would help."""
+    best = no_candidates()
+    for j in range(0, w.width, LANES):
+        price, value = load(prices, j), load(w.value, j)
+        rises = (price < -slack) & (value < load(w.high, j))
+        falls = (price > slack) & (value > load(w.low, j))
+        merit = where(w.rule == BLAND, 1.0, price * price)
+        best = consider(best, rises | falls, merit / load(w.weight, j), j)
+    return winner(best)
+
+
+@step
+def price_rows(w: Work) -> int:
+    """The row that should leave in the dual method, or -1 if all are within their bounds."""
+    best = no_candidates()
+    for p in range(w.width, w.total, LANES):
+        value = load(w.value, p)
+        error = larger(load(w.low, p) - value, value - load(w.high, p))
+        merit = where(w.rule == BLAND, 1.0, error * error)
+        best = consider(best, error > w.bound_slack, merit / load(w.weight, p), p - w.width)
+    return winner(best)
+
+
+@inline
+def is_wide_and_unpriced(w: Work) -> bool:
+    """Whether phase 1 is likely to be shorter than the dual method."""
+    doubts = spread(0.0)
+    for j in range(0, w.width if w.n >= WIDE * w.m else 0, LANES):
+        price, value = load(w.price, j), load(w.value, j)
+        rises = (price <= w.cost_slack) & (value < load(w.high, j))
+        falls = (price >= -w.cost_slack) & (value > load(w.low, j))
+        doubts += where(rises | falls, 1.0, 0.0)
+    return WIDE_DOUBT * sum_of(doubts) > w.n
+
+
+@inline
+def _relaxed_ratio(room: Vector, rate: Vector, slack: float) -> Vector:
+    return where(rate > 0.0, larger(room + slack, 0.1 * slack) / rate, inf)
+
+
+@step
+def _largest_pivot(w: Work, first: int, end: int, limit: float) -> int:
+    """Harris's second pass: the largest pivot whose own ratio is within the relaxed `limit`."""
+    if not limit < inf:
+        return -1
+    limit *= 1.0 + 1e-15
+    best = no_candidates()
+    for p in range(first, end, LANES):
+        rate = load(w.rate, p)
+        best = consider(best, (rate > 0.0) & (load(w.room, p) <= limit * rate), rate, p - first)
+    chosen = winner(best)
+    if w.rule != BLAND or chosen < 0:
+        return chosen
+    least, best = BLAND_PIVOT_SHARE * w.rate[first + chosen], no_candidates()
+    for p in range(first, end, LANES):
+        rate = load(w.rate, p)
+        tied = (rate > least) & (load(w.room, p) <= limit * rate)
+        best = consider(best, tied, 1.0 / load(w.weight, p), p - first)
+    return winner(best)
+
+
+@step
+def primal_ratio_test(w: Work, sign: float, violation: float) -> int:
+    """The row that first reaches a bound as the fetched column moves by `sign`, or -1.
+
+    A variable more than `violation` outside a bound may move further out, and stops on reaching
+    that bound. This is for phase 1.
+    """
+    limit = spread(inf)
+    for p in range(w.width, w.total, LANES):
+        entry, value = load(w.column, p - w.width) * sign, load(w.value, p)
+        above, below = value - load(w.low, p), load(w.high, p) - value
+        ahead, behind = where(entry > 0.0, below, above), where(entry > 0.0, above, below)
+        room = where(behind < -violation, -behind, where(ahead < -violation, inf, ahead))
+        rate = where(abs(entry) > w.min_pivot, abs(entry), 0.0)
+        store(w.room, p, room)
+        store(w.rate, p, rate)
+        limit = smaller(_relaxed_ratio(room, rate, w.bound_slack), limit)
+    return _largest_pivot(w, w.width, w.total, min_of(limit))
+
+
+@step
+def dual_ratio_test(w: Work, sign: float) -> int:
+    """The column whose price first reaches zero as the fetched row moves by `sign`, or -1."""
+    limit = spread(inf)
+    for j in range(0, w.width, LANES):
+        entry, value, guide = load(w.row, j) * sign, load(w.value, j), load(w.guide, j)
+        rises = (entry > w.min_pivot) & (value < load(w.high, j))
+        falls = (entry < -w.min_pivot) & (value > load(w.low, j))
+        room, rate = where(rises, guide, -guide), where(rises | falls, abs(entry), 0.0)
+        store(w.room, j, room)
+        store(w.rate, j, rate)
+        limit = smaller(_relaxed_ratio(room, rate, w.cost_slack), limit)
+    return _largest_pivot(w, 0, w.width, min_of(limit))

@@ -1,0 +1,72 @@
+"""The steps that depend on the form in which a kernel keeps the matrix and the tableau.
+
+The tableau gives the basic variables in terms of the non-basic ones, scaled and by position.
+Each kernel's folder implements these for its own kind of `Work`.
+"""
+
+# mypy: disable-error-code="empty-body"
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.steps.anchors import Anchor
+from gpu_simplex.backend.numba.steps.workspace import Work
+from gpu_simplex.backend.numba.toolkit.compiling import abstract
+
+
+@abstract
+def scale_matrix(w: Work, thorough: int) -> None:
+    """Set `scale` and `inverse` for `matrix`, and the norms for the basis of all rows."""
+
+
+@abstract
+def multiply(w: Work) -> None:
+    """Set the rows of `point` to ``A @ x``, where `x` is its columns, and of `point_size`."""
+
+
+@abstract
+def multiply_transposed(w: Work, cost_share: float) -> None:
+    """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
+
+
+@abstract
+def begin(w: Work) -> None:
+    """Take up the basis of all rows."""
+
+
+@abstract
+def install(w: Work) -> None:
+    """Go from the basis of all rows to the `wanted` one, or to a repair of it that is regular."""
+
+
+@abstract
+def borrow_anchor(w: Work, anchor: Anchor) -> None:
+    """Take up an anchor's tableau, and pass the changes in `held` through it."""
+
+
+@abstract
+def fetch_row(w: Work, r: int) -> None:
+    """Set `row`."""
+
+
+@abstract
+def fetch_column(w: Work, q: int) -> None:
+    """Set `column`."""
+
+
+@abstract
+def exchange(w: Work, r: int, q: int) -> None:
+    """Swap the variables of row `r` and column `q`, both of which have been fetched."""
+
+
+@abstract
+def settle(w: Work, remeasure: int) -> None:
+    """Get ready for `add_columns` and `add_rows`, and with `remeasure` renew the norms."""
+
+
+@abstract
+def add_columns(w: Work, shares: Doubles, basics: Doubles) -> None:
+    """``basics += tableau @ shares``."""
+
+
+@abstract
+def add_rows(w: Work, shares: Doubles, nonbasics: Doubles) -> None:
+    """``nonbasics += shares @ tableau``."""

@@ -1,0 +1,211 @@
+"""The whole solve of each LP in a chunk: load, search, verify, and try again if need be."""
+
+from math import nan
+
+from gpu_simplex.backend.job import Job
+from gpu_simplex.backend.numba.steps.adopt import adopt
+from gpu_simplex.backend.numba.steps.careful import (
+    find_flaws,
+    hand_over_flaw,
+    limit_reach,
+    recompute,
+    spend_tolerance,
+    take_back_tolerance,
+)
+from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced, price_columns, price_rows
+from gpu_simplex.backend.numba.steps.form import install, scale_matrix, settle
+from gpu_simplex.backend.numba.steps.load import (
+    load_data,
+    measure_units,
+    refresh,
+    rest_nonbasics,
+    start_from_rows,
+    want_current_basis,
+    want_free_columns,
+)
+from gpu_simplex.backend.numba.steps.refine import refine_prices, refine_values
+from gpu_simplex.backend.numba.steps.simplex import dual, make_dual_feasible, primal
+from gpu_simplex.backend.numba.steps.unload import unload
+from gpu_simplex.backend.numba.steps.verify import (
+    farkas_residual,
+    point_residual,
+    price_residual,
+    ray_residual,
+    read_basis,
+)
+from gpu_simplex.backend.numba.steps.workspace import Work
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.memory import present, raised, record_at
+from gpu_simplex.backend.numba.toolkit.simd import LANES, larger, load, max_of, spread, store
+from gpu_simplex.core.codes import (
+    AUTO,
+    DRIFTED,
+    DUAL,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    PRIMAL,
+    REVISED,
+    STEEPEST,
+    UNFINISHED,
+)
+from gpu_simplex.core.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
+
+_attempt_at = record_at(Attempt)
+_ATTEMPT_LENGTH = len(Attempt._fields)
+
+
+@step
+def _set_slacks(w: Work, attempt: Attempt) -> None:
+    value, price = spread(0.0), spread(w.largest_cost)
+    for p in range(0, w.total, LANES):
+        value, price = larger(abs(load(w.value, p)), value), larger(abs(load(w.price, p)), price)
+    w.bound_slack = max(attempt.slack * w.bound_unit, attempt.noise * max_of(value))
+    w.cost_slack = max(attempt.slack * w.cost_unit, attempt.noise * max_of(price))
+
+
+@inline
+def _search(w: Work, method: int) -> int:
+    """Reach feasibility, then optimality. The verdict is tentative."""
+    verdict = OPTIMAL
+    if method == DUAL or price_rows(w) >= 0:
+        by_primal = method == PRIMAL or (method == AUTO and is_wide_and_unpriced(w))
+        if by_primal or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
+            verdict = primal(w, True)
+        else:
+            make_dual_feasible(w)
+            verdict = dual(w)
+    return primal(w, False) if verdict == OPTIMAL else verdict
+
+
+@step
+def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
+    """Check the verdict on the caller's data, and set `residual`."""
+    residual = 0.0
+    if w.careful:
+        w.bound_slack = w.cost_slack = 0.0  # There is no noise left to tidy.
+    elif verdict != OPTIMAL:
+        limit_reach(w)
+    if verdict != OPTIMAL:
+        settle(w, 0)
+        for cut in RAY_CUTS:
+            if verdict == INFEASIBLE:
+                refine_prices(w, w.guide, 0.0)
+                residual = farkas_residual(w, cut, attempt)
+            else:
+                refine_values(w, w.direction)
+                residual = ray_residual(w, cut, attempt)
+            if residual <= attempt.accept_ray:
+                break
+        if not residual <= attempt.accept_ray:
+            return False
+    read_basis(w)
+    if verdict != INFEASIBLE:
+        residual = max(residual, point_residual(w))
+    if verdict == OPTIMAL:
+        residual = max(residual, price_residual(w))
+    w.residual = residual
+    return residual <= attempt.accept
+
+
+@step
+def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
+    """Build the tableau anew, for the `wanted` basis if `has_wish`."""
+    scale_matrix(w, int(thorough))
+    measure_units(w)
+    has_free = start_from_rows(w)
+    if has_free and not has_wish:
+        want_free_columns(w)
+    if has_free or has_wish:
+        install(w)
+        rest_nonbasics(w)
+        refresh(w)
+
+
+@inline
+def _attempt(w: Work, method: int, attempt: Attempt) -> int:
+    """Go round until a verdict rests on fresh values and prices, and then check it."""
+    start, spent = int(attempt.start), False
+    for turn in range(w.m + w.n + 50):
+        if start != REFRESH:
+            want_current_basis(w)
+            _restart(w, True, start != RESTART)
+        if w.careful:
+            if start != REFRESH or not turn:
+                take_back_tolerance(w)
+            if not spent:
+                recompute(w, attempt)
+            find_flaws(w, attempt)
+        else:
+            if w.perturbed:
+                refresh(w)
+            _set_slacks(w, attempt)
+        before = w.steps
+        verdict = _search(w, method)
+        if w.careful and method == DUAL and verdict == INFEASIBLE:
+            hand_over_flaw(w, attempt)
+        start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
+        if verdict == ITERATION_LIMIT or raised(w.stop):
+            return ITERATION_LIMIT
+        if verdict == DRIFTED or (w.steps > before if w.careful else w.perturbed != 0):
+            continue
+        if _certify(w, verdict, attempt):
+            return verdict
+        spent = w.careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
+        if not spent:
+            break
+    return NUMERICAL_TROUBLE
+
+
+@inline
+def _solve(w: Work, job: Job) -> int:
+    """Work down the ladder of attempts until a verdict passes its check."""
+    status = NUMERICAL_TROUBLE
+    for rung in range(job.attempt_count):
+        attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
+        w.min_pivot, w.careful = attempt.pivot, rung > 0
+        w.step_limit = int(min(job.max_iter, w.steps + attempt.budget * (w.m + w.n + 50)))
+        w.rule = w.pricing = STEEPEST if w.careful else job.pricing
+        status = _attempt(w, int(attempt.method) if w.careful else job.method, attempt)
+        if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
+            return status
+        if (status == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
+            break
+    read_basis(w)
+    w.residual = nan
+    return status
+
+
+@inline
+def _reject_crossed_bounds(w: Work) -> int:
+    for v in range(0, w.total, LANES):
+        store(w.ray, v, 0.0)
+        store(w.reduced, v, 0.0)
+        store(w.held, v, load(w.lower, v))
+        store(w.basic, v, v >= w.width)
+    w.residual = 0.0
+    return INFEASIBLE
+
+
+@inline
+def solve_each(w: Work, job: Job) -> int:
+    is_first = True
+    for k in range(job.size):
+        if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
+            continue
+        w.steps, w.rule, w.weight = 0, job.pricing, w.norms
+        w.min_pivot = _attempt_at(job.attempts).pivot
+        sound, is_first = load_data(w, job, k, is_first), False
+        if not sound:
+            unload(w, job, k, _reject_crossed_bounds(w))
+            continue
+        if present(w.anchors):
+            adopt(w, job.iterations[k] if w.only_unfinished else 0)  # The screen names the nearest.
+        else:
+            warm = present(job.start)
+            for v in range(w.n + w.m if warm else 0):
+                w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+            _restart(w, False, warm)
+        unload(w, job, k, _solve(w, job))
+    return 0

@@ -1,0 +1,208 @@
+"""Checking a verdict's certificate against the caller's data.
+
+Each violation is measured relative to the terms that were summed for it, so a residual means the
+same however the rows and columns are scaled. Tidying a candidate (dropping noise, clipping to
+bounds) comes before the check, and can only make a wrong one fail.
+"""
+
+from math import inf
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.steps.form import multiply, multiply_transposed
+from gpu_simplex.backend.numba.steps.workspace import Work
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    Mask,
+    Vector,
+    bits_of,
+    exponent,
+    larger,
+    load,
+    max_of,
+    power_of_two,
+    smaller,
+    spread,
+    store,
+    sum_of,
+    where,
+)
+from gpu_simplex.core.tolerances import (
+    CANCELLED_SHARE,
+    GAP_FLOOR,
+    RAY_FLOOR,
+    RAY_MARGIN,
+    RAY_SAFETY,
+    RESOLUTION,
+    ROUNDING,
+    Attempt,
+)
+
+_TINY = 1e-300
+
+
+@inline
+def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
+    """Raise `worst` to ``error / size``. An overflow or NaN counts as infinitely wrong."""
+    if not bits_of((error != 0.0) | ~(size < inf)):  # the usual case, which needs no division
+        return worst
+    return larger(where(size + abs(error) < inf, error / (size + _TINY), inf), worst)
+
+
+@step
+def read_basis(w: Work) -> None:
+    """Put the point and the prices in the order and units of the variables, tidied."""
+    for p in range(w.total):
+        v = w.label[p]
+        w.held[v], w.reduced[v], w.basic[v] = w.value[p], w.price[p], p >= w.width
+    for v in range(0, w.total, LANES):
+        value, price = load(w.held, v), load(w.reduced, v)
+        lower, upper = load(w.lower, v), load(w.upper, v)
+        value = where((load(w.basic, v) > 0.0) & (abs(value) <= w.bound_slack), 0.0, value)
+        value = smaller(upper, larger(lower, value * load(w.scale, v)))
+        holds = ((price > w.cost_slack) & (value == lower)) | (
+            (price < -w.cost_slack) & (value == upper)
+        )
+        store(w.held, v, value)
+        store(w.point, v, value)
+        store(w.reduced, v, where(holds, price * load(w.inverse, v), 0.0))
+
+
+@inline
+def is_drowned(error: Vector, terms: Vector, visible: Vector) -> Mask:
+    """Where a row's or column's error, with its rounding, could hide the smallest datum."""
+    return error + ROUNDING * terms > RESOLUTION * visible
+
+
+@inline
+def quick_gap_size(dual_terms: Vector, paid: Vector, rounding: Vector) -> Vector:
+    """What the duality gap is measured against. Dual terms that cancel count for little."""
+    return smaller(dual_terms, paid + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
+
+
+@step
+def point_residual(w: Work) -> float:
+    """How far a row is outside its bounds, or off the bound that the basis holds it to."""
+    multiply(w)
+    worst, drowned = spread(0.0), 0
+    for v in range(w.width, w.total, LANES):
+        activity, terms = load(w.point, v), load(w.point_size, v)
+        nearest = smaller(load(w.upper, v), larger(load(w.lower, v), activity))
+        bound = where(load(w.basic, v) > 0.0, nearest, load(w.held, v))
+        error, least = abs(activity - bound), w.least_bound * load(w.scale, v)
+        worst = worse(worst, error, terms + abs(bound))
+        drowned |= bits_of(is_drowned(error, terms, abs(bound) + least))
+    return inf if drowned and not w.careful else max_of(worst)
+
+
+@step
+def price_residual(w: Work) -> float:
+    """How far a reduced cost has the wrong sign, and the duality gap. Also sets `objective`."""
+    multiply_transposed(w, 1.0)
+    worst = objective = paid = gap = terms = rounding = spread(0.0)
+    drowned = 0
+    for j in range(0, w.width, LANES):
+        price, x, cost = load(w.reduced, j), load(w.point, j), load(w.cost, j)
+        holds = where(price > 0.0, load(w.lower, j), load(w.upper, j)) == x
+        holds &= load(w.basic, j) == 0.0
+        kept, wrong, size = (
+            where(holds, price, 0.0),
+            where(holds, 0.0, price),
+            load(w.reduced_size, j),
+        )
+        store(w.reduced, j, kept)
+        worst, least = worse(worst, abs(wrong), size), w.least_cost * load(w.inverse, j)
+        drowned |= bits_of(is_drowned(abs(wrong), size, abs(cost) + abs(price) + least))
+        objective, paid = objective + cost * x, paid + abs(cost * x)
+        gap, terms = gap + wrong * x, terms + abs(kept * x)
+    for v in range(w.width, w.total, LANES):
+        y, bound = load(w.reduced, v), load(w.held, v)
+        gap, terms = gap + y * (load(w.point, v) - bound), terms + abs(y * bound)
+        rounding += abs(y) * load(w.point_size, v)
+    w.objective = sum_of(objective)
+    terms, rounding = spread(sum_of(terms)), spread(sum_of(rounding + paid))
+    if w.careful:
+        spent = w.spent_on_rows + w.spent_on_columns > 0.0
+        size = terms + (1.0 if spent else CANCELLED_SHARE) * rounding
+    elif drowned:
+        return inf
+    else:
+        size = quick_gap_size(terms, spread(sum_of(paid)), rounding)
+    return max_of(worse(worst, spread(abs(sum_of(gap))), size))
+
+
+@step
+def _read_ray(w: Work, ray: Doubles, factors: Doubles, cut: float) -> None:
+    """Put a ray in `ray`, by variable, without its entries below `cut` times the largest."""
+    most = spread(0.0)
+    for p in range(0, w.total, LANES):
+        most = larger(abs(load(ray, p)), most)
+    least = cut * max_of(most)
+    for p in range(w.total):
+        v = w.label[p]
+        w.ray[v] = ray[p] * factors[v] if abs(ray[p]) > least else 0.0
+
+
+@step
+def _normalise(w: Work, vector: Doubles, length: int) -> None:
+    most = spread(0.0)
+    for j in range(0, length, LANES):
+        most = larger(abs(load(vector, j)), most)
+    factor = power_of_two(-exponent(max_of(most)))
+    for j in range(0, length, LANES):
+        store(vector, j, load(vector, j) * factor)
+
+
+@inline
+def _if_significant(error: float, gain: float, terms: float, tolerated: float) -> float:
+    return error if gain > terms * max(RAY_MARGIN, RAY_SAFETY * error) + tolerated else inf
+
+
+@step
+def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
+    """Check `direction` as an improving direction that no bound stops. It ends up in `ray`."""
+    _read_ray(w, w.direction, w.scale, cut)
+    _normalise(w, w.ray, w.width)
+    worst = gain = terms = sizes = spread(0.0)
+    for j in range(0, w.width, LANES):
+        ray = load(w.ray, j)
+        ray = where(abs(where(ray > 0.0, load(w.upper, j), load(w.lower, j))) < inf, 0.0, ray)
+        store(w.ray, j, ray)
+        store(w.point, j, ray)
+        gain -= load(w.cost, j) * ray
+        terms += abs(load(w.cost, j) * ray)
+        sizes += abs(ray) * (load(w.reach, j) + abs(load(w.cost, j)))
+    multiply(w)
+    for v in range(w.width, w.total, LANES):
+        rate = load(w.point, v)
+        stopped = abs(where(rate > 0.0, load(w.upper, v), load(w.lower, v))) < inf
+        worst = worse(worst, where(stopped, abs(rate), 0.0), load(w.point_size, v))
+    tolerated = attempt.margin * sum_of(sizes)
+    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)
+
+
+@step
+def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
+    """Check `guide` as a proof of infeasibility. Minus the rows of `ray` is then `farkas`."""
+    _read_ray(w, w.guide, w.inverse, cut)
+    _normalise(w, w.ray + w.width, w.height)
+    worst = gain = terms = sizes = spread(0.0)
+    for v in range(w.width, w.total, LANES):
+        y = load(w.ray, v)
+        bound = where(y > 0.0, load(w.lower, v), load(w.upper, v))
+        term = where(abs(bound) < inf, y * bound, 0.0)
+        store(w.ray, v, where(abs(bound) < inf, y, 0.0))
+        store(w.reduced, v, load(w.ray, v))
+        gain += term
+        terms += abs(term)
+        sizes += abs(term) + abs(load(w.ray, v)) * load(w.reach, v)
+    multiply_transposed(w, 0.0)
+    for j in range(0, w.width, LANES):
+        slope, size = load(w.reduced, j), load(w.reduced_size, j)
+        bound = where(slope > 0.0, load(w.lower, j), load(w.upper, j))
+        ignored = (abs(slope) <= attempt.accept_ray * size) | (abs(bound) == inf)
+        worst = worse(worst, where(ignored, abs(slope), 0.0), size)
+        gain += where(ignored, 0.0, slope * bound)
+        terms += where(ignored, 0.0, (abs(slope) + RAY_FLOOR * size) * abs(bound))
+    tolerated = attempt.margin * sum_of(sizes)
+    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)

@@ -1,0 +1,1 @@
+"""The kernel that stores the tableau."""

@@ -1,0 +1,60 @@
+"""The options of `solve`, checked once for every backend."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+from gpu_simplex.backend.protocol import Options
+from gpu_simplex.call.cores import default_threads
+from gpu_simplex.core import codes, tolerances
+from gpu_simplex.core.codes import SCALARS, VECTORS, one_of
+
+TIES = ("harris", "lexicographic", "random")
+PHASE1 = ("auto", "rowwise")
+_MAX_ITER = 2**31 - 1
+
+
+def checked_options(
+    shape: tuple[int, int],
+    *,
+    method: str = "auto",
+    pricing: str = "steepest",
+    ties: str = "harris",
+    phase1: str = "auto",
+    seed: int | None = None,
+    tol: float = tolerances.DEFAULT_TOL,
+    max_iter: int | None = None,
+    threads: int | None = None,
+    device: Any = None,
+) -> Options:
+    if not isinstance(tol, float | Real) or not 0 < tol < 1:
+        raise ValueError(f"tol must be a number between 0 and 1, such as 1e-7; got {tol!r}")
+    if max_iter is None:
+        max_iter = tolerances.default_max_iter(*shape)
+    return Options(
+        method=one_of("method", method, codes.METHODS),
+        pricing=one_of("pricing", pricing, codes.PRICINGS),
+        ties=one_of("ties", ties, TIES),
+        phase1=one_of("phase1", phase1, PHASE1),
+        seed=0 if seed is None else _whole("seed", seed, 0),
+        tol=float(tol),
+        max_iter=min(_whole("max_iter", max_iter, 0), _MAX_ITER),
+        threads=default_threads() if threads is None else _whole("threads", threads, 1),
+        device=device,
+    )
+
+
+def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
+    if outputs is None:
+        return VECTORS
+    if isinstance(outputs, str) or not hasattr(outputs, "__iter__"):
+        outputs = [outputs]  # type: ignore[list-item]
+    wanted = [name for name in outputs if name not in (*SCALARS, "success")]
+    return tuple(dict.fromkeys(one_of("each of outputs", name, VECTORS) for name in wanted))
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    whole = isinstance(value, int | Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
+    return int(value)

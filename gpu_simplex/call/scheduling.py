@@ -1,0 +1,109 @@
+"""Running a backend's workers over the chunks of a batch."""
+
+import threading
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gpu_simplex.backend.protocol import Backend, Chunk, Plan, Task, Worker, empty_fields
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.core.arrays import Array
+
+_POLL_SECONDS = 0.1
+
+
+def _slices(total: int, plan: Plan) -> Iterator[slice]:
+    """Chunks shrink toward the end, so that several workers finish together."""
+    least, most = plan.chunk_sizes
+    share = 1 if len(plan.workers) == 1 else 2 * len(plan.workers)
+    start = 0
+    while start < total:
+        size = min(most, max(least, (total - start) // share))
+        yield slice(start, min(total, start + size))
+        start += size
+
+
+def run(
+    plan: Plan, source: Source, fields: dict[str, Array], report: Callable[[int], None]
+) -> None:
+    """Fill the flat `fields`, calling `report` now and then with the number of LPs done."""
+
+    def take(part: slice) -> Chunk:
+        with source.device():
+            return source.take(part, host=not plan.on_gpu)
+
+    _run(plan, take, fields, report)
+
+
+def solve_small(backend: Backend, task: Task, chunk: Chunk) -> dict[str, Array]:
+    """Solve a few LPs that are on the host."""
+    task = task._replace(size=chunk.size)
+    fields = empty_fields(np, task)
+    _run(backend.plan(task), chunk.cut, fields, lambda _: None)
+    return fields
+
+
+def _run(
+    plan: Plan,
+    take: Callable[[slice], Chunk],
+    fields: dict[str, Array],
+    report: Callable[[int], None],
+) -> None:
+    """Threads last for this call only, which keeps `fork` and callers' own threads safe."""
+    total = len(fields["status"])
+
+    def solve(worker: Worker, part: slice) -> None:
+        whole = part.stop - part.start == total
+        worker(take(part), fields if whole else {name: a[part] for name, a in fields.items()})
+
+    parts = _slices(total, plan)
+    if len(plan.workers) == 1 and plan.inline:
+        for part in parts:
+            solve(plan.workers[0], part)
+            report(part.stop)
+    else:
+        _run_in_threads(plan, parts, solve, report)
+
+
+def _run_in_threads(
+    plan: Plan,
+    parts: Iterator[slice],
+    solve: Callable[[Worker, slice], None],
+    report: Callable[[int], None],
+) -> None:
+    lock, cancelled = threading.Lock(), threading.Event()
+    errors: list[BaseException] = []
+    done = [0] * len(plan.workers)
+
+    def work(k: int) -> None:
+        try:
+            while not cancelled.is_set():
+                with lock:
+                    part = next(parts, None)
+                if part is None:
+                    return
+                solve(plan.workers[k], part)
+                done[k] += part.stop - part.start
+        except BaseException as error:
+            errors.append(error)
+            cancelled.set()
+            plan.stop()
+
+    threads = [threading.Thread(target=work, args=(k,)) for k in range(len(plan.workers))]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(_POLL_SECONDS)
+                report(sum(done))
+    except BaseException:
+        cancelled.set()
+        plan.stop()
+        for thread in threads:
+            if thread.is_alive():
+                thread.join()
+        raise
+    if errors:
+        raise errors[0]
+    report(sum(done))

@@ -1,0 +1,236 @@
+"""Turning what users pass into checked NumPy or CuPy arrays, without copying batches."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL, MAX_ENTRIES
+
+#: A NumPy or a CuPy array.
+Array: TypeAlias = Any
+
+_DLPACK_CUDA = (2, 13)  # device memory and managed memory
+_SCAN_BLOCK = 1 << 17
+_ON_HOST = nullcontext()
+
+
+def on_gpu(array: Array) -> bool:
+    cupy = None if type(array) is np.ndarray else sys.modules.get("cupy")
+    return cupy is not None and isinstance(array, cupy.ndarray)
+
+
+def namespace(array: Array) -> ModuleType:
+    """The module, `numpy` or `cupy`, that an array belongs to."""
+    return sys.modules["cupy"] if on_gpu(array) else np
+
+
+def device_of(array: Array) -> AbstractContextManager[Any]:
+    """Makes an array's GPU the current one. CuPy computes on the current device only."""
+    return array.device if on_gpu(array) else _ON_HOST
+
+
+def to_host(array: Array) -> Array:
+    return array.get() if on_gpu(array) else array
+
+
+def check_size(m: int, n: int) -> None:
+    if max(m, 1) * max(n, 1) > MAX_ENTRIES:
+        raise ValueError(
+            f"an LP with {m:,} rows and {n:,} columns is over the limit of {MAX_ENTRIES:,} matrix "
+            "entries for a dense tableau; use a sparse solver such as HiGHS "
+            "(scipy.optimize.linprog)"
+        )
+
+
+def is_sparse(value: object) -> bool:
+    return hasattr(value, "toarray") and hasattr(value, "nnz")
+
+
+def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -> Array:
+    """A real array with the contents of `value`, sharing its memory where that is possible.
+
+    Numbers that float64 may round, such as Fractions, are also kept in `originals`.
+    """
+    if type(value) is np.ndarray or on_gpu(value):
+        array = value
+    elif str(getattr(value, "dtype", "")) == "torch.bfloat16":  # which has no NumPy form
+        return as_array(name, value.float())
+    elif is_sparse(value):
+        check_size(math.prod(value.shape[:-1]), value.shape[-1])
+        array = value.toarray()
+    elif np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them with numbers first")
+    elif hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_CUDA:
+        array = _import_cupy(name).from_dlpack(value)
+    elif hasattr(value, "__dlpack__") and not hasattr(value, "__array__"):
+        array = np.from_dlpack(value)
+    else:
+        try:
+            array = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(
+                f"{name} is ragged: its rows differ in length. For LPs of different sizes, make "
+                "one Problem each and join them with gpu_simplex.stack"
+            ) from error
+    kind = array.dtype.kind
+    if (
+        originals is not None
+        and kind in "Oiu"
+        and array.ndim <= 1 + (name == "A")
+        and type(array) is np.ndarray
+    ):
+        originals[name] = array.copy() if array.size <= _SCAN_BLOCK else None
+    if kind in "fiub":
+        return array
+    if array.dtype.name == "bfloat16":
+        return array.astype(np.float32)
+    if kind == "c":
+        raise ValueError(f"{name} is complex; pass real numbers, such as its .real")
+    if kind == "O":
+        return _from_objects(name, array)
+    raise ValueError(f"{name} holds {array.dtype} values; pass real numbers")
+
+
+def default_tol(value: Any, array: Array) -> float:
+    """The tolerance that suits the type in which `value`, now an `array`, arrived."""
+    if array.dtype == np.float64 and (value is array or not hasattr(value, "dtypes")):
+        return DEFAULT_TOL
+    is_frame = hasattr(value, "columns") and hasattr(value, "dtypes")
+    types = set(value.dtypes) if is_frame else {getattr(value, "dtype", array.dtype)}
+    names = (str(getattr(each, "name", each)).lower().removeprefix("torch.") for each in types)
+    return max((COARSE_TOLS.get(name, DEFAULT_TOL) for name in names), default=DEFAULT_TOL)
+
+
+def _import_cupy(name: str) -> Any:
+    try:
+        import cupy
+    except ImportError as error:
+        raise ValueError(
+            f"{name} is on a GPU, which needs CuPy; install the cuda12 or cuda13 extra, or pass "
+            "a host array"
+        ) from error
+    return cupy
+
+
+def _from_objects(name: str, array: Array) -> Array:
+    numbers = np.empty(array.shape)
+    for index, item in np.ndenumerate(array):
+        try:
+            if isinstance(item, str | bytes | complex):
+                raise TypeError
+            numbers[index] = float(item)
+        except (TypeError, ValueError, OverflowError):
+            hint = ", with inf or -inf for a missing bound" if item is None else ""
+            raise ValueError(
+                f"{_entry(name, index)} is {item!r}; pass real numbers{hint}"
+            ) from None
+    return numbers
+
+
+def _entry(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(str(int(i)) for i in index)}]" if index else name
+
+
+def without_repeats(array: Array, axes: int) -> Array:
+    """Shrink to length 1 those of the first `axes` axes that only repeat (have stride 0)."""
+    if 0 not in array.strides[:axes] or array.size == 0:
+        return array
+    return array[tuple(slice(None) if step else slice(1) for step in array.strides[:axes])]
+
+
+def blocks(array: Array, size: int, at: tuple[int, ...] = ()) -> Iterator[tuple[Array, Any]]:
+    """Cut an array into views of at most `size` entries, each with the index of its corner."""
+    if array.size <= size:
+        yield array, (*at, *[0] * array.ndim)
+    elif array.size // len(array) > size:
+        for i in range(len(array)):
+            yield from blocks(array[i], size, (*at, i))
+    else:
+        step = size // (array.size // len(array))
+        for i in range(0, len(array), step):
+            yield array[i : i + step], (*at, i, *[0] * (array.ndim - 1))
+
+
+def check_numbers(name: str, array: Array, *, finite: bool) -> None:
+    """Refuse NaN, and infinities too if `finite`, in memory that does not grow with the array."""
+    if array.dtype.kind != "f":
+        return
+    if (
+        type(array) is np.ndarray
+        and array.size <= 1024
+        and np.count_nonzero(np.isfinite(array) if finite else array == array) == array.size
+    ):
+        return
+    xp = namespace(array)
+    size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9
+    for block, corner in blocks(without_repeats(array, array.ndim), size):
+        with device_of(block):
+            if xp.isfinite(block).all() if finite else not (block.size and xp.isnan(block.max())):
+                continue
+        block = to_host(block)
+        inside = tuple(np.argwhere(~np.isfinite(block) if finite else np.isnan(block))[0])
+        index = np.add(corner, (0,) * (len(corner) - len(inside)) + inside)
+        remedy = (
+            "costs and coefficients must be finite numbers"
+            if finite
+            else "use inf or -inf for a missing bound"
+        )
+        found = "NaN" if np.isnan(block[inside]) else block[inside]
+        raise ValueError(f"{_entry(name, tuple(index))} is {found}; {remedy}")
+
+
+class Span(NamedTuple):
+    """No magnitude but zero lies outside these."""
+
+    least: float = math.inf
+    most: float = 0.0
+
+    def joined(self, other: "Span") -> "Span":
+        return Span(min(self.least, other.least), max(self.most, other.most))
+
+
+def checked_span(name: str, array: Array) -> Span:
+    """Refuse NaN and infinities, and measure the magnitudes in the same pass over memory."""
+    span, size = Span(), _SCAN_BLOCK << 9 if on_gpu(array) else _SCAN_BLOCK >> 1
+    if not array.size:
+        return span
+    if type(array) is np.ndarray and array.size <= 256 and array.dtype.kind == "f":
+        ordered = abs(array.ravel())
+        ordered.sort()  # One call instead of four. NaN comes last.
+        if 0 < (most := float(ordered[-1])) < math.inf:
+            return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
+    with device_of(array):
+        for block, _ in blocks(without_repeats(array, array.ndim), size):
+            low, high = float(block.min()), float(block.max())
+            if not math.isfinite(low) or not math.isfinite(high):
+                check_numbers(name, array, finite=True)
+            least = low if low > 0 else -high if high < 0 else _least_magnitude(block)
+            span = span.joined(Span(least, max(high, -low)))
+    return span
+
+
+def _least_magnitude(block: Array) -> float:
+    """The smallest that is not zero."""
+    if block.dtype.kind != "f":
+        return 1.0
+    sizes = abs(block)
+    if least := float(sizes.min()):
+        return least
+    if on_gpu(block) or block.dtype.itemsize > 8 or not block.ndim:
+        return float(namespace(block).where(sizes > 0, sizes, np.inf).min())
+    bits = sizes.view(f"u{block.dtype.itemsize}")
+    bits -= 1  # Magnitudes are ordered like their bits, and zero now comes last.
+    return (bits.min(keepdims=True) + 1).view(sizes.dtype).item() or math.inf
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to. CuPy has no such flag."""
+    if type(array) is np.ndarray:
+        array = array.view()
+        array.setflags(write=False)
+    return array

@@ -1,0 +1,49 @@
+"""The codes and names that results, options and kernels share."""
+
+from collections.abc import Collection
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """How an LP ended. The codes are SciPy's."""
+
+    OPTIMAL = 0
+    ITERATION_LIMIT = 1
+    INFEASIBLE = 2
+    UNBOUNDED = 3
+    NUMERICAL_TROUBLE = 4
+
+    @property
+    def word(self) -> str:
+        """The lower-case name used in summaries and results files."""
+        return self.name.lower()
+
+
+# Plain integers, for kernels.
+OPTIMAL, ITERATION_LIMIT, INFEASIBLE, UNBOUNDED, NUMERICAL_TROUBLE = map(int, Status)
+#: Inside a backend only: the tableau no longer matches the data and has to be rebuilt.
+DRIFTED = 5
+#: Inside a backend only: no verdict yet.
+UNFINISHED = 6
+
+#: The entries of a basis.
+BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
+
+METHODS = ("auto", "primal", "dual", "revised")
+AUTO, PRIMAL, DUAL, REVISED = range(4)
+
+PRICINGS = ("steepest", "dantzig", "bland", "greatest")
+STEEPEST, DANTZIG, BLAND, GREATEST = range(4)
+
+#: The fields that every result has, one number per LP, and their types.
+SCALARS = dict(
+    status="int8", iterations="int32", objective="float64", residual="float64", unique="bool"
+)
+#: The fields that `outputs` chooses from.
+VECTORS = ("x", "row_activity", "duals", "reduced_costs", "basis", "ray", "farkas")
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+    return value

@@ -1,0 +1,159 @@
+"""Every numerical threshold of the method. All backends read them from here."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_simplex.core.codes import DUAL, PRIMAL
+
+#: The largest LP that a dense tableau is a sensible tool for, in matrix entries.
+MAX_ENTRIES = 4_000_000
+
+#: `tol`, unless the caller gives it or an argument arrives in one of the coarser types.
+DEFAULT_TOL = 1e-7
+COARSE_TOLS = dict(float32=1e-5, float16=1e-2, bfloat16=1e-1)
+#: A matrix entry under this share of the largest in its row, and in its column, counts as zero.
+DUST = 1e-14
+#: So does a cost or a row bound that is as small, and within LIKE_DUST times of its own line's
+#: dust, unless it is under FINEST_DUST of the largest, which rounding does not leave.
+LIKE_DUST, FINEST_DUST = 1e3, 1e-18
+
+#: A variable whose bounds are both this far from zero, on either side, starts at zero instead:
+#: starting on such a bound would round the rest of the data away.
+FAR_BOUND = 1e9
+#: The dual method starts by moving a variable to its other bound only within this many units.
+FLIP_RANGE = 1e6
+#: The *unit* of the bounds (or costs) is the smallest non-zero one after scaling, but at least
+#: this share of the largest or of 1, so that rounding noise in the data does not set it.
+UNIT_FLOOR = 1e-4
+
+#: With WIDE columns to a row, `method="auto"` prefers phase 1 to the dual method, unless all but
+#: one in WIDE_DOUBT of the non-basic variables have prices that hold them where they are.
+WIDE, WIDE_DOUBT = 16, 4
+
+#: Scaling the rows is enough if every column then has a squared norm of at least this over n.
+WEAK_COLUMN = 2.0**-8
+#: Passes of geometric-mean scaling otherwise.
+SCALING_PASSES = 6
+
+#: Tableau entries below this share of the pivot tolerance are rounding noise and become zero.
+DROP_SHARE = 1e-5
+#: A pivot below this is checked against the data before it is used, as is every CHECK_EVERY-th.
+SMALL_PIVOT = 1e-5
+CHECK_EVERY = 128
+#: The tableau is rebuilt when a pivot column's error exceeds this share of the pivot, unless
+#: fewer than MIN_AGE pivots have passed since it was built.
+DRIFT_SHARE = 1e-6
+MIN_AGE = 4
+#: Bland's rule passes over a tied pivot that is below this share of the largest tied one.
+BLAND_PIVOT_SHARE = 1e-3
+
+#: After this many steps in a row without progress, the LP is perturbed by PERTURBATION working
+#: tolerances; after each further STALL_STEPS again, and past BLAND_STEPS Bland's rule takes over.
+STALL_STEPS = 30
+BLAND_STEPS = 300
+PERTURBATION = 500.0
+#: The multiples of this number, modulo 1, stand in for random numbers in a perturbation.
+GOLDEN = 0.6180339887498949
+#: A textbook pricing rule gives way to steepest edge after RULE_STEPS * (m + n + 50) steps.
+RULE_STEPS = 20
+
+#: A ray is checked with its entries below each of these shares of the largest set to zero.
+RAY_CUTS = (1e-12, 1e-15, 1e-9, 1e-22)
+#: A ray's gain, relative to the terms summed for it, must exceed RAY_MARGIN, and RAY_SAFETY
+#: times the largest relative error in the ray.
+RAY_MARGIN = 1e-12
+RAY_SAFETY = 1e3
+#: The duality gap may be this share of sum(|c x|), times `tol`: the rounding error of c.x.
+GAP_FLOOR = 1e-8
+#: Likewise for a Farkas certificate: the share of sum(|y| |A| |bound|) among its terms.
+RAY_FLOOR = 1e-3
+#: The gap is also measured against sum(|c x|) itself, plus this share of the terms that cancel.
+CANCELLED_SHARE = 1e-6
+#: A reduced cost helps prove an optimum unique if it exceeds this share of the largest cost.
+UNIQUE_SHARE = 1e-8
+
+#: A sum's rounding error, relative to its terms. In the quick attempt, a row's or column's error
+#: may not exceed RESOLUTION of its own bound or cost plus the LP's smallest.
+ROUNDING, RESOLUTION = 2e-16, 1e-7
+#: The numbers in one layer of a careful attempt are within this factor of each other.
+LAYER = 1e3
+#: A result that is as small as its layer's noise is real only if it comes out this alike twice.
+AGREEMENT = 1e-10
+#: The second time starts from this share of the layer, so that noise in the tableau shows too.
+FIRST_GUESS = 1e-6
+#: Noise that large rows or columns leave in small ones is corrected at most this many times.
+CORRECTIONS = 4
+#: The terms in a row's size count for at most this many times the largest bound that excludes
+#: zero, or 1, both scaled. Otherwise a point far out would excuse any violation. For a column,
+#: it is the largest cost that no bound holds.
+REACH = 1e3
+#: Tolerance is spent on a ray whose gain is within SPARE margins. From then on, any row or column
+#: is excused a flaw of OWN_SHARE times the share spent.
+SPARE, OWN_SHARE = 1.5, 2.0
+#: Those with less than this share of the ray's size are not moved: theirs may go with the flaw.
+NEGLIGIBLE = 1e-6
+#: A flaw in an equation is handed to another on its ray that is this many times as large.
+LARGER_ROW = 8.0
+
+#: How an attempt starts: from the last one's tableau with values and prices recomputed, from
+#: its basis with the tableau rebuilt, or from the basis of all rows.
+REFRESH, REBUILD, RESTART = range(3)
+
+
+class Attempt(NamedTuple):
+    """The settings of one try at a verdict. A failed certificate leads to the next.
+
+    The first attempt is the *quick* one, and the others are *careful*.
+    """
+
+    start: float
+    #: The method that reaches feasibility. The quick attempt uses the caller's instead.
+    method: float
+    #: The working tolerance, in units (quick) or as a share of the largest flaw (careful).
+    slack: float
+    #: An error below this share of the largest value or price (quick), or of a sum's terms
+    #: (careful), is rounding noise.
+    noise: float
+    #: The smallest tableau entry that may be a pivot.
+    pivot: float
+    #: The largest residual accepted for a point, and for a ray.
+    accept: float
+    accept_ray: float
+    #: A ray has to hold with the rows' bounds, or the costs, moved by this share of their sizes.
+    margin: float
+    #: The attempt gives up after this many times m + n + 50 steps.
+    budget: float
+
+
+def default_max_iter(m: int, n: int) -> int:
+    return 100 * (m + n) + 10_000
+
+
+@lru_cache(maxsize=32)
+def attempts(tol: float) -> NDArray[np.float64]:
+    """The ladder of attempts for a tolerance, one `Attempt` per row."""
+    careful = Attempt(
+        start=REFRESH,
+        method=DUAL,
+        slack=1e-9,
+        noise=min(1e-13, max(tol * 1e-5, 1e-15)),
+        pivot=1e-9,
+        accept=tol,
+        accept_ray=min(tol, 1e-12),
+        margin=tol / 4,
+        budget=2,
+    )
+    strict = min(tol * 1e-2, 1e-9)
+    quick = careful._replace(
+        slack=max(strict, 1e-14), noise=1e-13, accept=max(strict, min(tol, 1e-13)), budget=50
+    )
+    any_pivot = careful._replace(start=REBUILD, noise=100 * careful.noise, pivot=1e-200)
+    # The dual method can stray into bases with no correct digit. Phase 1 stays near the bounds.
+    afresh = careful._replace(start=RESTART, method=PRIMAL, pivot=1e-12, budget=1e9)
+    afresh = afresh._replace(accept_ray=min(tol, 1e-9))
+    ladder = np.array([quick, careful, any_pivot, afresh])
+    ladder.flags.writeable = False
+    return ladder
