@@ -9,6 +9,7 @@ dependencies:
   - numba>=0.61
   - pandas>=2.2
   - pyarrow>=16
+  - scipy>=1.11
   - tqdm>=4.66
   - cupy>=13.4
   - cuda-version=12.9

@@ -93,11 +93,7 @@ def applications(args: argparse.Namespace) -> None:
     for work in models.applications(args.data, args.seed):
         size = "{:,} x {:,}".format(*work.arguments["A"].shape[-2:])
         ours = partial(work.solve, **ONE_CORE)
-        try:
-            t = compare(work, {"ours": ours, "two": partial(ours, threads=2)})
-        except ValueError:
-            row(work.name, size, "refused")
-            continue
+        t = compare(work, {"ours": ours, "two": partial(ours, threads=2)})
         ratios[work.name] = versus(t)[2]
         row(work.name, size, t["ours"], *versus(t), t["linprog"], t["ours"] / t["two"])
     mean_of(ratios)

@@ -21,9 +21,10 @@ class Workload(NamedTuple):
     def solve_in_calls(self, step: int, **options) -> None:
         """Hand over `step` LPs at a time, as a loop that makes its LPs one by one has to."""
         own = {k: a for k, a in self.arguments.items() if k != "A" and np.ndim(a) == 2}
+        first = gs.Problem(**self.arguments | {name: array[0] for name, array in own.items()})
+        solver = gs.Solver(first, **self.options | options)
         for start in range(0, len(next(iter(own.values()))), step):
-            part = {name: array[start : start + step] for name, array in own.items()}
-            gs.solve(gs.Problem(**self.arguments | part), **self.options | options)
+            solver.solve(**{name: array[start : start + step] for name, array in own.items()})
 
 
 #: Rows, columns, and the batch sizes for the easy and the hard kind.

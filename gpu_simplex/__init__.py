@@ -13,7 +13,7 @@ from gpu_simplex.io.reading import read, read_scenarios
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 from gpu_simplex.scipy_front import linprog
-from gpu_simplex.solving import solve
+from gpu_simplex.solving import Solver, solve
 from gpu_simplex.stacking import stack
 
 __version__ = "0.1.0"
@@ -26,6 +26,7 @@ __all__ = [
     "BackendUnavailable",
     "Problem",
     "Result",
+    "Solver",
     "Status",
     "backends",
     "linprog",

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex import solving
-from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.chunking import checked_basis
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import VECTORS
+from gpu_simplex.core.codes import vector_lengths
 from gpu_simplex.core.extras import require
+from gpu_simplex.core.sparse import as_sparse
 from gpu_simplex.core.variation import KINDS
 from gpu_simplex.problem import RANKS, Problem
 from gpu_simplex.result import Result, left_out
@@ -105,7 +106,8 @@ def _varied(parts: dict[Any, Any]) -> Problem:
 
 def _array(name: str, value: Any) -> Any:
     if not isinstance(value, da.Array):
-        return arrays.as_array(name, value)
+        sparse = as_sparse(name, value) if name == "A" else None
+        return arrays.as_array(name, value) if sparse is None else sparse
     if np.isnan(value.shape).any():
         raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes()")
     return value
@@ -122,11 +124,11 @@ def _lazy(
 ) -> LazyResult:
     if (basis := options.pop("basis", None)) is not None:
         inputs["basis"] = _array("basis", basis), 1
-        Source(outline, _outline(inputs["basis"][0]))
+        checked_basis(outline, _outline(inputs["basis"][0]))
     # Dask runs a task on each core already.
     options = dict(threads=1, progress=False) | options
-    # Solving no LPs checks the options, and shows the fields' shapes and types.
-    nothing = Problem(np.zeros((0, outline.shape[1])), np.broadcast_to(0.0, outline.shape))
+    # Solving no LPs checks the options, and shows the fields and their types.
+    nothing, lengths = Problem(np.zeros((0, 1)), [[0.0]]), vector_lengths(*outline.shape)
     on_host: dict[str, Any] = options | dict(backend="numpy")
     samples = solving.solve(nothing, **on_host)._fields
 
@@ -152,7 +154,7 @@ def _lazy(
     )  # fmt: skip
     fields = {}
     for name, sample in samples.items():
-        new = {len(axes): sample.shape[1]} if name in VECTORS else {}
+        new = {len(axes): lengths[name]} if name in lengths else {}
         meta = np.empty((0,) * (len(axes) + len(new)), sample.dtype)
         fields[name] = da.blockwise(
             partial(_field, name), (*axes, *new), solved, axes, new_axes=new, meta=meta, token=name

@@ -2,15 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from gpu_simplex.core import arrays
+from gpu_simplex.core.arguments import Reader, as_matrix, checked_names, fitted, owned
 from gpu_simplex.core.arrays import Array, Span
-from gpu_simplex.core.batched import Batched, Shape, common_shape, index_batch, indexed_shape
-from gpu_simplex.core.tolerances import DEFAULT_TOL
+from gpu_simplex.core.batched import (
+    Batched,
+    Shape,
+    common_shape,
+    index_batch,
+    indexed_shape,
+    written_in,
+)
+from gpu_simplex.core.sparse import Pattern, SparseMatrix, as_sparse
+from gpu_simplex.core.tolerances import MAX_ENTRIES
 from gpu_simplex.core.variation import Axis, Entry, Locator, resolve
 
 #: Each argument's axes per LP.
@@ -53,6 +61,8 @@ class Problem:
     labels: Array | None = None
     weights: Array | None = None
     _arguments: dict[str, Batched]
+    _pattern: Pattern | None = None  # of a sparse `A`, whose argument is then its stored entries
+    _dense: Array | None = None  # such an `A` in full, if it is shared and has been asked for
     _varied: dict[Entry, Batched]
     _originals: dict[str, Array]  # for exact traces
     _tol: float  # the default that the types of the arguments call for
@@ -72,41 +82,40 @@ class Problem:
         row_names: Iterable[str] | None = None,
         col_names: Iterable[str] | None = None,
     ) -> None:
-        originals: dict[str, Array] = {}
-        tols = [DEFAULT_TOL]
-
-        def convert(name: str, value: Any) -> Array:
-            array = arrays.as_array(name, value, originals)
-            tols.append(arrays.default_tol(value, array))
-            return array
-
-        argument = partial(_argument, convert)
-        c = convert("c", c)
-        A = _as_matrix(convert("A", A), c)
-        m, n = A.shape[-2:]
-        arrays.check_size(m, n)
-        columns, rows = ((n,), f"{n} columns"), ((m,), f"{m} rows")
+        reader = Reader()
+        c = reader.convert("c", c)
+        sparse = None if type(A) in (np.ndarray, list) else as_sparse("A", A)
+        if sparse is None:
+            A = as_matrix(reader.convert("A", A), c)
+            m, n = A.shape[-2:]
+            arrays.check_dense_size(m, n)
+        else:
+            A, (m, n) = reader.convert("A", sparse.values, keep=False), sparse.pattern.shape
         arguments = {
-            "c": argument("c", c, *columns),
-            "A": argument("A", A, (m, n)),
-            "row_lower": argument("row_lower", row_lower, *rows),
-            "row_upper": argument("row_upper", row_upper, *rows),
-            "lower": argument("lower", lower, *columns),
-            "upper": argument("upper", upper, *columns),
-            "offset": argument("offset", offset, ()),
-            "maximize": argument("maximize", maximize, ()),
+            "c": fitted("c", c, (n,)),
+            "A": owned(A, 2 if sparse is None else 1),
+            "row_lower": reader.argument("row_lower", row_lower, (m,)),
+            "row_upper": reader.argument("row_upper", row_upper, (m,)),
+            "lower": reader.argument("lower", lower, (n,)),
+            "upper": reader.argument("upper", upper, (n,)),
+            "offset": reader.argument("offset", offset, ()),
+            "maximize": reader.argument("maximize", maximize, ()),
         }
         self.__dict__.update(
             shape=(m, n),
             batch_shape=common_shape({name: a.batch_shape for name, a in arguments.items()}),
-            row_names=_names("row_names", row_names, m),
-            col_names=_names("col_names", col_names, n),
+            row_names=checked_names("row_names", row_names, m),
+            col_names=checked_names("col_names", col_names, n),
             _arguments=arguments,
+            _pattern=None if sparse is None else sparse.pattern,
             _varied={},
-            _originals=originals,
-            _tol=max(tols),
+            _originals=reader.originals,
+            _tol=reader.tol,
             _span=arrays.checked_span("A", A),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_dense"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1 did not store `_tol` or `_span`."""
@@ -121,11 +130,20 @@ class Problem:
             self.__dict__.update(_tol=tol, _span=span)
 
     c = property(lambda self: self._full("c"))
-    A = property(lambda self: self._full("A"))
     row_lower = property(lambda self: self._full("row_lower"))
     row_upper = property(lambda self: self._full("row_upper"))
     lower = property(lambda self: self._full("lower"))
     upper = property(lambda self: self._full("upper"))
+
+    @property
+    def A(self) -> Any:
+        """An array or, past the limit for those, a SciPy sparse matrix."""
+        if self._pattern is None or math.prod(self.shape) <= MAX_ENTRIES:
+            return self._full("A")
+        matrix = self._sparse()
+        if matrix.ndim > 2:
+            arrays.check_dense_size(*self.shape, "a batch's A, unlike one LP's problem[k].A,")
+        return matrix.to_scipy()
 
     @property
     def offset(self) -> float | Array:
@@ -216,7 +234,29 @@ class Problem:
         """One number of the model, on the host."""
         if entry in self._varied:
             return arrays.to_host(self._varied[entry].array)
-        return arrays.to_host(self._arguments[entry.argument].array[(..., *entry.position)])
+        array = self._arguments[entry.argument].array
+        if entry.argument == "A" and self._pattern is not None:
+            k = self._pattern.find(*entry.position)
+            return np.zeros(array.shape[:-1]) if k is None else array[..., k]
+        return arrays.to_host(array[(..., *entry.position)])
+
+    def _with(self, given: dict[str, Any]) -> "Problem":
+        """The problem with other costs or bounds."""
+        reader, arguments, (m, n) = Reader(self._tol), self._arguments.copy(), self.shape
+        for name, value in given.items():
+            arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
+        varied = {e: values for e, values in self._varied.items() if e.argument not in given}
+        shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
+        for k, values in enumerate(varied.values(), 1):
+            shapes[f"varied number {k}"] = values.batch_shape
+        batch_shape = common_shape(shapes)
+        return self._replace(
+            _arguments=arguments,
+            _varied=varied,
+            _tol=reader.tol,
+            batch_shape=batch_shape,
+            **({} if batch_shape == self.batch_shape else dict(labels=None, weights=None)),
+        )
 
     def _notes(self, reshape: Callable[[Array], Array]) -> dict[str, Array]:
         notes = dict(labels=self.labels, weights=self.weights)
@@ -229,80 +269,32 @@ class Problem:
 
     def _full(self, name: str) -> Array:
         """An argument with its varied entries written in."""
-        base = self._arguments[name]
-        varied = {e.position: v.array for e, v in self._varied.items() if e.argument == name}
-        if not varied:
-            return arrays.read_only(base.array)
-        xp = next((arrays.namespace(a) for a in (base.array, *varied.values())
-                   if arrays.on_gpu(a)), np)  # fmt: skip
-        shape = np.broadcast_shapes(base.batch_shape, *(v.shape for v in varied.values()))
-        full = xp.empty(shape + base.item_shape)
-        full[...] = xp.asarray(base.array)
-        for index, values in varied.items():
-            full[(..., *index)] = xp.asarray(values)
-        return arrays.read_only(full)
+        base = self._dense_matrix("this") if name == "A" else self._arguments[name]
+        return written_in(base, self._changes(name))
 
+    def _changes(self, name: str) -> dict[tuple[int, ...], Array]:
+        return {e.position: v.array for e, v in self._varied.items() if e.argument == name}
 
-def _as_matrix(A: Array, c: Array) -> Array:
-    if A.shape == (0,) and c.ndim:
-        return A.reshape(0, c.shape[-1])
-    if A.ndim < 2:
-        raise ValueError(
-            f"A has shape {A.shape}; expected (m, n) or (..., m, n). Write a single row as [[...]]"
-        )
-    return A
+    def _dense_matrix(self, purpose: str) -> Batched:
+        """`A` without its varied entries."""
+        stored = self._arguments["A"]
+        if self._pattern is None:
+            return stored
+        if stored.batch_shape:
+            return Batched(SparseMatrix(self._pattern, stored.array).dense(purpose), 2)
+        if self._dense is None:
+            self.__dict__["_dense"] = SparseMatrix(self._pattern, stored.array).dense(purpose)
+        return Batched(self._dense, 2)
 
-
-@lru_cache(maxsize=256)
-def _filled(value: float, item_shape: Shape) -> Batched:
-    """Default bounds are a visible share of the time to solve one small LP, so they are kept."""
-    return Batched(arrays.read_only(np.full(item_shape, value, np.float64)), len(item_shape))
-
-
-def _argument(
-    convert: Callable[[str, Any], Array], name: str, value: Any, item_shape: Shape, extent: str = ""
-) -> Batched:
-    rank = len(item_shape)
-    if type(value) in (float, int, bool) and name != "c" and (
-        math.isfinite(value) or (rank and value == value)
-    ):  # fmt: skip
-        return (
-            _filled(value, item_shape)
-            if math.prod(item_shape) < 1000
-            else _filled.__wrapped__(value, item_shape)
-        )
-    array = convert(name, value)
-    if name != "A":  # which is checked as its span is measured
-        arrays.check_numbers(name, array, finite=name in ("c", "offset"))
-    if rank == 1 and array.shape[-1:] != item_shape:
-        # A bound may be a scalar, or one scalar per LP as (..., 1).
-        if name == "c" or (array.ndim and (array.ndim == 1 or array.shape[-1] != 1)):
-            raise ValueError(
-                f"{name} has shape {array.shape}, but A has {extent}; expected {item_shape} or "
-                f"(..., {item_shape[0]})"
-            )
-        array = arrays.namespace(array).broadcast_to(array, array.shape[:-1] + item_shape)
-    if array.ndim == rank:
-        with arrays.device_of(array):
-            array = array.astype(np.float64, order="C")
-    return Batched(array, rank)
-
-
-def _names(argument: str, names: Iterable[str] | None, count: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    if isinstance(names, str):
-        raise ValueError(f"{argument} is one string; expected a list of {count} names")
-    listed = tuple(map(str, names))
-    if len(listed) != count:
-        raise ValueError(f"{argument} has {len(listed)} names; expected {count}")
-    if len(set(listed)) != count:
-        seen: set[str] = set()
-        for name in listed:
-            if name in seen:
-                raise ValueError(f"{argument} has {name!r} twice; names must differ")
-            seen.add(name)
-    return listed
+    def _sparse(self) -> SparseMatrix:
+        """A sparse `A`, with its varied entries written in."""
+        assert self._pattern is not None
+        matrix = SparseMatrix(self._pattern, self._arguments["A"].array)
+        if not (changes := self._changes("A")):
+            return matrix
+        pattern, values = matrix.including(list(changes))
+        stored: Any = {(pattern.find(*at),): arrays.to_host(v) for at, v in changes.items()}
+        return SparseMatrix(pattern, written_in(Batched(values, 1), stored))
 
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:

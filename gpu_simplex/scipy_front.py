@@ -9,10 +9,11 @@ import numpy as np
 
 from gpu_simplex.call.options import checked_outputs
 from gpu_simplex.core import arrays
+from gpu_simplex.core.arguments import Reader
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import common_shape
 from gpu_simplex.core.codes import METHODS, Status, one_of
-from gpu_simplex.core.tolerances import DEFAULT_TOL
+from gpu_simplex.core.sparse import SparseMatrix, as_sparse
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 from gpu_simplex.solving import solve
@@ -90,12 +91,13 @@ def linprog(
     solve_options = _translated(options or {}) | solve_options
     if c is None:
         raise _NotNumbers("c is None; pass the costs")
-    tols = [DEFAULT_TOL]
+    reader = Reader()
 
     def numbers(name: str, value: Any) -> Array:
-        array = _numbers(name, value, finite=name != "bounds")
-        tols.append(arrays.default_tol(value, array))
-        return array
+        if name.startswith("A_") and (sparse := as_sparse(name, value)) is not None:
+            reader.noted(sparse.values, sparse.values)
+            return sparse
+        return reader.noted(value, _numbers(name, value, finite=name != "bounds"))
 
     c = numbers("c", c)
     matrices = {k: numbers(k, A) for k, A in dict(A_ub=A_ub, A_eq=A_eq).items() if A is not None}
@@ -114,7 +116,7 @@ def linprog(
         for k, b in dict(ub=b_ub, eq=b_eq).items()
     )
     pairs = numbers("bounds", (0, np.inf) if bounds is None else bounds)
-    problem = _problem(c, ub, eq, _bounds(pairs, n))._replace(_tol=max(tols))
+    problem = _problem(c, ub, eq, _bounds(pairs, n))._replace(_tol=reader.tol)
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
     method = "auto" if method in _SCIPY_METHODS else method
@@ -209,6 +211,21 @@ def _joined(first: Array, second: Array, rank: int) -> Array:
     return xp.concatenate(parts, axis=-rank)
 
 
+def _matrix(A_ub: Any, A_eq: Any) -> Any:
+    """Sparse if either part is, unless the other is a batch or on a GPU."""
+    parts = A_ub, A_eq
+    is_sparse = [isinstance(A, SparseMatrix) for A in parts]
+    if any(is_sparse) and all(A.ndim == 2 and not arrays.on_gpu(A) for A in parts):
+        top, bottom = (
+            A if isinstance(A, SparseMatrix) else SparseMatrix.from_dense(A) for A in parts
+        )
+        return top.above(bottom)
+    purpose = "a sparse matrix beside a batch of dense ones" if any(is_sparse) else None
+    arrays.check_dense_size(A_ub.shape[-2] + A_eq.shape[-2], A_ub.shape[-1], purpose)
+    top, bottom = (A.dense("") if isinstance(A, SparseMatrix) else A for A in parts)
+    return _joined(top, bottom, 2)
+
+
 def _problem(
     c: Array, ub: tuple[Array, Array], eq: tuple[Array, Array], bounds: tuple[Array, Array]
 ) -> Problem:
@@ -217,11 +234,10 @@ def _problem(
     common_shape(
         shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1])
     )
-    arrays.check_size(A_ub.shape[-2] + A_eq.shape[-2], c.shape[-1])
     if b_ub.size and float(b_ub.max()) >= _INFINITE:
         b_ub = arrays.namespace(b_ub).where(b_ub < _INFINITE, b_ub, np.inf)
     row_lower = _joined(np.full(b_ub.shape[-1], -np.inf), b_eq, 1)
-    return Problem(c, _joined(A_ub, A_eq, 2), row_lower, _joined(b_ub, b_eq, 1), *bounds)
+    return Problem(c, _matrix(A_ub, A_eq), row_lower, _joined(b_ub, b_eq, 1), *bounds)
 
 
 def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) -> LinprogResult:

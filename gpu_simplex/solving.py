@@ -1,23 +1,14 @@
-"""The one entry point to the backends."""
+"""The ways in to the backends."""
 
-import sys
-import time
-import warnings
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
-from gpu_simplex.backend import choose, usable
-from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task, empty_fields
-from gpu_simplex.call import scheduling
-from gpu_simplex.call.chunking import Source
-from gpu_simplex.call.options import checked_options, checked_outputs
-from gpu_simplex.call.progress import Progress
-from gpu_simplex.call.reuse import with_reuse
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.call.options import checked_settings
+from gpu_simplex.call.running import Runner
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
+
+_REPLACEABLE = ("c", "row_lower", "row_upper", "lower", "upper")
 
 
 def solve(
@@ -77,57 +68,77 @@ def solve(
     >>> solve(problem).objective
     array([-14., -18.])
     """
-    started = time.perf_counter()
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            f"solve takes a Problem, not a {type(problem).__name__}; make one with "
-            "gpu_simplex.Problem, read or stack"
-        )
-    options = checked_options(
-        problem.shape, method=method, pricing=pricing, ties=ties, phase1=phase1, seed=seed,
-        tol=problem._tol if tol is None else tol, max_iter=max_iter, threads=threads, device=device,
-    )  # fmt: skip
-    source = Source(problem, basis)
-    with source.device():
-        task = source.task(options, checked_outputs(outputs))
-        while True:
-            chosen = choose(backend, task)
-            try:
-                fields = _run(chosen, *_with_strategy(chosen, task, source, reuse), progress)
-                break
-            except BackendUnavailable as error:  # A kernel is compiled when it is first needed.
-                if backend != "auto" or usable(chosen):
-                    raise
-                warnings.warn(f"{error}. Solving with NumPy, which is much slower", stacklevel=2)
-    shape = problem.batch_shape
-    shaped = {k: a.reshape(shape + a.shape[1:]) for k, a in fields.items()}
-    names = problem.row_names, problem.col_names, problem.labels
-    return Result(shaped, chosen.NAME, time.perf_counter() - started, names)
+    settings = checked_settings(
+        "solve",
+        problem,
+        backend=backend,
+        reuse=reuse,
+        outputs=outputs,
+        progress=progress,
+        tol=tol,
+        method=method,
+        pricing=pricing,
+        ties=ties,
+        phase1=phase1,
+        seed=seed,
+        max_iter=max_iter,
+        threads=threads,
+        device=device,
+    )
+    return Runner(settings).solve(problem, basis)
 
 
-def _with_strategy(
-    backend: Backend, task: Task, source: Source, reuse: bool
-) -> tuple[Task, Source]:
-    """Settle what to start from and, for `method="auto"`, whether to keep only the inverse."""
-    if reuse:
-        task, source = with_reuse(backend, task, source)
-    if (
-        task.options.method == "auto"
-        and task.anchors is None
-        and backend.prefers_revised(task, reuse)
-    ):
-        task = task._replace(options=task.options._replace(method="revised"))
-    return task, source
+class Solver:
+    """Solves one model again and again, with other costs or bounds each time.
 
+    It keeps what it has learnt: the scaling, good bases and their factors, and its working
+    memory. So an answer may depend on earlier calls, and is verified like any other. One thread
+    may use it at a time. It can be pickled.
 
-def _run(backend: Backend, task: Task, source: Source, progress: bool | None) -> dict[str, Array]:
-    home = np if task.resident is None else sys.modules["cupy"]
-    if not task.size:
-        return empty_fields(home, task)
-    plan = backend.plan(task)
-    if home is not np and not plan.on_gpu:
-        home.cuda.get_current_stream().synchronize()  # Other threads are about to read inputs.
-    fields = empty_fields(home if plan.on_gpu else np, task)
-    with Progress(task.size, progress) as bar:
-        scheduling.run(plan, source, fields, bar.report)
-    return fields if home is np else {name: home.asarray(a) for name, a in fields.items()}
+    Parameters
+    ----------
+    problem : Problem
+    **solve_options
+        Those of `solve`. `basis` starts the first call, or with ``reuse=False`` every call.
+
+    Examples
+    --------
+    >>> solver = Solver(Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4]))
+    >>> float(solver.solve(row_upper=[8, 5]).objective)
+    -18.0
+    >>> solver.solve(c=[[-1, 0], [0, -1]]).objective
+    array([-4., -3.])
+    """
+
+    def __init__(self, problem: Problem, **solve_options: Any) -> None:
+        if unknown := sorted(solve_options.keys() - (solve.__kwdefaults__ or {}).keys()):
+            raise TypeError(f"Solver takes the options of solve, and {unknown[0]!r} is not one")
+        self._basis = solve_options.pop("basis", None)
+        self._runner = Runner(checked_settings("Solver", problem, **solve_options), learns=True)
+        self._problem = problem
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    def solve(
+        self,
+        c: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> Result:
+        """The arguments replace the problem's own for this call, and may have batch axes."""
+        pairs = zip(_REPLACEABLE, (c, row_lower, row_upper, lower, upper), strict=True)
+        return self._solve(self._problem._with({k: v for k, v in pairs if v is not None}))
+
+    def _solve(self, problem: Problem) -> Result:
+        """For any batch that has the `A` of the solver's problem, apart from varied entries."""
+        result = self._runner.solve(problem, self._basis)
+        if self._runner.learns:
+            self._basis = None
+        return result
+
+    def __repr__(self) -> str:
+        return f"Solver({self._problem!r})"

@@ -5,12 +5,15 @@ import pytest
 from hypothesis import settings
 
 import gpu_simplex as gs
+from gpu_simplex.backend import protocol
 from gpu_simplex.backend.cuda.layout import VARIANTS
 from tests.simt import emulated_gpu
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+#: The Numba backend, with its kernel for sparse factors taking every LP.
+SPARSE = "numba-sparse"
 FORCED = {
     f"team{variant.team}-{('shared', 'split', 'global')[variant.placement]}": variant
     for variant in VARIANTS
@@ -28,7 +31,8 @@ def pytest_addoption(parser):
 
 
 def targets(config):
-    choices = dict(usual=[*gs.backends(), "emulated"], variants=FORCED, emulated=["emulated"])
+    usual = [*gs.backends(), *[SPARSE] * ("numba" in gs.backends()), "emulated"]
+    choices = dict(usual=usual, variants=FORCED, emulated=["emulated"])
     return choices[config.getoption("targets")]
 
 
@@ -43,7 +47,10 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.fixture
-def solve(target):
+def solve(target, monkeypatch):
     """`gs.solve` on each target in turn."""
+    if target == SPARSE:
+        monkeypatch.setattr(protocol, "SPARSE_FROM", -(10**12))
+        target = "numba"
     with emulated_gpu(FORCED.get(target)) if is_emulated(target) else nullcontext():
         yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)

@@ -11,7 +11,7 @@ import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import devices, host, layout
 from gpu_simplex.backend.cuda.launch import Launcher, variant_for
-from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.cli import main
 from gpu_simplex.core.tolerances import MAX_ENTRIES
@@ -95,7 +95,7 @@ def test_chunks_go_to_two_streams_on_each_gpu_and_change_no_bits(monkeypatch):
     with emulated_gpu(devices=2) as cupy:
         whole = gs.solve(PROBLEM, backend="cuda")
         monkeypatch.setattr(host, "_HOST_CHUNK_BYTES", 4000)
-        task = Source(PROBLEM).task(checked_options(PROBLEM.shape, device=[0, 1]), ())
+        task = dense_source(PROBLEM, "cuda").task(checked_options(PROBLEM.shape, device=[0, 1]), ())
         streams = {worker.stream._queue for worker in cuda.plan(task).workers}
         assert sorted(queue.device for queue in streams) == [0, 0, 1, 1]
         before = len(cupy.machine.launches)
@@ -131,7 +131,7 @@ def test_indices_past_two_to_the_31(monkeypatch):
             memory = np.frombuffer(pages, dtype).reshape(size, *shape)
             return cupy.ndarray(memory, cupy.machine.adopt(memory))
 
-        source = Source(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4]))
+        source = dense_source(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4]), "cuda")
         task, (device,) = source.task(checked_options((2, 2)), ()), devices.select(None, None)
         launcher = Launcher(device, task, variant_for(device, task))
         A = huge(float, 2, 2)

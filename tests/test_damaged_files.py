@@ -70,14 +70,14 @@ def test_mutated_tables(tmp_path_factory, content, edits):
 
 def oversized():
     rows, columns = (
-        "".join(form.format(k) for k in range(5000)) for form in (" L r{}\n", " x{} r0 1\n")
+        "".join(form.format(k) for k in range(60_000)) for form in (" L r{}\n", " x{} r0 1\n")
     )
     return f"ROWS\n{rows}COLUMNS\n{columns}ENDATA\n".encode()
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(oversized, "sparse solver"), (lambda: gzip.compress(b"\n" * 10**7) * 500, "expands")],
+    [(oversized, "limit of 50,000 rows"), (lambda: gzip.compress(b"\n" * 10**7) * 500, "expands")],
 )
 def test_huge_inputs_are_refused_in_little_memory(tmp_path, content, message):
     (tmp_path / "model.mps").write_bytes(content())

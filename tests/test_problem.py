@@ -77,8 +77,8 @@ def late_nan():
         (dict(c=np.ones((3, 2)), upper=np.ones((4, 2))), r"c has \(3,\), upper has \(4,\)"),
         (dict(row_names=["a"]), "1 names; expected 2"),
         (dict(col_names=["a", "a"]), "'a' twice"),
-        (dict(A=sparse.csr_array((100_000, 100_000))), "sparse solver"),
-        (dict(A=np.broadcast_to(1.0, (100_000, 100_000))), "sparse solver"),
+        (dict(A=sparse.csr_array((100_000, 100_000))), "limit of 50,000 rows.*HiGHS"),
+        (dict(A=np.broadcast_to(1.0, (100_000, 100_000))), "pass A as a SciPy sparse"),
     ],
 )
 def test_bad_arguments_are_named(change, message):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gpu_simplex.backend.numpy.state import Data, load_data
-from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.problem import Problem
@@ -11,9 +11,12 @@ from gpu_simplex.problem import Problem
 _ENTRIES = 1 << 21
 
 
-def pieces(problem: Problem) -> Iterator[tuple[slice, Data, Array]]:
-    """Each piece's place in the flat batch, its data, and its senses as 1 or -1."""
-    source, (m, n) = Source(problem), problem.shape
+def pieces(problem: Problem, purpose: str) -> Iterator[tuple[slice, Data, Array]]:
+    """Each piece's place in the flat batch, its data, and its senses as 1 or -1.
+
+    `purpose` names the analysis, for the error if the matrix is too large to be dense.
+    """
+    source, (m, n) = dense_source(problem, purpose), problem.shape
     size = max(1, _ENTRIES // ((m + 4) * (n + 4)))
     with source.device():
         task = source.task(checked_options(problem.shape), ())

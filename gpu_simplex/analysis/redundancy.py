@@ -32,7 +32,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     if solve_options.get("tol") is None:
         solve_options["tol"] = problem._tol
     redundant = np.zeros((problem.size, m), bool)
-    for part, data, _ in pieces(problem):
+    for part, data, _ in pieces(problem, "redundant_rows"):
         dropped = redundant[part]
         dropped[:] = _implied_by_bounds(data)
         for i in reversed(range(m)):

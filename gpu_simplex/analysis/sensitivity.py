@@ -49,7 +49,7 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     leeway = 1e-5 + 1e4 * to_host(result._fields["residual"]).ravel()
     offsets = np.broadcast_to(to_host(problem.offset), problem.batch_shape).ravel()
     cost, rhs = np.full((size, n, 2), np.nan), np.full((size, m, 2), np.nan)
-    for part, data, sense in pieces(problem):
+    for part, data, sense in pieces(problem, "ranging"):
         k = np.flatnonzero(~np.isnan(objectives[part]))
         if not len(k):
             continue

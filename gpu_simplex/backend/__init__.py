@@ -5,7 +5,6 @@ from functools import cache
 from typing import cast
 
 from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
-from gpu_simplex.core.codes import one_of
 
 NAMES = ("cuda", "numba", "numpy")
 
@@ -35,7 +34,7 @@ def backends() -> list[str]:
 
 
 def choose(name: str, task: Task) -> Backend:
-    if one_of("backend", name, ("auto", *NAMES)) == "auto":
+    if name == "auto":
         return next(
             backend
             for backend in map(load, NAMES)

@@ -7,8 +7,9 @@ import numpy as np
 
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
 from gpu_simplex.core import codes
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, VECTORS
+from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.core.tolerances import attempts
 
 #: With fewer non-zeros than this, skipping zeros beats vector arithmetic.
@@ -85,24 +86,16 @@ class Tables(NamedTuple):
     sparse_values: Array | None = None
 
 
-def tables_for(task: Task, place: Callable[[Array], Array], *, by_rows: bool) -> Tables:
-    """`place` puts a host array where the kernels can read it."""
+def tables_for(task: Task, place: Callable[[Array], Array], matrix: Array | None) -> Tables:
+    """`place` puts a host array where the kernels can read it. `matrix` is compressed by rows."""
     tables = [attempts(task.options.tol), task.targets]
-    wanted = task.options.method == "revised" or task.anchors is not None
-    if wanted and task.matrix is not None and not task.varies_matrix:
-        A = to_host(task.matrix)
-        if task.anchors is not None or np.count_nonzero(A) < SPARSE_SHARE * A.size:
-            tables += compressed(A if by_rows else A.T)
-    return Tables(*map(place, tables))
+    return Tables(*map(place, tables if matrix is None else [*tables, *compressed(matrix)]))
 
 
 def compressed(matrix: Array) -> tuple[Array, Array, Array]:
     """Where each row's non-zeros start, their columns, and their values."""
-    m, n = matrix.shape
-    flat = matrix.ravel()
-    places = np.flatnonzero(flat != 0).astype(np.int64, copy=False)
-    starts = np.searchsorted(places, n * np.arange(m + 1)).astype(np.int64, copy=False)
-    return starts, places - np.repeat(n * np.arange(m), np.diff(starts)), flat[places]
+    pattern, values = SparseMatrix.from_dense(matrix)
+    return pattern.starts, pattern.columns.astype(np.int64), values
 
 
 def describe(

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import SCALARS
+from gpu_simplex.core.codes import SCALARS, vector_lengths
+from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.tolerances import DEFAULT_TOL
 
+#: A tableau with fewer entries than this is updated faster than factors are solved with.
+SPARSE_FROM = 15_000
 NO_TARGETS = np.empty(0, np.int64)
 
 
@@ -45,7 +48,8 @@ class Options(NamedTuple):
 class Chunk(NamedTuple):
     """Consecutive LPs, as contiguous float64 arrays whose first axis is `size` long.
 
-    An array that the LPs share has a first axis of length 1 instead.
+    An array that the LPs share has a first axis of length 1 instead. With `Task.pattern`, each
+    `A` is its stored entries.
     """
 
     size: int
@@ -83,6 +87,13 @@ class Anchors(NamedTuple):
     coverage: float = 0.0
     #: The sample's steps from these bases, as a share of its steps without them.
     steps_left: float = 0.0
+    #: How many LPs are to start from them.
+    users: int = 0
+
+
+def most_nonzeros(m: int, n: int) -> int:
+    """The most non-zeros for which sparse factors beat a tableau, or -1 if they never do."""
+    return (m * n - SPARSE_FROM) // 8 if m * n > SPARSE_FROM else -1
 
 
 class Task(NamedTuple):
@@ -104,6 +115,23 @@ class Task(NamedTuple):
     #: The GPU that holds the inputs, and is to hold the results.
     resident: int | None = None
     anchors: Anchors | None = None
+    #: Where the entries of `matrix` and of each `Chunk.A` are, if those are sparse.
+    pattern: Pattern | None = None
+    #: A typical LP's non-zeros, or an upper bound. None if each LP has to be judged by its own.
+    nonzeros: int | None = None
+    #: In each run of this many LPs, all but the first start from the last one's basis.
+    chain: int = 1
+    #: Whether the first LP starts where the last call's last one ended, if it had this set too.
+    carries_on: bool = False
+    #: What the backend has built for this matrix, for the later tasks that get the same object.
+    kept: dict[Any, Any] | None = None
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether sparse factors beat a tableau for a typical LP."""
+        if self.pattern is not None:
+            return True
+        return self.nonzeros is not None and self.nonzeros <= most_nonzeros(*self.shape)
 
     @property
     def varies_matrix(self) -> bool:
@@ -114,13 +142,14 @@ class Task(NamedTuple):
     def work(self) -> int:
         """A rough cost of one LP, in tableau entries updated: 10**10 take a core a second."""
         m, n = self.shape
+        if self.is_sparse:
+            return (2 * min(m, n) + 10) * (20_000 + 20 * (m + n) + 5 * (self.nonzeros or 0))
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
 
 
 def empty_fields(xp: ModuleType, task: Task) -> dict[str, Array]:
     """Arrays for a task's results, with one batch axis. Only those of the rays start as zeros."""
-    m, n = task.shape
-    lengths = dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
+    lengths = vector_lengths(*task.shape)
     fields = {name: xp.empty(task.size, dtype) for name, dtype in SCALARS.items()}
     for name in task.outputs:
         make = xp.zeros if name in ("ray", "farkas") else xp.empty
@@ -145,6 +174,8 @@ class Plan(NamedTuple):
     on_gpu: bool = False
     #: Makes running workers return early.
     stop: Callable[[], None] = lambda: None
+    #: Chunks start at multiples of this.
+    chain: int = 1
 
 
 class Backend(Protocol):
@@ -153,6 +184,9 @@ class Backend(Protocol):
     NAME: str
     #: Whether it can start from `Task.anchors`.
     REUSES: bool
+    #: Whether it takes `Task.pattern` and `Task.chain`.
+    SPARSE: bool
+    CHAINS: bool
 
     def require(self) -> None:
         """Raise `BackendUnavailable` unless the backend can run here."""
@@ -163,7 +197,7 @@ class Backend(Protocol):
     def suits(self, task: Task) -> bool:
         """Whether `backend="auto"` should take this backend, ahead of slower ones."""
 
-    def prefers_revised(self, task: Task, reuse: bool) -> bool:
-        """Whether `method="auto"` keeps the inverse. Without `reuse`, only the shape counts."""
+    def prefers_revised(self, task: Task) -> bool:
+        """Whether `method="auto"` keeps the inverse."""
 
     def plan(self, task: Task) -> Plan: ...

@@ -12,8 +12,11 @@ import numpy as np
 from gpu_simplex.backend.protocol import Chunk
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.tolerances import DUST, FINEST_DUST, LIKE_DUST
 from gpu_simplex.core.variation import Entry
+
+_TINY = np.finfo(float).tiny
 
 
 class Cleaned(NamedTuple):
@@ -24,12 +27,32 @@ class Cleaned(NamedTuple):
     in_rows: Array
 
 
-def cleaned(A: Array) -> Cleaned:
+def _largest_in_lines(sizes: Array, lines: Array, count: int) -> Array:
+    """For each matrix, the largest of the stored entries that `lines` puts in each line."""
+    largest = np.zeros(len(sizes) * count)
+    np.maximum.at(largest, (count * np.arange(len(sizes))[:, None] + lines).ravel(), sizes.ravel())
+    return largest.reshape(len(sizes), count)
+
+
+def _cleaned_entries(values: Array, pattern: Pattern) -> Cleaned:
+    (m, n), rows, columns, sizes = pattern.shape, pattern.rows, pattern.columns, abs(values)
+    by_row = sizes / np.maximum(_largest_in_lines(sizes, rows, m), _TINY)[:, rows]
+    by_column = sizes / np.maximum(_largest_in_lines(sizes, columns, n), _TINY)[:, columns]
+    is_dust = (by_row < DUST) & (by_column < DUST)
+    return Cleaned(
+        np.ascontiguousarray(np.where(is_dust, 0.0, values)),
+        _largest_in_lines(by_row * is_dust, columns, n),
+        _largest_in_lines(by_column * is_dust, rows, m),
+    )
+
+
+def cleaned(A: Array, pattern: Pattern | None) -> Cleaned:
     """For matrices with one batch axis, and at least one entry."""
+    if pattern is not None:
+        return _cleaned_entries(arrays.to_host(A), pattern)
     xp, sizes = arrays.namespace(A), abs(A)
     by_row, by_column = (
-        sizes / xp.maximum(sizes.max(axis=axis, keepdims=True), np.finfo(float).tiny)
-        for axis in (2, 1)
+        sizes / xp.maximum(sizes.max(axis=axis, keepdims=True), _TINY) for axis in (2, 1)
     )
     is_dust = (by_row < DUST) & (by_column < DUST)
     return Cleaned(
@@ -53,7 +76,9 @@ def _without_like(numbers: list[Array], dust: Array) -> list[Array]:
     ]
 
 
-def without_dust(chunk: Chunk, varied: Iterable[Entry], shared: Cleaned | None) -> Chunk:
+def without_dust(
+    chunk: Chunk, varied: Iterable[Entry], pattern: Pattern | None, shared: Cleaned | None
+) -> Chunk:
     """`shared` is the chunk's matrix, if that is the same for all LPs and already cleaned."""
     parts = {name: getattr(chunk, name) for name in ("A", "c", "row_lower", "row_upper")}
     xp = next(
@@ -68,7 +93,7 @@ def without_dust(chunk: Chunk, varied: Iterable[Entry], shared: Cleaned | None) 
     for k, (name, position) in entries:
         parts[name][(..., *position)] = table[:, k]
 
-    matrix = cleaned(parts["A"]) if shared is None else Cleaned(*map(place, shared))
+    matrix = cleaned(parts["A"], pattern) if shared is None else Cleaned(*map(place, shared))
     parts["A"] = matrix.A
     (parts["c"],) = _without_like([parts["c"]], matrix.in_columns)
     bounds = _without_like([parts["row_lower"], parts["row_upper"]], matrix.in_rows)

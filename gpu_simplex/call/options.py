@@ -2,16 +2,51 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
+from gpu_simplex.backend import NAMES
 from gpu_simplex.backend.protocol import Options
 from gpu_simplex.call.cores import default_threads
 from gpu_simplex.core import codes, tolerances
 from gpu_simplex.core.codes import SCALARS, VECTORS, one_of
+from gpu_simplex.problem import Problem
 
 TIES = ("harris", "lexicographic", "random")
 PHASE1 = ("auto", "rowwise")
 _MAX_ITER = 2**31 - 1
+
+
+class Settings(NamedTuple):
+    """The arguments of `solve`, but for the problem and the basis."""
+
+    backend: str
+    options: Options
+    outputs: tuple[str, ...]
+    reuse: bool
+    progress: bool | None
+    #: Whether `options.tol` gives way to each problem's own.
+    default_tol: bool
+
+
+def checked_settings(
+    caller: str,
+    problem: Problem,
+    *,
+    backend: str = "auto",
+    reuse: bool = True,
+    outputs: Collection[str] | None = None,
+    progress: bool | None = None,
+    tol: float | None = None,
+    **rules: Any,
+) -> Settings:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"{caller} takes a Problem, not a {type(problem).__name__}; make one with "
+            "gpu_simplex.Problem, read or stack"
+        )
+    options = checked_options(problem.shape, tol=problem._tol if tol is None else tol, **rules)
+    one_of("backend", backend, ("auto", *NAMES))
+    return Settings(backend, options, checked_outputs(outputs), reuse, progress, tol is None)
 
 
 def checked_options(

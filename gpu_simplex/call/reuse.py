@@ -1,23 +1,26 @@
-"""Finding bases for a batch to start from, where its LPs share a matrix.
+"""Finding bases for a batch to start from.
 
 A pilot decides, on a sample that depends only on the batch's length. Each LP's answer then
-depends on the pilot and on itself, and never on threads or chunks. Errors cannot build up either,
-since no LP starts from another's tableau.
+depends on the pilot and on the LPs of its own chain, whose place in the batch is fixed, and never
+on threads or chunks.
 """
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from gpu_simplex.backend.protocol import INPUTS, Anchors, Backend, Chunk, Task
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.scheduling import solve_small
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import BASIC, OPTIMAL
 from gpu_simplex.core.tolerances import GOLDEN
 
-#: A pilot pays only for at least this many LPs, and this much work (see `Task.work`).
-FEWEST_LPS, LEAST_WORK = 24, 5e6
+#: A pilot pays only where the batch has this much work (see `Task.work`).
+LEAST_WORK = 5e7
+#: With fewer LPs than this it takes no sample, and they start from the middle one.
+FEWEST_LPS = 24
 _SAMPLE_SHARE, _LARGEST_SAMPLE, _MOST_COLD = 32, 256, 8
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 24, 4_000_000
 #: Checking several bases pays if they are optimal for this share of the sample.
@@ -28,39 +31,141 @@ _LEAST_HITS = 100
 _USEFUL_STEPS = 0.8
 #: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
 _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
+#: Neighbours are tried this many at a time, until this many steps have told the starts apart.
+_PAIRS, _MOST_PAIRS, _TELLING_STEPS = 3, 24, 30
+#: A batch is cut into at least this many chains, unless they would be shorter than this.
+_CHAINS, _SHORT_CHAIN = 8, 16
 
 
-def with_reuse(backend: Backend, task: Task, source: Source) -> tuple[Task, Source]:
-    """Give the task anchors, or the source a warm start, if the pilot finds that either helps."""
-    worth_it = task.size >= FEWEST_LPS and task.size * task.work >= LEAST_WORK
-    if not (worth_it and backend.REUSES and min(task.shape)) or task.matrix is None or task.warm:
+class Start(NamedTuple):
+    """What the LPs of a batch start from."""
+
+    anchors: Anchors | None = None
+    #: One basis for all, where they cannot share its tableau or factors.
+    basis: Array | None = None
+    #: As in `Task`.
+    chain: int = 1
+    carries_on: bool = False
+
+    def applied(self, task: Task, source: Source) -> tuple[Task, Source]:
+        if self.basis is not None:
+            source = Source(source.problem, source.matrix, self.basis)
+        if self.anchors is not None or self.chain > 1 or self.carries_on:
+            task = task._replace(anchors=self.anchors, chain=self.chain, carries_on=self.carries_on)
         return task, source
+
+
+def can_reuse(backend: Backend, task: Task) -> bool:
+    return backend.REUSES and min(task.shape) > 0 and (task.matrix is not None or task.is_sparse)
+
+
+def is_worth_a_pilot(task: Task) -> bool:
+    return task.size > 1 and task.size * task.work >= LEAST_WORK
+
+
+def _shares_basis_form(backend: Backend, task: Task) -> bool:
+    """Whether one tableau, or one set of factors, can serve every LP."""
+    has_one_matrix = task.matrix is not None and not task.varies_matrix
+    return has_one_matrix and (backend.SPARSE or task.options.method != "revised")
+
+
+def _is_sound(lp: Chunk, task: Task) -> bool:
+    """Whether no bounds are crossed, so that the LP has a basis."""
+    parts = lp.c, lp.lower, lp.row_lower, lp.upper, lp.row_upper
+    numbers = np.concatenate([part[0] for part in parts])
+    if lp.varied is not None:
+        inside = task.targets < len(numbers)
+        numbers[task.targets[inside]] = lp.varied[0, inside]
+    lower, upper = numbers[task.shape[1] :].reshape(2, -1)
+    return bool(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all())
+
+
+def from_given_basis(backend: Backend, task: Task, source: Source) -> Start:
+    """One basis for a whole batch is factorised once, as an anchor."""
+    is_common = source.basis is not None and source.basis.shared
+    if not (is_common and backend.SPARSE and task.is_sparse and _shares_basis_form(backend, task)):
+        return Start()
+    first = _copied(source.take(slice(0, 1)))
+    if first.basis is None or not _is_sound(first, task):
+        return Start()
+    return Start(Anchors(first.basis, first, users=task.size))
+
+
+def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = None) -> Start:
+    """`hint` is a basis for the pilot's own first LPs."""
     count = min(max(task.size // _SAMPLE_SHARE, 2), 48 + task.size // 200, _LARGEST_SAMPLE)
-    # Multiples of the golden ratio spread evenly, and fall into step with no grid.
-    positions = (np.arange(1, count + 1) * GOLDEN % 1 * task.size).astype(np.int64)
-    sample = source.take(positions)
     pilot = task._replace(outputs=("basis",), resident=None)
     if task.resident is not None:
         pilot = pilot._replace(options=task.options._replace(device=task.resident))
-
-    trials = _with_median_first(sample, min(max(count // 32, 1), _MOST_COLD))
-    cold = solve_small(backend, pilot, trials)
+    shares, is_few = _shares_basis_form(backend, task), task.size < FEWEST_LPS
+    if is_few and not (shares or task.is_sparse):
+        return Start()
+    sample = source.take(np.array([task.size // 2]) if is_few else _spread(count, task.size))
+    trials = sample.cut(slice(0, 1))
+    if not is_few and task.matrix is not None:
+        trials = _with_median_first(sample, min(count // 32 or int(not task.is_sparse), _MOST_COLD))
+    cold = solve_small(backend, pilot, trials._replace(basis=None if hint is None else hint[None]))
     k = int(np.argmax(cold["status"] == OPTIMAL))
-    anchors = Anchors(cold["basis"][k : k + 1], trials.cut(slice(k, k + 1)))
-    cold_steps = cold["iterations"][1:].mean() + 1e-9
+    anchors = Anchors(
+        cold["basis"][k : k + 1], _copied(trials.cut(slice(k, k + 1))), users=task.size
+    )
+    if not _is_sound(anchors.centre, task):
+        return Start()
+    if is_few:
+        return Start(anchors) if shares else Start()
+    cold_steps = cold["iterations"][min(1, trials.size - 1) :].mean() + 1e-9
 
-    if task.varies_matrix or task.options.method == "revised":  # No tableau can be shared.
-        warm = solve_small(backend, pilot._replace(warm=True), sample._replace(basis=anchors.bases))
-        install = _INSTALL_STEPS * np.count_nonzero(anchors.bases[0, : task.shape[1]] == BASIC)
+    if not shares:
+        others = sample.cut(slice(1, count))._replace(basis=anchors.bases)
+        warm = solve_small(backend, pilot._replace(warm=True), others)
+        basic = np.count_nonzero(anchors.bases[0, : task.shape[1]] == BASIC)
+        install = 0.0 if task.is_sparse else _INSTALL_STEPS * basic
         helps = warm["iterations"].mean() + install < _USEFUL_STEPS * cold_steps
-        return task, Source(source.problem, anchors.bases[0]) if helps else source
+        start = Start(basis=anchors.bases[0] if helps or hint is not None else None)
+        return _with_chain(backend, pilot, source, start) if start.basis is not None else start
+    if task.is_sparse:  # An anchor saves factorising, whatever it does for the steps.
+        return _with_chain(backend, pilot, source, Start(anchors))
 
     warm = solve_small(backend, pilot._replace(anchors=anchors), sample)
-    most = min(_MOST_ANCHORS, _ANCHOR_ENTRIES // max(task.matrix.size, sum(task.shape) ** 2 // 64))
+    m, n = task.shape
+    most = min(_MOST_ANCHORS, _ANCHOR_ENTRIES // max(m * n, (m + n) ** 2 // 64))
     anchors = _with_common_bases(anchors, warm, most, _LEAST_HITS * count / task.size)
-    left = warm["iterations"].mean() * (1 - anchors.coverage) + _CHECK_STEPS * len(anchors.bases)
-    anchors = anchors._replace(steps_left=left / cold_steps)
-    return (task._replace(anchors=anchors) if anchors.steps_left < _USEFUL_STEPS else task), source
+    steps = warm["iterations"].mean() * (1 - anchors.coverage)
+    left = (steps + _CHECK_STEPS * len(anchors.bases)) / cold_steps
+    helps = left < _USEFUL_STEPS or hint is not None
+    start = Start(anchors._replace(steps_left=left) if helps else None)
+    return _with_chain(backend, pilot, source, start) if steps > _PAIRS else start
+
+
+def _spread(count: int, size: int, skip: int = 0) -> Array:
+    """Multiples of the golden ratio spread evenly, and fall into step with no grid."""
+    return (np.arange(skip + 1, skip + count + 1) * GOLDEN % 1 * size).astype(np.int64)
+
+
+def _copied(chunk: Chunk) -> Chunk:
+    """An anchor can outlive the caller's arrays' contents."""
+    present = ((name, getattr(chunk, name)) for name in INPUTS if name != "A")
+    return chunk._replace(**{name: to_host(a).copy() for name, a in present if a is not None})
+
+
+def _with_chain(backend: Backend, pilot: Task, source: Source, start: Start) -> Start:
+    """Link the LPs in chains, if they are nearer to the one before than to `start`."""
+    size, direct, linked = pilot.size, 0, 0
+    if not backend.CHAINS:
+        return start
+    pilot, source = start.applied(pilot._replace(outputs=()), source)
+    for tried in range(_PAIRS, min(max(size // _SAMPLE_SHARE, _PAIRS), _MOST_PAIRS) + 1, _PAIRS):
+        later = 1 + _spread(_PAIRS, size - 1, tried - _PAIRS)
+        # Each LP from `start`, and then from the one before it.
+        order = np.column_stack([later, later, later - 1, later]).ravel()
+        steps = solve_small(backend, pilot._replace(chain=2), source.take(order))["iterations"]
+        direct, linked = direct + steps[0::4].sum(), linked + steps[3::4].sum()
+        if direct + linked > _TELLING_STEPS and not direct / 2 < linked < 1.1 * direct:
+            break
+    if not linked + 0.5 * tried < _USEFUL_STEPS * direct:
+        return start
+    wanted = int(_SHORT_CHAIN * direct / (linked + tried)) + 1
+    return start._replace(chain=min(max(wanted, _SHORT_CHAIN), max(size // _CHAINS, _SHORT_CHAIN)))
 
 
 def _with_median_first(sample: Chunk, count: int) -> Chunk:

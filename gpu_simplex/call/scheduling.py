@@ -19,6 +19,7 @@ def _slices(total: int, plan: Plan) -> Iterator[slice]:
     start = 0
     while start < total:
         size = min(most, max(least, (total - start) // share))
+        size = -(-size // plan.chain) * plan.chain
         yield slice(start, min(total, start + size))
         start += size
 

@@ -5,7 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from gpu_simplex.core.codes import Status
 from gpu_simplex.io.output import check_target
 from gpu_simplex.io.text import printable
 from gpu_simplex.problem import Problem, names_of
-from gpu_simplex.result import Result
-from gpu_simplex.solving import solve
+from gpu_simplex.solving import Solver, solve
 
 _NO_VERDICT = [Status.ITERATION_LIMIT, Status.NUMERICAL_TROUBLE]
 _LISTED = 40
@@ -54,9 +53,9 @@ def run(args: argparse.Namespace) -> int:
             check_target(args.output, results.SUFFIXES, (args.model, args.scenarios))
             append = files.enter_context(results.results_file(args.output))
         options = model.given(args, "backend", "threads", "tol", "device")
-        solver = partial(solve, **options, reuse=not args.no_reuse, progress=False)
+        options |= dict(reuse=not args.no_reuse, progress=False)
         job = _one if args.scenarios is None else _sweep
-        lines, complete = job(model.load(args), solver, append, args)
+        lines, complete = job(model.load(args), options, append, args)
     # Printing comes last, so that a closed pipe cannot cost the results.
     print("\n".join(lines).rstrip())
     if args.output is not None:
@@ -65,9 +64,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _one(
-    problem: Problem, solver: Callable[..., Result], append: Append | None, args: argparse.Namespace
+    problem: Problem, options: dict[str, Any], append: Append | None, args: argparse.Namespace
 ) -> tuple[list[str], bool]:
-    result = solver(problem)
+    result = solve(problem, **options)
     if append:
         append(result.columns(duals=args.duals))
     lines = [f"status: {Status(result.status).word}"]
@@ -84,19 +83,20 @@ def _one(
 
 
 def _sweep(
-    problem: Problem, solver: Callable[..., Result], append: Append | None, args: argparse.Namespace
+    problem: Problem, options: dict[str, Any], append: Append | None, args: argparse.Namespace
 ) -> tuple[list[str], bool]:
     from gpu_simplex.io.scenarios import ScenarioTable
 
     drawing = None if args.plot is None else picture.Picture(args.plot, args.model, args.scenarios)
     table = ScenarioTable(problem, args.scenarios, args.encoding, args.decimal)
     outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
+    solver = Solver(problem, **options, outputs=outputs)
     started, backends = time.perf_counter(), set()
     with tempfile.TemporaryFile() as spill, Progress(table.table.size, None) as bar:
         summary = Summary(problem, spill)
         for scenarios in table:
             batch = table.batch(scenarios)
-            result = solver(batch, outputs=outputs)
+            result = solver._solve(batch)
             labels = np.arange(batch.size) + summary.size if batch.labels is None else batch.labels
             if append:
                 append(result.columns(duals=args.duals) | {"scenario": labels})

@@ -16,6 +16,8 @@ Array: TypeAlias = Any
 
 _DLPACK_CUDA = (2, 13)  # device memory and managed memory
 _SCAN_BLOCK = 1 << 17
+#: A block is sparse if under one in this many of some evenly spaced entries is not zero.
+_SPARSE_BLOCK, _PROBES = 6, 32
 _ON_HOST = nullcontext()
 
 
@@ -38,12 +40,17 @@ def to_host(array: Array) -> Array:
     return array.get() if on_gpu(array) else array
 
 
-def check_size(m: int, n: int) -> None:
+def check_dense_size(m: int, n: int, purpose: str | None = None) -> None:
+    """`purpose` names what would make a sparse matrix dense."""
     if max(m, 1) * max(n, 1) > MAX_ENTRIES:
+        remedy = (
+            f"{purpose} needs that form"
+            if purpose
+            else "if it is mostly zeros, pass A as a SciPy sparse matrix"
+        )
         raise ValueError(
             f"an LP with {m:,} rows and {n:,} columns is over the limit of {MAX_ENTRIES:,} matrix "
-            "entries for a dense tableau; use a sparse solver such as HiGHS "
-            "(scipy.optimize.linprog)"
+            f"entries for a dense array; {remedy}"
         )
 
 
@@ -61,7 +68,7 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
     elif str(getattr(value, "dtype", "")) == "torch.bfloat16":  # which has no NumPy form
         return as_array(name, value.float())
     elif is_sparse(value):
-        check_size(math.prod(value.shape[:-1]), value.shape[-1])
+        check_dense_size(math.prod(value.shape[:-1]), value.shape[-1])
         array = value.toarray()
     elif np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them with numbers first")
@@ -204,8 +211,17 @@ def checked_span(name: str, array: Array) -> Span:
         ordered.sort()  # One call instead of four. NaN comes last.
         if 0 < (most := float(ordered[-1])) < math.inf:
             return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
+    is_sparse = False
     with device_of(array):
         for block, _ in blocks(without_repeats(array, array.ndim), size):
+            if is_sparse:  # The last block was, and dropping zeros is then the cheapest pass.
+                nonzeros = block[block != 0]
+                is_sparse, block = _SPARSE_BLOCK * nonzeros.size < block.size, nonzeros
+                if not block.size:
+                    continue
+            elif type(block) is np.ndarray and block.size > _PROBES:
+                probes = block.flat[:: block.size // _PROBES | 1]
+                is_sparse = _SPARSE_BLOCK * int(np.count_nonzero(probes)) < len(probes)
             low, high = float(block.min()), float(block.max())
             if not math.isfinite(low) or not math.isfinite(high):
                 check_numbers(name, array, finite=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, namespace, to_host, without_repeats
+from gpu_simplex.core.arrays import Array, namespace, on_gpu, read_only, to_host, without_repeats
 
 Shape = tuple[int, ...]
 
@@ -94,3 +94,17 @@ def common_shape(shapes: dict[str, Shape]) -> Shape:
             f"the batch shapes do not broadcast: {listed}; give them equal lengths, or add an "
             "axis of length 1 (as in values[:, None]) to make a grid"
         ) from None
+
+
+def written_in(base: Batched, changes: dict[tuple[int, ...], Array]) -> Array:
+    """`base` with each of `changes`, a value per LP, at its position in the items."""
+    if not changes:
+        return read_only(base.array)
+    given = base.array, *changes.values()
+    xp = next((namespace(array) for array in given if on_gpu(array)), np)
+    shape = np.broadcast_shapes(base.batch_shape, *(v.shape for v in changes.values()))
+    full = xp.empty(shape + base.item_shape)
+    full[...] = xp.asarray(base.array)
+    for index, values in changes.items():
+        full[(..., *index)] = xp.asarray(values)
+    return read_only(full)

@@ -10,6 +10,8 @@ from gpu_simplex.core.codes import DUAL, PRIMAL
 
 #: The largest LP that a dense tableau is a sensible tool for, in matrix entries.
 MAX_ENTRIES = 4_000_000
+#: Beyond that, the limits for a sparse matrix.
+MAX_ROWS, MAX_COLUMNS, MAX_NONZEROS = 50_000, 200_000, 5_000_000
 
 #: `tol`, unless the caller gives it or an argument arrives in one of the coarser types.
 DEFAULT_TOL = 1e-7
@@ -47,6 +49,16 @@ CHECK_EVERY = 128
 #: fewer than MIN_AGE pivots have passed since it was built.
 DRIFT_SHARE = 1e-6
 MIN_AGE = 4
+#: Where a pivot is worked out twice, by its row and by its column, the two may differ this much.
+MISMATCH_SHARE = 1e-4
+#: A pivot of a sparse factorisation is at least this share of the largest entry in its column.
+PIVOT_THRESHOLD = 0.1
+#: An entry there that shrinks to this share of itself has cancelled.
+CANCELLATION = 1e-14
+#: A column depends on the others if it has no pivot above this share of the pivot tolerance.
+SINGULAR_SHARE = 0.01
+#: A long step ends on a pivot that is at least this share of the largest that it has passed.
+LONG_STEP_PIVOT_SHARE = 0.05
 #: Bland's rule passes over a tied pivot that is below this share of the largest tied one.
 BLAND_PIVOT_SHARE = 1e-3
 

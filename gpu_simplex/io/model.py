@@ -6,7 +6,8 @@ from array import array
 
 import numpy as np
 
-from gpu_simplex.core.arrays import check_size
+from gpu_simplex.core.sparse import SparseMatrix, check_sparse_size
+from gpu_simplex.core.tolerances import MAX_NONZEROS
 from gpu_simplex.io.text import quoted
 from gpu_simplex.problem import Problem
 
@@ -49,7 +50,7 @@ class Model:
         if name in self.rows:
             raise ValueError(f"there is already a row named {quoted(name)}")
         self.rows[name] = len(self.rows)
-        check_size(len(self.rows), len(self.columns))
+        self._check_size()
         self.row_lower.append(lower)
         self.row_upper.append(upper)
         return self.rows[name]
@@ -57,7 +58,7 @@ class Model:
     def column(self, name: str) -> int:
         if name not in self.columns:
             self.columns[name] = len(self.columns)
-            check_size(len(self.rows), len(self.columns))
+            self._check_size()
             self.cost.append(0.0)
         return self.columns[name]
 
@@ -66,6 +67,11 @@ class Model:
         rows.append(row)
         columns.append(column)
         values.append(value)
+        if len(values) > MAX_NONZEROS:
+            self._check_size()
+
+    def _check_size(self) -> None:
+        check_sparse_size(len(self.rows), len(self.columns), len(self._entries[2]))
 
     def negative_uppers(self) -> list[int]:
         """The columns with a negative upper bound and no stated lower bound."""
@@ -78,10 +84,8 @@ class Model:
 
     def problem(self) -> Problem:
         m, n = len(self.rows), len(self.columns)
-        A, lower, upper = np.zeros((m, n)), np.zeros(n), np.full(n, np.inf)
-        rows, columns, values = map(np.asarray, self._entries)
-        with np.errstate(over="ignore"):
-            np.add.at(A, (rows, columns), values)
+        A = SparseMatrix.from_entries((m, n), *map(np.asarray, self._entries))
+        lower, upper = np.zeros(n), np.full(n, np.inf)
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
         return Problem(

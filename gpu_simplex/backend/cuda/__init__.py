@@ -1,12 +1,15 @@
 """The CUDA backend: the kernel in `kernels/`, compiled and launched through CuPy."""
 
+import math
 import warnings
 
 from gpu_simplex.backend.cuda import devices, host, selfcheck
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
+from gpu_simplex.core.tolerances import MAX_ENTRIES
 
 NAME = "cuda"
 REUSES = True
+SPARSE = CHAINS = False
 #: Less work than this takes a CPU about a tenth of a second, and starting a GPU takes longer.
 _WORTH_A_GPU = 1e9
 #: Fewer LPs than this leave most of a GPU idle.
@@ -24,7 +27,9 @@ def lacks(options: Options) -> list[str]:
 def suits(task: Task) -> bool:
     asked = task.options.device is not None
     worth_it = task.size >= _FEWEST_LPS and task.size * task.work >= _WORTH_A_GPU
-    if not (asked or worth_it or task.resident is not None):
+    if task.is_sparse and math.prod(task.shape) > MAX_ENTRIES and not asked:
+        return False
+    if not (asked or (worth_it and not task.is_sparse) or task.resident is not None):
         return False
     try:
         chosen = devices.select(task.options.device, task.resident)
@@ -40,7 +45,7 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task, reuse: bool) -> bool:
+def prefers_revised(task: Task) -> bool:
     """Where the inverse fits in the shared memory of every GPU, and the tableau does not."""
     m, n = task.shape
     return n >= 12 * m and m * m <= 7000 < m * n

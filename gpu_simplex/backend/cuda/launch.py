@@ -6,9 +6,9 @@ import numpy as np
 
 from gpu_simplex.backend.cuda import layout, source
 from gpu_simplex.backend.cuda.devices import Device
-from gpu_simplex.backend.job import describe, tables_for
+from gpu_simplex.backend.job import SPARSE_SHARE, describe, tables_for
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.arrays import Array, to_host
 
 
 class Launch(NamedTuple):
@@ -36,6 +36,15 @@ def _address(array: Array) -> int:
 
 def variant_for(device: Device, task: Task) -> layout.Variant:
     return layout.choose_variant(*task.shape, task.options.method == "revised", device.limits)
+
+
+def _to_compress(task: Task) -> Array | None:
+    """The transposed matrix, if the kernel is to skip its zeros."""
+    wanted = task.options.method == "revised" or task.anchors is not None
+    if not wanted or task.matrix is None or task.varies_matrix:
+        return None
+    A = to_host(task.matrix)
+    return A.T if task.anchors is not None or np.count_nonzero(A) < SPARSE_SHARE * A.size else None
 
 
 def _kernel(device: Device, variant: layout.Variant) -> Any:
@@ -70,7 +79,7 @@ class Launcher:
 
     def solve(self, chunk: Chunk, out: dict[str, Array]) -> None:
         if self.tables is None:
-            self.tables = tables_for(self.task, self.cupy.asarray, by_rows=False)
+            self.tables = tables_for(self.task, self.cupy.asarray, _to_compress(self.task))
         if self.task.anchors is not None and self.anchors is None:
             (m, n), bases = self.task.shape, self.task.anchors.bases
             anchors = self.cupy.empty((len(bases), layout.ANCHOR_VECTOR_COUNT * (m + n) + m * n))

@@ -5,15 +5,11 @@ import sys
 from functools import cache
 from types import ModuleType
 
-import numpy as np
-
-from gpu_simplex.backend.job import SPARSE_SHARE
 from gpu_simplex.backend.numba.toolkit import faults
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
-from gpu_simplex.core.arrays import to_host
 
 NAME = "numba"
-REUSES = True
+REUSES = SPARSE = CHAINS = True
 
 
 def require() -> None:
@@ -36,12 +32,9 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task, reuse: bool) -> bool:
-    """Only once the tableau has outgrown the cache, and pricing can skip zeros."""
-    m, n = task.shape
-    if not reuse or task.matrix is None or task.varies_matrix or n < 12 * m or m * n < 150_000:
-        return False
-    return int(np.count_nonzero(to_host(task.matrix))) < SPARSE_SHARE * m * n
+def prefers_revised(task: Task) -> bool:
+    """Sparse factors are a kernel here, which `plan` picks for any method where it pays."""
+    return False
 
 
 @cache

@@ -1,23 +1,25 @@
 """The Python side of the Numba backend: which kernels run, in what memory, on what chunks."""
 
-import struct
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gpu_simplex.backend.job import SPARSE_SHARE, Job, describe, tables_for
+from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
 from gpu_simplex.backend.numba.lanes.block import block_layout
 from gpu_simplex.backend.numba.lanes.regions import region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
 from gpu_simplex.backend.numba.lanes.small import solve_small_chunk
-from gpu_simplex.backend.numba.steps.anchors import capture
-from gpu_simplex.backend.numba.steps.workspace import work_layout
-from gpu_simplex.backend.numba.tableau.kernel import solve_chunk, solve_chunk_revised
+from gpu_simplex.backend.numba.steps.host import Workspace, call
+from gpu_simplex.backend.numba.tableau.host import TableauWorkspace
+from gpu_simplex.backend.numba.toolkit import faults
 from gpu_simplex.backend.numba.toolkit.records import LANES, Buffer, Stored, address_of
-from gpu_simplex.backend.protocol import Anchors, Chunk, Plan, Task, empty_fields
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.backend.protocol import Anchors, Chunk, Plan, Task, empty_fields, most_nonzeros
+from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.tolerances import Attempt
+
+T = TypeVar("T")
 
 _CHUNK_BYTES = 8 << 20
 # In the units of `Task.work`.
@@ -27,99 +29,143 @@ _MOST_WORK = 1e9
 _SMALL_ENTRIES, _NARROW_ENTRIES, _NARROW = 600, 4096, 8
 #: That beats starting from anchors, unless they leave at most this share of the steps.
 _SMALL_STEPS = 0.1
-_pack = struct.Struct(f"{len(Job._fields)}q").pack
 
 
 def _is_small(task: Task) -> bool:
     (m, n), options = task.shape, task.options
     usual = options.method == "auto" and options.pricing == "steepest" and not task.warm
-    return usual and 0 < m * n <= (_NARROW_ENTRIES if n <= _NARROW else _SMALL_ENTRIES)
+    limit = _NARROW_ENTRIES if n <= _NARROW else _SMALL_ENTRIES
+    return usual and 0 < m * n <= limit and task.pattern is None and most_nonzeros(m, n) < 0
+
+
+def _kind(is_sparse: bool) -> Any:
+    if not is_sparse:
+        return TableauWorkspace
+    with faults.recorded():
+        from gpu_simplex.backend.numba.sparse.host import SparseWorkspace
+    return SparseWorkspace
+
+
+def _is_sparse(matrix: Array, most: int) -> bool:
+    """A dense matrix shows that it is one long before its end."""
+    entries = matrix.ravel()
+    head = np.count_nonzero(entries[: most + most // 4 + 1] != 0)
+    return bool(head <= most and np.count_nonzero(entries != 0) <= most)
 
 
 class _Solver:
-    """What the threads of one call share."""
+    """What the threads of one task share."""
 
     def __init__(self, task: Task) -> None:
-        self.small = _is_small(task)
-        if task.anchors is not None and self.small and task.anchors.steps_left > _SMALL_STEPS:
-            task = task._replace(anchors=None)
-        self.task, self.stop = task, np.zeros(1, np.int8)
-        self.tables = tables_for(task, np.asarray, by_rows=True)
-        self.general = solve_chunk_revised if task.options.method == "revised" else solve_chunk
-        self.work_fields: dict[str, int] = {"stop": address_of(self.stop)}
+        small = _is_small(task)
+        if small and (task.anchors is None or task.anchors.steps_left > _SMALL_STEPS):
+            task = task._replace(anchors=None, chain=1, carries_on=False)
+        self.task, self.kept = task, {} if task.kept is None else task.kept
+        self.is_sparse = task.is_sparse or task.options.method == "revised"
+        self.most_nonzeros = (
+            -1 if self.is_sparse or task.nonzeros is not None else most_nonzeros(*task.shape)
+        )
+        self.tables = tables_for(task, np.asarray, None)
+        self.settings = dict(anchors=0, chain=task.chain, carries_on=task.carries_on)
         self.block_fields: dict[str, int] = {}
-        self.fast: Any = solve_small_chunk.compiled() if self.small and not task.anchors else None
-        if self.tables.sparse_values is not None:
-            self._use_sparse_matrix(*self.tables[2:])
+        self.fast: Any = solve_small_chunk.compiled() if small and not task.anchors else None
+        if self.fast is None and self.most_nonzeros < 0:
+            _kind(self.is_sparse).kernel.compiled()  # here, where Ctrl-C can stop it
         if task.anchors is not None:
-            self._build_anchors(task.anchors)
-        if self.fast is None or task.anchors:
-            self.general.compiled()  # here, where Ctrl-C can stop it
+            self._use_anchors(task.anchors)
+        self.settings["only_unfinished"] = bool(self.fast)
 
-    def _use_sparse_matrix(self, *arrays: Array) -> None:
-        m, n = self.task.shape
-        if len(arrays[2]) < SPARSE_SHARE * m * n:
-            names = "sparse_rows", "sparse_columns", "sparse_values"
-            self.work_fields.update(zip(names, map(address_of, arrays), strict=True))
+    def _keep(self, key: Any, make: Callable[[], T]) -> T:
+        if key not in self.kept:
+            self.kept[key] = make()
+        return self.kept[key]
 
-    def _build_anchors(self, given: Anchors) -> None:
-        """With no attempts, the kernel installs a basis and leaves it in the workspace."""
-        work, out = self.workspace(), empty_fields(np, self.task._replace(size=1, outputs=()))
-        slack = Attempt(*self.tables.attempts[0]).slack
-        captured, regions = [], []
-        for basis in given.bases:
-            job = describe(
-                self.task, given.centre._replace(basis=basis[None]), out, self.tables, address_of
-            )
-            _call(self.general.compiled(), job._replace(attempt_count=0), work)
-            captured.append(capture(work))
-            if given.coverage:
-                regions.append(region(captured[-1], work, slack))
-        self.anchors = Stored(captured)
-        self.work_fields["anchors"] = address_of(self.anchors.table)
-        if regions:
-            self.fast, self.regions = screen_chunk.compiled(), Stored(regions)
+    def workspace(self, thread: int, is_sparse: bool) -> Workspace:
+        return self._keep(("workspace", thread, is_sparse), lambda: _kind(is_sparse)(self.task))
+
+    def _use_anchors(self, given: Anchors) -> None:
+        task = self.task
+        screens = given.coverage > 0 and not self.is_sparse and task.chain == 1
+        if not self.is_sparse:
+            self._use_sparse_tables()
+        bases = given.bases if screens else given.bases[:1]
+        built = [self._anchor(given, basis, screens) for basis in bases]
+        self.anchors = Stored([anchor for anchor, _ in built])
+        self.settings["anchors"] = address_of(self.anchors.table)
+        if screens:
+            self.fast, self.regions = screen_chunk.compiled(), Stored([each for _, each in built])
             self.block_fields = dict(
-                regions=address_of(self.regions.table), region_count=len(regions)
+                regions=address_of(self.regions.table), region_count=len(built)
             )
 
-    def workspace(self, **fields: int) -> Buffer:
-        revised = self.task.options.method == "revised"
-        layout = work_layout(*self.task.shape, self.task.varies_matrix, revised)
-        return Buffer(layout, **self.work_fields, **fields)
+    def _use_sparse_tables(self) -> None:
+        (m, n), matrix = self.task.shape, self.task.matrix
+        kept = self._keep("tables", lambda: compressed(to_host(matrix)))
+        self.tables = Tables(self.tables.attempts, self.tables.targets, *kept)
+        if len(kept[2]) < SPARSE_SHARE * m * n:
+            names = "sparse_rows", "sparse_columns", "sparse_values"
+            self.settings.update(zip(names, map(address_of, kept), strict=True))
 
+    def _anchor(self, given: Anchors, basis: Array, screens: bool) -> tuple[Any, Any]:
+        """The anchor and its region. The pilot and the batch share those of one centre."""
+        if self.kept.get("centre") is not given.centre:
+            self.kept.update(centre=given.centre, anchors={})
+        built, key = self.kept["anchors"], basis.tobytes()
+        if key not in built:
+            space = self.workspace(0, self.is_sparse)
+            out = empty_fields(np, self.task._replace(size=1, outputs=()))
+            chunk = given.centre._replace(basis=basis[None])
+            job = describe(self.task, chunk, out, self.tables, address_of)
+            anchor = space.anchor(job, given.users)
+            built[key] = [
+                anchor,
+                None,
+                (space.work.real("bound_unit"), space.work.real("cost_unit")),
+            ]
+        anchor, known, units = built[key]
+        if screens and known is None:
+            slack = Attempt(*self.tables.attempts[0]).slack
+            known = built[key][1] = region(anchor, self.task.shape, units, slack)
+        return anchor, known
 
-def _call(kernel: Any, job: Job, memory: Buffer) -> int:
-    record = np.frombuffer(_pack(*job), np.int64)
-    return kernel(address_of(record), memory.address)
+    def stop(self) -> None:
+        for kept in list(self.kept.values()):
+            if isinstance(kept, Workspace):
+                kept.stop.fill(1)
 
 
 class _Worker:
-    """One thread's memory. The general kernel takes what the fast one, if any, leaves."""
+    """One thread. The general kernel takes what the fast one, if any, leaves."""
 
-    def __init__(self, solver: _Solver) -> None:
-        self.solver = solver
+    def __init__(self, solver: _Solver, thread: int) -> None:
+        self.solver, self.thread = solver, thread
         if solver.fast:
             layout = block_layout(*solver.task.shape, not solver.block_fields)
             self.block = Buffer(layout, **solver.block_fields)
 
-    @cached_property
-    def work(self) -> Buffer:
-        return self.solver.workspace(only_unfinished=bool(self.solver.fast))
-
     def __call__(self, chunk: Chunk, out: dict[str, Array]) -> None:
+        solver, start = self.solver, 0
+        if solver.most_nonzeros < 0:
+            return self._solve(chunk, out, solver.is_sparse)
+        kinds = [_is_sparse(matrix, solver.most_nonzeros) for matrix in chunk.A]
+        for is_sparse, run in groupby(kinds * (chunk.size // len(kinds))):
+            part = slice(start, start := start + len(list(run)))
+            self._solve(chunk.cut(part), {name: a[part] for name, a in out.items()}, is_sparse)
+
+    def _solve(self, chunk: Chunk, out: dict[str, Array], is_sparse: bool) -> None:
         solver = self.solver
         job = describe(solver.task, chunk, out, solver.tables, address_of)
-        if not solver.fast or _call(solver.fast, job, self.block):
-            _call(solver.general.compiled(), job, self.work)
+        if not solver.fast or call(solver.fast, job, self.block):
+            solver.workspace(self.thread, is_sparse).run(job, solver.settings)
 
 
 def plan(task: Task) -> Plan:
     solver, work = _Solver(task), task.work
     # An LP that a known basis fits costs about as much as reading it.
     usual_work = work * max(1 - task.anchors.coverage, 0.05) if task.anchors else work
-    least = max(LANES if solver.fast else 1, int(_LEAST_WORK / usual_work))
+    least = max(LANES if solver.fast else 1, int(_LEAST_WORK / usual_work), solver.task.chain)
     most = max(1, min(_CHUNK_BYTES // task.bytes_per_lp, int(_MOST_WORK / usual_work)))
-    workers = [_Worker(solver) for _ in range(min(task.options.threads, -(-task.size // least)))]
-    inline = work < _MOST_WORK / 10
-    return Plan(list(workers), (least, most), inline, stop=lambda: solver.stop.fill(1))
+    count = min(task.options.threads, -(-task.size // least))
+    workers: list[Any] = [_Worker(solver, thread) for thread in range(count)]
+    inline = work * solver.task.chain < _MOST_WORK / 10
+    return Plan(workers, (least, most), inline, stop=solver.stop, chain=solver.task.chain)

@@ -5,7 +5,7 @@ from functools import partial
 from gpu_simplex.backend.protocol import Options, Plan, Task
 
 NAME = "numpy"
-REUSES = False
+REUSES = SPARSE = CHAINS = False
 _CHUNK_ENTRIES = 1 << 19
 
 
@@ -21,7 +21,7 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task, reuse: bool) -> bool:
+def prefers_revised(task: Task) -> bool:
     m, n = task.shape
     return n >= 12 * m and m * n >= 5000
 

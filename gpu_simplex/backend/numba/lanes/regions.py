@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_simplex.backend.job import Doubles, Longs, compressed
 from gpu_simplex.backend.numba.steps.anchors import Anchor
-from gpu_simplex.backend.numba.toolkit.records import LANES, Buffer
+from gpu_simplex.backend.numba.toolkit.records import LANES, padded
 
 
 class Region(NamedTuple):
@@ -25,8 +25,11 @@ class Region(NamedTuple):
     slopes: Doubles
 
 
-def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
-    m, n, width, height = (work.number(name) for name in ("m", "n", "width", "height"))
+def region(
+    anchor: Anchor, shape: tuple[int, int], units: tuple[float, float], slack: float
+) -> Region:
+    """`units` are those of the anchor's bounds and costs."""
+    (m, n), (height, width) = shape, map(padded, shape)
     real = np.concatenate([np.arange(n), np.arange(width, width + m)])
     # The position of each variable, and the variable at each position, without the padding.
     position = np.argsort(anchor.label)[real]
@@ -36,7 +39,6 @@ def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
         anchor.rows[: height * width].reshape(height, width) * scale[width:, None] / scale[:width]
     )
     by_column, by_row = compressed(table.T[:n]), compressed(table[:m])
-    units = np.array([work.real("bound_unit"), work.real("cost_unit")])
     return Region(
         anchor.scale[real],
         anchor.cost[real],
@@ -44,7 +46,7 @@ def region(anchor: Anchor, work: Buffer, slack: float) -> Region:
         (anchor.value * scale)[position],
         (anchor.price / scale)[position],
         np.maximum(
-            slack * units,
+            slack * np.array(units),
             1e-4 * slack * np.array([abs(anchor.value).max(), abs(anchor.price).max()]),
         ),
         variable[real],

@@ -3,6 +3,7 @@
 from math import inf
 
 from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.steps.form import block_at, count_blocks
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -13,6 +14,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load,
     min_of,
     no_candidates,
+    rough_quotient,
     smaller,
     spread,
     store,
@@ -33,7 +35,7 @@ def price_columns(w: Work, prices: Doubles, slack: float) -> int:
         rises = (price < -slack) & (value < load(w.high, j))
         falls = (price > slack) & (value > load(w.low, j))
         merit = where(w.rule == BLAND, 1.0, price * price)
-        best = consider(best, rises | falls, merit / load(w.weight, j), j)
+        best = consider(best, rises | falls, rough_quotient(merit, load(w.weight, j)), j)
     return winner(best)
 
 
@@ -45,7 +47,9 @@ def price_rows(w: Work) -> int:
         value = load(w.value, p)
         error = larger(load(w.low, p) - value, value - load(w.high, p))
         merit = where(w.rule == BLAND, 1.0, error * error)
-        best = consider(best, error > w.bound_slack, merit / load(w.weight, p), p - w.width)
+        best = consider(
+            best, error > w.bound_slack, rough_quotient(merit, load(w.weight, p)), p - w.width
+        )
     return winner(best)
 
 
@@ -62,25 +66,27 @@ def is_wide_and_unpriced(w: Work) -> bool:
 
 
 @inline
-def _relaxed_ratio(room: Vector, rate: Vector, slack: float) -> Vector:
+def relaxed_ratio(room: Vector, rate: Vector, slack: float) -> Vector:
     return where(rate > 0.0, larger(room + slack, 0.1 * slack) / rate, inf)
 
 
-@step
-def _largest_pivot(w: Work, first: int, end: int, limit: float) -> int:
+@inline
+def _largest_pivot(w: Work, in_row: bool, limit: float) -> int:
     """Harris's second pass: the largest pivot whose own ratio is within the relaxed `limit`."""
     if not limit < inf:
         return -1
     limit *= 1.0 + 1e-15
-    best = no_candidates()
-    for p in range(first, end, LANES):
+    first, best = 0 if in_row else w.width, no_candidates()
+    for k in range(count_blocks(w, in_row)):
+        p = block_at(w, in_row, k)
         rate = load(w.rate, p)
         best = consider(best, (rate > 0.0) & (load(w.room, p) <= limit * rate), rate, p - first)
     chosen = winner(best)
     if w.rule != BLAND or chosen < 0:
         return chosen
     least, best = BLAND_PIVOT_SHARE * w.rate[first + chosen], no_candidates()
-    for p in range(first, end, LANES):
+    for k in range(count_blocks(w, in_row)):
+        p = block_at(w, in_row, k)
         rate = load(w.rate, p)
         tied = (rate > least) & (load(w.room, p) <= limit * rate)
         best = consider(best, tied, 1.0 / load(w.weight, p), p - first)
@@ -95,7 +101,8 @@ def primal_ratio_test(w: Work, sign: float, violation: float) -> int:
     that bound. This is for phase 1.
     """
     limit = spread(inf)
-    for p in range(w.width, w.total, LANES):
+    for k in range(count_blocks(w, False)):
+        p = block_at(w, False, k)
         entry, value = load(w.column, p - w.width) * sign, load(w.value, p)
         above, below = value - load(w.low, p), load(w.high, p) - value
         ahead, behind = where(entry > 0.0, below, above), where(entry > 0.0, above, below)
@@ -103,20 +110,21 @@ def primal_ratio_test(w: Work, sign: float, violation: float) -> int:
         rate = where(abs(entry) > w.min_pivot, abs(entry), 0.0)
         store(w.room, p, room)
         store(w.rate, p, rate)
-        limit = smaller(_relaxed_ratio(room, rate, w.bound_slack), limit)
-    return _largest_pivot(w, w.width, w.total, min_of(limit))
+        limit = smaller(relaxed_ratio(room, rate, w.bound_slack), limit)
+    return _largest_pivot(w, False, min_of(limit))
 
 
 @step
 def dual_ratio_test(w: Work, sign: float) -> int:
     """The column whose price first reaches zero as the fetched row moves by `sign`, or -1."""
     limit = spread(inf)
-    for j in range(0, w.width, LANES):
+    for k in range(count_blocks(w, True)):
+        j = block_at(w, True, k)
         entry, value, guide = load(w.row, j) * sign, load(w.value, j), load(w.guide, j)
         rises = (entry > w.min_pivot) & (value < load(w.high, j))
         falls = (entry < -w.min_pivot) & (value > load(w.low, j))
         room, rate = where(rises, guide, -guide), where(rises | falls, abs(entry), 0.0)
         store(w.room, j, room)
         store(w.rate, j, rate)
-        limit = smaller(_relaxed_ratio(room, rate, w.cost_slack), limit)
-    return _largest_pivot(w, 0, w.width, min_of(limit))
+        limit = smaller(relaxed_ratio(room, rate, w.cost_slack), limit)
+    return _largest_pivot(w, True, min_of(limit))

@@ -34,7 +34,7 @@ def begin(w: Work) -> None:
 
 @abstract
 def install(w: Work) -> None:
-    """Go from the basis of all rows to the `wanted` one, or to a repair of it that is regular."""
+    """Take up the `wanted` basis instead, or a repair of it that is regular."""
 
 
 @abstract
@@ -70,3 +70,48 @@ def add_columns(w: Work, shares: Doubles, basics: Doubles) -> None:
 @abstract
 def add_rows(w: Work, shares: Doubles, nonbasics: Doubles) -> None:
     """``nonbasics += shares @ tableau``."""
+
+
+@abstract
+def count_blocks(w: Work, in_row: bool) -> int:
+    """How many vectors of the fetched row, or column, may hold a number that is not zero."""
+
+
+@abstract
+def block_at(w: Work, in_row: bool, k: int) -> int:
+    """The position at which the `k`th of those starts."""
+
+
+@abstract
+def switch_norms(w: Work) -> None:
+    """Answer a change of `by_rows`."""
+
+
+@abstract
+def expect_long_search(w: Work) -> None:
+    """Hear that costs had to be shifted."""
+
+
+@abstract
+def flip(w: Work, q: int, target: float) -> None:
+    """Move a non-basic variable. The basic ones have followed by the end of `finish_flips`."""
+
+
+@abstract
+def finish_flips(w: Work) -> None:
+    """See `flip`."""
+
+
+@abstract
+def dual_long_step(w: Work, q: int, error: float) -> int:
+    """Flip any columns that the ratio test can pass, from `q` on, and give the one to enter."""
+
+
+@abstract
+def primal_long_step(w: Work, q: int, sign: float, r: int) -> int:
+    """Move the fetched column past any rows that it can pass, from `r` on, and give the next."""
+
+
+@abstract
+def want_first_basis(w: Work, has_free: bool) -> bool:
+    """Set `wanted` for a cold start, or give false for the basis of all rows."""

@@ -12,6 +12,7 @@ from gpu_simplex.core.tolerances import (
     DRIFT_SHARE,
     GOLDEN,
     MIN_AGE,
+    MISMATCH_SHARE,
     PERTURBATION,
     RULE_STEPS,
     SMALL_PIVOT,
@@ -82,5 +83,7 @@ def _pivot_is_wrong(w: Work, r: int, q: int) -> bool:
 @inline
 def has_drifted(w: Work, r: int, q: int) -> bool:
     """Check a small pivot against the data, and now and then an ordinary one."""
+    if w.age and not abs(w.row[q] - w.column[r]) <= MISMATCH_SHARE * abs(w.column[r]):
+        return True
     doubtful = not abs(w.column[r]) >= SMALL_PIVOT or w.age % CHECK_EVERY == 0
     return doubtful and w.age >= MIN_AGE and _pivot_is_wrong(w, r, q)

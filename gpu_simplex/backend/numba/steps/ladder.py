@@ -3,7 +3,7 @@
 from math import nan
 
 from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.steps.adopt import adopt
+from gpu_simplex.backend.numba.steps.adopt import adopt, resume
 from gpu_simplex.backend.numba.steps.careful import (
     find_flaws,
     hand_over_flaw,
@@ -13,7 +13,13 @@ from gpu_simplex.backend.numba.steps.careful import (
     take_back_tolerance,
 )
 from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced, price_columns, price_rows
-from gpu_simplex.backend.numba.steps.form import install, scale_matrix, settle
+from gpu_simplex.backend.numba.steps.form import (
+    begin,
+    install,
+    scale_matrix,
+    settle,
+    want_first_basis,
+)
 from gpu_simplex.backend.numba.steps.load import (
     load_data,
     measure_units,
@@ -21,7 +27,6 @@ from gpu_simplex.backend.numba.steps.load import (
     rest_nonbasics,
     start_from_rows,
     want_current_basis,
-    want_free_columns,
 )
 from gpu_simplex.backend.numba.steps.refine import refine_prices, refine_values
 from gpu_simplex.backend.numba.steps.simplex import dual, make_dual_feasible, primal
@@ -115,18 +120,19 @@ def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
     scale_matrix(w, int(thorough))
     measure_units(w)
     has_free = start_from_rows(w)
-    if has_free and not has_wish:
-        want_free_columns(w)
-    if has_free or has_wish:
+    if has_wish or want_first_basis(w, has_free):
         install(w)
         rest_nonbasics(w)
-        refresh(w)
+        if not w.careful:
+            refresh(w)
+    else:
+        begin(w)
 
 
 @inline
 def _attempt(w: Work, method: int, attempt: Attempt) -> int:
     """Go round until a verdict rests on fresh values and prices, and then check it."""
-    start, spent = int(attempt.start), False
+    start, spent, may_refresh = int(attempt.start), False, not w.careful
     for turn in range(w.m + w.n + 50):
         if start != REFRESH:
             want_current_basis(w)
@@ -152,6 +158,9 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
             continue
         if _certify(w, verdict, attempt):
             return verdict
+        if may_refresh:  # Updated values and prices are less exact than fresh ones.
+            w.perturbed, may_refresh = 1, False
+            continue
         spent = w.careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
         if not spent:
             break
@@ -189,6 +198,23 @@ def _reject_crossed_bounds(w: Work) -> int:
 
 
 @inline
+def _start(w: Work, job: Job, k: int, is_linked: bool) -> None:
+    if is_linked and not w.varies_matrix:
+        resume(w)
+        return
+    w.by_rows, w.careful = 1, 0
+    if present(w.anchors):
+        adopt(w, job.iterations[k] if w.only_unfinished else 0)  # The screen names the nearest.
+    else:
+        warm = present(job.start)
+        for v in range(w.n + w.m if warm else 0):
+            w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+        if is_linked:
+            want_current_basis(w)
+        _restart(w, False, warm or is_linked)
+
+
+@inline
 def solve_each(w: Work, job: Job) -> int:
     is_first = True
     for k in range(job.size):
@@ -196,16 +222,15 @@ def solve_each(w: Work, job: Job) -> int:
             continue
         w.steps, w.rule, w.weight = 0, job.pricing, w.norms
         w.min_pivot = _attempt_at(job.attempts).pivot
+        is_linked = w.has_verdict != 0 and (k % w.chain != 0 if k else w.carries_on != 0)
+        for v in range(0, w.width if is_linked else 0, LANES):
+            store(w.last_cost, v, load(w.cost, v))
         sound, is_first = load_data(w, job, k, is_first), False
-        if not sound:
-            unload(w, job, k, _reject_crossed_bounds(w))
-            continue
-        if present(w.anchors):
-            adopt(w, job.iterations[k] if w.only_unfinished else 0)  # The screen names the nearest.
+        if sound:
+            _start(w, job, k, is_linked)
+            status = _solve(w, job)
         else:
-            warm = present(job.start)
-            for v in range(w.n + w.m if warm else 0):
-                w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
-            _restart(w, False, warm)
-        unload(w, job, k, _solve(w, job))
+            status = _reject_crossed_bounds(w)
+        w.has_verdict = sound and status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE
+        unload(w, job, k, status)
     return 0

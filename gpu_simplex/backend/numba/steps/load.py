@@ -4,7 +4,6 @@ from math import inf
 
 from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.steps.form import (
-    begin,
     multiply,
     settle,
 )
@@ -51,7 +50,7 @@ def _write_varied(w: Work, job: Job, k: int, is_first: bool) -> None:
         else:
             if w.matrix != w.own_matrix:
                 if is_first or job.A_step:
-                    _copy(w.matrix, m * n, w.own_matrix)
+                    _copy(w.matrix, w.matrix_size, w.own_matrix)
                 w.matrix = w.own_matrix
             w.matrix[target - 3 * n - 2 * m] = value
 
@@ -112,7 +111,7 @@ def resting_place(lower: Vector, upper: Vector, wanted: Vector) -> Vector:
 
 @step
 def start_from_rows(w: Work) -> bool:
-    """Make every row basic; the tableau is then the scaled matrix. True if a column is free."""
+    """Give each variable its position with every row basic. True if a column is free."""
     free = 0
     for p in range(w.total):
         w.label[p] = p
@@ -122,14 +121,12 @@ def start_from_rows(w: Work) -> bool:
         store(w.high, v, upper * inverse)
         store(w.price, v, load(w.cost, v) * load(w.scale, v))
         store(w.guide, v, 0.0)
-        store(w.live, v, load(w.scale, v) if v < w.width else inverse)
         if v < w.width:
             store(w.point, v, resting_place(lower, upper, spread(AT_ZERO)))
             free |= bits_of((lower == -inf) & (upper == inf))
     multiply(w)
     for v in range(0, w.total, LANES):
         store(w.value, v, load(w.point, v) * load(w.inverse, v))
-    begin(w)
     w.perturbed = 0
     return free != 0
 

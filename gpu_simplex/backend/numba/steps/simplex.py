@@ -8,8 +8,21 @@ from gpu_simplex.backend.numba.steps.choose import (
     price_rows,
     primal_ratio_test,
 )
-from gpu_simplex.backend.numba.steps.form import add_rows, exchange, fetch_column, fetch_row, settle
+from gpu_simplex.backend.numba.steps.form import (
+    add_rows,
+    dual_long_step,
+    exchange,
+    expect_long_search,
+    fetch_column,
+    fetch_row,
+    finish_flips,
+    flip,
+    primal_long_step,
+    settle,
+    switch_norms,
+)
 from gpu_simplex.backend.numba.steps.guards import count_step, has_drifted, set_direction, set_rule
+from gpu_simplex.backend.numba.steps.vectors import move
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.memory import raised
@@ -26,21 +39,12 @@ from gpu_simplex.core.codes import DRIFTED, INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from gpu_simplex.core.tolerances import FLIP_RANGE
 
 
-@step
-def _move(w: Work, q: int, distance: float) -> None:
-    """Move the fetched column's variable, and the basic variables with it."""
-    for p in range(w.width, w.total, LANES):
-        store(w.value, p, load(w.value, p) + distance * load(w.column, p - w.width))
-    w.value[q] += distance
-
-
 @inline
 def _begin(w: Work, by_rows: int) -> None:
-    """A borrowed tableau brings both kinds of norm. Our own has kept up only one."""
     switched = w.by_rows != by_rows
     w.by_rows, w.stalled = by_rows, 0
-    if switched and w.source == w.tableau:
-        settle(w, 1)
+    if switched:
+        switch_norms(w)
     set_rule(w, w.rule)
 
 
@@ -60,16 +64,14 @@ def make_dual_feasible(w: Work) -> None:
         flips = wrong & (high - low <= FLIP_RANGE * w.bound_unit) & (not w.careful)
         shifted = where((value > low) & (value < high), 0.0, -price)
         store(w.guide, j, where(wrong & ~flips, shifted, price))
-        if bits_of(wrong & ~flips) and not w.anchored:
-            w.patience = w.depth  # The way is long, so exact norms will pay.
+        if bits_of(wrong & ~flips):
+            expect_long_search(w)
         bits = bits_of(flips)
         while bits:
             q = j + lowest_bit(bits)
-            target = w.high[q] if w.price[q] < 0.0 else w.low[q]
-            fetch_column(w, q)
-            _move(w, q, target - w.value[q])
-            w.value[q] = target
+            flip(w, q, w.high[q] if w.price[q] < 0.0 else w.low[q])
             bits &= bits - 1
+    finish_flips(w)
 
 
 @step
@@ -91,13 +93,14 @@ def dual(w: Work) -> int:
             return INFEASIBLE
         if w.steps >= w.step_limit or raised(w.stop):
             return ITERATION_LIMIT
+        q = dual_long_step(w, q, abs(target - w.value[p]))
         room = w.room[q]
         fetch_column(w, q)
         if has_drifted(w, r, q):
             return DRIFTED
         if room < 0.0:
             w.guide[q] = 0.0
-        _move(w, q, (target - w.value[p]) / w.column[r])
+        move(w, q, (target - w.value[p]) / w.column[r])
         w.value[p] = target
         exchange(w, r, q)
         count_step(w, room > w.cost_slack)
@@ -117,8 +120,7 @@ def _price_errors(w: Work) -> bool:
         store(w.held, p, -load(w.guide, p))
         violated |= bits_of(above | below)
     if violated:
-        if w.pending or w.source != w.tableau:
-            settle(w, 0)
+        settle(w, 0)
         for j in range(0, w.width, LANES):
             store(w.guide, j, 0.0)
         add_rows(w, w.held + w.width, w.guide)
@@ -141,6 +143,8 @@ def primal(w: Work, phase1: bool) -> int:
         sign, target = (1.0, w.high[q]) if prices[q] < 0.0 else (-1.0, w.low[q])
         fetch_column(w, q)
         r = primal_ratio_test(w, sign, w.bound_slack if phase1 else inf)
+        if not phase1 and w.steps < w.step_limit:
+            r = primal_long_step(w, q, sign, r)
         p, span = w.width + r, abs(target - w.value[q])
         distance = inf if r < 0 else max(w.room[p], 0.0) / w.rate[p]
         if distance == inf and span == inf:
@@ -149,13 +153,13 @@ def primal(w: Work, phase1: bool) -> int:
         if w.steps >= w.step_limit or raised(w.stop):
             return ITERATION_LIMIT
         if r < 0 or span <= distance:
-            _move(w, q, sign * span)
+            move(w, q, sign * span)
             w.value[q] = target
         else:
             fetch_row(w, r)
             if has_drifted(w, r, q):
                 return DRIFTED
-            _move(w, q, sign * distance)
+            move(w, q, sign * distance)
             nearer_low = abs(w.value[p] - w.low[p]) <= abs(w.value[p] - w.high[p])
             w.value[p] = w.low[p] if nearer_low else w.high[p]
             exchange(w, r, q)

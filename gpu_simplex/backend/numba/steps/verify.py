@@ -52,9 +52,15 @@ def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
 @step
 def read_basis(w: Work) -> None:
     """Put the point and the prices in the order and units of the variables, tidied."""
-    for p in range(w.total):
+    for v in range(0, w.total, LANES):
+        store(w.basic, v, 0.0)
+        store(w.reduced, v, 0.0)
+    for p in range(w.width):
         v = w.label[p]
-        w.held[v], w.reduced[v], w.basic[v] = w.value[p], w.price[p], p >= w.width
+        w.held[v], w.reduced[v] = w.value[p], w.price[p]
+    for p in range(w.width, w.total):
+        v = w.label[p]
+        w.held[v], w.basic[v] = w.value[p], 1.0
     for v in range(0, w.total, LANES):
         value, price = load(w.held, v), load(w.reduced, v)
         lower, upper = load(w.lower, v), load(w.upper, v)

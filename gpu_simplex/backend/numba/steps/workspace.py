@@ -5,17 +5,8 @@ vectors. *Positions* are numbered alike: the tableau's columns (non-basic) from 
 (basic) from `width`. Padding is fixed at zero and never moves.
 """
 
-from functools import lru_cache
-
 from gpu_simplex.backend.job import Bytes, Doubles, Longs
 from gpu_simplex.backend.numba.toolkit.records import LANES, Layout, lay_out, padded
-
-#: The most pivots that can wait to be applied to the tableau.
-MAX_PENDING = 16
-#: A tableau with more entries than this outgrows the first-level cache, and takes its pivots
-#: `GROUP` at a time.
-CACHED_ENTRIES = 4096
-GROUP = 4
 
 
 class Work:
@@ -27,14 +18,17 @@ class Work:
     stop: Bytes
     only_unfinished: int  # whether a fast kernel has been over the chunk
     anchors: Longs  # the addresses of `Anchor` records, or null
+    chain: int  # in each run of this many LPs, all but the first start where the last one ended
+    carries_on: int  # whether the chunk's first LP does so too
+    has_verdict: int  # whether the last LP left a basis worth starting from
 
     # The LP in the caller's units, by variable. Costs are those of a minimisation.
     matrix: Doubles
+    matrix_size: int
+    varies_matrix: int  # from LP to LP
     own_matrix: Doubles  # a copy to write varied coefficients into
-    sparse_rows: Longs  # where each row starts in the next two, if the matrix is shared and sparse
-    sparse_columns: Longs
-    sparse_values: Doubles
     cost: Doubles
+    last_cost: Doubles  # the previous LP's, in a chain
     lower: Doubles
     upper: Doubles
     sense: float
@@ -53,21 +47,7 @@ class Work:
     textbook: Doubles  # the weights that make pricing Dantzig's or Bland's
     weight: Doubles  # one of those two
 
-    # The tableau: diag(live rows) @ source @ diag(live columns) + the pending rank-1 terms.
-    source: Doubles  # `tableau`, or borrowed: the caller's matrix or an anchor's tableau
-    source_stride: int
-    anchored: int  # whether the source is an anchor's, with its transpose in the next
-    source_columns: Doubles
-    live: Doubles
-    tableau: Doubles
-    stride: int
-    pending: int
-    patience: int  # pending pivots are applied when there are this many
-    depth: int  # the patience once the tableau is our own
-    pending_columns: Doubles
-    pending_rows: Doubles
-    pivots: Longs  # the row and column of each pending pivot
-    column: Doubles  # the next pivot's column and row: the first free slots of the two above
+    column: Doubles  # the tableau's, for the next pivot
     row: Doubles
     by_rows: int  # whether the norms kept up to date are the rows'
     age: int  # pivots since the tableau was built
@@ -78,7 +58,7 @@ class Work:
     steps: int
     step_limit: int
     stalled: int
-    perturbed: int
+    perturbed: int  # whether the values and prices have to be recomputed before a verdict
     careful: int  # whether the quick attempt has failed
     least_bound: float  # the smallest that is not zero, scaled
     least_cost: float
@@ -115,30 +95,11 @@ class Work:
     objective: float
 
 
-class InverseWork(Work):
-    """For the revised method; see `inverse`."""
-
-    entries: Doubles  # a tableau row, by variable
-    multipliers: Doubles
-
-
-@lru_cache(maxsize=64)
-def work_layout(m: int, n: int, varies_matrix: bool, revised: bool) -> Layout:
-    width, height = padded(n), padded(m)
-    span = height if revised else width
-    # A stride that is a multiple of 512 bytes would map a column onto few cache sets.
-    stride = span + LANES * (span % 64 == 0)
-    numbers = dict(m=m, n=n, width=width, height=height, total=width + height, stride=stride)
-    numbers |= dict.fromkeys(
-        ("stop", "anchors", "sparse_rows", "sparse_columns", "sparse_values"), 0
-    )
-    numbers["depth"] = 1 if m * stride <= CACHED_ENTRIES else GROUP
-    lengths = dict(
-        own_matrix=m * n * varies_matrix,
-        tableau=(height + 1) * stride,
-        pending_columns=MAX_PENDING * (height + LANES),
-        pending_rows=MAX_PENDING * width,
-        pivots=2 * MAX_PENDING,
-        inputs=2 * (width + height),
-    )
-    return lay_out(InverseWork if revised else Work, numbers, lengths, width + height + LANES)
+def work_layout(
+    record: type, shape: tuple[int, int], numbers: dict[str, int], lengths: dict[str, int]
+) -> Layout:
+    """`numbers` and `lengths` are those of the fields that a kernel's own `record` adds."""
+    m, n = shape
+    total = padded(n) + padded(m)
+    shared = dict(m=m, n=n, width=padded(n), height=padded(m), total=total, stop=0, anchors=0)
+    return lay_out(record, shared | numbers, dict(inputs=2 * total) | lengths, total + LANES)

@@ -9,9 +9,7 @@ from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.anchors import Anchor
 from gpu_simplex.backend.numba.steps.vectors import list_nonzeros
-from gpu_simplex.backend.numba.steps.workspace import MAX_PENDING, Work
-from gpu_simplex.backend.numba.tableau import pivot
-from gpu_simplex.backend.numba.tableau.update import settle
+from gpu_simplex.backend.numba.tableau.workspace import MAX_PENDING, TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
@@ -28,7 +26,7 @@ from gpu_simplex.core.tolerances import DROP_SHARE
 
 
 @inline
-def borrow(w: Work, source: Doubles, stride: int) -> None:
+def borrow(w: TableauWork, source: Doubles, stride: int) -> None:
     """Start from a tableau that may only be read."""
     w.source, w.source_stride = source, stride
     w.pending = w.age = w.anchored = 0
@@ -36,15 +34,19 @@ def borrow(w: Work, source: Doubles, stride: int) -> None:
     w.column, w.row = w.pending_columns, w.pending_rows
 
 
-@implements(form.begin, Work)
+@implements(form.begin, TableauWork)
 @inline
-def begin(w: Work) -> None:
+def begin(w: TableauWork) -> None:
     """With every row basic, the tableau is the caller's matrix, scaled through `live`."""
+    for p in range(0, w.total, LANES):
+        store(w.live, p, load(w.scale if p < w.width else w.inverse, p))
     borrow(w, w.matrix, w.n)
 
 
 @step
-def _add_lines(w: Work, lines: Doubles, length: int, first: int, end: int, sums: Doubles) -> None:
+def _add_lines(
+    w: TableauWork, lines: Doubles, length: int, first: int, end: int, sums: Doubles
+) -> None:
     """Add the lines of a matrix to `sums`, each times its entry of ``held[first:end]``."""
     count = list_nonzeros(w, w.held + first, end - first)
     for k in range(count):
@@ -53,18 +55,20 @@ def _add_lines(w: Work, lines: Doubles, length: int, first: int, end: int, sums:
             store(sums, j, load(sums, j) + change * load(line, j))
 
 
-@implements(form.borrow_anchor, Work)
+@implements(form.borrow_anchor, TableauWork)
 @inline
-def borrow_anchor(w: Work, anchor: Anchor) -> None:
+def borrow_anchor(w: TableauWork, anchor: Anchor) -> None:
+    for p in range(0, w.total, LANES):
+        store(w.live, p, 1.0)
     _add_lines(w, anchor.columns, w.height, 0, w.width, w.value + w.width)
     _add_lines(w, anchor.rows, w.width, w.width, w.total, w.price)
     borrow(w, anchor.rows, w.width)
     w.source_columns, w.anchored = anchor.columns, 1
 
 
-@implements(form.fetch_row, Work)
+@implements(form.fetch_row, TableauWork)
 @step
-def fetch_row(w: Work, r: int) -> None:
+def fetch_row(w: TableauWork, r: int) -> None:
     source, factor, pitch = w.source + r * w.source_stride, w.live[w.width + r], w.height + LANES
     for j in range(0, w.width, LANES):
         entry = load_upto(source, j, w.n) * load(w.live, j) * factor
@@ -73,9 +77,9 @@ def fetch_row(w: Work, r: int) -> None:
         store(w.row, j, entry)
 
 
-@implements(form.fetch_column, Work)
+@implements(form.fetch_column, TableauWork)
 @step
-def fetch_column(w: Work, q: int) -> None:
+def fetch_column(w: TableauWork, q: int) -> None:
     stride, factor, pitch = w.source_stride, w.live[q], w.height + LANES
     drop = DROP_SHARE * w.min_pivot
     for i in range(0, w.height, LANES):
@@ -89,26 +93,9 @@ def fetch_column(w: Work, q: int) -> None:
         store(w.column, i, where(lanes_below(w.m - i) & (abs(entry) > drop), entry, 0.0))
 
 
-@implements(pivot.apply_pivot, Work)
-@inline
-def apply_pivot(w: Work, r: int, q: int) -> None:
-    """Add the pivot in `column` and `row` to the pending ones."""
-    p, pitch, reciprocal = w.width + r, w.height + LANES, w.row[q]
-    for k in range(w.pending):
-        w.pending_columns[k * pitch + r] = w.pending_rows[k * w.width + q] = 0.0
-    w.live[p] = w.live[q] = 0.0
-    w.norms[p] *= reciprocal * reciprocal
-    w.norms[q] *= reciprocal * reciprocal
-    w.pivots[2 * w.pending], w.pivots[2 * w.pending + 1] = r, q
-    w.column, w.row = w.column + pitch, w.row + w.width
-    w.pending += 1
-    if w.pending >= w.patience:
-        settle(w, 0)
-
-
-@implements(form.add_columns, Work)
+@implements(form.add_columns, TableauWork)
 @step
-def add_columns(w: Work, shares: Doubles, basics: Doubles) -> None:
+def add_columns(w: TableauWork, shares: Doubles, basics: Doubles) -> None:
     """``basics += tableau @ shares``, for a settled tableau."""
     for i in range(w.m):
         total = spread(0.0)
@@ -117,9 +104,9 @@ def add_columns(w: Work, shares: Doubles, basics: Doubles) -> None:
         basics[i] += sum_of(total)
 
 
-@implements(form.add_rows, Work)
+@implements(form.add_rows, TableauWork)
 @step
-def add_rows(w: Work, shares: Doubles, nonbasics: Doubles) -> None:
+def add_rows(w: TableauWork, shares: Doubles, nonbasics: Doubles) -> None:
     """``nonbasics += shares @ tableau``, for a settled tableau."""
     count = list_nonzeros(w, shares, w.m)
     for j in range(0, w.width, LANES):
@@ -128,3 +115,15 @@ def add_rows(w: Work, shares: Doubles, nonbasics: Doubles) -> None:
             i = w.listed[k]
             total += shares[i] * load(w.tableau + i * w.stride, j)
         store(nonbasics, j, load(nonbasics, j) + total)
+
+
+@implements(form.count_blocks, TableauWork)
+@inline
+def count_blocks(w: TableauWork, in_row: bool) -> int:
+    return (w.width if in_row else w.height) >> 3
+
+
+@implements(form.block_at, TableauWork)
+@inline
+def block_at(w: TableauWork, in_row: bool, k: int) -> int:
+    return LANES * k if in_row else w.width + LANES * k

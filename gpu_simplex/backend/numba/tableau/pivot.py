@@ -1,9 +1,12 @@
 """The exchange of a basic and a non-basic variable."""
 
 from gpu_simplex.backend.numba.steps import form
-from gpu_simplex.backend.numba.steps.form import fetch_column, fetch_row
-from gpu_simplex.backend.numba.steps.workspace import Work
-from gpu_simplex.backend.numba.toolkit.compiling import abstract, implements, step
+from gpu_simplex.backend.numba.steps.load import want_free_columns
+from gpu_simplex.backend.numba.steps.vectors import move, swap_positions
+from gpu_simplex.backend.numba.tableau.lines import begin, fetch_column, fetch_row
+from gpu_simplex.backend.numba.tableau.update import settle
+from gpu_simplex.backend.numba.tableau.workspace import TableauWork
+from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.memory import raised
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
@@ -16,17 +19,28 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     winner,
 )
 from gpu_simplex.core.codes import BASIC
-from gpu_simplex.core.tolerances import DROP_SHARE
+from gpu_simplex.core.tolerances import DROP_SHARE, SINGULAR_SHARE
 
 
-@abstract
-def apply_pivot(w: Work, r: int, q: int) -> None:
-    """Bring the tableau, or the inverse, up to date."""
+@inline
+def _add_pending(w: TableauWork, r: int, q: int) -> None:
+    """Add the pivot in `column` and `row` to the pending ones."""
+    p, pitch, reciprocal = w.width + r, w.height + LANES, w.row[q]
+    for k in range(w.pending):
+        w.pending_columns[k * pitch + r] = w.pending_rows[k * w.width + q] = 0.0
+    w.live[p] = w.live[q] = 0.0
+    w.norms[p] *= reciprocal * reciprocal
+    w.norms[q] *= reciprocal * reciprocal
+    w.pivots[2 * w.pending], w.pivots[2 * w.pending + 1] = r, q
+    w.column, w.row = w.column + pitch, w.row + w.width
+    w.pending += 1
+    if w.pending >= w.patience:
+        settle(w, 0)
 
 
-@implements(form.exchange, Work)
+@implements(form.exchange, TableauWork)
 @step
-def exchange(w: Work, r: int, q: int) -> None:
+def exchange(w: TableauWork, r: int, q: int) -> None:
     """Swap the variables of row `r` and column `q`, both of which have been fetched."""
     p, drop = w.width + r, DROP_SHARE * w.min_pivot
     reciprocal, price, guide = 1.0 / w.column[r], w.price[q], w.guide[q]
@@ -37,22 +51,18 @@ def exchange(w: Work, r: int, q: int) -> None:
         store(w.price, j, where(here, 0.0, load(w.price, j)) + price * entry)
         store(w.guide, j, where(here, 0.0, load(w.guide, j)) + guide * entry)
     w.column[r] = 1.0
-    w.label[p], w.label[q] = w.label[q], w.label[p]
-    w.low[p], w.low[q] = w.low[q], w.low[p]
-    w.high[p], w.high[q] = w.high[q], w.high[p]
-    w.value[p], w.value[q] = w.value[q], w.value[p]
-    w.textbook[p], w.textbook[q] = w.textbook[q], w.textbook[p]
-    w.age += 1
-    apply_pivot(w, r, q)
+    swap_positions(w, p, q)
+    _add_pending(w, r, q)
 
 
-@implements(form.install, Work)
+@implements(form.install, TableauWork)
 @step
-def install(w: Work) -> None:
+def install(w: TableauWork) -> None:
     """Pivot from the basis of all rows toward the `wanted` one, with partial pivoting.
 
     A wanted column that depends on the earlier ones stays out, which repairs a singular basis.
     """
+    begin(w)
     may_leave = w.direction
     for i in range(0, w.height, LANES):
         store(may_leave, i, where(load(w.wanted, w.width + i) == BASIC, 0.0, 1.0))
@@ -64,10 +74,45 @@ def install(w: Work) -> None:
         best = no_candidates()
         for i in range(0, w.height, LANES):
             size = abs(load(w.column, i)) * load(may_leave, i)
-            best = consider(best, size > 0.01 * w.min_pivot, size, i)
+            best = consider(best, size > SINGULAR_SHARE * w.min_pivot, size, i)
         r = winner(best)
         if r >= 0:
             fetch_row(w, r)
             exchange(w, r, q)
             may_leave[r] = 0.0
     w.age = 0
+
+
+@implements(form.flip, TableauWork)
+@inline
+def flip(w: TableauWork, q: int, target: float) -> None:
+    fetch_column(w, q)
+    move(w, q, target - w.value[q])
+    w.value[q] = target
+
+
+@implements(form.finish_flips, TableauWork)
+@inline
+def finish_flips(w: TableauWork) -> None:
+    """Each flip was carried out at once."""
+
+
+@implements(form.dual_long_step, TableauWork)
+@inline
+def dual_long_step(w: TableauWork, q: int, error: float) -> int:
+    """Only short steps are taken here."""
+    return q
+
+
+@implements(form.primal_long_step, TableauWork)
+@inline
+def primal_long_step(w: TableauWork, q: int, sign: float, r: int) -> int:
+    return r
+
+
+@implements(form.want_first_basis, TableauWork)
+@inline
+def want_first_basis(w: TableauWork, has_free: bool) -> bool:
+    if has_free:
+        want_free_columns(w)
+    return has_free

@@ -6,7 +6,7 @@ is shared.
 
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.vectors import list_nonzeros
-from gpu_simplex.backend.numba.steps.workspace import Work
+from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, step
 from gpu_simplex.backend.numba.toolkit.memory import present
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -22,9 +22,9 @@ from gpu_simplex.backend.numba.toolkit.simd import (
 )
 
 
-@implements(form.multiply, Work)
+@implements(form.multiply, TableauWork)
 @step
-def multiply(w: Work) -> None:
+def multiply(w: TableauWork) -> None:
     """Set the rows of `point` to ``A @ x``, where `x` is its columns."""
     m, n, x = w.m, w.n, w.point
     activity, size = w.point + w.width, w.point_size + w.width
@@ -57,9 +57,9 @@ def multiply(w: Work) -> None:
         activity[i], size[i] = sum_of(total), sum_of(magnitude)
 
 
-@implements(form.multiply_transposed, Work)
+@implements(form.multiply_transposed, TableauWork)
 @step
-def multiply_transposed(w: Work, cost_share: float) -> None:
+def multiply_transposed(w: TableauWork, cost_share: float) -> None:
     """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
     n, y = w.n, w.reduced + w.width
     count = list_nonzeros(w, y, w.m)

@@ -2,7 +2,7 @@
 
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.vectors import normaliser
-from gpu_simplex.backend.numba.steps.workspace import Work
+from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
@@ -26,7 +26,7 @@ _AHEAD = 1024
 
 
 @step
-def _normalise_rows(w: Work) -> None:
+def _normalise_rows(w: TableauWork) -> None:
     """Correct the row factors to give unit norms, and measure the columns on the way."""
     n, factors, norms = w.n, w.inverse + w.width, w.norms
     for j in range(0, w.total, LANES):
@@ -53,7 +53,7 @@ def _normalise_rows(w: Work) -> None:
 
 
 @step
-def _balance_exponents(w: Work) -> None:
+def _balance_exponents(w: TableauWork) -> None:
     """Choose factors that bring the mean exponent in each row and column near zero."""
     n, shift, sums, counts = w.n, w.scale, w.rate, w.room
     for j in range(0, w.total, LANES):
@@ -82,9 +82,9 @@ def _balance_exponents(w: Work) -> None:
         store(w.inverse, j, factor)
 
 
-@implements(form.scale_matrix, Work)
+@implements(form.scale_matrix, TableauWork)
 @step
-def scale_matrix(w: Work, thorough: int) -> None:
+def scale_matrix(w: TableauWork, thorough: int) -> None:
     """Set `scale`, `inverse` and the norms. Columns are left alone unless they need it."""
     if not thorough:
         for j in range(0, w.total, LANES):

@@ -5,7 +5,7 @@ from typing import Any
 
 from gpu_simplex.backend.job import Doubles, Longs
 from gpu_simplex.backend.numba.steps import form
-from gpu_simplex.backend.numba.steps.workspace import GROUP, Work
+from gpu_simplex.backend.numba.tableau.workspace import GROUP, TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
@@ -51,8 +51,8 @@ def _add_four(entry: Vector, u: Any, v: Any) -> Vector:
     return entry + u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
 
 
-def _updater(scalars: Any, vectors: Any, add: Any) -> Callable[[Work, int, int], None]:
-    def add_terms(w: Work, first: int, count: int) -> None:
+def _updater(scalars: Any, vectors: Any, add: Any) -> Callable[[TableauWork, int, int], None]:
+    def add_terms(w: TableauWork, first: int, count: int) -> None:
         """Add pending terms from `first` on to the `count` listed rows, four rows at a time."""
         width, norms, pitch = w.width, w.norms, w.height + LANES
         columns, rows = w.pending_columns + first * pitch, w.pending_rows + first * width
@@ -88,7 +88,7 @@ _add_four_terms = _updater(_four_scalars, _four_vectors, _add_four)
 
 
 @step
-def _measure(w: Work, rows: Longs, count: int) -> None:
+def _measure(w: TableauWork, rows: Longs, count: int) -> None:
     """Start the norms afresh from some rows that no pivot is about to change."""
     if w.by_rows:
         for k in range(count):
@@ -106,7 +106,7 @@ def _measure(w: Work, rows: Longs, count: int) -> None:
 
 
 @step
-def _take_over(w: Work) -> None:
+def _take_over(w: TableauWork) -> None:
     """Make `tableau` the live part of the source, so that the source can be forgotten."""
     if w.source == w.tableau:
         for k in range(w.pending):
@@ -126,14 +126,16 @@ def _take_over(w: Work) -> None:
         store(w.live, j, 1.0)
 
 
-@implements(form.settle, Work)
+@implements(form.settle, TableauWork)
 @step
-def settle(w: Work, remeasure: int) -> None:
+def settle(w: TableauWork, remeasure: int) -> None:
     """Apply the pending pivots, so that `tableau` is the whole tableau and the norms are exact.
 
     Rows with zeros in all the pivot columns are skipped. Their row norms still hold, unless the
     caller asks to `remeasure`.
     """
+    if not (w.pending or remeasure) and w.source == w.tableau and w.by_rows == 0:
+        return
     _take_over(w)
     pending, pitch = w.pending, w.height + LANES
     # Changed rows are listed from the front and the others from the back.
@@ -173,3 +175,19 @@ def settle(w: Work, remeasure: int) -> None:
         first += GROUP
     w.pending, w.patience = 0, w.depth
     w.column, w.row = w.pending_columns, w.pending_rows
+
+
+@implements(form.switch_norms, TableauWork)
+@inline
+def switch_norms(w: TableauWork) -> None:
+    """A borrowed tableau brings both kinds of norm. Our own has kept up only one."""
+    if w.source == w.tableau:
+        settle(w, 1)
+
+
+@implements(form.expect_long_search, TableauWork)
+@inline
+def expect_long_search(w: TableauWork) -> None:
+    """Exact norms will pay."""
+    if not w.anchored:
+        w.patience = w.depth

@@ -140,6 +140,7 @@ def _source_digest(own_folder: str) -> str:
     """Numba's cache notices edits to a kernel's own file only, so its name carries this."""
     folders = "toolkit", "steps", own_folder
     files = [file for name in folders for file in sorted((_BACKEND / name).glob("*.py"))]
+    files = [file for file in files if file.stem != "host"]
     files += [_PACKAGE / name for name in ("core/codes.py", "core/tolerances.py", "backend/job.py")]
     return hashlib.sha256(b"".join(f.read_bytes() for f in files if f.exists())).hexdigest()[:12]
 

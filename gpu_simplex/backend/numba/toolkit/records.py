@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from gpu_simplex.core.arrays import Array
 
 LANES = 8
+#: Long vectors are searched for non-zeros this many entries at a time.
+WORD = 64
 _DATA_FIELD = object.__basicsize__  # An array's data pointer comes right after the object's header.
 _read_word = ctypes.c_size_t.from_address
 
@@ -65,8 +67,11 @@ class Buffer:
         skip = -start % 64
         self.layout, self.address, self.words = layout, start + skip, memory[skip // 8 :]
         self.words[: len(layout.words)] = layout.words + layout.is_address * self.address
+        self.set(fields)
+
+    def set(self, fields: dict[str, int]) -> None:
         for name, value in fields.items():
-            self.words[layout.places[name]] = value
+            self.words[self.layout.places[name]] = value
 
     def number(self, name: str) -> int:
         return int(self.words[self.layout.places[name]])

@@ -176,6 +176,13 @@ def store(builder: Any, p: Any, j: Any, x: Any) -> None:
     tag(builder, builder.store(x, _at(builder, p, j), align=8), _FLOAT)
 
 
+@_primitive(_NONE, _AS_IS, _AS_IS, _INT)
+def copy_longs(builder: Any, target: Any, source: Any, j: Any) -> None:
+    """``target[j : j + 8] = source[j : j + 8]``."""
+    longs = tag(builder, builder.load(_at(builder, source, j, _I64), align=8), _INT)
+    tag(builder, builder.store(longs, _at(builder, target, j, _I64), align=8), _INT)
+
+
 @_primitive(_VEC, _AS_IS, _INT, _INT)
 def load_upto(builder: Any, p: Any, j: Any, end: Any) -> Any:
     """``p[j : min(j + 8, end)]``, padded with zeros."""
@@ -298,9 +305,35 @@ def bits_of(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, _I8), _I64)
 
 
+@_primitive(_INT, _AS_IS, _INT)
+def word_of_nonzeros(builder: Any, p: Any, j: Any) -> Any:
+    """Bit k is set if ``p[j + k]`` is not zero, for k below 64."""
+    wide = ir.VectorType(_F64, 64)
+    address = builder.bitcast(element(builder, p, _F64, j), wide.as_pointer())
+    numbers = tag(builder, builder.load(address, align=8), _FLOAT)
+    return builder.bitcast(builder.fcmp_unordered("!=", numbers, wide(None)), _I64)
+
+
 @_primitive(_INT, _INT)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, _I1(0))
+
+
+@_primitive(_INT, _INT)
+def highest_bit(builder: Any, bits: Any) -> Any:
+    """`bits` must not be zero."""
+    return builder.xor(builder.ctlz(bits, _I1(1)), _I64(63))
+
+
+@_primitive(_VEC, _VEC, _VEC)
+def rough_quotient(builder: Any, x: Any, y: Any) -> Any:
+    """``x / y`` for positive numbers, within an eighth, by subtracting their bits.
+
+    It is exact if `y` is a power of two, and keeps the order where `x` is fixed.
+    """
+    x, y, one = (builder.bitcast(each, _LONGS) for each in (x, y, _all(_DOUBLES, 1.0)))
+    bits = builder.add(builder.sub(x, y), one)
+    return builder.bitcast(_larger_key(builder, bits, _all(_LONGS, 0)), _DOUBLES)
 
 
 @_primitive(_KEYS)

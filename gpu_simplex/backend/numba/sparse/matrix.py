@@ -1,0 +1,228 @@
+"""The matrix's non-zeros by rows and by columns: finding them, scaling them, multiplying."""
+
+from math import inf
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.sparse.workspace import SparseWork
+from gpu_simplex.backend.numba.steps import form
+from gpu_simplex.backend.numba.steps.vectors import list_nonzeros, normaliser
+from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
+from gpu_simplex.backend.numba.toolkit.memory import present
+from gpu_simplex.backend.numba.toolkit.records import WORD
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    bits_of,
+    exponent,
+    lanes_below,
+    load,
+    load_upto,
+    lowest_bit,
+    power_of_two,
+    prefetch,
+    spread,
+    store,
+    sum_of,
+    where,
+    word_of_nonzeros,
+)
+from gpu_simplex.core.tolerances import SCALING_PASSES
+
+#: This is the first pass over a dense matrix, so it waits on memory unless it asks well ahead.
+_AHEAD = 512
+#: Unit norms are enough if those of the rows leave each column a squared norm above this.
+_WEAK_COLUMN = 2.0**-12
+#: Scaling ends early once no column's exponent moves by more than this.
+_SETTLED = 0.5
+
+
+@inline
+def _append(w: SparseWork, end: int, j: int, value: float) -> int:
+    w.others[end], w.entries[end] = j, value
+    return end + 1
+
+
+@inline
+def _append_dense_row(w: SparseWork, row: Doubles, end: int) -> int:
+    j = 0
+    while j < w.n:
+        if j + WORD <= w.n:
+            bits, length = word_of_nonzeros(row, j), WORD
+            for ahead in range(_AHEAD, _AHEAD + WORD, LANES):
+                prefetch(row, j + ahead)
+        else:
+            bits, length = bits_of(load_upto(row, j, w.n) != 0.0), LANES
+        while bits:
+            column = j + lowest_bit(bits)
+            end, bits = _append(w, end, column, row[column]), bits & (bits - 1)
+        j += length
+    return end
+
+
+@step
+def _read_matrix(w: SparseWork) -> None:
+    """The rows' lines go into the upper half of `entries`, and the columns' just below them."""
+    first = end = w.matrix_size
+    for i in range(w.height):
+        w.starts[w.width + i] = end
+        if i < w.m and present(w.given_starts):
+            for e in range(w.given_starts[i], w.given_starts[i + 1]):
+                if w.matrix[e] != 0.0:
+                    end = _append(w, end, w.given_columns[e], w.matrix[e])
+        elif i < w.m:
+            end = _append_dense_row(w, w.matrix + i * w.n, end)
+    w.starts[w.total] = end
+    for j in range(w.width):
+        w.listed[j] = 0
+    for e in range(first, end):
+        w.listed[w.others[e]] += 1
+    start = first - (end - first)
+    for j in range(w.width):
+        w.starts[j], w.listed[j], start = start, start, start + w.listed[j]
+    for v in range(w.width, w.total):
+        for e in range(w.starts[v], w.starts[v + 1]):
+            j = w.others[e]
+            w.listed[j] = _append(w, w.listed[j], v, w.entries[e])
+
+
+@step
+def _find_runs(w: SparseWork) -> None:
+    for v in range(w.total):
+        first, run = w.starts[v], 0
+        last = first + LANES - 1
+        while (
+            last + run < w.starts[v + 1]
+            and w.others[last + run] == w.others[first] + run + LANES - 1
+        ):
+            run += LANES
+        w.runs[v] = run
+
+
+@step
+def _find_twins(w: SparseWork) -> None:
+    w.singletons = 0
+    for v in range(w.total):
+        w.twin[v] = v
+    for j in range(w.n):
+        if w.starts[j + 1] - w.starts[j] == 1:
+            i = w.others[w.starts[j]]
+            w.twin[j], w.twin[i] = w.twin[i], j
+            w.singletons += 1
+
+
+@step
+def _balance_exponents(w: SparseWork) -> None:
+    """Choose factors that bring the mean exponent in each row and column near zero."""
+    shift, sums = w.inverse, w.rate
+    for v in range(w.total):
+        total, end = spread(0.0), w.starts[v + 1]
+        for e in range(w.starts[v], end, LANES):
+            entry = load(w.entries, e)
+            total += where(lanes_below(end - e), exponent(entry), 0.0)
+        shift[v], sums[v] = 0.0, sum_of(total)
+    for _ in range(SCALING_PASSES):
+        moved = 0.0
+        for k in range(w.total):
+            v = k + w.width if k < w.height else k - w.height  # the rows first
+            mean = sums[v]
+            for e in range(w.starts[v], w.starts[v + 1]):
+                mean += shift[w.others[e]]
+            mean /= max(w.starts[v + 1] - w.starts[v], 1)
+            moved = max(moved, abs(shift[v] + mean)) if v < w.width else 0.0
+            shift[v] = -mean
+        if moved <= _SETTLED:
+            break
+    for v in range(0, w.total, LANES):
+        store(w.inverse, v, power_of_two(load(shift, v) + 0.5))
+
+
+@step
+def _normalise(w: SparseWork, first: int, end: int) -> float:
+    """Correct some lines' factors, in `inverse`, for unit norms. Gives the least square found."""
+    factors, least = w.inverse, inf
+    for v in range(first, end):
+        own, start, squares = factors[v], w.starts[v], spread(0.0)
+        for k in range(0, w.runs[v], LANES):
+            run = load(w.entries, start + k) * own * load(factors, w.others[start] + k)
+            squares += run * run
+        square = sum_of(squares)
+        for e in range(start + w.runs[v], w.starts[v + 1]):
+            entry = w.entries[e] * own * factors[w.others[e]]
+            square += entry * entry
+        w.start_norms[v] = square
+        if w.starts[v + 1] > start:
+            least = min(least, square if square < 1e30 else 0.0)
+    for v in range(first, end, LANES):
+        square = load(w.start_norms, v)
+        correction = normaliser(square)
+        store(factors, v, load(factors, v) * correction)
+        store(w.start_norms, v, where(v < w.width, 1.0 + square * correction * correction, 1.0))
+    return least
+
+
+@step
+def load_matrix(w: SparseWork) -> None:
+    if w.has_matrix and not w.varies_matrix:
+        return
+    _read_matrix(w)
+    _find_runs(w)
+    _find_twins(w)
+    for v in range(0, w.total, LANES):
+        store(w.inverse, v, 1.0)
+    _normalise(w, w.width, w.total)
+    if not _normalise(w, 0, w.width) > _WEAK_COLUMN:
+        _balance_exponents(w)
+        _normalise(w, w.width, w.total)
+        _normalise(w, 0, w.width)
+    for v in range(0, w.total, LANES):
+        factor = load(w.inverse, v)
+        store(w.scale, v, factor if v < w.width else 1.0 / factor)
+        store(w.inverse, v, 1.0 / load(w.scale, v))
+    w.has_matrix = 1
+
+
+@implements(form.scale_matrix, SparseWork)
+@inline
+def scale_matrix(w: SparseWork, thorough: int) -> None:
+    """A matrix has one scaling here, which is thorough if it needs that."""
+    load_matrix(w)
+    w.thorough = 0
+    for v in range(0, w.total, LANES):
+        store(w.norms, v, load(w.start_norms, v))
+
+
+@step
+def _add_lines(
+    w: SparseWork, first: int, count: int, sums: Doubles, sizes: Doubles, sign: float
+) -> None:
+    """Add to `sums` the lines of `count` variables from `first`, each times its own entry there."""
+    others, entries = w.others, w.entries
+    for k in range(list_nonzeros(w, sums + first, count)):
+        v = first + w.listed[k]
+        factor, start = sign * sums[v], w.starts[v]
+        for t in range(0, w.runs[v], LANES):
+            at, terms = others[start] + t, factor * load(entries, start + t)
+            store(sums, at, load(sums, at) + terms)
+            store(sizes, at, load(sizes, at) + abs(terms))
+        for e in range(start + w.runs[v], w.starts[v + 1]):
+            other, term = others[e], factor * entries[e]
+            sums[other] += term
+            sizes[other] += abs(term)
+
+
+@implements(form.multiply, SparseWork)
+@step
+def multiply(w: SparseWork) -> None:
+    for v in range(w.width, w.total, LANES):
+        store(w.point, v, 0.0)
+        store(w.point_size, v, 0.0)
+    _add_lines(w, 0, w.n, w.point, w.point_size, 1.0)
+
+
+@implements(form.multiply_transposed, SparseWork)
+@step
+def multiply_transposed(w: SparseWork, cost_share: float) -> None:
+    for j in range(0, w.width, LANES):
+        cost = load(w.cost, j) * cost_share
+        store(w.reduced, j, cost)
+        store(w.reduced_size, j, abs(cost))
+    _add_lines(w, w.width, w.m, w.reduced, w.reduced_size, -1.0)

@@ -1,0 +1,46 @@
+"""The Python side of a kernel that solves one LP at a time."""
+
+import struct
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gpu_simplex.backend.job import Job
+from gpu_simplex.backend.numba.steps.anchors import Anchor
+from gpu_simplex.backend.numba.toolkit.compiling import Kernel
+from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of
+
+_pack = struct.Struct(f"{len(Job._fields)}q").pack
+
+
+def call(kernel: Any, job: Job, memory: Buffer) -> int:
+    record = np.frombuffer(_pack(*job), np.int64)
+    return kernel(address_of(record), memory.address)
+
+
+class Workspace:
+    """One thread's memory for such a kernel. It can serve any task with the same matrix."""
+
+    kernel: ClassVar[Kernel]
+    work: Buffer
+
+    def __init__(self) -> None:
+        self.stop = np.zeros(1, np.int8)
+        self._settings: dict[str, int] = {}
+
+    def run(self, job: Job, settings: dict[str, int]) -> None:
+        """`settings` are the fields of `Work` that differ between tasks."""
+        if settings is not self._settings:
+            may_carry_on = settings["carries_on"] and self._settings.get("carries_on")
+            self.work.set(settings if may_carry_on else settings | dict(has_verdict=0))
+            self._settings = settings
+        call(self.kernel.compiled(), job, self.work)
+
+    def install(self, job: Job, **settings: int) -> None:
+        """With no attempts, the kernel installs the job's basis and leaves it in the workspace."""
+        plain = dict(anchors=0, only_unfinished=0, chain=1, carries_on=0)
+        self.run(job._replace(attempt_count=0), plain | settings)
+
+    def anchor(self, job: Job, users: int) -> Anchor:
+        """For the job's one LP and its basis, and for `users` LPs to start from."""
+        raise NotImplementedError

@@ -1,0 +1,53 @@
+"""What this kernel adds to a thread's memory."""
+
+from functools import lru_cache
+
+from gpu_simplex.backend.job import Doubles, Longs
+from gpu_simplex.backend.numba.steps.workspace import Work, work_layout
+from gpu_simplex.backend.numba.toolkit.records import LANES, Layout, padded
+
+#: The most pivots that can wait to be applied to the tableau.
+MAX_PENDING = 16
+#: A tableau with more entries than this outgrows the first-level cache, and takes its pivots
+#: `GROUP` at a time.
+CACHED_ENTRIES = 4096
+GROUP = 4
+
+
+class TableauWork(Work):
+    sparse_rows: Longs  # where each row starts in the next two, if the matrix is shared and sparse
+    sparse_columns: Longs
+    sparse_values: Doubles
+
+    # The tableau: diag(live rows) @ source @ diag(live columns) + the pending rank-1 terms.
+    source: Doubles  # `tableau`, or borrowed: the caller's matrix or an anchor's tableau
+    source_stride: int
+    anchored: int  # whether the source is an anchor's, with its transpose in the next
+    source_columns: Doubles
+    live: Doubles
+    tableau: Doubles
+    stride: int
+    pending: int
+    patience: int  # pending pivots are applied when there are this many
+    depth: int  # the patience once the tableau is our own
+    pending_columns: Doubles  # `column` and `row` are the first free slots of these two
+    pending_rows: Doubles
+    pivots: Longs  # the row and column of each pending pivot
+
+
+@lru_cache(maxsize=64)
+def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
+    width, height = padded(n), padded(m)
+    # A stride that is a multiple of 512 bytes would map a column onto few cache sets.
+    stride = width + LANES * (width % 64 == 0)
+    numbers = dict(matrix_size=m * n, stride=stride)
+    numbers |= dict(sparse_rows=0, sparse_columns=0, sparse_values=0)
+    numbers["depth"] = 1 if m * stride <= CACHED_ENTRIES else GROUP
+    lengths = dict(
+        own_matrix=m * n * has_own_matrix,
+        tableau=(height + 1) * stride,
+        pending_columns=MAX_PENDING * (height + LANES),
+        pending_rows=MAX_PENDING * width,
+        pivots=2 * MAX_PENDING,
+    )
+    return work_layout(TableauWork, (m, n), numbers, lengths)

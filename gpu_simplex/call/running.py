@@ -1,0 +1,165 @@
+"""Solving a batch, or a series of batches of one model."""
+
+import sys
+import time
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex.backend import choose, usable
+from gpu_simplex.backend.protocol import (
+    Backend,
+    BackendUnavailable,
+    Plan,
+    Task,
+    empty_fields,
+)
+from gpu_simplex.call import reuse, scheduling
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.matrix import Matrix, is_dusty
+from gpu_simplex.call.options import Settings
+from gpu_simplex.call.progress import Progress
+from gpu_simplex.call.reuse import Start
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.problem import Problem
+from gpu_simplex.result import Result
+
+#: A start is out of date once LPs take this many times the steps that they took at first, plus one.
+_STALE = 1.5
+
+
+class _Prepared(NamedTuple):
+    """Serves each batch with the same `key`."""
+
+    key: Any
+    backend: Backend
+    task: Task
+    start: Start
+    plan: Plan | None
+
+
+class Runner:
+    """Every problem that it gets has the same `A`. If it `learns`, each starts from the last."""
+
+    def __init__(self, settings: Settings, *, learns: bool = False) -> None:
+        self.settings, self.learns = settings, learns and settings.reuse
+        self._start: Start | None = None
+        self._first_steps: float | None = None
+        self._hint: Array | None = None
+        self._model: Any = None
+        self._drop_built()
+
+    def _drop_built(self) -> None:
+        self._matrix: Matrix | None = None
+        self._prepared: _Prepared | None = None
+        self._kept: dict[Any, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | dict(_matrix=None, _prepared=None, _kept={})
+
+    def solve(self, problem: Problem, basis: Any = None) -> Result:
+        started = time.perf_counter()
+        model = list(problem._varied), problem._tol, is_dusty(problem)
+        if model != self._model:
+            self._model, self._start = model, None
+            self._drop_built()
+        try:
+            name, fields = self._run(problem, basis)
+        except BaseException:
+            self._drop_built()  # It may be in any state.
+            raise
+        if self.learns and self._start is not None and problem.size:
+            self._check_start(float(fields["iterations"].mean()))
+        shape = problem.batch_shape
+        if len(shape) != 1:
+            fields = {k: a.reshape(shape + a.shape[1:]) for k, a in fields.items()}
+        names = problem.row_names, problem.col_names, problem.labels
+        return Result(fields, name, time.perf_counter() - started, names)
+
+    def _run(self, problem: Problem, basis: Any) -> tuple[str, dict[str, Array]]:
+        if self._matrix is None:
+            self._matrix = Matrix(problem, reuse=self.settings.reuse)
+        source = Source(problem, self._matrix, basis)
+        ranks = [argument.array.ndim for argument in problem._arguments.values()]
+        key = problem.size, ranks, source.resident, basis is None or object()
+        with source.device():
+            if self._prepared is None or self._prepared.key != key:
+                self._prepared = None
+                return self._run_anew(source, key)
+            return self._carry_out(self._prepared, source)
+
+    def _run_anew(self, source: Source, key: Any) -> tuple[str, dict[str, Array]]:
+        settings, problem = self.settings, source.problem
+        options = settings.options
+        if settings.default_tol and options.tol != problem._tol:
+            options = options._replace(tol=problem._tol)
+        while True:
+            task = source.task(options, settings.outputs, self._kept)
+            backend = choose(settings.backend, task)
+            if task.pattern is not None and not backend.SPARSE:
+                self._matrix = Matrix(problem, dense_for=f"the {backend.NAME} backend")
+                self._kept, self._start = {}, None
+                source = source.with_matrix(self._matrix)
+                task = source.task(options, settings.outputs, self._kept)
+            try:
+                self._prepared = self._prepare(key, backend, task, source)
+                return self._carry_out(self._prepared, source)
+            except BackendUnavailable as error:  # A kernel is compiled when it is first needed.
+                if settings.backend != "auto" or usable(backend):
+                    raise
+                warnings.warn(f"{error}. Solving with NumPy, which is much slower", stacklevel=5)
+
+    def _prepare(self, key: Any, backend: Backend, task: Task, source: Source) -> _Prepared:
+        start = self._start_for(backend, task, source)
+        task, _ = start.applied(task, source)
+        is_open = task.options.method == "auto" and task.anchors is None
+        if is_open and backend.prefers_revised(task):
+            task = task._replace(options=task.options._replace(method="revised"))
+        return _Prepared(key, backend, task, start, backend.plan(task) if task.size else None)
+
+    def _start_for(self, backend: Backend, task: Task, source: Source) -> Start:
+        if not (self.settings.reuse and task.size and reuse.can_reuse(backend, task)):
+            return Start()
+        if task.warm and not (self.learns and task.size == 1):
+            return reuse.from_given_basis(backend, task, source)
+        if reuse.is_worth_a_pilot(task):
+            if self._start is None:
+                self._start, self._first_steps = (
+                    reuse.by_pilot(backend, task, source, self._hint),
+                    None,
+                )
+            return self._start
+        self._start = None
+        if self.learns and backend.CHAINS:
+            return Start(chain=task.size, carries_on=True)
+        return (
+            Start(chain=task.size)
+            if backend.CHAINS and task.is_sparse and task.matrix is not None
+            else Start()
+        )
+
+    def _check_start(self, steps: float) -> None:
+        """Have the next call run a pilot again, if the LPs have moved away from their start."""
+        if self._first_steps is None:
+            self._first_steps = steps
+        elif self._start is not None and steps > _STALE * self._first_steps + 1:
+            anchors = self._start.anchors
+            self._hint = self._start.basis if anchors is None else anchors.bases[0]
+            self._start = self._prepared = None
+
+    def _carry_out(self, prepared: _Prepared, source: Source) -> tuple[str, dict[str, Array]]:
+        _, backend, task, start, plan = prepared
+        home = np if task.resident is None else sys.modules["cupy"]
+        if plan is None:
+            return backend.NAME, empty_fields(home, task)
+        if start.basis is not None:
+            _, source = start.applied(task, source)
+        if home is not np and not plan.on_gpu:
+            home.cuda.get_current_stream().synchronize()  # Other threads are about to read inputs.
+        fields = empty_fields(home if plan.on_gpu else np, task)
+        with Progress(task.size, self.settings.progress) as bar:
+            scheduling.run(plan, source, fields, bar.report)
+        return backend.NAME, fields if home is np else {
+            k: home.asarray(a) for k, a in fields.items()
+        }

@@ -1,0 +1,97 @@
+"""Checking the arguments of `Problem` against its shape."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.core import arrays
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batched import Batched, Shape
+from gpu_simplex.core.tolerances import DEFAULT_TOL
+
+
+class Reader:
+    """Converts arguments, and notes what their types were."""
+
+    def __init__(self, tol: float = DEFAULT_TOL) -> None:
+        #: The default that the coarsest of those types calls for.
+        self.tol = tol
+        #: The arguments whose numbers float64 may round.
+        self.originals: dict[str, Array] = {}
+
+    def convert(self, name: str, value: Any, *, keep: bool = True) -> Array:
+        if type(value) is np.ndarray and value.dtype.char == "d":
+            return value
+        return self.noted(value, arrays.as_array(name, value, self.originals if keep else None))
+
+    def noted(self, value: Any, array: Array) -> Array:
+        """For a `value` that has been converted elsewhere."""
+        self.tol = max(self.tol, arrays.default_tol(value, array))
+        return array
+
+    def argument(self, name: str, value: Any, item_shape: Shape) -> Batched:
+        is_plain = type(value) in (float, int, bool) and name != "c"
+        if is_plain and (math.isfinite(value) or (item_shape and not math.isnan(value))):
+            is_short = not item_shape or item_shape[0] < 1000
+            return (_filled if is_short else _filled.__wrapped__)(value, item_shape)
+        return fitted(name, self.convert(name, value), item_shape)
+
+
+@lru_cache(maxsize=256)
+def _filled(value: float, item_shape: Shape) -> Batched:
+    """Default bounds are a visible share of the time to solve one small LP, so they are kept."""
+    return Batched(arrays.read_only(np.full(item_shape, value, np.float64)), len(item_shape))
+
+
+def as_matrix(A: Array, c: Array) -> Array:
+    if A.shape == (0,) and c.ndim:
+        return A.reshape(0, c.shape[-1])
+    if A.ndim < 2:
+        raise ValueError(
+            f"A has shape {A.shape}; expected (m, n) or (..., m, n). Write a single row as [[...]]"
+        )
+    return A
+
+
+def fitted(name: str, array: Array, item_shape: Shape) -> Batched:
+    """Any argument but `A`. A bound may be a scalar, or one scalar per LP as ``(..., 1)``."""
+    arrays.check_numbers(name, array, finite=name in ("c", "offset"))
+    if item_shape and array.shape[-1:] != item_shape:
+        if name == "c" or (array.ndim and (array.ndim == 1 or array.shape[-1] != 1)):
+            noun = "rows" if name.startswith("row_") else "columns"
+            raise ValueError(
+                f"{name} has shape {array.shape}, but A has {item_shape[0]} {noun}; expected "
+                f"{item_shape} or (..., {item_shape[0]})"
+            )
+        array = arrays.namespace(array).broadcast_to(array, array.shape[:-1] + item_shape)
+    return owned(array, len(item_shape))
+
+
+def owned(array: Array, rank: int) -> Batched:
+    """An argument without batch axes is copied."""
+    if array.ndim == rank:
+        if type(array) is np.ndarray:
+            return Batched(array.astype(np.float64, order="C"), rank)
+        with arrays.device_of(array):
+            array = array.astype(np.float64, order="C")
+    return Batched(array, rank)
+
+
+def checked_names(argument: str, names: Iterable[str] | None, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str):
+        raise ValueError(f"{argument} is one string; expected a list of {count} names")
+    listed = tuple(map(str, names))
+    if len(listed) != count:
+        raise ValueError(f"{argument} has {len(listed)} names; expected {count}")
+    if len(set(listed)) != count:
+        seen: set[str] = set()
+        for name in listed:
+            if name in seen:
+                raise ValueError(f"{argument} has {name!r} twice; names must differ")
+            seen.add(name)
+    return listed
