@@ -211,7 +211,7 @@ def checked_span(name: str, array: Array) -> Span:
         ordered.sort()  # One call instead of four. NaN comes last.
         if 0 < (most := float(ordered[-1])) < math.inf:
             return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
-    is_sparse = False
+    is_sparse = has_both_signs = False
     with device_of(array):
         for block, _ in blocks(without_repeats(array, array.ndim), size):
             if is_sparse:  # The last block was, and dropping zeros is then the cheapest pass.
@@ -222,7 +222,10 @@ def checked_span(name: str, array: Array) -> Span:
             elif type(block) is np.ndarray and block.size > _PROBES:
                 probes = block.flat[:: block.size // _PROBES | 1]
                 is_sparse = _SPARSE_BLOCK * int(np.count_nonzero(probes)) < len(probes)
+            if has_both_signs:  # The last block had, so the extremes would not be enough.
+                block = abs(block)
             low, high = float(block.min()), float(block.max())
+            has_both_signs = has_both_signs or (low < 0 < high and block.dtype.kind == "f")
             if not math.isfinite(low) or not math.isfinite(high):
                 check_numbers(name, array, finite=True)
             least = low if low > 0 else -high if high < 0 else _least_magnitude(block)

@@ -26,7 +26,7 @@ _CHUNK_BYTES = 8 << 20
 _LEAST_WORK = 2e7
 _MOST_WORK = 1e9
 #: LPs are solved one per vector lane up to this many entries, or more if they are this narrow.
-_SMALL_ENTRIES, _NARROW_ENTRIES, _NARROW = 600, 4096, 8
+_SMALL_ENTRIES, _NARROW_ENTRIES, _NARROW = 600, 1024, 8
 #: That beats starting from anchors, unless they leave at most this share of the steps.
 _SMALL_STEPS = 0.1
 

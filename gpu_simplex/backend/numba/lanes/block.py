@@ -70,6 +70,7 @@ class Block:
     each_unique: Doubles
     each_row: Doubles
     each_column: Doubles
+    each_offset: Longs
     each_sign: Doubles
     each_distance: Doubles
     each_factor: Doubles

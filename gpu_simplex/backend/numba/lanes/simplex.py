@@ -12,6 +12,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Mask,
     bits_of,
+    gather,
     larger,
     load,
     lowest_bit,
@@ -70,10 +71,12 @@ def _take_row(b: Block, lane: int) -> None:
 
 
 @inline
-def _copy_column(b: Block, lane: int) -> None:
-    column, line = b.tableau + (int(b.each_column[lane]) + lane), b.line + (b.width + lane)
+def _copy_columns(b: Block) -> None:
+    """Copy each lane's pivot column, or any if it has none, to `line`."""
+    for lane in range(LANES):
+        b.each_offset[lane] = max(int(b.each_column[lane]), 0) + lane
     for i in range(b.m):
-        line[i * LANES] = column[i * b.width]
+        store(b.line, b.width + i * LANES, gather(b.tableau + i * b.width, b.each_offset, 0))
 
 
 @inline
@@ -157,13 +160,14 @@ def _iterate(b: Block, dual: bool, min_pivot: float, max_iter: int) -> None:
         lanes = bits = bits_of(_within_limits(b, going, max_iter))
         if not lanes:
             return
-        while bits:
-            if dual:
-                _take_row(b, lowest_bit(bits))
-            else:
-                _copy_column(b, lowest_bit(bits))
+        while dual and bits:
+            _take_row(b, lowest_bit(bits))
             bits &= bits - 1
+        if not dual:
+            _copy_columns(b)
         _ratio_test(b, dual, min_pivot)
+        if dual:
+            _copy_columns(b)
         for each in (b.each_distance, b.each_factor, b.each_price, b.each_guide):
             store(each, 0, 0.0)
         while lanes:
@@ -173,7 +177,6 @@ def _iterate(b: Block, dual: bool, min_pivot: float, max_iter: int) -> None:
             elif b.each_column[lane] < 0.0:
                 b.each_status[lane] = UNFINISHED
             else:
-                _copy_column(b, lane)
                 bounds = b.low if b.each_sign[lane] > 0.0 else b.high
                 _exchange(b, lane, bounds[int(b.each_row[lane]) + lane])
             lanes &= lanes - 1

@@ -149,3 +149,4 @@ def forget_etas(w: SparseWork) -> None:
         w.changed_slot[w.changed[t]] = 0
     w.age = w.eta_effort = w.changed_count = 0
     w.eta_starts[0] = 1
+    store(w.eta_values, 0, 0.0)

@@ -170,7 +170,8 @@ def factors_layout(m: int, n: int, size: int, capacity: int) -> Layout:
     lengths = dict(starts=lines, near=lines, places=capacity, values=2 * capacity, panel=capacity)
     lengths |= dict(home=padded(m) + padded(n), nonbasic_values=size + m + 1)
     lengths |= dict(nonbasic_homes=(size + m) // 2 + 1)
-    return lay_out(Factors, {}, lengths, in_words(m) + 1)
+    unset = "places", "values", "panel", "nonbasic_homes", "nonbasic_values"
+    return lay_out(Factors, {}, lengths, in_words(m) + 1, unset)
 
 
 @lru_cache(maxsize=64)
@@ -180,7 +181,7 @@ def cache_layout(m: int, n: int, entries: int) -> Layout:
     entries = min(max(entries, 64 * (height + width)), (2 * width + height + 8) * (height + 8))
     capacity = entries // LANES + 1
     lengths = dict(places=capacity // 2 + 1, values=LANES * capacity)
-    return lay_out(Cache, dict(capacity=capacity), lengths, width + 2 * height)
+    return lay_out(Cache, dict(capacity=capacity), lengths, width + 2 * height, lengths)
 
 
 @lru_cache(maxsize=64)
@@ -192,15 +193,10 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
     numbers |= dict(given_starts=0, given_columns=0, factors=0, own_factors=0)
     numbers |= dict(cache=0, own_cache=0, anchor_cache=0)
     lengths = dict(
-        own_matrix=size * has_own_matrix,
-        others=size + LANES,
-        entries=2 * size + LANES,
         eta_rows=MAX_ETAS,
         eta_starts=MAX_ETAS + 1,
         eta_places=eta_capacity // LANES,
-        eta_values=eta_capacity,
         eta_index=height // LANES * MAX_ETAS,
-        eta_links=(MAX_ETAS + 1) * MAX_ETAS,
         eta_before=MAX_ETAS + 1,
         link_sums=in_words(MAX_ETAS),
         changed=MAX_ETAS + LANES,
@@ -209,6 +205,10 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
         first_with_count=2 * total + 2,
     )
     lengths |= dict.fromkeys(("solved", "products", "summed", "flipped"), in_words(m))
-    lengths |= dict.fromkeys(("active_others", "found_rows", "found_columns"), capacity // 2 + 1)
-    lengths |= dict.fromkeys(("active_values", "found_values"), capacity)
-    return work_layout(SparseWork, (m, n), numbers, lengths)
+    unset = dict.fromkeys(("active_others", "found_rows", "found_columns"), capacity // 2 + 1)
+    unset |= dict.fromkeys(("active_values", "found_values"), capacity)
+    unset |= dict(
+        own_matrix=size * has_own_matrix + LANES, others=size + LANES, entries=2 * size + LANES
+    )
+    unset |= dict(eta_values=eta_capacity, eta_links=(MAX_ETAS + 1) * MAX_ETAS)
+    return work_layout(SparseWork, (m, n), numbers, lengths | unset, unset)

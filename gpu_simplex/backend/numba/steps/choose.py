@@ -8,6 +8,7 @@ from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
+    Mask,
     Vector,
     consider,
     larger,
@@ -26,16 +27,21 @@ from gpu_simplex.core.codes import BLAND
 from gpu_simplex.core.tolerances import BLAND_PIVOT_SHARE, WIDE, WIDE_DOUBT
 
 
+@inline
+def _room_to(w: Work, p: int, rise: Mask) -> Vector:
+    """How far some variables can move. Under AVX2 this is much faster than combining masks."""
+    return where(rise, load(w.high, p) - load(w.value, p), load(w.value, p) - load(w.low, p))
+
+
 @step
 def price_columns(w: Work, prices: Doubles, slack: float) -> int:
     """The column that should enter in the primal method, or -1 if none would help."""
     best = no_candidates()
     for j in range(0, w.width, LANES):
-        price, value = load(prices, j), load(w.value, j)
-        rises = (price < -slack) & (value < load(w.high, j))
-        falls = (price > slack) & (value > load(w.low, j))
+        price = load(prices, j)
+        helps = (abs(price) > slack) & (_room_to(w, j, price < 0.0) > 0.0)
         merit = where(w.rule == BLAND, 1.0, price * price)
-        best = consider(best, rises | falls, rough_quotient(merit, load(w.weight, j)), j)
+        best = consider(best, helps, rough_quotient(merit, load(w.weight, j)), j)
     return winner(best)
 
 
@@ -120,10 +126,9 @@ def dual_ratio_test(w: Work, sign: float) -> int:
     limit = spread(inf)
     for k in range(count_blocks(w, True)):
         j = block_at(w, True, k)
-        entry, value, guide = load(w.row, j) * sign, load(w.value, j), load(w.guide, j)
-        rises = (entry > w.min_pivot) & (value < load(w.high, j))
-        falls = (entry < -w.min_pivot) & (value > load(w.low, j))
-        room, rate = where(rises, guide, -guide), where(rises | falls, abs(entry), 0.0)
+        entry, guide = load(w.row, j) * sign, load(w.guide, j)
+        can_enter = (abs(entry) > w.min_pivot) & (_room_to(w, j, entry > 0.0) > 0.0)
+        room, rate = where(entry > 0.0, guide, -guide), where(can_enter, abs(entry), 0.0)
         store(w.room, j, room)
         store(w.rate, j, rate)
         limit = smaller(relaxed_ratio(room, rate, w.cost_slack), limit)

@@ -104,7 +104,7 @@ def measure_units(w: Work) -> None:
 def resting_place(lower: Vector, upper: Vector, wanted: Vector) -> Vector:
     """Where a non-basic variable sits: on the wanted bound, or else as near to zero as it can."""
     nearer = where(abs(lower) <= abs(upper), lower, upper)
-    nearer = where((abs(nearer) >= FAR_BOUND) & (lower < 0.0) & (upper > 0.0), 0.0, nearer)
+    nearer = where(smaller(-lower, upper) >= FAR_BOUND, 0.0, nearer)
     nearer = where((wanted == AT_LOWER) & (lower > -inf), lower, nearer)
     return where((wanted == AT_UPPER) & (upper < inf), upper, nearer)
 

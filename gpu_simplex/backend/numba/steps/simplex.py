@@ -52,15 +52,12 @@ def _begin(w: Work, by_rows: int) -> None:
 def make_dual_feasible(w: Work) -> None:
     """Give `guide` the signs of an optimum: by a move to the other bound, or by a cost shift."""
     for j in range(0, w.width, LANES):
-        price, value, low, high = (
-            load(w.price, j),
-            load(w.value, j),
-            load(w.low, j),
-            load(w.high, j),
-        )
-        wrong = ((price < -w.cost_slack) & (value < high)) | (
-            (price > w.cost_slack) & (value > low)
-        )
+        price, value = load(w.price, j), load(w.value, j)
+        low, high = load(w.low, j), load(w.high, j)
+        wrong = (abs(price) > w.cost_slack) & (where(price < 0.0, high - value, value - low) > 0.0)
+        store(w.guide, j, price)
+        if not bits_of(wrong):
+            continue
         flips = wrong & (high - low <= FLIP_RANGE * w.bound_unit) & (not w.careful)
         shifted = where((value > low) & (value < high), 0.0, -price)
         store(w.guide, j, where(wrong & ~flips, shifted, price))

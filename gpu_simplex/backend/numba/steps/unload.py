@@ -46,11 +46,12 @@ def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None
 @inline
 def _is_unique(w: Work) -> bool:
     """Whether every non-basic variable that could move would make the objective worse."""
-    level, idle = UNIQUE_SHARE * w.largest_cost, 0
+    level = UNIQUE_SHARE * w.largest_cost
     for v in range(0, w.total, LANES):
         movable = (load(w.basic, v) == 0.0) & (load(w.lower, v) < load(w.upper, v))
-        idle |= bits_of(movable & (abs(load(w.reduced, v)) * load(w.scale, v) <= level))
-    return idle == 0
+        if bits_of(movable & (abs(load(w.reduced, v)) * load(w.scale, v) <= level)):
+            return False
+    return True
 
 
 @step

@@ -66,9 +66,7 @@ def read_basis(w: Work) -> None:
         lower, upper = load(w.lower, v), load(w.upper, v)
         value = where((load(w.basic, v) > 0.0) & (abs(value) <= w.bound_slack), 0.0, value)
         value = smaller(upper, larger(lower, value * load(w.scale, v)))
-        holds = ((price > w.cost_slack) & (value == lower)) | (
-            (price < -w.cost_slack) & (value == upper)
-        )
+        holds = (abs(price) > w.cost_slack) & (value == where(price > 0.0, lower, upper))
         store(w.held, v, value)
         store(w.point, v, value)
         store(w.reduced, v, where(holds, price * load(w.inverse, v), 0.0))

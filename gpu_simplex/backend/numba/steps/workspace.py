@@ -5,6 +5,8 @@ vectors. *Positions* are numbered alike: the tableau's columns (non-basic) from 
 (basic) from `width`. Padding is fixed at zero and never moves.
 """
 
+from collections.abc import Collection
+
 from gpu_simplex.backend.job import Bytes, Doubles, Longs
 from gpu_simplex.backend.numba.toolkit.records import LANES, Layout, lay_out, padded
 
@@ -96,10 +98,14 @@ class Work:
 
 
 def work_layout(
-    record: type, shape: tuple[int, int], numbers: dict[str, int], lengths: dict[str, int]
+    record: type,
+    shape: tuple[int, int],
+    numbers: dict[str, int],
+    lengths: dict[str, int],
+    unset: Collection[str] = (),
 ) -> Layout:
     """`numbers` and `lengths` are those of the fields that a kernel's own `record` adds."""
     m, n = shape
     total = padded(n) + padded(m)
     shared = dict(m=m, n=n, width=padded(n), height=padded(m), total=total, stop=0, anchors=0)
-    return lay_out(record, shared | numbers, dict(inputs=2 * total) | lengths, total + LANES)
+    return lay_out(record, shared | numbers, dict(inputs=2 * total) | lengths, total + LANES, unset)

@@ -24,13 +24,21 @@ from gpu_simplex.backend.numba.toolkit.simd import (
 )
 from gpu_simplex.core.tolerances import DROP_SHARE
 
+_TALL = 16
+
+
+@inline
+def is_tall(w: TableauWork) -> bool:
+    """Such an LP takes few pivots, and its short rows make a pass over the tableau slow."""
+    return w.m >= _TALL * w.n
+
 
 @inline
 def borrow(w: TableauWork, source: Doubles, stride: int) -> None:
     """Start from a tableau that may only be read."""
     w.source, w.source_stride = source, stride
     w.pending = w.age = w.anchored = 0
-    w.patience = max(w.depth, min(MAX_PENDING, w.m // 2, w.n // 2))
+    w.patience = MAX_PENDING if is_tall(w) else max(w.depth, min(MAX_PENDING, w.m // 2, w.n // 2))
     w.column, w.row = w.pending_columns, w.pending_rows
 
 

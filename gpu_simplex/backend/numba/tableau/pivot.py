@@ -3,7 +3,7 @@
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.load import want_free_columns
 from gpu_simplex.backend.numba.steps.vectors import move, swap_positions
-from gpu_simplex.backend.numba.tableau.lines import begin, fetch_column, fetch_row
+from gpu_simplex.backend.numba.tableau.lines import begin, fetch_column, fetch_row, is_tall
 from gpu_simplex.backend.numba.tableau.update import settle
 from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
@@ -113,6 +113,7 @@ def primal_long_step(w: TableauWork, q: int, sign: float, r: int) -> int:
 @implements(form.want_first_basis, TableauWork)
 @inline
 def want_first_basis(w: TableauWork, has_free: bool) -> bool:
-    if has_free:
-        want_free_columns(w)
-    return has_free
+    if not has_free or is_tall(w):
+        return False
+    want_free_columns(w)
+    return True

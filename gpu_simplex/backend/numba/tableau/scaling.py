@@ -2,15 +2,18 @@
 
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.vectors import normaliser
+from gpu_simplex.backend.numba.tableau.lines import is_tall
 from gpu_simplex.backend.numba.tableau.workspace import TableauWork
-from gpu_simplex.backend.numba.toolkit.compiling import implements, step
+from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
+    Vector,
     bits_of,
     exponent,
     lanes_below,
     larger,
     load,
+    load_strided,
     load_upto,
     power_of_two,
     prefetch,
@@ -23,11 +26,43 @@ from gpu_simplex.core.tolerances import SCALING_PASSES, WEAK_COLUMN
 
 #: This is the first pass over the matrix, so it waits on memory unless it asks well ahead.
 _AHEAD = 1024
+_SHORT_ROW = 12
+
+
+@inline
+def _scaled_column(w: TableauWork, i: int, j: int) -> Vector:
+    entries = load_strided(w.matrix + (i * w.n + j), w.n, w.m - i) * w.scale[j]
+    return where(lanes_below(w.m - i), entries * load(w.inverse, w.width + i), 0.0)
+
+
+@step
+def _normalise_short_rows(w: TableauWork) -> None:
+    """The same as the next, with a row in each lane."""
+    entries, squares = w.pending_rows, w.pending_columns
+    for j in range(w.n):
+        store(squares, j * LANES, 0.0)
+    for i in range(0, w.height, LANES):
+        square = spread(0.0)
+        for j in range(w.n):
+            entry = _scaled_column(w, i, j)
+            store(entries, j * LANES, entry * entry)
+            square += entry * entry
+            prefetch(w.matrix, i * w.n + j * LANES + _AHEAD)
+        correction = normaliser(square)
+        store(w.norms, w.width + i, square * correction * correction)
+        store(w.inverse, w.width + i, load(w.inverse, w.width + i) * correction)
+        for j in range(0, w.n * LANES, LANES):
+            store(squares, j, load(squares, j) + load(entries, j) * correction * correction)
+    for j in range(w.width):
+        w.norms[j] = sum_of(load(squares, j * LANES)) if j < w.n else 0.0
 
 
 @step
 def _normalise_rows(w: TableauWork) -> None:
     """Correct the row factors to give unit norms, and measure the columns on the way."""
+    if is_tall(w) and w.n <= _SHORT_ROW:
+        _normalise_short_rows(w)
+        return
     n, factors, norms = w.n, w.inverse + w.width, w.norms
     for j in range(0, w.total, LANES):
         store(norms, j, 0.0)

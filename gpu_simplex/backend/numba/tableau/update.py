@@ -5,6 +5,7 @@ from typing import Any
 
 from gpu_simplex.backend.job import Doubles, Longs
 from gpu_simplex.backend.numba.steps import form
+from gpu_simplex.backend.numba.tableau.lines import is_tall
 from gpu_simplex.backend.numba.tableau.workspace import GROUP, TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -189,5 +190,5 @@ def switch_norms(w: TableauWork) -> None:
 @inline
 def expect_long_search(w: TableauWork) -> None:
     """Exact norms will pay."""
-    if not w.anchored:
+    if not (w.anchored or is_tall(w)):
         w.patience = w.depth

@@ -1,6 +1,7 @@
 """Laying out, from Python, the records that the kernels work in."""
 
 import ctypes
+from collections.abc import Collection
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
@@ -38,34 +39,46 @@ class Layout(NamedTuple):
     places: dict[str, int]
     words: NDArray[np.int64]
     is_address: NDArray[np.int64]
+    #: The words that have to start as zeros come first.
+    zeroed: int
     length: int
 
 
-def lay_out(record: type, numbers: dict[str, int], lengths: dict[str, int], usual: int) -> Layout:
+def lay_out(
+    record: type,
+    numbers: dict[str, int],
+    lengths: dict[str, int],
+    usual: int,
+    unset: Collection[str] = (),
+) -> Layout:
     """Give each pointer field room for `usual` words, unless `lengths` says otherwise.
 
-    A pointer field that is in `numbers` gets that value, and no room.
+    A pointer field that is in `numbers` gets that value, and no room. The `unset` ones are written
+    before they are read, so they need not be cleared.
     """
     hints = get_type_hints(record)
+    places = {name: k for k, name in enumerate(hints)}
     words, is_address = np.zeros((2, len(hints)), np.int64)
-    end = padded(len(hints))
-    for k, (name, hint) in enumerate(hints.items()):
-        if hint in (int, float) or name in numbers:
-            words[k] = numbers.get(name, 0)
+    zeroed = end = padded(len(hints))
+    for name in sorted(hints, key=lambda name: name in unset):
+        if hints[name] in (int, float) or name in numbers:
+            words[places[name]] = numbers.get(name, 0)
         else:
-            words[k], is_address[k] = 8 * end, 1
+            words[places[name]], is_address[places[name]] = 8 * end, 1
             end += padded(lengths.get(name, usual))
-    return Layout({name: k for k, name in enumerate(hints)}, words, is_address, end)
+            zeroed = zeroed if name in unset else end
+    return Layout(places, words, is_address, zeroed, end)
 
 
 class Buffer:
-    """Zeroed memory, aligned to a cache line, with a record at its start."""
+    """Memory, aligned to a cache line, with a record at its start."""
 
     def __init__(self, layout: Layout, **fields: int) -> None:
-        memory = np.zeros(layout.length + LANES, np.int64)
+        memory = np.empty(layout.length + LANES, np.int64)
         start = address_of(memory)
         skip = -start % 64
         self.layout, self.address, self.words = layout, start + skip, memory[skip // 8 :]
+        self.words[: layout.zeroed] = 0
         self.words[: len(layout.words)] = layout.words + layout.is_address * self.address
         self.set(fields)
 
