@@ -58,8 +58,9 @@ class Result:
     def __init__(
         self, fields: dict[str, Array], backend: str, seconds: float, names: tuple[Any, ...]
     ) -> None:
+        own = self.__dict__
         for name, array in fields.items():
-            setattr(self, name, array[()] if array.ndim == 0 else array)
+            own[name] = array if array.ndim else array[()]
         self.backend, self.seconds = backend, seconds
         self.row_names, self.col_names, self.labels = names
         self._fields = fields

@@ -4,11 +4,10 @@ from collections.abc import Collection
 from typing import Any
 
 from gpu_simplex.call.options import checked_settings
+from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
 from gpu_simplex.call.running import Runner
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
-
-_REPLACEABLE = ("c", "row_lower", "row_upper", "lower", "upper")
 
 
 def solve(
@@ -116,6 +115,11 @@ class Solver:
         self._basis = solve_options.pop("basis", None)
         self._runner = Runner(checked_settings("Solver", problem, **solve_options), learns=True)
         self._problem = problem
+        self._signature: list[Any] | None = None
+        self._repeat: Repeat | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | dict(_signature=None, _repeat=None)
 
     @property
     def problem(self) -> Problem:
@@ -130,11 +134,22 @@ class Solver:
         upper: Any = None,
     ) -> Result:
         """The arguments replace the problem's own for this call, and may have batch axes."""
-        pairs = zip(_REPLACEABLE, (c, row_lower, row_upper, lower, upper), strict=True)
-        return self._solve(self._problem._with({k: v for k, v in pairs if v is not None}))
+        given = c, row_lower, row_upper, lower, upper
+        signature = signature_of(given)
+        is_alike = signature == self._signature
+        if is_alike and self._repeat and (result := self._repeat(given)):
+            return result
+        pairs = zip(REPLACEABLE, given, strict=True)
+        problem = self._problem._with({name: a for name, a in pairs if a is not None})
+        had_basis, result = self._basis is not None, self._solve(problem)
+        self._signature = signature
+        if is_alike and not had_basis:
+            self._repeat = self._runner.repeat(problem, given, result)
+        return result
 
     def _solve(self, problem: Problem) -> Result:
         """For any batch that has the `A` of the solver's problem, apart from varied entries."""
+        self._signature = self._repeat = None
         result = self._runner.solve(problem, self._basis)
         if self._runner.learns:
             self._basis = None

@@ -24,8 +24,8 @@ class Source:
     def __init__(self, problem: Problem, matrix: Matrix, basis: Any = None) -> None:
         self.problem, self.matrix = problem, matrix
         self.basis = None if basis is None else checked_basis(problem, basis)
-        self._inputs = [*problem._arguments.values(), *problem._varied.values()]
-        self._on_gpu = [a.array for a in self._inputs if type(a.array) is not np.ndarray]
+        self.inputs = [*problem._arguments.values(), *problem._varied.values()]
+        self._on_gpu = [a.array for a in self.inputs if type(a.array) is not np.ndarray]
         if self._on_gpu and len(devices := {array.device.id for array in self._on_gpu}) > 1:
             raise ValueError(f"the inputs are spread over GPUs {sorted(devices)}; move them to one")
         #: The GPU that holds inputs.
@@ -41,7 +41,7 @@ class Source:
     def task(self, options: Options, outputs: tuple[str, ...], kept: Any = None) -> Task:
         problem, matrix = self.problem, self.matrix
         (m, n), A = problem.shape, problem._arguments["A"]
-        own = (a for a in self._inputs if a.array.ndim > a.rank and a is not A)
+        own = (a for a in self.inputs if a.array.ndim > a.rank and a is not A)
         numbers = sum(math.prod(a.item_shape) for a in own) + matrix.numbers_per_lp
         numbers += 4 * (m + n) * matrix.dusty + (self.basis is not None) * (m + n) // 8
         return Task(

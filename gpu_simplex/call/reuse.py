@@ -12,6 +12,7 @@ import numpy as np
 
 from gpu_simplex.backend.protocol import INPUTS, Anchors, Backend, Chunk, Task
 from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.ordering import Coordinate, Order, find_coordinates
 from gpu_simplex.call.scheduling import solve_small
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import BASIC, OPTIMAL
@@ -32,7 +33,11 @@ _USEFUL_STEPS = 0.8
 #: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
 _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 #: Neighbours are tried this many at a time, until this many steps have told the starts apart.
-_PAIRS, _MOST_PAIRS, _TELLING_STEPS = 3, 24, 30
+_PAIRS, _MOST_PAIRS, _TELLING_STEPS = 4, 16, 30
+#: Ordering is tried if LPs take more steps than this without it. It looks at this many LPs.
+_NEAR_STEPS, _ORDER_SAMPLE = 3, 64
+#: What following a neighbour costs in steps, and what doing so out of the batch's order adds.
+_LINK_STEPS, _ORDER_STEPS = 0.5, 1.0
 #: A batch is cut into at least this many chains, unless they would be shorter than this.
 _CHAINS, _SHORT_CHAIN = 8, 16
 
@@ -46,6 +51,8 @@ class Start(NamedTuple):
     #: As in `Task`.
     chain: int = 1
     carries_on: bool = False
+    #: If there are any, the chains follow an `Order` by these.
+    coordinates: tuple[Coordinate, ...] = ()
 
     def applied(self, task: Task, source: Source) -> tuple[Task, Source]:
         if self.basis is not None:
@@ -150,22 +157,39 @@ def _copied(chunk: Chunk) -> Chunk:
 
 def _with_chain(backend: Backend, pilot: Task, source: Source, start: Start) -> Start:
     """Link the LPs in chains, if they are nearer to the one before than to `start`."""
-    size, direct, linked = pilot.size, 0, 0
     if not backend.CHAINS:
         return start
+    size = pilot.size
     pilot, source = start.applied(pilot._replace(outputs=()), source)
-    for tried in range(_PAIRS, min(max(size // _SAMPLE_SHARE, _PAIRS), _MOST_PAIRS) + 1, _PAIRS):
-        later = 1 + _spread(_PAIRS, size - 1, tried - _PAIRS)
-        # Each LP from `start`, and then from the one before it.
-        order = np.column_stack([later, later, later - 1, later]).ravel()
-        steps = solve_small(backend, pilot._replace(chain=2), source.take(order))["iterations"]
-        direct, linked = direct + steps[0::4].sum(), linked + steps[3::4].sum()
-        if direct + linked > _TELLING_STEPS and not direct / 2 < linked < 1.1 * direct:
-            break
-    if not linked + 0.5 * tried < _USEFUL_STEPS * direct:
+    direct, linked = _steps_in_pairs(backend, pilot, source, None)
+    if min(direct, linked) > _NEAR_STEPS and size >= 2 * _ORDER_SAMPLE:
+        coordinates = find_coordinates(source, _spread(_ORDER_SAMPLE, size))
+        if coordinates:
+            order = Order(source, coordinates).window(0)
+            own_direct, ordered = _steps_in_pairs(backend, pilot, source, order)
+            direct = (direct + own_direct) / 2
+            if ordered + _ORDER_STEPS < _USEFUL_STEPS * min(direct, linked):
+                start, linked = start._replace(coordinates=coordinates), ordered
+    if not linked + _LINK_STEPS < _USEFUL_STEPS * direct:
         return start
-    wanted = int(_SHORT_CHAIN * direct / (linked + tried)) + 1
+    wanted = int(_SHORT_CHAIN * direct / (linked + 1)) + 1
     return start._replace(chain=min(max(wanted, _SHORT_CHAIN), max(size // _CHAINS, _SHORT_CHAIN)))
+
+
+def _steps_in_pairs(
+    backend: Backend, pilot: Task, source: Source, order: Array | None
+) -> tuple[float, float]:
+    """The mean steps of some LPs from the pilot's start, and of those that come next from them."""
+    size, direct, linked = pilot.size if order is None else len(order), 0, 0
+    for tried in range(_PAIRS, min(max(size // _SAMPLE_SHARE, _PAIRS), _MOST_PAIRS) + 1, _PAIRS):
+        which = (_spread(_PAIRS, size - 1, tried - _PAIRS)[:, None] + [0, 1]).ravel()
+        pairs = source.take(which if order is None else order[which])
+        steps = solve_small(backend, pilot._replace(chain=2), pairs)["iterations"]
+        direct, linked = direct + int(steps[0::2].sum()), linked + int(steps[1::2].sum())
+        is_telling = direct + linked > _TELLING_STEPS and not direct / 2 < linked < 1.1 * direct
+        if is_telling or direct + linked < _LINK_STEPS * tried:
+            break
+    return direct / tried, linked / tried
 
 
 def _with_median_first(sample: Chunk, count: int) -> Chunk:

@@ -19,7 +19,9 @@ from gpu_simplex.call import reuse, scheduling
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.matrix import Matrix, is_dusty
 from gpu_simplex.call.options import Settings
+from gpu_simplex.call.ordering import Order
 from gpu_simplex.call.progress import Progress
+from gpu_simplex.call.repeating import REPLACEABLE, Repeat
 from gpu_simplex.call.reuse import Start
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.problem import Problem
@@ -77,6 +79,25 @@ class Runner:
         names = problem.row_names, problem.col_names, problem.labels
         return Result(fields, name, time.perf_counter() - started, names)
 
+    def repeat(self, problem: Problem, given: tuple[Any, ...], result: Result) -> Repeat | None:
+        """A short cut for calls like the last, if it was small and only `given` can change."""
+        prepared, matrix = self._prepared, self._matrix
+        if prepared is None or prepared.plan is None or matrix is None or self._start is not None:
+            return None
+        plan, arrays = prepared.plan, dict(zip(REPLACEABLE, given, strict=True))
+        is_one_chunk = len(plan.workers) == 1 and problem.size <= plan.chunk_sizes[1]
+        is_plain = prepared.task.resident is None and not (matrix.dusty or problem._varied)
+        if not (is_one_chunk and is_plain and plan.inline) or self.settings.progress:
+            return None
+        if any(a.batch_shape and arrays.get(k) is None for k, a in problem._arguments.items()):
+            return None
+        chunk = Source(problem, matrix).take(slice(0, problem.size))
+        if any(
+            a is not None and not 0 < a.size == getattr(chunk, k).size for k, a in arrays.items()
+        ):
+            return None
+        return Repeat(plan.workers[0], chunk, given, result)
+
     def _run(self, problem: Problem, basis: Any) -> tuple[str, dict[str, Array]]:
         if self._matrix is None:
             self._matrix = Matrix(problem, reuse=self.settings.reuse)
@@ -125,19 +146,14 @@ class Runner:
             return reuse.from_given_basis(backend, task, source)
         if reuse.is_worth_a_pilot(task):
             if self._start is None:
-                self._start, self._first_steps = (
-                    reuse.by_pilot(backend, task, source, self._hint),
-                    None,
-                )
+                self._start = reuse.by_pilot(backend, task, source, self._hint)
+                self._first_steps = None
             return self._start
         self._start = None
         if self.learns and backend.CHAINS:
             return Start(chain=task.size, carries_on=True)
-        return (
-            Start(chain=task.size)
-            if backend.CHAINS and task.is_sparse and task.matrix is not None
-            else Start()
-        )
+        shares_factors = backend.CHAINS and task.is_sparse and task.matrix is not None
+        return Start(chain=task.size) if shares_factors else Start()
 
     def _check_start(self, steps: float) -> None:
         """Have the next call run a pilot again, if the LPs have moved away from their start."""
@@ -159,7 +175,8 @@ class Runner:
             home.cuda.get_current_stream().synchronize()  # Other threads are about to read inputs.
         fields = empty_fields(home if plan.on_gpu else np, task)
         with Progress(task.size, self.settings.progress) as bar:
-            scheduling.run(plan, source, fields, bar.report)
-        return backend.NAME, fields if home is np else {
-            k: home.asarray(a) for k, a in fields.items()
-        }
+            order = Order(source, start.coordinates) if start.coordinates else None
+            scheduling.run(plan, source, fields, bar.report, order)
+        if home is not np:
+            fields = {name: home.asarray(array) for name, array in fields.items()}
+        return backend.NAME, fields

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_simplex.backend.protocol import Backend, Chunk, Plan, Task, Worker, empty_fields
 from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.ordering import Order
 from gpu_simplex.core.arrays import Array
 
 _POLL_SECONDS = 0.1
@@ -25,38 +26,53 @@ def _slices(total: int, plan: Plan) -> Iterator[slice]:
 
 
 def run(
-    plan: Plan, source: Source, fields: dict[str, Array], report: Callable[[int], None]
+    plan: Plan,
+    source: Source,
+    fields: dict[str, Array],
+    report: Callable[[int], None],
+    order: Order | None = None,
 ) -> None:
     """Fill the flat `fields`, calling `report` now and then with the number of LPs done."""
 
-    def take(part: slice) -> Chunk:
+    def take(which: slice | Array) -> Chunk:
         with source.device():
-            return source.take(part, host=not plan.on_gpu)
+            return source.take(which, host=not plan.on_gpu)
 
-    _run(plan, take, fields, report)
+    def solve(worker: Worker, part: slice) -> None:
+        if order is None:
+            return worker(take(part), _cut(fields, part))
+        which = order[part]
+        own = {name: np.zeros((len(which), *a.shape[1:]), a.dtype) for name, a in fields.items()}
+        worker(take(which), own)
+        for name, array in own.items():
+            fields[name][which] = array
+
+    _run(plan, len(fields["status"]), solve, report)
 
 
 def solve_small(backend: Backend, task: Task, chunk: Chunk) -> dict[str, Array]:
     """Solve a few LPs that are on the host."""
     task = task._replace(size=chunk.size)
     fields = empty_fields(np, task)
-    _run(backend.plan(task), chunk.cut, fields, lambda _: None)
+
+    def solve(worker: Worker, part: slice) -> None:
+        worker(
+            chunk if part.stop - part.start == chunk.size else chunk.cut(part), _cut(fields, part)
+        )
+
+    _run(backend.plan(task), chunk.size, solve, lambda _: None)
     return fields
 
 
+def _cut(fields: dict[str, Array], part: slice) -> dict[str, Array]:
+    is_whole = part.stop - part.start == len(fields["status"])
+    return fields if is_whole else {name: array[part] for name, array in fields.items()}
+
+
 def _run(
-    plan: Plan,
-    take: Callable[[slice], Chunk],
-    fields: dict[str, Array],
-    report: Callable[[int], None],
+    plan: Plan, total: int, solve: Callable[[Worker, slice], None], report: Callable[[int], None]
 ) -> None:
     """Threads last for this call only, which keeps `fork` and callers' own threads safe."""
-    total = len(fields["status"])
-
-    def solve(worker: Worker, part: slice) -> None:
-        whole = part.stop - part.start == total
-        worker(take(part), fields if whole else {name: a[part] for name, a in fields.items()})
-
     parts = _slices(total, plan)
     if len(plan.workers) == 1 and plan.inline:
         for part in parts:

@@ -11,7 +11,7 @@ from gpu_simplex.backend.numba.lanes.block import block_layout
 from gpu_simplex.backend.numba.lanes.regions import region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
 from gpu_simplex.backend.numba.lanes.small import solve_small_chunk
-from gpu_simplex.backend.numba.steps.host import Workspace, call
+from gpu_simplex.backend.numba.steps.host import Record, Workspace
 from gpu_simplex.backend.numba.tableau.host import TableauWorkspace
 from gpu_simplex.backend.numba.toolkit import faults
 from gpu_simplex.backend.numba.toolkit.records import LANES, Buffer, Stored, address_of
@@ -22,6 +22,8 @@ from gpu_simplex.core.tolerances import Attempt
 T = TypeVar("T")
 
 _CHUNK_BYTES = 8 << 20
+#: A smaller chunk stays described, in case the same arrays come again with other numbers.
+_KEPT_BYTES = 1 << 20
 # In the units of `Task.work`.
 _LEAST_WORK = 2e7
 _MOST_WORK = 1e9
@@ -81,7 +83,8 @@ class _Solver:
         return self.kept[key]
 
     def workspace(self, thread: int, is_sparse: bool) -> Workspace:
-        return self._keep(("workspace", thread, is_sparse), lambda: _kind(is_sparse)(self.task))
+        key = "workspace", thread, is_sparse
+        return self.kept.get(key) or self._keep(key, lambda: _kind(is_sparse)(self.task))
 
     def _use_anchors(self, given: Anchors) -> None:
         task = self.task
@@ -139,6 +142,7 @@ class _Worker:
 
     def __init__(self, solver: _Solver, thread: int) -> None:
         self.solver, self.thread = solver, thread
+        self._last: tuple[Chunk, dict[str, Array], Record] | None = None
         if solver.fast:
             layout = block_layout(*solver.task.shape, not solver.block_fields)
             self.block = Buffer(layout, **solver.block_fields)
@@ -154,9 +158,14 @@ class _Worker:
 
     def _solve(self, chunk: Chunk, out: dict[str, Array], is_sparse: bool) -> None:
         solver = self.solver
-        job = describe(solver.task, chunk, out, solver.tables, address_of)
-        if not solver.fast or call(solver.fast, job, self.block):
-            solver.workspace(self.thread, is_sparse).run(job, solver.settings)
+        if self._last is None or self._last[0] is not chunk or self._last[1] is not out:
+            job = describe(solver.task, chunk, out, solver.tables, address_of)
+            self._last = chunk, out, Record(job)
+        record = self._last[2]
+        if not solver.fast or solver.fast(record.address, self.block.address):
+            solver.workspace(self.thread, is_sparse).run(record, solver.settings)
+        if chunk.size * solver.task.bytes_per_lp > _KEPT_BYTES:
+            self._last = None
 
 
 def plan(task: Task) -> Plan:

@@ -12,7 +12,7 @@ from gpu_simplex.backend.numba.sparse.workspace import (
     sparse_layout,
 )
 from gpu_simplex.backend.numba.steps.anchors import Anchor, capture
-from gpu_simplex.backend.numba.steps.host import Workspace
+from gpu_simplex.backend.numba.steps.host import Record, Workspace
 from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of
 from gpu_simplex.backend.protocol import Task
 
@@ -52,7 +52,7 @@ class SparseWorkspace(Workspace):
         )
         self.work.set(dict(own_factors=self.factors.address))
 
-    def run(self, job: Job, settings: dict[str, int]) -> None:
+    def run(self, job: Record, settings: dict[str, int]) -> None:
         """The answers do not depend on the room, so a chunk that ran out of it starts again."""
         super().run(job, settings)
         while self.stop[0] == OUT_OF_ROOM:

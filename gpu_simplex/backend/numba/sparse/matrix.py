@@ -33,6 +33,8 @@ _AHEAD = 512
 _WEAK_COLUMN = 2.0**-12
 #: Scaling ends early once no column's exponent moves by more than this.
 _SETTLED = 0.5
+#: Starting on a line takes as long as this many entries, which matters for lines up to this long.
+_LINE_EFFORT, _SHORT_LINE = 8, 16
 
 
 @inline
@@ -81,11 +83,13 @@ def _read_matrix(w: SparseWork) -> None:
     for v in range(w.width, w.total):
         for e in range(w.starts[v], w.starts[v + 1]):
             j = w.others[e]
+            w.owners[e], w.owners[w.listed[j]] = v, j
             w.listed[j] = _append(w, w.listed[j], v, w.entries[e])
 
 
 @step
 def _find_runs(w: SparseWork) -> None:
+    w.run_entries = 0
     for v in range(w.total):
         first, run = w.starts[v], 0
         last = first + LANES - 1
@@ -95,6 +99,7 @@ def _find_runs(w: SparseWork) -> None:
         ):
             run += LANES
         w.runs[v] = run
+        w.run_entries += run
 
 
 @step
@@ -190,12 +195,29 @@ def scale_matrix(w: SparseWork, thorough: int) -> None:
         store(w.norms, v, load(w.start_norms, v))
 
 
+@inline
+def _is_faster_in_one_loop(w: SparseWork, first: int, count: int, sums: Doubles) -> bool:
+    """Whether to go through all the lines, and not only those that have a factor."""
+    entries, used = w.starts[first + count] - w.starts[first], spread(0.0)
+    if 2 * w.run_entries > entries or entries > _SHORT_LINE * count:
+        return False
+    for v in range(first, first + count, LANES):
+        used += where(load(sums, v) != 0.0, 1.0, 0.0)
+    return sum_of(used) * (_LINE_EFFORT + entries / max(count, 1)) > entries
+
+
 @step
 def _add_lines(
     w: SparseWork, first: int, count: int, sums: Doubles, sizes: Doubles, sign: float
 ) -> None:
     """Add to `sums` the lines of `count` variables from `first`, each times its own entry there."""
     others, entries = w.others, w.entries
+    if _is_faster_in_one_loop(w, first, count, sums):
+        for e in range(w.starts[first], w.starts[first + count]):
+            other, term = others[e], sign * sums[w.owners[e]] * entries[e]
+            sums[other] += term
+            sizes[other] += abs(term)
+        return
     for k in range(list_nonzeros(w, sums + first, count)):
         v = first + w.listed[k]
         factor, start = sign * sums[v], w.starts[v]

@@ -76,7 +76,9 @@ class SparseWork(Work):
     has_matrix: int
     starts: Longs
     others: Ints  # each entry's row or column, as a variable
+    owners: Ints  # and the variable in whose line it is
     entries: Doubles
+    run_entries: int  # the sum of the next
     runs: Longs  # how many of a line's first entries are adjacent, in whole vectors
     twin: Longs  # links a row's variable, in a ring, with the columns that have only that row
     singletons: int  # the number of such columns
@@ -208,7 +210,10 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
     unset = dict.fromkeys(("active_others", "found_rows", "found_columns"), capacity // 2 + 1)
     unset |= dict.fromkeys(("active_values", "found_values"), capacity)
     unset |= dict(
-        own_matrix=size * has_own_matrix + LANES, others=size + LANES, entries=2 * size + LANES
+        own_matrix=size * has_own_matrix + LANES,
+        others=size + LANES,
+        owners=size + LANES,
+        entries=2 * size + LANES,
     )
     unset |= dict(eta_values=eta_capacity, eta_links=(MAX_ETAS + 1) * MAX_ETAS)
     return work_layout(SparseWork, (m, n), numbers, lengths | unset, unset)

@@ -1,7 +1,7 @@
 """The Python side of a kernel that solves one LP at a time."""
 
 import struct
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of
 _pack = struct.Struct(f"{len(Job._fields)}q").pack
 
 
-def call(kernel: Any, job: Job, memory: Buffer) -> int:
-    record = np.frombuffer(_pack(*job), np.int64)
-    return kernel(address_of(record), memory.address)
+class Record:
+    """A job in memory, as a kernel reads it."""
+
+    def __init__(self, job: Job) -> None:
+        self._words = np.frombuffer(_pack(*job), np.int64)
+        self.address = address_of(self._words)
 
 
 class Workspace:
@@ -28,18 +31,18 @@ class Workspace:
         self.stop = np.zeros(1, np.int8)
         self._settings: dict[str, int] = {}
 
-    def run(self, job: Job, settings: dict[str, int]) -> None:
+    def run(self, job: Record, settings: dict[str, int]) -> None:
         """`settings` are the fields of `Work` that differ between tasks."""
         if settings is not self._settings:
             may_carry_on = settings["carries_on"] and self._settings.get("carries_on")
             self.work.set(settings if may_carry_on else settings | dict(has_verdict=0))
             self._settings = settings
-        call(self.kernel.compiled(), job, self.work)
+        self.kernel.compiled()(job.address, self.work.address)
 
     def install(self, job: Job, **settings: int) -> None:
         """With no attempts, the kernel installs the job's basis and leaves it in the workspace."""
         plain = dict(anchors=0, only_unfinished=0, chain=1, carries_on=0)
-        self.run(job._replace(attempt_count=0), plain | settings)
+        self.run(Record(job._replace(attempt_count=0)), plain | settings)
 
     def anchor(self, job: Job, users: int) -> Anchor:
         """For the job's one LP and its basis, and for `users` LPs to start from."""
