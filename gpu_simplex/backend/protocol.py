@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, vector_lengths
 from gpu_simplex.core.sparse import Pattern
-from gpu_simplex.core.tolerances import DEFAULT_TOL
+from gpu_simplex.core.tolerances import DEFAULT_TOL, MAX_ENTRIES
 
-#: A tableau with fewer entries than this is updated faster than factors are solved with.
-SPARSE_FROM = 15_000
+#: A tableau with fewer entries than this is updated faster than factors are solved with. The
+#: second is for LPs that can share the factors.
+SPARSE_FROM = 35_000, 12_000
+#: See `Task.most_fill`. Real models stay under 0.6, and unstructured ones go to 4 or more.
+FILL_LIMIT = 1.5
 NO_TARGETS = np.empty(0, np.int64)
 
 
@@ -91,9 +94,9 @@ class Anchors(NamedTuple):
     users: int = 0
 
 
-def most_nonzeros(m: int, n: int) -> int:
+def most_nonzeros(m: int, n: int, shared: bool = False) -> int:
     """The most non-zeros for which sparse factors beat a tableau, or -1 if they never do."""
-    return (m * n - SPARSE_FROM) // 8 if m * n > SPARSE_FROM else -1
+    return max((m * n - SPARSE_FROM[shared]) // 5, -1)
 
 
 class Task(NamedTuple):
@@ -132,6 +135,18 @@ class Task(NamedTuple):
         if self.pattern is not None:
             return True
         return self.nonzeros is not None and self.nonzeros <= most_nonzeros(*self.shape)
+
+    @property
+    def most_fill(self) -> int | None:
+        """A cold LP whose basis takes more operations than this to factorise is left `UNFINISHED`.
+
+        A tableau is then several times faster. None where there is no such choice.
+        """
+        (m, n), is_open = self.shape, self.options.method != "revised"
+        may_be_sparse = self.is_sparse or (self.nonzeros is None and most_nonzeros(m, n) >= 0)
+        if not (is_open and may_be_sparse and m * n <= MAX_ENTRIES):
+            return None
+        return int(FILL_LIMIT * m * n)
 
     @property
     def varies_matrix(self) -> bool:

@@ -65,7 +65,10 @@ class Order:
                 points = [to_host(each.take(shape, part)) for each in numbers if not each.shared]
             return start + (_hilbert_order(points) if points else np.arange(part.stop - start))
 
-        self.window = window
+        self.window, self._size = window, size
+
+    def __len__(self) -> int:
+        return self._size
 
     def __getitem__(self, part: slice) -> Array:
         starts = range(part.start - part.start % WINDOW, part.stop, WINDOW)

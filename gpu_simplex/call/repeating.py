@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_simplex.backend.protocol import Chunk, Worker
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import UNFINISHED
 from gpu_simplex.result import Result
 
 #: The arguments of `Solver.solve`.
@@ -38,7 +39,7 @@ class Repeat:
         self._backend, self._names = last.backend, (last.row_names, last.col_names, None)
 
     def __call__(self, given: tuple[Any, ...]) -> Result | None:
-        """None if a number is not valid, which is for the usual path to report."""
+        """None if the usual path is needed: to report a bad number, or to finish an LP."""
         started = time.perf_counter()
         for k, array in self._inputs:
             array[...] = given[k]
@@ -48,5 +49,7 @@ class Repeat:
         for ray in self._rays:
             ray.fill(0.0)
         self._worker(self._chunk, self._fields)
+        if UNFINISHED in self._fields["status"].tobytes():
+            return None
         fields: dict[str, Array] = {name: array.copy() for name, array in self._shaped.items()}
         return Result(fields, self._backend, time.perf_counter() - started, self._names)

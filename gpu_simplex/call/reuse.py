@@ -15,7 +15,7 @@ from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Coordinate, Order, find_coordinates
 from gpu_simplex.call.scheduling import solve_small
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.core.codes import BASIC, OPTIMAL
+from gpu_simplex.core.codes import BASIC, OPTIMAL, UNFINISHED
 from gpu_simplex.core.tolerances import GOLDEN
 
 #: A pilot pays only where the batch has this much work (see `Task.work`).
@@ -30,6 +30,8 @@ _USEFUL_COVERAGE = 0.25
 _LEAST_HITS = 100
 #: A start is used if it leaves at most this share of the steps.
 _USEFUL_STEPS = 0.8
+#: A trial of one is given up at this share.
+_HOPELESS = 1.5
 #: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
 _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 #: Neighbours are tried this many at a time, until this many steps have told the starts apart.
@@ -40,6 +42,10 @@ _NEAR_STEPS, _ORDER_SAMPLE = 3, 64
 _LINK_STEPS, _ORDER_STEPS = 0.5, 1.0
 #: A batch is cut into at least this many chains, unless they would be shorter than this.
 _CHAINS, _SHORT_CHAIN = 8, 16
+
+
+class FactorsFillIn(Exception):
+    """The pilot has found that the batch is better solved with a dense matrix."""
 
 
 class Start(NamedTuple):
@@ -112,6 +118,8 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
     if not is_few and task.matrix is not None:
         trials = _with_median_first(sample, min(count // 32 or int(not task.is_sparse), _MOST_COLD))
     cold = solve_small(backend, pilot, trials._replace(basis=None if hint is None else hint[None]))
+    if (cold["status"] == UNFINISHED).any():
+        raise FactorsFillIn
     k = int(np.argmax(cold["status"] == OPTIMAL))
     anchors = Anchors(
         cold["basis"][k : k + 1], _copied(trials.cut(slice(k, k + 1))), users=task.size
@@ -124,7 +132,9 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
 
     if not shares:
         others = sample.cut(slice(1, count))._replace(basis=anchors.bases)
-        warm = solve_small(backend, pilot._replace(warm=True), others)
+        limit = min(task.options.max_iter, int(_HOPELESS * cold_steps) + 1)
+        options = pilot.options._replace(max_iter=limit)
+        warm = solve_small(backend, pilot._replace(warm=True, options=options), others)
         basic = np.count_nonzero(anchors.bases[0, : task.shape[1]] == BASIC)
         install = 0.0 if task.is_sparse else _INSTALL_STEPS * basic
         helps = warm["iterations"].mean() + install < _USEFUL_STEPS * cold_steps

@@ -24,6 +24,7 @@ from gpu_simplex.call.progress import Progress
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat
 from gpu_simplex.call.reuse import Start
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import UNFINISHED
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
@@ -119,17 +120,22 @@ class Runner:
             task = source.task(options, settings.outputs, self._kept)
             backend = choose(settings.backend, task)
             if task.pattern is not None and not backend.SPARSE:
-                self._matrix = Matrix(problem, dense_for=f"the {backend.NAME} backend")
-                self._kept, self._start = {}, None
-                source = source.with_matrix(self._matrix)
+                source = self._made_dense(source, f"the {backend.NAME} backend")
                 task = source.task(options, settings.outputs, self._kept)
             try:
                 self._prepared = self._prepare(key, backend, task, source)
                 return self._carry_out(self._prepared, source)
+            except reuse.FactorsFillIn:
+                source = self._made_dense(source, "a tableau")
             except BackendUnavailable as error:  # A kernel is compiled when it is first needed.
                 if settings.backend != "auto" or usable(backend):
                     raise
                 warnings.warn(f"{error}. Solving with NumPy, which is much slower", stacklevel=5)
+
+    def _made_dense(self, source: Source, purpose: str) -> Source:
+        self._drop_built()
+        self._matrix, self._start = Matrix(source.problem, dense_for=purpose), None
+        return source.with_matrix(self._matrix)
 
     def _prepare(self, key: Any, backend: Backend, task: Task, source: Source) -> _Prepared:
         start = self._start_for(backend, task, source)
@@ -177,6 +183,20 @@ class Runner:
         with Progress(task.size, self.settings.progress) as bar:
             order = Order(source, start.coordinates) if start.coordinates else None
             scheduling.run(plan, source, fields, bar.report, order)
+            if backend.SPARSE and task.most_fill and fields["status"].max() == UNFINISHED:
+                self._finish_densely(backend, task, source, fields)
         if home is not np:
             fields = {name: home.asarray(array) for name, array in fields.items()}
         return backend.NAME, fields
+
+    def _finish_densely(
+        self, backend: Backend, task: Task, source: Source, fields: dict[str, Array]
+    ) -> None:
+        """Solve the LPs whose factors filled in."""
+        left = np.flatnonzero(fields["status"] == UNFINISHED)
+        if self.learns:
+            source = self._made_dense(source, "a tableau")
+        else:
+            source = source.with_matrix(Matrix(source.problem, dense_for="a tableau"))
+        plan = backend.plan(source.task(task.options, task.outputs)._replace(size=len(left)))
+        scheduling.run(plan, source, fields, lambda _: None, left)

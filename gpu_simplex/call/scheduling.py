@@ -30,9 +30,12 @@ def run(
     source: Source,
     fields: dict[str, Array],
     report: Callable[[int], None],
-    order: Order | None = None,
+    order: Order | Array | None = None,
 ) -> None:
-    """Fill the flat `fields`, calling `report` now and then with the number of LPs done."""
+    """Fill the flat `fields`, calling `report` now and then with the number of LPs done.
+
+    `order` lists the LPs to solve.
+    """
 
     def take(which: slice | Array) -> Chunk:
         with source.device():
@@ -47,7 +50,7 @@ def run(
         for name, array in own.items():
             fields[name][which] = array
 
-    _run(plan, len(fields["status"]), solve, report)
+    _run(plan, len(fields["status"] if order is None else order), solve, report)
 
 
 def solve_small(backend: Backend, task: Task, chunk: Chunk) -> dict[str, Array]:

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL, MAX_ENTRIES
+from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL, GOLDEN, MAX_ENTRIES
 
 #: A NumPy or a CuPy array.
 Array: TypeAlias = Any
 
 _DLPACK_CUDA = (2, 13)  # device memory and managed memory
 _SCAN_BLOCK = 1 << 17
-#: A block is sparse if under one in this many of some evenly spaced entries is not zero.
-_SPARSE_BLOCK, _PROBES = 6, 32
+#: An array is sparse if under one in this many of some scattered entries is not zero.
+_SPARSE_BLOCK, _PROBES = 6, 64
 _ON_HOST = nullcontext()
 
 
@@ -211,17 +211,12 @@ def checked_span(name: str, array: Array) -> Span:
         ordered.sort()  # One call instead of four. NaN comes last.
         if 0 < (most := float(ordered[-1])) < math.inf:
             return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
-    is_sparse = has_both_signs = False
+    array, has_both_signs = without_repeats(array, array.ndim), False
+    is_sparse = type(array) is np.ndarray and array.size > size and _is_mostly_zeros(array)
     with device_of(array):
-        for block, _ in blocks(without_repeats(array, array.ndim), size):
-            if is_sparse:  # The last block was, and dropping zeros is then the cheapest pass.
-                nonzeros = block[block != 0]
-                is_sparse, block = _SPARSE_BLOCK * nonzeros.size < block.size, nonzeros
-                if not block.size:
-                    continue
-            elif type(block) is np.ndarray and block.size > _PROBES:
-                probes = block.flat[:: block.size // _PROBES | 1]
-                is_sparse = _SPARSE_BLOCK * int(np.count_nonzero(probes)) < len(probes)
+        for block, _ in blocks(array, size * _SPARSE_BLOCK if is_sparse else size):
+            if is_sparse and not (block := block[block != 0]).size:
+                continue
             if has_both_signs:  # The last block had, so the extremes would not be enough.
                 block = abs(block)
             low, high = float(block.min()), float(block.max())
@@ -231,6 +226,12 @@ def checked_span(name: str, array: Array) -> Span:
             least = low if low > 0 else -high if high < 0 else _least_magnitude(block)
             span = span.joined(Span(least, max(high, -low)))
     return span
+
+
+def _is_mostly_zeros(array: Array) -> bool:
+    """If so, dropping the zeros is the cheapest pass over it."""
+    probes = array.flat[(np.arange(_PROBES) * GOLDEN % 1 * array.size).astype(np.int64)]
+    return _SPARSE_BLOCK * int(np.count_nonzero(probes)) < _PROBES
 
 
 def _least_magnitude(block: Array) -> float:

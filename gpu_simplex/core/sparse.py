@@ -130,10 +130,14 @@ def as_sparse(name: str, value: Any) -> SparseMatrix | None:
     else:
         m, n = value.shape
         check_sparse_size(m, n, value.nnz if value.format != "coo" else 0)
-        entries = value.tocoo()
-        if entries.dtype.kind == "c":
+        if value.dtype.kind == "c":
             raise ValueError(f"{name} is complex; pass real numbers, such as its .real")
-        matrix = SparseMatrix.from_entries(entries.shape, entries.row, entries.col, entries.data)
+        rows = value.tocsr(copy=True)
+        rows.check_format()  # The kernels trust the indices.
+        rows.sum_duplicates()
+        check_sparse_size(m, n, rows.nnz)
+        pattern = Pattern((m, n), rows.indptr.astype(np.int64), rows.indices.astype(np.int32))
+        matrix = SparseMatrix(pattern, rows.data)
     if not np.isfinite(matrix.values).all():
         *batch, k = at = np.argwhere(~np.isfinite(matrix.values))[0]
         index = ", ".join(map(str, (*batch, matrix.pattern.rows[k], matrix.pattern.columns[k])))

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import sys
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
@@ -41,15 +42,23 @@ class Device:
             return int(free + self.cupy.get_default_memory_pool().free_bytes())
 
 
-def _import_cupy() -> Any:
+@cache
+def _import_failure() -> str | None:
+    """Looking for CuPy in vain takes as long as a small solve, so it is done once."""
     try:
-        return importlib.import_module("cupy")
+        importlib.import_module("cupy")
     except Exception as error:  # A CuPy built for another CUDA fails in many ways.
-        reason = " ".join(str(error).split())[:200]
+        return " ".join(str(error).split())[:200]
+    return None
+
+
+def _import_cupy() -> Any:
+    if sys.modules.get("cupy") is None and (reason := _import_failure()) is not None:
         raise BackendUnavailable(
             f"the cuda backend needs CuPy and an NVIDIA GPU, and CuPy cannot be imported "
             f"({reason}); run {install_command('cuda12')}, or cuda13 for a CUDA 13 driver"
-        ) from error
+        )
+    return importlib.import_module("cupy")
 
 
 @cache

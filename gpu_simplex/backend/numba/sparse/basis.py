@@ -63,6 +63,8 @@ def _take_up(w: SparseWork) -> bool:
             w.stop[0] = OUT_OF_ROOM
         for v in range(w.total):
             w.place[v] = ACTIVE if w.width <= v < w.width + w.m else OUTSIDE
+    if w.is_cold and not w.careful and 0 < w.most_effort < w.effort:
+        w.gives_up, w.step_limit = 1, 0
     has_others = _arrange(w)
     store_nonbasics(w)
     return has_others

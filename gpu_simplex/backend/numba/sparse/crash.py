@@ -5,9 +5,16 @@ from math import inf
 from gpu_simplex.backend.numba.sparse.twins import coefficient
 from gpu_simplex.backend.numba.sparse.workspace import SparseWork
 from gpu_simplex.backend.numba.steps import form
+from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced
 from gpu_simplex.backend.numba.steps.load import want_free_columns
-from gpu_simplex.backend.numba.toolkit.compiling import implements, step
+from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, STEEPEST
+
+
+@inline
+def _is_mostly_twins(w: SparseWork) -> bool:
+    """The primal method then needs a few long steps for each of the other columns."""
+    return 2 * (w.n - w.singletons) <= w.m <= 2 * w.singletons
 
 
 @step
@@ -24,11 +31,8 @@ def _want_twins(w: SparseWork) -> bool:
                 j = w.twin[j]
             if j == i:
                 return False
-            w.wanted[j], w.wanted[i], count = (
-                BASIC,
-                AT_UPPER if excess > 0.0 else AT_LOWER,
-                count + 1,
-            )
+            w.wanted[j], w.wanted[i] = BASIC, AT_UPPER if excess > 0.0 else AT_LOWER
+            count += 1
     return count > 0
 
 
@@ -48,8 +52,7 @@ def _want_costless_columns(w: SparseWork) -> None:
 @step
 def want_first_basis(w: SparseWork, has_free: bool) -> bool:
     may_crash = w.rule == STEEPEST and not w.careful
-    # The primal method then needs a few long steps for each of the other columns.
-    if may_crash and 2 * (w.n - w.singletons) <= w.m and _want_twins(w):
+    if may_crash and _is_mostly_twins(w) and _want_twins(w):
         return True
     equations = 0
     for i in range(w.width, w.width + w.m):
@@ -61,3 +64,17 @@ def want_first_basis(w: SparseWork, has_free: bool) -> bool:
     if has_free:
         want_free_columns(w)
     return has_free
+
+
+@implements(form.prefers_phase1, SparseWork)
+@inline
+def prefers_phase1(w: SparseWork) -> bool:
+    """Bounds on both sides make the dual method's steps long instead."""
+    if w.is_cold and _is_mostly_twins(w):
+        return True
+    if not is_wide_and_unpriced(w):
+        return False
+    boxed = 0
+    for j in range(w.n):
+        boxed += w.upper[j] - w.lower[j] < inf
+    return 2 * boxed < w.n

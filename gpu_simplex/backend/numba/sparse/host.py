@@ -40,6 +40,7 @@ class SparseWorkspace(Workspace):
         layout = sparse_layout(*task.shape, self.size, task.varies_matrix, capacity)
         varies = task.matrix is None or task.varies_matrix
         self.work = Buffer(layout, stop=address_of(self.stop), varies_matrix=varies)
+        self.work.set(dict(most_effort=task.most_fill or 0))
         if task.pattern:
             starts, columns = address_of(task.pattern.starts), address_of(task.pattern.columns)
             self.work.set(dict(given_starts=starts, given_columns=columns))

@@ -1,7 +1,7 @@
 """The entry point. Importing the modules below registers this form's steps."""
 
 from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.sparse import crash, long_step, pivot, twins  # noqa: F401
+from gpu_simplex.backend.numba.sparse import crash, long_step, pivot, products, twins  # noqa: F401
 from gpu_simplex.backend.numba.sparse.factor import factors_at
 from gpu_simplex.backend.numba.sparse.norms import measure_column_norms, measure_row_norms
 from gpu_simplex.backend.numba.sparse.workspace import SparseWork

@@ -1,11 +1,11 @@
-"""The matrix's non-zeros by rows and by columns: finding them, scaling them, multiplying."""
+"""The matrix's non-zeros by rows and by columns: finding them, and scaling them."""
 
-from math import inf
+from math import inf, nan
 
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.sparse.workspace import SparseWork
 from gpu_simplex.backend.numba.steps import form
-from gpu_simplex.backend.numba.steps.vectors import list_nonzeros, normaliser
+from gpu_simplex.backend.numba.steps.vectors import normaliser
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.memory import present
 from gpu_simplex.backend.numba.toolkit.records import WORD
@@ -33,8 +33,6 @@ _AHEAD = 512
 _WEAK_COLUMN = 2.0**-12
 #: Scaling ends early once no column's exponent moves by more than this.
 _SETTLED = 0.5
-#: Starting on a line takes as long as this many entries, which matters for lines up to this long.
-_LINE_EFFORT, _SHORT_LINE = 8, 16
 
 
 @inline
@@ -182,7 +180,7 @@ def load_matrix(w: SparseWork) -> None:
         factor = load(w.inverse, v)
         store(w.scale, v, factor if v < w.width else 1.0 / factor)
         store(w.inverse, v, 1.0 / load(w.scale, v))
-    w.has_matrix = 1
+    w.has_matrix, w.last_product[0], w.last_transposed[0] = 1, nan, nan
 
 
 @implements(form.scale_matrix, SparseWork)
@@ -193,58 +191,3 @@ def scale_matrix(w: SparseWork, thorough: int) -> None:
     w.thorough = 0
     for v in range(0, w.total, LANES):
         store(w.norms, v, load(w.start_norms, v))
-
-
-@inline
-def _is_faster_in_one_loop(w: SparseWork, first: int, count: int, sums: Doubles) -> bool:
-    """Whether to go through all the lines, and not only those that have a factor."""
-    entries, used = w.starts[first + count] - w.starts[first], spread(0.0)
-    if 2 * w.run_entries > entries or entries > _SHORT_LINE * count:
-        return False
-    for v in range(first, first + count, LANES):
-        used += where(load(sums, v) != 0.0, 1.0, 0.0)
-    return sum_of(used) * (_LINE_EFFORT + entries / max(count, 1)) > entries
-
-
-@step
-def _add_lines(
-    w: SparseWork, first: int, count: int, sums: Doubles, sizes: Doubles, sign: float
-) -> None:
-    """Add to `sums` the lines of `count` variables from `first`, each times its own entry there."""
-    others, entries = w.others, w.entries
-    if _is_faster_in_one_loop(w, first, count, sums):
-        for e in range(w.starts[first], w.starts[first + count]):
-            other, term = others[e], sign * sums[w.owners[e]] * entries[e]
-            sums[other] += term
-            sizes[other] += abs(term)
-        return
-    for k in range(list_nonzeros(w, sums + first, count)):
-        v = first + w.listed[k]
-        factor, start = sign * sums[v], w.starts[v]
-        for t in range(0, w.runs[v], LANES):
-            at, terms = others[start] + t, factor * load(entries, start + t)
-            store(sums, at, load(sums, at) + terms)
-            store(sizes, at, load(sizes, at) + abs(terms))
-        for e in range(start + w.runs[v], w.starts[v + 1]):
-            other, term = others[e], factor * entries[e]
-            sums[other] += term
-            sizes[other] += abs(term)
-
-
-@implements(form.multiply, SparseWork)
-@step
-def multiply(w: SparseWork) -> None:
-    for v in range(w.width, w.total, LANES):
-        store(w.point, v, 0.0)
-        store(w.point_size, v, 0.0)
-    _add_lines(w, 0, w.n, w.point, w.point_size, 1.0)
-
-
-@implements(form.multiply_transposed, SparseWork)
-@step
-def multiply_transposed(w: SparseWork, cost_share: float) -> None:
-    for j in range(0, w.width, LANES):
-        cost = load(w.cost, j) * cost_share
-        store(w.reduced, j, cost)
-        store(w.reduced_size, j, abs(cost))
-    _add_lines(w, w.width, w.m, w.reduced, w.reduced_size, -1.0)

@@ -84,6 +84,10 @@ class SparseWork(Work):
     singletons: int  # the number of such columns
     start_norms: Doubles  # for the basis of all rows
 
+    # The last vectors of `multiply` and of its transpose: the inputs, then the sums and the sizes.
+    last_product: Doubles
+    last_transposed: Doubles
+
     factors: Longs  # the address of the `Factors` in use: our own or an anchor's
     own_factors: Longs
     cache: Longs  # and of their `Cache`: one of the next two
@@ -160,6 +164,7 @@ class SparseWork(Work):
     found_values: Doubles
     found_count: int
     effort: int
+    most_effort: int  # `Task.most_fill`, or 0
 
 
 def in_words(count: int) -> int:
@@ -204,6 +209,8 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
         changed=MAX_ETAS + LANES,
         changed_homes=MAX_ETAS + LANES,
         marks=in_words(total // LANES + 1),
+        last_product=3 * total,
+        last_transposed=3 * total,
         first_with_count=2 * total + 2,
     )
     lengths |= dict.fromkeys(("solved", "products", "summed", "flipped"), in_words(m))

@@ -115,3 +115,8 @@ def primal_long_step(w: Work, q: int, sign: float, r: int) -> int:
 @abstract
 def want_first_basis(w: Work, has_free: bool) -> bool:
     """Set `wanted` for a cold start, or give false for the basis of all rows."""
+
+
+@abstract
+def prefers_phase1(w: Work) -> bool:
+    """Whether that is likely to be shorter than the dual method, from an infeasible start."""

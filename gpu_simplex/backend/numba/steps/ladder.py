@@ -12,10 +12,11 @@ from gpu_simplex.backend.numba.steps.careful import (
     spend_tolerance,
     take_back_tolerance,
 )
-from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced, price_columns, price_rows
+from gpu_simplex.backend.numba.steps.choose import price_columns, price_rows
 from gpu_simplex.backend.numba.steps.form import (
     begin,
     install,
+    prefers_phase1,
     scale_matrix,
     settle,
     want_first_basis,
@@ -53,6 +54,7 @@ from gpu_simplex.core.codes import (
     PRIMAL,
     REVISED,
     STEEPEST,
+    UNBOUNDED,
     UNFINISHED,
 )
 from gpu_simplex.core.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
@@ -75,7 +77,7 @@ def _search(w: Work, method: int) -> int:
     """Reach feasibility, then optimality. The verdict is tentative."""
     verdict = OPTIMAL
     if method == DUAL or price_rows(w) >= 0:
-        by_primal = method == PRIMAL or (method == AUTO and is_wide_and_unpriced(w))
+        by_primal = method == PRIMAL or (method == AUTO and prefers_phase1(w))
         if by_primal or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
             verdict = primal(w, True)
         else:
@@ -172,6 +174,8 @@ def _solve(w: Work, job: Job) -> int:
     """Work down the ladder of attempts until a verdict passes its check."""
     status = NUMERICAL_TROUBLE
     for rung in range(job.attempt_count):
+        if w.gives_up:
+            return UNFINISHED
         attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
         w.min_pivot, w.careful = attempt.pivot, rung > 0
         w.step_limit = int(min(job.max_iter, w.steps + attempt.budget * (w.m + w.n + 50)))
@@ -199,6 +203,7 @@ def _reject_crossed_bounds(w: Work) -> int:
 
 @inline
 def _start(w: Work, job: Job, k: int, is_linked: bool) -> None:
+    w.is_cold = not (is_linked or present(w.anchors) or present(job.start))
     if is_linked and not w.varies_matrix:
         resume(w)
         return
@@ -220,7 +225,7 @@ def solve_each(w: Work, job: Job) -> int:
     for k in range(job.size):
         if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
             continue
-        w.steps, w.rule, w.weight = 0, job.pricing, w.norms
+        w.steps, w.gives_up, w.rule, w.weight = 0, 0, job.pricing, w.norms
         w.min_pivot = _attempt_at(job.attempts).pivot
         is_linked = w.has_verdict != 0 and (k % w.chain != 0 if k else w.carries_on != 0)
         for v in range(0, w.width if is_linked else 0, LANES):
@@ -231,6 +236,6 @@ def solve_each(w: Work, job: Job) -> int:
             status = _solve(w, job)
         else:
             status = _reject_crossed_bounds(w)
-        w.has_verdict = sound and status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE
+        w.has_verdict = sound and (status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED)
         unload(w, job, k, status)
     return 0

@@ -1,6 +1,7 @@
 """The exchange of a basic and a non-basic variable."""
 
 from gpu_simplex.backend.numba.steps import form
+from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced
 from gpu_simplex.backend.numba.steps.load import want_free_columns
 from gpu_simplex.backend.numba.steps.vectors import move, swap_positions
 from gpu_simplex.backend.numba.tableau.lines import begin, fetch_column, fetch_row, is_tall
@@ -117,3 +118,9 @@ def want_first_basis(w: TableauWork, has_free: bool) -> bool:
         return False
     want_free_columns(w)
     return True
+
+
+@implements(form.prefers_phase1, TableauWork)
+@inline
+def prefers_phase1(w: TableauWork) -> bool:
+    return is_wide_and_unpriced(w)
