@@ -263,9 +263,13 @@ class Problem:
         return {name: reshape(array) for name, array in notes.items() if array is not None}
 
     def _replace(self, **fields: Any) -> "Problem":
-        changed = object.__new__(Problem)
-        changed.__dict__.update(self.__dict__, **fields)
-        return changed
+        return Problem._unchecked(**self.__dict__ | fields)
+
+    @staticmethod
+    def _unchecked(**fields: Any) -> "Problem":
+        problem = object.__new__(Problem)
+        problem.__dict__.update(fields)
+        return problem
 
     def _full(self, name: str) -> Array:
         """An argument with its varied entries written in."""

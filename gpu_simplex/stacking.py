@@ -1,15 +1,16 @@
 """Joining LPs of different sizes into one batch."""
 
+import sys
 from collections.abc import Iterable
 from itertools import chain
-from operator import attrgetter
-from typing import Any
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
 from gpu_simplex.core import arrays
+from gpu_simplex.core.arguments import owned
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.batched import Shape, common_shape
+from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.sparse import Pattern, SparseMatrix, check_sparse_size
 from gpu_simplex.core.tolerances import MAX_ENTRIES
 from gpu_simplex.problem import RANKS, Problem
@@ -38,50 +39,63 @@ def stack(problems: Iterable[Problem]) -> Problem:
     m, n = int(rows.max()), int(columns.max())
     examples = {p.batch_shape: k for k, p in enumerate(members)}
     inner = common_shape({f"problems[{k}]": shape for shape, k in examples.items()})
-    sparse = sum([p._pattern is not None for p in members])
-    stacked: dict[str, Any] = {}
+    sparse = sum(p._pattern is not None for p in members)
+    pattern, stacked = None, {}
     if sparse == len(members) or (sparse and m * n > MAX_ENTRIES):
-        stacked["A"] = _stacked_sparse(members, (m, n), inner)
+        pattern, values = _stacked_sparse(members, (m, n), inner)
+        stacked["A"] = Batched(values, 1)
     else:
         arrays.check_dense_size(m, n)
-    is_plain = not sparse and not any(map(attrgetter("_varied"), members))
-    arguments = [p._arguments for p in members]
+    if sparse or any(map(attrgetter("_varied"), members)):
+        given = {name: [p._full(name) for p in members] for name in RANKS if name not in stacked}
+    else:
+        each = list(map(attrgetter("_arguments"), members))
+        given = {name: list(map(itemgetter(0), map(itemgetter(name), each))) for name in RANKS}
     sizes = dict(A=[rows, columns], row_lower=[rows], row_upper=[rows], offset=[], maximize=[])
-    for name in [name for name in RANKS if name not in stacked]:
-        items = [a[name][0] for a in arguments] if is_plain else [p._full(name) for p in members]
-        stacked[name] = _stacked(name, items, sizes.get(name, [columns]), inner)
-    for name in ("row_names", "col_names"):
-        distinct = set(map(attrgetter(name), members))
-        stacked[name] = distinct.pop() if len(distinct) == 1 else None
-    return Problem(**stacked)._replace(_tol=max([p._tol for p in members]))
+    for name, items in given.items():
+        stacked[name] = owned(_stacked(name, items, sizes.get(name, [columns]), inner), RANKS[name])
+    names = {name: set(map(attrgetter(name), members)) for name in ("row_names", "col_names")}
+    least, most = zip(*map(attrgetter("_span"), members), strict=True)
+    return Problem._unchecked(
+        **{name: found.pop() if len(found) == 1 else None for name, found in names.items()},
+        shape=(m, n),
+        batch_shape=(len(members), *inner),
+        _arguments={name: stacked[name] for name in RANKS},
+        _pattern=pattern,
+        _varied={},
+        _originals={},
+        _tol=max(map(attrgetter("_tol"), members)),
+        _span=arrays.Span(min(least), max(most)),
+    )
 
 
 def _stacked(name: str, items: list[Array], sizes: list[Array], inner: Shape) -> Array:
     """`sizes` has every item's length along each of its own axes."""
     shape, padding = tuple(int(size.max()) for size in sizes), _PADDING.get(name, 0.0)
-    may_share = name != "c" and all(size.min() == size.max() for size in sizes)
-    on_host = set(map(type, items)) == {np.ndarray}
-    if may_share and items[0].shape == shape and all(_same(a, items[0]) for a in items):
+    may_share = name != "c" and items[0].shape == shape and all(s.min() == s.max() for s in sizes)
+    if may_share and all(a is items[0] or _same(a, items[0]) for a in items):
         return items[0]
-    if on_host and not inner:  # A loop over many small LPs would take longer than solving them.
-        is_own = np.ones((len(items), *shape), bool)
-        for axis, size in enumerate(sizes, 1):
-            np.moveaxis(is_own, axis, 1)[np.arange(shape[axis - 1]) >= size[:, None]] = False
-        stacked = np.full(is_own.shape, padding)
-        stacked[is_own] = (
-            np.concatenate(items, axis=None if len(shape) > 1 else 0) if shape else items
-        )
+    on_gpu = [a for a in items if arrays.on_gpu(a)] if "cupy" in sys.modules else []
+    if inner or on_gpu:
+        xp = arrays.namespace(on_gpu[0]) if on_gpu else np
+        stacked = xp.full((len(items), *inner, *shape), padding)
+        for k, item in enumerate(items):
+            stacked[(k, ..., *[slice(size[k]) for size in sizes])] = xp.asarray(item)
         return stacked
-    xp = next((arrays.namespace(a) for a in items if arrays.on_gpu(a)), np)
-    stacked = xp.full((len(items), *inner, *shape), padding)
-    for k, item in enumerate(items):
-        stacked[(k, ..., *[slice(size[k]) for size in sizes])] = xp.asarray(item)
+    # That loop would take much longer than solving small LPs.
+    if not shape:
+        return np.array(items, float)
+    is_own = np.arange(shape[-1]) < sizes[-1][:, None]
+    if len(shape) > 1:
+        is_own = is_own[:, None] & (np.arange(shape[0]) < sizes[0][:, None])[..., None]
+    stacked = np.full(is_own.shape, padding)
+    stacked[is_own] = np.concatenate(items, axis=None if len(shape) > 1 else 0)
     return stacked
 
 
 def _same(a: Array, b: Array) -> bool:
-    if a is b or type(a) is not type(b) or a.shape != b.shape:
-        return a is b
+    if type(a) is not type(b) or a.shape != b.shape:
+        return False
     is_alike = type(a) is np.ndarray and a.dtype == b.dtype and a.tobytes() == b.tobytes()
     return is_alike or bool((a == b).all())
 

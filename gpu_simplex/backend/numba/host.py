@@ -27,6 +27,8 @@ _KEPT_BYTES = 1 << 20
 # In the units of `Task.work`.
 _LEAST_WORK = 2e7
 _MOST_WORK = 1e9
+#: The share of that work that is left for an LP from a good start.
+_WARM_SHARE = 0.05
 #: LPs are solved one per vector lane up to this many entries, or more if they are this narrow.
 _SMALL_ENTRIES, _NARROW_ENTRIES, _NARROW = 600, 1024, 8
 #: That beats starting from anchors, unless they leave at most this share of the steps.
@@ -170,11 +172,16 @@ class _Worker:
 
 def plan(task: Task) -> Plan:
     solver, work = _Solver(task), task.work
-    # An LP that a known basis fits costs about as much as reading it.
-    usual_work = work * max(1 - task.anchors.coverage, 0.05) if task.anchors else work
+    usual_work = float(work)
+    if task.is_sparse and (task.anchors or task.chain > 1):
+        usual_work *= _WARM_SHARE
+    elif task.anchors:  # An LP that a known basis fits costs about as much as reading it.
+        usual_work *= max(1 - task.anchors.coverage, _WARM_SHARE)
+    inline = work * solver.task.chain < _MOST_WORK / 10
+    # Ctrl-C has to wait for a chunk in the calling thread. Otherwise only the progress bar does.
+    most_work = _MOST_WORK * (1 if inline else 10)
     least = max(LANES if solver.fast else 1, int(_LEAST_WORK / usual_work), solver.task.chain)
-    most = max(1, min(_CHUNK_BYTES // task.bytes_per_lp, int(_MOST_WORK / usual_work)))
+    most = max(1, min(_CHUNK_BYTES // task.bytes_per_lp, int(most_work / usual_work)))
     count = min(task.options.threads, -(-task.size // least))
     workers: list[Any] = [_Worker(solver, thread) for thread in range(count)]
-    inline = work * solver.task.chain < _MOST_WORK / 10
     return Plan(workers, (least, most), inline, stop=solver.stop, chain=solver.task.chain)
