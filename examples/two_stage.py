@@ -17,10 +17,11 @@ plants = np.c_[np.kron(np.eye(3), np.ones(4)), np.zeros((3, 4))]
 markets = np.tile(np.eye(4), 4)
 shipping = gs.Problem(np.r_[freight.ravel(), [20] * 4], np.r_[plants, markets])
 scenarios = shipping.vary(row_lower={3 + j: demand[:, j] for j in range(4)})
+solver = gs.Solver(scenarios, outputs=("duals",))  # Each round starts from what the last learnt.
 
 capacity, lower_bound, cuts, intercepts = np.zeros(3), 0.0, [], []
 for _ in range(100):
-    second = gs.solve(scenarios.vary(row_upper=dict(enumerate(capacity))), outputs=("duals",))
+    second = solver.solve(row_upper=np.r_[capacity, [np.inf] * 4])
     expected, slope = second.objective.mean(), second.duals[:, :3].mean(axis=0)
     total = building @ capacity + expected
     if total - lower_bound <= 1e-6 * total:

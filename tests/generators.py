@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+from scipy import sparse
 
 import gpu_simplex as gs
 
@@ -118,3 +119,35 @@ def transport(cost, supplies, demands):
     A = np.r_[np.kron(np.eye(m), np.ones(n)), np.tile(np.eye(n), m)]
     masses = np.concatenate([supplies, demands], axis=-1)
     return gs.Problem(np.reshape(cost, (*np.shape(cost)[:-2], m * n)), A, masses, masses)
+
+
+def storage(seed, size, hours):
+    """Columns: two plants, charging, discharging and the charge. Some loads cannot be met."""
+    rng, now = np.random.default_rng(seed), np.eye(hours)
+    battery = np.kron([0, 0, -0.9, 1.1, 1], now) - np.kron([0, 0, 0, 0, 1], np.eye(hours, k=-1))
+    A = sparse.csr_array(np.vstack([np.kron([1, 1, -1, 1, 0], now), battery]))
+    load = rng.uniform(40, 120, hours) * rng.lognormal(0, 0.1, (size, hours))
+    b = np.hstack([load, np.zeros_like(load)])
+    c = np.repeat([20, 60, 0, 1, 0], hours) * rng.lognormal(0, 0.1, (size, 5 * hours))
+    return gs.Problem(c, A, b, b, upper=np.repeat([80, 90, 30, 30, 100], hours))
+
+
+def regression(seed, size, points):
+    """Least absolute deviations of whole numbers, with a matrix for each LP."""
+    rng, signs = np.random.default_rng(seed), np.kron([1, -1], np.eye(points))
+    X, y = rng.integers(-3, 4, (size, points, 4)), rng.integers(-9, 10, (size, points))
+    A = np.concatenate([X, np.broadcast_to(signs, (size, *signs.shape))], axis=2)
+    is_term = np.arange(A.shape[2]) < 4
+    upper = np.where(is_term, inf, rng.choice([8, inf], A.shape[2]))
+    return gs.Problem(1 - is_term, A, y, y, np.where(is_term, -inf, 0), upper)
+
+
+def scattered(seed, size, m, per_column=3):
+    """A matrix with no structure, whose factors fill in if it has many entries."""
+    rng, n = np.random.default_rng(seed), 2 * m
+    A = rng.integers(-9, 10, (m, n)) * (rng.random((m, n)) < per_column / m)
+    x = rng.integers(0, 3, n)
+    row_lower, row_upper = _bounds(rng, A @ x * 1.0, [0.3, 0.3, 0.1, 0.3, 0])
+    shift = rng.normal(0, 0.02, (size, m))
+    upper = np.where(rng.random(n) < 0.9, 4, inf)
+    return gs.Problem(rng.normal(size=n), A, row_lower + shift, row_upper + shift, upper=upper)

@@ -12,6 +12,7 @@ import matplotlib
 import pytest
 
 from gpu_simplex.cli import main
+from tests import public
 from tests.simt import emulated_gpu
 
 ROOT = Path(__file__).parents[1]
@@ -21,6 +22,7 @@ EXPECTED = dict(
     port_linprog="mean cost",
     two_stage="expected total cost",
     efficiency="true efficiency: 0.9",
+    metabolism="knockouts are lethal",
     gpu_pipeline="90,000 games on",
 )
 matplotlib.use("agg")
@@ -41,6 +43,15 @@ def run(name, monkeypatch, *arguments):
 def test_example(name, monkeypatch, capsys):
     run(name, monkeypatch)
     assert EXPECTED[name] in capsys.readouterr().out
+
+
+@public.needs_data
+def test_metabolism_of_a_named_model(monkeypatch, capsys):
+    found = run("metabolism", monkeypatch, str(public.DATA / "applications/textbook.mps"))
+    assert "95 reactions; growth 0.873922" in capsys.readouterr().out
+    assert (found["least"] <= found["wild_type"].x + 1e-7).all()
+    assert (found["most"] >= found["wild_type"].x - 1e-7).all()
+    assert found["needed"][found["share"] < 0.01].all()
 
 
 def test_the_pipeline_stays_on_the_gpu(monkeypatch):

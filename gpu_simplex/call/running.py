@@ -92,6 +92,8 @@ class Runner:
             return None
         if any(a.batch_shape and arrays.get(k) is None for k, a in problem._arguments.items()):
             return None
+        if any(a is not None and a.dtype.kind not in "fiub" for a in given):
+            return None
         chunk = Source(problem, matrix).take(slice(0, problem.size))
         if any(
             a is not None and not 0 < a.size == getattr(chunk, k).size for k, a in arrays.items()

@@ -9,6 +9,7 @@ import gpu_simplex as gs
 from gpu_simplex.call import reuse as pilot
 from tests import generators as make
 from tests import public
+from tests.conftest import is_emulated
 from tests.oracle import assert_agrees, assert_certified, highs
 
 inf = np.inf
@@ -91,7 +92,7 @@ def test_flux_variability_in_two_calls(solve, target):
     ranges = json.loads((public.DATA / "applications/textbook_fva.json").read_text())
     growth = int(model.c.argmax())
     lower = np.where(model.c > 0, solve(model).x[growth] * (1 - 1e-12), model.lower)
-    some = np.arange(0, 95, 1 if target in gs.backends() else 8)
+    some = np.arange(0, 95, 8 if is_emulated(target) else 1)
     costs = np.eye(95)[some]
     fva = gs.Problem(
         costs, model.A, model.row_lower, model.row_upper, lower, model.upper,

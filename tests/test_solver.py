@@ -1,0 +1,47 @@
+"""What `Solver` learns, and its errors. The conformance suite checks its answers."""
+
+import numpy as np
+import pytest
+
+import gpu_simplex as gs
+from tests import generators as make
+
+MODEL = make.dense(0, 1, 40, 40)[0]
+
+
+def test_a_call_starts_where_the_last_ended():
+    solver, rng = gs.Solver(MODEL, backend="numba"), np.random.default_rng(0)
+    b = MODEL.row_upper + np.cumsum(0.003 * rng.normal(size=(30, 40)), axis=0)
+    first, *later = (solver.solve(row_upper=each).iterations for each in b)
+    assert np.mean(later) < first / 10
+
+
+def test_a_basis_starts_the_first_call():
+    assert gs.Solver(MODEL, basis=gs.solve(MODEL).basis).solve().iterations == 0
+
+
+def test_anchors_follow_batches_that_drift():
+    solver, rng = gs.Solver(MODEL, backend="numba", outputs=()), np.random.default_rng(0)
+    near, far = MODEL.row_upper, MODEL.row_upper + 5 * rng.random(40)
+    steps = [
+        solver.solve(row_upper=b + 0.01 * rng.normal(size=(500, 40))).iterations.mean()
+        for b in (near, far, far)
+    ]
+    assert steps[2] < steps[1] / 2
+
+
+def test_the_default_tolerance_follows_each_call():
+    solver = gs.Solver(gs.Problem([1], [[1], [1]], [1, -np.inf], [np.inf, 1]))
+    for dtype, status in [(np.float64, 2)] * 3 + [(np.float32, 0)] * 3 + [(np.float64, 2)]:
+        assert solver.solve(row_upper=np.array([np.inf, 0.9999985], dtype)).status == status
+
+
+def test_mistakes_are_named():
+    with pytest.raises(TypeError, match="Solver takes a Problem"):
+        gs.Solver([[1]])
+    with pytest.raises(TypeError, match="'thread' is not one"):
+        gs.Solver(MODEL, thread=1)
+    with pytest.raises(ValueError, match="method must be"):
+        gs.Solver(MODEL, method="fast")
+    with pytest.raises(ValueError, match=r"lower has shape \(3,\), but A has 40 columns"):
+        gs.Solver(MODEL).solve(lower=np.zeros(3))
