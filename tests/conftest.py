@@ -50,7 +50,7 @@ def pytest_generate_tests(metafunc):
 def solve(target, monkeypatch):
     """`gs.solve` on each target in turn."""
     if target == SPARSE:
-        monkeypatch.setattr(protocol, "SPARSE_FROM", (-(10**12),) * 2)
+        monkeypatch.setattr(protocol, "SPARSE_FROM", -(10**12))
         monkeypatch.setattr(protocol, "FILL_LIMIT", 10**9)
         target = "numba"
     with emulated_gpu(FORCED.get(target)) if is_emulated(target) else nullcontext():

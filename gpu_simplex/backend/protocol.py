@@ -12,9 +12,8 @@ from gpu_simplex.core.codes import SCALARS, vector_lengths
 from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.tolerances import DEFAULT_TOL, MAX_ENTRIES
 
-#: A tableau with fewer entries than this is updated faster than factors are solved with. The
-#: second is for LPs that can share the factors.
-SPARSE_FROM = 35_000, 12_000
+#: A tableau with fewer entries than this is updated faster than factors are solved with.
+SPARSE_FROM = 12_000
 #: See `Task.most_fill`. Real models stay under 0.6, and unstructured ones go to 4 or more.
 FILL_LIMIT = 1.5
 NO_TARGETS = np.empty(0, np.int64)
@@ -94,9 +93,9 @@ class Anchors(NamedTuple):
     users: int = 0
 
 
-def most_nonzeros(m: int, n: int, shared: bool = False) -> int:
+def most_nonzeros(m: int, n: int) -> int:
     """The most non-zeros for which sparse factors beat a tableau, or -1 if they never do."""
-    return max((m * n - SPARSE_FROM[shared]) // 5, -1)
+    return max((m * n - SPARSE_FROM) // 5, -1)
 
 
 class Task(NamedTuple):

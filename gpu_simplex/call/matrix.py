@@ -26,11 +26,7 @@ def is_dusty(problem: Problem) -> bool:
 def _count_nonzeros(problem: Problem, reuse: bool) -> int | None:
     """As in `Task.nonzeros`. Without `reuse`, no LP may be judged by another."""
     A, size = problem._arguments["A"], math.prod(problem.shape)
-    if (
-        most_nonzeros(*problem.shape, reuse and A.shared) < 0
-        or arrays.on_gpu(A.array)
-        or not problem.size
-    ):
+    if most_nonzeros(*problem.shape) < 0 or arrays.on_gpu(A.array) or not problem.size:
         return size
     if not (A.shared or reuse):
         return None
@@ -47,8 +43,7 @@ class Matrix:
         """It is sparse where that pays, unless `dense_for` names something that needs it dense."""
         (m, n), stored = problem.shape, problem._arguments["A"]
         self.nonzeros = m * n if dense_for else _count_nonzeros(problem, reuse)
-        most = most_nonzeros(m, n, reuse and stored.shared)
-        pays = self.nonzeros is not None and self.nonzeros <= most
+        pays = self.nonzeros is not None and self.nonzeros <= most_nonzeros(m, n)
         self.pattern: Pattern | None = None
         #: The varied entries. Those of a sparse matrix are positions among its stored ones.
         self.varied = list(problem._varied)

@@ -6,6 +6,7 @@ on threads or chunks.
 """
 
 from collections import Counter
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,8 @@ _USEFUL_COVERAGE = 0.25
 _LEAST_HITS = 100
 #: A start is used if it leaves at most this share of the steps.
 _USEFUL_STEPS = 0.8
-#: A trial of one is given up at this share.
-_HOPELESS = 1.5
+#: Shared factors make steps cheaper, and are given up only at this share, as any trial is.
+_HOPELESS = 1.3
 #: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
 _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 #: Neighbours are tried this many at a time, until this many steps have told the starts apart.
@@ -140,8 +141,9 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
         helps = warm["iterations"].mean() + install < _USEFUL_STEPS * cold_steps
         start = Start(basis=anchors.bases[0] if helps or hint is not None else None)
         return _with_chain(backend, pilot, source, start) if start.basis is not None else start
-    if task.is_sparse:  # An anchor saves factorising, whatever it does for the steps.
-        return _with_chain(backend, pilot, source, Start(anchors))
+    if task.is_sparse:
+        most_steps = _HOPELESS * cold_steps if hint is None else inf
+        return _with_chain(backend, pilot, source, Start(anchors), most_steps)
 
     warm = solve_small(backend, pilot._replace(anchors=anchors), sample)
     m, n = task.shape
@@ -165,8 +167,13 @@ def _copied(chunk: Chunk) -> Chunk:
     return chunk._replace(**{name: to_host(a).copy() for name, a in present if a is not None})
 
 
-def _with_chain(backend: Backend, pilot: Task, source: Source, start: Start) -> Start:
-    """Link the LPs in chains, if they are nearer to the one before than to `start`."""
+def _with_chain(
+    backend: Backend, pilot: Task, source: Source, start: Start, most_steps: float = inf
+) -> Start:
+    """Link the LPs in chains, if they are nearer to the one before than to `start`.
+
+    If they are not, and take more than `most_steps` from it, they do without.
+    """
     if not backend.CHAINS:
         return start
     size = pilot.size
@@ -181,7 +188,7 @@ def _with_chain(backend: Backend, pilot: Task, source: Source, start: Start) -> 
             if ordered + _ORDER_STEPS < _USEFUL_STEPS * min(direct, linked):
                 start, linked = start._replace(coordinates=coordinates), ordered
     if not linked + _LINK_STEPS < _USEFUL_STEPS * direct:
-        return start
+        return start if direct <= most_steps else Start()
     wanted = int(_SHORT_CHAIN * direct / (linked + 1)) + 1
     return start._replace(chain=min(max(wanted, _SHORT_CHAIN), max(size // _CHAINS, _SHORT_CHAIN)))
 

@@ -11,7 +11,15 @@ from gpu_simplex.backend.numba.sparse.solves import add_variable, price, solve, 
 from gpu_simplex.backend.numba.sparse.workspace import Cache, SparseWork
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.memory import record_at
-from gpu_simplex.backend.numba.toolkit.simd import LANES, bits_of, load, store, where
+from gpu_simplex.backend.numba.toolkit.records import WORD
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    bits_of,
+    load,
+    store,
+    where,
+    word_of_nonzeros,
+)
 from gpu_simplex.core.tolerances import DROP_SHARE
 
 cache_at = record_at(Cache)
@@ -38,13 +46,16 @@ def _keep(w: SparseWork, line: int, vector: Doubles, length: int) -> None:
         clear_cache(w)
     cache, drop = cache_at(w.cache), DROP_SHARE * w.min_pivot
     b = cache.firsts[line] = cache.used
-    for i in range(0, length, LANES):
-        entry = load(vector, i)
-        is_kept = abs(entry) > drop
-        store(cache.values, b * LANES, where(is_kept, entry, 0.0))
-        store(vector, i, 0.0)
-        cache.places[b] = i
-        b += bits_of(is_kept) != 0
+    for base in range(0, length, WORD):
+        for i in range(
+            base, min(base + WORD, length) if word_of_nonzeros(vector, base) else 0, LANES
+        ):
+            entry = load(vector, i)
+            is_kept = abs(entry) > drop
+            store(cache.values, b * LANES, where(is_kept, entry, 0.0))
+            store(vector, i, 0.0)
+            cache.places[b] = i
+            b += bits_of(is_kept) != 0
     cache.used = cache.ends[line] = b
 
 

@@ -211,6 +211,7 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
         marks=in_words(total // LANES + 1),
         last_product=3 * total,
         last_transposed=3 * total,
+        priced=in_words(total),
         first_with_count=2 * total + 2,
     )
     lengths |= dict.fromkeys(("solved", "products", "summed", "flipped"), in_words(m))
