@@ -36,13 +36,13 @@ _HOPELESS = 1.3
 #: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
 _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 #: Neighbours are tried this many at a time, until this many steps have told the starts apart.
-_PAIRS, _MOST_PAIRS, _TELLING_STEPS = 4, 16, 30
+_PAIRS, _MOST_PAIRS, _TELLING_STEPS = 2, 16, 30
 #: Ordering is tried if LPs take more steps than this without it. It looks at this many LPs.
 _NEAR_STEPS, _ORDER_SAMPLE = 3, 64
 #: What following a neighbour costs in steps, and what doing so out of the batch's order adds.
 _LINK_STEPS, _ORDER_STEPS = 0.5, 1.0
 #: A batch is cut into at least this many chains, unless they would be shorter than this.
-_CHAINS, _SHORT_CHAIN = 8, 16
+_CHAINS, _SHORT_CHAIN = 4, 16
 
 
 class FactorsFillIn(Exception):
@@ -198,13 +198,16 @@ def _steps_in_pairs(
 ) -> tuple[float, float]:
     """The mean steps of some LPs from the pilot's start, and of those that come next from them."""
     size, direct, linked = pilot.size if order is None else len(order), 0, 0
-    for tried in range(_PAIRS, min(max(size // _SAMPLE_SHARE, _PAIRS), _MOST_PAIRS) + 1, _PAIRS):
+    for tried in range(
+        _PAIRS, min(max(size // _SAMPLE_SHARE, 2 * _PAIRS), _MOST_PAIRS) + 1, _PAIRS
+    ):
         which = (_spread(_PAIRS, size - 1, tried - _PAIRS)[:, None] + [0, 1]).ravel()
         pairs = source.take(which if order is None else order[which])
         steps = solve_small(backend, pilot._replace(chain=2), pairs)["iterations"]
         direct, linked = direct + int(steps[0::2].sum()), linked + int(steps[1::2].sum())
         is_telling = direct + linked > _TELLING_STEPS and not direct / 2 < linked < 1.1 * direct
-        if is_telling or direct + linked < _LINK_STEPS * tried:
+        is_plain = direct > _TELLING_STEPS + 10 * linked
+        if is_plain or (tried > _PAIRS and (is_telling or direct + linked < _LINK_STEPS * tried)):
             break
     return direct / tried, linked / tried
 

@@ -111,8 +111,10 @@ def primal_ratio_test(w: Work, sign: float, violation: float) -> int:
         p = block_at(w, False, k)
         entry, value = load(w.column, p - w.width) * sign, load(w.value, p)
         above, below = value - load(w.low, p), load(w.high, p) - value
-        ahead, behind = where(entry > 0.0, below, above), where(entry > 0.0, above, below)
-        room = where(behind < -violation, -behind, where(ahead < -violation, inf, ahead))
+        room = where(entry > 0.0, below, above)
+        if violation < inf:
+            behind = where(entry > 0.0, above, below)
+            room = where(behind < -violation, -behind, where(room < -violation, inf, room))
         rate = where(abs(entry) > w.min_pivot, abs(entry), 0.0)
         store(w.room, p, room)
         store(w.rate, p, rate)

@@ -23,6 +23,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     smaller,
     spread,
     store,
+    store_indices,
     where,
 )
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
@@ -113,9 +114,8 @@ def resting_place(lower: Vector, upper: Vector, wanted: Vector) -> Vector:
 def start_from_rows(w: Work) -> bool:
     """Give each variable its position with every row basic. True if a column is free."""
     free = 0
-    for p in range(w.total):
-        w.label[p] = p
     for v in range(0, w.total, LANES):
+        store_indices(w.label, v)
         lower, upper, inverse = load(w.lower, v), load(w.upper, v), load(w.inverse, v)
         store(w.low, v, lower * inverse)
         store(w.high, v, upper * inverse)

@@ -20,6 +20,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     larger,
     load,
     max_of,
+    moved_indices,
     power_of_two,
     smaller,
     spread,
@@ -58,9 +59,14 @@ def read_basis(w: Work) -> None:
     for p in range(w.width):
         v = w.label[p]
         w.held[v], w.reduced[v] = w.value[p], w.price[p]
-    for p in range(w.width, w.total):
-        v = w.label[p]
-        w.held[v], w.basic[v] = w.value[p], 1.0
+    for first in range(w.width, w.total, LANES):
+        if w.steps < w.m >> 4 and not bits_of(moved_indices(w.label, first)):
+            store(w.held, first, load(w.value, first))
+            store(w.basic, first, 1.0)
+            continue
+        for p in range(first, first + LANES):
+            v = w.label[p]
+            w.held[v], w.basic[v] = w.value[p], 1.0
     for v in range(0, w.total, LANES):
         value, price = load(w.held, v), load(w.reduced, v)
         lower, upper = load(w.lower, v), load(w.upper, v)

@@ -17,6 +17,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load,
     load_strided,
     load_upto,
+    prefetch,
     spread,
     store,
     sum_of,
@@ -25,6 +26,8 @@ from gpu_simplex.backend.numba.toolkit.simd import (
 from gpu_simplex.core.tolerances import DROP_SHARE
 
 _TALL = 16
+#: The most pivots that wait for a cold LP, whose first norms are soon out of date.
+_PATIENCE = 16
 
 
 @inline
@@ -38,7 +41,7 @@ def borrow(w: TableauWork, source: Doubles, stride: int) -> None:
     """Start from a tableau that may only be read."""
     w.source, w.source_stride = source, stride
     w.pending = w.age = w.anchored = 0
-    w.patience = MAX_PENDING if is_tall(w) else max(w.depth, min(MAX_PENDING, w.m // 2, w.n // 2))
+    w.patience = _PATIENCE if is_tall(w) else max(w.depth, min(_PATIENCE, w.m // 2, w.n // 2))
     w.column, w.row = w.pending_columns, w.pending_rows
 
 
@@ -72,16 +75,28 @@ def borrow_anchor(w: TableauWork, anchor: Anchor) -> None:
     _add_lines(w, anchor.rows, w.width, w.width, w.total, w.price)
     borrow(w, anchor.rows, w.width)
     w.source_columns, w.anchored = anchor.columns, 1
+    w.patience = max(w.patience, min(MAX_PENDING, w.m, w.n))
+
+
+@inline
+def _list_terms(w: TableauWork, factors: Doubles, stride: int) -> int:
+    """Find the pending terms that add to a line. In a sparse model, most have a factor of zero."""
+    count = 0
+    for k in range(w.pending):
+        w.terms[count], w.term_factors[count] = k, factors[k * stride]
+        count += factors[k * stride] != 0.0
+    return count
 
 
 @implements(form.fetch_row, TableauWork)
 @step
 def fetch_row(w: TableauWork, r: int) -> None:
     source, factor, pitch = w.source + r * w.source_stride, w.live[w.width + r], w.height + LANES
+    count = _list_terms(w, w.pending_columns + r, pitch)
     for j in range(0, w.width, LANES):
         entry = load_upto(source, j, w.n) * load(w.live, j) * factor
-        for k in range(w.pending):
-            entry += w.pending_columns[k * pitch + r] * load(w.pending_rows + k * w.width, j)
+        for t in range(count):
+            entry += w.term_factors[t] * load(w.pending_rows + w.terms[t] * w.width, j)
         store(w.row, j, entry)
 
 
@@ -89,15 +104,18 @@ def fetch_row(w: TableauWork, r: int) -> None:
 @step
 def fetch_column(w: TableauWork, q: int) -> None:
     stride, factor, pitch = w.source_stride, w.live[q], w.height + LANES
-    drop = DROP_SHARE * w.min_pivot
+    drop, count = DROP_SHARE * w.min_pivot, _list_terms(w, w.pending_rows + q, w.width)
+    upcoming = w.matrix_size + LANES * w.pending if is_tall(w) and w.pending < w.n else 0
     for i in range(0, w.height, LANES):
+        if upcoming:  # With so few pivots, much of the time goes on waiting for the next matrix.
+            prefetch(w.matrix, upcoming + i * w.n)
         if w.anchored:
             entry = load(w.source_columns + q * w.height, i)
         else:
             entry = load_strided(w.source + (i * stride + q), stride, w.m - i)
         entry = entry * load(w.live, w.width + i) * factor
-        for k in range(w.pending):
-            entry += load(w.pending_columns + k * pitch, i) * w.pending_rows[k * w.width + q]
+        for t in range(count):
+            entry += load(w.pending_columns + w.terms[t] * pitch, i) * w.term_factors[t]
         store(w.column, i, where(lanes_below(w.m - i) & (abs(entry) > drop), entry, 0.0))
 
 

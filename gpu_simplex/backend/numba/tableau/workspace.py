@@ -7,7 +7,7 @@ from gpu_simplex.backend.numba.steps.workspace import Work, work_layout
 from gpu_simplex.backend.numba.toolkit.records import LANES, Layout, padded
 
 #: The most pivots that can wait to be applied to the tableau.
-MAX_PENDING = 16
+MAX_PENDING = 32
 #: A tableau with more entries than this outgrows the first-level cache, and takes its pivots
 #: `GROUP` at a time.
 CACHED_ENTRIES = 4096
@@ -33,6 +33,8 @@ class TableauWork(Work):
     pending_columns: Doubles  # `column` and `row` are the first free slots of these two
     pending_rows: Doubles
     pivots: Longs  # the row and column of each pending pivot
+    terms: Longs  # those that add to the line being fetched
+    term_factors: Doubles
 
 
 @lru_cache(maxsize=64)
@@ -49,5 +51,7 @@ def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
         pending_columns=MAX_PENDING * (height + LANES),
         pending_rows=MAX_PENDING * width,
         pivots=2 * MAX_PENDING,
+        terms=MAX_PENDING,
+        term_factors=MAX_PENDING,
     )
     return work_layout(TableauWork, (m, n), numbers, lengths)

@@ -183,6 +183,20 @@ def copy_longs(builder: Any, target: Any, source: Any, j: Any) -> None:
     tag(builder, builder.store(longs, _at(builder, target, j, _I64), align=8), _INT)
 
 
+@_primitive(_NONE, _AS_IS, _INT)
+def store_indices(builder: Any, p: Any, j: Any) -> None:
+    """``p[j : j + 8] = range(j, j + 8)``."""
+    indices = builder.add(_IOTA, _spread(builder, j))
+    tag(builder, builder.store(indices, _at(builder, p, j, _I64), align=8), _INT)
+
+
+@_primitive(_MASK, _AS_IS, _INT)
+def moved_indices(builder: Any, p: Any, j: Any) -> Any:
+    """``p[j : j + 8] != range(j, j + 8)``."""
+    indices = tag(builder, builder.load(_at(builder, p, j, _I64), align=8), _INT)
+    return builder.icmp_signed("!=", indices, builder.add(_IOTA, _spread(builder, j)))
+
+
 @_primitive(_VEC, _AS_IS, _INT, _INT)
 def load_upto(builder: Any, p: Any, j: Any, end: Any) -> Any:
     """``p[j : min(j + 8, end)]``, padded with zeros."""
