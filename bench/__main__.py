@@ -43,6 +43,10 @@ def versus(micro: dict[str, float], ours: str = "ours") -> tuple[str, float, flo
     return name, theirs, theirs / micro[ours]
 
 
+def size_of(work: workloads.Workload) -> str:
+    return "{:,} x {:,}".format(*work.arguments["A"].shape[-2:])
+
+
 def mean_of(ratios: dict[str, float]) -> None:
     print(f"\nGeometric mean speed-up: {statistics.geometric_mean(ratios.values()):.1f}")
 
@@ -91,11 +95,10 @@ def applications(args: argparse.Namespace) -> None:
     header("application", "size", "ours", *VERSUS, "linprog", "2 threads")
     ratios = {}
     for work in models.applications(args.data, args.seed):
-        size = "{:,} x {:,}".format(*work.arguments["A"].shape[-2:])
         ours = partial(work.solve, **ONE_CORE)
         t = compare(work, {"ours": ours, "two": partial(ours, threads=2)})
         ratios[work.name] = versus(t)[2]
-        row(work.name, size, t["ours"], *versus(t), t["linprog"], t["ours"] / t["two"])
+        row(work.name, size_of(work), t["ours"], *versus(t), t["linprog"], t["ours"] / t["two"])
     mean_of(ratios)
 
 
@@ -117,12 +120,25 @@ def wide(args: argparse.Namespace) -> None:
         row(work.name, *(t[m] for m in methods), *versus(t, "auto"))
 
 
+def netlib(args: argparse.Namespace) -> None:
+    if not has_data(args, "Netlib sweeps"):
+        return
+    header("model", "size", "rhs: ours", *VERSUS[::2], "cost: ours", *VERSUS[::2])
+    for name in workloads.LARGER_NETLIB.split():
+        cells: list[object] = []
+        for kind in ("rhs", "cost"):
+            work = workloads.sweep(args.data, name, kind, 1000, args.seed)
+            t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
+            cells += [t["ours"], *versus(t)[::2]]
+        row(name, size_of(work), *cells)
+
+
 def large(args: argparse.Namespace) -> None:
-    """Where a dense tableau is the wrong tool."""
+    """A few large LPs that have little in common."""
     header("workload", "ours", *VERSUS)
-    work = workloads.banded(1000, 6, args.seed)
-    t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
-    row(work.name, t["ours"], *versus(t))
+    for work in (workloads.banded(1000, 6, args.seed), *models.large(args.seed)):
+        t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
+        row(work.name, t["ours"], *versus(t))
 
 
 def gpu(args: argparse.Namespace) -> None:
@@ -148,7 +164,7 @@ def gpu(args: argparse.Namespace) -> None:
 
 TABLES = {
     table.__name__: table
-    for table in (applications, repeated, independent, sweeps, wide, large, gpu)
+    for table in (applications, repeated, independent, sweeps, netlib, wide, large, gpu)
 }
 
 

@@ -225,3 +225,10 @@ def repeated_calls(seed: int) -> Iterator[tuple[Workload, int]]:
     states = np.sin(angles) * [2, 0.7, 2, 0.7] + rng.normal(0, 0.01, angles.shape)
     yield _workload("control loop", control(states, 20)), 1
     yield _workload("training loop", shortest_paths(rng, 9600, 5)), 32
+
+
+def large(seed: int) -> Iterator[Workload]:
+    rng = np.random.default_rng(seed)
+    month = storage(rng, 60, 720)
+    yield _workload("storage, a month", month | dict(A=sparse.csc_array(month["A"])))
+    yield _workload("shortest paths, 30 x 30", shortest_paths(rng, 60, 30))

@@ -16,6 +16,8 @@ from gpu_simplex.backend.numba.toolkit.simd import LANES, load, store
 PEERS = ("GLPK", "HiGHS", "DAQP", "PIQP", "manylp")
 ROUNDS = 5
 _PEER_SECONDS = 0.15
+#: A peer that takes this many times as long as another gets one round only.
+_HOPELESS = 10
 
 
 def seconds_of(call: Callable[[], object]) -> float:
@@ -65,8 +67,10 @@ def compare(workload: Workload, variants: dict[str, Callable[[], object]]) -> di
     for _ in range(ROUNDS):
         for name, call in variants.items():
             rounds[name].append(seconds_of(call) / batch.size)
+        least = min((min(p.rounds) for p in peers if p.rounds and not p.wrong), default=np.inf)
         for peer in peers:
-            peer.take_turn()
+            if not peer.rounds or min(peer.rounds) < _HOPELESS * least:
+                peer.take_turn()
     micro = {name: 1e6 * statistics.median(times) for name, times in rounds.items()}
     if all(peer.wrong for peer in peers):
         raise SystemExit(f"{workload.name}: every peer disagrees with us on some LP")

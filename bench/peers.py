@@ -140,7 +140,7 @@ def run_daqp(batch: Batch) -> Answers:
         upper = np.concatenate([lp.upper, lp.row_upper]).clip(-1e30, 1e30)
         sense = np.where(lower == upper, 5, 0).astype(np.intc)
         seconds, (x, _, flag, _) = _timed(daqp.solve, None, lp.c, _dense(lp.A), upper, lower, sense)
-        yield seconds, {1: 0, -1: 2, -3: 3}.get(flag, 4), lp.objective(lp.c @ x)
+        yield seconds, {1: 0, -1: 2, -3: 3}.get(flag, 4), lp.objective(lp.c @ x if flag == 1 else 0)
 
 
 def run_piqp(batch: Batch) -> Answers:

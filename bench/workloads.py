@@ -99,14 +99,17 @@ SWEEPS = [
     ("blend", "cost", 5_000),
     ("adlittle", "cost", 5_000),
 ]
+#: The public Netlib models with more than 25,000 matrix entries.
+LARGER_NETLIB = (
+    "agg bandm bore3d brandy capri degen2 e226 forplan grow7 lotfi sc205 scsd1 share1b stair"
+)
 _ARGUMENTS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
 
 
 def sweep(data: Path, name: str, kind: str, size: int, seed: int) -> Workload:
     rng = np.random.default_rng(seed)
-    model = gs.read(
-        data / ("applications/textbook.mps" if kind == "uptake" else f"netlib/{name}.mps")
-    )
+    pattern = "applications/textbook.mps" if kind == "uptake" else f"netlib/{name}.mps*"
+    model = gs.read(next(data.glob(pattern)))
     arguments = {argument: getattr(model, argument) for argument in _ARGUMENTS}
     m, n = model.shape
     if kind == "rhs":

@@ -6,7 +6,6 @@ on threads or chunks.
 """
 
 from collections import Counter
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,8 @@ from gpu_simplex.core.tolerances import GOLDEN
 LEAST_WORK = 5e7
 #: With fewer LPs than this it takes no sample, and they start from the middle one.
 FEWEST_LPS = 24
+#: Sparse LPs with a matrix each may have nothing in common. Finding out pays from this many.
+_FEWEST_UNRELATED = 10
 _SAMPLE_SHARE, _LARGEST_SAMPLE, _MOST_COLD = 32, 256, 8
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 24, 4_000_000
 #: Checking several bases pays if they are optimal for this share of the sample.
@@ -39,6 +40,8 @@ _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 _PAIRS, _MOST_PAIRS, _TELLING_STEPS = 2, 16, 30
 #: Ordering is tried if LPs take more steps than this without it. It looks at this many LPs.
 _NEAR_STEPS, _ORDER_SAMPLE = 3, 64
+#: Steps from an anchor are cheaper, so a chain has to leave at most this share of them.
+_CHAIN_STEPS = 0.55
 #: What following a neighbour costs in steps, and what doing so out of the batch's order adds.
 _LINK_STEPS, _ORDER_STEPS = 0.5, 1.0
 #: A batch is cut into at least this many chains, unless they would be shorter than this.
@@ -112,8 +115,10 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
     if task.resident is not None:
         pilot = pilot._replace(options=task.options._replace(device=task.resident))
     shares, is_few = _shares_basis_form(backend, task), task.size < FEWEST_LPS
-    if is_few and not (shares or task.is_sparse):
-        return Start()
+    if is_few and not shares:
+        if not task.is_sparse or (task.matrix is None and task.size < _FEWEST_UNRELATED):
+            return Start()
+        is_few = task.matrix is not None
     sample = source.take(np.array([task.size // 2]) if is_few else _spread(count, task.size))
     trials = sample.cut(slice(0, 1))
     if not is_few and task.matrix is not None:
@@ -128,22 +133,20 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
     if not _is_sound(anchors.centre, task):
         return Start()
     if is_few:
-        return Start(anchors) if shares else Start()
+        return Start(anchors) if shares else Start(basis=anchors.bases[0])
     cold_steps = cold["iterations"][min(1, trials.size - 1) :].mean() + 1e-9
 
     if not shares:
-        others = sample.cut(slice(1, count))._replace(basis=anchors.bases)
-        limit = min(task.options.max_iter, int(_HOPELESS * cold_steps) + 1)
-        options = pilot.options._replace(max_iter=limit)
-        warm = solve_small(backend, pilot._replace(warm=True, options=options), others)
-        basic = np.count_nonzero(anchors.bases[0, : task.shape[1]] == BASIC)
-        install = 0.0 if task.is_sparse else _INSTALL_STEPS * basic
-        helps = warm["iterations"].mean() + install < _USEFUL_STEPS * cold_steps
-        start = Start(basis=anchors.bases[0] if helps or hint is not None else None)
-        return _with_chain(backend, pilot, source, start) if start.basis is not None else start
+        start = _with_basis(backend, pilot, sample, anchors.bases, cold_steps)
+        start = start if hint is None else Start(basis=anchors.bases[0])
+        return start if start.basis is None else _with_chain(backend, pilot, source, start)[0]
     if task.is_sparse:
-        most_steps = _HOPELESS * cold_steps if hint is None else inf
-        return _with_chain(backend, pilot, source, Start(anchors), most_steps)
+        start, steps = _with_chain(backend, pilot, source, Start(anchors))
+        if start.chain > 1 or hint is not None or steps <= _HOPELESS * cold_steps:
+            return start
+        # The median may be much easier than any real LP.
+        real = solve_small(backend, pilot, sample.cut(slice(0, 2)))
+        return start if steps <= _HOPELESS * real["iterations"].mean() else Start()
 
     warm = solve_small(backend, pilot._replace(anchors=anchors), sample)
     m, n = task.shape
@@ -153,7 +156,20 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
     left = (steps + _CHECK_STEPS * len(anchors.bases)) / cold_steps
     helps = left < _USEFUL_STEPS or hint is not None
     start = Start(anchors._replace(steps_left=left) if helps else None)
-    return _with_chain(backend, pilot, source, start) if steps > _PAIRS else start
+    return _with_chain(backend, pilot, source, start)[0] if steps > _NEAR_STEPS + 1 else start
+
+
+def _with_basis(
+    backend: Backend, pilot: Task, sample: Chunk, bases: Array, cold_steps: float
+) -> Start:
+    """The one basis in `bases` as a warm start, if it helps the rest of the sample."""
+    limit = min(pilot.options.max_iter, int(_HOPELESS * cold_steps) + 1)
+    trial = pilot._replace(warm=True, options=pilot.options._replace(max_iter=limit))
+    warm = solve_small(backend, trial, sample.cut(slice(1, sample.size))._replace(basis=bases))
+    basic = np.count_nonzero(bases[0, : pilot.shape[1]] == BASIC)
+    install = 0.0 if pilot.is_sparse else _INSTALL_STEPS * basic
+    helps = warm["iterations"].mean() + install < _USEFUL_STEPS * cold_steps
+    return Start(basis=bases[0] if helps else None)
 
 
 def _spread(count: int, size: int, skip: int = 0) -> Array:
@@ -167,19 +183,17 @@ def _copied(chunk: Chunk) -> Chunk:
     return chunk._replace(**{name: to_host(a).copy() for name, a in present if a is not None})
 
 
-def _with_chain(
-    backend: Backend, pilot: Task, source: Source, start: Start, most_steps: float = inf
-) -> Start:
+def _with_chain(backend: Backend, pilot: Task, source: Source, start: Start) -> tuple[Start, float]:
     """Link the LPs in chains, if they are nearer to the one before than to `start`.
 
-    If they are not, and take more than `most_steps` from it, they do without.
+    Also gives their mean steps from `start`.
     """
     if not backend.CHAINS:
-        return start
+        return start, 0.0
     size = pilot.size
     pilot, source = start.applied(pilot._replace(outputs=()), source)
     direct, linked = _steps_in_pairs(backend, pilot, source, None)
-    if min(direct, linked) > _NEAR_STEPS and size >= 2 * _ORDER_SAMPLE:
+    if min(direct, linked) > _NEAR_STEPS and size >= _ORDER_SAMPLE:
         coordinates = find_coordinates(source, _spread(_ORDER_SAMPLE, size))
         if coordinates:
             order = Order(source, coordinates).window(0)
@@ -187,10 +201,10 @@ def _with_chain(
             direct = (direct + own_direct) / 2
             if ordered + _ORDER_STEPS < _USEFUL_STEPS * min(direct, linked):
                 start, linked = start._replace(coordinates=coordinates), ordered
-    if not linked + _LINK_STEPS < _USEFUL_STEPS * direct:
-        return start if direct <= most_steps else Start()
+    if not linked + _LINK_STEPS < (_CHAIN_STEPS if start.anchors else _USEFUL_STEPS) * direct:
+        return start, direct
     wanted = int(_SHORT_CHAIN * direct / (linked + 1)) + 1
-    return start._replace(chain=min(max(wanted, _SHORT_CHAIN), max(size // _CHAINS, _SHORT_CHAIN)))
+    return start._replace(chain=max(min(wanted, size // _CHAINS), _SHORT_CHAIN)), direct
 
 
 def _steps_in_pairs(
@@ -205,7 +219,7 @@ def _steps_in_pairs(
         pairs = source.take(which if order is None else order[which])
         steps = solve_small(backend, pilot._replace(chain=2), pairs)["iterations"]
         direct, linked = direct + int(steps[0::2].sum()), linked + int(steps[1::2].sum())
-        is_telling = direct + linked > _TELLING_STEPS and not direct / 2 < linked < 1.1 * direct
+        is_telling = direct + linked > _TELLING_STEPS and not direct / 4 < linked < direct
         is_plain = direct > _TELLING_STEPS + 10 * linked
         if is_plain or (tried > _PAIRS and (is_telling or direct + linked < _LINK_STEPS * tried)):
             break
