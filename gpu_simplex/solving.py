@@ -40,7 +40,7 @@ def solve(
     basis : array_like, optional
         A warm start, for all LPs or for each, as in `Result.basis`. A singular one is repaired.
     reuse : bool
-        Whether LPs that share `A` may start from each other's bases. Without it, each answer is
+        Whether LPs may start from each other's bases. Without it, each answer is
         bit for bit independent of the rest of the batch.
     tol : float, optional
         How far a row's bounds or a column's cost may be off, as a share of its size. Default:
