@@ -135,10 +135,10 @@ class Solver:
     ) -> Result:
         """The arguments replace the problem's own for this call, and may have batch axes."""
         given = c, row_lower, row_upper, lower, upper
+        if self._repeat is not None and (result := self._repeat(given)) is not None:
+            return result
         signature = signature_of(given)
         is_alike = signature == self._signature
-        if is_alike and self._repeat and (result := self._repeat(given)):
-            return result
         pairs = zip(REPLACEABLE, given, strict=True)
         problem = self._problem._with({name: a for name, a in pairs if a is not None})
         had_basis, result = self._basis is not None, self._solve(problem)

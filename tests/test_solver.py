@@ -1,10 +1,14 @@
 """What `Solver` learns, and its errors. The conformance suite checks its answers."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import gpu_simplex as gs
 from tests import generators as make
+from tests.oracle import assert_certified
+from tests.simt import emulated_gpu
 
 MODEL = make.dense(0, 1, 40, 40)[0]
 
@@ -45,3 +49,26 @@ def test_mistakes_are_named():
         gs.Solver(MODEL, method="fast")
     with pytest.raises(ValueError, match=r"lower has shape \(3,\), but A has 40 columns"):
         gs.Solver(MODEL).solve(lower=np.zeros(3))
+
+
+def test_a_pickled_solver_may_choose_another_form_of_the_matrix():
+    batch = make.scattered(1, 30, 200, per_column=14)
+    solver = gs.Solver(batch)
+    assert_certified(batch, solver.solve())
+    assert_certified(batch, pickle.loads(pickle.dumps(solver)).solve())
+
+
+def test_a_matrix_that_is_converted_for_each_call():
+    A, rng = np.float32(abs(MODEL.A))[None], np.random.default_rng(0)
+    solver = gs.Solver(gs.Problem(-np.ones(40), A), tol=1e-7)
+    for b in rng.uniform(1, 2, (8, 40)):
+        assert_certified(gs.Problem(-np.ones(40), A, row_upper=b), solver.solve(row_upper=b))
+
+
+def test_batches_may_move_between_the_host_and_a_gpu():
+    solver, shifts = gs.Solver(MODEL), np.random.default_rng(0).random((300, 2))
+    b = MODEL.row_upper + 9 * np.repeat(shifts, 20, axis=1)
+    on_host = solver.solve(row_upper=b)
+    with emulated_gpu() as cupy:
+        on_gpu = solver.solve(row_upper=cupy.asarray(b[:80]))
+        assert on_gpu.objective.get() == pytest.approx(on_host.objective[:80])

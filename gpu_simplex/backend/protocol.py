@@ -173,6 +173,9 @@ def empty_fields(xp: ModuleType, task: Task) -> dict[str, Array]:
 
 #: Solves a chunk into the arrays of `Result`'s fields. `ray` and `farkas` start as zeros.
 Worker = Callable[[Chunk, dict[str, Array]], None]
+#: Gives a function that does the same for whatever those arrays hold when it is called. A bound may
+#: be NaN there, and counts as crossed.
+Bind = Callable[[Chunk, dict[str, Array]], Callable[[], None]]
 
 
 class Plan(NamedTuple):
@@ -190,6 +193,8 @@ class Plan(NamedTuple):
     stop: Callable[[], None] = lambda: None
     #: Chunks start at multiples of this.
     chain: int = 1
+    #: For the first worker, if that makes small calls cheaper.
+    bind: Bind | None = None
 
 
 class Backend(Protocol):

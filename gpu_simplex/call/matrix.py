@@ -26,7 +26,11 @@ def is_dusty(problem: Problem) -> bool:
 def _count_nonzeros(problem: Problem, reuse: bool) -> int | None:
     """As in `Task.nonzeros`. Without `reuse`, no LP may be judged by another."""
     A, size = problem._arguments["A"], math.prod(problem.shape)
-    if most_nonzeros(*problem.shape) < 0 or arrays.on_gpu(A.array) or not problem.size:
+    if (
+        most_nonzeros(*problem.shape) < 0
+        or arrays.on_gpu(A.array)
+        or not (problem.size or A.shared)
+    ):
         return size
     if not (A.shared or reuse):
         return None

@@ -48,24 +48,38 @@ class Runner:
     def __init__(self, settings: Settings, *, learns: bool = False) -> None:
         self.settings, self.learns = settings, learns and settings.reuse
         self._start: Start | None = None
+        #: The backend and the device that it was found for.
+        self._start_key: Any = None
         self._first_steps: float | None = None
+        #: A good basis, for the next pilot.
         self._hint: Array | None = None
         self._model: Any = None
         self._drop_built()
 
     def _drop_built(self) -> None:
+        """An anchor goes too, because it holds the matrix in the form that it had."""
         self._matrix: Matrix | None = None
-        self._prepared: _Prepared | None = None
         self._kept: dict[Any, Any] = {}
+        self._drop_start()
+
+    def _drop_start(self) -> None:
+        if self._start is not None:
+            anchors = self._start.anchors
+            self._hint = self._start.basis if anchors is None else anchors.bases[0]
+        self._prepared: _Prepared | None = None
+        self._start = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict(_matrix=None, _prepared=None, _kept={})
+        bare = object.__new__(Runner)
+        bare.__dict__.update(self.__dict__)
+        bare._drop_built()
+        return bare.__dict__
 
     def solve(self, problem: Problem, basis: Any = None) -> Result:
         started = time.perf_counter()
         model = list(problem._varied), problem._tol, is_dusty(problem)
         if model != self._model:
-            self._model, self._start = model, None
+            self._model = model
             self._drop_built()
         try:
             name, fields = self._run(problem, basis)
@@ -88,18 +102,16 @@ class Runner:
         plan, arrays = prepared.plan, dict(zip(REPLACEABLE, given, strict=True))
         is_one_chunk = len(plan.workers) == 1 and problem.size <= plan.chunk_sizes[1]
         is_plain = prepared.task.resident is None and not (matrix.dusty or problem._varied)
-        if not (is_one_chunk and is_plain and plan.inline) or self.settings.progress:
+        if not (plan.bind and is_one_chunk and is_plain and plan.inline) or self.settings.progress:
             return None
         if any(a.batch_shape and arrays.get(k) is None for k, a in problem._arguments.items()):
             return None
-        if any(a is not None and a.dtype.kind not in "fiub" for a in given):
-            return None
         chunk = Source(problem, matrix).take(slice(0, problem.size))
-        if any(
-            a is not None and not 0 < a.size == getattr(chunk, k).size for k, a in arrays.items()
-        ):
-            return None
-        return Repeat(plan.workers[0], chunk, given, result)
+        for name, array in arrays.items():
+            is_whole = array is None or 0 < array.size == getattr(chunk, name).size
+            if not is_whole or (array is not None and array.dtype.kind not in "fiub"):
+                return None
+        return Repeat(plan.bind, chunk, given, result)
 
     def _run(self, problem: Problem, basis: Any) -> tuple[str, dict[str, Array]]:
         if self._matrix is None:
@@ -136,7 +148,7 @@ class Runner:
 
     def _made_dense(self, source: Source, purpose: str) -> Source:
         self._drop_built()
-        self._matrix, self._start = Matrix(source.problem, dense_for=purpose), None
+        self._matrix = Matrix(source.problem, dense_for=purpose)
         return source.with_matrix(self._matrix)
 
     def _prepare(self, key: Any, backend: Backend, task: Task, source: Source) -> _Prepared:
@@ -153,11 +165,12 @@ class Runner:
         if task.warm and not (self.learns and task.size == 1):
             return reuse.from_given_basis(backend, task, source)
         if reuse.is_worth_a_pilot(task):
-            if self._start is None:
+            key = backend.NAME, task.resident
+            if self._start is None or key != self._start_key:
                 self._start = reuse.by_pilot(backend, task, source, self._hint)
-                self._first_steps = None
+                self._start_key, self._first_steps = key, None
             return self._start
-        self._start = None
+        self._drop_start()
         if self.learns and backend.CHAINS:
             return Start(chain=task.size, carries_on=True)
         shares_factors = backend.CHAINS and task.is_sparse and task.matrix is not None
@@ -167,10 +180,8 @@ class Runner:
         """Have the next call run a pilot again, if the LPs have moved away from their start."""
         if self._first_steps is None:
             self._first_steps = steps
-        elif self._start is not None and steps > _STALE * self._first_steps + 1:
-            anchors = self._start.anchors
-            self._hint = self._start.basis if anchors is None else anchors.bases[0]
-            self._start = self._prepared = None
+        elif steps > _STALE * self._first_steps + 1:
+            self._drop_start()
 
     def _carry_out(self, prepared: _Prepared, source: Source) -> tuple[str, dict[str, Array]]:
         _, backend, task, start, plan = prepared

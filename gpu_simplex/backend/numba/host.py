@@ -1,6 +1,7 @@
 """The Python side of the Numba backend: which kernels run, in what memory, on what chunks."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 from typing import Any, TypeVar
 
@@ -22,8 +23,6 @@ from gpu_simplex.core.tolerances import Attempt
 T = TypeVar("T")
 
 _CHUNK_BYTES = 8 << 20
-#: A smaller chunk stays described, in case the same arrays come again with other numbers.
-_KEPT_BYTES = 1 << 20
 # In the units of `Task.work`.
 _LEAST_WORK = 2e7
 _MOST_WORK = 1e9
@@ -85,8 +84,7 @@ class _Solver:
         return self.kept[key]
 
     def workspace(self, thread: int, is_sparse: bool) -> Workspace:
-        key = "workspace", thread, is_sparse
-        return self.kept.get(key) or self._keep(key, lambda: _kind(is_sparse)(self.task))
+        return self._keep(("workspace", thread, is_sparse), lambda: _kind(is_sparse)(self.task))
 
     def _use_anchors(self, given: Anchors) -> None:
         task = self.task
@@ -144,7 +142,6 @@ class _Worker:
 
     def __init__(self, solver: _Solver, thread: int) -> None:
         self.solver, self.thread = solver, thread
-        self._last: tuple[Chunk, dict[str, Array], Record] | None = None
         if solver.fast:
             layout = block_layout(*solver.task.shape, not solver.block_fields)
             self.block = Buffer(layout, **solver.block_fields)
@@ -152,22 +149,26 @@ class _Worker:
     def __call__(self, chunk: Chunk, out: dict[str, Array]) -> None:
         solver, start = self.solver, 0
         if solver.most_nonzeros < 0:
-            return self._solve(chunk, out, solver.is_sparse)
+            return self.bind(chunk, out)()
         kinds = [_is_sparse(matrix, solver.most_nonzeros) for matrix in chunk.A]
         for is_sparse, run in groupby(kinds * (chunk.size // len(kinds))):
             part = slice(start, start := start + len(list(run)))
-            self._solve(chunk.cut(part), {name: a[part] for name, a in out.items()}, is_sparse)
+            self.bind(chunk.cut(part), {name: a[part] for name, a in out.items()}, is_sparse)()
 
-    def _solve(self, chunk: Chunk, out: dict[str, Array], is_sparse: bool) -> None:
+    def bind(
+        self, chunk: Chunk, out: dict[str, Array], is_sparse: bool = False
+    ) -> Callable[[], None]:
         solver = self.solver
-        if self._last is None or self._last[0] is not chunk or self._last[1] is not out:
-            job = describe(solver.task, chunk, out, solver.tables, address_of)
-            self._last = chunk, out, Record(job)
-        record = self._last[2]
-        if not solver.fast or solver.fast(record.address, self.block.address):
-            solver.workspace(self.thread, is_sparse).run(record, solver.settings)
-        if chunk.size * solver.task.bytes_per_lp > _KEPT_BYTES:
-            self._last = None
+        job = Record(describe(solver.task, chunk, out, solver.tables, address_of), chunk, out)
+        workspace = partial(solver.workspace, self.thread, is_sparse or solver.is_sparse)
+        if not solver.fast:
+            return partial(workspace().run, job, solver.settings)
+
+        def run() -> None:
+            if solver.fast(job.address, self.block.address):
+                workspace().run(job, solver.settings)
+
+        return run
 
 
 def plan(task: Task) -> Plan:
@@ -177,11 +178,14 @@ def plan(task: Task) -> Plan:
         usual_work *= _WARM_SHARE
     elif task.anchors:  # An LP that a known basis fits costs about as much as reading it.
         usual_work *= max(1 - task.anchors.coverage, _WARM_SHARE)
-    inline = work * solver.task.chain < _MOST_WORK / 10
+    inline = work * solver.task.chain < _MOST_WORK * (2 if task.carries_on else 0.1)
     # Ctrl-C has to wait for a chunk in the calling thread. Otherwise only the progress bar does.
     most_work = _MOST_WORK * (1 if inline else 10)
     least = max(LANES if solver.fast else 1, int(_LEAST_WORK / usual_work), solver.task.chain)
     most = max(1, min(_CHUNK_BYTES // task.bytes_per_lp, int(most_work / usual_work)))
     count = min(task.options.threads, -(-task.size // least))
     workers: list[Any] = [_Worker(solver, thread) for thread in range(count)]
-    return Plan(workers, (least, most), inline, stop=solver.stop, chain=solver.task.chain)
+    bind = workers[0].bind if solver.most_nonzeros < 0 else None
+    return Plan(
+        workers, (least, most), inline, stop=solver.stop, chain=solver.task.chain, bind=bind
+    )

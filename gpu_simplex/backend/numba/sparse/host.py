@@ -56,7 +56,7 @@ class SparseWorkspace(Workspace):
     def run(self, job: Record, settings: dict[str, int]) -> None:
         """The answers do not depend on the room, so a chunk that ran out of it starts again."""
         super().run(job, settings)
-        while self.stop[0] == OUT_OF_ROOM:
+        while self.stop.item() == OUT_OF_ROOM:
             self.stop[0] = 0
             self._allocate(_GROWTH * self.capacity)
             super().run(job, settings)

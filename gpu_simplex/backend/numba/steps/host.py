@@ -16,7 +16,9 @@ _pack = struct.Struct(f"{len(Job._fields)}q").pack
 class Record:
     """A job in memory, as a kernel reads it."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, *kept: object) -> None:
+        """`kept` is whatever has to stay alive for it."""
+        self._kept = kept
         self._words = np.frombuffer(_pack(*job), np.int64)
         self.address = address_of(self._words)
 
@@ -29,6 +31,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self.stop = np.zeros(1, np.int8)
+        self._solve = self.kernel.compiled()
         self._settings: dict[str, int] = {}
 
     def run(self, job: Record, settings: dict[str, int]) -> None:
@@ -37,7 +40,7 @@ class Workspace:
             may_carry_on = settings["carries_on"] and self._settings.get("carries_on")
             self.work.set(settings if may_carry_on else settings | dict(has_verdict=0))
             self._settings = settings
-        self.kernel.compiled()(job.address, self.work.address)
+        self._solve(job.address, self.work.address)
 
     def install(self, job: Job, **settings: int) -> None:
         """With no attempts, the kernel installs the job's basis and leaves it in the workspace."""

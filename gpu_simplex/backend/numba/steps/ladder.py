@@ -238,4 +238,6 @@ def solve_each(w: Work, job: Job) -> int:
             status = _reject_crossed_bounds(w)
         w.has_verdict = sound and (status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED)
         unload(w, job, k, status)
+    if w.carries_on and w.has_verdict:
+        settle(w, 0)  # A borrowed matrix may be gone by the next call.
     return 0
