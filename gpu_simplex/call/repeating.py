@@ -1,5 +1,6 @@
 """A small call made again with other numbers, for a fraction of the Python work."""
 
+import math
 from time import perf_counter
 from typing import Any
 
@@ -36,7 +37,7 @@ class Repeat:
         flat = {k: a.reshape(chunk.size, *a.shape[axes:]) for k, a in self._fields.items()}
         self._run = bind(chunk._replace(**own), flat)
         self._rays = [flat[name] for name in ("ray", "farkas") if name in flat]
-        self._status, self._all_optimal = flat["status"].data, bytes(chunk.size)
+        self._status, self._all_optimal = flat["status"], bytes(chunk.size)
         self._backend, self._names = last.backend, (last.row_names, last.col_names, None)
 
     def __call__(self, given: tuple[Any, ...]) -> Result | None:
@@ -55,11 +56,11 @@ class Repeat:
             and np.count_nonzero(np.isfinite(self._costs)) < self._costs.size
         ):
             return None
-        if self._status != self._all_optimal:
+        if self._status.tobytes() != self._all_optimal:
             for ray in self._rays:
                 ray.fill(0.0)
         self._run()
-        if self._status != self._all_optimal and self._needs_usual_path():
+        if self._status.tobytes() != self._all_optimal and self._needs_usual_path():
             return None
         fields = {}
         for name, array in self._fields.items():
@@ -67,4 +68,5 @@ class Repeat:
         return Result(fields, self._backend, perf_counter() - started, self._names)
 
     def _needs_usual_path(self) -> bool:
-        return UNFINISHED in self._status or any(np.isnan(a).any() for _, a in self._inputs)
+        has_nan = any(math.isnan(array.item(array.argmax())) for _, array in self._inputs)
+        return has_nan or UNFINISHED in self._status.tobytes()
