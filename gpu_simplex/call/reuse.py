@@ -14,9 +14,8 @@ from gpu_simplex.backend.protocol import INPUTS, Anchors, Backend, Chunk, Task
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Coordinate, Order, find_coordinates
 from gpu_simplex.call.scheduling import solve_small
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array, scattered, to_host
 from gpu_simplex.core.codes import BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import GOLDEN
 
 #: A pilot pays only where the batch has this much work (see `Task.work`).
 LEAST_WORK = 5e7
@@ -119,7 +118,7 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
         if not task.is_sparse or (task.matrix is None and task.size < _FEWEST_UNRELATED):
             return Start()
         is_few = task.matrix is not None
-    sample = source.take(np.array([task.size // 2]) if is_few else _spread(count, task.size))
+    sample = source.take(np.array([task.size // 2]) if is_few else scattered(count, task.size))
     trials = sample.cut(slice(0, 1))
     if not is_few and task.matrix is not None:
         trials = _with_median_first(sample, min(count // 32 or int(not task.is_sparse), _MOST_COLD))
@@ -172,11 +171,6 @@ def _with_basis(
     return Start(basis=bases[0] if helps else None)
 
 
-def _spread(count: int, size: int, skip: int = 0) -> Array:
-    """Multiples of the golden ratio spread evenly, and fall into step with no grid."""
-    return (np.arange(skip + 1, skip + count + 1) * GOLDEN % 1 * size).astype(np.int64)
-
-
 def _copied(chunk: Chunk) -> Chunk:
     """An anchor can outlive the caller's arrays' contents."""
     present = ((name, getattr(chunk, name)) for name in INPUTS if name != "A")
@@ -194,7 +188,7 @@ def _with_chain(backend: Backend, pilot: Task, source: Source, start: Start) -> 
     pilot, source = start.applied(pilot._replace(outputs=()), source)
     direct, linked = _steps_in_pairs(backend, pilot, source, None)
     if min(direct, linked) > _NEAR_STEPS and size >= _ORDER_SAMPLE:
-        coordinates = find_coordinates(source, _spread(_ORDER_SAMPLE, size))
+        coordinates = find_coordinates(source, scattered(_ORDER_SAMPLE, size))
         if coordinates:
             order = Order(source, coordinates).window(0)
             own_direct, ordered = _steps_in_pairs(backend, pilot, source, order)
@@ -215,7 +209,7 @@ def _steps_in_pairs(
     for tried in range(
         _PAIRS, min(max(size // _SAMPLE_SHARE, 2 * _PAIRS), _MOST_PAIRS) + 1, _PAIRS
     ):
-        which = (_spread(_PAIRS, size - 1, tried - _PAIRS)[:, None] + [0, 1]).ravel()
+        which = (scattered(_PAIRS, size - 1, tried - _PAIRS)[:, None] + [0, 1]).ravel()
         pairs = source.take(which if order is None else order[which])
         steps = solve_small(backend, pilot._replace(chain=2), pairs)["iterations"]
         direct, linked = direct + int(steps[0::2].sum()), linked + int(steps[1::2].sum())

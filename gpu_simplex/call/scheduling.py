@@ -59,9 +59,7 @@ def solve_small(backend: Backend, task: Task, chunk: Chunk) -> dict[str, Array]:
     fields = empty_fields(np, task)
 
     def solve(worker: Worker, part: slice) -> None:
-        worker(
-            chunk if part.stop - part.start == chunk.size else chunk.cut(part), _cut(fields, part)
-        )
+        worker(chunk.cut(part), _cut(fields, part))
 
     _run(backend.plan(task), chunk.size, solve, lambda _: None)
     return fields

@@ -228,9 +228,14 @@ def checked_span(name: str, array: Array) -> Span:
     return span
 
 
+def scattered(count: int, size: int, skip: int = 0) -> Array:
+    """Positions below `size`. Multiples of the golden ratio spread evenly, and follow no grid."""
+    return (np.arange(skip + 1, skip + count + 1) * GOLDEN % 1 * size).astype(np.int64)
+
+
 def _is_mostly_zeros(array: Array) -> bool:
     """If so, dropping the zeros is the cheapest pass over it."""
-    probes = array.flat[(np.arange(_PROBES) * GOLDEN % 1 * array.size).astype(np.int64)]
+    probes = array.flat[scattered(_PROBES, array.size)]
     return _SPARSE_BLOCK * int(np.count_nonzero(probes)) < _PROBES
 
 

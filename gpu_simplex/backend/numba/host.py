@@ -112,24 +112,20 @@ class _Solver:
     def _anchor(self, given: Anchors, basis: Array, screens: bool) -> tuple[Any, Any]:
         """The anchor and its region. The pilot and the batch share those of one centre."""
         if self.kept.get("centre") is not given.centre:
-            self.kept.update(centre=given.centre, anchors={})
-        built, key = self.kept["anchors"], basis.tobytes()
-        if key not in built:
+            self.kept.update(centre=given.centre, anchors={}, regions={})
+        anchors, regions, key = self.kept["anchors"], self.kept["regions"], basis.tobytes()
+        if key not in anchors:
             space = self.workspace(0, self.is_sparse)
             out = empty_fields(np, self.task._replace(size=1, outputs=()))
             chunk = given.centre._replace(basis=basis[None])
             job = describe(self.task, chunk, out, self.tables, address_of)
             anchor = space.anchor(job, given.users)
-            built[key] = [
-                anchor,
-                None,
-                (space.work.real("bound_unit"), space.work.real("cost_unit")),
-            ]
-        anchor, known, units = built[key]
-        if screens and known is None:
+            anchors[key] = anchor, (space.work.real("bound_unit"), space.work.real("cost_unit"))
+        anchor, units = anchors[key]
+        if screens and key not in regions:
             slack = Attempt(*self.tables.attempts[0]).slack
-            known = built[key][1] = region(anchor, self.task.shape, units, slack)
-        return anchor, known
+            regions[key] = region(anchor, self.task.shape, units, slack)
+        return anchor, regions.get(key)
 
     def stop(self) -> None:
         for kept in list(self.kept.values()):

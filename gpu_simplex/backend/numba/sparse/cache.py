@@ -39,6 +39,16 @@ def has_room(w: SparseWork, entries: int) -> bool:
     return LANES * (cache.capacity - cache.used) > entries
 
 
+@inline
+def take_block(source: Doubles, target: Doubles, drop: float) -> bool:
+    """Move a block without its entries up to `drop`, leaving zeros. True if any is left in it."""
+    entry = load(source, 0)
+    is_kept = abs(entry) > drop
+    store(target, 0, where(is_kept, entry, 0.0))
+    store(source, 0, 0.0)
+    return bits_of(is_kept) != 0
+
+
 @step
 def _keep(w: SparseWork, line: int, vector: Doubles, length: int) -> None:
     """Store a vector as a line, and clear it."""
@@ -50,12 +60,8 @@ def _keep(w: SparseWork, line: int, vector: Doubles, length: int) -> None:
         for i in range(
             base, min(base + WORD, length) if word_of_nonzeros(vector, base) else 0, LANES
         ):
-            entry = load(vector, i)
-            is_kept = abs(entry) > drop
-            store(cache.values, b * LANES, where(is_kept, entry, 0.0))
-            store(vector, i, 0.0)
             cache.places[b] = i
-            b += bits_of(is_kept) != 0
+            b += take_block(vector + i, cache.values + b * LANES, drop)
     cache.used = cache.ends[line] = b
 
 

@@ -36,10 +36,8 @@ class SparseWorkspace(Workspace):
         self._allocate(_GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))
 
     def _allocate(self, capacity: int) -> None:
-        task, self.capacity, self._settings = self.task, capacity, {}
-        layout = sparse_layout(*task.shape, self.size, task.varies_matrix, capacity)
-        varies = task.matrix is None or task.varies_matrix
-        self.work = Buffer(layout, stop=address_of(self.stop), varies_matrix=varies)
+        task, self.capacity = self.task, capacity
+        self._make_work(sparse_layout(*task.shape, self.size, task.varies_matrix, capacity), task)
         self.work.set(dict(most_effort=task.most_fill or 0))
         if task.pattern:
             starts, columns = address_of(task.pattern.starts), address_of(task.pattern.columns)

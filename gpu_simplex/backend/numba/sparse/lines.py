@@ -1,7 +1,7 @@
 """The current tableau's rows and columns, and sums of them."""
 
 from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.sparse.cache import add_cached_column, add_cached_row
+from gpu_simplex.backend.numba.sparse.cache import add_cached_column, add_cached_row, take_block
 from gpu_simplex.backend.numba.sparse.etas import LOOP_EFFORT, apply_etas, find_parts, undo_etas
 from gpu_simplex.backend.numba.sparse.factor import factors_at
 from gpu_simplex.backend.numba.sparse.solves import add_variable, price, solve, solve_transposed
@@ -18,7 +18,6 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load,
     lowest_bit,
     store,
-    where,
     word_of_nonzeros,
 )
 from gpu_simplex.core.tolerances import DROP_SHARE
@@ -50,12 +49,8 @@ def fetch_column(w: SparseWork, q: int) -> None:
     add_cached_column(w, w.label[q], 1.0, w.summed)
     apply_etas(w, w.summed, drop)
     for i in range(0, w.height, LANES):
-        entry = load(w.summed, i)
-        is_kept = abs(entry) > drop
-        store(w.column, i, where(is_kept, entry, 0.0))
-        store(w.summed, i, 0.0)
         w.column_blocks[count] = i
-        count += bits_of(is_kept) != 0
+        count += take_block(w.summed + i, w.column + i, drop)
     w.column_block_count = count
 
 
@@ -94,12 +89,8 @@ def fetch_row(w: SparseWork, r: int) -> None:
         while bits:
             block, bits = base + lowest_bit(bits), bits & (bits - 1)
             j, w.marks[block] = block * LANES, 0.0
-            entry = load(w.summed_rows, j)
-            is_kept = abs(entry) > drop
-            store(w.row, j, where(is_kept, entry, 0.0))
-            store(w.summed_rows, j, 0.0)
             w.row_blocks[count] = j
-            count += bits_of(is_kept) != 0
+            count += take_block(w.summed_rows + j, w.row + j, drop)
     w.row_block_count = count
 
 

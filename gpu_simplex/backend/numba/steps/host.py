@@ -8,7 +8,8 @@ import numpy as np
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.steps.anchors import Anchor
 from gpu_simplex.backend.numba.toolkit.compiling import Kernel
-from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of
+from gpu_simplex.backend.numba.toolkit.records import Buffer, Layout, address_of
+from gpu_simplex.backend.protocol import Task
 
 _pack = struct.Struct(f"{len(Job._fields)}q").pack
 
@@ -33,6 +34,11 @@ class Workspace:
         self.stop = np.zeros(1, np.int8)
         self._solve = self.kernel.compiled()
         self._settings: dict[str, int] = {}
+
+    def _make_work(self, layout: Layout, task: Task) -> None:
+        varies = task.matrix is None or task.varies_matrix
+        self.work = Buffer(layout, stop=address_of(self.stop), varies_matrix=varies)
+        self._settings = {}
 
     def run(self, job: Record, settings: dict[str, int]) -> None:
         """`settings` are the fields of `Work` that differ between tasks."""

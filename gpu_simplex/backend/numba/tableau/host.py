@@ -7,7 +7,7 @@ from gpu_simplex.backend.numba.steps.anchors import Anchor, capture
 from gpu_simplex.backend.numba.steps.host import Workspace
 from gpu_simplex.backend.numba.tableau.kernel import solve_chunk
 from gpu_simplex.backend.numba.tableau.workspace import tableau_layout
-from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of
+from gpu_simplex.backend.numba.toolkit.records import address_of
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.core.arrays import Array
 
@@ -25,9 +25,7 @@ class TableauWorkspace(Workspace):
 
     def __init__(self, task: Task) -> None:
         super().__init__()
-        layout = tableau_layout(*task.shape, task.varies_matrix)
-        varies = task.matrix is None or task.varies_matrix
-        self.work = Buffer(layout, stop=address_of(self.stop), varies_matrix=varies)
+        self._make_work(tableau_layout(*task.shape, task.varies_matrix), task)
 
     def anchor(self, job: Job, users: int) -> Anchor:
         self.install(job)
