@@ -43,22 +43,22 @@ class Device:
 
 
 @cache
-def _import_failure() -> str | None:
-    """Looking for CuPy in vain takes as long as a small solve, so it is done once."""
+def _first_import() -> Any:
+    """CuPy, or why it cannot be had. Looking for it in vain takes as long as a small solve."""
     try:
-        importlib.import_module("cupy")
+        return importlib.import_module("cupy")
     except Exception as error:  # A CuPy built for another CUDA fails in many ways.
         return " ".join(str(error).split())[:200]
-    return None
 
 
 def _import_cupy() -> Any:
-    if sys.modules.get("cupy") is None and (reason := _import_failure()) is not None:
+    found = _first_import.__wrapped__() if "cupy" in sys.modules else _first_import()
+    if isinstance(found, str):
         raise BackendUnavailable(
             f"the cuda backend needs CuPy and an NVIDIA GPU, and CuPy cannot be imported "
-            f"({reason}); run {install_command('cuda12')}, or cuda13 for a CUDA 13 driver"
+            f"({found}); run {install_command('cuda12')}, or cuda13 for a CUDA 13 driver"
         )
-    return importlib.import_module("cupy")
+    return found
 
 
 @cache
