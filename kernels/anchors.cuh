@@ -1,70 +1,54 @@
-// Starting from known optimal bases, where LPs share A. All functions are collectives.
+// Starting from known optimal bases, where LPs share A. Functions of a Work are collectives.
 //
 // An anchor is one basis of a typical LP, solved once and then only read: six vectors, and the
-// tableau by columns, so that the threads on its rows read adjacent words.
+// tableau both by rows and by columns, so that adjacent threads always read adjacent words.
 #pragma once
-#include "choose.cuh"
 #include "load.cuh"
 
-enum AnchorPart { ITS_LABEL, ITS_SIDE, ITS_SCALE, ITS_VALUE, ITS_PRICE, ITS_COST, ITS_TABLE };
-static_assert(ITS_TABLE == ANCHOR_VECTOR_COUNT, "the host sizes the anchors");
+enum AnchorPart { ITS_LABEL, ITS_SIDE, ITS_SCALE, ITS_VALUE, ITS_PRICE, ITS_COST, ITS_TABLES };
+static_assert(ITS_TABLES == ANCHOR_VECTOR_COUNT, "the host sizes the anchors");
 
-DEVICE int part(const Work& w, AnchorPart which, int k) { return which * w.total + k; }
+struct Anchor {
+  double* words;
+  int m, n;
 
-DEVICE void store_anchor(const Work& w, double* anchor) {
-  team::each(w.total, [&](int v) {
-    anchor[part(w, ITS_LABEL, v)] = w.label(v);
-    anchor[part(w, ITS_SIDE, v)] = side_of(w, v);
-    anchor[part(w, ITS_SCALE, v)] = w(SCALE, v);
-    anchor[part(w, ITS_VALUE, v)] = w(VALUE, v);
-    anchor[part(w, ITS_PRICE, v)] = w(PRICE, v);
-    anchor[part(w, ITS_COST, v)] = w(COST, v);
-  });
-  team::each_entry(w.n, w.m, team::Always{}, [&](int j, int i) {
-    anchor[part(w, ITS_TABLE, j * w.m + i)] = w.entry(i, j);
-  });
+  DEVICE double& operator()(AnchorPart which, int k) const { return words[which * (m + n) + k]; }
+  // Labels and sides are kept in the upper half of their words.
+  DEVICE int index(AnchorPart which, int k) const { return __double2hiint((*this)(which, k)); }
+  DEVICE double& by_rows(int i, int j) const { return (*this)(ITS_TABLES, i * n + j); }
+  DEVICE double& by_columns(int i, int j) const { return (*this)(ITS_TABLES, (n + j) * m + i); }
+};
+
+DEVICE Anchor anchor_at(const Work& w, const Launch& launch, long long k) {
+  return {launch.anchors + k * launch.anchor_words, w.m, w.n};
 }
 
 // Takes the anchor's basis, and corrects its values and prices for the bounds and costs that
 // differ from its own. The tableau is not copied.
-DEVICE void adopt(Work& w, const double* anchor) {
-  const double* const table = anchor + part(w, ITS_TABLE, 0);
+DEVICE void adopt(const Work& w, const Anchor& anchor) {
   team::each(w.total, [&](int p) {
-    const int v = int(anchor[part(w, ITS_LABEL, p)]);
-    const double side = anchor[part(w, ITS_SIDE, v)], value = anchor[part(w, ITS_VALUE, v)];
-    w.set_label(p, v);
-    w(SIDE, v) = side, w(SCALE, v) = anchor[part(w, ITS_SCALE, v)];
-    const double dearer = (w(COST, v) - anchor[part(w, ITS_COST, v)]) * w(SCALE, v);
+    const int v = anchor.index(ITS_LABEL, p), side = anchor.index(ITS_SIDE, v);
+    const double value = anchor(ITS_VALUE, v), price = anchor(ITS_PRICE, v);
+    const double scale = anchor(ITS_SCALE, v), dearer = (w(COST, v) - anchor(ITS_COST, v)) * scale;
+    w(LABEL, p) = v, w(SIDE, v) = side, w(SCALE, v) = scale;
     w(VALUE, v) = p < w.n ? resting_place(w, v, side) : value;
-    w(PRICE, v) = p < w.n ? anchor[part(w, ITS_PRICE, v)] + dearer : 0.0;
-    w(LINE, p) = p < w.n ? w(VALUE, v) - value : dearer;
-    w(GUIDE, v) = 0.0, w(NORM, p) = 1.0;
+    w(PRICE, v) = p < w.n ? price + dearer : 0.0;
+    w(SIZE, p) = p < w.n ? w(VALUE, v) - value : dearer;
   });
-#pragma unroll 1
+  // Moved bounds change the rows' values, and changed costs the columns' prices.
+#pragma unroll LOOP_UNROLL
   for (int rows = 0; rows < 2; ++rows) {
+    const int first = rows ? 0 : w.n, lines = rows ? w.m : w.n;
+    const auto has_changed = [&](int t) { return !is_zero(w(SIZE, first + t)); };
+    const int count = make_list(w, w.total - lines, has_changed);
+    if (!team::someone(count > 0)) continue;
     team::sum_lines(
-        rows ? w.m : w.n, rows ? w.n : w.m, false, team::Always{},
-        [&](int k, int t) {
-          const double change = w(LINE, rows ? t : w.n + t);
-          return term(change != 0.0 ? change * table[rows ? t * w.m + k : k * w.m + t] : 0.0);
+        lines, count, false,
+        [&](int k, int listed) {
+          const int t = w(LIST, listed);
+          const double entry = rows ? anchor.by_columns(k, t) : anchor.by_rows(t, k);
+          return Sum{w(SIZE, first + t) * entry, 0.0};
         },
         [&](int k, Sum s) { w(rows ? VALUE : PRICE, w.label(rows ? w.n + k : k)) += s.value; });
   }
-  w.anchor = anchor, w.age = 0, w.perturbed = false;
-}
-
-// How many values and prices keep the basis from being optimal.
-DEVICE int count_flaws(const Work& w) {
-  return int(team::sum(w.total, [&](int v) {
-    const bool flawed =
-        w.basic(v) ? violation(w, v) != 0.0 : wrong_sign(w, v, w(PRICE, v), w.cost_slack);
-    return term(flawed);
-  }).value);
-}
-
-DEVICE void copy_anchor_table(Work& w) {
-  team::each_entry(w.n, w.m, team::Always{}, [&](int j, int i) {
-    w.entry(i, j) = w.anchor[part(w, ITS_TABLE, j * w.m + i)];
-  });
-  w.anchor = nullptr;
 }

@@ -41,14 +41,21 @@ struct Job {
   double *ray, *farkas;
 };
 
-// Mirrors gpu_simplex.backend.cuda.launch.Launch. Sizes are in doubles, per team.
+// Mirrors gpu_simplex.backend.cuda.launch.Launch.
 struct Launch {
-  unsigned long long* counter;
-  double* workspace;
+  unsigned long long* counter;  // how many LPs have been drawn
+  // The LPs that the last kernel left, or null for all, and those that this one leaves. Each is a
+  // pair of its number and its Ticket::hint.
+  const unsigned long long* queue_length;
+  const long long* queue;
+  unsigned long long* left_length;
+  long long* left;
+  signed char* bases;  // by LP: where the tiled kernel stopped
+
   double* anchors;
   long long anchor_count, anchor_words;
-  long long building;  // whether the job's starts are to be stored as anchors, not solved from
-  long long stride, shared_size, global_size;
+  double* workspace;
+  long long stride, shared_size, global_size;  // in doubles, per team
 };
 
 // Mirrors gpu_simplex.core.tolerances.Attempt.

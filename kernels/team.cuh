@@ -1,162 +1,223 @@
-// A team solves one LP: a thread, a warp or a block, as TEAM_SIZE says.
+// A team solves one LP: a thread, part of a warp, a warp or a block, as TEAM_SIZE says.
 //
-// Every function here is a collective. The whole team calls it with the same arguments, and gets
-// the same result. Each ends with a barrier, so whatever was written inside it is visible after
-// it. Inside one, no thread may read what another writes. A value that all threads read between
-// collectives may be overwritten only after the next barrier; `sync` gives one where none is due.
+// The functions here are collectives. The whole team calls one with the same arguments, and gets
+// the same result. Unless it says otherwise, it ends with a barrier, so whatever was written inside
+// it is visible after it. Inside one, no thread may read what another writes. A value that all
+// threads read between collectives may be overwritten only after the next barrier; `sync` gives one
+// where none is due.
+//
+// Teams that share a warp keep in step: if one calls a collective, all do. See `someone`.
 #pragma once
+#include "numbers.cuh"
 
-#define DEVICE __device__ __forceinline__
+// The block's dynamic shared memory. Its first SCRATCH_WORDS belong to this file.
+extern __shared__ __align__(16) double shared_words[];
 
-// A sum, and the sum of its terms' magnitudes.
-struct Sum {
-  double value, size;
-};
-
-DEVICE Sum term(double value) { return {value, fabs(value)}; }
-DEVICE Sum operator+(Sum a, Sum b) { return {a.value + b.value, a.size + b.size}; }
-DEVICE double infinity() { return __longlong_as_double(0x7ff0000000000000LL); }
-DEVICE double not_a_number() { return __longlong_as_double(0x7ff8000000000000LL); }
-DEVICE bool is_finite(double x) { return fabs(x) < infinity(); }
-
-// The block's dynamic shared memory. Its first SCRATCH_WORDS belong to `reduce`.
-extern __shared__ double shared_words[];
+// For the loops that are worth unrolling where speed matters more than the time to compile.
+constexpr int LOOP_UNROLL = UNROLLING;
 
 namespace team {
 
 constexpr int WARP = 32;
+// The team's threads in one warp, and its warps.
+constexpr int LANES = TEAM_SIZE < WARP ? TEAM_SIZE : WARP, WARPS = TEAM_SIZE / LANES;
+constexpr bool SHARES_WARP = 1 < TEAM_SIZE && TEAM_SIZE < WARP;
 [[maybe_unused]] constexpr unsigned ALL_LANES = 0xffffffffu;
 
 DEVICE int rank() { return threadIdx.x % TEAM_SIZE; }
 
 DEVICE void sync() {
-  if constexpr (TEAM_SIZE > WARP) {
+  if constexpr (WARPS > 1) {
     __syncthreads();
-  } else if constexpr (TEAM_SIZE > 1) {
+  } else if constexpr (LANES > 1) {
     __syncwarp();
   }
 }
 
-// Combines within aligned groups of `lanes` threads. `combine` must be commutative, so that all
-// threads of a group end with the same bits. This is no barrier.
-template <class Combine>
-DEVICE Sum butterfly(Sum x, int lanes, Combine combine) {
-  if constexpr (TEAM_SIZE > 1) {
-#pragma unroll 1
-    for (int distance = lanes / 2; distance > 0; distance /= 2) {
-      const double value = __shfl_xor_sync(ALL_LANES, x.value, distance);
-      const double size = __shfl_xor_sync(ALL_LANES, x.size, distance);
-      x = combine(x, Sum{value, size});
-    }
-  }
-  return x;
+// Whether this holds for any of the teams that keep in step. A branch with a collective in it
+// depends on this, and what it does for a team that has no need of it must change no result.
+// This is no barrier.
+DEVICE bool someone(bool holds) {
+  if constexpr (SHARES_WARP) holds = __any_sync(ALL_LANES, holds);
+  return holds;
 }
 
-template <class Item, class Combine>
-DEVICE Sum reduce(int count, Sum x, Item item, Combine combine) {
-#pragma unroll 1
-  for (int k = rank(); k < count; k += TEAM_SIZE) x = combine(x, item(k));
-  x = butterfly(x, WARP, combine);
-  if constexpr (TEAM_SIZE > WARP) {
-    if (rank() % WARP == 0) {
-      shared_words[2 * (rank() / WARP)] = x.value;
-      shared_words[2 * (rank() / WARP) + 1] = x.size;
+// One bit for each of the team's lanes in this warp. This is no barrier.
+DEVICE unsigned votes(bool vote) {
+  unsigned all = vote;
+  if constexpr (LANES > 1) all = __ballot_sync(ALL_LANES, vote);
+  if constexpr (SHARES_WARP) all >>= threadIdx.x % WARP - rank();
+  return all & ALL_LANES >> (WARP - LANES);
+}
+
+// The highest of the threads' keys. Warps meet in one of a few slots, and a slot may be used again
+// only after a later barrier. This is no barrier.
+DEVICE int highest(int key, int slot) {
+  if constexpr (LANES == WARP && __CUDA_ARCH__ >= 800) {
+#if __CUDA_ARCH__ >= 800
+    key = __reduce_max_sync(ALL_LANES, key);
+#endif
+  } else {
+#pragma unroll
+    for (int distance = LANES / 2; distance > 0; distance /= 2) {
+      key = max(key, __shfl_xor_sync(ALL_LANES, key, distance));
     }
+  }
+  if constexpr (WARPS > 1) {
+    int* const keys = reinterpret_cast<int*>(shared_words) + slot * WARPS;
+    if (rank() % WARP == 0) keys[rank() / WARP] = key;
     team::sync();
-    x = {shared_words[0], shared_words[1]};
+#pragma unroll
+    for (int k = 0; k < WARPS; ++k) key = max(key, keys[k]);
+  }
+  return key;
+}
+
+// Replaces each key by the team's highest.
+template <class... Keys>
+DEVICE void keep_highest(Keys&... keys) {
+  static_assert(sizeof...(keys) * WARPS <= 2 * SCRATCH_WORDS);
+  int slot = 0;
+  ((keys = highest(keys, slot++)), ...);
+  team::sync();
+}
+
+// The largest of the threads' numbers, by their bits as integers: a negative one is never chosen
+// over one that is not.
+DEVICE double largest(double x) {
+  constexpr int SIGN = -0x7fffffff - 1;
+  const int upper = highest(__double2hiint(x), 0);
+  const int lower = highest(__double2hiint(x) == upper ? __double2loint(x) ^ SIGN : SIGN, 1);
+  team::sync();
+  return __hiloint2double(upper, lower ^ SIGN);
+}
+
+// Whether this holds for any thread.
+DEVICE bool any(bool holds) {
+  holds = WARPS > 1 ? highest(holds, 0) : votes(holds);
+  team::sync();
+  return holds;
+}
+
+// Sums within aligned groups of `lanes` threads, which end with the same bits. This is no barrier.
+template <class... Numbers>
+DEVICE void butterfly(int lanes, Numbers&... numbers) {
+#pragma unroll LOOP_UNROLL
+  for (int distance = lanes / 2; LANES > 1 && distance > 0; distance /= 2) {
+    ((numbers += __shfl_xor_sync(ALL_LANES, numbers, distance)), ...);
+  }
+}
+
+// Replaces each number by its sum over the team.
+template <class... Numbers>
+DEVICE void add_up(Numbers&... numbers) {
+  butterfly(LANES, numbers...);
+  if constexpr (WARPS > 1) {
+    static_assert(sizeof...(numbers) * WARPS <= SCRATCH_WORDS);
+    double* own = shared_words + rank() / WARP * sizeof...(numbers);
+    if (rank() % WARP == 0) ((*own++ = numbers), ...);
+    team::sync();
+    ((numbers = 0), ...);
 #pragma unroll 1
-    for (int k = 1; k < TEAM_SIZE / WARP; ++k) {
-      x = combine(x, Sum{shared_words[2 * k], shared_words[2 * k + 1]});
+    for (const double* part = shared_words; part < shared_words + WARPS * sizeof...(numbers);) {
+      ((numbers += Numbers(*part++)), ...);
     }
   }
   team::sync();
-  return x;
+}
+
+// Calls body(k) for this thread's share of k < count. This is no barrier.
+template <class Body>
+DEVICE void share(int count, Body body) {
+#pragma unroll 1
+  for (int k = rank(); k < count; k += TEAM_SIZE) body(k);
+}
+
+template <class Body>
+DEVICE void each(int count, Body body) {
+  share(count, body);
+  team::sync();
 }
 
 template <class Item>
 DEVICE Sum sum(int count, Item item) {
-  return reduce(count, Sum{0.0, 0.0}, item, [](Sum a, Sum b) { return a + b; });
+  Sum total{};
+  share(count, [&](int k) { total = total + item(k); });
+  add_up(total.value, total.size);
+  return total;
 }
 
-// The largest of `least` and the items. NaNs are passed over.
+// The largest of `least`, which is not negative, and the items. NaNs are passed over.
 template <class Item>
 DEVICE double largest(int count, double least, Item item) {
-  const auto paired = [&](int k) { return Sum{item(k), 0.0}; };
-  const auto larger = [](Sum a, Sum b) { return Sum{fmax(a.value, b.value), 0.0}; };
-  return reduce(count, Sum{least, 0.0}, paired, larger).value;
+  share(count, [&](int k) {
+    if (const double x = item(k); x > least) least = x;
+  });
+  return largest(least);
+}
+
+// The smallest of some items that are not negative, or infinity. NaNs are passed over.
+template <class Item>
+DEVICE double smallest(int count, Item item) {
+  double least = infinity();
+  share(count, [&](int k) {
+    if (const double x = item(k); x < least) least = x;
+  });
+  // Flipping every bit reverses the order.
+  const auto flipped = [](double x) { return __longlong_as_double(~__double_as_longlong(x)); };
+  return flipped(largest(flipped(least)));
 }
 
 template <class Test>
 DEVICE bool any(int count, Test test) {
-  return largest(count, 0.0, [&](int k) { return test(k) ? 1.0 : 0.0; }) > 0.0;
+  bool found = false;
+  share(count, [&](int k) { found |= test(k); });
+  return any(found);
 }
 
 // The index with the highest score of at least 0, or -1. Ties go to the lowest index, so the
 // choice does not depend on scheduling.
 template <class Score>
 DEVICE int best(int count, Score score) {
-  const auto paired = [&](int k) { return Sum{fmax(score(k), -2.0), double(k)}; };
-  const auto better = [](Sum a, Sum b) {
-    return b.value > a.value || (b.value == a.value && b.size < a.size) ? b : a;
-  };
-  return int(reduce(count, Sum{-0.5, -1.0}, paired, better).size);
+  double top = -0.5;
+  int index = count;
+  share(count, [&](int k) {
+    if (const double x = score(k); x > top) top = x, index = k;
+  });
+  int negated = top == largest(top) ? -index : -count;
+  keep_highest(negated);
+  return -negated < count ? -negated : -1;
 }
 
-template <class Body>
-DEVICE void each(int count, Body body) {
+// Calls put(place, k) for the k < count that pass a test, in order. Returns how many do.
+template <class Test, class Put>
+DEVICE int list(int count, Test test, Put put) {
+  int length = 0;
 #pragma unroll 1
-  for (int k = rank(); k < count; k += TEAM_SIZE) body(k);
-  team::sync();
-}
-
-// How many threads share a line of a matrix: enough to coalesce if its entries are adjacent in
-// memory, and otherwise as many as the lines leave idle.
-DEVICE int lanes_for(int lines, int length, bool adjacent) {
-  int lanes = 1;
-  while (lanes < WARP && lanes < TEAM_SIZE && lanes < length &&
-         (adjacent || 2 * lanes * lines <= TEAM_SIZE)) {
-    lanes *= 2;
+  for (int first = 0; first < count && rank() < WARP; first += LANES) {
+    const int k = first + rank();
+    const bool passes = k < count && test(k);
+    const unsigned passed = votes(passes);
+    if (passes) put(length + __popc(passed & ((1u << rank()) - 1)), k);
+    length += __popc(passed);
   }
-  return lanes;
-}
-
-// Calls body(i, j) for each entry of the wanted rows, with adjacent threads on adjacent entries.
-template <class Want, class Body>
-DEVICE void each_entry(int rows, int columns, Want want, Body body) {
-  const int lanes = rows * WARP < TEAM_SIZE ? TEAM_SIZE : lanes_for(rows, columns, true);
-#pragma unroll 1
-  for (int i = rank() / lanes; i < rows; i += TEAM_SIZE / lanes) {
-    if (!want(i)) continue;
-#pragma unroll 2
-    for (int j = rank() % lanes; j < columns; j += lanes) body(i, j);
-  }
+  if constexpr (WARPS > 1) length = highest(length, 0);
   team::sync();
+  return length;
 }
 
-// For each wanted line k, one thread calls done(k, the sum over t of entry(k, t)).
-template <class Want, class Entry, class Done>
-DEVICE void sum_lines(int lines, int length, bool adjacent, Want want, Entry entry, Done done) {
-  const int lanes = lanes_for(lines, length, adjacent);
-#pragma unroll 1
-  for (int first = 0; first < lines; first += TEAM_SIZE / lanes) {
-    const int k = first + rank() / lanes;
-    const bool wanted = k < lines && want(k);
-    Sum total{0.0, 0.0};
-#pragma unroll 1
-    for (int t = rank() % lanes; wanted && t < length; t += lanes) total = total + entry(k, t);
-    total = butterfly(total, lanes, [](Sum a, Sum b) { return a + b; });
-    if (wanted && rank() % lanes == 0) done(k, total);
-  }
-  team::sync();
-}
-
-struct Always {
-  DEVICE bool operator()(int) const { return true; }
-};
-
-// Draws the next piece of work. Pivot counts vary, so a fixed share would leave teams idle.
+// The next number from a counter. Teams that keep in step get consecutive ones.
 DEVICE long long draw(unsigned long long* counter) {
-  return (long long)largest(1, 0.0, [&](int) { return double(atomicAdd(counter, 1ULL)); });
+  constexpr int TOGETHER = SHARES_WARP ? WARP : TEAM_SIZE;
+  const int place = threadIdx.x % TOGETHER;
+  long long first = place == 0 ? atomicAdd(counter, (unsigned long long)TOGETHER / TEAM_SIZE) : 0;
+  if constexpr (WARPS > 1) {
+    first = __double_as_longlong(largest(__longlong_as_double(first)));
+  } else if constexpr (LANES > 1) {
+    first = __shfl_sync(ALL_LANES, first, 0);
+    team::sync();
+  }
+  return first + place / TEAM_SIZE;
 }
 
 }  // namespace team

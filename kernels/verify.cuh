@@ -5,18 +5,22 @@
 // to bounds) comes before the check, and can only make a wrong one fail.
 // All functions that take a Work and no index are collectives (see team.cuh).
 #pragma once
-#include "careful.cuh"
-#include "load.cuh"
+#include "products.cuh"
 
 // An overflow or NaN counts as infinitely wrong.
 DEVICE double relative(double error, double size) {
-  return is_finite(size + error) ? error / (size + 1e-300) : infinity();
+  return size + error < 1e300 ? error * rough_reciprocal(size + 1e-300) : infinity();
+}
+
+DEVICE double clipped(const Work& w, int v, double value) {
+  const double lower = w(LOWER, v), upper = w(UPPER, v);
+  return value > upper ? upper : value > lower ? value : lower;
 }
 
 // Where the basis puts v, tidied and in the caller's units.
 DEVICE double held(const Work& w, int v) {
   const double value = w.basic(v) && fabs(w(VALUE, v)) <= w.bound_slack ? 0.0 : w(VALUE, v);
-  return fmin(fmax(value * w(SCALE, v), w(LOWER, v)), w(UPPER, v));
+  return clipped(w, v, value * w(SCALE, v));
 }
 
 // One row's or column's residual. The quick attempt fails where the error, with its rounding,
@@ -34,44 +38,65 @@ DEVICE double point_residual(const Work& w) {
   return team::largest(w.m, 0.0, [&](int i) {
     const int v = w.n + i;
     const double activity = w(POINT, v), terms = w(SIZE, v);
-    const double bound = w.basic(v) ? fmin(fmax(activity, w(LOWER, v)), w(UPPER, v)) : held(w, v);
+    const double bound = clipped(w, v, w.basic(v) ? activity : w(VALUE, v) * w(SCALE, v));
     const double visible = fabs(bound) + w.least_bound * w(SCALE, v);
     return line_residual(w, fabs(activity - bound), terms, terms + fabs(bound), visible);
   });
 }
 
 // How far a reduced cost has the wrong sign, and the duality gap. Also sets the objective.
+// It follows `point_residual`, whose products it reads.
 DEVICE double price_residual(Work& w) {
-  const auto holds = [&](int v, double price) {
-    return !w.basic(v) && held(w, v) == w.bound(v, -price);
+  const auto holds = [&](int v, double value, double price) {
+    return !w.basic(v) && value == w.bound(v, -price);
   };
+  Sum gap{}, paid{};
+  double row_terms = 0.0;
   team::each(w.m, [&](int i) {
     const int v = w.n + i;
-    const double price = w(PRICE, v);
-    w(REDUCED, v) = fabs(price) > w.cost_slack && holds(v, price) ? price * w.inverse(v) : 0.0;
+    const double value = clipped(w, v, w(VALUE, v) * w(SCALE, v));
+    const bool counts = fabs(w(PRICE, v)) > w.cost_slack && holds(v, value, w(PRICE, v));
+    const double price = w(REDUCED, v) = counts ? w(PRICE, v) * w.inverse(v) : 0.0;
+    if (!counts) return;
+    gap = gap + Sum{price * (w(POINT, v) - value), fabs(price) * fabs(value)};
+    row_terms += fabs(price) * w(SIZE, v);
   });
-  multiply_transposed(w, 1.0);
-  const Sum gap = team::sum(w.total, [&](int v) {
-    const double price = w(REDUCED, v), value = held(w, v);
-    if (v >= w.n) return Sum{price * (w(POINT, v) - value), fabs(price * value)};
-    return holds(v, price) ? Sum{0.0, fabs(price * value)} : Sum{price * value, 0.0};
-  });
-  const Sum paid = team::sum(w.n, [&](int j) { return term(w(COST, j) * w(POINT, j)); });
-  const Sum rows =
-      team::sum(w.m, [&](int i) { return term(w(REDUCED, w.n + i) * w(SIZE, w.n + i)); });
+  multiply_transposed(w, true);
   const double worst = team::largest(w.n, 0.0, [&](int j) {
-    const double price = w(REDUCED, j), error = holds(j, price) ? 0.0 : fabs(price);
-    if (error != 0.0) w(REDUCED, j) = 0.0;
+    const double price = w(REDUCED, j), value = w(POINT, j);
+    const bool is_held = holds(j, value, price);
+    gap = gap + (is_held ? Sum{0.0, fabs(price * value)} : Sum{price * value, 0.0});
+    paid = paid + product(w(COST, j), value);
+    if (!is_held) w(REDUCED, j) = 0.0;
     const double visible = fabs(w(COST, j)) + fabs(price) + w.least_cost * w.inverse(j);
-    return line_residual(w, error, w(SIZE, j), w(SIZE, j), visible);
+    return line_residual(w, is_held ? 0.0 : fabs(price), w(SIZE, j), w(SIZE, j), visible);
   });
+  double rounding = paid.size + row_terms;
+  team::add_up(gap.value, gap.size, paid.value, paid.size, rounding);
   w.objective = paid.value;
-  const double rounding = paid.size + rows.size;
   const bool spent = w.spent_on_rows + w.spent_on_columns > 0.0;
   const double size =
       w.careful ? gap.size + (spent ? 1.0 : CANCELLED_SHARE) * rounding
                 : fmin(gap.size, paid.size + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding;
   return fmax(worst, relative(fabs(gap.value), size));
+}
+
+// The most that a row's or a column's terms can count for in its size.
+struct Reach {
+  double value, price;
+
+  DEVICE double of(const Work& w, int v) const {
+    return REACH * (v < w.n ? price * w.inverse(v) : value * w(SCALE, v));
+  }
+};
+
+DEVICE Reach measure_reach(const Work& w) {
+  const double value =
+      team::largest(w.total, 1.0, [&](int v) { return fmax(w.low(v), -w.high(v)); });
+  const double price = team::largest(w.n, 0.0, [&](int j) {
+    return is_finite(w.bound(j, -w(COST, j))) ? 0.0 : fabs(w(COST, j)) * w(SCALE, j);
+  });
+  return {value, price};
 }
 
 // Checks GUIDE, less its entries below `cut` times the largest, as a ray: an improving direction
@@ -89,7 +114,7 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
     return fabs(w(REDUCED, v));
   });
   team::each(count, [&](int k) { w(REDUCED, first + k) *= power_of_two(-exponent(most)); });
-  if (farkas) multiply_transposed(w, 0.0);
+  if (farkas) multiply_transposed(w, false);
   else multiply(w, REDUCED);
 
   // Whether the product's entry v has to be zero for the ray to hold.
@@ -109,31 +134,32 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
     if (must_vanish(v)) return term(0.0);
     return Sum{slope * bound, (fabs(slope) + RAY_FLOOR * w(SIZE, v)) * fabs(bound)};
   });
+  const Reach reach = w.careful ? Reach{} : measure_reach(w);
   const Sum sizes = team::sum(count, [&](int k) {
     const int v = first + k;
     const double entry = w(REDUCED, v), own = farkas ? w.bound(v, -entry) : w(COST, v);
-    return term(entry != 0.0 ? entry * (w(OWN_TERMS, v) + fabs(own)) : 0.0);
+    const double terms = w.careful ? w(OWN_TERMS, v) : reach.of(w, v);
+    return term(entry != 0.0 ? entry * (terms + fabs(own)) : 0.0);
   });
   const double doubtful = gain.size * fmax(RAY_MARGIN, RAY_SAFETY * error);
   return gain.value > doubtful + attempt.margin * sizes.size ? error : infinity();
 }
 
-// Checks the verdict, and sets the residual.
-DEVICE bool certify(Work& w, const Job& job, int verdict, const Attempt& attempt) {
+// Checks the verdict, and sets the residual. A ray gets up to `tries`, each after `refine_ray`.
+// Teams that keep in step give the same verdict, and one try.
+template <class Refine>
+DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Refine refine_ray) {
   w.residual = 0.0;
   if (w.careful) w.bound_slack = w.cost_slack = 0.0;  // There is no noise left to tidy.
-  if (verdict != OPTIMAL) {
-    if (!w.careful) limit_reach(w);
-    w.residual = infinity();
+  bool holds = verdict == OPTIMAL;
 #pragma unroll 1
-    for (int k = 0; k < RAY_CUT_COUNT && !(w.residual <= attempt.accept_ray); ++k) {
-      if (verdict == INFEASIBLE) refine_prices(w, job, GUIDE, 0.0);
-      else refine_values(w, GUIDE);
-      w.residual = ray_residual(w, verdict == INFEASIBLE, RAY_CUTS[k], attempt);
-    }
-    if (!(w.residual <= attempt.accept_ray)) return false;
+  for (int k = 0; k < tries && !holds; ++k) {
+    refine_ray();
+    w.residual = ray_residual(w, verdict == INFEASIBLE, RAY_CUTS[k], attempt);
+    holds = w.residual <= attempt.accept_ray;
   }
+  if (!team::someone(holds)) return false;
   if (verdict != INFEASIBLE) w.residual = fmax(w.residual, point_residual(w));
   if (verdict == OPTIMAL) w.residual = fmax(w.residual, price_residual(w));
-  return w.residual <= attempt.accept;
+  return holds && w.residual <= attempt.accept;
 }

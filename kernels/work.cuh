@@ -4,31 +4,36 @@
 // alike: the tableau's n columns (non-basic), then its m rows (basic).
 #pragma once
 #include "job.cuh"
-#include "team.cuh"
+#include "lines.cuh"
 
-// The vectors, each n + m long and by variable unless it says otherwise.
+// The vectors, each n + m long and by variable unless it says otherwise. A kernel has the first
+// VECTOR_COUNT of them.
 enum Vector {
-  LABEL,  // by position: the variable there
-  SIDE,   // BASIC or not; while a basis is being installed, the wanted code
   LOWER,  // these three are in the caller's units, and the costs are a minimisation's
   UPPER,
   COST,
   SCALE,  // a variable is SCALE times its scaled value
-  VALUE,  // these three are scaled
+  VALUE,  // these two are scaled
   PRICE,
-  GUIDE,    // the prices that steer the dual method or phase 1; in the end, a ray
-  LINE,     // by position: the pivot's row, then its column
-  NORM,     // by position: the weights for pricing
-  POINT,    // these three hold the certificate, in the caller's units, and serve as scratch space
+  POINT,  // these three hold the certificate, in the caller's units, and serve as scratch space
   REDUCED,
   SIZE,
+  GUIDE,      // the scaled prices that steer the dual method or phase 1; in the end, a ray
+  LINE,       // by position: the pivot's row, then its column
+  NORM,       // by position: the weights for pricing
   MOVED,      // how far the tolerance has moved a column's cost or a row's bounds, scaled
   OWN_TERMS,  // what a column's or row's terms add to its size
-  VECTORS
 };
-static_assert(VECTORS == VECTOR_COUNT, "the host sizes the workspace");
 
-// Where each thread is a team, the 32 workspaces of a warp are interleaved word by word, so that
+// The vectors of integers.
+enum Indices {
+  LABEL,  // by position: the variable there
+  SIDE,   // BASIC or not; while a basis is being installed, the wanted code
+  LIST,   // scratch space
+};
+static_assert(LIST + 1 == INDICES_COUNT, "the host sizes the workspace");
+
+// Where each thread is a team, the 32 workspaces of a warp are interleaved entry by entry, so that
 // their accesses coalesce and share no bank.
 constexpr int PITCH = TEAM_SIZE == 1 ? team::WARP : 1;
 
@@ -38,18 +43,24 @@ using Offset = int;
 using Offset = long long;
 #endif
 
-// The reciprocal of a power of two.
-DEVICE double reciprocal(double x) {
-  return __longlong_as_double(0x7fe0000000000000LL - __double_as_longlong(x));
-}
+// A variable and its bounds, scaled.
+template <class Real>
+struct Variable {
+  Real value, low, high;
+};
 
 // All threads of a team hold the same copy of this, in registers.
 struct Work {
-  int m, n, total, stride;
-  bool revised;  // whether `table` is minus the basis inverse, not the tableau
-  double *vectors, *table;
+  int m, n, total;
+  double* vectors;
+  int* indices;
   const double* matrix;
-  const double* anchor;  // an anchor whose table has yet to be copied, or null
+
+  // What follows the vectors. In the general kernel: the tableau or, if `revised`, minus the basis
+  // inverse.
+  double* table;
+  int stride;
+  bool revised;
 
   int rule, steps, step_limit, stalled, age;
   bool perturbed, careful;
@@ -58,49 +69,56 @@ struct Work {
   double spent_on_rows, spent_on_columns;  // the largest share of its size that one has moved
   double residual, objective;
 
-  DEVICE double& operator()(Vector which, int v) const {
-    return vectors[Offset(which * total + v) * PITCH];
-  }
+  // A kernel for one size class knows how long its vectors are, which saves arithmetic.
+  DEVICE int length() const { return VECTOR_LENGTH ? VECTOR_LENGTH : total; }
+  DEVICE Offset at(int which, int v) const { return Offset(which * length() + v) * PITCH; }
+  DEVICE double& operator()(Vector which, int v) const { return vectors[at(which, v)]; }
+  DEVICE int& operator()(Indices which, int v) const { return indices[at(which, v)]; }
   DEVICE double& entry(int i, int j) const { return table[(Offset(i) * stride + j) * PITCH]; }
   DEVICE int span() const { return revised ? m : n; }
   DEVICE double a(int i, int j) const { return matrix[i * n + j]; }
 
-  DEVICE int label(int p) const { return int(__double_as_longlong((*this)(LABEL, p))); }
-  DEVICE void set_label(int p, int v) const { (*this)(LABEL, p) = __longlong_as_double(v); }
+  DEVICE int label(int p) const { return (*this)(LABEL, p); }
   DEVICE bool basic(int v) const { return (*this)(SIDE, v) == BASIC; }
   DEVICE double inverse(int v) const { return reciprocal((*this)(SCALE, v)); }
   DEVICE double low(int v) const { return (*this)(LOWER, v) * inverse(v); }
   DEVICE double high(int v) const { return (*this)(UPPER, v) * inverse(v); }
+  DEVICE Variable<double> variable(int v) const { return {(*this)(VALUE, v), low(v), high(v)}; }
   DEVICE double scaled(int i, int j) const { return a(i, j) * (*this)(SCALE, j) * inverse(n + i); }
   // The bound that stops variable v from moving the way of `sign`, in the caller's units.
   DEVICE double bound(int v, double sign) const { return (*this)(sign > 0.0 ? UPPER : LOWER, v); }
 };
 
-DEVICE double* global_words(const Launch& launch, int* lane) {
-  const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;
-  const long long member = thread / TEAM_SIZE;
-  *lane = int(member % PITCH);
-  return launch.workspace + (member - *lane) * launch.global_size;
+// Fills LIST with the k < count that pass a test, and returns how many do. This is a collective.
+template <class Test>
+DEVICE int make_list(const Work& w, int count, Test test) {
+  return team::list(count, test, [&](int place, int k) { w(LIST, place) = k; });
 }
 
-// A team's words: its vectors, its table, and last a copy of A if coefficients vary. The
-// placement says how many of the first two are in shared memory.
+// The team's place among those whose workspaces are interleaved.
+DEVICE int weave() { return threadIdx.x % PITCH; }
+
+DEVICE double* global_words(const Launch& launch) {
+  const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+  return launch.workspace + (thread / TEAM_SIZE - weave()) * launch.global_size;
+}
+
+// A team's words: its indices, its vectors, its table, and last a copy of A if coefficients vary.
+// The placement says which of the first three are in shared memory.
 DEVICE Work place_work(const Job& job, const Launch& launch) {
   Work w{};
   w.m = int(job.m), w.n = int(job.n), w.total = w.m + w.n, w.stride = int(launch.stride);
   w.revised = job.method == REVISED;
-  int lane;
-  double* const far = global_words(launch, &lane) + lane;
-  const int first = int(threadIdx.x) / TEAM_SIZE - lane;
-  double* const near = shared_words + (SCRATCH_WORDS + first * int(launch.shared_size) + lane);
-  w.vectors = PLACEMENT == IN_SHARED ? near : far;
-  w.table = PLACEMENT == TABLE_IN_SHARED ? near : w.vectors + Offset(VECTORS * w.total) * PITCH;
+  const int first = int(threadIdx.x) / TEAM_SIZE - weave();
+  double* const near = shared_words + (SCRATCH_WORDS + first * int(launch.shared_size));
+  double* const words = PLACEMENT == IN_SHARED ? near : global_words(launch);
+  w.indices = reinterpret_cast<int*>(words) + weave();
+  w.vectors = words + (INDICES_COUNT * w.length() + 3) / 4 * 2 * Offset(PITCH) + weave();
+  w.table = PLACEMENT == TABLE_IN_SHARED ? near : w.vectors + w.at(VECTOR_COUNT, 0);
   return w;
 }
 
 // The private copy of A is contiguous even where the rest is interleaved.
 DEVICE double* own_matrix(const Work& w, const Launch& launch) {
-  int lane;
-  double* const words = global_words(launch, &lane);
-  return words + launch.global_size * PITCH - (long long)(lane + 1) * w.m * w.n;
+  return global_words(launch) + launch.global_size * PITCH - (weave() + 1LL) * w.m * w.n;
 }

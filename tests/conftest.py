@@ -6,17 +6,19 @@ from hypothesis import settings
 
 import gpu_simplex as gs
 from gpu_simplex.backend import protocol
-from gpu_simplex.backend.cuda.layout import VARIANTS
 from tests.simt import emulated_gpu
+from tests.simt.variants import GENERAL
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 #: The Numba backend, with its kernel for sparse factors taking every LP.
 SPARSE = "numba-sparse"
-FORCED = {
-    f"team{variant.team}-{('shared', 'split', 'global')[variant.placement]}": variant
-    for variant in VARIANTS
+#: The settings of `emulated_gpu` for each emulated target. The first is among the usual targets.
+EMULATED = {
+    "emulated": dict(few_sizes=True),
+    "fast-float64": dict(few_sizes=True, capability="80"),
+    **{name: dict(variant=variant) for name, variant in GENERAL.items()},
 }
 
 
@@ -32,12 +34,12 @@ def pytest_addoption(parser):
 
 def targets(config):
     usual = [*gs.backends(), *[SPARSE] * ("numba" in gs.backends()), "emulated"]
-    choices = dict(usual=usual, variants=FORCED, emulated=["emulated"])
+    choices = dict(usual=usual, variants=list(EMULATED)[1:], emulated=["emulated"])
     return choices[config.getoption("targets")]
 
 
 def is_emulated(target):
-    return target == "emulated" or target in FORCED
+    return target in EMULATED
 
 
 def pytest_generate_tests(metafunc):
@@ -53,5 +55,5 @@ def solve(target, monkeypatch):
         monkeypatch.setattr(protocol, "SPARSE_FROM", -(10**12))
         monkeypatch.setattr(protocol, "FILL_LIMIT", 10**9)
         target = "numba"
-    with emulated_gpu(FORCED.get(target)) if is_emulated(target) else nullcontext():
+    with emulated_gpu(**EMULATED[target]) if is_emulated(target) else nullcontext():
         yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)

@@ -10,7 +10,7 @@ import pytest
 import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import devices, host, layout
-from gpu_simplex.backend.cuda.launch import Launcher, variant_for
+from gpu_simplex.backend.cuda.launch import Launcher
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.cli import main
@@ -133,14 +133,14 @@ def test_indices_past_two_to_the_31(monkeypatch):
 
         source = dense_source(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4]), "cuda")
         task, (device,) = source.task(checked_options((2, 2)), ()), devices.select(None, None)
-        launcher = Launcher(device, task, variant_for(device, task))
+        launcher = Launcher(device, task, (layout.VARIANTS[0],))
         A = huge(float, 2, 2)
         A[-2:] = cupy.asarray([[[1, 2], [1, 1]], [[2, 4], [2, 2]]])
         out = dict(status=huge(np.int8), iterations=huge(np.int32), unique=huge(bool))
         out |= dict(objective=huge(float), residual=huge(float), x=huge(float, 2))
         out |= dict(basis=huge(np.int8, 4))
         chunk = launcher.upload(source.take(slice(0, 1)))._replace(size=size, A=A)
-        monkeypatch.setattr(cupy, "zeros", lambda _, dtype: cupy.full(1, size - 2, dtype))
+        monkeypatch.setattr(cupy, "zeros", lambda shape, dtype: cupy.full(shape, size - 2, dtype))
         launcher.solve(chunk, out)
         assert out["x"][-2:].get().tolist() == [[2, 2], [1, 1]]
         assert out["basis"][-1].get().tolist() == [0, 0, 2, 2]
@@ -166,7 +166,7 @@ def test_auto_takes_the_gpu_only_for_a_batch_worth_it(monkeypatch):
         assert gs.solve(PROBLEM).backend == "cuda"
         first = len(cupy.machine.launches)
         gs.solve(PROBLEM)
-        assert len(cupy.machine.launches) == 2 * first - 1  # The self-check ran once.
+        assert len(cupy.machine.launches) == first + 2  # The self-check ran once.
 
 
 def miscompiled(code):

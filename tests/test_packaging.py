@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 def test_the_wheel_and_the_sdist_are_complete_and_the_wheel_runs_elsewhere(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)  # The wheel is built from the sdist.
-    kernels = {f"kernels/{path.name}" for path in (ROOT / "kernels").iterdir()}
+    kernels = {path.relative_to(ROOT).as_posix() for path in (ROOT / "kernels").rglob("*.cu*")}
     with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as sdist:
         held = {name.partition("/")[2] for name in sdist.getnames()}
     assert held >= kernels | {"gpu_simplex/py.typed", "LICENSE"}

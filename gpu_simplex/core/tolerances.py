@@ -110,6 +110,15 @@ NEGLIGIBLE = 1e-6
 #: A flaw in an equation is handed to another on its ray that is this many times as large.
 LARGER_ROW = 8.0
 
+#: A tableau in a GPU's registers gets this many rounds of search and check, and TILED_STEPS
+#: times m + n + 5 steps in all. Values and prices are refined in REFINING_PASSES, and rays in
+#: RAY_PASSES.
+ROUNDS, TILED_STEPS, REFINING_PASSES, RAY_PASSES = 4, 4, 2, 3
+#: In float32: the share of the longest step so far that may be noise, and the smallest pivot.
+SINGLE_NOISE, SINGLE_PIVOT = 1e-6, 2e-5
+#: What float32 pivots have found is refined until its residual is this, or stops falling.
+POLISHED = 1e-15
+
 #: How an attempt starts: from the last one's tableau with values and prices recomputed, from
 #: its basis with the tableau rebuilt, or from the basis of all rows.
 REFRESH, REBUILD, RESTART = range(3)

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda.tiling import tiling_for
 from tests.simt.build import KernelFault
 from tests.simt.machine import Machine
 from tests.simt.standin import make_modules
@@ -12,17 +13,42 @@ from tests.simt.standin import make_modules
 __all__ = ["KernelFault", "emulated_gpu"]
 
 
+def _square_class(m, n, single):
+    side = next((side for side in (6, 12, 28, 56, 112) if side >= max(m, n)), None)
+    return side and tiling_for(side, side, single)
+
+
+def _only(variant):
+    """Stand-ins for the choices of `layout`, which leave no fast kernel but this one."""
+
+    def if_it_fits(m, n, _):
+        rows, columns = variant.tiling.shape
+        return variant if m <= rows and n <= columns else None
+
+    choices = dict(choose_screen=lambda *_: None, choose_tiled=lambda *_: None)
+    return (
+        choices
+        | {
+            layout.GENERAL: dict(choose_variant=lambda *_: variant),
+            layout.SCREEN: dict(choose_screen=lambda *_: variant),
+            layout.TILED: dict(choose_tiled=if_it_fits),
+        }[variant.kernel]
+    )
+
+
 @contextmanager
-def emulated_gpu(variant=None, **settings):
+def emulated_gpu(variant=None, few_sizes=False, **settings):
     """Inside, `import cupy` gives the stand-in, which is also the value of the `with`.
 
-    `variant` forces one team and placement, on a device with shared memory enough for it.
-    The other settings are `Machine`'s.
+    `variant` forces one compilation of a kernel, on a device with shared memory enough for it.
+    `few_sizes` widens the size classes, to save compiling. The other settings are `Machine`'s.
     """
     with ExitStack() as stack:
         if variant is not None:
             settings.setdefault("shared_limit", 1 << 26)
-            stack.enter_context(mock.patch.object(layout, "choose_variant", lambda *_: variant))
+            stack.enter_context(mock.patch.multiple(layout, **_only(variant)))
+        if few_sizes:
+            stack.enter_context(mock.patch.object(layout, "tiling_for", _square_class))
         for name, module in make_modules(Machine(**settings)).items():
             stack.callback(_restore, name, sys.modules.get(name))
             sys.modules[name] = module

@@ -1,6 +1,7 @@
 """Compiling CUDA source with the host compiler, and reading its kernel's signature."""
 
 import ctypes
+import fcntl
 import hashlib
 import os
 import platform
@@ -45,6 +46,21 @@ def _run(*command):
         raise KernelFault(f"the kernel does not compile:\n{done.stderr[:3000]}")
 
 
+def _built(suffix, inputs, command):
+    """A file that is made once for these inputs, by `command(target)`, whichever process asks."""
+    harness = [(HERE / file).read_text() for file in ("device.h", "fiber.h", "runtime.cpp")]
+    key = hashlib.sha256(repr((inputs, harness, COMPILER, platform.node())).encode())
+    path = HERE.parents[1] / "build" / "simt" / f"{key.hexdigest()[:20]}{suffix}"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+                command(made := Path(scratch, f"made{suffix}"))
+                made.replace(path)
+    return path
+
+
 @cache
 def library(code, name, options, mode):
     if not shutil.which(COMPILER):
@@ -54,30 +70,22 @@ def library(code, name, options, mode):
 extern "C" void simt_kernel(void** arguments) {{ simt::call({name}, arguments); }}
 extern "C" long simt_parameter_size(int k) {{ return simt::parameter_size({name}, k); }}
 """
-    harness = [(HERE / file).read_text() for file in ("device.h", "fiber.h", "runtime.cpp")]
-    key = hashlib.sha256(repr((text, options, MODES[mode], harness, platform.node())).encode())
-    folder = HERE.parents[1] / "build" / "simt"
-    path = folder / f"{key.hexdigest()[:20]}.so"
-    if not path.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        common = [COMPILER, "-fPIC", f"-I{HERE}", *(o.replace("--std", "-std") for o in options)]
-        kernel_flags, runtime_flags = MODES[mode]
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            source, kernel, linked = (Path(scratch, f) for f in ("kernel.cpp", "kernel.o", "a.so"))
-            source.write_text(text)
-            _run(*common, *kernel_flags, "-c", source, "-o", kernel)
-            linker = ["-lasan", "-lubsan"] if mode == "sanitized" else []
-            _run(
-                *common,
-                *runtime_flags,
-                "-shared",
-                HERE / "runtime.cpp",
-                kernel,
-                *linker,
-                "-o",
-                linked,
-            )
-            linked.replace(path)
+    common = [COMPILER, "-std=c++17", "-fPIC", "-fno-strict-aliasing", f"-I{HERE}"]
+    kernel_flags, runtime_flags = MODES[mode]
+
+    def compile_runtime(target):
+        _run(*common, *runtime_flags, "-c", HERE / "runtime.cpp", "-o", target)
+
+    def compile_kernel(target):
+        source, kernel = target.with_suffix(".cpp"), target.with_suffix(".o")
+        source.write_text(text)
+        macros = [option for option in options if option.startswith("-D")]
+        _run(*common, *macros, *kernel_flags, "-c", source, "-o", kernel)
+        runtime = _built(".o", runtime_flags, compile_runtime)
+        linker = ["-lasan", "-lubsan"] if mode == "sanitized" else []
+        _run(*common, *runtime_flags, "-shared", runtime, kernel, *linker, "-o", target)
+
+    path = _built(".so", (text, options, MODES[mode]), compile_kernel)
     loaded = ctypes.CDLL(str(path))
     loaded.simt_launch.restype = ctypes.c_char_p
     loaded.simt_parameter_size.restype = ctypes.c_long

@@ -62,9 +62,10 @@ class Machine:
 
     def __init__(
         self, devices=1, memory=8 << 30, reported_memory=None, shared_limit=99 << 10,
-        mode=None, edit=None, dropped_barrier=-1,
+        capability="86", mode=None, edit=None, dropped_barrier=-1,
     ):  # fmt: skip
         self.devices, self.memory, self.reported_memory = devices, memory, reported_memory or memory
+        self.capability = capability
         self.shared_limit, self.dropped_barrier = shared_limit, dropped_barrier
         self.mode, self.edit = mode or os.environ.get("SIMT_MODE", "plain"), edit or str
         self.allocations, self.pinned = weakref.WeakSet(), []
@@ -145,7 +146,8 @@ class Machine:
         signature = build.parameters(kernel.code, kernel.name)
         if len(args) != len(signature):
             raise KernelFault(f"the signature has {len(signature)} parameters, not {len(args)}")
-        library = build.library(self.edit(kernel.code), kernel.name, kernel.options, self.mode)
+        options = (*kernel.options, f"-D__CUDA_ARCH__={self.capability}0")
+        library = build.library(self.edit(kernel.code), kernel.name, options, self.mode)
         pairs = [self._argument(kernel.code, *pair) for pair in zip(signature, args, strict=True)]
         if any(library.simt_parameter_size(k) != v.nbytes for k, (v, _) in enumerate(pairs)):
             raise KernelFault("an argument's size does not match the signature")

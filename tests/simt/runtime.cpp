@@ -19,7 +19,7 @@
 #include "fiber.h"
 
 extern "C" void simt_kernel(void** arguments);
-double (*simt_shared_memory)[];
+alignas(16) double (*simt_shared_memory)[];
 
 namespace simt {
 
@@ -38,7 +38,7 @@ struct Thread {
   unsigned index, mask;
   long site;
   unsigned long long offered, received;
-  int distance;
+  unsigned source;
 };
 
 struct Warp {
@@ -129,6 +129,11 @@ bool unordered(const Access& earlier) {
   reads.push_back(now());
 }
 
+// Wider accesses count as several of 4 bytes, since one word may be used as several types.
+[[maybe_unused]] void record(const void* address, long bytes, bool write) {
+  for (long k = 0; k < bytes; k += 4) record(static_cast<const char*>(address) + k, write);
+}
+
 void run_wave(std::deque<Block>& wave, std::mt19937& random, int order) {
   ready.clear();
   char* stack = stacks.get();
@@ -171,25 +176,34 @@ void block_barrier(long line) {
   pause();
 }
 
-unsigned long long warp_exchange(long line, unsigned mask, unsigned long long bits, int distance,
-                                 bool is_barrier) {
+unsigned long long warp_exchange(long line, Exchange kind, unsigned mask, unsigned long long bits,
+                                 unsigned source) {
   Thread& self = *current;
-  const unsigned lane = self.index % WARP, source = lane ^ unsigned(distance);
-  if (source >= WARP || !(mask >> lane & 1) || !(mask >> source & 1)) {
+  const unsigned lane = self.index % WARP;
+  if (!(mask >> lane & 1) || (kind == SHUFFLE && (source >= WARP || !(mask >> source & 1)))) {
     fail("wrong mask: it leaves out the calling lane or the one that it reads");
   }
-  self.site = SITE(line), self.mask = mask, self.offered = bits, self.distance = distance;
+  self.site = SITE(line), self.mask = mask, self.offered = bits, self.source = source;
   Warp& warp = self.block->warps[self.index / WARP];
   warp.waiting |= 1u << lane;
   if ((warp.waiting & mask) == mask) {
     Thread* lanes = &self - lane;
+    unsigned ballot = 0;
+    int maximum = int(bits);
     for (int k = 0; k < WARP; ++k) {
       if (!(mask >> k & 1)) continue;
       if (lanes[k].site != self.site || lanes[k].mask != mask) fail("divergent warp or wrong mask");
-      lanes[k].received = lanes[k ^ lanes[k].distance].offered;
+      ballot |= unsigned(lanes[k].offered != 0) << k;
+      maximum = std::max(maximum, int(lanes[k].offered));
+    }
+    for (int k = 0; k < WARP; ++k) {
+      if (!(mask >> k & 1)) continue;
+      lanes[k].received = kind == BALLOT    ? ballot
+                          : kind == MAXIMUM ? maximum
+                                            : lanes[lanes[k].source].offered;
       ready.push_back(lanes + k);
     }
-    warp.waiting &= ~mask, warp.epoch += is_barrier;
+    warp.waiting &= ~mask, warp.epoch += kind == BARRIER;
   }
   pause();
   return self.received;
@@ -232,15 +246,15 @@ extern "C" const char* simt_launch(unsigned grid, unsigned threads, long shared_
 }  // namespace simt
 
 #ifdef SIMT_RACES
-#define HOOKS(size)                                                              \
-  void __tsan_read##size(void* address) { simt::record(address, false); }        \
-  void __tsan_write##size(void* address) { simt::record(address, true); }        \
-  void __tsan_unaligned_read##size(void* address) { simt::record(address, false); } \
-  void __tsan_unaligned_write##size(void* address) { simt::record(address, true); }
+#define HOOKS(size)                                                                     \
+  void __tsan_read##size(void* address) { simt::record(address, size, false); }         \
+  void __tsan_write##size(void* address) { simt::record(address, size, true); }         \
+  void __tsan_unaligned_read##size(void* address) { simt::record(address, size, false); } \
+  void __tsan_unaligned_write##size(void* address) { simt::record(address, size, true); }
 extern "C" {
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-void __tsan_read_range(void* address, long) { simt::record(address, false); }
-void __tsan_write_range(void* address, long) { simt::record(address, true); }
+void __tsan_read_range(void* address, long size) { simt::record(address, size, false); }
+void __tsan_write_range(void* address, long size) { simt::record(address, size, true); }
 void __tsan_init() {}
 void __tsan_func_entry(void*) {}
 void __tsan_func_exit() {}

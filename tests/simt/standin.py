@@ -19,7 +19,7 @@ def _garbage(shape, dtype=float):
 
 def _cuda(machine):
     class Device:
-        compute_capability = "86"
+        compute_capability = machine.capability
 
         def __init__(self, device=None):
             self.id = machine.device if device is None else int(device)

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.core.extras import install_command
 
+#: The compute capabilities of the P100, V100, A100, H100 and B200.
+_FAST_FLOAT64 = ("60", "70", "80", "90", "100")
+
 
 class Limits(NamedTuple):
     """What decides a launch. Shared memory is in bytes."""
@@ -19,6 +22,11 @@ class Limits(NamedTuple):
     shared_per_multiprocessor: int
     threads_per_multiprocessor: int
     multiprocessors: int
+    #: Whether float64 runs at half the rate of float32, rather than at a 32nd or less.
+    fast_float64: bool = False
+    #: Whether the driver ends a kernel that runs for more than a few seconds, as for a display.
+    has_watchdog: bool = False
+    cycles_per_second: float = 1.5e9
 
 
 @dataclass(eq=False)
@@ -74,6 +82,7 @@ def _count(cupy: Any, process: int) -> int | str:
 def _device(cupy: Any, process: int, index: int) -> Device:
     try:
         attributes = cupy.cuda.Device(index).attributes
+        capability = cupy.cuda.Device(index).compute_capability
         name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
     except Exception as error:
         raise BackendUnavailable(f"GPU {index} cannot be used ({error})") from error
@@ -82,6 +91,9 @@ def _device(cupy: Any, process: int, index: int) -> Device:
         attributes["MaxSharedMemoryPerMultiprocessor"],
         attributes["MaxThreadsPerMultiProcessor"],
         attributes["MultiProcessorCount"],
+        fast_float64=capability in _FAST_FLOAT64,
+        has_watchdog=bool(attributes.get("KernelExecTimeout")),
+        cycles_per_second=1e3 * attributes.get("ClockRate", 1.5e6),
     )
     return Device(cupy, index, name, limits)
 

@@ -3,8 +3,8 @@
 import importlib
 
 from gpu_simplex.backend.cuda.devices import Device
-from gpu_simplex.backend.cuda.launch import Launcher, variant_for
-from gpu_simplex.backend.cuda.layout import Variant
+from gpu_simplex.backend.cuda.launch import Launcher, queue_bytes
+from gpu_simplex.backend.cuda.layout import Variant, stages_for
 from gpu_simplex.backend.protocol import INPUTS, Chunk, Plan, Task
 from gpu_simplex.core.arrays import Array
 
@@ -18,10 +18,10 @@ _MOST_WORK = 1e9
 class Worker:
     """Solves chunks on one GPU, in smaller pieces once memory has run out."""
 
-    def __init__(self, device: Device, task: Task, variant: Variant) -> None:
+    def __init__(self, device: Device, task: Task, stages: tuple[Variant, ...]) -> None:
         self.device, self.cupy, self.piece = device, device.cupy, task.size
         with device.context():
-            self.launcher = Launcher(device, task, variant)
+            self.launcher = Launcher(device, task, stages)
             on_host = task.resident is None
             self.stream = self.cupy.cuda.Stream(non_blocking=True) if on_host else None
 
@@ -35,13 +35,13 @@ class Worker:
                     start = part.stop
                     continue
                 except self.cupy.cuda.memory.OutOfMemoryError as error:
-                    if part.stop - start == 1 and self.launcher.most_blocks == 1:
+                    if part.stop - start == 1 and not self.launcher.largest_workspace:
                         raise MemoryError(
                             f"GPU {self.device.id} has too little free memory for even one LP of "
                             "this size; free some, or use backend='numba'"
                         ) from error
                 self.piece = max(1, (part.stop - start) // 2)
-                self.launcher.most_blocks = max(1, self.launcher.most_blocks // 2)
+                self.launcher.shrink_workspace()
                 self.cupy.get_default_memory_pool().free_all_blocks()
 
     def _solve(self, chunk: Chunk, out: dict[str, Array]) -> None:
@@ -77,9 +77,9 @@ def plan(devices: list[Device], task: Task) -> Plan:
     if task.resident is None:
         room = min(room, _HOST_CHUNK_BYTES)
     in_time = multiprocessors * max(2, int(_MOST_WORK / task.work))
-    most = max(1, min(room // task.bytes_per_lp, in_time))
+    most = max(1, min(room // (task.bytes_per_lp + queue_bytes(task)), in_time))
     least = max(1, most // 8 if task.size > most // 4 else task.size // len(devices))
     count = 1 if task.resident is not None else _WORKERS_PER_DEVICE * len(devices)
     chosen = [devices[k % len(devices)] for k in range(min(count, -(-task.size // least)))]
-    workers = [Worker(device, task, variant_for(device, task)) for device in chosen]
+    workers = [Worker(device, task, stages_for(task, device.limits)) for device in chosen]
     return Plan(list(workers), (min(least, most), most), on_gpu=task.resident is not None)

@@ -1,4 +1,4 @@
-"""Launching the kernel on arrays that are on the GPU."""
+"""Launching the kernels on arrays that are on the GPU."""
 
 from typing import Any, NamedTuple
 
@@ -7,22 +7,26 @@ import numpy as np
 from gpu_simplex.backend.cuda import layout, source
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.job import SPARSE_SHARE, describe, tables_for
-from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
+from gpu_simplex.backend.protocol import INPUTS, Anchors, Chunk, Task
 from gpu_simplex.core.arrays import Array, to_host
 
 
 class Launch(NamedTuple):
-    """The kernel's second argument; see kernels/job.cuh."""
+    """A kernel's second argument; see kernels/job.cuh."""
 
     counter: int
-    workspace: int
-    anchors: int
-    anchor_count: int
-    anchor_words: int
-    building: int
-    stride: int
-    shared_size: int
-    global_size: int
+    queue_length: int = 0
+    queue: int = 0
+    left_length: int = 0
+    left: int = 0
+    bases: int = 0
+    anchors: int = 0
+    anchor_count: int = 0
+    anchor_words: int = 0
+    workspace: int = 0
+    stride: int = 0
+    shared_size: int = 0
+    global_size: int = 0
 
 
 def _struct(record: Any) -> Array:
@@ -34,41 +38,41 @@ def _address(array: Array) -> int:
     return array.data.ptr if array.size else 0
 
 
-def variant_for(device: Device, task: Task) -> layout.Variant:
-    return layout.choose_variant(*task.shape, task.options.method == "revised", device.limits)
-
-
 def _to_compress(task: Task) -> Array | None:
-    """The transposed matrix, if the kernel is to skip its zeros."""
-    wanted = task.options.method == "revised" or task.anchors is not None
-    if not wanted or task.matrix is None or task.varies_matrix:
+    """The transposed matrix, if the inverse form is to skip its zeros."""
+    if task.options.method != "revised" or task.matrix is None or task.varies_matrix:
         return None
     A = to_host(task.matrix)
-    return A.T if task.anchors is not None or np.count_nonzero(A) < SPARSE_SHARE * A.size else None
+    return A.T if np.count_nonzero(A) < SPARSE_SHARE * A.size else None
 
 
 def _kernel(device: Device, variant: layout.Variant) -> Any:
     if variant not in device.kernels:
-        kernel = device.cupy.RawKernel(source.text(), source.KERNEL, source.options(variant))
+        text, options = source.text(variant.kernel), source.options(variant)
+        kernel = device.cupy.RawKernel(text, variant.kernel.name, options)
         # Raised once and for all, so that threads with LPs of different sizes do not race.
         kernel.max_dynamic_shared_size_bytes = device.limits.shared_per_block
         device.kernels[variant] = kernel
     return device.kernels[variant]
 
 
-class Launcher:
-    """Enqueues a task's chunks on the current stream of the current device, without waiting."""
+def queue_bytes(task: Task) -> int:
+    """What the queues between the kernels take, per LP."""
+    return 2 * 16 + sum(task.shape)
 
-    def __init__(self, device: Device, task: Task, variant: layout.Variant) -> None:
-        self.device, self.cupy, self.task = device, device.cupy, task
-        revised = task.options.method == "revised"
-        self.layout = layout.lay_out(variant, *task.shape, revised, task.varies_matrix)
-        self.kernel = _kernel(device, variant)
-        limits = device.limits
-        resident = self.layout.resident_blocks(limits, self.kernel.num_regs)
-        self.block_bytes = 8 * variant.teams_per_block * self.layout.global_size
-        affordable = device.free_bytes() // 4 // max(self.block_bytes, 1)
-        self.most_blocks = max(1, min(resident * limits.multiprocessors, affordable))
+
+class Launcher:
+    """Enqueues a task's chunks on the current stream of the current device, without waiting.
+
+    The memory pool reuses what is allocated here only in stream order, so it outlives the kernels.
+    """
+
+    def __init__(self, device: Device, task: Task, stages: tuple[layout.Variant, ...]) -> None:
+        self.device, self.cupy, self.task, self.stages = device, device.cupy, task, stages
+        #: The most that a launch's workspace may take, unless it has one block.
+        self.workspace_bytes = device.free_bytes() // 4
+        #: What the largest workspace of several blocks has taken.
+        self.largest_workspace = 0
         self.tables: Any = None
         self.anchors: Array = None
 
@@ -78,25 +82,68 @@ class Launcher:
         return chunk._replace(**{k: self.cupy.asarray(a) for k, a in present if a is not None})
 
     def solve(self, chunk: Chunk, out: dict[str, Array]) -> None:
+        cupy, task = self.cupy, self.task
         if self.tables is None:
-            self.tables = tables_for(self.task, self.cupy.asarray, _to_compress(self.task))
-        if self.task.anchors is not None and self.anchors is None:
-            (m, n), bases = self.task.shape, self.task.anchors.bases
-            anchors = self.cupy.empty((len(bases), layout.ANCHOR_VECTOR_COUNT * (m + n) + m * n))
-            typical = self.task.anchors.centre._replace(size=len(bases), basis=bases)
-            self._launch(self.upload(typical), {}, anchors, building=True)
-            self.anchors = anchors
-        self._launch(chunk, out, self.anchors, building=False)
+            self.tables = tables_for(task, cupy.asarray, _to_compress(task))
+        if task.anchors is not None and self.anchors is None:
+            self.anchors = self._make_anchors(task.anchors)
+        # For each stage: how many LPs it has drawn, and how many it has left.
+        counters = cupy.zeros((len(self.stages), 2), np.uint64)
+        queues = cupy.empty((len(self.stages) - 1, chunk.size, 2), np.int64)
+        keeps_bases = len(queues) > 0 and self.anchors is None
+        bases = cupy.empty((chunk.size * keeps_bases, sum(task.shape)), np.int8)
+        launch = Launch(0, bases=_address(bases))
+        for k, variant in enumerate(self.stages):
+            launch = launch._replace(
+                counter=_address(counters[k]),
+                queue_length=launch.left_length,
+                queue=launch.left,
+                left_length=_address(counters[k, 1:]),
+                left=_address(queues[k : k + 1]),
+            )
+            self._launch(variant, chunk, out, launch, self.anchors)
 
-    def _launch(self, chunk: Chunk, out: dict[str, Array], anchors: Array, building: bool) -> None:
-        variant = self.layout.variant
-        blocks = min(self.most_blocks, -(-chunk.size // variant.teams_per_block))
-        # The memory pool reuses these only in stream order, so they outlive the kernel.
+    def _make_anchors(self, wanted: Anchors) -> Array:
+        (m, n), count = self.task.shape, len(wanted.bases)
+        anchors = self.cupy.empty((count, layout.ANCHOR_VECTOR_COUNT * (m + n) + 2 * m * n))
+        typical = self.upload(wanted.centre._replace(size=count, basis=wanted.bases))
         counter = self.cupy.zeros(1, np.uint64)
-        workspace = self.cupy.empty(blocks * self.block_bytes // 8)
-        stored = (0, 0, 0) if anchors is None else (_address(anchors), *anchors.shape)
-        addresses = _address(counter), _address(workspace)
-        launch = Launch._make((*addresses, *stored, building, *self.layout[1:]))
-        job = describe(self.task, chunk, out, self.tables, _address)
+        self._launch(layout.ANCHOR_MAKER, typical, {}, Launch(_address(counter)), anchors)
+        return anchors
+
+    def _launch(
+        self,
+        variant: layout.Variant,
+        chunk: Chunk,
+        out: dict[str, Array],
+        launch: Launch,
+        anchors: Array,
+    ) -> None:
+        task, limits, kernel = self.task, self.device.limits, _kernel(self.device, variant)
+        revised = task.options.method == "revised"
+        shape = layout.lay_out(variant, *task.shape, revised, task.varies_matrix)
+        blocks = min(
+            -(-chunk.size // variant.teams_per_block),
+            shape.resident_blocks(limits, kernel.num_regs) * limits.multiprocessors,
+            max(self.workspace_bytes // shape.global_bytes, 1) if shape.global_size else chunk.size,
+        )
+        if blocks > 1:
+            self.largest_workspace = max(self.largest_workspace, blocks * shape.global_bytes)
+        workspace = self.cupy.empty(blocks * shape.global_bytes // 8)
+        launch = launch._replace(
+            workspace=_address(workspace),
+            stride=shape.stride,
+            shared_size=shape.shared_size,
+            global_size=shape.global_size,
+        )
+        if anchors is not None:
+            count, words = anchors.shape
+            launch = launch._replace(
+                anchors=_address(anchors), anchor_count=count, anchor_words=words
+            )
+        job = describe(task, chunk, out, self.tables, _address)
         arguments = _struct(job), _struct(launch)
-        self.kernel((blocks,), (variant.block,), arguments, shared_mem=self.layout.shared_bytes)
+        kernel((blocks,), (variant.block,), arguments, shared_mem=shape.shared_bytes)
+
+    def shrink_workspace(self) -> None:
+        self.workspace_bytes, self.largest_workspace = self.largest_workspace // 2, 0

@@ -1,39 +1,69 @@
-"""Choosing a team and a place for the tableau from an LP's size."""
+"""The kernels' variants, where each keeps its data, and which of them a task goes through."""
 
 from typing import NamedTuple
 
 from gpu_simplex.backend.cuda.devices import Limits
+from gpu_simplex.backend.cuda.tiling import Tiling, round_up, tiling_for
+from gpu_simplex.backend.protocol import Task
 
 THREAD, WARP, BLOCK = 1, 32, 256
 #: What is in shared memory: everything, only the tableau (or inverse), or nothing.
 IN_SHARED, TABLE_IN_SHARED, IN_GLOBAL = range(3)
 
-#: The kernel's vectors per LP and per anchor, and its words of shared memory for reductions.
-VECTOR_COUNT, ANCHOR_VECTOR_COUNT, SCRATCH_WORDS = 16, 6, 2 * BLOCK // WARP
+#: An anchor's vectors, a team's vectors of integers, and a block's words for reductions.
+ANCHOR_VECTOR_COUNT, INDICES_COUNT, SCRATCH_WORDS = 6, 3, 5 * BLOCK // WARP
 _MOST_BLOCKS_PER_MULTIPROCESSOR = 16
 _REGISTERS_PER_MULTIPROCESSOR = 65536
 _RESERVED_SHARED_BYTES = 1024
+#: The doubles that shared memory serves at once.
+_BANKS = 16
+
+
+class Kernel(NamedTuple):
+    name: str
+    file: str
+    #: How many vectors of m + n doubles a team needs.
+    vector_count: int
+    has_table: bool
+
+
+SCREEN = Kernel("screen_chunk", "screen.cu", 9, has_table=False)
+TILED = Kernel("solve_tiled", "tiled/solve.cu", 10, has_table=False)
+GENERAL = Kernel("solve_chunk", "general/solve.cu", 14, has_table=True)
+ANCHOR = Kernel("make_anchors", "general/anchor.cu", 14, has_table=True)
 
 
 class Variant(NamedTuple):
-    """One compilation of the kernel."""
+    """One compilation of a kernel."""
 
     team: int
     placement: int
+    kernel: Kernel = GENERAL
+    tiling: Tiling | None = None
 
     @property
     def block(self) -> int:
-        return {THREAD: WARP, WARP: 2 * WARP, BLOCK: BLOCK}[self.team]
+        return WARP if self.team == THREAD else max(self.team, 2 * WARP)
 
     @property
     def teams_per_block(self) -> int:
         return self.block // self.team
 
 
+#: Those of the general kernel.
 VARIANTS = [
     *(Variant(team, place) for team in (THREAD, WARP, BLOCK) for place in (IN_SHARED, IN_GLOBAL)),
     Variant(BLOCK, TABLE_IN_SHARED),
 ]
+SCREENS = [
+    *(Variant(team, IN_SHARED, SCREEN) for team in (8, WARP, BLOCK)),
+    Variant(BLOCK, IN_GLOBAL, SCREEN),
+]
+ANCHOR_MAKER = Variant(BLOCK, IN_GLOBAL, ANCHOR)
+
+
+def tiled(tiling: Tiling) -> Variant:
+    return Variant(tiling.team, IN_SHARED, TILED, tiling)
 
 
 class Layout(NamedTuple):
@@ -49,6 +79,11 @@ class Layout(NamedTuple):
         """Per block."""
         return 8 * (SCRATCH_WORDS + self.variant.teams_per_block * self.shared_size)
 
+    @property
+    def global_bytes(self) -> int:
+        """Per block."""
+        return 8 * self.variant.teams_per_block * self.global_size
+
     def resident_blocks(self, limits: Limits, registers: int) -> int:
         """How many blocks a multiprocessor can hold at once."""
         threads = self.variant.block
@@ -56,27 +91,66 @@ class Layout(NamedTuple):
             _MOST_BLOCKS_PER_MULTIPROCESSOR,
             limits.threads_per_multiprocessor // threads,
             limits.shared_per_multiprocessor // (self.shared_bytes + _RESERVED_SHARED_BYTES),
-            _REGISTERS_PER_MULTIPROCESSOR // (-(-max(registers, 1) // 8) * 8 * threads),
+            _REGISTERS_PER_MULTIPROCESSOR // (round_up(max(registers, 1), 8) * threads),
         )
         return max(fits, 1)
 
 
 def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> Layout:
+    """As `place_work` in kernels/work.cuh has it."""
     # With an odd stride, the threads on a column's entries use different banks.
     stride = (m if revised else n) | 1
-    vectors, table = VECTOR_COUNT * (m + n), m * stride
+    length, table = m + n, m * stride * variant.kernel.has_table
+    if variant.tiling:
+        length, table = sum(variant.tiling.shape), variant.tiling.desk_words
+    vectors = round_up(INDICES_COUNT * length, 4) // 2 + variant.kernel.vector_count * length
     shared = {IN_SHARED: vectors + table, TABLE_IN_SHARED: table, IN_GLOBAL: 0}[variant.placement]
-    return Layout(variant, stride, shared, vectors + table - shared + varies_matrix * m * n)
+    in_global = vectors + table - shared + varies_matrix * m * n
+    if THREAD < variant.team < _BANKS:  # Teams that share a warp start in different banks.
+        shared += (variant.team - shared) % _BANKS
+    return Layout(variant, stride, round_up(shared, 2), in_global)
+
+
+def _fitting(variants: list[Variant], m: int, n: int, revised: bool, limits: Limits) -> Variant:
+    """The first with the most in shared memory."""
+    fitting = (
+        variant
+        for variant in variants
+        if lay_out(variant, m, n, revised, False).shared_bytes <= limits.shared_per_block
+    )
+    return min(fitting, key=lambda variant: variant.placement)
 
 
 def choose_variant(m: int, n: int, revised: bool, limits: Limits) -> Variant:
-    """The smallest team with enough to do, and as much in shared memory as fits."""
+    """For the general kernel: the smallest team with enough to do."""
     entries, variables = m * (m if revised else n), m + n
     team = BLOCK if entries > 48 * 48 or variables > 256 else WARP if variables > 12 else THREAD
-    fitting = (
-        variant
-        for variant in VARIANTS
-        if variant.team == team
-        and lay_out(variant, m, n, revised, False).shared_bytes <= limits.shared_per_block
+    return _fitting([v for v in VARIANTS if v.team == team], m, n, revised, limits)
+
+
+def choose_screen(m: int, n: int, limits: Limits) -> Variant | None:
+    team = 8 if m + n <= 32 else WARP if m + n <= 256 else BLOCK
+    return _fitting([v for v in SCREENS if v.team >= team], m, n, False, limits)
+
+
+def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
+    """In float64 where that is fast and fits, and otherwise in float32."""
+    for single in (False, True) if limits.fast_float64 else (True,):
+        if tiling := tiling_for(m, n, single):
+            variant = tiled(tiling)
+            if lay_out(variant, m, n, False, False).shared_bytes <= limits.shared_per_block:
+                return variant
+    return None
+
+
+def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
+    """The kernels that a chunk goes through. Each gets the LPs that the one before it left."""
+    (m, n), options = task.shape, task.options
+    screens = task.anchors is not None and task.anchors.coverage > 0
+    tiles = min(m, n) > 0 and options.method in ("auto", "dual") and options.pricing == "steepest"
+    stages = (
+        choose_screen(m, n, limits) if screens else None,
+        choose_tiled(m, n, limits) if tiles else None,
+        choose_variant(m, n, options.method == "revised", limits),
     )
-    return min(fitting, key=lambda variant: variant.placement)
+    return tuple(stage for stage in stages if stage)

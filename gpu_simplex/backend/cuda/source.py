@@ -1,4 +1,4 @@
-"""The kernel's text and compiler options."""
+"""The kernels' text and compiler options."""
 
 import re
 from functools import cache
@@ -6,8 +6,6 @@ from pathlib import Path
 
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.core import codes, tolerances
-
-KERNEL = "solve_chunk"
 
 
 def directory() -> Path:
@@ -22,7 +20,7 @@ def _constants() -> str:
         for name, value in (vars(codes) | vars(tolerances)).items()
         if name.isupper() and type(value) in (int, float)
     ]
-    names = "IN_SHARED TABLE_IN_SHARED IN_GLOBAL VECTOR_COUNT ANCHOR_VECTOR_COUNT SCRATCH_WORDS"
+    names = "IN_SHARED TABLE_IN_SHARED IN_GLOBAL INDICES_COUNT ANCHOR_VECTOR_COUNT SCRATCH_WORDS"
     lines += [f"#define {name} {getattr(layout, name)}" for name in names.split()]
     cuts = tolerances.RAY_CUTS
     lines.append(f"constexpr int RAY_CUT_COUNT = {len(cuts)};")
@@ -30,20 +28,38 @@ def _constants() -> str:
     return "\n".join(line.replace("constexpr", "[[maybe_unused]] constexpr") for line in lines)
 
 
-def _inlined(name: str, seen: set[str]) -> str:
-    if name in seen:
+def _inlined(path: Path, seen: set[Path]) -> str:
+    if (path := path.resolve()) in seen:
         return ""
-    seen.add(name)
-    text = (directory() / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
-    return re.sub(r'#include "(.+)"\n', lambda match: _inlined(match[1], seen), text)
+    seen.add(path)
+    text = path.read_text(encoding="utf-8").replace("#pragma once\n", "")
+    return re.sub(r'#include "(.+)"\n', lambda match: _inlined(path.parent / match[1], seen), text)
 
 
 @cache
-def text() -> str:
+def text(kernel: layout.Kernel = layout.GENERAL) -> str:
     """One self-contained source, since CuPy's disk cache does not notice included files."""
-    return _constants() + "\n" + _inlined("solve.cu", set())
+    return _constants() + "\n" + _inlined(directory() / kernel.file, set())
 
 
 def options(variant: layout.Variant) -> tuple[str, ...]:
-    macros = dict(TEAM_SIZE=variant.team, BLOCK_SIZE=variant.block, PLACEMENT=variant.placement)
+    tiling = variant.tiling
+    macros: dict[str, int | str] = dict(
+        TEAM_SIZE=variant.team,
+        BLOCK_SIZE=variant.block,
+        PLACEMENT=variant.placement,
+        VECTOR_COUNT=variant.kernel.vector_count,
+        VECTOR_LENGTH=sum(tiling.shape) if tiling else 0,
+        UNROLLING=1 if variant.kernel.has_table else 2,
+    )
+    if tiling:
+        macros |= dict(
+            REAL="float" if tiling.single else "double",
+            THREAD_ROWS=tiling.thread_rows,
+            THREAD_COLUMNS=tiling.thread_columns,
+            TILE_ROWS=tiling.tile_rows,
+            TILE_COLUMNS=tiling.tile_columns,
+            LEAST_BLOCKS=tiling.resident_threads // variant.block,
+            DESK_WORDS=tiling.desk_words,
+        )
     return ("--std=c++17", *(f"-D{name}={value}" for name, value in macros.items()))

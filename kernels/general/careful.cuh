@@ -2,6 +2,7 @@
 // gpu_simplex/backend/numpy/careful.py explains the method.
 // All functions that take a Work and no index are collectives (see team.cuh).
 #pragma once
+#include "../verify.cuh"
 #include "simplex.cuh"
 
 // The scaled cost or non-basic value that v puts into a sum, or how far that has been `moved`.
@@ -32,14 +33,14 @@ DEVICE void add_layers(const Work& w, const Job& job, bool prices, bool anew, do
       const double own = left(v, false), moved = left(v, true);
       return (fabs(own) < top / LAYER ? 0.0 : own) + (fabs(moved) < top / LAYER ? 0.0 : moved);
     };
-    // Three passes give the part in GUIDE, and three more give it again, otherwise rounded, in NORM.
+    // Three passes give the part in GUIDE. Three more give it again, otherwise rounded, in NORM.
     team::each(w.total, [&](int v) {
       w(GUIDE, v) = w.basic(v) != prices ? 0.0 : prices ? -layer(v) : layer(v);
       w(NORM, v) = w.basic(v) != prices ? FIRST_GUESS * top : GOLDEN * w(GUIDE, v);
     });
 #pragma unroll 1
     for (int pass = 0; pass < 6; ++pass) {
-      if (prices) refine_prices(w, job, pass < 3 ? GUIDE : NORM, 0.0);
+      if (prices) refine_prices(w, job, pass < 3 ? GUIDE : NORM);
       else refine_values(w, pass < 3 ? GUIDE : NORM);
     }
     team::each(w.total, [&](int v) {
@@ -89,7 +90,7 @@ DEVICE void measure_lines(const Work& w) {
     w(POINT, v) = w(VALUE, v) * w(SCALE, v), w(REDUCED, v) = w(PRICE, v) * w.inverse(v);
   });
   multiply(w, POINT);
-  multiply_transposed(w, 1.0);
+  multiply_transposed(w, true);
 }
 
 DEVICE double measured(const Work& w, int v) {
@@ -122,26 +123,14 @@ DEVICE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew
   w.perturbed = false;
 }
 
-// Sets OWN_TERMS to the most that each row's or column's terms can count for in its size.
-DEVICE void limit_reach(const Work& w) {
-  const double value =
-      team::largest(w.total, 1.0, [&](int v) { return fmax(w.low(v), -w.high(v)); });
-  const double price = team::largest(w.n, 0.0, [&](int j) {
-    return is_finite(w.bound(j, -w(COST, j))) ? 0.0 : fabs(w(COST, j)) * w(SCALE, j);
-  });
-  team::each(w.total, [&](int v) {
-    w(OWN_TERMS, v) = REACH * (v < w.n ? price * w.inverse(v) : value * w(SCALE, v));
-  });
-}
-
 // Excuses the flaws that tolerance has been spent on, and aims the search at the largest left.
 // It follows `recompute`, whose measurements it reads.
 DEVICE void find_flaws(Work& w, const Attempt& attempt) {
-  limit_reach(w);
+  const Reach reach = measure_reach(w);
   const double worst_value = team::largest(w.total, 0.0, [&](int v) {
     const double terms = measured_terms(w, v);
     double& number = w(w.basic(v) ? VALUE : PRICE, v);
-    w(OWN_TERMS, v) = fmin(w(OWN_TERMS, v), terms);
+    w(OWN_TERMS, v) = fmin(reach.of(w, v), terms);
     if (w.basic(v) == (v >= w.n)) {
       const double visible = attempt.slack * size_of(w, v, terms);
       if (flaw(w, v, measured(w, v)) > visible) number = measured(w, v);

@@ -11,16 +11,14 @@ struct Move {
   bool advanced, shifted;
 };
 
-// Gives GUIDE the signs of an optimum: by a move to the other bound, or by a cost shift.
+// Gives GUIDE the signs of an optimum. A careful attempt only shifts costs.
 DEVICE void make_dual_feasible(const Work& w) {
+  const double range = w.careful ? -1.0 : FLIP_RANGE * w.bound_unit;
   const bool flipped = team::any(w.total, [&](int v) {
-    const double price = w(PRICE, v), value = w(VALUE, v), low = w.low(v), high = w.high(v);
-    const bool wrong = !w.basic(v) && wrong_sign(w, v, price, w.cost_slack);
-    const bool flips = wrong && !w.careful && high - low <= FLIP_RANGE * w.bound_unit;
-    w(GUIDE, v) = !wrong || flips ? price : value > low && value < high ? 0.0 : -price;
-    if (flips) w(VALUE, v) = price < 0.0 ? high : low;
-    w(SIZE, v) = w(VALUE, v) - value;
-    return flips;
+    const Variable<double> x = w.variable(v);
+    const auto start = dual_start(x, w(PRICE, v), w.basic(v) ? infinity() : w.cost_slack, range);
+    w(VALUE, v) = start.value, w(GUIDE, v) = start.guide, w(SIZE, v) = start.value - x.value;
+    return start.value != x.value;
   });
   if (flipped) add_columns(w, VALUE);
 }
@@ -147,7 +145,8 @@ DEVICE void perturb(Work& w, bool dual) {
 // Reaches feasibility, then optimality. The verdict is tentative.
 DEVICE int search(Work& w, const Job& job, int method) {
   Phase phase = PHASE_2;
-  if (method == DUAL || team::any(w.m, [&](int i) { return violation(w, w.label(w.n + i)) != 0; })) {
+  const auto is_outside = [&](int i) { return violation(w, w.label(w.n + i)) != 0.0; };
+  if (method == DUAL || team::any(w.m, is_outside)) {
     const auto wrong = [&](int j) {
       return wrong_sign(w, w.label(j), w(PRICE, w.label(j)), w.cost_slack);
     };

@@ -1,29 +1,7 @@
 // The tableau, stored whole or through the basis inverse, and the refinement built on it.
 // All functions are collectives (see team.cuh).
 #pragma once
-#include "work.cuh"
-
-// Sets the rows of a vector to A times its columns, and the rows of SIZE.
-DEVICE void multiply(const Work& w, Vector x) {
-  team::sum_lines(
-      w.m, w.n, true, team::Always{},
-      [&](int i, int j) { return term(w(x, j) != 0.0 ? w.a(i, j) * w(x, j) : 0.0); },
-      [&](int i, Sum s) { w(x, w.n + i) = s.value, w(SIZE, w.n + i) = s.size; });
-}
-
-// Sets the columns of REDUCED to cost_share * c - y A, where y is its rows, and those of SIZE.
-DEVICE void multiply_transposed(const Work& w, double cost_share) {
-  team::sum_lines(
-      w.n, w.m, false, team::Always{},
-      [&](int j, int i) {
-        const double y = w(REDUCED, w.n + i);
-        return term(y != 0.0 ? -y * w.a(i, j) : 0.0);
-      },
-      [&](int j, Sum s) {
-        s = s + term(cost_share * w(COST, j));
-        w(REDUCED, j) = s.value, w(SIZE, j) = s.size;
-      });
-}
+#include "../products.cuh"
 
 // For the inverse form: variable v's entry in the tableau row whose multipliers are the rows of
 // POINT. One thread computes it, skipping the zeros of a sparse shared matrix.
@@ -69,21 +47,45 @@ DEVICE void fetch_column(const Work& w, int q) {
   });
 }
 
-// The rank-1 update, which swaps the variables of row r and column q. Both have been fetched.
+// The rank-1 update, which swaps the variables of row r and column q. Both have been fetched. With
+// both cleared, one outer product gives every entry. Only rows with an entry in column q change.
 DEVICE void exchange(Work& w, int r, int q) {
-  const int dead = w.revised ? -1 : q;
+  constexpr int TOGETHER = 4;  // rows, so that a thread has several loads under way
+  const int dead = w.revised ? -1 : q, span = w.span();
   const double factor = -1.0 / w(LINE, w.n + r);
   if (team::rank() == 0) {
     const int entering = w.label(q), leaving = w.label(w.n + r);
-    w.set_label(q, leaving), w.set_label(w.n + r, entering);
+    w(LABEL, q) = leaving, w(LABEL, w.n + r) = entering;
   }
-  team::each_entry(
-      w.m, w.span(), [&](int i) { return w(LINE, w.n + i) != 0.0; },
-      [&](int i, int j) {
-        const double u = i == r ? factor : factor * w(LINE, w.n + i);
-        const double v = j == dead ? -1.0 : w.revised ? w(POINT, w.n + j) : w(LINE, j);
-        w.entry(i, j) = fma(u, v, i == r || j == dead ? 0.0 : w.entry(i, j));
-      });
+  team::share(span, [&](int j) { w.entry(r, j) = 0.0; });
+  team::share(w.revised ? 0 : w.m, [&](int i) {
+    if (i != r) w.entry(i, q) = 0.0;
+  });
+  const int count = make_list(w, w.m, [&](int i) { return !is_zero(w(LINE, w.n + i)); });
+  const double* const row = w.revised ? &w(POINT, w.n) : &w(LINE, 0);
+  const int widest = count < TOGETHER * team::WARPS ? TEAM_SIZE : team::LANES;
+  const int bits = team::bits_for(min(span, widest));
+  const int groups = TEAM_SIZE >> bits, lanes = 1 << bits;
+#pragma unroll 1
+  for (int first = team::rank() >> bits; first < count; first += TOGETHER * groups) {
+    double* rows[TOGETHER];
+    double u[TOGETHER], old[TOGETHER];
+#pragma unroll
+    for (int k = 0; k < TOGETHER; ++k) {
+      const int i = w(LIST, first + k * groups < count ? first + k * groups : first);
+      rows[k] = &w.entry(i, 0), u[k] = i == r ? factor : factor * w(LINE, w.n + i);
+    }
+#pragma unroll 1
+    for (int j = team::rank() & (lanes - 1); j < span; j += lanes) {
+      const double v = j == dead ? -1.0 : row[j * PITCH];
+#pragma unroll
+      for (int k = 0; k < TOGETHER; ++k) old[k] = rows[k][j * PITCH];
+      // Past the end of the list, the first row gets the same number again.
+#pragma unroll
+      for (int k = 0; k < TOGETHER; ++k) rows[k][j * PITCH] = fma(u[k], v, old[k]);
+    }
+  }
+  team::sync();
   ++w.age;
 }
 
@@ -92,14 +94,16 @@ DEVICE void exchange(Work& w, int r, int q) {
 DEVICE void add_columns(const Work& w, Vector z) {
   if (w.revised) {
     team::sum_lines(
-        w.m, w.n, true, team::Always{},
-        [&](int i, int j) { return term(w(SIZE, j) != 0.0 ? w.scaled(i, j) * w(SIZE, j) : 0.0); },
+        w.m, w.n, true,
+        [&](int i, int j) {
+          return Sum{is_zero(w(SIZE, j)) ? 0.0 : w.scaled(i, j) * w(SIZE, j), 0.0};
+        },
         [&](int i, Sum s) { w(POINT, w.n + i) = s.value - w(SIZE, w.n + i); });
   }
   team::sum_lines(
-      w.m, w.span(), PLACEMENT == IN_GLOBAL, team::Always{},
+      w.m, w.span(), PLACEMENT == IN_GLOBAL,
       [&](int i, int j) {
-        return term(w.entry(i, j) * (w.revised ? w(POINT, w.n + j) : w(SIZE, w.label(j))));
+        return Sum{w.entry(i, j) * (w.revised ? w(POINT, w.n + j) : w(SIZE, w.label(j))), 0.0};
       },
       [&](int i, Sum s) { w(z, w.label(w.n + i)) += s.value; });
 }
@@ -107,8 +111,8 @@ DEVICE void add_columns(const Work& w, Vector z) {
 // Adds the basic entries of SIZE times the tableau to the non-basic entries of e.
 DEVICE void add_rows(const Work& w, const Job& job, Vector e) {
   team::sum_lines(
-      w.span(), w.m, false, team::Always{},
-      [&](int j, int i) { return term(w(SIZE, w.label(w.n + i)) * w.entry(i, j)); },
+      w.span(), w.m, false,
+      [&](int j, int i) { return Sum{w(SIZE, w.label(w.n + i)) * w.entry(i, j), 0.0}; },
       [&](int j, Sum s) {
         if (w.revised) w(POINT, w.n + j) = s.value;
         else w(e, w.label(j)) += s.value;
@@ -118,25 +122,14 @@ DEVICE void add_rows(const Work& w, const Job& job, Vector e) {
 
 // Corrects the basic entries of a point or a ray against the data, keeping the non-basic ones.
 DEVICE void refine_values(const Work& w, Vector z) {
-  team::each(w.n, [&](int j) { w(POINT, j) = w(z, j) * w(SCALE, j); });
-  multiply(w, POINT);
-  team::each(w.total, [&](int v) {
-    const double actual = w(POINT, v) * w.inverse(v);
-    if (w.basic(v)) w(z, v) = actual;
-    w(SIZE, v) = w(z, v) - actual;
-  });
+  find_value_errors(w, z);
   add_columns(w, z);
 }
 
-// Corrects the non-basic entries of some reduced costs, keeping the basic ones.
-DEVICE void refine_prices(const Work& w, const Job& job, Vector e, double cost_share) {
-  team::each(w.m, [&](int i) { w(REDUCED, w.n + i) = w(e, w.n + i) * w.inverse(w.n + i); });
-  multiply_transposed(w, cost_share);
-  team::each(w.total, [&](int v) {
-    const double actual = w(REDUCED, v) * w(SCALE, v);
-    if (!w.basic(v)) w(e, v) = actual;
-    w(SIZE, v) = actual - w(e, v);
-  });
+// Corrects the non-basic entries of some reduced costs, keeping the basic ones. Only PRICE includes
+// the costs.
+DEVICE void refine_prices(const Work& w, const Job& job, Vector e) {
+  find_price_errors(w, e, e == PRICE);
   add_rows(w, job, e);
 }
 
@@ -149,7 +142,7 @@ DEVICE void refresh(Work& w, const Job& job) {
 #pragma unroll 1
   for (int pass = 0; pass < 3; ++pass) {
     refine_values(w, VALUE);
-    refine_prices(w, job, PRICE, 1.0);
+    refine_prices(w, job, PRICE);
   }
   w.perturbed = false;
 }

@@ -1,17 +1,13 @@
 // Pricing and the masked ratio tests: which variables enter and leave the basis.
 // All functions that take a Work and no index are collectives (see team.cuh).
 #pragma once
+#include "../rules.cuh"
 #include "tableau.cuh"
 
-// How far v is below its bounds, or minus how far it is above them.
-DEVICE double violation(const Work& w, int v) {
-  const double below = w.low(v) - w(VALUE, v), above = w(VALUE, v) - w.high(v);
-  return below > w.bound_slack ? below : above > w.bound_slack ? -above : 0.0;
-}
+DEVICE double violation(const Work& w, int v) { return violation(w.variable(v), w.bound_slack); }
 
-// Whether non-basic v could move the way its price favours.
 DEVICE bool wrong_sign(const Work& w, int v, double price, double slack) {
-  return (price < -slack && w(VALUE, v) < w.high(v)) || (price > slack && w(VALUE, v) > w.low(v));
+  return wrong_sign(freedom(w.variable(v)), price, slack);
 }
 
 // The row that should leave (dual) or the column that should enter (primal), or -1 if none should.
@@ -25,14 +21,14 @@ DEVICE int choose_by_price(const Work& w, bool rows, Vector prices, double slack
     return wrong_sign(w, v, w(prices, v), slack) ? fabs(w(prices, v)) : 0.0;
   };
   if (w.rule == STEEPEST && (rows || !w.revised)) {
+    const int candidates = make_list(w, count, [&](int k) { return merit(k) > 0.0; });
     team::sum_lines(
-        count, rows ? w.span() : w.m, rows && PLACEMENT == IN_GLOBAL,
-        [&](int k) { return merit(k) > 0.0; },
+        candidates, rows ? w.span() : w.m, rows && PLACEMENT == IN_GLOBAL,
         [&](int k, int t) {
-          const double entry = rows ? w.entry(k, t) : w.entry(t, k);
+          const double entry = rows ? w.entry(w(LIST, k), t) : w.entry(t, w(LIST, k));
           return Sum{entry * entry, 0.0};
         },
-        [&](int k, Sum s) { w(NORM, first + k) = 1.0 + s.value; });
+        [&](int k, Sum s) { w(NORM, first + w(LIST, k)) = 1.0 + s.value; });
   }
   return team::best(count, [&](int k) {
     const int v = w.label(first + k);
@@ -44,42 +40,37 @@ DEVICE int choose_by_price(const Work& w, bool rows, Vector prices, double slack
   });
 }
 
-// A variable blocks after `room / rate`. One that is masked out has rate 0.
-struct Ratio {
-  double room, rate;
-};
-
 // Row i, as the fetched column moves by `sign`. In phase 1, a variable outside a bound may move
 // further out, and stops on reaching that bound.
-DEVICE Ratio primal_ratio(const Work& w, int i, double sign, bool phase1) {
-  const int v = w.label(w.n + i);
+DEVICE Ratio<double> primal_ratio(const Work& w, int i, double sign, bool phase1) {
+  const Variable<double> x = w.variable(w.label(w.n + i));
   const double entry = sign * w(LINE, w.n + i);
-  const double above = w(VALUE, v) - w.low(v), below = w.high(v) - w(VALUE, v);
-  const double behind = entry > 0.0 ? above : below;
-  double room = entry > 0.0 ? below : above;
-  if (phase1) room = behind < -w.bound_slack ? -behind : room < -w.bound_slack ? infinity() : room;
-  return {room, fabs(entry) > w.min_pivot ? fabs(entry) : 0.0};
+  Ratio<double> ahead = primal_ratio(x, entry, w.min_pivot);
+  if (phase1) {
+    const double behind = primal_ratio(x, -entry, w.min_pivot).room;
+    if (behind < -w.bound_slack) ahead.room = -behind;
+    else if (ahead.room < -w.bound_slack) ahead.room = infinity();
+  }
+  return ahead;
 }
 
 // Column j, as the fetched row moves by `sign`.
-DEVICE Ratio dual_ratio(const Work& w, int j, double sign) {
+DEVICE Ratio<double> dual_ratio(const Work& w, int j, double sign) {
   const int v = w.label(j);
-  const double entry = sign * w(LINE, j);
-  const bool moves = wrong_sign(w, v, -entry, w.min_pivot);
-  return {entry > 0.0 ? w(GUIDE, v) : -w(GUIDE, v), moves ? fabs(entry) : 0.0};
+  return dual_ratio(freedom(w.variable(v)), w(GUIDE, v), sign * w(LINE, j), w.min_pivot);
 }
 
 // Harris's two passes over the positions from `first`: find the step that `slack` more room would
 // allow, then take the largest pivot that blocks within it. Returns -1 if nothing blocks.
 template <class RatioOf>
 DEVICE int ratio_test(const Work& w, int first, int count, double slack, RatioOf ratio_of) {
-  const double limit = -(1.0 + 1e-15) * team::largest(count, -infinity(), [&](int k) {
-    const Ratio x = ratio_of(k);
-    return x.rate > 0.0 ? -fmax(x.room + slack, 0.1 * slack) / x.rate : -infinity();
+  const double limit = (1.0 + 1e-15) * team::smallest(count, [&](int k) {
+    const Ratio<double> x = ratio_of(k);
+    return x.rate > 0.0 ? x.loose_room(slack) / x.rate : infinity();
   });
   if (!is_finite(limit)) return -1;
   const auto tied_rate = [&](int k) {
-    const Ratio x = ratio_of(k);
+    const Ratio<double> x = ratio_of(k);
     return x.rate > 0.0 && x.room <= limit * x.rate ? x.rate : -1.0;
   };
   const int chosen = team::best(count, tied_rate);

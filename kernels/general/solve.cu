@@ -1,0 +1,85 @@
+// The general kernel, for any size, method and rule. It works down the whole ladder of attempts, so
+// it also finishes what the other kernels leave.
+#include "../queue.cuh"
+#include "../unload.cuh"
+#include "careful.cuh"
+#include "start.cuh"
+
+// How a search begins, besides REFRESH, REBUILD and RESTART: as the job asks, or as things stand.
+constexpr int FROM_JOB = -1, AS_IS = -2;
+
+DEVICE void prepare(Work& w, const Job& job, int how) {
+  if (how == AS_IS) return;
+  if (how == REBUILD) team::each(w.total, [&](int v) { w(SIDE, v) = side_of(w, v); });
+  if (how == RESTART) want_basis(w, nullptr);
+  if (how != REFRESH) {
+    scale_matrix(w, how != FROM_JOB);
+    measure_units(w);
+    if (!install(w, job)) return;
+  }
+  if (!w.careful) refresh(w, job);
+}
+
+// Goes round until a verdict rests on fresh values and prices, and then checks it.
+DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
+  const int method = w.careful ? int(attempt.method) : int(job.method);
+  bool spent = false;
+#pragma unroll 1
+  for (int turn = 0; turn < w.total + 50; ++turn) {
+    prepare(w, job, how);
+    if (w.careful) {
+      if (how != REFRESH || turn == 0) take_back_tolerance(w);
+      recompute(w, job, attempt, !spent);
+      find_flaws(w, attempt);
+    } else {
+      set_slacks(w, attempt);
+    }
+    const int before = w.steps, verdict = search(w, job, method);
+    if (w.careful && method == DUAL && verdict == INFEASIBLE) hand_over_flaw(w, job, attempt);
+    how = verdict == DRIFTED ? REBUILD : REFRESH, spent = false;
+    if (verdict == ITERATION_LIMIT) return verdict;
+    if (verdict == DRIFTED || (w.careful ? w.steps > before : w.perturbed)) continue;
+    const auto refine_ray = [&] {
+      if (verdict == INFEASIBLE) refine_prices(w, job, GUIDE);
+      else refine_values(w, GUIDE);
+    };
+    if (certify(w, verdict, attempt, RAY_CUT_COUNT, refine_ray)) return verdict;
+    spent = w.careful && verdict != OPTIMAL && spend_tolerance(w, verdict, attempt);
+    if (!spent) break;
+  }
+  return NUMERICAL_TROUBLE;
+}
+
+// Works down the ladder of attempts until a verdict passes its check.
+DEVICE int solve(Work& w, const Job& job, const Launch& launch, const Ticket& ticket) {
+  const Attempt* const attempts = reinterpret_cast<const Attempt*>(job.attempts);
+  int how = FROM_JOB, status = NUMERICAL_TROUBLE;
+  if (launch.anchor_count) {
+    start_from_anchor(w, anchor_at(w, launch, ticket.hint));
+    how = AS_IS;
+  } else {
+    w.steps = ticket.hint;
+    want_basis(w, w.steps ? launch.bases + ticket.k * w.total : given_basis(job, ticket.k));
+  }
+#pragma unroll 1
+  for (int rung = 0; rung < job.attempt_count; ++rung) {
+    const Attempt& attempt = attempts[rung];
+    w.min_pivot = attempt.pivot, w.careful = rung > 0;
+    w.step_limit = int(fmin(double(job.max_iter), w.steps + attempt.budget * (w.total + 50)));
+    status = try_once(w, job, attempt, rung ? int(attempt.start) : how);
+    if (status != ITERATION_LIMIT && status != NUMERICAL_TROUBLE) return status;
+    if (status == ITERATION_LIMIT && w.steps >= job.max_iter) break;
+  }
+  w.residual = not_a_number();
+  return status;
+}
+
+extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 1) solve_chunk(Job job, Launch launch) {
+  Work w = place_work(job, launch);
+  for (Ticket ticket; (ticket = draw_ticket(job, launch)).live;) {
+    w.steps = 0, w.residual = 0.0;
+    const bool crossed = !load_data(w, job, launch, ticket.k);
+    const int status = crossed ? INFEASIBLE : solve(w, job, launch, ticket);
+    unload(w, job, ticket.k, status, true, crossed);
+  }
+}

@@ -1,0 +1,56 @@
+// Products with the caller's matrix, and the errors that they show. They skip the zeros of the
+// vector, which at a vertex are most of it. All functions are collectives (see team.cuh).
+#pragma once
+#include "work.cuh"
+
+// Sets the rows of a vector to A times its columns and, if `sized`, the rows of SIZE.
+DEVICE void multiply(const Work& w, Vector x, bool sized = true) {
+  const int count = make_list(w, w.n, [&](int j) { return !is_zero(w(x, j)); });
+  team::sum_lines(
+      w.m, count, true, [&](int i, int t) { return product(w.a(i, w(LIST, t)), w(x, w(LIST, t))); },
+      [&](int i, Sum s) {
+        w(x, w.n + i) = s.value;
+        if (sized) w(SIZE, w.n + i) = s.size;
+      });
+}
+
+// Sets the columns of REDUCED to c - y A, or without `costs` to -y A, where y is its rows. If
+// `sized`, sets those of SIZE.
+DEVICE void multiply_transposed(const Work& w, bool costs, bool sized = true) {
+  const int count = make_list(w, w.m, [&](int i) { return !is_zero(w(REDUCED, w.n + i)); });
+  team::sum_lines(
+      w.n, count, false,
+      [&](int j, int t) { return product(w.a(w(LIST, t), j), -w(REDUCED, w.n + w(LIST, t))); },
+      [&](int j, Sum s) {
+        if (costs) s = s + term(w(COST, j));
+        w(REDUCED, j) = s.value;
+        if (sized) w(SIZE, j) = s.size;
+      });
+}
+
+// The first half of refining a point or a ray. Corrects its basic rows, and leaves the errors of
+// the others in SIZE. The tableau's columns, weighted by those, correct the rest.
+DEVICE void find_value_errors(const Work& w, Vector z) {
+  team::each(w.n, [&](int j) { w(POINT, j) = w(z, j) * w(SCALE, j), w(SIZE, j) = 0.0; });
+  multiply(w, POINT, false);
+  team::each(w.m, [&](int i) {
+    const int v = w.n + i;
+    const double actual = w(POINT, v) * w.inverse(v);
+    if (w.basic(v)) w(z, v) = actual;
+    w(SIZE, v) = w(z, v) - actual;
+  });
+}
+
+// Likewise for reduced costs: the non-basic columns are corrected, and the errors of the basic ones
+// are weights for the tableau's rows.
+DEVICE void find_price_errors(const Work& w, Vector e, bool costs) {
+  team::each(w.m, [&](int i) {
+    w(REDUCED, w.n + i) = w(e, w.n + i) * w.inverse(w.n + i), w(SIZE, w.n + i) = 0.0;
+  });
+  multiply_transposed(w, costs, false);
+  team::each(w.n, [&](int j) {
+    const double actual = w(REDUCED, j) * w(SCALE, j);
+    if (!w.basic(j)) w(e, j) = actual;
+    w(SIZE, j) = actual - w(e, j);
+  });
+}
