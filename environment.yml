@@ -11,7 +11,7 @@ dependencies:
   - pyarrow>=16
   - scipy>=1.11
   - tqdm>=4.66
-  - cupy>=13.4
+  - cupy>=14
   - cuda-version=12.9
   - pip
   - pip:

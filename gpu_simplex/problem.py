@@ -1,12 +1,13 @@
 """The description of one LP or of a batch."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, streams
 from gpu_simplex.core.arguments import Reader, as_matrix, checked_names, fitted, owned
 from gpu_simplex.core.arrays import Array, Span
 from gpu_simplex.core.batched import (
@@ -113,6 +114,12 @@ class Problem:
             _tol=reader.tol,
             _span=arrays.checked_span("A", A),
         )
+        self._wait_for_copies()
+
+    def _wait_for_copies(self) -> None:
+        """Those that are queued on a GPU. The problem may be solved on another stream."""
+        if "cupy" in sys.modules:
+            streams.wait_for(a.array for a in (*self._arguments.values(), *self._varied.values()))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_dense"}
@@ -128,6 +135,7 @@ class Problem:
                 if entry.argument == "A":
                     span = span.joined(arrays.checked_span("coef", values.array))
             self.__dict__.update(_tol=tol, _span=span)
+        self._wait_for_copies()
 
     c = property(lambda self: self._full("c"))
     row_lower = property(lambda self: self._full("row_lower"))
@@ -153,7 +161,8 @@ class Problem:
     @property
     def maximize(self) -> bool | Array:
         maximize = self._arguments["maximize"].array
-        return maximize != 0 if maximize.ndim else bool(maximize)
+        with arrays.device_of(maximize):
+            return maximize != 0 if maximize.ndim else bool(maximize)
 
     @property
     def size(self) -> int:
@@ -220,7 +229,7 @@ class Problem:
     __delattr__ = __setattr__
 
     def __repr__(self) -> str:
-        senses = self._arguments["maximize"].array
+        senses = arrays.to_host(self._arguments["maximize"].array)
         sense = "maximise" if senses.all() else "mixed senses" if senses.any() else "minimise"
         m, n = self.shape
         return f"Problem({sense}, {m} rows x {n} columns, batch_shape={self.batch_shape})"
@@ -269,6 +278,7 @@ class Problem:
     def _unchecked(**fields: Any) -> "Problem":
         problem = object.__new__(Problem)
         problem.__dict__.update(fields)
+        problem._wait_for_copies()
         return problem
 
     def _full(self, name: str) -> Array:

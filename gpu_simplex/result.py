@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array, device_of, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import VECTORS, Status
 
@@ -70,7 +70,8 @@ class Result:
 
     @property
     def success(self) -> Array:
-        return self.status == 0
+        with device_of(self.status):
+            return self.status == 0
 
     @property
     def batch_shape(self) -> Shape:

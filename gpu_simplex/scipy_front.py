@@ -116,12 +116,16 @@ def linprog(
         for k, b in dict(ub=b_ub, eq=b_eq).items()
     )
     pairs = numbers("bounds", (0, np.inf) if bounds is None else bounds)
-    problem = _problem(c, ub, eq, _bounds(pairs, n))._replace(_tol=reader.tol)
+    given = c, *ub, *eq, pairs
+    arrays.only_gpu("the arguments", given)
+    with arrays.device_of(*given):
+        problem = _problem(c, ub, eq, _bounds(pairs, n))._replace(_tol=reader.tol)
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
     method = "auto" if method in _SCIPY_METHODS else method
     result = solve(problem, method=method, outputs=outputs, **solve_options)
-    return _scipy_result(problem, result, ub[1], eq[1])
+    with arrays.device_of(*given):
+        return _scipy_result(problem, result, ub[1], eq[1])
 
 
 def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -165,7 +169,8 @@ def _is_flat(array: Array) -> bool:
 
 def _vector(name: str, array: Array, length: int, noun: str) -> Array:
     if array.size == length and _is_flat(array):
-        return array.reshape(length)
+        with arrays.device_of(array):
+            return array.reshape(length)
     if array.shape[-1:] != (length,):
         raise ValueError(
             f"{name} has shape {array.shape}, but there are {length} {noun}; expected "

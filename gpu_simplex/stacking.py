@@ -51,6 +51,8 @@ def stack(problems: Iterable[Problem]) -> Problem:
     else:
         each = list(map(attrgetter("_arguments"), members))
         given = {name: list(map(itemgetter(0), map(itemgetter(name), each))) for name in RANKS}
+    if "cupy" in sys.modules:
+        arrays.only_gpu("the problems", chain(*given.values()))
     sizes = dict(A=[rows, columns], row_lower=[rows], row_upper=[rows], offset=[], maximize=[])
     for name, items in given.items():
         stacked[name] = owned(_stacked(name, items, sizes.get(name, [columns]), inner), RANKS[name])
@@ -78,9 +80,10 @@ def _stacked(name: str, items: list[Array], sizes: list[Array], inner: Shape) ->
     on_gpu = [a for a in items if arrays.on_gpu(a)] if "cupy" in sys.modules else []
     if inner or on_gpu:
         xp = arrays.namespace(on_gpu[0]) if on_gpu else np
-        stacked = xp.full((len(items), *inner, *shape), padding)
-        for k, item in enumerate(items):
-            stacked[(k, ..., *[slice(size[k]) for size in sizes])] = xp.asarray(item)
+        with arrays.device_of(*on_gpu):
+            stacked = xp.full((len(items), *inner, *shape), padding)
+            for k, item in enumerate(items):
+                stacked[(k, ..., *[slice(size[k]) for size in sizes])] = xp.asarray(item)
         return stacked
     # That loop would take much longer than solving small LPs.
     if not shape:
@@ -96,8 +99,8 @@ def _stacked(name: str, items: list[Array], sizes: list[Array], inner: Shape) ->
 def _same(a: Array, b: Array) -> bool:
     if type(a) is not type(b) or a.shape != b.shape:
         return False
-    is_alike = type(a) is np.ndarray and a.dtype == b.dtype and a.tobytes() == b.tobytes()
-    return is_alike or bool((a == b).all())
+    a, b = arrays.to_host(a), arrays.to_host(b)
+    return (a.dtype == b.dtype and a.tobytes() == b.tobytes()) or bool((a == b).all())
 
 
 def _stacked_sparse(members: list[Problem], shape: tuple[int, int], inner: Shape) -> SparseMatrix:

@@ -20,6 +20,14 @@ DEVICE int size_key(double x) { return __double2hiint(x) & 0x7fffffff; }
 DEVICE double from_key(int key) { return __hiloint2double(key, 0); }
 constexpr int INFINITE_KEY = 0x7ff00000;
 
+// A number cut down to its upper half, which takes one register.
+struct Rough {
+  int upper;
+
+  DEVICE void operator=(double x) { upper = __double2hiint(x); }
+  DEVICE operator double() const { return from_key(upper); }
+};
+
 DEVICE double infinity() { return from_key(INFINITE_KEY); }
 DEVICE double not_a_number() { return from_key(0x7ff80000); }
 DEVICE bool is_finite(double x) { return size_key(x) < INFINITE_KEY; }

@@ -206,7 +206,8 @@ DEVICE int list(int count, Test test, Put put) {
   return length;
 }
 
-// The next number from a counter. Teams that keep in step get consecutive ones.
+// The next number from a counter. Teams that keep in step get consecutive ones. This is no
+// barrier.
 DEVICE long long draw(unsigned long long* counter) {
   constexpr int TOGETHER = SHARES_WARP ? WARP : TEAM_SIZE;
   const int place = threadIdx.x % TOGETHER;
@@ -215,7 +216,6 @@ DEVICE long long draw(unsigned long long* counter) {
     first = __double_as_longlong(largest(__longlong_as_double(first)));
   } else if constexpr (LANES > 1) {
     first = __shfl_sync(ALL_LANES, first, 0);
-    team::sync();
   }
   return first + place / TEAM_SIZE;
 }

@@ -149,7 +149,7 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
 // Teams that keep in step give the same verdict, and one try.
 template <class Refine>
 DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Refine refine_ray) {
-  w.residual = 0.0;
+  w.residual = w.objective = 0.0;
   if (w.careful) w.bound_slack = w.cost_slack = 0.0;  // There is no noise left to tidy.
   bool holds = verdict == OPTIMAL;
 #pragma unroll 1

@@ -2,7 +2,6 @@
 
 import mmap
 import sys
-import warnings
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from gpu_simplex.backend.cuda import devices, host, layout
 from gpu_simplex.backend.cuda.launch import Launcher
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
-from gpu_simplex.cli import main
 from gpu_simplex.core.tolerances import MAX_ENTRIES
 from tests import generators as make
 from tests import rounded
@@ -91,13 +89,12 @@ def test_inputs_on_another_gpu_are_solved_there(expected):
             gs.solve(problem, device=0)
 
 
-def test_chunks_go_to_two_streams_on_each_gpu_and_change_no_bits(monkeypatch):
+def test_chunks_go_to_two_workers_on_each_gpu_and_change_no_bits(monkeypatch):
     with emulated_gpu(devices=2) as cupy:
         whole = gs.solve(PROBLEM, backend="cuda")
         monkeypatch.setattr(host, "_HOST_CHUNK_BYTES", 4000)
         task = dense_source(PROBLEM, "cuda").task(checked_options(PROBLEM.shape, device=[0, 1]), ())
-        streams = {worker.stream._queue for worker in cuda.plan(task).workers}
-        assert sorted(queue.device for queue in streams) == [0, 0, 1, 1]
+        assert sorted(worker.device.id for worker in cuda.plan(task).workers) == [0, 0, 1, 1]
         before = len(cupy.machine.launches)
         assert_same_bits(gs.solve(PROBLEM, device=[0, 1]), whole)
         assert len(cupy.machine.launches) - before > 10
@@ -148,63 +145,16 @@ def test_indices_past_two_to_the_31(monkeypatch):
 
 @pytest.mark.parametrize("shared_kib", [64, 99, 163, 227])
 def test_every_size_up_to_the_limit_has_a_layout_that_fits(shared_kib):
-    limits = devices.Limits(shared_kib << 10, (shared_kib + 1) << 10, 1024, 40)
+    limits = devices.Limits(shared_kib << 10, (shared_kib + 1) << 10, 1024, 40, shared_kib > 99)
     sides, seen = [0, 1, 5, 6, 7, 48, 49, 90, 170, 2000, MAX_ENTRIES], set()
     for m, n in ((m, n) for m in sides for n in sides if m * n <= MAX_ENTRIES):
         variant = layout.choose_variant(m, n, False, limits)
-        assert layout.lay_out(variant, m, n, False, True).shared_bytes <= limits.shared_per_block
+        fast = layout.choose_screen(m, n, limits), layout.choose_tiled(m, n, limits)
+        for each in filter(None, (variant, *fast)):
+            assert layout.lay_out(each, m, n, False, True).shared_bytes <= limits.shared_per_block
+            assert not each.tiling or (each.tiling.shape >= np.array([m, n])).all()
         seen.add(variant.team)
     assert seen == {layout.THREAD, layout.WARP, layout.BLOCK}
-
-
-def test_auto_takes_the_gpu_only_for_a_batch_worth_it(monkeypatch):
-    with emulated_gpu() as cupy:
-        assert gs.backends()[0] == "cuda"
-        assert gs.solve(PROBLEM).backend != "cuda"
-        assert not cupy.machine.launches
-        monkeypatch.setattr(cuda, "_WORTH_A_GPU", 1e6)
-        assert gs.solve(PROBLEM).backend == "cuda"
-        first = len(cupy.machine.launches)
-        gs.solve(PROBLEM)
-        assert len(cupy.machine.launches) == first + 2  # The self-check ran once.
-
-
-def miscompiled(code):
-    return code.replace("w.sense * w.objective +", "2 * w.sense * w.objective +")
-
-
-def test_a_gpu_that_fails_the_self_check_is_not_used(monkeypatch, expected, capsys):
-    monkeypatch.setattr(cuda, "_WORTH_A_GPU", 1e6)
-    with emulated_gpu(layout.VARIANTS[0], edit=miscompiled):
-        with pytest.warns(UserWarning, match=r"self-check.*on the CPU"):
-            result = gs.solve(PROBLEM)
-        assert result.backend != "cuda"
-        assert_agrees(result, *expected)
-        with pytest.raises(gs.BackendUnavailable, match="wrong answers"):
-            gs.solve(PROBLEM, backend="cuda")
-        assert main(["doctor"]) == 1
-    assert "cuda on GPU 0: FAILED" in capsys.readouterr().out
-
-
-def test_without_a_gpu_the_error_says_what_is_missing(monkeypatch):
-    monkeypatch.setattr(cuda, "_WORTH_A_GPU", 1e6)
-    with emulated_gpu(devices=0), warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert "cuda" not in gs.backends()
-        assert gs.solve(PROBLEM).backend != "cuda"
-        with pytest.raises(gs.BackendUnavailable, match=r"GPU and its driver.*NoDevice"):
-            gs.solve(PROBLEM, backend="cuda")
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    with pytest.raises(gs.BackendUnavailable, match=r'needs CuPy.*pip install ".\[cuda12\]"'):
-        gs.solve(PROBLEM, backend="cuda")
-
-
-def test_doctor_checks_every_backend(capsys):
-    with emulated_gpu():
-        assert main(["doctor"]) == 0
-    report = capsys.readouterr().out
-    for line in ("GPU 0: emulated GPU", "cuda on GPU 0: ok", "numba: ok", "numpy: ok"):
-        assert line in report
 
 
 @pytest.mark.parametrize("on_device", ["c", "A", "row_upper"])
@@ -216,3 +166,53 @@ def test_dust_is_removed_from_inputs_on_the_device(on_device):
         result = gs.solve(rounded.changed(given, **placed))
         np.testing.assert_array_equal(result.status.get(), expected.status)
         np.testing.assert_allclose(result.objective.get(), expected.objective, atol=1e-9)
+
+
+def chunk_sizes(problem, **settings):
+    with emulated_gpu(multiprocessors=80, **settings):
+        task = dense_source(problem, "cuda").task(checked_options(problem.shape), ())
+        return host.plan(devices.select(None, None), task).chunk_sizes
+
+
+def copies(size, n):
+    return gs.Problem(np.ones(n), np.broadcast_to(np.ones((n, n)), (size, n, n)))
+
+
+def test_chunks_are_shorter_under_a_watchdog():
+    problem = gs.Problem(np.ones(200), np.ones((200, 200)), row_upper=np.ones((10_000, 1)))
+    assert 80 <= 5 * chunk_sizes(problem, watchdog=True)[1] <= chunk_sizes(problem)[1]
+
+
+@pytest.mark.parametrize("watchdog", [False, True])
+def test_each_multiprocessor_gets_a_large_lp(watchdog):
+    assert min(chunk_sizes(copies(500, 900), watchdog=watchdog)) >= 80
+
+
+class WithInterface:
+    def __init__(self, array):
+        self.__cuda_array_interface__ = array.__cuda_array_interface__
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        WithInterface,
+        list,
+        lambda array: [Foreign(item) for item in array],
+        lambda array: [array[0].get().tolist(), *map(WithInterface, array[1:])],
+    ],
+)
+def test_other_forms_of_device_input(expected, convert):
+    with emulated_gpu() as cupy:
+        result = gs.solve(on_device(cupy, ("c", "A"), convert))
+        np.testing.assert_allclose(result.objective.get(), expected[1])
+
+
+def test_lists_of_device_arrays_that_do_not_stack():
+    with emulated_gpu(devices=2) as cupy:
+        with pytest.raises(ValueError, match="A is ragged"):
+            gs.Problem([1, 1], [cupy.ones(2), cupy.ones(3)])
+        with cupy.cuda.Device(1):
+            other = cupy.ones(2)
+        with pytest.raises(ValueError, match=r"items of A are spread over GPUs \[0, 1\]"):
+            gs.Problem([1, 1], [cupy.ones(2), other])

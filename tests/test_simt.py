@@ -75,6 +75,7 @@ def test_copies_happen_late_so_a_reused_pinned_buffer_shows():
         import cupyx
 
         buffer, array, stream = cupyx.empty_pinned(1), cupy.zeros(1), cupy.cuda.Stream()
+        cupy.cuda.get_current_stream().synchronize()
         buffer[0] = 1
         array.set(buffer, stream=stream)
         with pytest.raises(KernelFault, match="another stream"):

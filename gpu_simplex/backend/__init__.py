@@ -1,6 +1,7 @@
 """The backends, fastest first, and the choice between them."""
 
 import importlib
+from collections.abc import Collection
 from functools import cache
 from typing import cast
 
@@ -33,12 +34,13 @@ def backends() -> list[str]:
     return [name for name in NAMES if usable(load(name))]
 
 
-def choose(name: str, task: Task) -> Backend:
+def choose(name: str, task: Task, failed: Collection[Backend] = ()) -> Backend:
     if name == "auto":
         return next(
             backend
             for backend in map(load, NAMES)
-            if not backend.lacks(task.options) and backend.suits(task) and usable(backend)
+            if backend not in failed and not backend.lacks(task.options)
+            if backend.suits(task) and usable(backend)
         )
     backend = load(name)
     if lacking := backend.lacks(task.options):

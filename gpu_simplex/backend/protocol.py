@@ -23,6 +23,10 @@ class BackendUnavailable(RuntimeError):
     """A backend cannot run here. The message says how to get it."""
 
 
+class OutOfGpuMemory(MemoryError):
+    """A GPU has no room for even one LP."""
+
+
 class Options(NamedTuple):
     """Those of `solve`, checked."""
 
@@ -158,6 +162,12 @@ class Task(NamedTuple):
         m, n = self.shape
         if self.is_sparse:
             return (2 * min(m, n) + 10) * (20_000 + 20 * (m + n) + 5 * (self.nonzeros or 0))
+        return self.dense_work
+
+    @property
+    def dense_work(self) -> int:
+        """The same with a tableau."""
+        m, n = self.shape
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
 
 

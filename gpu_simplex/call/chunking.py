@@ -23,20 +23,18 @@ class Source:
 
     def __init__(self, problem: Problem, matrix: Matrix, basis: Any = None) -> None:
         self.problem, self.matrix = problem, matrix
-        self.basis = None if basis is None else checked_basis(problem, basis)
         self.inputs = [*problem._arguments.values(), *problem._varied.values()]
         self._on_gpu = [a.array for a in self.inputs if type(a.array) is not np.ndarray]
-        if self._on_gpu and len(devices := {array.device.id for array in self._on_gpu}) > 1:
-            raise ValueError(f"the inputs are spread over GPUs {sorted(devices)}; move them to one")
         #: The GPU that holds inputs.
-        self.resident: int | None = self._on_gpu[0].device.id if self._on_gpu else None
+        self.resident = arrays.only_gpu("the inputs", self._on_gpu) if self._on_gpu else None
+        self.basis = None if basis is None else checked_basis(problem, basis, self.resident)
 
     def with_matrix(self, matrix: Matrix) -> "Source":
         return Source(self.problem, matrix, None if self.basis is None else self.basis.array)
 
     def device(self) -> AbstractContextManager[Any]:
         """Makes the GPU with the inputs, if there is one, the current device."""
-        return arrays.device_of(self._on_gpu[0] if self._on_gpu else None)
+        return arrays.device_of(*self._on_gpu)
 
     def task(self, options: Options, outputs: tuple[str, ...], kept: Any = None) -> Task:
         problem, matrix = self.problem, self.matrix
@@ -61,6 +59,10 @@ class Source:
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
         """The LPs at a slice or an array of flat positions. `host` fetches them from a GPU."""
+        with self.device():
+            return self._take(which, host)
+
+    def _take(self, which: slice | Array, host: bool) -> Chunk:
         problem, matrix, shape = self.problem, self.matrix, self.problem.batch_shape
         size = which.stop - which.start if isinstance(which, slice) else len(which)
         parts = [
@@ -70,7 +72,7 @@ class Source:
         parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
         columns = [values.take(shape, which) for values in problem._varied.values()]
         parts.append(_side_by_side(columns, size) if columns else None)
-        fetch = host and (self._on_gpu or self.basis is not None)
+        fetch = host and self._on_gpu
         chunk = Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
         if matrix.dusty:
             return dust.without_dust(chunk, matrix.varied, matrix.pattern, matrix.cleaned)
@@ -97,8 +99,11 @@ def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
     return np.array(places, np.int64)
 
 
-def checked_basis(problem: Problem, basis: Any) -> Batched:
+def checked_basis(problem: Problem, basis: Any, resident: int | None = None) -> Batched:
+    """It stays on a GPU only if that is the `resident` one."""
     array = arrays.as_array("basis", basis)
+    if arrays.on_gpu(array) and array.device.id != resident:
+        array = arrays.to_host(array)
     length = sum(problem.shape)
     try:
         fits = np.broadcast_shapes(array.shape[:-1], problem.batch_shape) == problem.batch_shape
@@ -110,7 +115,9 @@ def checked_basis(problem: Problem, basis: Any) -> Batched:
             f"{(*problem.batch_shape, length)}: the columns, then the rows, as in Result.basis"
         )
     for block, _ in arrays.blocks(array, 1 << 20):
-        if not ((block == 0) | (block == 1) | (block == 2) | (block == 3)).all():
+        with arrays.device_of(block):
+            is_known = bool(((block == 0) | (block == 1) | (block == 2) | (block == 3)).all())
+        if not is_known:
             raise ValueError(
                 "basis may hold only 0 (basic), 1 (at lower), 2 (at upper) and 3 (free at zero)"
             )

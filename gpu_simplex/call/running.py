@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend import choose, usable
+from gpu_simplex.backend import choose
 from gpu_simplex.backend.protocol import (
     Backend,
     BackendUnavailable,
+    OutOfGpuMemory,
     Plan,
     Task,
     empty_fields,
@@ -23,13 +24,15 @@ from gpu_simplex.call.ordering import Order
 from gpu_simplex.call.progress import Progress
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat
 from gpu_simplex.call.reuse import Start
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.core import streams
+from gpu_simplex.core.arrays import Array, device_of
 from gpu_simplex.core.codes import UNFINISHED
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
 #: A start is out of date once LPs take this many times the steps that they took at first, plus one.
 _STALE = 1.5
+_INSTEAD = {"cuda": "on the CPU instead", "numba": "with NumPy, which is much slower"}
 
 
 class _Prepared(NamedTuple):
@@ -60,6 +63,8 @@ class Runner:
         """An anchor goes too, because it holds the matrix in the form that it had."""
         self._matrix: Matrix | None = None
         self._kept: dict[Any, Any] = {}
+        #: Where the last call ended in a GPU's stream. What it built is ready only from there.
+        self._event: Any = None
         self._drop_start()
 
     def _drop_start(self) -> None:
@@ -87,7 +92,8 @@ class Runner:
             self._drop_built()  # It may be in any state.
             raise
         if self.learns and self._start is not None and problem.size:
-            self._check_start(float(fields["iterations"].mean()))
+            with device_of(fields["iterations"]):
+                self._check_start(float(fields["iterations"].mean()))
         shape = problem.batch_shape
         if len(shape) != 1:
             fields = {k: a.reshape(shape + a.shape[1:]) for k, a in fields.items()}
@@ -117,22 +123,39 @@ class Runner:
         if self._matrix is None:
             self._matrix = Matrix(problem, reuse=self.settings.reuse)
         source = Source(problem, self._matrix, basis)
-        ranks = [argument.array.ndim for argument in problem._arguments.values()]
-        key = problem.size, ranks, source.resident, basis is None or object()
+        if source.resident is None:
+            return self._run_source(source)
+        cuda = sys.modules["cupy"].cuda
+        is_current = cuda.Device().id == source.resident
         with source.device():
-            if self._prepared is None or self._prepared.key != key:
-                self._prepared = None
-                return self._run_anew(source, key)
-            return self._carry_out(self._prepared, source)
+            stream = cuda.get_current_stream()
+            if self._event is not None:
+                stream.wait_event(self._event)
+            try:
+                return self._run_source(source)
+            finally:
+                self._event = streams.hold_until_done((source, self._prepared))
+                if not is_current:  # CuPy would read the results on the wrong device's stream.
+                    stream.synchronize()
+
+    def _run_source(self, source: Source) -> tuple[str, dict[str, Array]]:
+        problem = source.problem
+        ranks = [argument.array.ndim for argument in problem._arguments.values()]
+        key = problem.size, ranks, source.resident, source.basis is None or object()
+        if self._prepared is None or self._prepared.key != key:
+            self._prepared = None
+            return self._run_anew(source, key)
+        return self._carry_out(self._prepared, source)
 
     def _run_anew(self, source: Source, key: Any) -> tuple[str, dict[str, Array]]:
         settings, problem = self.settings, source.problem
         options = settings.options
         if settings.default_tol and options.tol != problem._tol:
             options = options._replace(tol=problem._tol)
+        failed: list[Backend] = []
         while True:
             task = source.task(options, settings.outputs, self._kept)
-            backend = choose(settings.backend, task)
+            backend = choose(settings.backend, task, failed)
             if task.pattern is not None and not backend.SPARSE:
                 source = self._made_dense(source, f"the {backend.NAME} backend")
                 task = source.task(options, settings.outputs, self._kept)
@@ -141,10 +164,11 @@ class Runner:
                 return self._carry_out(self._prepared, source)
             except reuse.FactorsFillIn:
                 source = self._made_dense(source, "a tableau")
-            except BackendUnavailable as error:  # A kernel is compiled when it is first needed.
-                if settings.backend != "auto" or usable(backend):
+            except (BackendUnavailable, OutOfGpuMemory) as error:  # Kernels compile on first use.
+                if settings.backend != "auto":
                     raise
-                warnings.warn(f"{error}. Solving with NumPy, which is much slower", stacklevel=5)
+                failed.append(backend)
+                warnings.warn(f"{error}. Solving {_INSTEAD[backend.NAME]}", stacklevel=6)
 
     def _made_dense(self, source: Source, purpose: str) -> Source:
         self._drop_built()

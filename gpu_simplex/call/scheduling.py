@@ -38,8 +38,7 @@ def run(
     """
 
     def take(which: slice | Array) -> Chunk:
-        with source.device():
-            return source.take(which, host=not plan.on_gpu)
+        return source.take(which, host=not plan.on_gpu)
 
     def solve(worker: Worker, part: slice) -> None:
         if order is None:

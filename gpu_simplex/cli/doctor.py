@@ -1,4 +1,4 @@
-"""Report backends, devices and versions, and check each usable backend against NumPy."""
+"""Report backends, devices and versions, check each backend against NumPy, and time them."""
 
 import argparse
 import platform
@@ -11,14 +11,15 @@ from gpu_simplex import __version__, backend
 from gpu_simplex.backend.cuda import devices
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.call.cores import default_threads, usable_cores
+from gpu_simplex.cli import timing
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 
-#: Batch size, rows, columns and method: between them, every team and placement on a GPU.
+#: Batch size, rows, columns and method: between them, each kernel, team and placement on a GPU.
 _CHECKS = [
-    (96, 4, 5, "auto"),
+    (96, 5, 5, "auto"),
     (96, 6, 6, "primal"),
-    (32, 20, 24, "auto"),
+    (32, 26, 28, "auto"),
     (4, 50, 52, "dual"),
     (2, 10, 2200, "revised"),
     (2, 20, 1600, "auto"),
@@ -66,16 +67,17 @@ def _print_versions() -> None:
     print(f"CPU: {platform.machine()}, {cores}; threads by default: {default_threads()}")
 
 
-def _gpus() -> dict[str, dict[str, Any]]:
+def _gpus() -> list[devices.Device]:
     found = devices.select(range(devices.count()), None)
     runtime = found[0].cupy.cuda.runtime
     print(f"CUDA driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")
     for gpu in found:
         print(
-            f"GPU {gpu.id}: {gpu.name}, compute capability {gpu.context().compute_capability}, "
-            f"{gpu.free_bytes() / 2**30:.1f} GiB free"
+            f"GPU {gpu.id}: {gpu.name}, compute capability {gpu.capability}, "
+            f"{gpu.limits.multiprocessors} multiprocessors, {gpu.free_bytes() / 2**30:.1f} GiB free"
+            + (", with a watchdog" if gpu.limits.has_watchdog else "")
         )
-    return {f"cuda on GPU {gpu.id}": dict(backend="cuda", device=gpu.id) for gpu in found}
+    return found
 
 
 def run(args: argparse.Namespace) -> int:
@@ -83,19 +85,26 @@ def run(args: argparse.Namespace) -> int:
     problems = [(_sample(*check[:3], shared=False), check[3]) for check in _CHECKS]
     problems.append((_sample(400, 12, 14, shared=True), "auto"))
     cases = [(p, method, solve(p, backend="numpy", outputs=())) for p, method in problems]
-    healthy = True
+    count = sum(problem.size for problem, _ in problems)
+    faults: list[str | None] = []
+
+    def passes(label: str, **options: Any) -> bool:
+        faults.append(fault := _check(cases, **options))
+        print(f"{label}: FAILED: {fault}" if fault else f"{label}: ok on {count} LPs", flush=True)
+        return fault is None
+
+    gpus, cpus = [], []
     for name in backend.NAMES:
         try:
             backend.load(name).require()
-            targets = _gpus() if name == "cuda" else {name: dict(backend=name)}
+            if name == "cuda":
+                gpus = [
+                    g for g in _gpus() if passes(f"cuda on GPU {g.id}", backend=name, device=g.id)
+                ]
+            elif passes(name, backend=name):
+                cpus.append(name)
         except BackendUnavailable as error:
             print(f"{name}: not available: {error}")
-            continue
-        for label, options in targets.items():
-            fault = _check(cases, **options)
-            healthy &= fault is None
-            count = sum(problem.size for problem, _ in problems)
-            print(
-                f"{label}: FAILED: {fault}" if fault else f"{label}: ok on {count} LPs", flush=True
-            )
-    return 0 if healthy else 1
+    if cpus:
+        timing.print_table(cpus[0], gpus)
+    return 1 if any(faults) else 0

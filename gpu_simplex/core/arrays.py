@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
@@ -31,13 +31,26 @@ def namespace(array: Array) -> ModuleType:
     return sys.modules["cupy"] if on_gpu(array) else np
 
 
-def device_of(array: Array) -> AbstractContextManager[Any]:
-    """Makes an array's GPU the current one. CuPy computes on the current device only."""
-    return array.device if on_gpu(array) else _ON_HOST
+def device_of(*given: Array) -> AbstractContextManager[Any]:
+    """Makes the first GPU among some arrays' the current one. CuPy computes on that one only."""
+    for array in given:
+        if on_gpu(array):
+            return array.device
+    return _ON_HOST
+
+
+def only_gpu(what: str, given: Iterable[Array]) -> int | None:
+    """The GPU that holds any of some arrays."""
+    if len(devices := {array.device.id for array in given if on_gpu(array)}) > 1:
+        raise ValueError(f"{what} are spread over GPUs {sorted(devices)}; move them to one")
+    return devices.pop() if devices else None
 
 
 def to_host(array: Array) -> Array:
-    return array.get() if on_gpu(array) else array
+    if not on_gpu(array):
+        return array
+    with array.device:  # The copy goes on the current device's stream, wherever the array is.
+        return array.get()
 
 
 def check_dense_size(m: int, n: int, purpose: str | None = None) -> None:
@@ -73,17 +86,15 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
     elif np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them with numbers first")
     elif hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_CUDA:
-        array = _import_cupy(name).from_dlpack(value)
+        cupy = _import_cupy(name)
+        with cupy.cuda.Device(value.__dlpack_device__()[1]):
+            array = cupy.from_dlpack(value)
+    elif hasattr(value, "__cuda_array_interface__"):
+        array = _import_cupy(name).asarray(value)
     elif hasattr(value, "__dlpack__") and not hasattr(value, "__array__"):
         array = np.from_dlpack(value)
     else:
-        try:
-            array = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(
-                f"{name} is ragged: its rows differ in length. For LPs of different sizes, make "
-                "one Problem each and join them with gpu_simplex.stack"
-            ) from error
+        array = _from_nested(name, value)
     kind = array.dtype.kind
     if (
         originals is not None
@@ -95,7 +106,8 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
     if kind in "fiub":
         return array
     if array.dtype.name == "bfloat16":
-        return array.astype(np.float32)
+        with device_of(array):
+            return array.astype(np.float32)
     if kind == "c":
         raise ValueError(f"{name} is complex; pass real numbers, such as its .real")
     if kind == "O":
@@ -111,6 +123,43 @@ def default_tol(value: Any, array: Array) -> float:
     types = set(value.dtypes) if is_frame else {getattr(value, "dtype", array.dtype)}
     names = (str(getattr(each, "name", each)).lower().removeprefix("torch.") for each in types)
     return max((COARSE_TOLS.get(name, DEFAULT_TOL) for name in names), default=DEFAULT_TOL)
+
+
+def _ragged(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is ragged: its rows differ in length. For LPs of different sizes, make one "
+        "Problem each and join them with gpu_simplex.stack"
+    )
+
+
+def _has_gpu_items(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_gpu_items, value))
+    if hasattr(value, "__dlpack_device__"):
+        return value.__dlpack_device__()[0] in _DLPACK_CUDA
+    return hasattr(value, "__cuda_array_interface__")
+
+
+def _from_nested(name: str, value: Any) -> Array:
+    """As NumPy reads it, except that a list with items on a GPU is stacked there."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind != "O" or not _has_gpu_items(value):
+            return array
+    except (TypeError, ValueError) as error:
+        if not _has_gpu_items(value):
+            if isinstance(error, TypeError):
+                raise
+            raise _ragged(name) from error
+    items = [as_array(f"{name}[{k}]", item) for k, item in enumerate(value)]
+    if len({item.shape for item in items}) > 1:
+        raise _ragged(name)
+    only_gpu(f"the items of {name}", items)
+    with device_of(*items):
+        cupy = _import_cupy(name)
+        stacked = cupy.stack([cupy.asarray(item) for item in items])
+        cupy.cuda.get_current_stream().synchronize()  # The items' owners may now reuse them.
+    return stacked
 
 
 def _import_cupy(name: str) -> Any:

@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, namespace, on_gpu, read_only, to_host, without_repeats
+from gpu_simplex.core.arrays import (
+    Array,
+    device_of,
+    namespace,
+    on_gpu,
+    read_only,
+    to_host,
+    without_repeats,
+)
 
 Shape = tuple[int, ...]
 
@@ -35,6 +43,12 @@ class Batched(NamedTuple):
 
         That axis has length 1 if the item is shared.
         """
+        if type(self.array) is np.ndarray:
+            return self._take(batch_shape, which, dtype)
+        with device_of(self.array):
+            return self._take(batch_shape, which, dtype)
+
+    def _take(self, batch_shape: Shape, which: slice | Array, dtype: Any) -> Array:
         array, axes = self.array, self.array.ndim - self.rank
         if axes == 0:
             if type(array) is np.ndarray and array.dtype == dtype and array.flags.c_contiguous:
@@ -71,7 +85,8 @@ def index_batch(array: Array, rank: int, key: Any) -> Array:
     if type(array) is np.ndarray:
         keys = tuple(map(to_host, keys))
     tail = (slice(None),) * rank if any(k is ... for k in keys) else (..., *[slice(None)] * rank)
-    return array[keys + tail]
+    with device_of(array):
+        return array[keys + tail]
 
 
 def indexed_shape(batch_shape: Shape, key: Any) -> Shape:
@@ -103,8 +118,9 @@ def written_in(base: Batched, changes: dict[tuple[int, ...], Array]) -> Array:
     given = base.array, *changes.values()
     xp = next((namespace(array) for array in given if on_gpu(array)), np)
     shape = np.broadcast_shapes(base.batch_shape, *(v.shape for v in changes.values()))
-    full = xp.empty(shape + base.item_shape)
-    full[...] = xp.asarray(base.array)
-    for index, values in changes.items():
-        full[(..., *index)] = xp.asarray(values)
+    with device_of(*given):
+        full = xp.empty(shape + base.item_shape)
+        full[...] = xp.asarray(base.array)
+        for index, values in changes.items():
+            full[(..., *index)] = xp.asarray(values)
     return read_only(full)

@@ -172,7 +172,10 @@ DEVICE int search(Work& w, const Job& job, int method) {
       continue;
     }
     if (verdict != UNFINISHED) return verdict;
-    if (w.steps >= w.step_limit) return ITERATION_LIMIT;
+    if (w.steps >= w.step_limit) {
+      team::sync();
+      return ITERATION_LIMIT;
+    }
     if (move.r >= 0 && has_drifted(w, move.r, move.q)) return DRIFTED;
     make_move(w, move);
     ++w.steps;

@@ -1,4 +1,4 @@
-"""A short run through every path of the kernel, for builds too slow for the whole suite."""
+"""A short run through every path of a kernel, for builds too slow for the whole suite."""
 
 from unittest import mock
 
@@ -6,6 +6,7 @@ import numpy as np
 
 import gpu_simplex as gs
 from gpu_simplex.backend import job
+from gpu_simplex.backend.cuda import layout
 from gpu_simplex.call import reuse
 from gpu_simplex.core.tolerances import attempts
 from tests import generators as make
@@ -13,9 +14,9 @@ from tests import rounded
 from tests.oracle import assert_certified
 
 
-def cases():
+def cases(methods):
     rng = np.random.default_rng(0)
-    for method in ("auto", "primal", "revised"):
+    for method in methods:
         yield make.mixed(1, 8, 4, 6), dict(method=method, pricing="bland")
         yield make.rescaled(make.mixed(2, 6, 7, 5), 0), dict(method=method)
         yield make.mixed(3, 3, 3, 4), dict(method=method, basis=rng.integers(0, 4, (3, 7)))
@@ -26,15 +27,34 @@ def cases():
     yield gs.Problem([1], [[1]], lower=[[2], [0]], upper=1), {}
     for kind in ("routes at 1e30", "tiny masses", "masses to 9 decimals", "parallel costs"):
         yield rounded.KINDS[kind][0](rng, 2)[0], {}
-    model = make.dense(1, 1, 4, 5)[0]
-    values = rng.normal(1, 0.5, (3, 32))
-    yield model.vary(rhs={0: values[0]}, cost={1: values[1]}), {}
+
+
+def tiled_cases(rows, columns):
+    """Small LPs for the rare paths, and some that fill the tile."""
+    rng = np.random.default_rng(0)
+    m, n = min(rows, 5), min(columns, 6)
+    yield make.mixed(1, 12, m, n), {}
+    yield make.rescaled(make.mixed(2, 6, m, n), 0), dict(method="dual")
+    yield make.mixed(3, 5, m, n), dict(basis=rng.integers(0, 4, (5, m + n)))
+    yield make.wild(0, 40 if rows * columns < 200 else 4, 3, 4), {}
+    yield gs.Problem([1], [[1]], lower=[[2], [0]], upper=1), {}
+    yield make.mixed(4, 1 + 200 // (rows * columns), rows, columns), {}
+
+
+def sweeps():
+    model = gs.Problem([-3, -4, -1, 1], np.eye(4) + np.eye(4, k=1), row_upper=[6, 4, 5, 5], upper=9)
+    values = np.random.default_rng(0).normal(1, 0.8, (2, 32))
+    yield model.vary(rhs={0: 4 * values[0]}, cost={1: -4 * values[1]}), {}
     yield model.vary(coef={(0, 0): values[0, :3]}, upper={1: abs(values[1, :3])}), {}
 
 
 @mock.patch.multiple(reuse, LEAST_WORK=0, _LEAST_HITS=0, _SAMPLE_SHARE=2, _USEFUL_STEPS=9)
-def run():
-    for problem, options in cases():
+def run(variant):
+    if variant.tiling:
+        own = tiled_cases(*variant.tiling.shape)
+    else:
+        own = cases(("auto", "primal", "revised")) if variant.kernel == layout.GENERAL else ()
+    for problem, options in (*own, *sweeps()):
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))
     impatient = attempts(1e-7).copy()
     impatient[:-1, -1] = 0  # Every attempt but the last runs out of steps at a bound flip.

@@ -1,13 +1,17 @@
 """Compiling with the real NVRTC. `python -m tests.cuda.resources` prints the docs' table."""
 
 import re
+import subprocess
 import sys
+import tempfile
 from functools import cache
+from importlib import metadata
+from typing import NamedTuple
 
 from cupy_backends.cuda.libs import nvrtc
 
 from gpu_simplex.backend.cuda import layout, source
-from gpu_simplex.backend.cuda.devices import Limits
+from gpu_simplex.backend.cuda.devices import FAST_FLOAT64, Limits
 
 #: For each architecture, the KiB of shared memory per block and the threads per multiprocessor.
 ARCHITECTURES = {
@@ -21,39 +25,58 @@ ARCHITECTURES = {
 }
 
 
+class Compiled(NamedTuple):
+    log: str
+    cubin: bytes
+
+    @property
+    def registers(self):
+        return int(re.search(r"Used (\d+) registers", self.log)[1])
+
+    def lines_with_spills(self):
+        """The lines of the source, calls included, whose code uses local memory."""
+        files = metadata.files("nvidia-cuda-nvdisasm")
+        program = next(file.locate() for file in files if file.name == "nvdisasm")
+        with tempfile.NamedTemporaryFile(suffix=".cubin") as cubin:
+            cubin.write(self.cubin)
+            cubin.flush()
+            command = [program, "--print-code", "--print-line-info-inline", cubin.name]
+            listing = subprocess.check_output(command, text=True)
+        runs = re.findall(r"((?:\t//## File.*\n)+)((?:(?!\t//## File).*\n)*)", listing)
+        assert runs
+        spilling = (places for places, code in runs if re.search(r"\b(LDL|STL)\b", code))
+        return {int(line) for places in spilling for line in re.findall(r"line (\d+)", places)}
+
+
 @cache
-def compile_log(variant, architecture):
-    program = nvrtc.createProgram(source.text(), "solve.cu", [], [])
+def compiled(variant, architecture):
+    program = nvrtc.createProgram(source.text(variant.kernel), "kernel.cu", [], [])
     cupy_adds = ("-ftz=true", f"-arch=sm_{architecture}")
+    reports = ("--ptxas-options=-v", "-lineinfo")
     try:
-        nvrtc.compileProgram(program, [*source.options(variant), *cupy_adds, "--ptxas-options=-v"])
+        nvrtc.compileProgram(program, [*source.options(variant), *cupy_adds, *reports])
     except nvrtc.NVRTCError as error:
         raise AssertionError(nvrtc.getProgramLog(program)) from error
-    assert nvrtc.getCUBIN(program)
-    return nvrtc.getProgramLog(program)
-
-
-def registers(log):
-    return int(re.search(r"Used (\d+) registers", log)[1])
+    return Compiled(nvrtc.getProgramLog(program), nvrtc.getCUBIN(program))
 
 
 def main():
-    teams = {layout.THREAD: "thread", layout.WARP: "warp", layout.BLOCK: "block"}
-    print("| GPU | LP | team | shared | registers | KiB per block | LPs per SM | occupancy |")
-    print("| --- | --- | --- | --- | --: | --: | --: | --: |")
-    for architecture in map(int, sys.argv[1:] or [86]):
+    print("| GPU | LP | pivots in | team | registers | KiB per block | LPs per SM |")
+    print("| --- | --- | --- | --: | --: | --: | --: |")
+    for architecture in map(int, sys.argv[1:] or [80, 89]):
         kib, threads = ARCHITECTURES[architecture]
-        limits = Limits(kib << 10, (kib + 1) << 10, threads, 1)
+        limits = Limits(kib << 10, (kib + 1) << 10, threads, 1, str(architecture) in FAST_FLOAT64)
         for n in (5, 10, 28, 50, 100, 200):
-            variant = layout.choose_variant(n, n, False, limits)
-            shape = layout.lay_out(variant, n, n, False, False)
-            used = registers(compile_log(variant, architecture))
-            blocks = shape.resident_blocks(limits, used)
+            variant = layout.choose_tiled(n, n, limits) or layout.choose_variant(
+                n, n, False, limits
+            )
+            shape, tiling = layout.lay_out(variant, n, n, False, False), variant.tiling
+            used = compiled(variant, architecture).registers
+            place = f"registers, float{8 * tiling.real_bytes}" if tiling else "memory, float64"
             print(
-                f"| sm_{architecture} | {n} x {n} | {teams[variant.team]} "
-                f"| {('all', 'tableau', 'nothing')[variant.placement]} | {used} "
-                f"| {shape.shared_bytes / 1024:.1f} | {blocks * variant.teams_per_block} "
-                f"| {blocks * variant.block / threads:.0%} |"
+                f"| sm_{architecture} | {n} x {n} | {place} | {variant.team} | {used} "
+                f"| {shape.shared_bytes / 1024:.1f} "
+                f"| {shape.resident_blocks(limits, used) * variant.teams_per_block} |"
             )
 
 

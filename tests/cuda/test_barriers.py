@@ -1,38 +1,55 @@
-"""The kernel has no race, and each of its barriers is what prevents one."""
+"""The kernels have no race, and each of their barriers is what prevents one."""
 
-import itertools
 import re
 
 import pytest
 
-from gpu_simplex.backend.cuda import layout, source
+from gpu_simplex.backend.cuda import source
 from gpu_simplex.backend.protocol import BackendUnavailable
-from tests.conftest import FORCED
 from tests.cuda import exercise
 from tests.simt import KernelFault, emulated_gpu
+from tests.simt.variants import ALL
 
 BARRIER = re.compile(r"team::sync\(\);|__syncthreads\(\);|__syncwarp\(\);")
-LINES = [source.text().count("\n", 0, m.start()) + 1 for m in BARRIER.finditer(source.text())]
+#: Between them, these reach every barrier.
+WITNESSES = "tiled10x10-single", "tiled50x50-single", "team32-shared", "team256-shared"
+
+
+def context(match):
+    """Tells a barrier from the others, both in its file and in a kernel's joined text."""
+    return match.string[match.start() - 150 : match.end()]
+
+
+def barriers():
+    for path in sorted(source.directory().rglob("*.cu*")):
+        for match in BARRIER.finditer(text := path.read_text(encoding="utf-8")):
+            line = text.count("\n", 0, match.start()) + 1
+            yield context(match), f"{path.relative_to(source.directory())}:{line}"
+
+
+CONTEXTS, PLACES = zip(*barriers(), strict=True)
 
 
 def droppable(code):
     """Also makes the rare paths common: perturbation, the drift check, and rebuilding."""
+    code = BARRIER.sub(
+        lambda match: f"{{ if (simt::keeps({CONTEXTS.index(context(match))})) {match[0]} }}", code
+    )
     for name, value in dict(STALL_STEPS=2, CHECK_EVERY=2, DRIFT_SHARE=1e-16).items():
         code = re.sub(rf"\b{name} = .*;", f"{name} = {value};", code)
-    numbers = itertools.count()
-    return BARRIER.sub(lambda match: f"{{ if (simt::keeps({next(numbers)})) {match[0]} }}", code)
+    return code
 
 
-@pytest.mark.parametrize("name", FORCED)
+@pytest.mark.parametrize("name", ALL)
 def test_there_is_no_race(name):
-    with emulated_gpu(FORCED[name], mode="races", edit=droppable):
-        exercise.run()
+    with emulated_gpu(ALL[name], mode="races", edit=droppable):
+        exercise.run(ALL[name])
 
 
-@pytest.mark.parametrize("barrier", range(len(LINES)), ids=[f"line{line}" for line in LINES])
+@pytest.mark.parametrize("barrier", range(len(PLACES)), ids=PLACES)
 def test_removing_a_barrier_is_caught(barrier):
-    with pytest.raises((KernelFault, BackendUnavailable), match="race"):
-        for team in (layout.WARP, layout.BLOCK):
-            variant = layout.Variant(team, layout.IN_SHARED)
-            with emulated_gpu(variant, mode="races", edit=droppable, dropped_barrier=barrier):
-                exercise.run()
+    with pytest.raises((KernelFault, BackendUnavailable), match=r"race|bad address"):
+        for variant in map(ALL.get, WITNESSES):
+            if CONTEXTS[barrier] in source.text(variant.kernel):
+                with emulated_gpu(variant, mode="races", edit=droppable, dropped_barrier=barrier):
+                    exercise.run(variant)

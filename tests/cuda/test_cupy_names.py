@@ -14,7 +14,7 @@ import gpu_simplex
 
 PACKAGE = Path(gpu_simplex.__file__).parent
 #: What the product calls the objects that it gets from CuPy.
-ROOTS = dict(cupy=cupy, xp=cupy, home=cupy, runtime=cupy.cuda.runtime)
+ROOTS = dict(cupy=cupy, xp=cupy, home=cupy, runtime=cupy.cuda.runtime, cuda=cupy.cuda)
 ROOTS |= dict(kernel=cupy.RawKernel, stream=cupy.cuda.Stream)
 ANY = object()
 
@@ -28,12 +28,14 @@ def chain(node):
     if not isinstance(node, ast.Attribute):
         return None
     before = chain(node.value)
-    return [*before, node.attr] if before else [node.attr] if node.attr in ROOTS else None
+    is_root = node.attr in ROOTS and ast.unparse(node) != "variant.kernel"
+    return [*before, node.attr] if before else [node.attr] if is_root else None
 
 
 def uses():
     for path in sorted(PACKAGE.rglob("*.py")):
-        roots = set(ROOTS) if path.parent.name == "cuda" else set(ROOTS) - {"kernel", "stream"}
+        roots = set(ROOTS) - (set() if path.stem in ("launch", "compiling") else {"kernel"})
+        roots -= {"stream"} if path.parent.name in ("io", "cli") else set()
         for node in ast.walk(ast.parse(path.read_text())):
             names = chain(node.func if isinstance(node, ast.Call) else node)
             if names and len(names) > 1 and names[0] in roots:
@@ -71,6 +73,9 @@ def test_names_and_calls_in_the_source(names, node):
         (cupy.ndarray.astype, 2, "order copy"),
         (cupy.RawKernel.__call__, 4, "shared_mem"),
         (cupy.cuda.Stream.synchronize, 1, ""),
+        (cupy.cuda.Stream.record, 2, ""),
+        (cupy.cuda.Stream.wait_event, 2, ""),
+        (cupy.cuda.Device.use, 1, ""),
         (cupy.cuda.MemoryPool.free_bytes, 1, ""),
         (cupy.cuda.MemoryPool.free_all_blocks, 1, ""),
         (cupyx.empty_pinned, 2, ""),
@@ -88,6 +93,7 @@ def test_the_stand_in_has_nothing_that_cupy_lacks():
         pairs = [(fake.ndarray, cupy.ndarray), (fake.RawKernel, cupy.RawKernel)]
         pairs += [(fake.cuda.Device(), cupy.cuda.Device), (fake.cuda.Stream, cupy.cuda.Stream)]
         pairs += [(fake.cuda, cupy.cuda), (fake.cuda.runtime, cupy.cuda.runtime)]
+        pairs += [(fake.cuda.Event, cupy.cuda.Event)]
         attributes = fake.cuda.Device().attributes
     for ours, real in pairs:
         assert {name for name in dir(ours) if name[0] != "_"} <= set(dir(real))

@@ -2,15 +2,28 @@ import re
 
 import pytest
 
-from tests.conftest import FORCED
-from tests.cuda.resources import ARCHITECTURES, compile_log, registers
+from gpu_simplex.backend.cuda import layout, source
+from tests.cuda.resources import ARCHITECTURES, compiled
+from tests.simt.variants import ALL
+
+VARIANTS = ALL | {"anchors": layout.ANCHOR_MAKER}
+PIVOT_LOOPS = {
+    number
+    for number, line in enumerate(source.text(layout.TILED).splitlines(), 1)
+    if re.match(r"\s+(dual|primal)_method\(", line)
+}
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("name", FORCED)
-def test_each_variant_compiles_with_no_warning_and_no_spill(name, architecture):
-    log = compile_log(FORCED[name], architecture)
-    assert "warning" not in log.lower(), log
-    assert set(re.findall(r"(\d+) bytes (?:spill|stack frame)", log)) == {"0"}, log
-    assert "smem" not in log  # The host gives all of a block's shared memory to the dynamic part.
-    assert registers(log) * FORCED[name].block <= 65536
+@pytest.mark.parametrize("name", VARIANTS)
+def test_each_variant_compiles_with_no_warning_and_no_spill_in_a_pivot(name, architecture):
+    variant = VARIANTS[name]
+    kernel = compiled(variant, architecture)
+    assert "warning" not in kernel.log.lower(), kernel.log
+    assert "smem" not in kernel.log  # The host gives all shared memory to the dynamic part.
+    assert kernel.registers * variant.block <= 65536
+    if set(re.findall(r"(\d+) bytes (?:spill|stack frame)", kernel.log)) != {"0"}:
+        assert variant.tiling, kernel.log
+        assert len(PIVOT_LOOPS) == 2
+        assert (lines := kernel.lines_with_spills())
+        assert not lines & PIVOT_LOOPS

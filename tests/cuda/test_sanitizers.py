@@ -1,4 +1,4 @@
-"""The kernel under the address and undefined-behaviour sanitizers."""
+"""The kernels under the address and undefined-behaviour sanitizers."""
 
 import os
 import subprocess
@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from tests.conftest import FORCED
 from tests.simt.build import COMPILER
+from tests.simt.variants import ALL
 
 
 def sanitized(name, old="", new=""):
@@ -17,19 +17,21 @@ def sanitized(name, old="", new=""):
     ]
     code = f"""
 import gpu_simplex as gs
-from tests import conftest, generators, oracle, simt
+from tests import generators, oracle, simt
 from tests.conformance.test_answers import CORNERS
 from tests.cuda import exercise
+from tests.simt.variants import ALL
 if {bool(old)}:  # With a second block, a stray index could land in its workspace unseen.
     from gpu_simplex.backend.cuda.launch import Launcher
-    Launcher.most_blocks = property(lambda self: 1, lambda self, _: None)
+    Launcher.workspace_bytes = property(lambda self: 0, lambda self, _: None)
 edit = lambda code: code.replace({old!r}, {new!r})
-with simt.emulated_gpu(conftest.FORCED[{name!r}], mode="sanitized", edit=edit):
-    exercise.run()
+with simt.emulated_gpu(ALL[{name!r}], mode="sanitized", edit=edit):
+    exercise.run(ALL[{name!r}])
     for arguments, *answer in CORNERS.values():
         oracle.assert_agrees(gs.solve(gs.Problem(**arguments), backend="cuda"), *answer)
-    large = generators.dense(0, 1, 70, 75)
-    oracle.assert_certified(large, gs.solve(large, backend="cuda"))
+    if {name.startswith("team")}:
+        large = generators.dense(0, 1, 70, 75)
+        oracle.assert_certified(large, gs.solve(large, backend="cuda"))
 """
     environment = os.environ | dict(LD_PRELOAD=" ".join(libraries), ASAN_OPTIONS="detect_leaks=0")
     return subprocess.run(
@@ -37,7 +39,7 @@ with simt.emulated_gpu(conftest.FORCED[{name!r}], mode="sanitized", edit=edit):
     )
 
 
-@pytest.mark.parametrize("name", FORCED)
+@pytest.mark.parametrize("name", ALL)
 def test_the_kernel_is_clean(name):
     done = sanitized(name)
     assert done.returncode == 0, done.stderr
@@ -48,7 +50,9 @@ def test_the_kernel_is_clean(name):
     [
         ("team32-shared", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
         ("team256-global", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
-        ("team1-shared", "job.c[k * job.c_step + v]", "job.c[k * job.c_step + v + 1]"),
+        ("team1-shared", "job.c[k * job.c_step + t]", "job.c[k * job.c_step + t + 1]"),
+        ("tiled50x50-single", "i < m && j < n ?", "i <= m && j < n ?"),
+        ("screen32-shared", "fewest > 0 ? k : nearest", "k + 1"),
     ],
 )
 def test_a_planted_out_of_range_index_is_caught(name, old, new):

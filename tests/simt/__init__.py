@@ -1,5 +1,6 @@
 """Runs the CUDA backend without a GPU: its real source and launch code, over a strict stand-in."""
 
+import os
 import sys
 from contextlib import ExitStack, contextmanager
 from unittest import mock
@@ -49,7 +50,11 @@ def emulated_gpu(variant=None, few_sizes=False, **settings):
             stack.enter_context(mock.patch.multiple(layout, **_only(variant)))
         if few_sizes:
             stack.enter_context(mock.patch.object(layout, "tiling_for", _square_class))
-        for name, module in make_modules(Machine(**settings)).items():
+        # Nothing that is emulated may count as compiled for a real GPU.
+        stack.enter_context(mock.patch.dict(os.environ, CUPY_CACHE_DIR=os.devnull))
+        machine = Machine(**settings)
+        stack.callback(setattr, machine, "running", False)
+        for name, module in make_modules(machine).items():
             stack.callback(_restore, name, sys.modules.get(name))
             sys.modules[name] = module
         yield sys.modules["cupy"]

@@ -8,9 +8,7 @@ import numpy as np
 from tests.simt.build import KernelFault
 from tests.simt.machine import LOCK
 
-_METHODS = (
-    "astype all any copy max min mean std sum ravel reshape squeeze transpose tolist item fill"
-)
+_METHODS = "astype all any copy max min mean std sum ravel reshape squeeze transpose fill"
 _BINARY = "add sub mul truediv floordiv mod pow matmul and or xor"
 _COMPARISONS = "lt le gt ge eq ne"
 
@@ -36,7 +34,9 @@ def array_class(machine, device_class):
             if np.may_share_memory(value, allocation.memory):
                 return ndarray(value, allocation)
         value = np.array(value, order="K") if value.base is not None else value
-        return ndarray(value, machine.adopt(value))
+        allocation = machine.adopt(value)
+        machine.queue.mark([allocation])
+        return ndarray(value, allocation)
 
     def compute(function, *args, **kwargs):
         """Run a NumPy function as a kernel on the current stream."""
@@ -45,7 +45,7 @@ def array_class(machine, device_class):
         with LOCK:
             machine.queue.check(used)
             if any(allocation.stream for allocation in used):
-                machine.queue.drain()
+                machine.queue.catch_up()
             return wrap(function(*args, **kwargs), used)
 
     def view(array, function):
@@ -87,6 +87,10 @@ def array_class(machine, device_class):
         def __dlpack__(self, **_):
             return self
 
+        @property
+        def __cuda_array_interface__(self):
+            return dict(shape=self.shape, typestr=self.dtype.str, data=(self, False), version=3)
+
         def __len__(self):
             return len(self._array)
 
@@ -101,12 +105,14 @@ def array_class(machine, device_class):
             plain = unwrap(key, used, strict=False)
             if not used:
                 return view(self, lambda array: array[plain])
-            machine.queue.drain()
+            machine.queue.check(used)
+            machine.queue.catch_up()
             return compute(lambda array: array[plain], self)
 
         def __setitem__(self, key, value):
             plain = unwrap(key, [], strict=False)
             compute(lambda array, values: array.__setitem__(plain, values), self, value)
+            machine.queue.mark([self._allocation])
 
         def reshape(self, *shape):
             return view(self, lambda array: array.reshape(*shape))
@@ -114,8 +120,13 @@ def array_class(machine, device_class):
         def _copy(self, stream, target, source, host):
             if (host.shape, host.dtype) != (self.shape, self.dtype):
                 raise ValueError("shape or dtype mismatch")
-            queue = stream._queue if stream else machine.queues[self._allocation.device]
-            queue.add(lambda: np.copyto(target, source), [self._allocation])
+            queue, allocation = stream._queue if stream else machine.queue, self._allocation
+            last = allocation.stream
+            if queue.device != allocation.device and (
+                not last or allocation.number <= last.awaited
+            ):
+                queue = machine.queues[allocation.device]  # With nothing to wait for, any will do.
+            queue.add(lambda: np.copyto(target, source), [allocation])
             return queue
 
         def set(self, arr, stream=None):
@@ -140,6 +151,8 @@ def array_class(machine, device_class):
         setattr(ndarray, f"__{name}__", method(getattr(operator, f"__{name}__")))
     for name in _BINARY.split():
         setattr(ndarray, f"__r{name}__", method(getattr(np.ndarray, f"__r{name}__")))
+    for name in ("tolist", "item"):
+        setattr(ndarray, name, lambda self, name=name: getattr(self.get(), name)())
     for kind in (bool, int, float):
         setattr(ndarray, f"__{kind.__name__}__", lambda self, kind=kind: kind(self.get()))
     return ndarray, compute, view

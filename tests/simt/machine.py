@@ -5,7 +5,7 @@ import itertools
 import os
 import threading
 import weakref
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -22,10 +22,14 @@ class OutOfMemoryError(MemoryError):
 
 
 class Allocation:
-    def __init__(self, memory, device):
-        self.memory, self.device = memory, device
-        #: The stream with queued work on this memory.
-        self.stream = None
+    """It is freed when the last array on it goes, even if queued work still needs it."""
+
+    def __init__(self, memory, home):
+        self.memory, self.device = memory, home.device
+        #: The stream for which the pool will reuse it at once.
+        self.home = home
+        #: The last stream with work on this memory, and that work's number there.
+        self.stream, self.number = None, 0
 
 
 class Queue:
@@ -33,25 +37,54 @@ class Queue:
 
     def __init__(self, device):
         self.device, self.work = device, deque()
+        #: How much work it has been given, and how much of that the host has waited for.
+        self.given = self.awaited = 0
+        #: For other streams: how much of their work this one's comes after.
+        self.follows = Counter()
 
     def add(self, action, allocations):
+        # Only the memory is kept, so that using it too late is a fault and not a crash.
+        foreign = [weakref.ref(each) for each in allocations if each.home is not self]
+        memory = [each.memory for each in allocations]
+
+        def run():
+            if any(ref() is None for ref in foreign):
+                raise KernelFault("an array from another stream was freed while work was queued")
+            action()
+
         with LOCK:
             self.check(allocations)
-            for allocation in allocations:
-                allocation.stream = self
-            self.work.append(action)
+            self.mark(allocations)
+            self.work.append((run, memory))
+
+    def mark(self, allocations):
+        self.given += 1
+        for allocation in allocations:
+            allocation.stream, allocation.number = self, self.given
 
     def check(self, allocations):
         for allocation in allocations:
             if allocation.device != self.device:
                 raise KernelFault(f"GPU {self.device} uses memory of GPU {allocation.device}")
-            if allocation.stream not in (None, self) and allocation.stream.work:
+            other = allocation.stream
+            if other not in (None, self) and allocation.number > max(
+                other.awaited, self.follows[other]
+            ):
                 raise KernelFault("an array is used while another stream may be working on it")
+
+    def catch_up(self):
+        """Do the work without the host's knowing."""
+        with LOCK:
+            while self.work:
+                run, _memory = self.work.popleft()
+                run()
 
     def drain(self):
         with LOCK:
-            while self.work:
-                self.work.popleft()()
+            self.catch_up()
+            self.awaited = self.given
+            for other, number in self.follows.items():
+                other.awaited = max(other.awaited, number)
 
 
 class Machine:
@@ -62,10 +95,13 @@ class Machine:
 
     def __init__(
         self, devices=1, memory=8 << 30, reported_memory=None, shared_limit=99 << 10,
-        capability="86", mode=None, edit=None, dropped_barrier=-1,
+        capability="86", multiprocessors=2, watchdog=False, mode=None, edit=None,
+        dropped_barrier=-1,
     ):  # fmt: skip
         self.devices, self.memory, self.reported_memory = devices, memory, reported_memory or memory
-        self.capability = capability
+        self.capability, self.multiprocessors, self.watchdog = capability, multiprocessors, watchdog
+        #: The bytes that the pool keeps for each stream, and whether the machine is still there.
+        self.pooled, self.running = Counter(), True
         self.shared_limit, self.dropped_barrier = shared_limit, dropped_barrier
         self.mode, self.edit = mode or os.environ.get("SIMT_MODE", "plain"), edit or str
         self.allocations, self.pinned = weakref.WeakSet(), []
@@ -96,9 +132,19 @@ class Machine:
             if self.used() + memory.nbytes > self.memory:
                 self.refusals += 1
                 raise OutOfMemoryError(f"out of memory allocating {memory.nbytes:,} bytes")
-            allocation = Allocation(memory, self.device)
+            allocation = Allocation(memory, self.queue)
             self.allocations.add(allocation)
+            self.pooled[self.queue] -= min(self.pooled[self.queue], memory.nbytes)
+            weakref.finalize(allocation, self._pool, self.queue, memory.nbytes).atexit = False
         return allocation
+
+    def _pool(self, queue, size):
+        self.pooled[queue] += size
+
+    def pooled_here(self):
+        return sum(
+            size for queue, size in self.pooled.copy().items() if queue.device == self.device
+        )
 
     def is_pinned(self, array):
         return any(np.may_share_memory(array, b) for ref in self.pinned if (b := ref()) is not None)
@@ -152,8 +198,10 @@ class Machine:
         if any(library.simt_parameter_size(k) != v.nbytes for k, (v, _) in enumerate(pairs)):
             raise KernelFault("an argument's size does not match the signature")
 
+        values = [value for value, _ in pairs]
+
         def run():
-            pointers = (ctypes.c_void_p * len(pairs))(*(value.ctypes.data for value, _ in pairs))
+            pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             settings = pointers, next(self.seeds), self.dropped_barrier
             if fault := library.simt_launch(grid[0], block[0], ctypes.c_long(shared), *settings):
                 raise KernelFault(fault.decode())

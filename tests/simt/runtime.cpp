@@ -7,6 +7,7 @@
 // Two accesses to one address, by different threads and with a store among them, must have a
 // barrier between them that both threads took part in. A shuffle is no barrier.
 #define SIMT_RUNTIME
+#include <csignal>
 #include <cstdint>
 #include <deque>
 #include <memory>
@@ -95,6 +96,19 @@ void thread_main() {
 #else
 #define SITE(line) (line)
 #endif
+
+// A load that comes before the store that it needs may crash before the race shows.
+struct CrashGuard {
+#ifdef SIMT_RACES
+  struct sigaction ours = {}, theirs;
+
+  CrashGuard() {
+    ours.sa_handler = [](int) { fail("bad address"); }, ours.sa_flags = SA_NODEFER;
+    sigaction(SIGSEGV, &ours, &theirs);
+  }
+  ~CrashGuard() { sigaction(SIGSEGV, &theirs, nullptr); }
+#endif
+};
 
 Access now() {
   return {current, current->block->epoch, current->block->warps[current->index / WARP].epoch};
@@ -218,6 +232,7 @@ unsigned long long atomic_add(unsigned long long* address, unsigned long long am
 // Returns what went wrong, or an empty string.
 extern "C" const char* simt_launch(unsigned grid, unsigned threads, long shared_bytes,
                                    void** kernel_arguments, unsigned seed, int drop) {
+  [[maybe_unused]] const CrashGuard guard;
   std::mt19937 random(seed);
   arguments = kernel_arguments, dropped_barrier = drop, block_size.x = threads;
   fault.clear(), histories.clear();

@@ -33,6 +33,9 @@ def _cuda(machine):
         def __exit__(self, *_):
             machine.local.device = self._previous.pop()
 
+        def use(self):
+            machine.local.device = self.id
+
         @property
         def attributes(self):
             return {
@@ -40,8 +43,18 @@ def _cuda(machine):
                 "MaxSharedMemoryPerBlockOptin": machine.shared_limit,
                 "MaxSharedMemoryPerMultiprocessor": machine.shared_limit + 1024,
                 "MaxThreadsPerMultiProcessor": 1536,
-                "MultiProcessorCount": 2,
+                "MultiProcessorCount": machine.multiprocessors,
+                "KernelExecTimeout": int(machine.watchdog),
+                "ClockRate": 1_500_000,
             }
+
+    class Event:
+        def __init__(self, block=False, disable_timing=False):
+            self._queue, self._number = None, 0
+
+        @property
+        def done(self):
+            return not (machine.running and self._queue) or self._queue.awaited >= self._number
 
     class Stream:
         def __init__(self, null=False, non_blocking=False):
@@ -59,6 +72,16 @@ def _cuda(machine):
         def synchronize(self):
             self._queue.drain()
 
+        def record(self, event):
+            self._queue.mark([])
+            event._queue, event._number = self._queue, self._queue.given
+            return event
+
+        def wait_event(self, event):
+            if (other := event._queue) is not self._queue:
+                self._queue.follows[other] = max(self._queue.follows[other], event._number)
+                self._queue.add(other.catch_up, [])
+
     def get_current_stream():
         stream = Stream()
         stream._queue = machine.queue
@@ -69,19 +92,27 @@ def _cuda(machine):
             raise RuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
         return machine.devices
 
+    def memGetInfo():
+        total = machine.reported_memory
+        return total - machine.used() - machine.pooled_here(), total
+
     runtime = SimpleNamespace(
         getDeviceCount=getDeviceCount,
         getDevice=lambda: machine.device,
         getDeviceProperties=lambda device: {"name": b"emulated GPU"},
-        memGetInfo=lambda: (machine.reported_memory - machine.used(), machine.reported_memory),
-        driverGetVersion=lambda: 0,
-        runtimeGetVersion=lambda: 0,
+        memGetInfo=memGetInfo,
+        driverGetVersion=lambda: 12090,
+        runtimeGetVersion=lambda: 12090,
     )
     memory = SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
     return SimpleNamespace(
-        Device=Device, Stream=Stream, get_current_stream=get_current_stream, runtime=runtime,
+        Device=Device,
+        Event=Event,
+        Stream=Stream,
+        get_current_stream=get_current_stream,
+        runtime=runtime,
         memory=memory,
-    )  # fmt: skip
+    )
 
 
 def _kernel_class(machine):
@@ -116,7 +147,8 @@ def make_modules(machine):
     ndarray, compute, view = array_class(machine, cuda.Device)
 
     def asarray(a, dtype=None):
-        if isinstance(a, ndarray):
+        if hasattr(a, "__cuda_array_interface__"):
+            a = a.__cuda_array_interface__["data"][0]  # The stand-in's address is the array itself.
             return a if dtype is None else a.astype(dtype, copy=False)
         return compute(lambda: np.array(a, dtype, order="K"))
 
@@ -136,7 +168,11 @@ def make_modules(machine):
         value = getattr(np, name)
         return partial(compute, value) if callable(value) and not isinstance(value, type) else value
 
-    pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+    pool = SimpleNamespace(
+        free_bytes=machine.pooled_here,
+        total_bytes=lambda: machine.used() + machine.pooled_here(),
+        free_all_blocks=machine.pooled.clear,
+    )
     vars(cupy).update(
         __getattr__=like_numpy,
         machine=machine,

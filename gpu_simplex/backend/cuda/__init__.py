@@ -1,19 +1,19 @@
-"""The CUDA backend: the kernel in `kernels/`, compiled and launched through CuPy."""
+"""The CUDA backend: the kernels in `kernels/`, compiled and launched through CuPy."""
 
 import math
+import sys
 import warnings
+from functools import cache
 
-from gpu_simplex.backend.cuda import devices, host, selfcheck
+from gpu_simplex.backend.cuda import devices, estimate, host, selfcheck
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.core.tolerances import MAX_ENTRIES
 
 NAME = "cuda"
 REUSES = True
 SPARSE = CHAINS = False
-#: Less work than this takes a CPU about a tenth of a second, and starting a GPU takes longer.
-_WORTH_A_GPU = 1e9
-#: Fewer LPs than this leave most of a GPU idle.
-_FEWEST_LPS = 64
+#: The least time on the CPU for which `auto` looks for a GPU, if CuPy is imported, and if not.
+_WORTH_ASKING, _WORTH_IMPORTING = 2e-3, 0.25
 
 
 def require() -> None:
@@ -24,25 +24,28 @@ def lacks(options: Options) -> list[str]:
     return options.textbook_rules
 
 
+@cache
+def _warn_once(reason: str) -> None:
+    warnings.warn(f"{reason}. Solving on the CPU instead", stacklevel=10)
+
+
 def suits(task: Task) -> bool:
     asked = task.options.device is not None
-    worth_it = task.size >= _FEWEST_LPS and task.size * task.work >= _WORTH_A_GPU
-    if task.is_sparse and math.prod(task.shape) > MAX_ENTRIES and not asked:
+    if math.prod(task.shape) > MAX_ENTRIES and not asked:
         return False
-    if not (asked or (worth_it and not task.is_sparse) or task.resident is not None):
+    is_settled = asked or task.resident is not None
+    least = _WORTH_ASKING if "cupy" in sys.modules else _WORTH_IMPORTING
+    if not is_settled and estimate.cpu_seconds(task) < least:
         return False
     try:
         chosen = devices.select(task.options.device, task.resident)
-    except BackendUnavailable:
+    except BackendUnavailable as error:
         if asked:
             raise
+        if isinstance(error, devices.Broken):
+            _warn_once(str(error))
         return False
-    try:
-        selfcheck.require_passed(chosen, task)
-    except BackendUnavailable as error:
-        warnings.warn(f"{error}; solving on the CPU instead", stacklevel=5)
-        return False
-    return True
+    return is_settled or estimate.gpu_wins(task, chosen)
 
 
 def prefers_revised(task: Task) -> bool:

@@ -3,6 +3,8 @@
 import importlib
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
@@ -12,7 +14,11 @@ from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.core.extras import install_command
 
 #: The compute capabilities of the P100, V100, A100, H100 and B200.
-_FAST_FLOAT64 = ("60", "70", "80", "90", "100")
+FAST_FLOAT64 = ("60", "70", "80", "90", "100")
+
+
+class Broken(BackendUnavailable):
+    """CuPy is installed and there may be a GPU, but it cannot be used."""
 
 
 class Limits(NamedTuple):
@@ -36,18 +42,48 @@ class Device:
     cupy: Any
     id: int
     name: str
+    capability: str
     limits: Limits
     kernels: dict[Any, Any] = field(default_factory=dict)
     #: For each kernel variant checked so far, what went wrong, or None.
     faults: dict[Any, str | None] = field(default_factory=dict)
+    #: The time that `auto` could have saved with kernels that were not compiled yet.
+    forgone_seconds: float = 0.0
+    _idle_streams: list[Any] = field(default_factory=list)
 
     def context(self) -> Any:
         return self.cupy.cuda.Device(self.id)
+
+    @contextmanager
+    def own_stream(self) -> Iterator[Any]:
+        """Makes a stream current, and waits for it in the end.
+
+        Streams are used again, because CuPy keeps the memory that was freed on one for that one.
+        """
+        try:
+            stream = self._idle_streams.pop()
+        except IndexError:
+            stream = self.cupy.cuda.Stream(non_blocking=True)
+        try:
+            with stream:
+                yield stream
+        finally:
+            stream.synchronize()
+            self._idle_streams.append(stream)
 
     def free_bytes(self) -> int:
         with self.context():
             free, _ = self.cupy.cuda.runtime.memGetInfo()
             return int(free + self.cupy.get_default_memory_pool().free_bytes())
+
+
+class _Lack(NamedTuple):
+    reason: str
+    #: False if there is simply no CuPy, no driver or no GPU.
+    is_fault: bool
+
+    def error(self, message: str) -> BackendUnavailable:
+        return (Broken if self.is_fault else BackendUnavailable)(message)
 
 
 @cache
@@ -56,26 +92,34 @@ def _first_import() -> Any:
     try:
         return importlib.import_module("cupy")
     except Exception as error:  # A CuPy built for another CUDA fails in many ways.
-        return " ".join(str(error).split())[:200]
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+        return _Lack(" ".join(str(error).split())[:200], not is_absent)
 
 
 def _import_cupy() -> Any:
     found = _first_import.__wrapped__() if "cupy" in sys.modules else _first_import()
-    if isinstance(found, str):
-        raise BackendUnavailable(
+    if isinstance(found, _Lack):
+        raise found.error(
             f"the cuda backend needs CuPy and an NVIDIA GPU, and CuPy cannot be imported "
-            f"({found}); run {install_command('cuda12')}, or cuda13 for a CUDA 13 driver"
+            f"({found.reason}); run {install_command('cuda12')}, or cuda13 for a CUDA 13 driver"
         )
     return found
 
 
+def _has_driver(cupy: Any) -> bool:
+    try:
+        return bool(cupy.cuda.runtime.driverGetVersion())
+    except Exception:  # Then it is no ordinary lack of one.
+        return True
+
+
 @cache
-def _count(cupy: Any, process: int) -> int | str:
+def _count(cupy: Any, process: int) -> int | _Lack:
     """The number of GPUs, or why there are none. A forked child has to ask again."""
     try:
-        return cupy.cuda.runtime.getDeviceCount() or "it finds no device"
+        return cupy.cuda.runtime.getDeviceCount() or _Lack("it finds no device", False)
     except Exception as error:
-        return str(error)
+        return _Lack(str(error), "NoDevice" not in str(error) and _has_driver(cupy))
 
 
 @cache
@@ -85,26 +129,26 @@ def _device(cupy: Any, process: int, index: int) -> Device:
         capability = cupy.cuda.Device(index).compute_capability
         name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
     except Exception as error:
-        raise BackendUnavailable(f"GPU {index} cannot be used ({error})") from error
+        raise Broken(f"GPU {index} cannot be used ({error})") from error
     limits = Limits(
         max(attributes["MaxSharedMemoryPerBlockOptin"], attributes["MaxSharedMemoryPerBlock"]),
         attributes["MaxSharedMemoryPerMultiprocessor"],
         attributes["MaxThreadsPerMultiProcessor"],
         attributes["MultiProcessorCount"],
-        fast_float64=capability in _FAST_FLOAT64,
+        fast_float64=capability in FAST_FLOAT64,
         has_watchdog=bool(attributes.get("KernelExecTimeout")),
         cycles_per_second=1e3 * attributes.get("ClockRate", 1.5e6),
     )
-    return Device(cupy, index, name, limits)
+    return Device(cupy, index, name, capability, limits)
 
 
 def count() -> int:
     found = _count(_import_cupy(), os.getpid())
-    if isinstance(found, str):
-        raise BackendUnavailable(
+    if isinstance(found, _Lack):
+        raise found.error(
             f"the cuda backend needs an NVIDIA GPU and its driver, and CuPy cannot use one "
-            f"({found}); check nvidia-smi and CUDA_VISIBLE_DEVICES, and start worker processes "
-            "with spawn, not fork"
+            f"({found.reason}); check nvidia-smi and CUDA_VISIBLE_DEVICES, and start worker "
+            "processes with spawn, not fork"
         )
     return found
 

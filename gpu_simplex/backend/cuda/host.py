@@ -5,14 +5,15 @@ import importlib
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.launch import Launcher, queue_bytes
 from gpu_simplex.backend.cuda.layout import Variant, stages_for
-from gpu_simplex.backend.protocol import INPUTS, Chunk, Plan, Task
+from gpu_simplex.backend.protocol import INPUTS, Chunk, OutOfGpuMemory, Plan, Task
 from gpu_simplex.core.arrays import Array
 
 #: While one worker's chunk is being solved, the other's is being copied.
 _WORKERS_PER_DEVICE = 2
 _HOST_CHUNK_BYTES = 128 << 20
-#: A kernel cannot be interrupted, so a chunk has about this much work per multiprocessor.
-_MOST_WORK = 1e9
+#: A kernel cannot be interrupted, so a chunk has about this much work per multiprocessor, or
+#: less under a display's watchdog. All of it may fall to the general kernel.
+_MOST_WORK, _MOST_WATCHED_WORK = 1e9, 1e8
 
 
 class Worker:
@@ -22,8 +23,7 @@ class Worker:
         self.device, self.cupy, self.piece = device, device.cupy, task.size
         with device.context():
             self.launcher = Launcher(device, task, stages)
-            on_host = task.resident is None
-            self.stream = self.cupy.cuda.Stream(non_blocking=True) if on_host else None
+        self.on_gpu = task.resident is not None
 
     def __call__(self, chunk: Chunk, out: dict[str, Array]) -> None:
         start = 0
@@ -36,7 +36,7 @@ class Worker:
                     continue
                 except self.cupy.cuda.memory.OutOfMemoryError as error:
                     if part.stop - start == 1 and not self.launcher.largest_workspace:
-                        raise MemoryError(
+                        raise OutOfGpuMemory(
                             f"GPU {self.device.id} has too little free memory for even one LP of "
                             "this size; free some, or use backend='numba'"
                         ) from error
@@ -45,41 +45,47 @@ class Worker:
                 self.cupy.get_default_memory_pool().free_all_blocks()
 
     def _solve(self, chunk: Chunk, out: dict[str, Array]) -> None:
-        if self.stream is None:  # The arrays stay where they are, on the caller's stream.
+        if self.on_gpu:  # The arrays stay where they are, on the caller's stream.
             self.launcher.solve(self.launcher.upload(chunk), out)
             return
         cupy, pinned = self.cupy, importlib.import_module("cupyx").empty_pinned
         # A copy reads or writes its pinned buffer later, so each is kept until the wait.
         staged, inputs = {}, {}
         fetched = {name: pinned(a.shape, a.dtype) for name, a in out.items() if a.size}
-        with self.stream:
-            try:
-                for name in INPUTS:
-                    if (array := getattr(chunk, name)) is not None:
-                        inputs[name] = cupy.empty(array.shape, array.dtype)
-                        if array.size:
-                            staged[name] = pinned(array.shape, array.dtype)
-                            staged[name][...] = array
-                            inputs[name].set(staged[name], stream=self.stream)
-                results = {name: cupy.zeros(a.shape, a.dtype) for name, a in fetched.items()}
-                self.launcher.solve(chunk._replace(**inputs), results)
-                for name, buffer in fetched.items():
-                    results[name].get(stream=self.stream, out=buffer, blocking=False)
-            finally:
-                self.stream.synchronize()
+        with self.device.own_stream() as stream:
+            for name in INPUTS:
+                if (array := getattr(chunk, name)) is not None:
+                    inputs[name] = cupy.empty(array.shape, array.dtype)
+                    if array.size:
+                        staged[name] = pinned(array.shape, array.dtype)
+                        staged[name][...] = array
+                        inputs[name].set(staged[name], stream=stream)
+            results = {name: cupy.zeros(a.shape, a.dtype) for name, a in fetched.items()}
+            self.launcher.solve(chunk._replace(**inputs), results)
+            for name, buffer in fetched.items():
+                results[name].get(stream=stream, out=buffer, blocking=False)
         for name, buffer in fetched.items():
             out[name][...] = buffer
 
 
-def plan(devices: list[Device], task: Task) -> Plan:
+def _chunk_sizes(devices: list[Device], task: Task) -> tuple[int, int]:
+    """Each multiprocessor gets at least one LP, if the GPU has the memory."""
     multiprocessors = min(device.limits.multiprocessors for device in devices)
+    is_watched = any(device.limits.has_watchdog for device in devices)
+    each = int((_MOST_WATCHED_WORK if is_watched else _MOST_WORK) / task.dense_work)
+    per_lp = task.bytes_per_lp + queue_bytes(task)
     room = min(device.free_bytes() for device in devices) // (4 * _WORKERS_PER_DEVICE)
+    most = min(room // per_lp, multiprocessors * max(each, 1))
     if task.resident is None:
-        room = min(room, _HOST_CHUNK_BYTES)
-    in_time = multiprocessors * max(2, int(_MOST_WORK / task.work))
-    most = max(1, min(room // (task.bytes_per_lp + queue_bytes(task)), in_time))
-    least = max(1, most // 8 if task.size > most // 4 else task.size // len(devices))
+        most = min(most, max(_HOST_CHUNK_BYTES // per_lp, multiprocessors))
+    most = max(most, 1)
+    least = most // 8 if task.size > most // 4 else task.size // len(devices)
+    return min(max(least, multiprocessors), most), most
+
+
+def plan(devices: list[Device], task: Task) -> Plan:
+    least, most = _chunk_sizes(devices, task)
     count = 1 if task.resident is not None else _WORKERS_PER_DEVICE * len(devices)
     chosen = [devices[k % len(devices)] for k in range(min(count, -(-task.size // least)))]
     workers = [Worker(device, task, stages_for(task, device.limits)) for device in chosen]
-    return Plan(list(workers), (min(least, most), most), on_gpu=task.resident is not None)
+    return Plan(list(workers), (least, most), on_gpu=task.resident is not None)

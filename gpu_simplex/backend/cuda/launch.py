@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.cuda import layout, source
+from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda.compiling import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.job import SPARSE_SHARE, describe, tables_for
 from gpu_simplex.backend.protocol import INPUTS, Anchors, Chunk, Task
@@ -44,16 +45,6 @@ def _to_compress(task: Task) -> Array | None:
         return None
     A = to_host(task.matrix)
     return A.T if np.count_nonzero(A) < SPARSE_SHARE * A.size else None
-
-
-def _kernel(device: Device, variant: layout.Variant) -> Any:
-    if variant not in device.kernels:
-        text, options = source.text(variant.kernel), source.options(variant)
-        kernel = device.cupy.RawKernel(text, variant.kernel.name, options)
-        # Raised once and for all, so that threads with LPs of different sizes do not race.
-        kernel.max_dynamic_shared_size_bytes = device.limits.shared_per_block
-        device.kernels[variant] = kernel
-    return device.kernels[variant]
 
 
 def queue_bytes(task: Task) -> int:
@@ -119,7 +110,7 @@ class Launcher:
         launch: Launch,
         anchors: Array,
     ) -> None:
-        task, limits, kernel = self.task, self.device.limits, _kernel(self.device, variant)
+        task, limits, kernel = self.task, self.device.limits, kernel_for(self.device, variant)
         revised = task.options.method == "revised"
         shape = layout.lay_out(variant, *task.shape, revised, task.varies_matrix)
         blocks = min(

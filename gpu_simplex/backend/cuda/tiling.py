@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 #: The most registers that a thread gives to its tile, and the most in the largest team.
 _USUAL_REGISTERS, _MOST_REGISTERS = 64, 128
+#: With up to this many for its tile and variables, a pivot fits in 128 registers.
+_UNSPILLED_REGISTERS = 102
 #: A thread holds at most this many variables.
 _MOST_KEPT = 3
 _TEAMS = (4, 8, 16, 32, 64, 128, 256)
@@ -39,8 +41,10 @@ class Tiling(NamedTuple):
 
     @property
     def resident_threads(self) -> int:
-        """How many the compiler is to fit on a multiprocessor, which sets their registers."""
-        return 512 if self.registers <= _USUAL_REGISTERS else 256
+        """How many the compiler is to fit on a multiprocessor, which caps their registers."""
+        lines = (self.tile_rows + self.tile_columns) * self.real_bytes // 4
+        in_a_pivot = self.registers + lines + sum(self.kept) * (7 if self.single else 12)
+        return 512 if in_a_pivot <= _UNSPILLED_REGISTERS else 384
 
     @property
     def kept(self) -> tuple[int, int]:

@@ -1,0 +1,81 @@
+"""Rough times for a task on either side, from which `auto` chooses. docs/cuda.md has the basis."""
+
+from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda.compiling import is_compiled
+from gpu_simplex.backend.cuda.devices import Device, Limits
+from gpu_simplex.backend.protocol import Task
+
+#: A core's `Task.work` in a second, and how much faster it is on LPs that fit its vector lanes.
+_CORE_RATE, _LANE_GAIN, _LANE_ENTRIES = 1e10, 3, 600
+#: The share of the work that is left, on either side, where LPs can reuse each other's bases.
+_REUSED = 0.15
+#: A multiprocessor's cycles for each unit of work, where float64 is slow and where it is fast.
+_CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (0.9, 0.4)}
+_RESIDENT_THREADS = 512
+#: Through pinned buffers and the bus.
+_BYTES_PER_SECOND = 8e9
+_CALL_SECONDS, _START_SECONDS = 1e-3, 0.5
+_COMPILE_SECONDS = {layout.SCREEN: 1.0, layout.TILED: 4.0, layout.GENERAL: 7.0}
+#: A display's watchdog ends a kernel after two seconds or more.
+_LONGEST_WATCHED = 0.5
+
+
+def _share_left(task: Task) -> float:
+    return _REUSED if task.matrix is not None and not task.varies_matrix else 1.0
+
+
+def cpu_seconds(task: Task) -> float:
+    m, n = task.shape
+    rate = _CORE_RATE * (_LANE_GAIN if m * n <= _LANE_ENTRIES else 1)
+    return -(-task.size // task.options.threads) * task.work * _share_left(task) / rate
+
+
+def _multiprocessor_seconds(task: Task, variant: layout.Variant, limits: Limits) -> float:
+    """For one LP among many. The kernels are dense."""
+    cycles = _CYCLES[variant.kernel][limits.fast_float64] * task.dense_work
+    return cycles / limits.cycles_per_second
+
+
+def _latency(task: Task, variant: layout.Variant, limits: Limits) -> float:
+    """How long one LP takes from start to end."""
+    together = _RESIDENT_THREADS // variant.team if variant.tiling else 2
+    return together * _multiprocessor_seconds(task, variant, limits)
+
+
+def _solver(task: Task, limits: Limits) -> layout.Variant:
+    return next(v for v in layout.stages_for(task, limits) if v.kernel != layout.SCREEN)
+
+
+def gpu_seconds(task: Task, devices: list[Device]) -> float:
+    """Once the kernels are ready. Copies overlap them."""
+    rate, latency = 0.0, 0.0
+    for limits in (device.limits for device in devices):
+        variant = _solver(task, limits)
+        solving = _multiprocessor_seconds(task, variant, limits) / limits.multiprocessors
+        rate += 1 / max(solving * _share_left(task), task.bytes_per_lp / _BYTES_PER_SECOND)
+        latency = max(latency, _latency(task, variant, limits))
+    return _CALL_SECONDS + latency + task.size / rate
+
+
+def setup_seconds(task: Task, device: Device) -> float:
+    stages = layout.stages_for(task, device.limits)
+    compiling = sum(_COMPILE_SECONDS[v.kernel] for v in stages if not is_compiled(device, v))
+    return compiling + (0.0 if device.kernels else _START_SECONDS)
+
+
+def outlasts_watchdog(task: Task, limits: Limits) -> bool:
+    general = layout.stages_for(task, limits)[-1]
+    return limits.has_watchdog and _latency(task, general, limits) > _LONGEST_WATCHED
+
+
+def gpu_wins(task: Task, devices: list[Device]) -> bool:
+    """Setting up is paid for once the calls of this process would together have saved as much."""
+    saved = cpu_seconds(task) - gpu_seconds(task, devices)
+    if saved <= 0 or any(outlasts_watchdog(task, device.limits) for device in devices):
+        return False
+    first = devices[0]
+    first.forgone_seconds += saved
+    if first.forgone_seconds < setup_seconds(task, first):
+        return False
+    first.forgone_seconds = 0.0
+    return True

@@ -1,0 +1,63 @@
+"""The machine code that NVRTC makes, on an instruction-level simulator that is kept elsewhere."""
+
+import importlib
+import os
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import gpu_simplex as gs
+from gpu_simplex.call import reuse
+from tests import generators as make
+from tests.oracle import assert_agrees, assert_certified, highs
+
+SIMULATOR = Path(os.environ.get("GPU_SIMPLEX_SASS") or Path(__file__).parents[3] / "shared/sass")
+pytestmark = pytest.mark.skipif(
+    not (SIMULATOR / "count.py").exists(),
+    reason="the SASS simulator is in neither ../shared/sass nor $GPU_SIMPLEX_SASS",
+)
+
+
+@pytest.fixture(params=["sm_80", "sm_89"])
+def launches(request, monkeypatch):
+    monkeypatch.syspath_prepend(SIMULATOR)
+    count = importlib.import_module("count")
+    with count.simulated_gpu(count.ARCHITECTURES[request.param]) as profiles:
+        yield profiles
+
+
+def solved(problem, launches, **options):
+    """The checked result, and the instructions that each kernel of its last chunk took."""
+    result = gs.solve(problem, backend="cuda", **options)
+    assert_certified(problem, result)
+    assert_agrees(result, *highs(problem))
+    return result, {each.kernel.name: each.executed.sum() for each in launches}
+
+
+@pytest.mark.parametrize(("size", "m", "n"), [(60, 5, 5), (40, 27, 28), (30, 50, 50)])
+def test_the_tiled_kernel_reaches_each_verdict_alone(launches, size, m, n):
+    problem = make.mixed(0, size, m, n)
+    problem = gs.stack([*problem, gs.Problem(-np.ones(n), np.zeros((m, n)))])
+    result, work = solved(problem, launches)
+    assert set(result.status) == {0, 2, 3}
+    assert work["solve_chunk"] < 0.01 * work["solve_tiled"]
+
+
+def test_the_general_kernel_finishes_what_is_left(launches):
+    problem = make.wild(0, 40, 4, 5)
+    assert_certified(problem, gs.solve(problem, backend="cuda"))
+    assert launches[-1].executed.sum() > launches[-2].executed.sum()
+    result, _ = solved(make.mixed(0, 30, 5, 5), launches, method="primal")
+    assert set(result.status) == {0, 2, 3}
+
+
+@mock.patch.multiple(reuse, LEAST_WORK=0, _LEAST_HITS=0, _SAMPLE_SHARE=4, _USEFUL_STEPS=9)
+def test_a_sweep_is_screened(launches):
+    model = gs.Problem([-3, -4, 1, 0, 0], np.eye(5) + np.eye(5, k=1), row_upper=[6, 4, 5, 5, 5])
+    values = np.random.default_rng(0).normal(4, 2, (2, 200))
+    result, work = solved(model.vary(rhs={1: values[0]}, cost={2: values[1]}), launches)
+    assert "screen_chunk" in work
+    assert set(result.status) == {0, 2}
+    assert np.mean(result.iterations == 0) > 0.5
