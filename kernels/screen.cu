@@ -20,7 +20,8 @@ DEVICE int count_flaws(const Work& w) {
   return flaws;
 }
 
-extern "C" __global__ void __launch_bounds__(BLOCK_SIZE) screen_chunk(Job job, Launch launch) {
+extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 512 / BLOCK_SIZE)
+    screen_chunk(Job job, Launch launch) {
   Work w = place_work(job, launch);
   const Attempt& attempt = *reinterpret_cast<const Attempt*>(job.attempts);
   for (Ticket ticket; team::someone((ticket = draw_ticket(job, launch)).live);) {

@@ -57,7 +57,8 @@ def compiled(variant, architecture):
         nvrtc.compileProgram(program, [*source.options(variant), *cupy_adds, *reports])
     except nvrtc.NVRTCError as error:
         raise AssertionError(nvrtc.getProgramLog(program)) from error
-    return Compiled(nvrtc.getProgramLog(program), nvrtc.getCUBIN(program))
+    cubin = nvrtc.getCUBIN(program) + b"\0"  # CuPy drops the last byte.
+    return Compiled(nvrtc.getProgramLog(program), cubin)
 
 
 def main():

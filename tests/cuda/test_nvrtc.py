@@ -3,6 +3,7 @@ import re
 import pytest
 
 from gpu_simplex.backend.cuda import layout, source
+from gpu_simplex.backend.cuda.devices import FAST_FLOAT64
 from tests.cuda.resources import ARCHITECTURES, compiled
 from tests.simt.variants import ALL
 
@@ -26,4 +27,5 @@ def test_each_variant_compiles_with_no_warning_and_no_spill_in_a_pivot(name, arc
         assert variant.tiling, kernel.log
         assert len(PIVOT_LOOPS) == 2
         assert (lines := kernel.lines_with_spills())
-        assert not lines & PIVOT_LOOPS
+        is_used_there = variant.tiling.single or str(architecture) in FAST_FLOAT64
+        assert not (is_used_there and lines & PIVOT_LOOPS)

@@ -134,13 +134,13 @@ def choose_screen(m: int, n: int, limits: Limits) -> Variant | None:
 
 
 def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
-    """In float64 where that is fast and fits, and otherwise in float32."""
-    for single in (False, True) if limits.fast_float64 else (True,):
-        if tiling := tiling_for(m, n, single):
-            variant = tiled(tiling)
-            if lay_out(variant, m, n, False, False).shared_bytes <= limits.shared_per_block:
-                return variant
-    return None
+    """In float64 where that is fast, and takes no larger team than float32."""
+    if not (tiling := tiling_for(m, n, True)):
+        return None
+    if limits.fast_float64 and (double := tiling_for(m, n, False)) and double.team == tiling.team:
+        tiling = double
+    fits = lay_out(tiled(tiling), m, n, False, False).shared_bytes <= limits.shared_per_block
+    return tiled(tiling) if fits else None
 
 
 def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
