@@ -90,6 +90,14 @@ struct Work {
   DEVICE double bound(int v, double sign) const { return (*this)(sign > 0.0 ? UPPER : LOWER, v); }
 };
 
+// Hides these numbers from the compiler. It would otherwise work out every address and tolerance
+// that follows from them once and for all, and keep those in registers that the pivots need.
+DEVICE void forget_sizes(Work& w) {
+  asm volatile("" : "+r"(w.m), "+r"(w.n), "+r"(w.total), "+r"(w.sense.upper));
+  asm volatile("" : "+r"(w.bound_unit.upper), "+r"(w.least_bound.upper));
+  asm volatile("" : "+r"(w.cost_unit.upper), "+r"(w.least_cost.upper), "+r"(w.largest_cost.upper));
+}
+
 // Fills LIST with the k < count that pass a test, and returns how many do. This is a collective.
 template <class Test>
 DEVICE int make_list(const Work& w, int count, Test test) {

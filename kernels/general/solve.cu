@@ -26,6 +26,7 @@ DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
   bool spent = false;
 #pragma unroll 1
   for (int turn = 0; turn < w.total + 50; ++turn) {
+    forget_sizes(w);
     prepare(w, job, how);
     if (w.careful) {
       if (how != REFRESH || turn == 0) take_back_tolerance(w);
@@ -34,7 +35,9 @@ DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
     } else {
       set_slacks(w, attempt);
     }
+    forget_sizes(w);
     const int before = w.steps, verdict = search(w, job, method);
+    forget_sizes(w);
     if (w.careful && method == DUAL && verdict == INFEASIBLE) hand_over_flaw(w, job, attempt);
     how = verdict == DRIFTED ? REBUILD : REFRESH, spent = false;
     if (verdict == ITERATION_LIMIT) return verdict;
@@ -77,6 +80,7 @@ DEVICE int solve(Work& w, const Job& job, const Launch& launch, const Ticket& ti
 extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 1) solve_chunk(Job job, Launch launch) {
   Work w = place_work(job, launch);
   for (Ticket ticket; (ticket = draw_ticket(job, launch)).live;) {
+    forget_sizes(w);
     w.steps = 0, w.residual = 0.0;
     const bool crossed = !load_data(w, job, launch, ticket.k);
     const int status = crossed ? INFEASIBLE : solve(w, job, launch, ticket);

@@ -10,14 +10,6 @@
 #include "simplex.cuh"
 #include "start.cuh"
 
-// Hides these numbers from the compiler. It would otherwise work out every address and tolerance
-// that follows from them once and for all, and keep those in the registers that the tile needs.
-DEVICE void forget_sizes(Work& w) {
-  asm volatile("" : "+r"(w.m), "+r"(w.n), "+r"(w.total), "+r"(w.sense.upper));
-  asm volatile("" : "+r"(w.bound_unit.upper), "+r"(w.least_bound.upper));
-  asm volatile("" : "+r"(w.cost_unit.upper), "+r"(w.least_cost.upper), "+r"(w.largest_cost.upper));
-}
-
 DEVICE void refine_values(const Work& w, Tile& tile, Vector z) {
   find_value_errors(w, z);
   products<ROW>(

@@ -10,7 +10,7 @@ _CORE_RATE, _LANE_GAIN, _LANE_ENTRIES = 1e10, 3, 600
 #: The share of the work that is left, on either side, where LPs can reuse each other's bases.
 _REUSED = 0.15
 #: A multiprocessor's cycles for each unit of work, where float64 is slow and where it is fast.
-_CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (0.9, 0.4)}
+_CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (1.2, 0.5)}
 _RESIDENT_THREADS = 512
 #: Through pinned buffers and the bus.
 _BYTES_PER_SECOND = 8e9
