@@ -2,11 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
+CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simplex needs Python \
+3.11 or later, and $(PYTHON) is %d.%d. Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" \
+% sys.version_info[:2])
 
 .PHONY: demo test test-cuda test-portable lint bench
 
+# A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c '$(CHECK_VERSION)'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/has-base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .

@@ -7,10 +7,13 @@ dependencies:
   - python>=3.11
   - numpy>=1.26
   - numba>=0.61
+  - openpyxl>=3.1
+  - orjson>=3.9
   - pandas>=2.2
   - pyarrow>=16
   - scipy>=1.11
   - tqdm>=4.66
+  - xlsxwriter>=3.1
   - cupy>=14
   - cuda-version=12.9
   - pip

@@ -3,14 +3,16 @@
 import sys
 
 from gpu_simplex import plot
+from gpu_simplex.analysis.conflicts import conflict
 from gpu_simplex.analysis.redundancy import redundant_rows
 from gpu_simplex.analysis.sensitivity import ranging
 from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.backend import backends
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.core.codes import Status
-from gpu_simplex.io.reading import read, read_scenarios
+from gpu_simplex.core.sweep import times
 from gpu_simplex.problem import Problem
+from gpu_simplex.reading import read, read_scenarios
 from gpu_simplex.result import Result
 from gpu_simplex.scipy_front import linprog
 from gpu_simplex.solving import Solver, solve
@@ -29,6 +31,7 @@ __all__ = [
     "Solver",
     "Status",
     "backends",
+    "conflict",
     "linprog",
     "plot",
     "ranging",
@@ -37,5 +40,6 @@ __all__ = [
     "redundant_rows",
     "solve",
     "stack",
+    "times",
     "trace",
 ]

@@ -8,14 +8,16 @@ import numpy as np
 
 from gpu_simplex import solving
 from gpu_simplex.call.chunking import checked_basis
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, labels
+from gpu_simplex.core.arguments import listed_names
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import vector_lengths
 from gpu_simplex.core.extras import require
+from gpu_simplex.core.locator import KINDS
 from gpu_simplex.core.sparse import as_sparse
-from gpu_simplex.core.variation import KINDS
+from gpu_simplex.core.sweep import Sweep, Times
 from gpu_simplex.problem import RANKS, Problem
-from gpu_simplex.result import Result, left_out
+from gpu_simplex.result import ByName, Result, left_out
 
 dask = require("dask", "dask", "gpu_simplex.dask")
 da = require("dask.array", "dask", "gpu_simplex.dask")
@@ -26,14 +28,15 @@ _CHUNK = 100_000
 Inputs = dict[Any, tuple[Any, int]]
 
 
-class LazyResult:
+class LazyResult(ByName):
     """`Result`'s fields as Dask arrays. Compute those you need together, to solve only once."""
 
-    def __init__(self, fields: dict[str, Any], names: tuple[Any, Any]) -> None:
+    def __init__(self, fields: dict[str, Any], names: tuple[Any, ...]) -> None:
         self.__dict__.update(fields)
         self.success = fields["status"] == 0
         self.batch_shape = fields["status"].shape
-        self._fields, self._names = fields, names
+        self._fields = fields
+        self.row_names, self.col_names, self.labels = names
 
     def __getattr__(self, name: str) -> Any:
         raise left_out(name)
@@ -42,7 +45,7 @@ class LazyResult:
         """Gather every field into one `Result`. The options are `dask.compute`'s."""
         (fields,) = dask.compute(self._fields, **options)
         fields = {name: np.asarray(array) for name, array in fields.items()}
-        return Result(fields, "dask", float("nan"), (*self._names, None))
+        return Result(fields, "dask", float("nan"), (self.row_names, self.col_names, self.labels))
 
     def __repr__(self) -> str:
         return f"LazyResult(batch_shape={self.batch_shape}, fields={list(self._fields)})"
@@ -70,10 +73,14 @@ def solve(
     >>> float(solve([-3, -4], [[1, 2], [1, 1]], row_upper=b).objective.mean().compute())
     -16.0
     """
-    given = c, A, row_lower, row_upper, lower, upper, offset, maximize
-    inputs = {name: (_array(name, a), RANKS[name]) for name, a in zip(RANKS, given, strict=True)}
-    names = dict(row_names=row_names, col_names=col_names)
-    outline = Problem(**{name: _outline(a) for name, (a, _) in inputs.items()}, **names)
+    values = c, A, row_lower, row_upper, lower, upper, offset, maximize
+    stated = listed_names("row_names", row_names), listed_names("col_names", col_names)
+    given, rows, columns = labels.aligned_arguments(
+        dict(zip(RANKS, values, strict=True)), *stated, 2
+    )
+    inputs = {name: (_array(name, a), RANKS[name]) for name, a in given.items()}
+    outlines = {name: _outline(a) for name, (a, _) in inputs.items()}
+    outline = Problem(**outlines, row_names=rows, col_names=columns)
     return _lazy(outline, lambda parts: Problem(**parts), inputs, solve_options)
 
 
@@ -85,22 +92,24 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
     if problem.batch_shape:
         raise ValueError(f"sweep varies one model, not a batch of {problem.batch_shape}")
     inputs: Inputs = {"model": (problem, 0)}
-    for kind in KINDS:
-        changes: Any = arguments.pop(kind, None)
-        if changes is not None and not hasattr(changes, "items"):
-            problem.vary(**{kind: changes})  # raises the usual error
-        for key, values in () if changes is None else changes.items():
-            inputs[kind, key] = _array(f"{kind}[{key!r}]", values), 0
-    return _lazy(
-        _varied({k: _outline(a) for k, (a, _) in inputs.items()}), _varied, inputs, arguments
-    )
+    changes = Sweep(problem._locator(), ())
+    for kind, key, value in changes.aligned({kind: arguments.pop(kind, None) for kind in KINDS}):
+        multiplies = isinstance(value, Times)
+        groups = sum(found.is_group for found in changes.locator.find(kind, key))
+        array = _array(f"{kind}[{key!r}]", value.factor if multiplies else value)
+        inputs[kind, key, multiplies] = array, 0 if multiplies else groups
+    outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
+    if changes.labels is not None:
+        outline = outline._replace(labels=np.broadcast_to(changes.labels, outline.batch_shape))
+    return _lazy(outline, _varied, inputs, arguments)
 
 
 def _varied(parts: dict[Any, Any]) -> Problem:
     changes: dict[str, dict[Any, Array]] = {}
     for place, values in parts.items():
         if place != "model":
-            changes.setdefault(place[0], {})[place[1]] = values
+            kind, key, multiplies = place
+            changes.setdefault(kind, {})[key] = Times(values) if multiplies else values
     return parts["model"].vary(**changes)
 
 
@@ -159,7 +168,7 @@ def _lazy(
         fields[name] = da.blockwise(
             partial(_field, name), (*axes, *new), solved, axes, new_axes=new, meta=meta, token=name
         )
-    return LazyResult(fields, (outline.row_names, outline.col_names))
+    return LazyResult(fields, (outline.row_names, outline.col_names, outline.labels))
 
 
 class _Common:

@@ -2,13 +2,13 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
-from gpu_simplex.core import arrays, streams
-from gpu_simplex.core.arguments import Reader, as_matrix, checked_names, fitted, owned
+from gpu_simplex.core import arrays, labels, streams
+from gpu_simplex.core.arguments import Reader, as_matrix, checked_names, fitted, listed_names, owned
 from gpu_simplex.core.arrays import Array, Span
 from gpu_simplex.core.batched import (
     Batched,
@@ -18,9 +18,12 @@ from gpu_simplex.core.batched import (
     indexed_shape,
     written_in,
 )
+from gpu_simplex.core.locator import Locator
+from gpu_simplex.core.names import Axis
 from gpu_simplex.core.sparse import Pattern, SparseMatrix, as_sparse
+from gpu_simplex.core.sweep import Sweep, upgraded
 from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.core.variation import Axis, Entry, Locator, resolve
+from gpu_simplex.core.variation import Change, entries_of, without
 
 #: Each argument's axes per LP.
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
@@ -41,11 +44,14 @@ class Problem:
     offset : scalar or array_like, (...)
     maximize : bool or array_like of bool, (...)
     row_names, col_names : sequence of str, optional
+        By default, the labels of a pandas `A`.
 
     Notes
     -----
     An argument without batch axes is copied once. One with batch axes is referred to, not
     copied, so leave it unchanged until the problem has been solved.
+
+    A pandas or xarray argument with the same labels in another order is aligned by label.
 
     Examples
     --------
@@ -58,13 +64,13 @@ class Problem:
     batch_shape: Shape
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
-    #: Each LP's label and weight, if the batch came from a table that has them.
+    #: Each LP's label and weight, if the batch came from a table or a frame that has them.
     labels: Array | None = None
     weights: Array | None = None
     _arguments: dict[str, Batched]
     _pattern: Pattern | None = None  # of a sparse `A`, whose argument is then its stored entries
     _dense: Array | None = None  # such an `A` in full, if it is shared and has been asked for
-    _varied: dict[Entry, Batched]
+    _varied: tuple[Change, ...]
     _originals: dict[str, Array]  # for exact traces
     _tol: float  # the default that the types of the arguments call for
     _span: Span  # of the coefficients, which says whether there can be dust among them
@@ -83,6 +89,13 @@ class Problem:
         row_names: Iterable[str] | None = None,
         col_names: Iterable[str] | None = None,
     ) -> None:
+        row_names = listed_names("row_names", row_names)
+        col_names = listed_names("col_names", col_names)
+        given = c, A, row_lower, row_upper, lower, upper, offset, maximize
+        if not labels.PLAIN.issuperset(map(type, given)):
+            named = dict(zip(RANKS, given, strict=True))
+            named, row_names, col_names = labels.aligned_arguments(named, row_names, col_names, 2)
+            c, A, row_lower, row_upper, lower, upper, offset, maximize = named.values()
         reader = Reader()
         c = reader.convert("c", c)
         sparse = None if type(A) in (np.ndarray, list) else as_sparse("A", A)
@@ -109,7 +122,7 @@ class Problem:
             col_names=checked_names("col_names", col_names, n),
             _arguments=arguments,
             _pattern=None if sparse is None else sparse.pattern,
-            _varied={},
+            _varied=(),
             _originals=reader.originals,
             _tol=reader.tol,
             _span=arrays.checked_span("A", A),
@@ -119,21 +132,25 @@ class Problem:
     def _wait_for_copies(self) -> None:
         """Those that are queued on a GPU. The problem may be solved on another stream."""
         if "cupy" in sys.modules:
-            streams.wait_for(a.array for a in (*self._arguments.values(), *self._varied.values()))
+            streams.wait_for(each.array for each in self._inputs())
+
+    def _inputs(self) -> list[Batched]:
+        """Every array that the LPs' numbers come from."""
+        return [*self._arguments.values(), *(a for change in self._varied for a in change.inputs)]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_dense"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1 did not store `_tol` or `_span`."""
+        """Version 0.1 stored varied entries one by one, and no `_tol` or `_span`."""
         self.__dict__.update(state)
+        if isinstance(self._varied, dict):
+            self.__dict__.update(_varied=upgraded(self._varied, self._locator()))
         if "_tol" not in state:
-            stored = [each.array for each in (*self._arguments.values(), *self._varied.values())]
-            tol = max(arrays.default_tol(array, array) for array in stored)
+            tol = max(arrays.default_tol(each.array, each.array) for each in self._inputs())
             span = arrays.checked_span("A", self._arguments["A"].array)
-            for entry, values in self._varied.items():
-                if entry.argument == "A":
-                    span = span.joined(arrays.checked_span("coef", values.array))
+            for values in self._changes("A").values():
+                span = span.joined(arrays.checked_span("coef", values))
             self.__dict__.update(_tol=tol, _span=span)
         self._wait_for_copies()
 
@@ -171,6 +188,7 @@ class Problem:
 
     def vary(
         self,
+        table: Any = None,
         *,
         cost: Mapping[Any, Any] | None = None,
         rhs: Mapping[Any, Any] | None = None,
@@ -182,9 +200,15 @@ class Problem:
     ) -> "Problem":
         """Make a batch in which some of this model's numbers take many values.
 
-        Each argument maps a name or an index (for `coef`, a ``(row, column)`` pair) to an array
-        of values. The arrays broadcast against each other, and only they are stored. `rhs` moves
-        a row's finite bound, or both bounds of an equality.
+        Each keyword maps a key (for `coef`, a ``(row, column)`` pair) to an array of values, or to
+        `times` a factor. The arrays broadcast against each other, and only they are stored. `rhs`
+        moves a row's finite bound, or both bounds of an equality.
+
+        A key is a name or an index, or else a group: a pattern with ``*``, or a tuple of names.
+        A group's values have a last axis with one entry for each member.
+
+        `table` is a pandas or polars frame with the headers of `read_scenarios`. A pandas index,
+        of the table or of any values, becomes the batch's `labels`.
 
         Examples
         --------
@@ -192,24 +216,38 @@ class Problem:
         >>> model.vary(rhs={"labour": [5, 6, 7]}, cost={0: [[-3], [-1]]}).batch_shape
         (2, 3)
         """
+        sweep = Sweep(self._locator(), self.batch_shape, self.labels)
+        if table is not None:
+            from gpu_simplex.io.tables.frames import add_frame  # Arrow is slow to import.
+
+            add_frame(sweep, table)
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
-        changes.update(row_lower=row_lower, row_upper=row_upper)
-        new = resolve(changes, self._locator(), self.batch_shape)
+        sweep.add_arguments(changes | dict(row_lower=row_lower, row_upper=row_upper))
+        return self._swept(sweep)
+
+    def _swept(self, sweep: Sweep) -> "Problem":
+        earlier, shape = self._varied, sweep.batch_shape
+        for multiplies in (False, True) if earlier else ():
+            new = set(entries_of(c for c in sweep.changes if c.target.multiplies == multiplies))
+            earlier = without(earlier, new.__contains__, replaced=not multiplies)
+        weights = self.weights if sweep.weights is None else sweep.weights
+        notes = dict(labels=sweep.labels, weights=weights).items()
         return self._replace(
-            **self._notes(lambda array: np.broadcast_to(array, new.batch_shape)),
-            batch_shape=new.batch_shape,
-            _varied=self._varied | new.values,
-            _tol=max(self._tol, new.tol),
-            _span=self._span.joined(new.span),
+            **{name: np.broadcast_to(array, shape) for name, array in notes if array is not None},
+            batch_shape=shape,
+            _varied=(*earlier, *sweep.changes),
+            _tol=max(self._tol, sweep.tol),
+            _span=self._span.joined(sweep.span),
         )
 
     def __getitem__(self, key: Any) -> "Problem":
         batch_shape = indexed_shape(self.batch_shape, key)
+        notes = dict(labels=self.labels, weights=self.weights).items()
         return self._replace(
-            **self._notes(lambda array: index_batch(array, 0, key)),
+            **{name: index_batch(array, 0, key) for name, array in notes if array is not None},
             batch_shape=batch_shape,
             _arguments={k: a.select(self.batch_shape, key) for k, a in self._arguments.items()},
-            _varied={k: a.select(self.batch_shape, key) for k, a in self._varied.items()},
+            _varied=tuple(change.select(self.batch_shape, key) for change in self._varied),
         )
 
     def __len__(self) -> int:
@@ -237,26 +275,18 @@ class Problem:
     def _locator(self) -> Locator:
         m, n = self.shape
         rows, columns = Axis("row", self.row_names, m), Axis("column", self.col_names, n)
-        return Locator(rows, columns, self._value)
-
-    def _value(self, entry: Entry) -> Array:
-        """One number of the model, on the host."""
-        if entry in self._varied:
-            return arrays.to_host(self._varied[entry].array)
-        array = self._arguments[entry.argument].array
-        if entry.argument == "A" and self._pattern is not None:
-            k = self._pattern.find(*entry.position)
-            return np.zeros(array.shape[:-1]) if k is None else array[..., k]
-        return arrays.to_host(array[(..., *entry.position)])
+        return Locator(rows, columns, self._arguments, self._pattern, self._varied)
 
     def _with(self, given: dict[str, Any]) -> "Problem":
         """The problem with other costs or bounds."""
         reader, arguments, (m, n) = Reader(self._tol), self._arguments.copy(), self.shape
+        if not labels.PLAIN.issuperset(map(type, given.values())):
+            given, *_ = labels.aligned_arguments(given, self.row_names, self.col_names, 3)
         for name, value in given.items():
             arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
-        varied = {e: values for e, values in self._varied.items() if e.argument not in given}
+        varied = without(self._varied, lambda entry: entry.argument in given)
         shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
-        for k, values in enumerate(varied.values(), 1):
+        for k, values in enumerate((a for change in varied for a in change.inputs), 1):
             shapes[f"varied number {k}"] = values.batch_shape
         batch_shape = common_shape(shapes)
         return self._replace(
@@ -266,10 +296,6 @@ class Problem:
             batch_shape=batch_shape,
             **({} if batch_shape == self.batch_shape else dict(labels=None, weights=None)),
         )
-
-    def _notes(self, reshape: Callable[[Array], Array]) -> dict[str, Array]:
-        notes = dict(labels=self.labels, weights=self.weights)
-        return {name: reshape(array) for name, array in notes.items() if array is not None}
 
     def _replace(self, **fields: Any) -> "Problem":
         return Problem._unchecked(**self.__dict__ | fields)
@@ -287,7 +313,8 @@ class Problem:
         return written_in(base, self._changes(name))
 
     def _changes(self, name: str) -> dict[tuple[int, ...], Array]:
-        return {e.position: v.array for e, v in self._varied.items() if e.argument == name}
+        varied = (c.values_of(lambda entry: entry.argument == name) for c in self._varied)
+        return {entry.position: values for each in varied for entry, values in each}
 
     def _dense_matrix(self, purpose: str) -> Batched:
         """`A` without its varied entries."""

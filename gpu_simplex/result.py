@@ -8,6 +8,8 @@ import numpy as np
 from gpu_simplex.core.arrays import Array, device_of, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import VECTORS, Status
+from gpu_simplex.core.names import Axis
+from gpu_simplex.core.variation import Change, named_numbers
 
 if TYPE_CHECKING:
     import pandas
@@ -21,7 +23,30 @@ def left_out(name: str) -> AttributeError:
     return AttributeError(f"a result has no field {name!r}")
 
 
-class Result:
+class ByName:
+    """Looking up values and duals by the keys that `Problem.vary` takes."""
+
+    x: Array
+    duals: Array
+    row_names: tuple[str, ...] | None
+    col_names: tuple[str, ...] | None
+
+    def value(self, key: Any) -> Array:
+        """`x` for one column, as ``(...)``, or for a group of `k`, as ``(..., k)``."""
+        return _picked(self.x, Axis("column", self.col_names, self.x.shape[-1]), key)
+
+    def dual(self, key: Any) -> Array:
+        """`duals` for one row, as ``(...)``, or for a group of `k`, as ``(..., k)``."""
+        return _picked(self.duals, Axis("row", self.row_names, self.duals.shape[-1]), key)
+
+
+def _picked(field: Array, axis: Axis, key: Any) -> Array:
+    positions, is_group = axis.find(key)
+    with device_of(field):
+        return field[(slice(None),) * (field.ndim - 1) + (positions if is_group else positions[0],)]
+
+
+class Result(ByName):
     """The answers to a batch of LPs. Every field starts with the batch's axes.
 
     Attributes
@@ -54,16 +79,23 @@ class Result:
     basis: Array
     ray: Array
     farkas: Array
+    #: The problem's, if they are known.
+    _varied: tuple[Change, ...] | None = None
 
     def __init__(
-        self, fields: dict[str, Array], backend: str, seconds: float, names: tuple[Any, ...]
+        self,
+        fields: dict[str, Array],
+        backend: str,
+        seconds: float,
+        names: tuple[Any, ...],
+        varied: tuple[Change, ...] | None = None,
     ) -> None:
         own = self.__dict__
         for name, array in fields.items():
             own[name] = array if array.ndim else array[()]
         self.backend, self.seconds = backend, seconds
         self.row_names, self.col_names, self.labels = names
-        self._fields = fields
+        self._fields, self._varied = fields, varied
 
     def __getattr__(self, name: str) -> Any:
         raise left_out(name)
@@ -81,7 +113,9 @@ class Result:
         indexed_shape(self.batch_shape, key)
         fields = {k: index_batch(a, int(k in VECTORS), key) for k, a in self._fields.items()}
         labels = None if self.labels is None else index_batch(self.labels, 0, key)
-        return Result(fields, self.backend, self.seconds, (self.row_names, self.col_names, labels))
+        varied = self._varied and tuple(c.select(self.batch_shape, key) for c in self._varied)
+        names = self.row_names, self.col_names, labels
+        return Result(fields, self.backend, self.seconds, names, varied)
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -94,32 +128,51 @@ class Result:
     def __iter__(self) -> Iterator["Result"]:
         return (self[k] for k in range(len(self)))
 
-    def columns(self, *, duals: bool = False) -> dict[str, Array]:
+    def columns(self, *, duals: bool = False, inputs: bool = False) -> dict[str, Array]:
         """The result as named host columns, one row per LP, as in a results file."""
         words = np.array([status.word for status in Status], dtype=object)
         columns = {
             "scenario": np.arange(self.status.size) if self.labels is None else self.labels.ravel(),
+            **(self._inputs() if inputs else {}),
             "status": words[to_host(self._fields["status"]).ravel()],
-            "objective": to_host(self._fields["objective"]).ravel(),
         }
-        groups = [("x", self.x, self.col_names, "x")] if "x" in self._fields else []
-        if duals:
-            groups.append(("dual", self.duals, self.row_names, "r"))
-        for prefix, field, names, letter in groups:
-            values = to_host(field)
-            for j in range(values.shape[-1]):
-                name = names[j] if names else f"{letter}{j}"
-                columns[f"{prefix}:{name}"] = values[..., j].ravel()
-        return columns
+        names, numbers = self._numbers(duals=duals)
+        each = (np.ascontiguousarray(column) for array in numbers for column in array.T)
+        return columns | dict(zip(names, each, strict=True))
 
-    def to_frame(self, *, duals: bool = False) -> "pandas.DataFrame":
+    def _numbers(self, *, duals: bool) -> tuple[list[str], list[Array]]:
+        """The columns from the objective on: their names, and arrays with them side by side."""
+        size = self.status.size
+        names, numbers = ["objective"], [to_host(self._fields["objective"]).reshape(size, 1)]
+        groups = [("x", self.x, "column", self.col_names)] if "x" in self._fields else []
+        if duals:
+            groups.append(("dual", self.duals, "row", self.row_names))
+        for prefix, field, noun, own in groups:
+            axis = Axis(noun, own, field.shape[-1])
+            names += [f"{prefix}:{axis.name(j)}" for j in range(axis.count)]
+            numbers.append(to_host(field).reshape(size, axis.count))
+        return names, numbers
+
+    def _inputs(self) -> dict[str, Array]:
+        if self._varied is None:
+            raise ValueError(
+                "this result does not have its inputs, since it was gathered from Dask or stored "
+                "by version 0.1; leave out inputs=True"
+            )
+        return {
+            name: np.broadcast_to(to_host(numbers.array), self.batch_shape).ravel()
+            for name, numbers in named_numbers(self._varied).items()
+        }
+
+    def to_frame(self, *, duals: bool = False, inputs: bool = False) -> "pandas.DataFrame":
         """A pandas table with a row per LP and the columns of a results file.
 
-        A batch with several axes gets a `MultiIndex`.
+        `inputs` adds each number that `vary` or a table changed, under its header in a table. A
+        batch with several axes gets a `MultiIndex`.
         """
         import pandas as pd
 
-        frame = pd.DataFrame(self.columns(duals=duals))
+        frame = pd.DataFrame(self.columns(duals=duals, inputs=inputs))
         if len(self.batch_shape) > 1:
             frame.index = pd.MultiIndex.from_product([range(k) for k in self.batch_shape])
         return frame

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.call.options import checked_outputs
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, labels
 from gpu_simplex.core.arguments import Reader
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import common_shape
@@ -91,6 +91,13 @@ def linprog(
     solve_options = _translated(options or {}) | solve_options
     if c is None:
         raise _NotNumbers("c is None; pass the costs")
+    if not labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq))):
+        aligner = labels.Aligner(stacklevel=2)
+        A_ub = aligner.aligned("A_ub", A_ub, ("ub", labels.COLUMN))
+        A_eq = aligner.aligned("A_eq", A_eq, ("eq", labels.COLUMN))
+        c = aligner.aligned("c", c, (labels.COLUMN,))
+        b_ub, b_eq = aligner.aligned("b_ub", b_ub, ("ub",)), aligner.aligned("b_eq", b_eq, ("eq",))
+        bounds = aligner.aligned("bounds", bounds, (labels.COLUMN, None))
     reader = Reader()
 
     def numbers(name: str, value: Any) -> Array:

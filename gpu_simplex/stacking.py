@@ -64,7 +64,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
         batch_shape=(len(members), *inner),
         _arguments={name: stacked[name] for name in RANKS},
         _pattern=pattern,
-        _varied={},
+        _varied=(),
         _originals={},
         _tol=max(map(attrgetter("_tol"), members)),
         _span=arrays.Span(min(least), max(most)),

@@ -7,7 +7,7 @@ import pytest
 
 from gpu_simplex.cli import main
 from gpu_simplex.cli import solve as solve_command
-from gpu_simplex.io import scenarios
+from gpu_simplex.io.tables import scenarios
 
 MODEL = "Maximize\n 3 x + 4 y\nSubject To\n wood: x + 2 y <= 6\n time: x + y <= 4\nEnd\n"
 SWEEP = "solve model.lp --scenarios table.csv"
@@ -116,7 +116,7 @@ def test_a_failed_run_leaves_the_old_results(run, tmp_path, monkeypatch, interru
     [
         (f"{SWEEP} -o ./table.csv", "also an input"),
         (f"{SWEEP} -o link.csv", "also an input"),
-        (f"{SWEEP} -o out.xlsx", "extension"),
+        (f"{SWEEP} -o out.ods", "extension"),
         (f"{SWEEP} -o nowhere/out.csv", "no folder"),
         ("solve missing.mps", "missing.mps: No such file"),
         ("solve table.csv", "line 1"),

@@ -27,7 +27,7 @@ def test_regions_count_the_bases(tmp_path):
     figure = gs.plot.regions(line, gs.solve(line))
     figure.savefig(tmp_path / "a.png")
     assert "3 in all" in figure.axes[0].get_title()
-    assert figure.axes[0].get_xlabel() == "row_upper:$a^$"
+    assert figure.axes[0].get_xlabel() == "rhs:$a^$"
     grid = line.vary(cost={0: [[1], [9]]})
     assert gs.plot.regions(grid, gs.solve(grid)).axes[1].get_ylabel() == "cost:x0"
     with pytest.raises(ValueError, match="one or two"):

@@ -110,7 +110,6 @@ def test_fixed_format_allows_spaces_and_blanks(read):
         (MPS, "x floor 1", "x floor 1e999", "line 12: .*infinite"),
         (MPS, "x floor 1", "x floor 1,500", "line 12: .*decimal point"),
         (MPS, " E mix", " E floor", "line 9: there is already a row"),
-        (MPS, "UP bnd x 4", "UP bnd w 4", "line 22: column 'w' is not in COLUMNS"),
         (MPS, "UP bnd x 4", "UP bnd x", "line 22"),
         (MPS, "UP bnd x 4", "SC bnd x 4", "line 22: semi-continuous"),
         (MPS, "rhs profit -2", "rhs floor 2", "line 18: .*two different values"),

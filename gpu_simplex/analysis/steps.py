@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import Status
-from gpu_simplex.io.text import printable
+from gpu_simplex.io.errors import printable
 from gpu_simplex.problem import Problem, names_of
 
 

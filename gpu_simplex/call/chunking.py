@@ -23,7 +23,7 @@ class Source:
 
     def __init__(self, problem: Problem, matrix: Matrix, basis: Any = None) -> None:
         self.problem, self.matrix = problem, matrix
-        self.inputs = [*problem._arguments.values(), *problem._varied.values()]
+        self.inputs = problem._inputs()
         self._on_gpu = [a.array for a in self.inputs if type(a.array) is not np.ndarray]
         #: The GPU that holds inputs.
         self.resident = arrays.only_gpu("the inputs", self._on_gpu) if self._on_gpu else None
@@ -39,8 +39,9 @@ class Source:
     def task(self, options: Options, outputs: tuple[str, ...], kept: Any = None) -> Task:
         problem, matrix = self.problem, self.matrix
         (m, n), A = problem.shape, problem._arguments["A"]
-        own = (a for a in self.inputs if a.array.ndim > a.rank and a is not A)
+        own = (a for a in problem._arguments.values() if a.array.ndim > a.rank and a is not A)
         numbers = sum(math.prod(a.item_shape) for a in own) + matrix.numbers_per_lp
+        numbers += len(matrix.varied)
         numbers += 4 * (m + n) * matrix.dusty + (self.basis is not None) * (m + n) // 8
         return Task(
             shape=problem.shape,
@@ -70,26 +71,27 @@ class Source:
             for name, argument in problem._arguments.items()
         ]
         parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
-        columns = [values.take(shape, which) for values in problem._varied.values()]
-        parts.append(_side_by_side(columns, size) if columns else None)
+        parts.append(self._varied_values(which, size) if matrix.varied else None)
         fetch = host and self._on_gpu
         chunk = Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
         if matrix.dusty:
             return dust.without_dust(chunk, matrix.varied, matrix.pattern, matrix.cleaned)
         return chunk
 
+    def _varied_values(self, which: slice | Array, size: int) -> Array:
+        changes = self.problem._varied
+        parts = [change.take(self.problem.batch_shape, which) for change in changes]
+        xp = next((arrays.namespace(part) for part in parts if arrays.on_gpu(part)), np)
+        table, start = xp.empty((size, len(self.matrix.varied))), 0
+        for change, part in zip(changes, parts, strict=True):
+            end = start + len(change.target.entries)
+            table[:, start:end], start = xp.asarray(part), end
+        return table
+
 
 def dense_source(problem: Problem, purpose: str, basis: Any = None) -> Source:
     """`purpose` names what needs dense matrices."""
     return Source(problem, Matrix(problem, dense_for=purpose), basis)
-
-
-def _side_by_side(columns: list[Array], size: int) -> Array:
-    xp = next((arrays.namespace(column) for column in columns if arrays.on_gpu(column)), np)
-    table = xp.empty((size, len(columns)))
-    for k, column in enumerate(columns):
-        table[:, k] = xp.asarray(column)
-    return table
 
 
 def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:

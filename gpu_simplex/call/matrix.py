@@ -11,7 +11,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
 from gpu_simplex.core.tolerances import DUST, MAX_ENTRIES
-from gpu_simplex.core.variation import Entry
+from gpu_simplex.core.variation import Entry, entries_of
 from gpu_simplex.problem import Problem
 
 #: Where the matrices differ, this many stand for the batch.
@@ -50,7 +50,7 @@ class Matrix:
         pays = self.nonzeros is not None and self.nonzeros <= most_nonzeros(m, n)
         self.pattern: Pattern | None = None
         #: The varied entries. Those of a sparse matrix are positions among its stored ones.
-        self.varied = list(problem._varied)
+        self.varied = entries_of(problem._varied)
         self._stored, self._expands = stored, None
         if problem._pattern is not None and (pays or (m * n > MAX_ENTRIES and not dense_for)):
             self._keep_sparse(SparseMatrix(problem._pattern, stored.array))

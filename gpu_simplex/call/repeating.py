@@ -65,7 +65,7 @@ class Repeat:
         fields = {}
         for name, array in self._fields.items():
             fields[name] = array.copy()
-        return Result(fields, self._backend, perf_counter() - started, self._names)
+        return Result(fields, self._backend, perf_counter() - started, self._names, ())
 
     def _needs_usual_path(self) -> bool:
         has_nan = any(math.isnan(array.item(array.argmax())) for _, array in self._inputs)

@@ -82,7 +82,7 @@ class Runner:
 
     def solve(self, problem: Problem, basis: Any = None) -> Result:
         started = time.perf_counter()
-        model = list(problem._varied), problem._tol, is_dusty(problem)
+        model = [c.target.entries for c in problem._varied], problem._tol, is_dusty(problem)
         if model != self._model:
             self._model = model
             self._drop_built()
@@ -98,7 +98,7 @@ class Runner:
         if len(shape) != 1:
             fields = {k: a.reshape(shape + a.shape[1:]) for k, a in fields.items()}
         names = problem.row_names, problem.col_names, problem.labels
-        return Result(fields, name, time.perf_counter() - started, names)
+        return Result(fields, name, time.perf_counter() - started, names, problem._varied)
 
     def repeat(self, problem: Problem, given: tuple[Any, ...], result: Result) -> Repeat | None:
         """A short cut for calls like the last, if it was small and only `given` can change."""

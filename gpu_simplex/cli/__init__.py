@@ -7,8 +7,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 from gpu_simplex import __version__
 from gpu_simplex.backend.protocol import BackendUnavailable
@@ -26,9 +27,26 @@ def _say(kind: str, message: object) -> None:
     print(f"gpu-simplex: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
-def _terminate(number: int, _: object) -> NoReturn:
-    """Unwind, so that a half-written file is removed."""
-    sys.exit(128 + number)
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """So that a half-written file is removed. One that is ignored, as under nohup, stays so."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    caught = [n for n in numbers if is_main and signal.getsignal(n) == signal.SIG_DFL]
+
+    def handle_with(handler: Any) -> None:
+        for number in caught:
+            signal.signal(number, handler)
+
+    def unwind(number: int, _: object) -> NoReturn:
+        handle_with(signal.SIG_IGN)  # A closing terminal and its shell each send one.
+        sys.exit(128 + number)
+
+    handle_with(unwind)
+    try:
+        yield
+    finally:
+        handle_with(signal.SIG_DFL)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,10 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, _terminate)
     try:
-        with warnings.catch_warnings():
+        with _unwinding_on_signals(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             status: int = args.run(args)
         sys.stdout.flush()
@@ -58,7 +74,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        _say(
+            "error",
+            f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error,
+        )
     except (ValueError, ImportError, BackendUnavailable, MemoryError) as error:
         _say("error", str(error) or "out of memory")
     return BAD_INPUT

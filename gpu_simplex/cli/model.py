@@ -3,18 +3,23 @@
 import argparse
 from typing import Any
 
-import numpy as np
-
 from gpu_simplex.call import options
 from gpu_simplex.core import codes
-from gpu_simplex.core.batched import Batched
-from gpu_simplex.io.reading import read
+from gpu_simplex.io.errors import PathLike
+from gpu_simplex.io.opening import STANDARD_INPUT
 from gpu_simplex.problem import Problem
+from gpu_simplex.reading import read
+
+
+def input_path(text: str) -> PathLike:
+    return STANDARD_INPUT if text == "-" else text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="an MPS or LP file, gzipped or not")
+    add(
+        "model", metavar="MODEL", type=input_path, help="an MPS or LP file, or - for standard input"
+    )
     add("--relax", action="store_true", help="treat integer variables as continuous")
     add("--maximize", action="store_true", help="maximise, whatever the file says")
     add("--encoding", help="of the input files, if not Unicode or Windows-1252")
@@ -27,10 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load(args: argparse.Namespace) -> Problem:
-    problem = read(args.model, relax=args.relax, encoding=args.encoding)
-    if not args.maximize:
-        return problem
-    return problem._replace(_arguments=problem._arguments | {"maximize": Batched(np.ones(()), 0)})
+    return read(args.model, relax=args.relax, encoding=args.encoding, maximize=args.maximize)
 
 
 def given(args: argparse.Namespace, *more: str) -> dict[str, Any]:

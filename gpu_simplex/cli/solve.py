@@ -1,36 +1,52 @@
 """Solve a model, alone or for each row of a scenario table."""
 
 import argparse
-import tempfile
+import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from gpu_simplex.backend import NAMES
 from gpu_simplex.call.progress import Progress
-from gpu_simplex.cli import model, picture
+from gpu_simplex.cli import explaining, model, picture
+from gpu_simplex.cli.sampling import Reservoir
 from gpu_simplex.cli.summary import Summary, figure
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import Status
+from gpu_simplex.core.codes import NO_VERDICT, Status
+from gpu_simplex.core.compile_time import compile_time
+from gpu_simplex.io.errors import printable
+from gpu_simplex.io.opening import STANDARD_INPUT
 from gpu_simplex.io.output import check_target
-from gpu_simplex.io.text import printable
 from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.result import Result
 from gpu_simplex.solving import Solver, solve
 
-_NO_VERDICT = [Status.ITERATION_LIMIT, Status.NUMERICAL_TROUBLE]
 _LISTED = 40
-Append = Callable[[dict[str, Array]], None]
+#: Takes a result, and the labels of its LPs.
+Append = Callable[[Result, Array], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_arguments(parser)
     add = parser.add_argument
-    add("--scenarios", metavar="TABLE", help="CSV, TSV or Parquet, with one row per LP")
+    add(
+        "--scenarios",
+        metavar="TABLE",
+        type=model.input_path,
+        help="CSV, TSV, Parquet or Excel, with one row per LP, or - for standard input",
+    )
+    add("--sheet", metavar="NAME", help="of an Excel workbook")
+    add("--ignore", metavar="COLUMN", action="append", help="leave out this column; repeatable")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the table's, if it is in doubt")
-    add("-o", "--output", metavar="RESULTS", help="a .csv, .tsv or .parquet file to write")
+    add(
+        "-o",
+        "--output",
+        metavar="RESULTS",
+        help="a .csv, .tsv, .parquet or .xlsx file to write, or - for CSV on standard output",
+    )
     add("--duals", action="store_true", help="also give each row's dual")
     add("--backend", choices=("auto", *NAMES))
     add("--threads", type=int, metavar="N")
@@ -40,25 +56,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     picture.add_argument(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def _check(args: argparse.Namespace) -> None:
     if args.plot is not None and args.scenarios is None:
         raise ValueError(
             "--plot draws a sweep, so it needs --scenarios; for one LP, use trace --plot"
         )
-    with ExitStack() as files:
-        append = None
-        if args.output is not None:
-            from gpu_simplex.io import results
+    if args.scenarios is None and (args.sheet is not None or args.ignore):
+        raise ValueError("--sheet and --ignore describe a table, so they need --scenarios")
+    if args.model is args.scenarios is STANDARD_INPUT:
+        raise ValueError("standard input can give the model or the scenarios, but not both")
 
-            check_target(args.output, results.SUFFIXES, (args.model, args.scenarios))
-            append = files.enter_context(results.results_file(args.output))
+
+@contextmanager
+def _results(args: argparse.Namespace) -> Iterator[Append]:
+    from gpu_simplex.io import results  # Arrow is slow to import.
+    from gpu_simplex.io.results.block import Block
+
+    def append(result: Result, labels: Array) -> None:
+        names, numbers = result._numbers(duals=args.duals)
+        write(Block(["scenario", "status", *names], labels, result.status.ravel(), numbers))
+
+    if args.output != "-":
+        check_target(args.output, results.SUFFIXES, (args.model, args.scenarios))
+    with results.results_file(None if args.output == "-" else args.output) as write:
+        yield append
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    is_piped = args.output == "-"
+    with nullcontext() if args.output is None else _results(args) as append:
         options = model.given(args, "backend", "threads", "tol", "device")
         options |= dict(reuse=not args.no_reuse, progress=False)
         job = _one if args.scenarios is None else _sweep
         lines, complete = job(model.load(args), options, append, args)
     # Printing comes last, so that a closed pipe cannot cost the results.
-    print("\n".join(lines).rstrip())
-    if args.output is not None:
+    print("\n".join(lines).rstrip(), file=sys.stderr if is_piped else sys.stdout)
+    if args.output is not None and not is_piped:
         print(f"Results are in {args.output}")
     return 0 if complete else 1
 
@@ -68,7 +102,7 @@ def _one(
 ) -> tuple[list[str], bool]:
     result = solve(problem, **options)
     if append:
-        append(result.columns(duals=args.duals))
+        append(result, np.arange(1))
     lines = [f"status: {Status(result.status).word}"]
     if result.success:
         rows, columns = names_of(problem)
@@ -79,38 +113,66 @@ def _one(
             lines.append(f"non-zero {title}: {len(listed)} of {len(values)}")
             lines += [f"  {printable(names[k]):<24} {figure(values[k])}" for k in listed[:_LISTED]]
             lines += ["  ... (-o writes them all)"] * (len(listed) > _LISTED)
-    return lines, result.status not in _NO_VERDICT
+    elif result.status == Status.INFEASIBLE:
+        lines += explaining.one(problem, options, _LISTED)
+    return lines, result.status not in NO_VERDICT
+
+
+class _Timing:
+    def __init__(self) -> None:
+        self._started, self._compiled = time.perf_counter(), compile_time.seconds
+        self._solving, self._backends = 0.0, set[str]()
+
+    def solve(self, solver: Solver, batch: Problem) -> Result:
+        before = compile_time.seconds
+        result = solver._solve(batch)
+        self._solving += max(result.seconds - (compile_time.seconds - before), 0.0)
+        self._backends.add(result.backend)
+        return result
+
+    def lines(self, title: str) -> list[str]:
+        compiling = compile_time.seconds - self._compiled
+        rest = max(time.perf_counter() - self._started - compiling - self._solving, 0.0)
+        return [
+            f"{title}, in {self._solving:.2f} s on {' and '.join(sorted(self._backends))}",
+            f"(and {compiling:.2f} s to compile or load kernels, {rest:.2f} s for files and the "
+            "summary)",
+        ]
 
 
 def _sweep(
     problem: Problem, options: dict[str, Any], append: Append | None, args: argparse.Namespace
 ) -> tuple[list[str], bool]:
-    from gpu_simplex.io.scenarios import ScenarioTable
+    from gpu_simplex.io.tables.files import open_table
+    from gpu_simplex.io.tables.scenarios import Scenarios
+
+    def batch_of(values: list[Array]) -> Problem:
+        return problem._swept(table.sweep(Scenarios(values, None, None, tol)))
 
     drawing = None if args.plot is None else picture.Picture(args.plot, args.model, args.scenarios)
-    table = ScenarioTable(problem, args.scenarios, args.encoding, args.decimal)
+    timing, summary, infeasible = _Timing(), Summary(problem), Reservoir(explaining.SAMPLE)
+    reading = args.encoding, args.decimal, args.sheet, args.ignore or ()
+    table = open_table(problem._locator(), args.scenarios, *reading)
     outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
     solver = Solver(problem, **options, outputs=outputs)
-    started, backends = time.perf_counter(), set()
-    with tempfile.TemporaryFile() as spill, Progress(table.table.size, None) as bar:
-        summary = Summary(problem, spill)
+    with Progress(table.size, None) as bar:
         for scenarios in table:
-            batch = table.batch(scenarios)
-            result = solver._solve(batch)
+            batch, tol = problem._swept(table.sweep(scenarios)), scenarios.tol
+            result = timing.solve(solver, batch)
             labels = np.arange(batch.size) + summary.size if batch.labels is None else batch.labels
             if append:
-                append(result.columns(duals=args.duals) | {"scenario": labels})
+                append(result, labels)
             summary.add(batch, result, labels)
+            failed = np.flatnonzero(result.status == Status.INFEASIBLE)
+            infeasible.add([labels, *scenarios.values], failed)
             if drawing:
-                drawing.add(
-                    batch, result, [header.text for header in table.changes], scenarios.values
-                )
-            backends.add(result.backend)
+                drawing.add(scenarios.values, result)
             bar.report(summary.size)
-        if drawing:
-            drawing.save_sweep(summary)
-        took = f"{time.perf_counter() - started:.2f} s on {' and '.join(sorted(backends))}"
-        title = (
-            f"{summary.size:,} scenarios of {problem.shape[0]} rows x {problem.shape[1]} columns"
-        )
-        return [f"{title}, in {took}", *summary.lines()], not summary.counts[_NO_VERDICT].any()
+    if drawing:
+        drawing.save_sweep(summary, [header.text for header in table.changes], batch_of)
+    lines = list(summary.lines())
+    if infeasible.columns:
+        (labels, *values), total = infeasible.columns, summary.counts[Status.INFEASIBLE]
+        lines += explaining.sample(batch_of(values), labels, total, options)
+    title = f"{summary.size:,} scenarios of {problem.shape[0]} rows x {problem.shape[1]} columns"
+    return [*timing.lines(title), *lines], not summary.counts[list(NO_VERDICT)].any()

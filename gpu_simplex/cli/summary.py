@@ -1,27 +1,20 @@
-"""The statistics of a sweep, in memory that does not grow with it."""
+"""The summary of a sweep, in memory that does not grow with it."""
 
 import math
 from collections.abc import Iterator
-from typing import BinaryIO
 
 import numpy as np
 
+from gpu_simplex.cli.statistics import Statistics
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import BASIC, Status
-from gpu_simplex.io.text import printable
+from gpu_simplex.core.variation import entries_of
+from gpu_simplex.io.errors import printable
 from gpu_simplex.problem import Problem, names_of
 from gpu_simplex.result import Result
 
-_QUANTILES = {
-    "min": 0.0,
-    "5%": 0.05,
-    "25%": 0.25,
-    "median": 0.5,
-    "75%": 0.75,
-    "95%": 0.95,
-    "max": 1.0,
-}
-_BLOCK_BYTES, _EXAMPLES, _SIGN = 1 << 21, 5, np.uint64(1 << 63)
+_QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
+_EXAMPLES = 5
 
 
 def figure(value: float) -> str:
@@ -29,10 +22,8 @@ def figure(value: float) -> str:
 
 
 class Summary:
-    """The optimal objectives and their weights go to `spill`, so that quantiles can be exact."""
-
-    def __init__(self, model: Problem, spill: BinaryIO) -> None:
-        self.model, self.spill, self.weighted = model, spill, False
+    def __init__(self, model: Problem) -> None:
+        self.model, self.objectives, self.weighted = model, Statistics(), False
         self.counts, self.weights = np.zeros(len(Status), int), np.zeros(len(Status))
         self.examples: list[list[object]] = [[] for _ in Status]
         self.binding, self.inequality = np.zeros(model.shape[0]), model.row_lower != model.row_upper
@@ -51,48 +42,12 @@ class Summary:
             examples += labels[result.status == status][: _EXAMPLES - len(examples)].tolist()
         counted = result.success & (weights > 0)
         self.weightless += int((result.success & ~counted).sum())
-        self.spill.write(np.stack([result.objective, weights], axis=1)[counted].tobytes())
-        tight = result.basis[counted, batch.shape[1] :] != BASIC
-        self.binding += np.einsum("k,ki->i", weights[counted], tight)
-        if any(entry.argument.startswith("row_") for entry in batch._varied):
+        self.objectives.add(result.objective[counted], weights[counted])
+        tight = result.basis[:, batch.shape[1] :] != BASIC
+        self.binding += np.einsum("k,ki->i", weights * counted, tight)
+        rows = [e.position[0] for e in entries_of(batch._varied) if e.argument.startswith("row_")]
+        if not self.inequality[rows].all():
             self.inequality |= (batch.row_lower != batch.row_upper).any(axis=0)
-
-    def objectives(self) -> Iterator[tuple[Array, Array]]:
-        """The counted objectives in blocks, with weights that add up to 1."""
-        self.spill.seek(0)
-        while block := self.spill.read(_BLOCK_BYTES):
-            values, weights = np.frombuffer(block).reshape(-1, 2).T
-            yield values + 0.0, weights / self.weights[Status.OPTIMAL]
-
-    def mean_and_error(self) -> tuple[float, float]:
-        mean = math.fsum((values * weights).sum() for values, weights in self.objectives())
-        squares = math.fsum((((v - mean) * w) ** 2).sum() for v, w in self.objectives())
-        count = self.counts[Status.OPTIMAL] - self.weightless
-        return mean, math.sqrt(squares * count / (count - 1)) if count > 1 else math.nan
-
-    def quantile(self, share: float) -> float:
-        """The least objective with this share of the weight at or below it.
-
-        Its bits are found 16 at a time, from a histogram of keys that sort as the numbers do.
-        """
-        found, wanted = 0, share * (1 - 1e-12)
-        for shift in (48, 32, 16, 0):
-            histogram = np.zeros(1 << 16)
-            for values, weights in self.objectives():
-                bits = values.view(np.uint64)
-                keys = np.where(values < 0, ~bits, bits | _SIGN) >> np.uint64(shift)
-                inside = keys >> np.uint64(16) == found
-                histogram += np.bincount(keys[inside].astype(np.uint16), weights[inside], 1 << 16)
-            filled = np.flatnonzero(histogram)
-            below = np.concatenate([[0], np.cumsum(histogram[filled])])
-            k = (
-                len(filled) - 1
-                if share == 1
-                else min(int(np.searchsorted(below[1:], wanted)), len(filled) - 1)
-            )
-            found, wanted = found << 16 | int(filled[k]), wanted - below[k]
-        key = np.uint64(found)
-        return float((key ^ _SIGN if key & _SIGN else ~key).view(np.float64))
 
     def lines(self) -> Iterator[str]:
         total = self.weights.sum()
@@ -118,13 +73,15 @@ class Summary:
             yield f"Left out of the statistics: {self.weightless:,} optimal with weight 0"
 
     def _statistics(self) -> Iterator[str]:
-        mean, error = self.mean_and_error()
-        count = self.counts[Status.OPTIMAL] - self.weightless
+        assert self.objectives.span is not None
+        (mean, error), count = self.objectives.mean_and_error(), self.objectives.count
         yield f"\nObjective over the {count:,} optimal scenarios" + ", weighted" * self.weighted
         yield f"  {'mean':<18}{figure(mean):>16}"
         yield f"  {'standard error':<18}{'n/a' if math.isnan(error) else format(error, '.6g'):>16}"
-        for name, share in _QUANTILES.items():
-            yield f"  {name:<18}{figure(self.quantile(share)):>16}"
+        low, high = self.objectives.span
+        values = [low, *self.objectives.quantiles(list(_QUANTILES.values())), high]
+        for name, value in zip(["min", *_QUANTILES, "max"], values, strict=True):
+            yield f"  {name:<18}{figure(value):>16}"
         shares = self.inequality * self.binding / self.weights[Status.OPTIMAL]
         top = [i for i in np.argsort(-shares.round(12), kind="stable")[:8] if shares[i] > 0]
         yield "\nRows that bind most often (equalities aside)" + ("" if top else ": none")

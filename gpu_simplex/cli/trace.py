@@ -4,7 +4,7 @@ import argparse
 
 from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.cli import model, picture
-from gpu_simplex.core.codes import Status
+from gpu_simplex.core.codes import NO_VERDICT
 from gpu_simplex.plot import polygon
 
 
@@ -23,4 +23,4 @@ def run(args: argparse.Namespace) -> int:
     if drawing:
         drawing.save_trace(steps)
     print(steps)
-    return int(steps.status in (Status.ITERATION_LIMIT, Status.NUMERICAL_TROUBLE))
+    return int(steps.status in NO_VERDICT)

@@ -80,12 +80,17 @@ def owned(array: Array, rank: int) -> Batched:
     return Batched(array, rank)
 
 
-def checked_names(argument: str, names: Iterable[str] | None, count: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
+def listed_names(argument: str, names: Iterable[str] | None) -> tuple[str, ...] | None:
     if isinstance(names, str):
-        raise ValueError(f"{argument} is one string; expected a list of {count} names")
-    listed = tuple(map(str, names))
+        raise ValueError(f"{argument} is one string; expected a list of names")
+    return None if names is None else tuple(map(str, names))
+
+
+def checked_names(
+    argument: str, listed: tuple[str, ...] | None, count: int
+) -> tuple[str, ...] | None:
+    if listed is None:
+        return None
     if len(listed) != count:
         raise ValueError(f"{argument} has {len(listed)} names; expected {count}")
     if len(set(listed)) != count:

@@ -21,6 +21,7 @@ class Status(IntEnum):
 
 # Plain integers, for kernels.
 OPTIMAL, ITERATION_LIMIT, INFEASIBLE, UNBOUNDED, NUMERICAL_TROUBLE = map(int, Status)
+NO_VERDICT = ITERATION_LIMIT, NUMERICAL_TROUBLE
 #: Inside a backend only: the tableau no longer matches the data and has to be rebuilt.
 DRIFTED = 5
 #: Inside a backend only: no verdict yet.

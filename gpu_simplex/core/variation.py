@@ -1,17 +1,15 @@
-"""Resolving the arguments of `Problem.vary` to entries of the model."""
+"""The numbers that differ between the LPs of a sweep, and the entries that they set."""
 
-import difflib
-from collections.abc import Callable, Mapping
-from numbers import Integral
+from collections.abc import Callable, Iterable, Iterator
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_simplex.core import arrays
-from gpu_simplex.core.batched import Batched, Shape, common_shape
-from gpu_simplex.core.tolerances import DEFAULT_TOL
-
-KINDS = ("rhs", "cost", "lower", "upper", "row_lower", "row_upper", "coef")
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batched import Batched, Shape
 
 
 class Entry(NamedTuple):
@@ -21,103 +19,95 @@ class Entry(NamedTuple):
     position: tuple[int, ...]
 
 
-class Axis:
-    """The rows or the columns of a model, looked up by name or index."""
+class Target(NamedTuple):
+    """What one key of `vary`, or one column of a table, changes."""
 
-    def __init__(self, noun: str, names: tuple[str, ...] | None, count: int) -> None:
-        self.noun, self.count = noun, count
-        self.positions = {name: i for i, name in enumerate(names or ())}
+    #: Each varied number's, as a table's header. None for one that has since been replaced.
+    names: tuple[str | None, ...]
+    entries: tuple[Entry, ...]
+    #: For each entry, the number that it follows.
+    sources: NDArray[np.intp]
+    #: The model's values of the entries, if they are multiplied, or are kept by a NaN.
+    own: Batched | None = None
+    multiplies: bool = False
 
-    def find(self, key: object) -> int:
-        if isinstance(key, Integral) and not isinstance(key, bool):
-            if not -self.count <= int(key) < self.count:
-                raise ValueError(f"{self.noun} {key} is out of range: the model has {self.count}")
-            return int(key) % self.count
-        if not isinstance(key, str):
-            raise ValueError(f"{key!r} is neither a {self.noun}'s name nor its index")
-        if key in self.positions:
-            return self.positions[key]
-        raise ValueError(f"the model has no {self.noun} named {key!r}; {self._advice(key)}")
+    def values(self, numbers: Array, own: Array | None) -> Array:
+        """Of some entries, from the numbers that they follow and from their own values."""
+        if own is None:
+            return numbers
+        xp = arrays.namespace(numbers if arrays.on_gpu(numbers) else own)
+        with arrays.device_of(numbers, own):
+            numbers, own = xp.asarray(numbers).astype(np.float64, copy=False), xp.asarray(own)
+            if not self.multiplies:
+                return xp.where(xp.isnan(numbers), own, numbers)
+            if (is_finite := xp.isfinite(own)).all():
+                return numbers * own
+            return xp.where(is_finite, numbers * xp.where(is_finite, own, 0.0), own)
 
-    def _advice(self, key: str) -> str:
-        if not self.positions:
-            return f"its {self.noun}s have no names, so use indices"
-        folded = {name.casefold(): name for name in self.positions}
-        near = difflib.get_close_matches(key.casefold(), folded, n=3, cutoff=0.4)
-        if near:
-            return "did you mean " + " or ".join(repr(folded[name]) for name in near) + "?"
-        return f"its {self.noun}s include " + ", ".join(map(repr, list(self.positions)[:5]))
-
-
-class Locator:
-    """Finds the entries of a model that a kind of change and a key refer to."""
-
-    def __init__(self, rows: Axis, columns: Axis, value: Callable[[Entry], Any]) -> None:
-        """`value` gives the model's own value of an entry."""
-        self.rows, self.columns, self.value = rows, columns, value
-
-    def entries(self, kind: str, key: Any) -> list[Entry]:
-        if kind == "coef":
-            if not isinstance(key, tuple) or len(key) != 2:
-                raise ValueError(f"coef takes (row, column) pairs, not {key!r}")
-            return [Entry("A", (self.rows.find(key[0]), self.columns.find(key[1])))]
-        if kind == "rhs":
-            return self._right_hand_side(key)
-        axis = self.rows if kind.startswith("row_") else self.columns
-        return [Entry("c" if kind == "cost" else kind, (axis.find(key),))]
-
-    def _right_hand_side(self, key: Any) -> list[Entry]:
-        both = [Entry(side, (self.rows.find(key),)) for side in ("row_lower", "row_upper")]
-        low, high = map(self.value, both)
-        if np.all(low == high):
-            return both
-        if np.all(low == -np.inf) and np.all(high < np.inf):
-            return both[1:]
-        if np.all(high == np.inf) and np.all(low > -np.inf):
-            return both[:1]
-        free = np.all(np.isinf(low) & np.isinf(high))
-        what = "has no finite bound" if free else "is ranged"
-        raise ValueError(
-            f"row {key!r} {what}, so rhs does not say which bound to move; use row_lower or "
-            "row_upper"
-        )
+    def only(self, kept: NDArray[np.bool_]) -> "Target":
+        """With some of its entries."""
+        own = None if self.own is None else Batched(self.own.array[..., kept], 1)
+        entries = tuple(compress(self.entries, kept))
+        return self._replace(entries=entries, sources=self.sources[kept], own=own)
 
 
-class Variation(NamedTuple):
-    values: dict[Entry, Batched]
-    batch_shape: Shape
-    #: The default that the types of the values call for.
-    tol: float
-    #: Of the varied coefficients.
-    span: arrays.Span
+class Change(NamedTuple):
+    target: Target
+    #: For each LP, one for each of the target's names.
+    numbers: Batched
+
+    @property
+    def inputs(self) -> tuple[Batched, ...]:
+        return (self.numbers,) if self.target.own is None else (self.numbers, self.target.own)
+
+    def take(self, batch_shape: Shape, which: slice | Array) -> Array:
+        """What broadcasts to the entries' values, for the LPs at some flat positions."""
+        target, numbers = self.target, self.numbers.take(batch_shape, which)
+        if len(target.names) > 1:
+            with arrays.device_of(numbers):
+                numbers = numbers[:, arrays.namespace(numbers).asarray(target.sources)]
+        own = None if target.own is None else target.own.take(batch_shape, which)
+        return target.values(numbers, own)
+
+    def values_of(self, is_wanted: Callable[[Entry], bool]) -> Iterator[tuple[Entry, Array]]:
+        target = self.target
+        for k, entry in enumerate(target.entries):
+            if is_wanted(entry):
+                own = None if target.own is None else target.own.array[..., k]
+                yield entry, target.values(self.numbers.array[..., int(target.sources[k])], own)
+
+    def select(self, batch_shape: Shape, key: Any) -> "Change":
+        own = None if self.target.own is None else self.target.own.select(batch_shape, key)
+        return Change(self.target._replace(own=own), self.numbers.select(batch_shape, key))
 
 
-def resolve(
-    changes: Mapping[str, Mapping[Any, Any] | None], locator: Locator, batch_shape: Shape
-) -> Variation:
-    tol, span = DEFAULT_TOL, arrays.Span()
-    varied: dict[Entry, Batched] = {}
-    given_as: dict[Entry, str] = {}
-    shapes = {"the problem": batch_shape}
-    for kind, mapping in changes.items():
-        if mapping is None:
-            continue
-        if not hasattr(mapping, "items"):
-            raise ValueError(
-                f"{kind} must map names or indices to values, as in {kind}={{0: values}}; got "
-                f"{type(mapping).__name__}"
-            )
-        for key, value in mapping.items():
-            label = f"{kind}[{key!r}]"
-            values = arrays.as_array(label, value)
-            tol = max(tol, arrays.default_tol(value, values))
-            if kind == "coef":
-                span = span.joined(arrays.checked_span(label, values))
-            else:
-                arrays.check_numbers(label, values, finite=kind == "cost")
-            shapes[label] = values.shape
-            for entry in locator.entries(kind, key):
-                if entry in varied:
-                    raise ValueError(f"{given_as[entry]} and {label} set the same number; drop one")
-                varied[entry], given_as[entry] = Batched(values, 0), label
-    return Variation(varied, common_shape(shapes), tol, span)
+def entries_of(changes: Iterable[Change]) -> list[Entry]:
+    return [entry for change in changes for entry in change.target.entries]
+
+
+def without(
+    changes: Iterable[Change], is_gone: Callable[[Entry], bool], *, replaced: bool = True
+) -> tuple[Change, ...]:
+    """The changes less some entries. If those are `replaced`, so are the numbers behind them."""
+    left = []
+    for target, numbers in changes:
+        kept = np.array([not is_gone(entry) for entry in target.entries], bool)
+        if not kept.all():
+            gone = set(target.sources[~kept]) - set(target.sources[kept]) if replaced else ()
+            names = tuple(None if k in gone else name for k, name in enumerate(target.names))
+            target = target.only(kept)._replace(names=names)
+        if any(target.names):
+            left.append(Change(target, numbers))
+    return tuple(left)
+
+
+def named_numbers(changes: Iterable[Change]) -> dict[str, Batched]:
+    """Each varied number by its name. A multiplier is one."""
+    named: dict[str, Batched] = {}
+    for target, numbers in changes:
+        for k, name in enumerate(target.names):
+            while name in named:
+                name += " again"
+            if name is not None:
+                named[name] = Batched(numbers.array[..., k], 0)
+    return named

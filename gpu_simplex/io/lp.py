@@ -1,83 +1,50 @@
 """Reading the CPLEX LP format."""
 
 import math
-import re
 from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple
 
+from gpu_simplex.io import lp_tokens
+from gpu_simplex.io.errors import FileError, quoted
+from gpu_simplex.io.lp_tokens import HEADINGS, ByGrammar, BySpaces, NamesAreNumbers, Token, Tokens
 from gpu_simplex.io.model import Model, number
-from gpu_simplex.io.text import FileError, TextFile, quoted
+from gpu_simplex.io.text import TextFile
 
-_HEADINGS = {
-    "min": r"min(imi[sz]e|imum)?",
-    "max": r"max(imi[sz]e|imum)?",
-    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?",
-    "bounds": r"bounds?",
-    "integers": r"gen(erals?)?|integers?",
-    "binaries": r"bin(ary|aries)?",
-    "other": r"semi-continuous|semis?|sos|user\s+cuts|lazy\s+constraints|general\s+constraints",
-    "end": r"end",
-}
-# A heading starts a line. Before an operator or a label's colon, the word is a name instead.
-_HEADING = re.compile(
-    r"\s*(?:" + "|".join(f"(?P<{k}>{_HEADINGS[k]})" for k in reversed(_HEADINGS)) + r")"
-    r"(?:\s*:\s*$|(?=\s|$))",
-    re.I,
-)
-_NAME_PART = r"[^\s+\-*^<>=:\[\]]"
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<compare><=|>=|=<|=>|==|[<>=])|(?P<arrow>->)|(?P<sign>[+-])|(?P<colon>:)"
-    rf"|(?P<name>(?![,.;]){_NAME_PART}(?:{_NAME_PART}|\[[\w,.]*\])*)|(?P<stray>\S)"
-)
 _MIRROR = {"<": ">", ">": "<", "=": "="}
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
-
-
-def _tokens(file: TextFile) -> Iterator[_Token]:
-    line, started = 0, False
-    for line, text in enumerate(file.lines(), 1):
-        text = re.sub(r"\\\*.*?\*\\|\\.*", " ", text)
-        if heading := _HEADING.match(text):
-            kind, rest = heading.lastgroup or "", text[heading.end() :]
-            is_name = re.match(r"\s*([:<>=+]|-\s|free\b)", rest, re.I) or kind in ("min", "max")
-            if not started or not is_name:
-                yield _Token(kind, heading.group().strip(), line)
-                text = rest
-        for match in _TOKEN.finditer(text):
-            yield _Token(match.lastgroup or "", match.group(), line)
-        started = started or bool(heading)
-    while True:
-        yield _Token("eof", "the end of the file", line)
+#: A *word* is a name whatever it spells.
+_NAMES = ("name", "word")
 
 
 def read_lp(file: TextFile) -> Model:
-    reader = _Reader(_tokens(file))
-    try:
-        return reader.read()
-    except FileError:
-        raise
-    except ValueError as error:
-        raise FileError(file.path, str(error), reader.line) from None
+    """A solver's file is read as that solver means it, unless it has been edited out of shape."""
+    ways: list[Tokens] = [ByGrammar(file)]
+    if writer := lp_tokens.writer_of(file):
+        # Anyone might start a file with a comment like PuLP's.
+        ways.insert(int(writer == lp_tokens.PULP), BySpaces(file, writer))
+    errors = []
+    while ways:
+        reader = _Reader(ways.pop(0))
+        try:
+            return reader.read()
+        except NamesAreNumbers:
+            ways.insert(0, BySpaces(file, lp_tokens.GUROBI, numbers_name=True))
+        except FileError:
+            raise
+        except ValueError as error:
+            errors.append(FileError(file.path, str(error), reader.line))
+    raise max(reversed(errors), key=lambda error: error.line)
 
 
 class _Reader:
-    def __init__(self, tokens: Iterator[_Token]) -> None:
-        self.tokens, self.model, self.line = tokens, Model(), 0
-        self.ahead: deque[_Token] = deque()
+    def __init__(self, source: Tokens) -> None:
+        self.source, self.tokens, self.model, self.line = source, iter(source), Model(), 0
+        self.ahead: deque[Token] = deque()
 
-    def peek(self, k: int = 0) -> _Token:
+    def peek(self, k: int = 0) -> Token:
         while len(self.ahead) <= k:
             self.ahead.append(next(self.tokens))
         return self.ahead[k]
 
-    def take(self, *kinds: str, expected: str = "") -> _Token:
+    def take(self, *kinds: str, expected: str = "") -> Token:
         token = self.peek()
         self.line = token.line
         if token.kind in kinds:
@@ -93,21 +60,49 @@ class _Reader:
 
     def read(self) -> Model:
         model = self.model
+        if self.peek().kind != "rows":
+            self._objective()
+        statements = dict(
+            rows=self._constraint,
+            cuts=self._cut,
+            bounds=self._bound,
+            integers=self._integer,
+            binaries=self._binary,
+        )
+        self.binaries: list[int] = []
+        expected = "+, - or a section such as Subject To"
+        while True:
+            while self.peek().kind == "other" and self.peek(1).kind in HEADINGS:
+                self.take("other")  # An empty section says nothing.
+            if (section := self.take(*statements, "end", expected=expected).kind) == "end":
+                break
+            while self.peek().kind not in (*HEADINGS, "eof"):
+                statements[section]()
+        self._trailer()
+        if self.source.constant and not model.offset:
+            model.offset = number(self.source.constant)
+        model.warnings += self.source.doubts(model.columns)
+        return self._finished()
+
+    def _objective(self) -> None:
+        model = self.model
         model.maximize = self.take("min", "max", expected="Minimize or Maximize").kind == "max"
+        if self.peek().text.lower() in ("multi", "multi-objectives") and "Priority" in [
+            self.peek(k).text.partition("=")[0] for k in range(6)
+        ]:
+            raise ValueError("the model has several objectives; only one can be read")
         self._label()
         terms, model.offset = self._expression(may_be_empty=True)
         for j, value in terms:
             model.cost[j] += value
-        statements = dict(
-            rows=self._constraint, bounds=self._bound, integers=self._integer, binaries=self._binary
-        )
-        self.binaries: list[int] = []
-        expected = "+, - or a section such as Subject To"
-        while (section := self.take(*statements, "end", expected=expected).kind) != "end":
-            while self.peek().kind not in (*_HEADINGS, "eof"):
-                statements[section]()
+
+    def _trailer(self) -> None:
+        """Words may follow End, but no more of a model."""
+        if (first := self.peek()).kind != "eof":
+            self.model.warnings.append(f"what follows End is ignored (line {first.line})")
+        while self.peek().kind not in ("compare", "eof", *HEADINGS):
+            self.ahead.popleft()
         self.take("eof", expected="nothing after End")
-        return self._finished()
 
     def _finished(self) -> Model:
         model = self.model
@@ -130,9 +125,9 @@ class _Reader:
         return model
 
     def _label(self) -> str | None:
-        if self.peek().kind not in ("name", "number") or self.peek(1).kind != "colon":
+        if self.peek().kind not in (*_NAMES, "number") or self.peek(1).kind != "colon":
             return None
-        label = self.take("name", "number").text
+        label = self.take(*_NAMES, "number").text
         self.take("colon")
         return label
 
@@ -144,7 +139,8 @@ class _Reader:
 
     def _is_constant(self, k: int) -> bool:
         token = self.peek(k)
-        return token.kind == "number" or token.text.lower() in ("inf", "infinity")
+        is_infinity = token.kind == "name" and token.text.lower() in ("inf", "infinity")
+        return token.kind == "number" or is_infinity
 
     def _constant(self) -> float:
         sign = self._sign()
@@ -158,14 +154,14 @@ class _Reader:
     def _expression(self, *, may_be_empty: bool) -> tuple[list[tuple[int, float]], float]:
         terms: list[tuple[int, float]] = []
         constant = 0.0
-        if may_be_empty and self.peek().kind not in ("sign", "number", "name"):
+        if may_be_empty and self.peek().kind not in ("sign", "number", *_NAMES):
             return terms, constant
         while True:
             value, has_number = self._sign(), self.peek().kind == "number"
             if has_number:
                 value *= number(self.take("number").text)
             starred = has_number and self.peek().text == "*" and self.take("stray")
-            if has_number and not starred and self.peek().kind != "name":
+            if has_number and not starred and self.peek().kind not in _NAMES:
                 constant += value
             else:
                 terms.append((self._variable(), value))
@@ -173,8 +169,9 @@ class _Reader:
                 return terms, constant
 
     def _variable(self) -> int:
-        name = self.take("name", expected="a variable").text
-        if name.lower() in ("inf", "infinity", "nan") or name.endswith(";"):
+        kind, name, _ = self.take(*_NAMES, expected="a variable")
+        is_mistake = name.lower() in ("inf", "infinity", "nan", ".") or name.endswith(";")
+        if kind == "name" and is_mistake:
             raise ValueError(f"expected a variable, found {quoted(name)}")
         return self.model.column(name)
 
@@ -193,8 +190,8 @@ class _Reader:
             raise ValueError("a double inequality must point one way, as in 1 <= x <= 2")
         return {side: value for sign, value in sides for side in ("<>" if sign == "=" else sign)}
 
-    def _constraint(self) -> None:
-        model, name = self.model, self._label()
+    def _row(self) -> tuple[str | None, list[tuple[int, float]], float, float]:
+        name = self._label()
         sides = self._leading_side()
         terms, constant = self._expression(may_be_empty=name is not None)
         limits = self._sides(sides)
@@ -202,15 +199,23 @@ class _Reader:
         if following.line == self.line and following.kind != "eof" and self.peek(1).kind != "colon":
             self.take(expected="a new line after the right-hand side, which must be one number")
         lower, upper = limits.get(">", -math.inf) - constant, limits.get("<", math.inf) - constant
-        i = model.add_row(name or f" {len(model.rows)}", lower, upper)
+        return name, terms, lower, upper
+
+    def _constraint(self) -> None:
+        name, terms, lower, upper = self._row()
+        i = self.model.add_row(name or f" {len(self.model.rows)}", lower, upper)
         for j, value in terms:
-            model.add_entry(i, j, value)
+            self.model.add_entry(i, j, value)
+
+    def _cut(self) -> None:
+        self._row()
+        self.model.cuts += 1
 
     def _bound(self) -> None:
         sides = self._leading_side()
         j = self._variable()
         if not sides and self.peek().text.lower() == "free":
-            self.take("name")
+            self.take(*_NAMES)
             limits = {">": -math.inf, "<": math.inf}
         else:
             limits = self._sides(sides)

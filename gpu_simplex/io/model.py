@@ -3,21 +3,25 @@
 import math
 import re
 from array import array
+from typing import Any
 
 import numpy as np
 
 from gpu_simplex.core.sparse import SparseMatrix, check_sparse_size
 from gpu_simplex.core.tolerances import MAX_NONZEROS
-from gpu_simplex.io.text import quoted
-from gpu_simplex.problem import Problem
+from gpu_simplex.io.errors import quoted
 
-#: In model files, a bound this large stands for infinity.
+#: In files, a bound this large stands for infinity.
 INFINITE = 1e20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
 
 
+def is_number(text: str) -> bool:
+    return len(text) <= 400 and _NUMBER.fullmatch(text) is not None
+
+
 def number(text: str, *, bound: bool = False) -> float:
-    if len(text) > 400 or not _NUMBER.fullmatch(text):
+    if not is_number(text):
         hint = "; write it with a decimal point and no commas" if "," in text else ""
         raise ValueError(f"expected a number, found {quoted(text)}{hint}")
     value = float(text.lower().replace("d", "e"))
@@ -41,8 +45,12 @@ class Model:
         self.upper: dict[int, float] = {}
         self.offset = 0.0
         self.maximize = False
+        #: A comment that says to maximise, in a file whose sections do not give the sense.
+        self.sense_comment = ""
         #: The line that first made each integer variable one.
         self.integers: dict[int, int] = {}
+        #: How many user cuts were left out. They hold for integer points only.
+        self.cuts = 0
         self.warnings: list[str] = []
         self._entries = array("i"), array("i"), array("d")
 
@@ -82,13 +90,22 @@ class Model:
         more = f" and {len(columns) - 3} more" if len(columns) > 3 else ""
         return ", ".join(quoted(names[j]) for j in columns[:3]) + more
 
-    def problem(self) -> Problem:
+    def arguments(self) -> dict[str, Any]:
+        """Those of `Problem`."""
         m, n = len(self.rows), len(self.columns)
         A = SparseMatrix.from_entries((m, n), *map(np.asarray, self._entries))
         lower, upper = np.zeros(n), np.full(n, np.inf)
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
-        return Problem(
-            self.cost, A, self.row_lower, self.row_upper, lower, upper, offset=self.offset + 0.0,
-            maximize=self.maximize, row_names=self.rows, col_names=self.columns,
-        )  # fmt: skip
+        return dict(
+            c=self.cost,
+            A=A,
+            row_lower=self.row_lower,
+            row_upper=self.row_upper,
+            lower=lower,
+            upper=upper,
+            offset=self.offset + 0.0,
+            maximize=self.maximize,
+            row_names=self.rows,
+            col_names=self.columns,
+        )

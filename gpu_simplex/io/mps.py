@@ -1,10 +1,12 @@
 """Reading fixed and free MPS."""
 
 import math
+import re
 from collections.abc import Callable
 
+from gpu_simplex.io.errors import FileError, quoted
 from gpu_simplex.io.model import Model, number
-from gpu_simplex.io.text import FileError, TextFile, quoted
+from gpu_simplex.io.text import TextFile
 
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 _SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
@@ -17,6 +19,9 @@ _NOT_LINEAR = {
     "GENCONS": "general constraints",
     "PWLOBJ": "a piecewise-linear objective",
 }
+#: These list more rows. Cuts hold only for integer points, so they are no part of the LP.
+_LAZY, _CUTS = "LAZYCONS", "USERCUTS"
+_GLPK_HEADER = re.compile(r"\* Format: +(Free|Fixed) MPS\s*$")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
@@ -44,27 +49,30 @@ class _Reader:
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.sets: dict[str, list[str]] = {"RHS": [], "RANGES": [], "BOUNDS": []}
         self.current_set = ""
+        self.by_glpk = False
+        self.only_in_bounds: list[int] = []
 
     def read(self, file: TextFile) -> Model:
         handlers: dict[str, Callable[[list[str]], None]] = {
             "OBJSENSE": self._sense, "OBJNAME": self._objective_name, "ROWS": self._row,
             "COLUMNS": self._entries, "RHS": self._row_values, "RANGES": self._row_values,
-            "BOUNDS": self._bound,
+            "BOUNDS": self._bound, _CUTS: self._row,
         }  # fmt: skip
         try:
             for self.line, text in enumerate(file.lines(), 1):
                 words = text.split()
                 if not words or text[0] == "*" or words[0] in ("*", "$"):
-                    continue
-                if self._opens_section(text, words):
+                    self._comment(text)
+                elif self.section == "ENDATA":
+                    self._trailer(text, words)
+                elif self._opens_section(text, words):
                     if len(words) > 1 and self.section in ("OBJSENSE", "OBJNAME"):
                         handlers[self.section](words[1:])
                 elif self.section in handlers:
                     by_column = self.fixed and not self.section.startswith("OBJ")
                     handlers[self.section](self._fixed_fields(text) if by_column else words)
                 else:
-                    place = "after ENDATA" if self.section == "ENDATA" else "before ROWS"
-                    raise ValueError(f"found {quoted(text.strip())} {place}")
+                    raise ValueError(f"found {quoted(text.strip())} before ROWS")
             if self.section != "ENDATA":
                 raise ValueError("the file ends without ENDATA, so it may be truncated")
             return self._finished()
@@ -73,10 +81,28 @@ class _Reader:
         except ValueError as error:
             raise FileError(file.path, str(error), self.line) from None
 
+    def _comment(self, text: str) -> None:
+        if "ROWS" not in self.seen:
+            self.by_glpk = self.by_glpk or bool(_GLPK_HEADER.match(text))
+            if re.match(r"\*\s*SENSE\s*:\s*MAX", text, re.I):
+                self.model.sense_comment = text.strip()[:40]
+
+    def _trailer(self, text: str, words: list[str]) -> None:
+        """Solvers keep their own sections after ENDATA. More of the model is refused there."""
+        word, is_first = words[0].upper(), "trailer" not in self.seen
+        if word in (*_SECTIONS[3:-1], *_NOT_LINEAR) and not text[0].isspace():
+            self._opens_section(text, words)
+        if is_first and (len(words) > 1 or text[0].isspace()):
+            self.model.warnings.append(f"what follows ENDATA is ignored (line {self.line})")
+        self.seen.add("trailer")
+
     def _opens_section(self, text: str, words: list[str]) -> bool:
         word = words[0].upper()
-        alone = len(words) == 1 or words[1][0] in "$*"
+        alone = len(words) == 1 or (words[1][0] in "$*" and words[1] not in self.kinds)
         at_margin = not text[0].isspace()
+        if word in (_LAZY, _CUTS) and len(words) <= 2 and self.section in ("ROWS", _CUTS):
+            self.section = "ROWS" if word == _LAZY else _CUTS
+            return True
         if word in _NOT_LINEAR and (alone or (at_margin and len(words) == 2)):
             raise ValueError(f"{word} gives {_NOT_LINEAR[word]}; only linear programs can be read")
         takes_words = (word == "NAME" and "ROWS" not in self.seen) or (
@@ -111,7 +137,7 @@ class _Reader:
             return [fields[1], *filter(None, fields[2:])]
         while not fields[-1] and len(fields) > 2:
             fields.pop()
-        return fields if fields[0] or self.section in ("ROWS", "BOUNDS") else fields[1:]
+        return fields if fields[0] or self.section in ("ROWS", _CUTS, "BOUNDS") else fields[1:]
 
     def _uncommented(self, words: list[str], least: int) -> list[str]:
         for k in range(least, len(words)):
@@ -140,7 +166,9 @@ class _Reader:
         if name in self.kinds:
             raise ValueError(f"there is already a row named {quoted(name)}")
         self.kinds[name] = kind
-        if kind != "N":
+        if self.section == _CUTS:
+            self.model.cuts += 1
+        elif kind != "N":
             self.model.add_row(name, -math.inf, math.inf)
         elif self.objective is None:
             self.objective = name
@@ -214,7 +242,9 @@ class _Reader:
         if len(rest) != 3 and (valued or len(rest) != 2):
             raise ValueError(f"expected {kind}, a set's name, a column{' and a number' * valued}")
         if rest[1] not in model.columns:
-            raise ValueError(f"column {quoted(rest[1])} is not in COLUMNS")
+            if not rest[1]:
+                raise ValueError("the bound names no column")
+            self.only_in_bounds.append(model.column(rest[1]))
         j, value = model.columns[rest[1]], number(rest[2], bound=True) if rest[2:] else 0.0
         if not self._in_first_set(rest[0]):
             return
@@ -229,7 +259,15 @@ class _Reader:
         model, rhs, ranges = self.model, self.values["RHS"], self.values["RANGES"]
         if self.objective is not None and self.kinds.get(self.objective) != "N":
             raise ValueError(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
-        model.offset = -rhs.get(self.objective or "", 0.0)
+        # GLPK writes the constant itself, and other solvers its negative.
+        model.offset = rhs.get(self.objective or "", 0.0) * (1 if self.by_glpk else -1)
+        if self.has_sense:
+            model.sense_comment = ""
+        if self.only_in_bounds:
+            model.warnings.append(
+                f"{model.some_names(self.only_in_bounds)}: in BOUNDS but not in COLUMNS, so taken "
+                "as a column with no cost and no entries"
+            )
         for name, i in model.rows.items():
             kind, side = self.kinds[name], rhs.get(name, 0.0)
             spread = ranges.get(name, 0.0 if kind == "E" else math.inf)

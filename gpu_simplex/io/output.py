@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from gpu_simplex.io.text import PathLike
+from gpu_simplex.io.errors import PathLike
 
 
 def check_target(

@@ -7,16 +7,16 @@ import numpy as np
 from gpu_simplex.analysis.steps import Trace
 from gpu_simplex.core.arrays import to_host
 from gpu_simplex.core.extras import require
-from gpu_simplex.plot import polygon, sweeps
+from gpu_simplex.plot import bases, histogram, polygon
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
 __all__ = ["distribution", "regions", "trace"]
 
 
-def _figure(width: float) -> Any:
+def _figure(width: float, height: float = 4.5) -> Any:
     pyplot = require("matplotlib.pyplot", "plot", "Plotting")
-    return pyplot.figure(figsize=(width, 4.5), layout="constrained")
+    return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
 def distribution(result: Result, weights: Any = None) -> Any:
@@ -28,18 +28,18 @@ def distribution(result: Result, weights: Any = None) -> Any:
     values, figure = objective[status == 0], _figure(9)
     span = (values.min(), values.max()) if values.size else None
     blocks = [(values, weights[status == 0])]
-    sweeps.draw_distribution(figure, blocks, span, np.bincount(status, minlength=5))
+    histogram.draw(figure, blocks, span, np.bincount(status, minlength=5))
     return figure
 
 
 def regions(problem: Problem, result: Result) -> Any:
-    """The objective over the one or two numbers that `vary` changes, and where bases are shared.
+    """The objective over the one or two numbers that `vary` changes, and what binds where.
 
-    The result needs its `basis`.
+    A multiplier is one number. The result needs its `basis`.
     """
-    sample = sweeps.sample(problem, result)
-    figure = _figure(5.5 * len(sample.axes) + 1)
-    sweeps.draw_regions(figure, sample)
+    sample = bases.sample(problem, result)
+    figure = _figure(8 + 1.5 * len(sample.axes), bases.HEIGHT)
+    bases.draw(figure, sample)
     return figure
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from gpu_simplex.backend.cuda import source
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.layout import Variant
+from gpu_simplex.core.compile_time import compile_time
 
 
 def _marker(device: Device, variant: Variant) -> Path:
@@ -26,9 +27,10 @@ def is_compiled(device: Device, variant: Variant) -> bool:
 def kernel_for(device: Device, variant: Variant) -> Any:
     if variant not in device.kernels:
         text, options = source.text(variant.kernel), source.options(variant)
-        kernel = device.cupy.RawKernel(text, variant.kernel.name, options)
-        # Raised once and for all, so that threads with LPs of different sizes do not race.
-        kernel.max_dynamic_shared_size_bytes = device.limits.shared_per_block
+        with compile_time.running():
+            kernel = device.cupy.RawKernel(text, variant.kernel.name, options)
+            # Raised once and for all, so that threads with LPs of different sizes do not race.
+            kernel.max_dynamic_shared_size_bytes = device.limits.shared_per_block
         device.kernels[variant] = kernel
         with contextlib.suppress(OSError):  # Then CuPy has no cache either.
             _marker(device, variant).touch()

@@ -7,14 +7,20 @@ from types import ModuleType
 
 from gpu_simplex.backend.numba.toolkit import faults
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
+from gpu_simplex.core.compile_time import compile_time
 
 NAME = "numba"
 REUSES = SPARSE = CHAINS = True
 
 
+def _imported(name: str) -> ModuleType:
+    with compile_time.running():
+        return importlib.import_module(name)
+
+
 def require() -> None:
     try:
-        numba = sys.modules.get("numba") or importlib.import_module("numba")
+        numba = sys.modules.get("numba") or _imported("numba")
     except Exception as error:  # A mismatched LLVM or NumPy fails in many ways.
         raise BackendUnavailable(
             f"the numba backend cannot import Numba ({error}); run pip install numba"
@@ -40,7 +46,7 @@ def prefers_revised(task: Task) -> bool:
 @cache
 def _host() -> ModuleType:
     with faults.recorded():
-        return importlib.import_module(f"{__name__}.host")
+        return _imported(f"{__name__}.host")
 
 
 def plan(task: Task) -> Plan:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 
 class _Sealed(caching.CompileResultCacheImpl):
@@ -26,8 +27,10 @@ class _Forgiving(caching.FunctionCache):
     _impl_class = _Sealed
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without the compiler's tables, which Numba would fill first, for half a second."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.
             with suppress(OSError):
                 self.flush()

@@ -17,6 +17,7 @@ from numba.extending import intrinsic
 
 from gpu_simplex.backend.numba.toolkit import faults
 from gpu_simplex.backend.numba.toolkit.caching import use_cache
+from gpu_simplex.core.compile_time import compile_time
 from gpu_simplex.core.terminal import someone_is_watching
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -168,7 +169,8 @@ class Kernel:
     def compiled(self) -> Callable[[int, int], int]:
         """Load the machine code from Numba's cache, or compile it."""
         if self._compiled is None:
-            with faults.recorded(), event.install_listener("numba:compile", _Notice()):
+            notice = event.install_listener("numba:compile", _Notice())
+            with compile_time.running(), faults.recorded(), notice:
                 dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
                 use_cache(dispatcher)
                 dispatcher.compile(numba.int64(numba.int64, numba.int64))

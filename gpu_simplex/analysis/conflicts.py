@@ -1,0 +1,235 @@
+"""Why an LP is infeasible: constraints that cannot hold together, and can once any one is dropped.
+
+An LP's *members* are a boolean for each row, then for each lower bound, then for each upper bound.
+Those that a Farkas certificate uses cannot hold together. Each is then dropped on trial, and a
+trial that stays infeasible gives a smaller certificate.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
+from gpu_simplex.core.codes import INFEASIBLE, NO_VERDICT
+from gpu_simplex.io.errors import printable
+from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.solving import solve
+
+_PIECE_NUMBERS = 1 << 21
+#: Each LP's trials in the first round. Few, since one that succeeds makes the others worthless.
+_FIRST_TRIALS, _GROWTH = 8, 4
+#: An entry of ``y @ A`` under this share of its terms has cancelled.
+_CANCELLED = 1e-13
+
+
+class Conflict:
+    """For each LP, the constraints in its conflict. An LP that is not infeasible has none.
+
+    Attributes
+    ----------
+    rows : bool, (..., m)
+    lower, upper : bool, (..., n)
+        The columns' bounds.
+    """
+
+    def __init__(self, problem: Problem, members: Array) -> None:
+        self._problem, self._members = problem, members
+        self.rows, self.lower, self.upper = _split(members, problem.shape)
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self._members.shape[:-1]
+
+    def __getitem__(self, key: Any) -> "Conflict":
+        indexed_shape(self.batch_shape, key)
+        return Conflict(self._problem[key], index_batch(self._members, 1, key))
+
+    def _most_common(self) -> list[tuple[int, int]]:
+        """Of a flat batch: each distinct conflict's count, and the first LP that has it."""
+        found = np.flatnonzero(self._members.any(axis=1))
+        keys = np.packbits(self._members[found], axis=1)
+        _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+        order = np.lexsort((firsts, -counts))
+        return list(zip(counts[order].tolist(), found[firsts[order]].tolist(), strict=True))
+
+    def _lines(self) -> list[str]:
+        """Of one LP: each member by name, with its bounds."""
+        (rows, columns), lines = names_of(self._problem), []
+        row_lower, row_upper, lower, upper = (each[0] for each in _bounds(self._problem[None]))
+        for i in np.flatnonzero(self.rows).tolist():
+            lines.append(f"row {_between(rows[i], row_lower[i], row_upper[i])}")
+        for j in np.flatnonzero(self.lower | self.upper).tolist():
+            name = printable(columns[j])
+            lines += [f"bound {name} >= {lower[j] + 0.0:.10g}"] * bool(self.lower[j])
+            lines += [f"bound {name} <= {upper[j] + 0.0:.10g}"] * bool(self.upper[j])
+        return lines
+
+    def __repr__(self) -> str:
+        if self.batch_shape:
+            count = int(self._members.any(axis=-1).sum())
+            return f"Conflict({count:,} of {self._problem.size:,} LPs; index one to print it)"
+        if not self._members.any():
+            return "No conflict: the LP was not found to be infeasible"
+        return "\n  ".join(["These cannot hold together:", *self._lines()])
+
+
+def _between(name: str, low: float, high: float) -> str:
+    name, low, high = printable(name), low + 0.0, high + 0.0
+    if low == high:
+        return f"{name} = {low:.10g}"
+    if low == -np.inf or high == np.inf:
+        return f"{name} <= {high:.10g}" if low == -np.inf else f"{name} >= {low:.10g}"
+    return f"{low:.10g} <= {name} <= {high:.10g}"
+
+
+def conflict(problem: Problem, **solve_options: Any) -> Conflict:
+    """For each infeasible LP, constraints that cannot hold together, and can once any is dropped.
+
+    An LP may have other conflicts too, so mending this one need not make it feasible. The options
+    are those of `solve`.
+
+    Examples
+    --------
+    >>> names = dict(row_names=["order", "hours"], col_names=["desks", "chairs"])
+    >>> conflict(Problem([1, 1], [[1, 0], [4, 1]], [150, 0], np.inf, 0, [120, 9], **names))
+    These cannot hold together:
+      row order >= 150
+      bound desks <= 120
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"conflict takes a Problem, not a {type(problem).__name__}")
+    options = solve_options | dict(outputs=("farkas",))
+    members = from_certificates(problem, options)._members
+    flat, is_minimal = members.reshape(problem.size, members.shape[-1]), True
+    options |= dict(basis=None, progress=False, method=options.get("method", "dual"))
+    for which, piece in _some(problem, flat.any(axis=1)):
+        flat[which], is_decided = _reduced(piece, flat[which], options)
+        is_minimal &= is_decided
+    if not is_minimal:
+        warnings.warn("some trials got no verdict, so a conflict may not be minimal", stacklevel=2)
+    return Conflict(problem, members)
+
+
+def from_certificates(problem: Problem, options: dict[str, Any]) -> Conflict:
+    """Constraints that cannot hold together, though some may be spare."""
+    options = {**options, "outputs": ("farkas",)}
+    result, (m, n) = solve(problem, **options), problem.shape
+    status, farkas = (to_host(result._fields[name]) for name in ("status", "farkas"))
+    if undecided := int(np.isin(status, NO_VERDICT).sum()):
+        warnings.warn(f"{undecided:,} LPs got no verdict, and so no conflict", stacklevel=3)
+    members = np.zeros((problem.size, m + 2 * n), bool)
+    for which, piece in _some(problem, status.ravel() == INFEASIBLE):
+        members[which] = _support(piece, farkas.reshape(problem.size, m)[which])
+    return Conflict(problem, members.reshape(*problem.batch_shape, m + 2 * n))
+
+
+def trial_work(problem: Problem) -> int:
+    """A rough cost of one trial: the model's numbers, times the pivots."""
+    return _numbers(problem) * (min(problem.shape) + 10)
+
+
+def _numbers(problem: Problem) -> int:
+    return 4 * sum(problem.shape) + math.prod(problem._arguments["A"].item_shape) + 1
+
+
+def _pieces(count: int, problem: Problem) -> Iterator[slice]:
+    size = max(_PIECE_NUMBERS // _numbers(problem), 8)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def _some(problem: Problem, is_wanted: Array) -> Iterator[tuple[Array, Problem]]:
+    """Some LPs in flat batches of bounded size, with their flat positions."""
+    batch, positions = problem if problem.batch_shape else problem[None], np.flatnonzero(is_wanted)
+    for part in _pieces(len(positions), problem):
+        yield positions[part], batch[np.unravel_index(positions[part], batch.batch_shape)]
+
+
+def _split(members: Array, shape: tuple[int, int]) -> list[Array]:
+    return np.split(members, [shape[0], sum(shape)], axis=-1)
+
+
+def _bounds(problem: Problem) -> list[Array]:
+    """For a flat batch: the rows' lower and upper bounds, and then the columns'."""
+    each = (to_host(problem._full(name)) for name in ("row_lower", "row_upper", "lower", "upper"))
+    return [np.broadcast_to(array, (problem.size, array.shape[-1])) for array in each]
+
+
+def _slopes(problem: Problem, y: Array) -> tuple[Array, Array]:
+    """``y @ A`` for a flat batch, and the size of its terms."""
+    if problem._pattern is None:
+        A = to_host(problem.A)
+        if A.ndim == 2:
+            return y @ A, abs(y) @ abs(A.astype(float))
+        terms = y[:, :, None] * A
+        return terms.sum(axis=1), abs(terms).sum(axis=1)
+    (pattern, values), n = problem._sparse(), problem.shape[1]
+    terms = (y[:, pattern.rows] * values).ravel()
+    places = (n * np.arange(len(y))[:, None] + pattern.columns).ravel()
+    slope, size = (np.bincount(places, each, len(y) * n) for each in (terms, abs(terms)))
+    return slope.reshape(len(y), n), size.reshape(len(y), n)
+
+
+def _support(problem: Problem, y: Array) -> Array:
+    """The members that each LP's certificate uses, or its first crossed bounds."""
+    row_lower, row_upper, lower, upper = _bounds(problem)
+    slope, size = _slopes(problem, y)
+    counts = abs(slope) > _CANCELLED * size
+    members = np.hstack(
+        [y != 0, counts & (slope > 0) & (lower > -np.inf), counts & (slope < 0) & (upper < np.inf)]
+    )
+    crossed_rows = (row_lower > row_upper) | (row_lower == np.inf) | (row_upper == -np.inf)
+    alone = np.hstack([crossed_rows, lower == np.inf, upper == -np.inf])
+    for k in np.flatnonzero(~y.any(axis=1)):
+        if alone[k].any():
+            members[k, alone[k].argmax()] = True
+        else:
+            j = problem.shape[0] + (lower[k] > upper[k]).argmax()
+            members[k, [j, j + problem.shape[1]]] = True
+    return members
+
+
+def _with_only(problem: Problem, members: Array) -> Problem:
+    """The question whether some members can hold together."""
+    rows, lower, upper = _split(members, problem.shape)
+    masks = dict(row_lower=rows, row_upper=rows, lower=lower, upper=upper)
+    given = {
+        name: np.where(mask, bounds, np.inf if name.endswith("upper") else -np.inf)
+        for (name, mask), bounds in zip(masks.items(), _bounds(problem), strict=True)
+    }
+    return problem._with(given | dict(c=np.zeros(problem.shape[1])))
+
+
+def _reduced(problem: Problem, members: Array, options: dict[str, Any]) -> tuple[Array, bool]:
+    """The minimal members of a flat batch, and whether every trial got a verdict."""
+    # One that is needed is needed in any smaller set too.
+    untried, count, is_decided = members.copy(), _FIRST_TRIALS, True
+    while untried.any():
+        owners, dropped = np.nonzero(untried & (untried.cumsum(axis=1, dtype=np.int32) <= count))
+        smallest = members.copy()
+        for part in _pieces(len(owners), problem):
+            lps, kept = owners[part], members[owners[part]]
+            kept[np.arange(len(lps)), dropped[part]] = False
+            trials = _with_only(problem[lps], kept)
+            result = solve(trials, **options)
+            status = to_host(result.status)
+            is_decided &= not np.isin(status, NO_VERDICT).any()
+            needed, spare = status != INFEASIBLE, np.flatnonzero(status == INFEASIBLE)
+            untried[lps[needed], dropped[part][needed]] = False
+            if len(spare):
+                found = kept[spare] & _support(trials[spare], to_host(result.farkas)[spare])
+                _keep_smallest(smallest, lps[spare], found)
+        members, count = smallest, min(count * _GROWTH, members.shape[1])
+        untried &= members
+    return members, is_decided
+
+
+def _keep_smallest(smallest: Array, owners: Array, found: Array) -> None:
+    sizes = found.sum(axis=1)
+    order = np.lexsort((sizes, owners))
+    best = order[np.unique(owners[order], return_index=True)[1]]
+    best = best[sizes[best] < smallest[owners[best]].sum(axis=1)]
+    smallest[owners[best]] = found[best]

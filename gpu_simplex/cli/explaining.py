@@ -1,0 +1,55 @@
+"""Saying why LPs are infeasible, at a cost that nobody minds who did not ask."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.analysis import conflicts
+from gpu_simplex.analysis.conflicts import Conflict
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.io.errors import printable
+from gpu_simplex.problem import Problem
+
+#: The most scenarios that are explained.
+SAMPLE = 200
+_CONFLICTS, _MEMBERS = 3, 12
+#: For all trials together, in `conflicts.trial_work`: a few seconds.
+_BUDGET = 10**9
+_UNREDUCED = "(some of these may be spare; gpu_simplex.conflict finds the least)"
+
+
+def _affordable(batch: Problem, options: dict[str, Any]) -> tuple[Conflict, list[str]]:
+    """The conflicts of the first few LPs, or else what the certificates of all use. With a note."""
+    rough = conflicts.from_certificates(batch, options)
+    work = np.cumsum(rough._members.sum(axis=1) * float(conflicts.trial_work(batch)))
+    if count := int(np.searchsorted(work, _BUDGET)):
+        return conflicts.conflict(batch[:count], **options), []
+    return rough, [_UNREDUCED]
+
+
+def _members(conflict: Conflict, indent: str, most: int) -> list[str]:
+    lines = conflict._lines()
+    more = [f"and {len(lines) - most:,} more"] if len(lines) > most else []
+    return [indent + line for line in lines[:most] + more]
+
+
+def one(problem: Problem, options: dict[str, Any], most: int) -> list[str]:
+    found, notes = _affordable(problem[None], options)
+    members = _members(found[0], "  ", most)
+    return ["these cannot hold together:", *members, *notes] if members else []
+
+
+def sample(batch: Problem, labels: Array, total: int, options: dict[str, Any]) -> Iterator[str]:
+    """`batch` is in random order, and stands for `total` infeasible scenarios."""
+    found, notes = _affordable(batch, options)
+    common, (size,) = found._most_common(), found.batch_shape
+    source = f"a sample of {size:,}" if size < total else f"all {size:,}"
+    if common:
+        yield f"\nWhat cannot hold together in the infeasible scenarios, from {source}"
+    for count, k in common[:_CONFLICTS]:
+        yield f"  {count / size:.0%} are like scenario {printable(labels[k])}:"
+        yield from _members(found[k], "    ", _MEMBERS)
+    if rest := common[_CONFLICTS:]:
+        yield f"  {sum(count for count, _ in rest) / size:.0%} have other conflicts ({len(rest)})"
+    yield from notes

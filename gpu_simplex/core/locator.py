@@ -1,0 +1,142 @@
+"""Finding the entries of a model that a kind of change and a key refer to."""
+
+import warnings
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_simplex.core import arrays
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batched import Batched, written_in
+from gpu_simplex.core.names import Axis, Found
+from gpu_simplex.core.sparse import Pattern
+from gpu_simplex.core.variation import Change, Entry, Target, entries_of
+
+KINDS = ("rhs", "cost", "lower", "upper", "row_lower", "row_upper", "coef")
+_SIDES = ("row_lower", "row_upper")
+
+
+class Locator:
+    def __init__(
+        self,
+        rows: Axis,
+        columns: Axis,
+        arguments: dict[str, Batched],
+        pattern: Pattern | None,
+        changes: tuple[Change, ...],
+    ) -> None:
+        """The last three are the model's numbers, as `Problem` holds them."""
+        self.rows, self.columns = rows, columns
+        self._arguments, self._pattern, self._changes = arguments, pattern, changes
+
+    def axes(self, kind: str) -> tuple[Axis, ...]:
+        if kind == "coef":
+            return self.rows, self.columns
+        return (self.columns if kind in ("cost", "lower", "upper") else self.rows,)
+
+    def _parts(self, kind: str, key: Any) -> list[tuple[Axis, Any]]:
+        if kind == "coef" and (not isinstance(key, tuple) or len(key) != 2):
+            raise ValueError(f"coef takes (row, column) pairs, not {key!r}")
+        return list(zip(self.axes(kind), key if kind == "coef" else (key,), strict=True))
+
+    def find(self, kind: str, key: Any) -> list[Found]:
+        """For each of the kind's axes."""
+        return [axis.find(part) for axis, part in self._parts(kind, key)]
+
+    def header(self, kind: str, key: Any) -> str:
+        return ":".join([kind, *(axis.written(part) for axis, part in self._parts(kind, key))])
+
+    def each(self, kind: str, found: list[Found]) -> Target:
+        """One number for each line or coefficient."""
+        pairs = zip(self.axes(kind), found, strict=True)
+        lines = [[axis.name(i) for i in each.positions] for axis, each in pairs]
+        names = tuple(":".join((kind, *name)) for name in product(*lines))
+        return Target(names, *self._entries(kind, found))
+
+    def together(self, kind: str, key: Any, *, has_gaps: bool = False) -> Target:
+        """One number for all that a key stands for. If it `has_gaps`, NaN keeps their values."""
+        entries, sources = self._entries(kind, self.find(kind, key))
+        own = Batched(self.values(entries), 1) if has_gaps else None
+        return Target((self.header(kind, key),), entries, 0 * sources, own)
+
+    def multiplied(self, kind: str, key: Any) -> Target:
+        """Zeros, and bounds that are absent, stay as they are."""
+        found, name = self.find(kind, key), "times:" + self.header(kind, key)
+        if kind == "rhs":
+            entries = tuple(Entry(side, (i,)) for side in _SIDES for i in found[0].positions)
+        elif kind == "coef" and self._pattern is not None:
+            entries = self._stored_among(self._pattern, *found)
+        else:
+            entries, _ = self._entries(kind, found)
+        own = self.values(entries)
+        moves = (np.isfinite(own) & (own != 0)).any(axis=tuple(range(own.ndim - 1)))
+        if not moves.any() and all(own.shape[:-1]):
+            message = f"{name} changes nothing, since the model's values are zero or infinite"
+            warnings.warn(message, stacklevel=5)
+        sources = np.zeros(len(entries), np.intp)
+        return Target((name,), entries, sources, Batched(own, 1), multiplies=True).only(moves)
+
+    def _entries(self, kind: str, found: list[Found]) -> tuple[tuple[Entry, ...], NDArray[np.intp]]:
+        """With the place of each among the lines or coefficients that were found."""
+        if kind == "rhs":
+            return self._right_hand_sides(found[0].positions)
+        argument = dict(cost="c", coef="A").get(kind, kind)
+        entries = tuple(Entry(argument, at) for at in product(*(f.positions for f in found)))
+        return entries, np.arange(len(entries))
+
+    def _right_hand_sides(self, rows: list[int]) -> tuple[tuple[Entry, ...], NDArray[np.intp]]:
+        both = self.values(tuple(Entry(side, (i,)) for side in _SIDES for i in rows))
+        low, high = both.reshape(-1, 2, len(rows)).swapaxes(0, 1)
+        no_low, no_high = low == -np.inf, high == np.inf
+        cases: Array = np.array([low == high, no_low > no_high, no_high > no_low]).all(axis=1)
+        entries, sources = [], []
+        for k, (is_equality, is_capped, is_floored) in enumerate(cases.T.tolist()):
+            if not (is_equality or is_capped or is_floored):
+                is_free = np.all(np.isinf(low[:, k]) & np.isinf(high[:, k]))
+                raise ValueError(
+                    f"row {self.rows.name(rows[k])!r} "
+                    f"{'has no finite bound' if is_free else 'is ranged'}, so rhs does not say "
+                    "which bound to move; use row_lower or row_upper"
+                )
+            for side in _SIDES if is_equality else (_SIDES[is_capped],):
+                entries.append(Entry(side, (rows[k],)))
+                sources.append(k)
+        return tuple(entries), np.array(sources, np.intp)
+
+    def _stored_among(self, pattern: Pattern, rows: Found, columns: Found) -> tuple[Entry, ...]:
+        """The coefficients in some rows and columns that are stored, or varied."""
+        varied = [entry.position for entry in entries_of(self._changes) if entry.argument == "A"]
+        width = pattern.shape[1]
+        places = np.union1d(pattern.places(), np.array([i * width + j for i, j in varied], int))
+        at = np.column_stack(np.divmod(places, width))
+        inside = np.isin(at[:, 0], rows.positions) & np.isin(at[:, 1], columns.positions)
+        return tuple(Entry("A", tuple(position)) for position in at[inside].tolist())
+
+    def values(self, entries: tuple[Entry, ...]) -> Array:
+        """The model's own, on the host, after any batch axes."""
+        by_argument: dict[str, list[int]] = {}
+        for k, entry in enumerate(entries):
+            by_argument.setdefault(entry.argument, []).append(k)
+        shapes = {self._arguments[name].batch_shape for name in by_argument} or {()}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        values = np.empty((*shape, len(entries)))
+        for name, places in by_argument.items():
+            values[..., places] = self._stored(name, [entries[k].position for k in places])
+        if not self._changes:
+            return values
+        wanted = {entry: k for k, entry in enumerate(entries)}
+        varied = (pair for c in self._changes for pair in c.values_of(wanted.__contains__))
+        own: Any = {(wanted[entry],): arrays.to_host(each) for entry, each in varied}
+        return written_in(Batched(values, 1), own)
+
+    def _stored(self, argument: str, positions: list[tuple[int, ...]]) -> Array:
+        array, index = self._arguments[argument].array, np.array(positions).T
+        if argument != "A" or self._pattern is None:
+            with arrays.device_of(array):
+                return arrays.to_host(array[(..., *map(arrays.namespace(array).asarray, index))])
+        places, wanted = self._pattern.places(), index[0] * self._pattern.shape[1] + index[1]
+        values, is_stored = np.zeros((*array.shape[:-1], len(wanted))), np.isin(wanted, places)
+        values[..., is_stored] = array[..., np.searchsorted(places, wanted[is_stored])]
+        return values

@@ -1,0 +1,21 @@
+"""What the writers are given."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpu_simplex.core.arrays import Array
+
+
+class Block(NamedTuple):
+    """Some rows of a results file."""
+
+    #: Of the columns: the label, the status, and then each of the numbers.
+    names: list[str]
+    #: Integers, or text as objects.
+    labels: Array
+    status: Array
+    #: Arrays with a row per LP, side by side. NaN stands for an empty cell.
+    numbers: list[Array]
+
+
+Append = Callable[[Block], None]

@@ -1,0 +1,1 @@
+"""Scenario tables. Each format gives `cells`, and `scenarios` reads those as changes."""

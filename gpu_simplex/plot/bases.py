@@ -1,0 +1,176 @@
+"""The regions of a sweep in which the same constraints bind."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, Status
+from gpu_simplex.core.variation import named_numbers
+from gpu_simplex.io.errors import printable
+from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.result import Result
+
+#: More points than this only hide each other.
+MOST_POINTS = 20_000
+#: For sampling them. A common seed would fall into step with scenarios drawn from the same one.
+SEED = 0x51A7_C0DE_93B1
+#: Of the picture with its legend, in inches.
+HEIGHT = 6.0
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#6a3d9a")
+_OTHERS = "#6b5b4b"
+_GREYS = {
+    Status.INFEASIBLE: "#cfcfcf",
+    Status.UNBOUNDED: "#9aa7b5",
+    Status.ITERATION_LIMIT: "#4d4d4d",
+    Status.NUMERICAL_TROUBLE: "#000000",
+}
+#: A region's name lists this many constraints, or as many more as tell it from the others.
+_LISTED = range(4, 9)
+_LABEL_WIDTH = 64
+
+
+class Sample(NamedTuple):
+    """Some LPs of a sweep, with one batch axis."""
+
+    problem: Problem
+    #: The values of each varied number, by its name.
+    axes: dict[str, Array]
+    status: Array
+    objective: Array
+    basis: Array
+
+
+def sample(problem: Problem, result: Result) -> Sample:
+    if result.batch_shape != problem.batch_shape:
+        raise ValueError("the result belongs to another problem; their batch shapes differ")
+    varied = {name: a for name, a in named_numbers(problem._varied).items() if not a.shared}
+    if len(varied) not in (1, 2):
+        raise ValueError(
+            f"this picture needs one or two numbers changed by vary, not {len(varied)}; a "
+            "multiplier of a group, from gpu_simplex.times, counts as one"
+        )
+    chosen = np.arange(problem.size)
+    if problem.size > MOST_POINTS:
+        chosen = np.random.default_rng(SEED).choice(problem.size, MOST_POINTS, replace=False)
+    at = np.unravel_index(chosen, problem.batch_shape)
+    axes = {name: to_host(a.take(problem.batch_shape, chosen)) for name, a in varied.items()}
+    fields = (to_host(field)[at] for field in (result.status, result.objective, result.basis))
+    return Sample(problem[at], axes, *fields)
+
+
+def _constraints(points: Sample) -> tuple[list[str], Array]:
+    """The names of the inequalities, rows first, and where each binds in each point."""
+    few, (rows, columns) = points.problem[:: len(points.status) // 50 + 1], names_of(points.problem)
+    n, names, binds = len(columns), [], []
+    for noun, own, codes in (
+        ("row_", rows, points.basis[:, n:]),
+        ("", columns, points.basis[:, :n]),
+    ):
+        bounds = (np.atleast_2d(to_host(few._full(noun + side))) for side in ("lower", "upper"))
+        low, high = np.broadcast_arrays(*bounds)
+        is_free = (low != high).any(axis=0)
+        is_ranged: Array = np.isfinite([low, high]).any(axis=1).all(axis=0)
+        for code, bound, word in ((AT_UPPER, high, "max"), (AT_LOWER, low, "min")):
+            is_zero = (bound == 0).all(axis=0)
+            for k in np.flatnonzero(is_free & (codes == code).any(axis=0)).tolist():
+                side = " = 0" if is_zero[k] and not noun else f" at {word}"
+                names.append(printable(own[k]) + side * bool(is_ranged[k] or not noun))
+                binds.append(codes[:, k] == code)
+    return names, np.array(binds, bool).reshape(len(names), len(points.status)).T
+
+
+def _region_names(names: list[str], binds: Array) -> list[str]:
+    """What binds in each region and not in all, the rarest first."""
+    order = np.argsort(binds.sum(axis=0), kind="stable")
+    telling = order[~binds.all(axis=0)[order]] if len(binds) > 1 else order
+    lists = [[names[k] for k in telling if region[k]] for region in binds]
+    fitting = (k for k in _LISTED if len({tuple(each[:k]) for each in lists}) == len(lists))
+    most = next(fitting, _LISTED[-1])
+    return [
+        (", ".join(each[:most]) or "nothing more")
+        + (f" and {len(each) - most} more" if len(each) > most else "")
+        for each in lists
+    ]
+
+
+def _regions(points: Sample, optimal: Array) -> tuple[list[tuple[str, str, Array]], int]:
+    """The colour, name and points of the largest regions and of the rest, and their number."""
+    names, binds = _constraints(points)
+    where = np.flatnonzero(optimal)
+    if not len(where):
+        return [], 0
+    keys = np.packbits(np.column_stack([binds[where], optimal[where]]), axis=1)
+    _, firsts, region, sizes = np.unique(
+        keys, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    largest, region = np.argsort(-sizes, kind="stable")[: len(_COLOURS)], region.ravel()
+    labels = _region_names(names, binds[where[firsts[largest]]])
+    groups = list(zip(_COLOURS, labels, (where[region == k] for k in largest), strict=False))
+    if rest := len(sizes) - len(largest):
+        label = f"{rest:,} smaller region{'s' * (rest > 1)}"
+        groups.append((_OTHERS, label, where[~np.isin(region, largest)]))
+    return groups, len(sizes)
+
+
+def _shade(axes: Any, x: Array, inside: Array, colour: str) -> Any:
+    """The stretches around some points, as far as halfway to the others."""
+    order = np.argsort(x, kind="stable")
+    x, inside = x[order], inside[order]
+    edges = np.concatenate([x[:1], x[:-1] / 2 + x[1:] / 2, x[-1:]])
+    starts, stops = (
+        edges[np.flatnonzero(np.diff(inside, prepend=False, append=False))].reshape(-1, 2).T
+    )
+    spans = list(zip(starts, stops - starts, strict=True))
+    axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+    limits = axes.dataLim.frozen()
+    shape = axes.broken_barh(spans, (0, 1), color=colour, transform=axes.get_xaxis_transform())
+    axes.dataLim.set(limits)
+    axes.autoscale_view()
+    shape.set_zorder(0)
+    return shape
+
+
+def draw(figure: Any, points: Sample) -> None:
+    from matplotlib.patches import Patch
+
+    names, values = list(points.axes), list(points.axes.values())
+    is_map, is_drawn = len(names) == 2, np.isfinite(values).all(axis=0)
+    optimal = is_drawn & (points.status == Status.OPTIMAL)
+    x, y = values[0], values[1] if is_map else points.objective
+    size = float(np.clip(60_000 / max(len(x), 1), 6, 40))
+    style = dict(s=size, linewidths=0, rasterized=True)
+    panels = figure.subplots(1, len(names), squeeze=False)[0]
+    if is_map:
+        dots = panels[0].scatter(x[optimal], y[optimal], c=points.objective[optimal], **style)
+        figure.colorbar(dots, ax=panels[0], label="objective")
+    groups, count = _regions(points, optimal)
+    for colour, _, where in groups:
+        panels[-1].scatter(x[where], y[where], color=colour, **style)
+    for status, colour in _GREYS.items():
+        if (inside := is_drawn & (points.status == status)).any():
+            groups.append((colour, status.word.replace("_", " "), np.flatnonzero(inside)))
+            for axes in panels if is_map else ():
+                axes.scatter(x[inside], y[inside], color=colour, **style)
+            if not is_map:
+                _shade(panels[0], x[is_drawn], inside[is_drawn], colour)
+    hidden = f"; {(~is_drawn).sum():,} points are off the axes" * (not is_drawn.all())
+    panels[-1].set_title(f"regions by what binds ({count:,} in all{hidden})", fontsize=10)
+    for axes in panels:
+        axes.set_xlabel(printable(names[0]), parse_math=False)
+        axes.set_ylabel(printable(names[1]) if is_map else "objective", parse_math=False)
+    shares = (f"{100 * len(where) / len(x):.2g}%".replace("1e+02", "100") for *_, where in groups)
+    labels = (f"{share}: {name}" for share, (_, name, _) in zip(shares, groups, strict=True))
+    legend = figure.legend(
+        [Patch(color=colour) for colour, *_ in groups],
+        [textwrap.fill(label, _LABEL_WIDTH, max_lines=3, placeholder=" ...") for label in labels],
+        title="What binds, besides what does in all of these regions" if count > 1 else None,
+        loc="outside lower center",
+        ncols=2,
+        fontsize=8.5,
+        title_fontsize=9,
+        frameon=False,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
