@@ -75,9 +75,7 @@ def solve(
     """
     values = c, A, row_lower, row_upper, lower, upper, offset, maximize
     stated = listed_names("row_names", row_names), listed_names("col_names", col_names)
-    given, rows, columns = labels.aligned_arguments(
-        dict(zip(RANKS, values, strict=True)), *stated, 2
-    )
+    given, rows, columns = labels.aligned_arguments(dict(zip(RANKS, values, strict=True)), *stated)
     inputs = {name: (_array(name, a), RANKS[name]) for name, a in given.items()}
     outlines = {name: _outline(a) for name, (a, _) in inputs.items()}
     outline = Problem(**outlines, row_names=rows, col_names=columns)

@@ -94,7 +94,7 @@ class Problem:
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize
         if not labels.PLAIN.issuperset(map(type, given)):
             named = dict(zip(RANKS, given, strict=True))
-            named, row_names, col_names = labels.aligned_arguments(named, row_names, col_names, 2)
+            named, row_names, col_names = labels.aligned_arguments(named, row_names, col_names)
             c, A, row_lower, row_upper, lower, upper, offset, maximize = named.values()
         reader = Reader()
         c = reader.convert("c", c)
@@ -281,7 +281,7 @@ class Problem:
         """The problem with other costs or bounds."""
         reader, arguments, (m, n) = Reader(self._tol), self._arguments.copy(), self.shape
         if not labels.PLAIN.issuperset(map(type, given.values())):
-            given, *_ = labels.aligned_arguments(given, self.row_names, self.col_names, 3)
+            given, *_ = labels.aligned_arguments(given, self.row_names, self.col_names)
         for name, value in given.items():
             arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
         varied = without(self._varied, lambda entry: entry.argument in given)

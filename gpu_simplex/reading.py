@@ -1,9 +1,9 @@
 """Reading model files and scenario tables."""
 
 import re
-import warnings
 from collections.abc import Iterable
 
+from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError, PathLike
 from gpu_simplex.io.lp import read_lp
 from gpu_simplex.io.mps import read_mps
@@ -52,7 +52,7 @@ def read(
         )
     model.maximize |= bool(maximize)
     for message in model.warnings:
-        warnings.warn(f"{path}: {message}", stacklevel=2)
+        warn(f"{path}: {message}")
     try:
         return Problem(**model.arguments())
     except ValueError as error:

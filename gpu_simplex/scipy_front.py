@@ -92,7 +92,7 @@ def linprog(
     if c is None:
         raise _NotNumbers("c is None; pass the costs")
     if not labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq))):
-        aligner = labels.Aligner(stacklevel=2)
+        aligner = labels.Aligner()
         A_ub = aligner.aligned("A_ub", A_ub, ("ub", labels.COLUMN))
         A_eq = aligner.aligned("A_eq", A_eq, ("eq", labels.COLUMN))
         c = aligner.aligned("c", c, (labels.COLUMN,))

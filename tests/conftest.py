@@ -6,12 +6,15 @@ from hypothesis import settings
 
 import gpu_simplex as gs
 from gpu_simplex.backend import protocol
+from gpu_simplex.cli import main
+from gpu_simplex.io.tables import scenarios
 from tests.simt import emulated_gpu
 from tests.simt.variants import GENERAL
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+MODEL = "Maximize\n 3 x + 4 y\nSubject To\n wood: x + 2 y <= 6\n time: x + y <= 4\nEnd\n"
 #: The Numba backend, with its kernel for sparse factors taking every LP.
 SPARSE = "numba-sparse"
 #: The settings of `emulated_gpu` for each emulated target. The first is among the usual targets.
@@ -57,3 +60,21 @@ def solve(target, monkeypatch):
         target = "numba"
     with emulated_gpu(**EMULATED[target]) if is_emulated(target) else nullcontext():
         yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command beside `model.lp` and `table.csv`. Gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(scenarios, "_BLOCK_ROWS", 3)
+    (tmp_path / "model.lp").write_text(MODEL)
+
+    def run(command, table="wood\n6\n"):
+        (tmp_path / "table.csv").write_text(table)
+        try:
+            status = main(command.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

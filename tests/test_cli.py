@@ -1,33 +1,21 @@
 import csv
+import io
 import re
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from gpu_simplex.cli import main
+from gpu_simplex.cli import explaining
 from gpu_simplex.cli import solve as solve_command
-from gpu_simplex.io.tables import scenarios
+from gpu_simplex.cli.statistics import Statistics
+from gpu_simplex.io.results import delimited
+from tests.conftest import MODEL
 
-MODEL = "Maximize\n 3 x + 4 y\nSubject To\n wood: x + 2 y <= 6\n time: x + y <= 4\nEnd\n"
 SWEEP = "solve model.lp --scenarios table.csv"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(scenarios, "_BLOCK_ROWS", 3)
-    (tmp_path / "model.lp").write_text(MODEL)
-
-    def run(command, table="wood\n6\n"):
-        (tmp_path / "table.csv").write_text(table)
-        try:
-            status = main(command.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def figure(report, name):
@@ -119,6 +107,8 @@ def test_a_failed_run_leaves_the_old_results(run, tmp_path, monkeypatch, interru
         (f"{SWEEP} -o out.ods", "extension"),
         (f"{SWEEP} -o nowhere/out.csv", "no folder"),
         ("solve missing.mps", "missing.mps: No such file"),
+        ("solve - --scenarios -", "not both"),
+        ("solve model.lp --ignore wood", "need --scenarios"),
         ("solve table.csv", "line 1"),
         ("solve model.lp --threads 0", "threads"),
         ("solve model.lp --backend abacus", "invalid choice"),
@@ -131,3 +121,47 @@ def test_bad_input_gets_one_line(run, tmp_path, command, message):
     assert (status, report, errors.count("\n")) == (2, "", 1)
     assert message in errors
     assert (tmp_path / "model.lp").read_text() == MODEL
+
+
+def test_a_dash_is_standard_input_or_output(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"run,wood\n1,6\n2,-1\n")))
+    status, output, errors = run("solve model.lp --scenarios - --ignore run -o -")
+    assert output == "scenario,status,objective,x:x,x:y\n0,optimal,14,2,2\n1,infeasible,,,\n"
+    assert (status, figure(errors, "mean")) == (0, 14)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(MODEL.encode())))
+    assert "objective: 14" in run("solve -")[1]
+
+
+def test_the_summary_names_the_common_conflicts(run, monkeypatch):
+    table = "scenario,wood,lower:x\nfine,6,0\n" + "short,-1,0\n" * 3 + "keen,9,5\n"
+    report = run(SWEEP, table)[1]
+    assert re.search(r"in [\d.]+ s on \w+\n\(and [\d.]+ s to compile or load kernels", report)
+    assert "from all 4\n  75% are like scenario short:\n    row wood <= -1\n" in report
+    assert "25% are like scenario keen:\n    row time <= 4\n    bound x >= 5\n" in report
+    monkeypatch.setattr(explaining, "SAMPLE", 2)
+    assert "from a sample of 2" in run(SWEEP, table)[1]
+    monkeypatch.setattr(explaining, "_BUDGET", 1)
+    assert "may be spare" in run(SWEEP, table)[1]
+
+
+def test_one_infeasible_model_is_explained(run, tmp_path):
+    (tmp_path / "model.lp").write_text(MODEL.replace("End", "Bounds\n x >= 5\nEnd"))
+    assert "together:\n  row time <= 4\n  bound x >= 5\n" in run("solve model.lp")[1]
+
+
+NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@given(st.lists(st.tuples(NUMBERS | st.just(np.nan), NUMBERS), min_size=1, max_size=5))
+def test_numbers_are_written_exactly(rows):
+    lines = delimited._lines(np.array(rows), "\t").to_pylist()
+    back = [[float(cell or "nan") for cell in line[:-1].split("\t")] for line in lines]
+    np.testing.assert_array_equal(back, rows)
+
+
+@given(st.lists(NUMBERS | st.sampled_from([1.0, np.nextafter(1, 2)]), min_size=1, max_size=30))
+def test_quantiles_are_exact_for_any_numbers(values):
+    statistics, shares = Statistics(), [0.125, 0.5, 0.75]
+    statistics.add(np.array(values), np.ones(len(values)))
+    expected = [sorted(values)[int(np.ceil(share * len(values))) - 1] for share in shares]
+    assert statistics.quantiles(shares) == expected

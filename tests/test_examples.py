@@ -23,6 +23,7 @@ EXPECTED = dict(
     two_stage="expected total cost",
     efficiency="true efficiency: 0.9",
     metabolism="knockouts are lethal",
+    regions="row school_order >= 150",
     gpu_pipeline="90,000 games on",
 )
 matplotlib.use("agg")

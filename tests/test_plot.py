@@ -6,7 +6,7 @@ import pytest
 
 import gpu_simplex as gs
 from gpu_simplex.cli import main
-from tests.test_cli import MODEL
+from tests.conftest import MODEL
 from tests.test_trace import COMPACT, UNBOUNDED
 
 matplotlib.use("agg")
@@ -52,3 +52,27 @@ def test_the_command_line_draws_or_says_what_to_install(tmp_path, monkeypatch, c
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert main(["trace", "m.lp", "--plot", "c.png"]) == 2
     assert 'pip install ".[plot]"' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("second", [{}, dict(cost={0: [[1], [9]]})])
+def test_regions_over_a_multiplier_are_named_beside_the_data(second):
+    sweep = PLAN.vary(rhs={"*": gs.times(np.linspace(-1, 2, 30))}, upper={1: 3}, **second)
+    figure = gs.plot.regions(sweep, gs.solve(sweep))
+    figure.canvas.draw()
+    (legend,), axes = figure.legends, figure.axes[0]
+    labels = [text.get_text() for text in legend.get_texts()]
+    assert "times:rhs:*" in (axes.get_xlabel(), axes.get_ylabel())
+    assert labels[-1] == "33%: infeasible"
+    assert any("x1 at max" in label for label in labels)
+    assert not any(legend.get_window_extent().overlaps(each.bbox) for each in figure.axes)
+
+
+def test_the_infeasible_stretch_is_shown():
+    line = PLAN.vary(rhs={0: np.linspace(-10, 9, 20)})
+    axes = gs.plot.regions(line, gs.solve(line)).axes[0]
+    stretch = axes.collections[-1].get_paths()[0].vertices[:, 0]
+    assert axes.get_xlim()[0] < stretch.min() == -10
+    assert stretch.max() == -0.5
+    for values in ([-1, -2], [np.inf, 3]):
+        line = PLAN.vary(rhs={0: values})
+        gs.plot.regions(line, gs.solve(line)).canvas.draw()

@@ -6,7 +6,6 @@ trial that stays infeasible gives a smaller certificate.
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import INFEASIBLE, NO_VERDICT
+from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import printable
 from gpu_simplex.problem import Problem, names_of
 from gpu_simplex.solving import solve
@@ -110,7 +110,7 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
         flat[which], is_decided = _reduced(piece, flat[which], options)
         is_minimal &= is_decided
     if not is_minimal:
-        warnings.warn("some trials got no verdict, so a conflict may not be minimal", stacklevel=2)
+        warn("some trials got no verdict, so a conflict may not be minimal")
     return Conflict(problem, members)
 
 
@@ -120,7 +120,7 @@ def from_certificates(problem: Problem, options: dict[str, Any]) -> Conflict:
     result, (m, n) = solve(problem, **options), problem.shape
     status, farkas = (to_host(result._fields[name]) for name in ("status", "farkas"))
     if undecided := int(np.isin(status, NO_VERDICT).sum()):
-        warnings.warn(f"{undecided:,} LPs got no verdict, and so no conflict", stacklevel=3)
+        warn(f"{undecided:,} LPs got no verdict, and so no conflict")
     members = np.zeros((problem.size, m + 2 * n), bool)
     for which, piece in _some(problem, status.ravel() == INFEASIBLE):
         members[which] = _support(piece, farkas.reshape(problem.size, m)[which])

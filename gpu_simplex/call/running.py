@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ from gpu_simplex.call.reuse import Start
 from gpu_simplex.core import streams
 from gpu_simplex.core.arrays import Array, device_of
 from gpu_simplex.core.codes import UNFINISHED
+from gpu_simplex.core.warning import warn
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
@@ -168,7 +168,7 @@ class Runner:
                 if settings.backend != "auto":
                     raise
                 failed.append(backend)
-                warnings.warn(f"{error}. Solving {_INSTEAD[backend.NAME]}", stacklevel=6)
+                warn(f"{error}. Solving {_INSTEAD[backend.NAME]}")
 
     def _made_dense(self, source: Source, purpose: str) -> Source:
         self._drop_built()

@@ -15,7 +15,7 @@ from gpu_simplex.problem import Problem
 SAMPLE = 200
 _CONFLICTS, _MEMBERS = 3, 12
 #: For all trials together, in `conflicts.trial_work`: a few seconds.
-_BUDGET = 10**9
+_BUDGET = 10**10
 _UNREDUCED = "(some of these may be spare; gpu_simplex.conflict finds the least)"
 
 

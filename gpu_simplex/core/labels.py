@@ -2,11 +2,12 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from gpu_simplex.core.warning import warn
 
 #: What an axis runs over. A batch axis has its negative place among those instead.
 ROW, COLUMN = "row", "column"
@@ -83,9 +84,7 @@ class _Seen(NamedTuple):
 class Aligner:
     """Puts each argument's axes in the order of the first labels that were seen for them."""
 
-    def __init__(self, stacklevel: int) -> None:
-        """`stacklevel` is that of the user's code, as seen by this object's caller."""
-        self._stacklevel = stacklevel + 3
+    def __init__(self) -> None:
         self._labels: dict[Hashable, list[_Seen]] = {}
         #: The xarray dimension in each role, and the role of each.
         self._dimensions: dict[Hashable, _Seen] = {}
@@ -108,9 +107,6 @@ class Aligner:
                 value = _reordered(value, axis, order)
         return value
 
-    def _warn(self, message: str) -> None:
-        warnings.warn(message, stacklevel=self._stacklevel)
-
     def _order(self, name: str, labels: Any, role: Hashable) -> Any:
         seen = self._labels.setdefault(role, [])
         rivals = [each for each in seen if len(each.what) == len(labels)]
@@ -119,7 +115,7 @@ class Aligner:
                 return None
             if order is not None:
                 if isinstance(role, int) and (is_counter(labels) or is_counter(wanted)):
-                    self._warn(
+                    warn(
                         f"{name} is put in the order of the index of {owner}; to pair their "
                         "values by position, as after a shuffle, pass .to_numpy()"
                     )
@@ -128,7 +124,7 @@ class Aligner:
         if named and not is_counter(labels):
             known = set(texts(named[0].what))
             odd = next((text for text in texts(labels) if text not in known), None)
-            self._warn(
+            warn(
                 f"{name} has other labels than {named[0].owner} "
                 f"({'some are repeated' if odd is None else f'such as {odd!r}'}), so position "
                 "decides; if that is right, pass .to_numpy()"
@@ -149,19 +145,19 @@ class Aligner:
             )
         else:
             return
-        self._warn(
+        warn(
             f"{clash}. Position decides, as in NumPy: batch axes first, then rows, then columns. "
             "To go by name, use xarray.broadcast and transpose first"
         )
 
 
 def aligned_arguments(
-    given: dict[str, Any], row_names: Names, col_names: Names, stacklevel: int
+    given: dict[str, Any], row_names: Names, col_names: Names
 ) -> tuple[dict[str, Any], Names, Names]:
     """Some arguments of `Problem` in the order of `A`, and its names unless others are given."""
     if not any(map(_labels, given.values())):
         return given, row_names, col_names
-    aligner = Aligner(stacklevel)
+    aligner = Aligner()
     A: Any = given.get("A")
     aligner.aligned("A", A, _ROLES["A"])
     names = dict(row_names=row_names, col_names=col_names)
@@ -173,6 +169,6 @@ def aligned_arguments(
                 names[argument] = own
             elif stated is not None and stated != own and set(stated) == set(own):
                 message = f"{argument} has A's labels in another order, and renames by position"
-                warnings.warn(message, stacklevel=stacklevel + 1)
+                warn(message)
     others = {k: aligner.aligned(k, a, _ROLES[k]) for k, a in given.items() if k != "A"}
     return given | others, names["row_names"], names["col_names"]

@@ -1,6 +1,5 @@
 """Finding the entries of a model that a kind of change and a key refer to."""
 
-import warnings
 from itertools import product
 from typing import Any
 
@@ -13,6 +12,7 @@ from gpu_simplex.core.batched import Batched, written_in
 from gpu_simplex.core.names import Axis, Found
 from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.variation import Change, Entry, Target, entries_of
+from gpu_simplex.core.warning import warn
 
 KINDS = ("rhs", "cost", "lower", "upper", "row_lower", "row_upper", "coef")
 _SIDES = ("row_lower", "row_upper")
@@ -74,7 +74,7 @@ class Locator:
         moves = (np.isfinite(own) & (own != 0)).any(axis=tuple(range(own.ndim - 1)))
         if not moves.any() and all(own.shape[:-1]):
             message = f"{name} changes nothing, since the model's values are zero or infinite"
-            warnings.warn(message, stacklevel=5)
+            warn(message)
         sources = np.zeros(len(entries), np.intp)
         return Target((name,), entries, sources, Batched(own, 1), multiplies=True).only(moves)
 

@@ -135,7 +135,7 @@ class Sweep:
         if type(value) in labels.PLAIN:
             return value
         if self._aligner is None:
-            self._aligner = labels.Aligner(stacklevel=5)
+            self._aligner = labels.Aligner()
             if self.labels is not None and self.labels.ndim == 1:
                 self._aligner.expect(-1, "the batch", self.labels)
         roles = []

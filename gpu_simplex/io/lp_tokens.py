@@ -170,6 +170,7 @@ class BySpaces(Tokens):
         super().__init__(file)
         self._writer, self._numbers_name = writer, numbers_name
         self._is_name = re.compile(_WRITERS[writer][1]).fullmatch
+        self._names = set[str]()
 
     def _words(self) -> Iterator[Token]:
         """Headings, and words of the kind that their spelling and their line suggest."""
@@ -189,6 +190,8 @@ class BySpaces(Tokens):
                 kinds = ["word"] * len(words)
             elif section == "bounds" and words:
                 is_second = len(words) == 5 or kinds == ["number", "compare", "name"]
+                if kinds == ["number", "compare", "number"] and words[2] in self._names:
+                    is_second = words[0] not in self._names
                 kinds = ["value" if kind == "number" else kind for kind in kinds]
                 kinds[2 * is_second] = "word"
             yield from (Token(kind, word, line) for kind, word in zip(kinds, words, strict=True))
@@ -219,6 +222,7 @@ class BySpaces(Tokens):
             elif kind in ("name", "word", "label"):
                 is_odd = self._writer == HIGHS and text[0].isdigit() and last != "number"
                 is_known = self._is_name(text) and not (kind == "name" and is_odd)
+                self._names.update([text] * (kind == "name"))
                 yield Token("word" if is_known else "stray", text, line)
                 yield from [Token("colon", ":", line)] * (kind == "label")
             else:

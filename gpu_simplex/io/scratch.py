@@ -19,11 +19,12 @@ def in_temporary_folder() -> Iterator[None]:
         yield
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        folder = tempfile.tempdir or os.environ.get("TMPDIR") or "of this system"
+        folder = tempfile.tempdir or os.environ.get("TMPDIR") or "TMPDIR"
         raise OSError(
             error.errno,
-            f"the temporary folder {folder} {'is full' if is_full else 'cannot be written to'} "
+            f"the temporary folder {'is full' if is_full else 'cannot be written to'} "
             f"({error.strerror}); make room there, or name another in TMPDIR",
+            folder,
         ) from None
 
 

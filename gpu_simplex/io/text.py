@@ -4,9 +4,9 @@ import codecs
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 
+from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError
 from gpu_simplex.io.opening import Input
 
@@ -35,10 +35,9 @@ class TextFile:
         detected = self._scan()
         self.encoding = detected if detected in _MARKS.values() else encoding or detected
         if detected == "cp1252" and not encoding and self._looks_foreign:
-            warnings.warn(
+            warn(
                 f"{self.path} is not UTF-8, so it is read as Windows-1252; if names or labels come "
                 "out garbled, give its code page with --encoding (in Python, encoding=)",
-                stacklevel=3,
             )
         try:
             b"a".decode(self.encoding, "ignore")

@@ -1,6 +1,5 @@
 """The regions of a sweep in which the same constraints bind."""
 
-import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,16 +18,17 @@ SEED = 0x51A7_C0DE_93B1
 #: Of the picture with its legend, in inches.
 HEIGHT = 6.0
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#6a3d9a")
-_OTHERS = "#6b5b4b"
+#: For the regions that get no name, in turn.
+_OTHERS = np.array(["#cdb895", "#a68f6b", "#e6d8bd", "#87714f", "#bba37c"])
 _GREYS = {
-    Status.INFEASIBLE: "#cfcfcf",
-    Status.UNBOUNDED: "#9aa7b5",
+    Status.INFEASIBLE: "#b9b9b9",
+    Status.UNBOUNDED: "#7f8c9a",
     Status.ITERATION_LIMIT: "#4d4d4d",
     Status.NUMERICAL_TROUBLE: "#000000",
 }
 #: A region's name lists this many constraints, or as many more as tell it from the others.
 _LISTED = range(4, 9)
-_LABEL_WIDTH = 64
+_LABEL_WIDTH = 58
 
 
 class Sample(NamedTuple):
@@ -88,15 +88,28 @@ def _region_names(names: list[str], binds: Array) -> list[str]:
     lists = [[names[k] for k in telling if region[k]] for region in binds]
     fitting = (k for k in _LISTED if len({tuple(each[:k]) for each in lists}) == len(lists))
     most = next(fitting, _LISTED[-1])
-    return [
-        (", ".join(each[:most]) or "nothing more")
-        + (f" and {len(each) - most} more" if len(each) > most else "")
-        for each in lists
-    ]
+    listed = (each[:most] + [f"{len(each) - most} more"] * (len(each) > most) for each in lists)
+    return [_wrapped(each or ["nothing more"]) for each in listed]
 
 
-def _regions(points: Sample, optimal: Array) -> tuple[list[tuple[str, str, Array]], int]:
-    """The colour, name and points of the largest regions and of the rest, and their number."""
+def _wrapped(items: list[str]) -> str:
+    lines = [""]
+    for item in items:
+        item = item if len(item) <= _LABEL_WIDTH else item[: _LABEL_WIDTH - 3] + "..."
+        lines += [""] * (len(lines[-1]) + len(item) > _LABEL_WIDTH)
+        lines[-1] += f"{item}, "
+    return "\n".join(lines).removesuffix(", ")
+
+
+class _Group(NamedTuple):
+    name: str
+    points: Array
+    #: One for all the points, or one for each.
+    colours: Array
+
+
+def _regions(points: Sample, optimal: Array) -> tuple[list[_Group], int]:
+    """The largest regions, then the rest together; and their number."""
     names, binds = _constraints(points)
     where = np.flatnonzero(optimal)
     if not len(where):
@@ -106,15 +119,19 @@ def _regions(points: Sample, optimal: Array) -> tuple[list[tuple[str, str, Array
         keys, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
     largest, region = np.argsort(-sizes, kind="stable")[: len(_COLOURS)], region.ravel()
+    if len(points.axes) == 1:
+        (x,) = points.axes.values()
+        largest = largest[np.argsort(x[where[firsts[largest]]])]
     labels = _region_names(names, binds[where[firsts[largest]]])
-    groups = list(zip(_COLOURS, labels, (where[region == k] for k in largest), strict=False))
+    named = zip(labels, largest, _COLOURS, strict=False)
+    groups = [_Group(label, where[region == k], np.array([colour])) for label, k, colour in named]
     if rest := len(sizes) - len(largest):
-        label = f"{rest:,} smaller region{'s' * (rest > 1)}"
-        groups.append((_OTHERS, label, where[~np.isin(region, largest)]))
+        is_small, label = ~np.isin(region, largest), f"{rest:,} smaller region{'s' * (rest > 1)}"
+        groups.append(_Group(label, where[is_small], _OTHERS[region[is_small] % len(_OTHERS)]))
     return groups, len(sizes)
 
 
-def _shade(axes: Any, x: Array, inside: Array, colour: str) -> Any:
+def _shade(axes: Any, x: Array, inside: Array, colour: str) -> None:
     """The stretches around some points, as far as halfway to the others."""
     order = np.argsort(x, kind="stable")
     x, inside = x[order], inside[order]
@@ -133,24 +150,23 @@ def _shade(axes: Any, x: Array, inside: Array, colour: str) -> Any:
 
 
 def draw(figure: Any, points: Sample) -> None:
-    from matplotlib.patches import Patch
-
     names, values = list(points.axes), list(points.axes.values())
     is_map, is_drawn = len(names) == 2, np.isfinite(values).all(axis=0)
     optimal = is_drawn & (points.status == Status.OPTIMAL)
     x, y = values[0], values[1] if is_map else points.objective
-    size = float(np.clip(60_000 / max(len(x), 1), 6, 40))
-    style = dict(s=size, linewidths=0, rasterized=True)
+    size = float(np.clip(90_000 / max(len(x), 1), 7, 40))
+    style = dict(s=size, marker="s" if is_map else "o", linewidths=0, rasterized=True)
     panels = figure.subplots(1, len(names), squeeze=False)[0]
     if is_map:
         dots = panels[0].scatter(x[optimal], y[optimal], c=points.objective[optimal], **style)
         figure.colorbar(dots, ax=panels[0], label="objective")
     groups, count = _regions(points, optimal)
-    for colour, _, where in groups:
-        panels[-1].scatter(x[where], y[where], color=colour, **style)
+    for _, where, colours in groups:
+        panels[-1].scatter(x[where], y[where], c=colours, **style)
     for status, colour in _GREYS.items():
         if (inside := is_drawn & (points.status == status)).any():
-            groups.append((colour, status.word.replace("_", " "), np.flatnonzero(inside)))
+            word = status.word.replace("_", " ")
+            groups.append(_Group(word, np.flatnonzero(inside), np.array([colour])))
             for axes in panels if is_map else ():
                 axes.scatter(x[inside], y[inside], color=colour, **style)
             if not is_map:
@@ -160,12 +176,19 @@ def draw(figure: Any, points: Sample) -> None:
     for axes in panels:
         axes.set_xlabel(printable(names[0]), parse_math=False)
         axes.set_ylabel(printable(names[1]) if is_map else "objective", parse_math=False)
-    shares = (f"{100 * len(where) / len(x):.2g}%".replace("1e+02", "100") for *_, where in groups)
-    labels = (f"{share}: {name}" for share, (_, name, _) in zip(shares, groups, strict=True))
+    title = "What binds, besides what does in all of these regions" if count > 1 else None
+    _add_legend(figure, groups, len(x), title)
+
+
+def _add_legend(figure: Any, groups: list[_Group], size: int, title: str | None) -> None:
+    """Below the panels, where it hides no point."""
+    from matplotlib.patches import Patch
+
+    shares = [float(f"{100 * len(group.points) / size:.2g}") for group in groups]
     legend = figure.legend(
-        [Patch(color=colour) for colour, *_ in groups],
-        [textwrap.fill(label, _LABEL_WIDTH, max_lines=3, placeholder=" ...") for label in labels],
-        title="What binds, besides what does in all of these regions" if count > 1 else None,
+        [Patch(color=group.colours[0]) for group in groups],
+        [f"{share:g}%: {group.name}" for share, group in zip(shares, groups, strict=True)],
+        title=title,
         loc="outside lower center",
         ncols=2,
         fontsize=8.5,

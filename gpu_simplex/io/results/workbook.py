@@ -1,7 +1,6 @@
 """Results as an Excel workbook."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
@@ -9,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpu_simplex.core.codes import Status
+from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import quoted
 from gpu_simplex.io.results.block import Append, Block
 from gpu_simplex.io.scratch import in_temporary_folder
@@ -60,7 +60,7 @@ class _Sheets:
     def _start_sheet(self, names: list[str]) -> None:
         if (number := len(self._book.worksheets()) + 1) == 2:
             message = f"an Excel sheet holds {_MOST_ROWS:,} rows, so the results go on in others"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
         self._sheet = self._book.add_worksheet("results" + f" {number}" * (number > 1))
         self._sheet.freeze_panes(1, 1)
         for position, name in enumerate(names):

@@ -1,7 +1,6 @@
 """Reading the cells of a table as changes to a model."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.sweep import Sweep
 from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL
+from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
 from gpu_simplex.io.model import INFINITE
 from gpu_simplex.io.tables.cells import Cells, Source, in_blocks, is_text, plain, trimmed
@@ -67,7 +67,7 @@ class ScenarioTable:
             self._held.append(message)
         elif message not in self._said and len(self._said) < 50:
             self._said.add(message)
-            warnings.warn(message, stacklevel=5)
+            warn(message)
 
     def _headers(self, source: Source) -> list[Header]:
         try:

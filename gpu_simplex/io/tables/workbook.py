@@ -12,6 +12,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils.escape import unescape
 
+from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
 from gpu_simplex.io.opening import BLOCK, Input, check_expansion
 from gpu_simplex.io.tables.cells import Cells, Source, Warn
@@ -205,7 +206,7 @@ def open_sheet(source: Input, name: str | None, reader: Headers) -> Sheet:
     choice = "choose one with --sheet (in Python, sheet=)"
     if len(fitting) > 1:
         message = f"{book.path}: the sheets {listed} all have scenarios, and the first is read"
-        warnings.warn(f"{message}; {choice}", stacklevel=4)
+        warn(f"{message}; {choice}")
     elif not fitting and len(sheets) > 1:
         reason = f"none of the sheets {listed} has a header such as rhs:ROW"
         raise FileError(book.path, f"{reason}; {choice}")

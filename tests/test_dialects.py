@@ -1,0 +1,216 @@
+"""Models as other solvers and modelling tools write them."""
+
+import bz2
+import io
+import lzma
+import warnings
+import zipfile
+
+import highspy
+import numpy as np
+import pytest
+import swiglpk as glpk
+
+import gpu_simplex as gs
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
+PLAN = "Maximize\n  3 {0} + 4 {1}\nSubject To\n a: {0} + 2 {1} <= 6\n b: {0} + {1} <= 4\nEnd\n"
+MPS = "NAME\nROWS\n N cost\n G need\nCOLUMNS\n u cost 3 need 1\nRHS\n b need 2\nENDATA\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "model"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return gs.read(path, **options)
+
+    return read
+
+
+def optimum(model):
+    return float(gs.solve(model).objective)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("red-wine", "white-wine"),
+        ("3x5", "2e7"),
+        ("10mm", "1"),
+        ("flow[Oslo,Saint-Denis]", "flow[('a',1)]"),
+        ("a+b", "c*d^2"),
+        ("end", "free"),
+    ],
+)
+def test_in_gurobis_files_only_a_space_ends_a_name(read, names):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*'(2e7|1)' is read as a variable's name")
+        model = read(GUROBI + PLAN.format(*names))
+    assert (model.col_names, optimum(model)) == (names, 14)
+
+
+def test_elsewhere_a_hyphen_subtracts(read):
+    with pytest.warns(UserWarning, match="'red-wine' .line 2. is read as a subtraction"):
+        assert read(PLAN.format("red-wine", "y")).col_names == ("red", "wine", "y")
+    tight = read("Maximize\n 3x-y\nSubject To\n x-y<=1\n x+y<=3\nEnd\n")
+    assert (tight.col_names, optimum(tight)) == (("x", "y"), 5)
+
+
+def test_lazy_constraints_are_constraints_and_cuts_are_not(read):
+    plan = PLAN.format("x", "y")
+    assert optimum(read(GUROBI + plan.replace(" b:", "Lazy Constraints\n b:"))) == 14
+    assert optimum(read(MPS.replace(" G need", "LAZYCONS\n G need"))) == 6
+    with pytest.warns(UserWarning, match="user cuts"):
+        assert optimum(read(plan.replace(" b:", "User Cuts\n b:"))) == 18
+
+
+def test_an_empty_section_says_nothing(read):
+    plan = PLAN.format("x", "y").replace("End", "bounds\nbin\ngen\n y\nsemi\nend")
+    assert optimum(read(plan, relax=True)) == 14
+    with pytest.raises(ValueError, match="'semi' is not part of a linear program"):
+        read(plan.replace("semi", "semi\n x"), relax=True)
+
+
+def test_names_of_dots_and_a_missing_objective(read):
+    assert read(PLAN.format("...7", ".y")).col_names == ("...7", ".y")
+    assert optimum(read("Subject To\n a: u - v >= 2\nEnd\n")) == 0
+
+
+def test_glpk_keeps_the_constant_in_a_comment(read):
+    plan = PLAN.format("x", "y").replace("Subject", "\\* constant term = -4.5 *\\\nSubject")
+    assert optimum(read("\\* Problem: plan *\\\n\n" + plan)) == 9.5
+
+
+def test_pulps_comment_does_not_set_the_sense(read):
+    with pytest.warns(UserWarning, match=r"\*SENSE:Maximize.*--maximize"):
+        assert not read("*SENSE:Maximize\n" + MPS).maximize
+    assert read("*SENSE:Maximize\n" + MPS, maximize=True).maximize
+    assert not read("*SENSE:Minimize\n" + MPS).maximize
+
+
+def test_what_follows_the_end(read):
+    assert optimum(read(MPS + "IMPORTANCES\nu 4\n")) == 6
+    with pytest.raises(ValueError, match="line 10"):
+        read(MPS + "BOUNDS\n UP b u 1\n")
+    with pytest.raises(ValueError, match="after End"):
+        read(PLAN.format("x", "y") + " x <= 1\n")
+
+
+def test_a_column_may_appear_only_in_bounds(read):
+    with pytest.warns(UserWarning, match="'v': in BOUNDS but not in COLUMNS"):
+        model = read(MPS.replace("ENDATA", "BOUNDS\n UP b v 5\nENDATA"))
+    assert (model.upper.tolist(), optimum(model)) == ([np.inf, 5], 6)
+
+
+def zipped(*contents):
+    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as members:
+        members.writestr("__MACOSX/._0.lp", b"\0")
+        for k, content in enumerate(contents):
+            members.writestr(f"models/{k}.lp", content)
+    return archive.getvalue()
+
+
+@pytest.mark.parametrize("packed", [bz2.compress, lzma.compress, zipped])
+def test_compressed_files(read, packed):
+    content = packed(PLAN.format("x", "y").encode())
+    assert optimum(read(content)) == 14
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        read(content[:-30])
+    with pytest.raises(ValueError, match="expands more than"):
+        read(packed(b"\n" * 12_000_000))
+
+
+def test_a_zip_archive_holds_one_file(read):
+    with pytest.raises(ValueError, match="holds 2 files"):
+        read(zipped(MPS, MPS))
+
+
+_STEMS = (
+    "x flow(a,b) ship[1,2] oak-table 2x4 e1 E5x .dot a.b a_b x#1 x&y a/b q? u'v {k} a|b ~t @at "
+    "$cost x;y a,b end free inf st bounds min bin gen nan 1e5 7 a+b a:b café RHS MARKER"
+)
+
+
+def awkward_model(seed):
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 7, 2).tolist()
+    rows, columns = (rng.permutation(_STEMS.split())[:size].tolist() for size in (m, n))
+    values = [-1, 1, 1, 2.5, -0.125, 1e5, 3e-4]
+    A = rng.choice(values, (m, n)) * (rng.random((m, n)) < 0.6)
+    A[0], A[:, 0] = rng.choice(values, n), rng.choice(values, m)
+    sides = np.array([(-np.inf, 4), (-2, np.inf), (3, 3), (0, np.inf)])[rng.integers(4, size=m)]
+    kinds = [(0, np.inf), (-np.inf, np.inf), (-np.inf, -1), (-3, 5), (2, 2), (0, 7), (1.5, np.inf)]
+    bounds = np.array(kinds)[rng.integers(len(kinds), size=n)]
+    options = dict(offset=rng.choice([0, 12.5, -3]), maximize=rng.random() < 0.5)
+    c = rng.choice(values, n)
+    return gs.Problem(c, A, *sides.T, *bounds.T, row_names=rows, col_names=columns, **options)
+
+
+def write_with_highs(model, path):
+    highs, (m, n) = highspy.Highs(), model.shape
+    highs.silent()
+    highs.addVars(n, model.lower, model.upper)
+    highs.changeColsCost(n, np.arange(n), model.c)
+    for i, row in enumerate(model.A):
+        at = np.flatnonzero(row)
+        highs.addRow(model.row_lower[i], model.row_upper[i], len(at), at, row[at])
+    for i in range(m):
+        highs.passRowName(i, model.row_names[i])
+    for j in range(n):
+        highs.passColName(j, model.col_names[j])
+    highs.changeObjectiveOffset(model.offset)
+    senses = highspy.ObjSense
+    highs.changeObjectiveSense(senses.kMaximize if model.maximize else senses.kMinimize)
+    highs.writeModel(str(path))
+
+
+def _glpk_bounds(low, high):
+    kinds = [[glpk.GLP_FR, glpk.GLP_UP], [glpk.GLP_LO, glpk.GLP_DB]]
+    kind = glpk.GLP_FX if low == high else kinds[int(low > -np.inf)][int(high < np.inf)]
+    return kind, float(low), float(high)
+
+
+def write_with_glpk(model, path):
+    glpk.glp_term_out(glpk.GLP_OFF)
+    lp, (m, n) = glpk.glp_create_prob(), model.shape
+    glpk.glp_add_rows(lp, m)
+    glpk.glp_add_cols(lp, n)
+    glpk.glp_set_obj_dir(lp, glpk.GLP_MAX if model.maximize else glpk.GLP_MIN)
+    glpk.glp_set_obj_coef(lp, 0, model.offset)
+    for j in range(n):
+        glpk.glp_set_col_name(lp, j + 1, model.col_names[j])
+        glpk.glp_set_col_bnds(lp, j + 1, *_glpk_bounds(model.lower[j], model.upper[j]))
+        glpk.glp_set_obj_coef(lp, j + 1, float(model.c[j]))
+    for i in range(m):
+        glpk.glp_set_row_name(lp, i + 1, model.row_names[i])
+        glpk.glp_set_row_bnds(lp, i + 1, *_glpk_bounds(model.row_lower[i], model.row_upper[i]))
+        at, values = glpk.intArray(n + 1), glpk.doubleArray(n + 1)
+        for j, value in enumerate(model.A[i].tolist(), 1):
+            at[j], values[j] = j, value
+        glpk.glp_set_mat_row(lp, i + 1, n, at, values)
+    if path.suffix == ".lp":
+        glpk.glp_write_lp(lp, None, str(path))
+    else:
+        glpk.glp_write_mps(lp, glpk.GLP_MPS_FILE, None, str(path))
+    glpk.glp_delete_prob(lp)
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+@pytest.mark.parametrize("write", [write_with_highs, write_with_glpk])
+def test_models_with_awkward_names_come_back_the_same(tmp_path, write, suffix):
+    """A writer replaces the names that it cannot write."""
+    path = tmp_path / f"model{suffix}"
+    for seed in range(300):
+        write(model := awkward_model(seed), path)
+        has_no_sense = write is write_with_glpk and suffix == ".mps"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            back = gs.read(path, maximize=has_no_sense and model.maximize)
+        for name in ["c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize"]:
+            assert np.array_equal(getattr(back, name), getattr(model, name)), (seed, name)
+        words = set(path.read_text(encoding="utf-8").replace(": ", " ").replace(":\n", " ").split())
+        given, found = model.row_names + model.col_names, back.row_names + back.col_names
+        assert all(name in words for name in found), seed
+        assert all(a == b or b not in _STEMS.split() for a, b in zip(given, found, strict=True))
