@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 
-rng, size = np.random.default_rng(0), 200_000
+rng, size = np.random.default_rng(0), int(sys.argv[2]) if sys.argv[2:] else 200_000
 market = rng.normal(1, 0.12, size)  # moves all demands together
 table = {
     f"upper:sell_{product}_q2": (usual * market * rng.normal(1, 0.06, size)).round()

@@ -68,6 +68,7 @@ def test_a_second_header_is_an_error(read, second, gap):
         ('"oven"\t"shift 2"\n"1"\t5\t\n"2"\t7\t\n', [5, 7]),
         ('"oven" "shift.2"\n"1" 5 NA\n"2" 7 3\n', [5, 7]),
         (pd.DataFrame({"oven": [5, None], "__null_dask_index__": [0, 1]}), [5, 6]),
+        ("oven \tcost:rye \n5-\t1\n\uff17\uff0e\uff15\t1\n", [-5, 7.5]),
         ("Unnamed: 0,oven\n0,5\n1,7\n", [5, 7]),
     ],
 )
@@ -77,6 +78,11 @@ def test_numbers_as_they_are_saved(read, content, expected):
 
 def test_weights_may_be_per_cent(read):
     assert read("weight,oven\n30%,5\n70%,7\n").weights.tolist() == [0.3, 0.7]
+
+
+def test_a_pattern_in_another_letter_case(read):
+    frame = gs.solve(read("Times:Cost:R*\n2\n")).to_frame(inputs=True)
+    assert frame.loc[0, ["times:cost:R*", "objective"]].tolist() == [2, 24]
 
 
 def test_r_puts_dots_in_headers(read):

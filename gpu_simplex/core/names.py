@@ -15,6 +15,17 @@ class Found(NamedTuple):
     is_group: bool
 
 
+class Matches(tuple[str, ...]):
+    """The names that match a pattern in another letter case. They are written as the pattern."""
+
+    pattern: str
+
+    def __new__(cls, pattern: str, names: list[str]) -> "Matches":
+        matches = super().__new__(cls, names)
+        matches.pattern = pattern
+        return matches
+
+
 def matcher(pattern: str) -> Callable[[str], Any]:
     """`*` stands for any text, and no other character is special."""
     return re.compile(fnmatch.translate(re.sub(r"[\[?]", r"[\g<0>]", pattern))).match
@@ -37,6 +48,8 @@ class Axis:
 
     def written(self, key: Any) -> str:
         """A key as a table's header would have it."""
+        if isinstance(key, Matches):
+            return key.pattern
         if isinstance(key, tuple | list):
             return ",".join(map(self.written, key))
         return key if isinstance(key, str) else self.name(self.position(key))

@@ -78,7 +78,8 @@ class TextFile:
                         reason = "the line is over 16 million characters"
                         raise FileError(self.path, reason, line + block.count("\n"))
                     if bad := [block.index(mark) for mark in "\0\ufffd" if mark in block]:
-                        reason = f"this is not {self.encoding} text; save it as UTF-8"
+                        fault = "a zero byte" if block[min(bad)] == "\0" else "a bad character"
+                        reason = f"this is not {self.encoding} text ({fault}); save it as UTF-8"
                         raise FileError(self.path, reason, line + block.count("\n", 0, min(bad)))
                     # Joined files have a mark in the middle, and DOS ended a file with Ctrl-Z.
                     yield block.replace("\ufeff", "").replace("\x1a", "")

@@ -68,6 +68,7 @@ class Delimited(Source):
         spaced = Candidate.of(line, " ", _split(text, " "))  # as R's write.table does
         scores = map(self._reader.score, spaced.cells)
         is_spaced = spaced.width > 1 and all(score >= DESCRIBES for score in scores)
+        is_spaced = is_spaced and "\t" not in text
         is_numbers = any(map(is_number, spaced.cells)) and '"' in text
         return ways + [spaced] * (is_spaced or (is_numbers and max(w.width for w in ways) == 1))
 

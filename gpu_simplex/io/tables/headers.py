@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_simplex.core.locator import KINDS, Locator
-from gpu_simplex.core.names import Axis, matcher
+from gpu_simplex.core.names import Axis, Matches, matcher
 from gpu_simplex.core.variation import Target
 from gpu_simplex.io.errors import quoted
 
@@ -96,7 +96,7 @@ class Headers:
         if any(map(matcher(name), axis.names)):
             return name
         loosely = matcher(_folded(name))
-        return tuple(each for each in axis.names if loosely(_folded(each))) or None
+        return Matches(name, [each for each in axis.names if loosely(_folded(each))]) or None
 
     def _split(self, text: str) -> _Parts:
         if text.casefold() in (SCENARIO, WEIGHT):

@@ -22,6 +22,7 @@ _GROUPED = re.compile(
 #: One mark before three digits: a fraction to some, and thousands to others.
 _AMBIGUOUS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.A)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_LOOKALIKES |= {ord(each) + 0xFEE0: each for each in "0123456789+-.,%"}  # in full width
 _CURRENCY = r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł"
 _MONEY = re.compile(rf"([+(-]?) ?({_CURRENCY}) *(.+)|(.+?) ?({_CURRENCY})(\)?)")
 
@@ -45,6 +46,8 @@ def _numeral(cell: str) -> _Numeral | None:
         text = money[1] + money[3] if money[2] else money[4] + money[6]
     if text[:1] + text[-1:] == "()":  # as accountants write a loss
         text = "-" + text[1:-1].strip()
+    elif text[-1:] == "-" and text[:1].isdigit():  # and their software
+        text = "-" + text[:-1]
     if is_percent := text.endswith("%") and not currency:
         text = text[:-1].rstrip()
     if currency and text == "-":  # and a zero
