@@ -51,6 +51,16 @@ def test_in_gurobis_files_only_a_space_ends_a_name(read, names):
     assert (model.col_names, optimum(model)) == (names, 14)
 
 
+def test_pulp_keeps_colons_and_digits_in_names(read):
+    def written(*names):
+        return "\\* plan *\\\n" + PLAN.format(*names).replace("\n ", "\n")
+
+    model = read(written("use_00:00", "use_01:00"))
+    assert (model.col_names, optimum(model)) == (("use_00:00", "use_01:00"), 14)
+    with pytest.warns(UserWarning, match="'7' is read as a variable's name"):
+        assert optimum(read(written("7", "y"))) == 14
+
+
 def test_elsewhere_a_hyphen_subtracts(read):
     with pytest.warns(UserWarning, match="'red-wine' .line 2. is read as a subtraction"):
         assert read(PLAN.format("red-wine", "y")).col_names == ("red", "wine", "y")

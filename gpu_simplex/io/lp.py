@@ -24,13 +24,20 @@ def read_lp(file: TextFile) -> Model:
     while ways:
         reader = _Reader(ways.pop(0))
         try:
-            return reader.read()
+            model = reader.read()
         except NamesAreNumbers:
-            ways.insert(0, BySpaces(file, lp_tokens.GUROBI, numbers_name=True))
+            ways.insert(0, BySpaces(file, str(writer), numbers_name=True))
         except FileError:
             raise
         except ValueError as error:
             errors.append(FileError(file.path, str(error), reader.line))
+        else:
+            if writer == lp_tokens.PULP and (line := reader.constant_line):
+                model.warnings.append(
+                    f"a number by itself is read as a constant (line {line}), though PuLP writes "
+                    "none in a row; if it is a variable's name, save the model as MPS"
+                )
+            return model
     raise max(reversed(errors), key=lambda error: error.line)
 
 
@@ -38,6 +45,8 @@ class _Reader:
     def __init__(self, source: Tokens) -> None:
         self.source, self.tokens, self.model, self.line = source, iter(source), Model(), 0
         self.ahead: deque[Token] = deque()
+        #: The first line with a constant among a row's terms.
+        self.constant_line = 0
 
     def peek(self, k: int = 0) -> Token:
         while len(self.ahead) <= k:
@@ -194,6 +203,7 @@ class _Reader:
         name = self._label()
         sides = self._leading_side()
         terms, constant = self._expression(may_be_empty=name is not None)
+        self.constant_line = self.constant_line or self.line * bool(constant)
         limits = self._sides(sides)
         following = self.peek()
         if following.line == self.line and following.kind != "eof" and self.peek(1).kind != "colon":

@@ -42,7 +42,7 @@ _WRITERS = {
     GUROBI: (r"\\ LP format - for model browsing", r".+"),
     HIGHS: (r"\\ File written by HiGHS", rf"{_NAME_PART}+"),
     GLPK: (r"\\\* Problem: .* \*\\\s*$", rf"(?![0-9]){_NAME_PART}+"),
-    PULP: (r"\\\* .* \*\\\s*$", rf"{_NAME_PART}+"),
+    PULP: (r"\\\* .* \*\\\s*$", rf"{_NAME_PART}({_NAME_PART}|[:=])*"),
 }
 
 
@@ -171,6 +171,8 @@ class BySpaces(Tokens):
         self._writer, self._numbers_name = writer, numbers_name
         self._is_name = re.compile(_WRITERS[writer][1]).fullmatch
         self._names = set[str]()
+        #: These write no constant in a row, and accept a number as a name.
+        self._is_lax = writer in (GUROBI, PULP)
 
     def _words(self) -> Iterator[Token]:
         """Headings, and words of the kind that their spelling and their line suggest."""
@@ -205,16 +207,11 @@ class BySpaces(Tokens):
             in_objective = in_objective and kind != "rows"
             if kind == "number" and last != "compare":
                 is_alone = following.kind not in ("name", "number")
-                if (
-                    last == "number"
-                    or (text[-1].isalpha() and is_alone)
-                    or (
-                        is_alone
-                        and self._writer == GUROBI
-                        and (self._numbers_name or not in_objective)
-                    )
-                ):
+                may_be_name = self._is_lax and (self._numbers_name or not in_objective)
+                if last == "number" or (is_alone and (text[-1].isalpha() or may_be_name)):
                     kind = self._numeric_name(text)
+            elif kind == "word" and is_number(text):
+                self._numeric_name(text)
             if kind in ("number", "value"):
                 if text[0] in "+-":
                     yield Token("sign", text[0], line)
@@ -230,18 +227,18 @@ class BySpaces(Tokens):
             last = "value" if last == "compare" and kind == "number" else kind
 
     def _numeric_name(self, text: str) -> str:
-        if self._writer == GUROBI and not self._numbers_name and not text[-1].isalpha():
+        if self._is_lax and not self._numbers_name and not text[-1].isalpha():
             raise NamesAreNumbers
         return "name"
 
     def doubts(self, columns: dict[str, int]) -> Iterator[str]:
-        for name in columns if self._writer == GUROBI else ():
+        for name in columns if self._is_lax else ():
             parts = names_within(name)
             if (parts and all(part in columns for part in parts)) or (
                 self._numbers_name and is_number(name) and not name[-1].isalpha()
             ):
                 yield (
-                    f"{quoted(name)} is read as a variable's name, since in Gurobi's files only a "
-                    "space ends one, and rows have no constants"
+                    f"{quoted(name)} is read as a variable's name, since in {self._writer}'s files "
+                    "only a space ends one, and rows have no constants"
                 )
                 return
