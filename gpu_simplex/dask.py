@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex import solving
+from gpu_simplex.call import ranking
 from gpu_simplex.call.chunking import checked_basis
 from gpu_simplex.core import arrays, labels
-from gpu_simplex.core.arguments import listed_names
+from gpu_simplex.core.arguments import Reader, listed_names
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import vector_lengths
 from gpu_simplex.core.extras import require
@@ -24,6 +25,8 @@ da = require("dask.array", "dask", "gpu_simplex.dask")
 
 #: The most LPs in a task, where no argument says how to chunk the batch.
 _CHUNK = 100_000
+#: How the keys of later objectives start.
+_THEN = "then"
 #: Arrays by key, each with its number of axes per LP.
 Inputs = dict[Any, tuple[Any, int]]
 
@@ -132,6 +135,13 @@ def _lazy(
     if (basis := options.pop("basis", None)) is not None:
         inputs["basis"] = _array("basis", basis), 1
         checked_basis(outline, _outline(inputs["basis"][0]))
+    then = [
+        _array(f"then[{k}]", c) for k, c in enumerate(ranking.listed(options.pop("then", None)))
+    ]
+    inputs |= {_THEN + str(k): (cost, 1) for k, cost in enumerate(then)}
+    outline = ranking.widened(
+        outline, ranking.checked_costs(outline, [*map(_outline, then)], Reader())
+    )
     # Dask runs a task on each core already.
     options = dict(threads=1, progress=False) | options
     # Solving no LPs checks the options, and shows the fields and their types.
@@ -179,7 +189,10 @@ class _Common:
 def _solve_block(common: _Common, *blocks: Array) -> dict[str, Array]:
     parts = common.shared | dict(zip(common.keys, blocks, strict=True))
     basis = parts.pop("basis", None)
-    return solving.solve(common.build(parts), basis=basis, **common.options)._fields
+    then = [
+        parts.pop(_THEN + str(k)) for k in range(sum(str(key).startswith(_THEN) for key in parts))
+    ]
+    return solving.solve(common.build(parts), basis=basis, then=then, **common.options)._fields
 
 
 def _field(name: str, fields: dict[str, Array]) -> Array:

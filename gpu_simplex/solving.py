@@ -1,11 +1,11 @@
 """The ways in to the backends."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from gpu_simplex.call.options import checked_settings
+from gpu_simplex.call.ranking import runner_for
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
-from gpu_simplex.call.running import Runner
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
@@ -27,6 +27,7 @@ def solve(
     ties: str = "harris",
     phase1: str = "auto",
     seed: int | None = None,
+    then: Sequence[Any] | None = None,
 ) -> Result:
     """Solve every LP of a problem, and check each verdict against the problem's own data.
 
@@ -60,6 +61,9 @@ def solve(
     phase1 : {"auto", "rowwise"}
     seed : int, optional
         For ``ties="random"``.
+    then : list of array_like, each (..., n), optional
+        Further costs, each optimised over the optima of those before it, in the problem's sense.
+        `objective` and the duals are those of `c`, and `x` is the last stage's.
 
     Examples
     --------
@@ -84,7 +88,7 @@ def solve(
         threads=threads,
         device=device,
     )
-    return Runner(settings).solve(problem, basis)
+    return runner_for(problem, settings, then).solve(problem, basis)
 
 
 class Solver:
@@ -112,8 +116,9 @@ class Solver:
     def __init__(self, problem: Problem, **solve_options: Any) -> None:
         if unknown := sorted(solve_options.keys() - (solve.__kwdefaults__ or {}).keys()):
             raise TypeError(f"Solver takes the options of solve, and {unknown[0]!r} is not one")
-        self._basis = solve_options.pop("basis", None)
-        self._runner = Runner(checked_settings("Solver", problem, **solve_options), learns=True)
+        self._basis, then = solve_options.pop("basis", None), solve_options.pop("then", None)
+        settings = checked_settings("Solver", problem, **solve_options)
+        self._runner = runner_for(problem, settings, then, learns=True)
         self._problem = problem
         self._signature: list[Any] | None = None
         self._repeat: Repeat | None = None

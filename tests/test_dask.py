@@ -78,3 +78,9 @@ def test_mistakes_show_before_anything_is_computed():
     with pytest.raises(ValueError, match="pricing"):
         gsd.sweep(MODEL, rhs={0: da.ones(3)}, pricing="fast")
     assert gsd.solve([1], [[1]], row_lower=2).objective.compute() == 2
+
+
+def test_later_objectives_may_be_lazy():
+    second = da.from_array(np.tile(np.eye(2), (3, 1)), (4, 2))
+    lazy = gs.dask.solve([1, 1], [[1, 1]], 2, then=[[0, 0], second])
+    assert lazy.x.compute().tolist() == [[0, 2], [2, 0]] * 3

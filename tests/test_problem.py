@@ -149,3 +149,17 @@ def test_the_span_of_the_coefficients_passes_over_zeros(dtype, repeats):
     for entries in ([0, -0.25, 8], [0.25, 1, 8], [-8, -1, -0.25], [-8, 0.25, 1]):
         assert checked_span("A", np.tile(entries, repeats).astype(dtype)) == (0.25, 8)
     assert checked_span("A", np.zeros(repeats, dtype)) == (np.inf, 0)
+
+
+@pytest.mark.parametrize(
+    ("then", "message"),
+    [
+        (np.ones((2, 2)), "must be a list"),
+        ([1, 2], r"then\[0\] has shape \(\).*then=\[c2\]"),
+        ([[1, 2], [1, np.nan]], r"then\[1\]\[1\] is NaN"),
+        ([np.ones((4, 2))], "do not broadcast"),
+    ],
+)
+def test_mistakes_in_ranked_objectives_are_named(then, message):
+    with pytest.raises(ValueError, match=message):
+        gs.solve(gs.Problem(np.ones((3, 2)), [[1, 1]], 1), then=then)

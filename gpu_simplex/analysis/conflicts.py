@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import INFEASIBLE, NO_VERDICT
@@ -102,7 +103,7 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not a {type(problem).__name__}")
-    options = solve_options | dict(outputs=("farkas",))
+    options = solve_options | dict(outputs=("farkas",), then=None)
     members = from_certificates(problem, options)._members
     flat, is_minimal = members.reshape(problem.size, members.shape[-1]), True
     options |= dict(basis=None, progress=False, method=options.get("method", "dual"))
@@ -154,29 +155,15 @@ def _split(members: Array, shape: tuple[int, int]) -> list[Array]:
 
 def _bounds(problem: Problem) -> list[Array]:
     """For a flat batch: the rows' lower and upper bounds, and then the columns'."""
-    each = (to_host(problem._full(name)) for name in ("row_lower", "row_upper", "lower", "upper"))
-    return [np.broadcast_to(array, (problem.size, array.shape[-1])) for array in each]
-
-
-def _slopes(problem: Problem, y: Array) -> tuple[Array, Array]:
-    """``y @ A`` for a flat batch, and the size of its terms."""
-    if problem._pattern is None:
-        A = to_host(problem.A)
-        if A.ndim == 2:
-            return y @ A, abs(y) @ abs(A.astype(float))
-        terms = y[:, :, None] * A
-        return terms.sum(axis=1), abs(terms).sum(axis=1)
-    (pattern, values), n = problem._sparse(), problem.shape[1]
-    terms = (y[:, pattern.rows] * values).ravel()
-    places = (n * np.arange(len(y))[:, None] + pattern.columns).ravel()
-    slope, size = (np.bincount(places, each, len(y) * n) for each in (terms, abs(terms)))
-    return slope.reshape(len(y), n), size.reshape(len(y), n)
+    (low, high), n = all_bounds(problem), problem.shape[1]
+    return [low[:, n:], high[:, n:], low[:, :n], high[:, :n]]
 
 
 def _support(problem: Problem, y: Array) -> Array:
     """The members that each LP's certificate uses, or its first crossed bounds."""
     row_lower, row_upper, lower, upper = _bounds(problem)
-    slope, size = _slopes(problem, y)
+    matrices = Matrices.of(problem)
+    slope, size = matrices.left(y), matrices.absolute().left(abs(y))
     counts = abs(slope) > _CANCELLED * size
     members = np.hstack(
         [y != 0, counts & (slope > 0) & (lower > -np.inf), counts & (slope < 0) & (upper < np.inf)]

@@ -87,6 +87,10 @@ CANCELLED_SHARE = 1e-6
 #: A reduced cost helps prove an optimum unique if it exceeds this share of the largest cost.
 UNIQUE_SHARE = 1e-8
 
+#: Between ranked objectives, a reduced cost or a dual is a tie if it is under this share of `tol`
+#: of its terms. Under RATE_NOISE of them, it is one whatever the objective then loses.
+TIE_SHARE, RATE_NOISE = 0.1, 1e-12
+
 #: A sum's rounding error, relative to its terms. In the quick attempt, a row's or column's error
 #: may not exceed RESOLUTION of its own bound or cost plus the LP's smallest.
 ROUNDING, RESOLUTION = 2e-16, 1e-7

@@ -1,0 +1,217 @@
+"""Objectives in order of rank: each is optimised over the optima of those before it."""
+
+import math
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.call import faces
+from gpu_simplex.call.chunking import checked_basis
+from gpu_simplex.call.options import Settings
+from gpu_simplex.call.products import Matrices, all_bounds, with_bounds
+from gpu_simplex.call.progress import Progress
+from gpu_simplex.call.running import Runner
+from gpu_simplex.core import arrays, labels, tolerances
+from gpu_simplex.core.arguments import Reader, owned
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.codes import (
+    BASIC,
+    INFEASIBLE,
+    NO_VERDICT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    SCALARS,
+    UNBOUNDED,
+    VECTORS,
+)
+from gpu_simplex.problem import Problem
+from gpu_simplex.result import Result
+
+_PIECE_NUMBERS, _LEAST_PIECE = 1 << 20, 64
+Fields = dict[str, Array]
+
+
+def listed(then: Any) -> list[Any]:
+    if then is not None and not isinstance(then, list | tuple):
+        raise ValueError(
+            f"then must be a list of cost vectors, as in then=[c2]; got {type(then).__name__}"
+        )
+    return list(then or ())
+
+
+def checked_costs(problem: Problem, then: Any, reader: Reader) -> list[Batched]:
+    costs, n = [], problem.shape[1]
+    for k, given in enumerate(listed(then)):
+        name, aligner = f"then[{k}]", labels.Aligner()
+        if type(given) not in labels.PLAIN:
+            aligner.expect(labels.COLUMN, "the model's columns", problem.col_names)
+        cost = reader.convert(name, aligner.aligned(name, given, (labels.COLUMN,)))
+        if cost.shape[-1:] != (n,):
+            raise ValueError(
+                f"{name} has shape {cost.shape}, but A has {n} columns; expected ({n},) or "
+                f"(..., {n}). Put even one objective in a list: then=[c2]"
+            )
+        arrays.check_numbers(name, cost, finite=True)
+        costs.append(owned(cost, 1))
+    return costs
+
+
+def widened(problem: Problem, costs: list[Batched]) -> Problem:
+    """With the batch axes of the later costs too."""
+    shapes = {f"then[{k}]": cost.batch_shape for k, cost in enumerate(costs)}
+    shape = common_shape({"the problem": problem.batch_shape} | shapes)
+    notes = dict(labels=problem.labels, weights=problem.weights).items()
+    wide = {name: np.broadcast_to(array, shape) for name, array in notes if array is not None}
+    return problem._replace(batch_shape=shape, **wide)
+
+
+def runner_for(
+    problem: Problem, settings: Settings, then: Any, *, learns: bool = False
+) -> "Runner | Ranker":
+    if then is None or not listed(then):
+        return Runner(settings, learns=learns)
+    return Ranker(problem, settings, then, learns=learns)
+
+
+class Ranker:
+    """Solves a batch piece by piece, since each stage needs every field of the one before."""
+
+    def __init__(self, problem: Problem, settings: Settings, then: Any, *, learns: bool) -> None:
+        reader = Reader()
+        self._costs, self._tol = checked_costs(problem, then, reader), reader.tol
+        self._settings, self._stages = settings, settings._replace(outputs=VECTORS, progress=False)
+        self._first, self._later = Runner(self._stages, learns=learns), Runner(self._stages)
+        self.learns, self._has_one_matrix = self._first.learns, problem._arguments["A"].shared
+
+    def repeat(self, *_: Any) -> None:
+        """There is no short cut for ranked calls."""
+
+    def solve(self, problem: Problem, basis: Any = None) -> Result:
+        started = time.perf_counter()
+        problem = widened(problem, self._costs)._replace(_tol=max(problem._tol, self._tol))
+        starts = None if basis is None else checked_basis(problem, basis)
+        fields: Fields = {}
+        with Progress(problem.size, self._settings.progress) as bar:
+            for part, piece in _pieces(problem):
+                shape = problem.batch_shape
+                start = None if starts is None else starts.take(shape, part, np.int8)
+                first = self._runner(self._first).solve(piece, start)
+                costs = [to_host(cost.take(shape, part)) for cost in self._costs]
+                found = self._ranked(piece, _on_host(first), costs)
+                for name in (*SCALARS, *self._settings.outputs):
+                    if name not in fields:
+                        own = found[name]
+                        fields[name] = np.empty((problem.size, *own.shape[1:]), own.dtype)
+                    fields[name][part] = found[name]
+                bar.report(part.stop)
+        with arrays.device_of(first.status):
+            xp, shape = arrays.namespace(first.status), problem.batch_shape
+            fields = {k: xp.asarray(a.reshape(shape + a.shape[1:])) for k, a in fields.items()}
+        names = problem.row_names, problem.col_names, problem.labels
+        return Result(fields, first.backend, time.perf_counter() - started, names, problem._varied)
+
+    def _runner(self, kept: Runner) -> Runner:
+        """A runner serves one `A` only."""
+        return kept if self._has_one_matrix else Runner(self._stages)
+
+    def _ranked(self, problem: Problem, first: Fields, costs: list[Array]) -> Fields:
+        """Rates within the tolerance count as ties, unless an objective then loses too much."""
+        tol = problem._tol if self._settings.default_tol else self._settings.options.tol
+        costs = [to_host(problem.c), *costs]
+        costs = [np.broadcast_to(cost, (problem.size, problem.shape[1])) for cost in costs]
+        share = max(tolerances.TIE_SHARE * tol, tolerances.RATE_NOISE)
+        found, lost = self._in_stages(problem, first, costs, share)
+        if len(again := np.flatnonzero(lost > tol)):
+            own = _rows(first, again), [cost[again] for cost in costs]
+            strict, _ = self._in_stages(problem[again], *own, tolerances.RATE_NOISE)
+            for name, array in strict.items():
+                found[name][again] = array
+        return found
+
+    def _in_stages(
+        self, problem: Problem, first: Fields, costs: list[Array], share: float
+    ) -> tuple[Fields, Array]:
+        """Also the most that each LP lost of an objective that had near ties, as a share of it."""
+        found, ties = {name: array.copy() for name, array in first.items()}, []
+        going = np.flatnonzero(first["status"] == OPTIMAL)
+        problem, last = problem[going], _rows(first, going)
+        low, high = all_bounds(problem)
+        for cost, following in pairwise(costs):
+            values = np.hstack([last["x"], last["row_activity"]])
+            rates = np.hstack([last["reduced_costs"], last["duals"]])
+            optimum = faces.Optimum(cost[going], values, rates, last["basis"])
+            is_held = faces.held(optimum, Matrices.of(problem).absolute(), share)
+            has_tie = ((rates != 0) & ~is_held & (low < high)).any(axis=1)
+            ties.append((going[has_tie], optimum.cost[has_tie], last["x"][has_tie]))
+            is_inexact = last["residual"] > tolerances.RATE_NOISE
+            can_move = ((last["basis"] != BASIC) & ~is_held & (low < high)).any(axis=1)
+            low, high = faces.narrowed(optimum, is_held, low, high, is_inexact)
+            found["unique"][going] = ~can_move
+            going, low, high = going[can_move], low[can_move], high[can_move]
+            if not len(going):
+                break
+            problem = with_bounds(problem[can_move], following[going], low, high)
+            last = _on_host(self._runner(self._later).solve(problem, last["basis"][can_move]))
+            _record(found, going, last, low == high)
+            goes_on = last["status"] == OPTIMAL
+            going, low, high = going[goes_on], low[goes_on], high[goes_on]
+            problem, last = problem[goes_on], _rows(last, goes_on)
+        return found, _losses(found, ties)
+
+
+def _pieces(problem: Problem) -> Iterator[tuple[slice, Problem]]:
+    """Flat batches. An empty batch is one piece."""
+    A, shape = problem._arguments["A"], problem.batch_shape
+    own = math.prod(A.item_shape) * (not A.shared) + sum(
+        len(c.target.entries) for c in problem._varied
+    )
+    size = max(_PIECE_NUMBERS // (4 * sum(problem.shape) + own + 1), _LEAST_PIECE)
+    for start in range(0, max(problem.size, 1), size):
+        part = slice(start, min(start + size, problem.size))
+        if len(shape) > 1:
+            yield part, problem[np.unravel_index(np.arange(part.start, part.stop), shape)]
+        else:
+            yield part, problem[part if shape else None]
+
+
+def _on_host(result: Result) -> Fields:
+    return {name: to_host(array) for name, array in result._fields.items()}
+
+
+def _rows(fields: Fields, which: Array) -> Fields:
+    return {name: array[which] for name, array in fields.items()}
+
+
+def _record(found: Fields, which: Array, stage: Fields, is_fixed: Array) -> None:
+    """A later stage of some LPs. What is fixed stays on the side that it had when it could move."""
+    before, basis = found["basis"][which], stage["basis"]
+    found["basis"][which] = np.where(is_fixed & (basis != BASIC) & (before != BASIC), before, basis)
+    found["iterations"][which] += stage["iterations"]
+    found["residual"][which] = np.maximum(found["residual"][which], stage["residual"])
+    for name in ("x", "row_activity", "unique", "ray"):
+        found[name][which] = stage[name]
+    # The face holds the last optimum, so it cannot be empty.
+    status = np.where(stage["status"] == INFEASIBLE, NUMERICAL_TROUBLE, stage["status"])
+    found["status"][which] = status
+    found["residual"][which[np.isin(status, NO_VERDICT)]] = np.nan
+    for name in ("objective", "duals", "reduced_costs"):
+        found[name][which[status != OPTIMAL]] = np.nan
+
+
+def _losses(found: Fields, ties: list[tuple[Array, Array, Array]]) -> Array:
+    """`ties` has, for each stage, the LPs with near ties, and their costs and optima there."""
+    lost = np.zeros(len(found["status"]))
+    for which, cost, x in ties:
+        is_ray = found["status"][which, None] == UNBOUNDED
+        start, end = (
+            np.where(is_ray, 0, x),
+            np.where(is_ray, found["ray"][which], found["x"][which]),
+        )
+        size = (abs(cost) * np.maximum(abs(start), abs(end))).sum(axis=1)
+        change = abs((cost * (end - start)).sum(axis=1))
+        lost[which] = np.fmax(lost[which], change / np.where(size > 0, size, 1))
+    return lost
