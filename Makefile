@@ -6,7 +6,7 @@ CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simple
 3.11 or later, and $(PYTHON) is %d.%d. Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" \
 % sys.version_info[:2])
 
-.PHONY: demo test test-cuda test-portable lint bench
+.PHONY: demo test test-bridges test-cuda test-portable lint bench
 
 # A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
@@ -33,6 +33,10 @@ test: .venv/has-test
 test-cuda: .venv/has-test-cuda
 	$(PYTEST) tests/cuda/test_*.py
 	$(PYTEST) --targets variants tests/conformance
+
+# Install PyTorch's CPU build into .venv first if pip would fetch the large one.
+test-bridges: .venv/has-test-bridges
+	$(PYTEST) tests/bridges/test_*.py gpu_simplex/cvxpy.py gpu_simplex/torch.py gpu_simplex/jax.py
 
 test-portable: .venv/has-test
 ifeq ($(shell uname -m),x86_64)

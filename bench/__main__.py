@@ -14,7 +14,7 @@ import numpy as np  # noqa: E402
 
 import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
-from bench import command_line, workloads  # noqa: E402
+from bench import bridges, command_line, workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
 from bench.measure import compare, fastest_peer, update_seconds  # noqa: E402
 
@@ -141,6 +141,15 @@ def large(args: argparse.Namespace) -> None:
         row(work.name, t["ours"], *versus(t))
 
 
+def frameworks(args: argparse.Namespace) -> None:
+    header("CVXPY model", "ours", "faster loop", "its time", "speed-up")
+    for cells in bridges.cvxpy_rows(args.seed):
+        row(*cells)
+    header("LPs per call", "Solver, per call", "PyTorch", "JAX")
+    for cells in bridges.training_rows(args.seed):
+        row(*cells)
+
+
 def files(_: argparse.Namespace) -> None:
     header("rows", "output", "solving, CPU s", "the command, CPU s", "ratio", "memory, MB")
     for cells in command_line.rows((1_000_000, 3_000_000)):
@@ -170,7 +179,18 @@ def gpu(args: argparse.Namespace) -> None:
 
 TABLES = {
     table.__name__: table
-    for table in (applications, repeated, independent, sweeps, netlib, wide, large, files, gpu)
+    for table in (
+        applications,
+        repeated,
+        independent,
+        sweeps,
+        netlib,
+        wide,
+        large,
+        files,
+        frameworks,
+        gpu,
+    )
 }
 
 

@@ -71,6 +71,14 @@ def is_sparse(value: object) -> bool:
     return hasattr(value, "toarray") and hasattr(value, "nnz")
 
 
+def _has_gradient(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and _has_gradient(value[0])
+    jax = sys.modules.get("jax")
+    is_traced = jax is not None and isinstance(value, jax.core.Tracer)
+    return is_traced or getattr(value, "requires_grad", False) is True
+
+
 def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -> Array:
     """A real array with the contents of `value`, sharing its memory where that is possible.
 
@@ -78,6 +86,11 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
     """
     if type(value) is np.ndarray or on_gpu(value):
         array = value
+    elif _has_gradient(value):
+        raise ValueError(
+            f"{name} requires grad, or is traced by JAX; for gradients through an LP, "
+            "use gpu_simplex.torch.solve or gpu_simplex.jax.solve, or else detach it"
+        )
     elif str(getattr(value, "dtype", "")) == "torch.bfloat16":  # which has no NumPy form
         return as_array(name, value.float())
     elif is_sparse(value):

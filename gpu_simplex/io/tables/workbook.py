@@ -47,8 +47,8 @@ class _Workbook:
                 check_expansion(self.path, member.compress_size, member.file_size, _REMEDY)
                 self._check_size(member)
             for member in members:
-                with archive.open(member) as stream:
-                    self._scan(member.filename, iter(lambda: stream.read(BLOCK), b""))
+                with archive.open(member) as part:
+                    self._scan(member.filename, iter(lambda: part.read(BLOCK), b""))
         self.values = self.load(data_only=True)
 
     def _check_size(self, member: zipfile.ZipInfo) -> None:

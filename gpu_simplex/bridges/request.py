@@ -1,0 +1,74 @@
+"""One batched solve as a framework's compiler sees it: a list of arrays, and constant text."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from gpu_simplex.core.batched import Shape, common_shape
+
+SOLVE, PULL_BACK = "solve", "pull back"
+#: The operands that stand for a sparse `A`.
+SPARSE_PARTS = ("A.data", "A.indices", "A.indptr")
+_RANKS = dict(A=2, maximize=0)
+
+
+def rank(name: str) -> int:
+    """An operand's axes per LP."""
+    return _RANKS.get(name, 1)
+
+
+class Request(NamedTuple):
+    job: str
+    shape: tuple[int, int]
+    #: Each operand's name, and its number of axes. Any more, in front, were added by `vmap`.
+    ndims: dict[str, int]
+    #: The arguments of `Problem` that are plain numbers, and the options of `solve`.
+    numbers: dict[str, Any]
+    options: dict[str, Any]
+    #: Of the results.
+    dtype: str
+    #: Whether to give the rates and the sides too, which gradients in `A` and the bounds need.
+    with_sides: bool = False
+
+    def text(self) -> str:
+        return json.dumps(self, default=_plain)
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(text: str) -> "Request":
+        return Request(*json.loads(text))
+
+    def aligned(self, shapes: Sequence[Shape]) -> dict[str, Shape]:
+        """The operands' shapes with the same batch axes, so that those of `vmap` line up."""
+        depth = max(max(ndim - rank(name), 0) for name, ndim in self.ndims.items())
+        aligned = {}
+        for (name, ndim), shape in zip(self.ndims.items(), shapes, strict=True):
+            added = len(shape) - ndim
+            aligned[name] = (*shape[:added], *[1] * (depth + rank(name) - ndim), *shape[added:])
+        return aligned
+
+    def batch_shape(self, shapes: Sequence[Shape], broadcast: Callable[..., Any]) -> Shape:
+        """`broadcast` is the framework's, whose sizes may be symbols."""
+        own = {k: shape[: len(shape) - rank(k)] for k, shape in self.aligned(shapes).items()}
+        try:
+            return tuple(broadcast(*own.values()))
+        except (ValueError, RuntimeError):
+            return common_shape({name: shape for name, shape in own.items() if set(shape) != {1}})
+
+    def results(self, batch_shape: Shape) -> list[tuple[Shape, str]]:
+        """The shape and the type of each."""
+        (m, n), real = self.shape, self.dtype
+        items: list[tuple[Shape, str]] = [((n + m,), real)]
+        if self.job == SOLVE:
+            sides = [*items, ((n + m,), "int8")] if self.with_sides else []
+            items = [((), real), ((n,), real), ((m,), real), ((), "int8"), *sides]
+        return [((*batch_shape, *shape), dtype) for shape, dtype in items]
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers, and a compiler's symbols for them."""
+    try:
+        return value.item() if hasattr(value, "item") else float(value)
+    except TypeError:
+        raise TypeError(f"an option must be a number or text; got {value!r}") from None

@@ -1,0 +1,139 @@
+"""Batches of LPs as a differentiable step in JAX."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex.bridges import gradients, serving
+from gpu_simplex.bridges.gradients import Solution, Tensor
+from gpu_simplex.bridges.request import Request
+from gpu_simplex.core import arrays
+from gpu_simplex.core.batched import Shape
+from gpu_simplex.core.extras import require
+
+jax = require("jax", "jax", "gpu_simplex.jax")
+jnp = jax.numpy
+
+__all__ = ["solve"]
+
+
+def solve(
+    c: Any,
+    A: Any,
+    row_lower: Any = -math.inf,
+    row_upper: Any = math.inf,
+    lower: Any = 0.0,
+    upper: Any = math.inf,
+    *,
+    maximize: Any = False,
+    noise: float = 0.0,
+    samples: int = 10,
+    key: Any = None,
+    **solve_options: Any,
+) -> Solution:
+    """Solve a batch of LPs, and give JAX arrays on the arguments' device and in their dtype.
+
+    The arguments are those of `Problem`, and the options those of `gpu_simplex.solve`. `objective`
+    and `x` have first derivatives in `c`, `A` and every bound. An LP that is not optimal has NaN,
+    and contributes zero gradient.
+
+    The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over `samples`
+    draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP. The draws come
+    from `key`. Under `jit`, `noise`, `samples` and the options are static.
+
+    Examples
+    --------
+    >>> profit = lambda b: solve([3, 4], [[1, 2], [1, 1]], row_upper=b, maximize=True).objective
+    >>> jax.grad(profit)(jnp.array([6.0, 4.0])).tolist()
+    [1.0, 2.0]
+    """
+    if _is_traced(noise) or _is_traced(samples):
+        raise ValueError("noise and samples must be plain numbers; under jit, make them static")
+    if noise > 0 and key is None:
+        raise ValueError("noise needs a key for its draws, such as key=jax.random.key(0)")
+    bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+    arguments = dict(c=c, A=A, maximize=maximize) | bounds
+    dtype = jnp.result_type(float, *(a for a in arguments.values() if isinstance(a, jax.Array)))
+    flat = gradients.flattened(arguments, solve_options, _operand)
+    framework = _Jax("float64" if dtype == np.float64 else "float32", key)
+    *reals, status = gradients.solve(framework, *flat, noise, samples)
+    objective, x, duals = (each.astype(dtype) for each in reals)
+    return Solution(objective, x, duals, status)
+
+
+def _is_traced(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def _operand(name: str, value: Any) -> Tensor:
+    if isinstance(value, jax.Array):
+        return value
+    if type(value).__module__.startswith("jax.experimental.sparse"):
+        return value.todense()
+    if isinstance(value, list | tuple) and any(map(_is_traced, jax.tree.leaves(value))):
+        return jnp.asarray(value)
+    return arrays.to_host(arrays.as_array(name, value))
+
+
+class _Jax:
+    """A `gradients.Framework`."""
+
+    xp = jnp
+
+    def __init__(self, dtype: str, key: Any) -> None:
+        self.dtype, self._key = dtype, key
+
+    def cast(self, array: Tensor) -> Tensor:
+        return jnp.asarray(array, self.dtype)
+
+    def is_tracked(self, array: Tensor) -> bool:
+        return _is_traced(array) and jnp.issubdtype(array.dtype, jnp.floating)
+
+    def frozen(self, array: Tensor) -> Tensor:
+        return jax.lax.stop_gradient(array) if _is_traced(array) else array
+
+    def normal(self, shape: Shape) -> Tensor:
+        return jax.random.normal(self._key, shape, self.dtype)
+
+    def serve(self, request: Request, operands: Sequence[Tensor]) -> Sequence[Tensor]:
+        return _serve(request.text(), operands)
+
+    def attached(
+        self, x: Tensor, shift: Tensor, request: Request, operands: Sequence[Tensor]
+    ) -> Tensor:
+        return _attached(request.text(), shift, x, operands)
+
+
+class _Callback(NamedTuple):
+    """Equal ones share their compiled code."""
+
+    text: str
+
+    def __call__(self, *operands: Tensor) -> list[arrays.Array]:
+        on_host = [arrays.as_array("an argument", np.asarray(each)) for each in operands]
+        return serving.serve(Request.of(self.text), on_host)
+
+
+def _serve(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:
+    if not any(map(_is_traced, operands)):
+        placed = (a.devices() for a in operands if isinstance(a, jax.Array) and a.committed)
+        device = next((next(iter(devices)) for devices in placed if len(devices) == 1), None)
+        return jax.device_put(_Callback(text)(*operands), device)
+    request = Request.of(text)
+    batch_shape = request.batch_shape([each.shape for each in operands], jnp.broadcast_shapes)
+    outlines = [jax.ShapeDtypeStruct(*result) for result in request.results(batch_shape)]
+    return jax.pure_callback(_Callback(text), outlines, *operands, vmap_method="expand_dims")
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _attached(text: str, shift: Tensor, x: Tensor, operands: Sequence[Tensor]) -> Tensor:
+    return x
+
+
+_attached.defvjp(
+    lambda text, shift, x, operands: (x, operands),
+    lambda text, operands, gradient: (_serve(text, [gradient, *operands])[0], None, None),
+)

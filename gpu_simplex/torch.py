@@ -1,0 +1,210 @@
+"""Batches of LPs as a differentiable step in PyTorch."""
+
+import functools
+import math
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.bridges import gradients, serving
+from gpu_simplex.bridges.gradients import Solution, Tensor
+from gpu_simplex.bridges.request import Request
+from gpu_simplex.core import arrays
+from gpu_simplex.core.batched import Shape
+from gpu_simplex.core.extras import install_command, require
+from gpu_simplex.core.warning import warn
+
+torch = require("torch", "torch", "gpu_simplex.torch")
+
+__all__ = ["solve"]
+
+
+def solve(
+    c: Any,
+    A: Any,
+    row_lower: Any = -math.inf,
+    row_upper: Any = math.inf,
+    lower: Any = 0.0,
+    upper: Any = math.inf,
+    *,
+    maximize: Any = False,
+    noise: float = 0.0,
+    samples: int = 10,
+    **solve_options: Any,
+) -> Solution:
+    """Solve a batch of LPs, and give tensors on the arguments' device and in their dtype.
+
+    The arguments are those of `Problem`, and the options those of `gpu_simplex.solve`. `objective`
+    and `x` have first derivatives in `c`, `A` and every bound. An LP that is not optimal has NaN,
+    and contributes zero gradient.
+
+    The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over `samples`
+    draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
+
+    Examples
+    --------
+    >>> limits = torch.tensor([6.0, 4.0], requires_grad=True)
+    >>> solve([3, 4], [[1, 2], [1, 1]], row_upper=limits, maximize=True).objective.backward()
+    >>> limits.grad
+    tensor([1., 2.])
+    """
+    bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+    arguments = dict(c=c, A=A, maximize=maximize) | bounds
+    dtype, device = _type_and_device([a for a in arguments.values() if isinstance(a, torch.Tensor)])
+    flat = gradients.flattened(arguments | dict(A=_matrix(A)), solve_options, _tensor)
+    return Solution(*_solve(*flat, noise, samples, dtype, device))
+
+
+def _type_and_device(tensors: list[Tensor]) -> tuple[Any, Any]:
+    types = [tensor.dtype for tensor in tensors if tensor.is_floating_point()]
+    dtype = functools.reduce(torch.promote_types, types or [torch.get_default_dtype()])
+    devices = [tensor.device for tensor in tensors if tensor.device.type != "cpu"]
+    return dtype, devices[0] if devices else torch.device("cpu")
+
+
+def _matrix(A: Any) -> Any:
+    """A sparse tensor stays sparse, unless it has batch axes or may need a gradient."""
+    if not isinstance(A, torch.Tensor) or A.layout == torch.strided:
+        return A
+    if A.requires_grad or A.ndim != 2 or torch._C._are_functorch_transforms_active():
+        return A.to_dense()
+    rows = A.to_sparse_csr()
+    return gradients.Rows((rows.values(), rows.col_indices(), rows.crow_indices()), tuple(A.shape))
+
+
+def _tensor(name: str, value: Any) -> Tensor:
+    if isinstance(value, torch.Tensor):
+        return value
+    if torch.compiler.is_compiling():
+        return torch.as_tensor(
+            value, dtype=None if isinstance(value, np.ndarray) else torch.float64
+        )
+    array = arrays.as_array(name, value)
+    return _from_array(
+        array if arrays.on_gpu(array) else np.require(array, requirements=("C", "W"))
+    )
+
+
+@torch.compiler.allow_in_graph  # The compiler follows its tensors, and need not read its Python.
+def _solve(
+    operands: dict[str, Tensor],
+    numbers: dict[str, Any],
+    options: dict[str, Any],
+    noise: float,
+    samples: int,
+    dtype: Any,
+    device: Any,
+) -> tuple[Tensor, ...]:
+    framework = _Torch("float64" if dtype == torch.float64 else "float32", device)
+    *reals, status = gradients.solve(framework, operands, numbers, options, noise, samples)
+    return (*(each.to(dtype) for each in reals), status)
+
+
+class _Torch:
+    """A `gradients.Framework`."""
+
+    xp = torch
+
+    def __init__(self, dtype: str, device: Any) -> None:
+        self.dtype, self._place = dtype, dict(dtype=getattr(torch, dtype), device=device)
+
+    def cast(self, array: Tensor) -> Tensor:
+        return array.to(**self._place)
+
+    def is_tracked(self, array: Tensor) -> bool:
+        """Inside `vmap`, a tensor does not say."""
+        if torch._C._are_functorch_transforms_active():
+            return bool(array.is_floating_point())
+        has_tangent = torch.autograd.forward_ad.unpack_dual(array).tangent is not None
+        return has_tangent or (array.requires_grad and torch.is_grad_enabled())
+
+    def frozen(self, array: Tensor) -> Tensor:
+        return array.detach()
+
+    def normal(self, shape: Shape) -> Tensor:
+        return torch.randn(shape, **self._place)
+
+    def serve(self, request: Request, operands: Sequence[Tensor]) -> Sequence[Tensor]:
+        return _serve(request.text(), operands)
+
+    def attached(
+        self, x: Tensor, shift: Tensor, request: Request, operands: Sequence[Tensor]
+    ) -> Tensor:
+        return _Attached.apply(request.text(), shift, x, *operands)
+
+
+class _Attached(torch.autograd.Function):  # type: ignore[name-defined]
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(text: str, shift: Tensor, x: Tensor, *operands: Tensor) -> Tensor:
+        return x.clone()
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        context.text = inputs[0]
+        context.save_for_backward(*inputs[3:])
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Any, ...]:
+        operands = context.saved_tensors
+        pulled = _PulledBack.apply(context.text, gradient, *operands)
+        return None, pulled, None, *[None] * len(operands)
+
+
+class _PulledBack(torch.autograd.Function):  # type: ignore[name-defined]
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(text: str, *operands: Tensor) -> Tensor:
+        return _serve(text, operands)[0]
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        """There is nothing to keep."""
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> None:
+        raise NotImplementedError("gpu_simplex.torch has first derivatives only")
+
+
+def _array(tensor: Tensor) -> arrays.Array:
+    """In the tensor's own memory, if a backend can work there."""
+    if tensor.is_cuda and find_spec("cupy"):
+        return arrays.as_array("a tensor", tensor.detach())
+    if tensor.is_cuda:
+        warn(f"CUDA tensors are solved on the CPU; for the GPU, run {install_command('cuda12')}")
+    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
+
+
+def _from_array(array: arrays.Array) -> Tensor:
+    return torch.from_dlpack(array) if arrays.on_gpu(array) else torch.from_numpy(array)
+
+
+def _served(text: str, operands: list[Tensor]) -> list[Tensor]:
+    results = serving.serve(Request.of(text), [_array(operand) for operand in operands])
+    _, device = _type_and_device(operands)
+    return [_from_array(result).to(device) for result in results]
+
+
+def _outlined(text: str, operands: list[Tensor]) -> list[Tensor]:
+    request, (_, device) = Request.of(text), _type_and_device(operands)
+    batch_shape = request.batch_shape([each.shape for each in operands], torch.broadcast_shapes)
+    results = request.results(batch_shape)
+    return [torch.empty(shape, dtype=getattr(torch, k), device=device) for shape, k in results]
+
+
+def _mapped(_: Any, axes: Any, text: str, operands: list[Tensor]) -> tuple[Any, Any]:
+    pairs = zip(operands, axes[1], strict=True)
+    results = _serve(text, [a[None] if axis is None else a.movedim(axis, 0) for a, axis in pairs])
+    return results, [0] * len(results)
+
+
+_NAME = "gpu_simplex::serve"
+torch.library.define(_NAME, "(str text, Tensor[] operands) -> Tensor[]")
+torch.library.impl(_NAME, "CompositeExplicitAutograd", torch.compiler.disable(_served))
+torch.library.register_fake(_NAME, _outlined)
+torch.library.register_vmap(_NAME, _mapped)
+_serve = torch.ops.gpu_simplex.serve.default

@@ -1,0 +1,179 @@
+"""Batches of a CVXPY model, against CVXPY solving one at a time."""
+
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import gpu_simplex as gs
+import gpu_simplex.cvxpy
+from gpu_simplex.bridges import conic, parameters
+from gpu_simplex.bridges.parametric import Parametric
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:cvxpy.utilities.bounds")
+STATUS = dict(optimal=0, infeasible=2, unbounded=3)
+
+
+def dense(value):
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
+def assert_matches(problem, values, **options):
+    result = gs.cvxpy.solve(problem, values, **options)
+    for k in np.ndindex(result.batch_shape):
+        for parameter, array in values.items():
+            parameter.value = np.broadcast_to(array, result.batch_shape + parameter.shape)[k]
+        problem.solve(cp.SCIPY)
+        assert result.status[k] == STATUS[problem.status]
+        if problem.status != "optimal":
+            assert all(np.isnan(result.value(each)[k]).all() for each in problem.variables())
+            continue
+        assert result.objective[k] == pytest.approx(problem.value, rel=1e-7, abs=1e-7)
+        for variable in problem.variables():
+            assert result.value(variable).shape == result.batch_shape + variable.shape
+            np.testing.assert_allclose(result.value(variable)[k], dense(variable.value), atol=1e-6)
+        for constraint in problem.constraints:
+            assert result.dual(constraint).shape == result.batch_shape + constraint.shape
+            np.testing.assert_allclose(result.dual(constraint)[k], constraint.dual_value, atol=1e-6)
+    return result
+
+
+def seeded(seed, size=6):
+    rng = np.random.default_rng(seed)
+    X, y = cp.Variable((2, 3), nonneg=True), cp.Variable(3, bounds=[-2, rng.uniform(1, 3, 3)])
+    t, u = cp.Variable(), cp.Variable(2, nonpos=True)
+    cost, matrix, need = cp.Parameter((2, 3)), cp.Parameter((2, 3)), cp.Parameter(2)
+    weight, cap, fee = cp.Parameter(nonneg=True), cp.Parameter(3), cp.Parameter()
+    loss = (
+        cp.sum(cp.multiply(cost, X))
+        + weight * cp.norm1(y - rng.normal(size=3))
+        + 0.7 * cp.norm_inf(rng.normal(size=(4, 3)) @ y + t)
+        + cp.sum(
+            cp.maximum(rng.uniform(1, 2) * u + 1, -rng.uniform(1, 2, 2) @ u - t, 0.1 * X[0, 0])
+        )
+        + rng.normal(size=2) @ u / 9
+        + 3 * fee
+        + 5
+    )
+    constraints = [
+        matrix @ y + cp.sum(X, axis=1) == need,
+        rng.uniform(0.5, 2, (3, 2)) >= X.T,
+        2 * y >= -cap,
+        rng.uniform(1, 2, 2) @ X <= cap + 1,
+        t >= fee - 3,
+        t <= 2 + fee / 2,
+        cp.NonNeg(u + 4),
+    ]
+    problem = cp.Problem(cp.Maximize(-loss) if seed % 2 else cp.Minimize(loss), constraints)
+    values = {p: rng.normal(size=(size, *p.shape)) for p in (cost, matrix, need, fee)}
+    values |= {p: rng.uniform(0.5, 2, (size, *p.shape)) for p in (weight, cap)}
+    for parameter in list(values)[seed % 6 :: 3] if seed > 1 else ():
+        parameter.value = values.pop(parameter)[0]
+    return problem, values
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_seeded_models(seed):
+    assert assert_matches(*seeded(seed)).success.any()
+
+
+def test_every_backend_in_blocks(solve, monkeypatch):
+    monkeypatch.setattr(parameters, "_BLOCK_NUMBERS", 1)
+    monkeypatch.setattr(parameters, "_LEAST_BLOCK", 4)
+    assert_matches(*seeded(9, 10), **solve.keywords)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    "structure", [dict(symmetric=True), dict(diag=True), dict(sparsity=[(0, 1, 2), (1, 0, 2)])]
+)
+def test_variables_and_parameters_with_a_structure(structure):
+    rng = np.random.default_rng(0)
+    X, target = cp.Variable((3, 3), **structure), cp.Parameter((3, 3), **structure)
+    values = np.array([dense(target.project(rng.normal(size=(3, 3)))) for _ in range(3)])
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(X - 2 * target))))
+    np.testing.assert_allclose(gs.cvxpy.solve(problem, {target: values}).value(X), 2 * values)
+    with pytest.raises(ValueError, match=r"not symmetric|outside its pattern"):
+        gs.cvxpy.solve(problem, {target: rng.normal(size=(3, 3))})
+
+
+def test_grids_verdicts_and_the_problem_left_as_it_was():
+    x, cost, top = cp.Variable(), cp.Parameter(), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(cost * x), [x >= 0, x <= top])
+    result = gs.cvxpy.solve(problem, {cost: [[2], [-1]], top: [-1, 3, np.inf]})
+    assert result.status.tolist() == [[2, 0, 3], [2, 0, 0]]
+    assert result.dual(problem.constraints[0])[:, 1].tolist() == [0, 1]
+    assert (cost.value, x.value, problem.status) == (None, None, None)
+    assert gs.cvxpy.solve(problem, {cost: 2, top: 3}).objective == 6
+    assert gs.cvxpy.solve(problem, {cost: 2, top: []}).value(x).shape == (0,)
+
+
+def test_limits_that_cross_by_rounding_still_meet():
+    x, low, high = cp.Variable(), cp.Parameter(), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(x), [x >= low, x <= high])
+    assert gs.cvxpy.solve(problem, {low: [0.1 + 0.2, 0.4], high: 0.3}).status.tolist() == [0, 2]
+
+
+def test_parameters_arrive_as_varied_entries_of_one_compiled_model(monkeypatch):
+    x, scale, need = cp.Variable(300, nonneg=True), cp.Parameter(), cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [need * x[1:] + 2 * x[:-1] >= scale])
+    gs.cvxpy.solve(problem, {scale: np.linspace(1, 2, 200)})
+    monkeypatch.delattr(conic, "compiled")
+    batches, batch = [], Parametric.batch
+    monkeypatch.setattr(Parametric, "batch", lambda *a: batches.append(b := batch(*a)) or b)
+    gs.cvxpy.solve(problem, {scale: [1, 2]})
+    assert (batches[0].shape, batches[0].A.ndim) == ((299, 300), 2)
+    assert batches[0]._pattern is not None
+    monkeypatch.undo()
+    monkeypatch.setattr(parameters, "_BLOCK_NUMBERS", 1 << 17)
+    peaks = []
+    for size in (2000, 10_000):
+        tracemalloc.start()
+        gs.cvxpy.solve(problem, {scale: np.linspace(1, 2, size)}, outputs=())
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 200 * 8000
+
+
+X, P, Q = cp.Variable(2, name="x"), cp.Parameter(2, name="p"), cp.Parameter(name="q", nonneg=True)
+
+
+@pytest.mark.parametrize(
+    ("objective", "values", "message"),
+    [
+        (cp.sum_squares(X - P), {P: [1, 2]}, "not an LP"),
+        (cp.norm2(X), {}, "not an LP"),
+        (-cp.norm1(X), {}, "the objective is not DCP"),
+        (Q * (P @ X), {P: [1, 2], Q: 1}, "the objective is not DPP"),
+        (cp.sum(cp.Variable(2, integer=True)), {}, "integer"),
+        (P @ X, {}, "parameter p has no value"),
+        (P @ X, {P: np.ones((2, 3))}, r"shape \(2, 3\); expected \(2,\)"),
+        (P @ X, {P: [[1, np.nan]]}, r"p\[0, 1\] is NaN"),
+        (P @ X, {P: [[1, np.inf]]}, "finite"),
+        (P @ X, {P: [1, 2], Q: 1}, "q is not one of the problem's parameters"),
+        (Q * cp.norm1(X), {Q: [1, -1]}, "parameter q break its sign"),
+        (P @ X + Q, {P: np.ones((3, 2)), Q: [1, 2]}, "do not broadcast"),
+    ],
+)
+def test_what_does_not_fit_is_named(objective, values, message):
+    with pytest.raises(ValueError, match=message):
+        gs.cvxpy.solve(cp.Problem(cp.Minimize(objective), [X >= 0]), values)
+
+
+def test_other_mistakes(monkeypatch):
+    problem = cp.Problem(cp.Minimize(cp.sum(X)), [X >= 1])
+    with pytest.raises(ValueError, match="not one of the problem's variables"):
+        gs.cvxpy.solve(problem).value(2 * X)
+    with pytest.raises(AttributeError, match="duals was left out"):
+        gs.cvxpy.solve(problem, outputs=("x",)).dual(problem.constraints[0])
+    monkeypatch.setattr(cp, "__version__", "1.10.0")
+    with pytest.raises(ImportError, match=r"1\.6 to 1\.9, and this is 1\.10\.0"):
+        gs.cvxpy.solve(problem)
+
+
+def test_a_compiled_form_that_we_misread_is_caught(monkeypatch):
+    choice = conic._parameter_choice
+    monkeypatch.setattr(conic, "_parameter_choice", lambda *a: choice(*a)[:, [1, 0, 2]])
+    with pytest.raises(RuntimeError, match="does not know"):
+        gs.cvxpy.solve(cp.Problem(cp.Minimize(P @ X), [X >= 1]), {P: [1, 2]})
