@@ -92,6 +92,9 @@ class _Jax:
     def is_tracked(self, array: Tensor) -> bool:
         return _is_traced(array) and jnp.issubdtype(array.dtype, jnp.floating)
 
+    def is_known(self, array: Tensor) -> bool:
+        return not _is_traced(array)
+
     def frozen(self, array: Tensor) -> Tensor:
         return jax.lax.stop_gradient(array) if _is_traced(array) else array
 

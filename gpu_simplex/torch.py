@@ -60,7 +60,7 @@ def solve(
 def _type_and_device(tensors: list[Tensor]) -> tuple[Any, Any]:
     types = [tensor.dtype for tensor in tensors if tensor.is_floating_point()]
     dtype = functools.reduce(torch.promote_types, types or [torch.get_default_dtype()])
-    devices = [tensor.device for tensor in tensors if tensor.device.type != "cpu"]
+    devices = [tensor.device for tensor in tensors if not tensor.is_cpu]
     return dtype, devices[0] if devices else torch.device("cpu")
 
 
@@ -82,9 +82,8 @@ def _tensor(name: str, value: Any) -> Tensor:
             value, dtype=None if isinstance(value, np.ndarray) else torch.float64
         )
     array = arrays.as_array(name, value)
-    return _from_array(
-        array if arrays.on_gpu(array) else np.require(array, requirements=("C", "W"))
-    )
+    is_usable = arrays.on_gpu(array) or array.flags.carray
+    return _from_array(array if is_usable else array.copy())
 
 
 @torch.compiler.allow_in_graph  # The compiler follows its tensors, and need not read its Python.
@@ -99,7 +98,7 @@ def _solve(
 ) -> tuple[Tensor, ...]:
     framework = _Torch("float64" if dtype == torch.float64 else "float32", device)
     *reals, status = gradients.solve(framework, operands, numbers, options, noise, samples)
-    return (*(each.to(dtype) for each in reals), status)
+    return (*(each if each.dtype == dtype else each.to(dtype) for each in reals), status)
 
 
 class _Torch:
@@ -109,16 +108,24 @@ class _Torch:
 
     def __init__(self, dtype: str, device: Any) -> None:
         self.dtype, self._place = dtype, dict(dtype=getattr(torch, dtype), device=device)
+        self._is_transformed = torch._C._are_functorch_transforms_active()
+        #: Whether nothing records the operations, so that the solver can be called directly.
+        self._is_eager = not (
+            self._is_transformed or torch._C._len_torch_dispatch_stack() or torch.jit.is_tracing()
+        )
 
     def cast(self, array: Tensor) -> Tensor:
         return array.to(**self._place)
 
     def is_tracked(self, array: Tensor) -> bool:
         """Inside `vmap`, a tensor does not say."""
-        if torch._C._are_functorch_transforms_active():
+        if self._is_transformed:
             return bool(array.is_floating_point())
         has_tangent = torch.autograd.forward_ad.unpack_dual(array).tangent is not None
         return has_tangent or (array.requires_grad and torch.is_grad_enabled())
+
+    def is_known(self, array: Tensor) -> bool:
+        return self._is_eager and type(array) is torch.Tensor
 
     def frozen(self, array: Tensor) -> Tensor:
         return array.detach()
@@ -127,6 +134,8 @@ class _Torch:
         return torch.randn(shape, **self._place)
 
     def serve(self, request: Request, operands: Sequence[Tensor]) -> Sequence[Tensor]:
+        if all(map(self.is_known, operands)):
+            return _served(request, operands, self._place["device"])
         return _serve(request.text(), operands)
 
     def attached(
@@ -183,10 +192,14 @@ def _from_array(array: arrays.Array) -> Tensor:
     return torch.from_dlpack(array) if arrays.on_gpu(array) else torch.from_numpy(array)
 
 
-def _served(text: str, operands: list[Tensor]) -> list[Tensor]:
-    results = serving.serve(Request.of(text), [_array(operand) for operand in operands])
-    _, device = _type_and_device(operands)
-    return [_from_array(result).to(device) for result in results]
+def _served(request: Request, operands: Sequence[Tensor], device: Any) -> list[Tensor]:
+    results = map(_from_array, serving.serve(request, [_array(operand) for operand in operands]))
+    return list(results) if device.type == "cpu" else [each.to(device) for each in results]
+
+
+@torch.compiler.disable
+def _operator(text: str, operands: list[Tensor]) -> list[Tensor]:
+    return _served(Request.of(text), operands, _type_and_device(operands)[1])
 
 
 def _outlined(text: str, operands: list[Tensor]) -> list[Tensor]:
@@ -204,7 +217,7 @@ def _mapped(_: Any, axes: Any, text: str, operands: list[Tensor]) -> tuple[Any, 
 
 _NAME = "gpu_simplex::serve"
 torch.library.define(_NAME, "(str text, Tensor[] operands) -> Tensor[]")
-torch.library.impl(_NAME, "CompositeExplicitAutograd", torch.compiler.disable(_served))
+torch.library.impl(_NAME, "CompositeExplicitAutograd", _operator)
 torch.library.register_fake(_NAME, _outlined)
 torch.library.register_vmap(_NAME, _mapped)
 _serve = torch.ops.gpu_simplex.serve.default

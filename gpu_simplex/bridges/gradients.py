@@ -57,6 +57,9 @@ class Framework(Protocol):
     def is_tracked(self, array: Tensor) -> bool:
         """Whether a gradient in it may be asked for."""
 
+    def is_known(self, array: Tensor) -> bool:
+        """Whether its values can be read now."""
+
     def frozen(self, array: Tensor) -> Tensor:
         """The same values, with no gradient."""
 
@@ -115,7 +118,8 @@ def _checked_shape(operands: dict[str, Tensor], sparse_shape: Any) -> tuple[int,
 
 
 def _default_tol(dtype: str, operands: dict[str, Tensor]) -> float:
-    names = (dtype, *(str(array.dtype).removeprefix("torch.") for array in operands.values()))
+    types = {array.dtype for array in operands.values()}
+    names = (dtype, *(str(each).removeprefix("torch.") for each in types))
     return max(COARSE_TOLS.get(name, DEFAULT_TOL) for name in names)
 
 
@@ -142,6 +146,8 @@ def solve(
     else:
         objective, x, duals, status = _exact(framework, request, operands)
     where, is_optimal = framework.xp.where, status == OPTIMAL
+    if framework.is_known(is_optimal) and is_optimal.all():
+        return Solution(objective, x, duals, status)
     x, duals = (where(is_optimal[..., None], each, math.nan) for each in (x, duals))
     return Solution(where(is_optimal, objective, math.nan), x, duals, status)
 
@@ -163,7 +169,7 @@ def _exact(framework: Framework, request: Request, operands: dict[str, Tensor]) 
         if k in ("c", *_SHIFTING) and framework.is_tracked(a)
     }
     frozen = {name: framework.frozen(array) for name, array in operands.items()}
-    request = request._replace(ndims=_ndims(operands), with_sides=bool(tracked.keys() - {"c"}))
+    request = request._replace(with_sides=bool(tracked.keys() - {"c"}))
     objective, vertex, duals, status, *more = framework.serve(request, list(frozen.values()))
     x = vertex
     if request.with_sides:
@@ -214,7 +220,8 @@ def _smoothed(
     xp, c = framework.xp, framework.cast(operands["c"])
     batch_shape = request.batch_shape([a.shape for a in operands.values()], xp.broadcast_shapes)
     draws = framework.normal((samples, *batch_shape, request.shape[1]))
-    each = _exact(framework, request, operands | dict(c=framework.frozen(c) + noise * draws))
+    perturbed = operands | dict(c=framework.frozen(c) + noise * draws)
+    each = _exact(framework, request._replace(ndims=_ndims(perturbed)), perturbed)
     objective, x = each.objective.mean(0), each.x.mean(0)
     if framework.is_tracked(operands["c"]):
         change, mean = _change(framework, c), framework.frozen(x)

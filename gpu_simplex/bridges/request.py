@@ -18,6 +18,16 @@ def rank(name: str) -> int:
     return _RANKS.get(name, 1)
 
 
+def aligned(names: Sequence[str], ndims: Sequence[int], shapes: Sequence[Shape]) -> list[Shape]:
+    """Operands' shapes with the same batch axes, so that those that `vmap` added line up."""
+    depth = max(0, *(ndim - rank(name) for name, ndim in zip(names, ndims, strict=True)))
+    padded = []
+    for name, ndim, shape in zip(names, ndims, shapes, strict=True):
+        added = len(shape) - ndim
+        padded.append((*shape[:added], *[1] * (depth + rank(name) - ndim), *shape[added:]))
+    return padded
+
+
 class Request(NamedTuple):
     job: str
     shape: tuple[int, int]
@@ -39,18 +49,10 @@ class Request(NamedTuple):
     def of(text: str) -> "Request":
         return Request(*json.loads(text))
 
-    def aligned(self, shapes: Sequence[Shape]) -> dict[str, Shape]:
-        """The operands' shapes with the same batch axes, so that those of `vmap` line up."""
-        depth = max(max(ndim - rank(name), 0) for name, ndim in self.ndims.items())
-        aligned = {}
-        for (name, ndim), shape in zip(self.ndims.items(), shapes, strict=True):
-            added = len(shape) - ndim
-            aligned[name] = (*shape[:added], *[1] * (depth + rank(name) - ndim), *shape[added:])
-        return aligned
-
     def batch_shape(self, shapes: Sequence[Shape], broadcast: Callable[..., Any]) -> Shape:
         """`broadcast` is the framework's, whose sizes may be symbols."""
-        own = {k: shape[: len(shape) - rank(k)] for k, shape in self.aligned(shapes).items()}
+        padded = aligned(list(self.ndims), list(self.ndims.values()), shapes)
+        own = {k: a[: len(a) - rank(k)] for k, a in zip(self.ndims, padded, strict=True)}
         try:
             return tuple(broadcast(*own.values()))
         except (ValueError, RuntimeError):

@@ -2,13 +2,13 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.bridges.request import SOLVE, SPARSE_PARTS, Request, rank
+from gpu_simplex.bridges.request import SOLVE, SPARSE_PARTS, Request, aligned, rank
 from gpu_simplex.call.repeating import REPLACEABLE
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array, to_host
@@ -25,34 +25,37 @@ _DEFAULTS = dict(row_lower=-np.inf, row_upper=np.inf, lower=0.0, upper=np.inf, m
 
 def serve(request: Request, operands: Sequence[Array]) -> list[Array]:
     """What `Request.results` lists. An LP that is not optimal has zeros, and holds no bound."""
-    given, batch_shape = _unpacked(request, operands)
+    names, shapes = tuple(request.ndims), tuple(operand.shape for operand in operands)
+    own, batch_shape = _layout(names, tuple(request.ndims.values()), shapes)
+    given = {name: a.reshape(shape) for name, a, shape in zip(names, operands, own, strict=True)}
+    if "A" in given and given["A"].ndim > 2:
+        A = arrays.without_repeats(given["A"], given["A"].ndim - 2)
+        given["A"] = A.reshape(A.shape[-2:]) if math.prod(A.shape[:-2]) == 1 else A
     with arrays.device_of(*operands):
         found = _solved(request, given) if request.job == SOLVE else [_pulled_back(request, given)]
         pairs = zip(found, request.results(batch_shape), strict=True)
-        return [_shaped(array, shape).astype(dtype, order="C") for array, (shape, dtype) in pairs]
+        return [_fitted(array, shape, dtype) for array, (shape, dtype) in pairs]
 
 
-def _shaped(array: Array, shape: Shape) -> Array:
+def _fitted(array: Array, shape: Shape, dtype: str) -> Array:
     """Axes along which nothing differs were left out of the solve."""
-    return array if array.shape == shape else arrays.namespace(array).broadcast_to(array, shape)
+    if array.shape != shape:
+        array = arrays.namespace(array).broadcast_to(array, shape).copy()
+    return array.astype(dtype, order="C", copy=False)
 
 
-def _unpacked(request: Request, operands: Sequence[Array]) -> tuple[dict[str, Array], Shape]:
-    """The operands by name, without leading axes of length 1, and the whole batch's shape."""
-    given, batches = {}, {}
-    aligned = request.aligned([operand.shape for operand in operands])
-    for (name, shape), array in zip(aligned.items(), operands, strict=True):
+@lru_cache(maxsize=256)
+def _layout(
+    names: tuple[str, ...], ndims: tuple[int, ...], shapes: tuple[Shape, ...]
+) -> tuple[list[Shape], Shape]:
+    """The operands' shapes as `Problem` takes them, and the whole batch's."""
+    own, batches = [], {}
+    for name, ndim, shape in zip(names, ndims, aligned(names, ndims, shapes), strict=True):
         axes = len(shape) - rank(name)
         batches[name] = shape[:axes]
-        if array.ndim > rank(name):
-            array = array.reshape(shape)
-            if name == "A":
-                array = arrays.without_repeats(array, axes)
-            ones = next((k for k in range(axes) if array.shape[k] != 1), axes)
-            array = array.reshape(array.shape[ones:])
-        is_scalar = array.shape == (1,) and not request.ndims[name]
-        given[name] = array.reshape(()) if is_scalar else array
-    return given, common_shape(batches)
+        ones = next((k for k in range(axes) if shape[k] != 1), axes)
+        own.append(() if ndim == 0 and math.prod(shape) == 1 else shape[ones:])
+    return own, common_shape(batches)
 
 
 def _matrix(request: Request, given: dict[str, Array]) -> Any:
@@ -84,37 +87,36 @@ _lock = threading.Lock()
 
 
 def _is_same(a: Array, b: Array) -> bool:
-    if type(a) is not type(b) or a.shape != b.shape:
+    if type(a) is not type(b) or a.shape != b.shape or a.dtype != b.dtype:
         return False
-    return (not arrays.on_gpu(a) or a.device.id == b.device.id) and bool((a == b).all())
+    if arrays.on_gpu(a):
+        return a.device.id == b.device.id and bool((a == b).all())
+    return a.tobytes() == b.tobytes()
 
 
-@contextmanager
-def _solver(request: Request, given: dict[str, Array]) -> Iterator[Solver]:
+def _take_solver(request: Request, fixed: dict[str, Array]) -> _Kept:
     """The one that last had this model. Frameworks reuse memory, so it is known by its contents."""
-    fixed = {name: array for name, array in given.items() if name not in REPLACEABLE}
     key = request.shape, request.numbers, request.options, request.with_sides, list(fixed)
     with _lock:
-        alike = (k for k, kept in enumerate(_idle) if kept.key == key)
-        found = (k for k in alike if all(map(_is_same, _idle[k].operands, fixed.values())))
-        kept = None if (place := next(found, None)) is None else _idle.pop(place)
-    if kept is None:
-        copies = {name: array.copy() for name, array in fixed.items()}
-        model, options = _model(request, copies)
-        kept = _Kept(key, list(copies.values()), Solver(model, **options))
-    yield kept.solver
-    with _lock:
-        _idle[:] = [kept, *_idle][:_KEPT]
+        for place, kept in enumerate(_idle):
+            if kept.key == key and all(map(_is_same, kept.operands, fixed.values())):
+                return _idle.pop(place)
+    copies = {name: array.copy() for name, array in fixed.items()}
+    model, options = _model(request, copies)
+    return _Kept(key, list(copies.values()), Solver(model, **options))
 
 
 def _result(request: Request, given: dict[str, Array]) -> Result:
-    replaced = {name: given[name] for name in REPLACEABLE if name in given}
-    is_batched = (a.ndim > rank(name) for name, a in given.items() if name not in replaced)
-    if "basis" in given or any(is_batched):
-        model, options = _model(request, given)
+    replaced = {name: array for name, array in given.items() if name in REPLACEABLE}
+    fixed = {name: array for name, array in given.items() if name not in REPLACEABLE}
+    if "basis" in fixed or any(array.ndim > rank(name) for name, array in fixed.items()):
+        model, options = _model(request, fixed)
         return solve(model._with(replaced), **options)
-    with _solver(request, given) as solver:
-        return solver.solve(**replaced)
+    kept = _take_solver(request, fixed)
+    result = kept.solver.solve(**replaced)
+    with _lock:
+        _idle[:] = [kept, *_idle[: _KEPT - 1]]
+    return result
 
 
 def _solved(request: Request, given: dict[str, Array]) -> list[Array]:
@@ -124,7 +126,7 @@ def _solved(request: Request, given: dict[str, Array]) -> list[Array]:
     if request.with_sides:
         found.append(xp.concatenate([fields["reduced_costs"], fields["duals"]], axis=-1))
     is_optimal = status == OPTIMAL
-    if not is_optimal.all():
+    if xp.count_nonzero(status):
         found[0] = xp.where(is_optimal, found[0], 0.0)
         found[1:] = [xp.where(is_optimal[..., None], each, 0.0) for each in found[1:]]
     if request.with_sides:

@@ -146,7 +146,7 @@ def test_sparse_matrices_and_ranked_objectives():
         torch.testing.assert_close(
             grad(lambda b, A=matrix: loss(c, A, b, *bounds[1:]))(low), expected
         )
-        assert solve(c, matrix, *bounds).x.allclose(solve(c, A, *bounds).x)
+        assert loss(c, matrix, low, *bounds[1:]).allclose(loss(c, A, low, *bounds[1:]))
     need = torch.tensor([2.0])
     assert jacrev(lambda b: solve([1, 1], [[1, 1]], b, then=[[0, 1]]).x)(need).tolist() == [
         [1],
