@@ -13,6 +13,8 @@ from gpu_simplex.bridges.request import Request
 from gpu_simplex.core import arrays
 from gpu_simplex.core.batched import Shape
 from gpu_simplex.core.extras import require
+from gpu_simplex.problem import Problem
+from gpu_simplex.solving import Solver
 
 jax = require("jax", "jax", "gpu_simplex.jax")
 jnp = jax.numpy
@@ -126,6 +128,7 @@ def _serve(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:
         device = next((next(iter(devices)) for devices in placed if len(devices) == 1), None)
         return jax.device_put(_Callback(text)(*operands), device)
     request = Request.of(text)
+    Solver(Problem([0], [[0]]), **request.options)  # A mistake in a callback comes out garbled.
     batch_shape = request.batch_shape([each.shape for each in operands], jnp.broadcast_shapes)
     outlines = [jax.ShapeDtypeStruct(*result) for result in request.results(batch_shape)]
     return jax.pure_callback(_Callback(text), outlines, *operands, vmap_method="expand_dims")

@@ -59,7 +59,8 @@ def solve(
 
 def _type_and_device(tensors: list[Tensor]) -> tuple[Any, Any]:
     types = [tensor.dtype for tensor in tensors if tensor.is_floating_point()]
-    dtype = functools.reduce(torch.promote_types, types or [torch.get_default_dtype()])
+    default = torch.get_default_dtype() if tensors else torch.float64
+    dtype = functools.reduce(torch.promote_types, types or [default])
     devices = [tensor.device for tensor in tensors if not tensor.is_cpu]
     return dtype, devices[0] if devices else torch.device("cpu")
 
@@ -97,8 +98,17 @@ def _solve(
     device: Any,
 ) -> tuple[Tensor, ...]:
     framework = _Torch("float64" if dtype == torch.float64 else "float32", device)
-    *reals, status = gradients.solve(framework, operands, numbers, options, noise, samples)
+    numbers, options = ({k: _constant(v) for k, v in each.items()} for each in (numbers, options))
+    smoothing = _constant(noise), _constant(samples)
+    *reals, status = gradients.solve(framework, operands, numbers, options, *smoothing)
     return (*(each if each.dtype == dtype else each.to(dtype) for each in reals), status)
+
+
+def _constant(value: Any) -> Any:
+    """The compiler may pass a symbol for a number. It then compiles again for each value."""
+    if isinstance(value, torch.SymInt):
+        return int(value)
+    return float(value) if isinstance(value, torch.SymFloat) else value
 
 
 class _Torch:

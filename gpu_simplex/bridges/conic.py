@@ -18,6 +18,7 @@ cp = require("cvxpy", "cvxpy", "gpu_simplex.cvxpy")
 
 #: The first and the last minor version that are supported, as in pyproject.toml.
 VERSIONS = (1, 6), (1, 9)
+_LINEAR = ("Equality", "Zero", "Inequality", "NonNeg", "NonPos")
 _SYMMETRIC = ("symmetric", "PSD", "NSD")
 
 
@@ -66,6 +67,8 @@ def _check_kind(problem: Any) -> None:
     parts = [("the objective", problem.objective)]
     parts += [(f"constraint {k}", each) for k, each in enumerate(problem.constraints)]
     for name, part in parts:
+        if name != "the objective" and type(part).__name__ not in _LINEAR:
+            raise ValueError(f"{name} is of the kind {type(part).__name__}, so this is not an LP")
         if not part.is_dcp():
             raise ValueError(f"{name} is not DCP, so this is not an LP: {short(part)}")
         if not part.is_dcp(dpp=True):
@@ -88,7 +91,8 @@ def _with_values(parameters: list[Any]) -> Iterator[None]:
     try:
         for parameter in empty:
             draw = rng.uniform(1, 2, parameter.shape) * (-1 if parameter.is_nonpos() else 1)
-            parameter.save_value(parameter.project(draw))
+            value = parameter.project(draw)
+            parameter.save_value(as_array("it", value) if parameter.attributes["diag"] else value)
         yield
     finally:
         for parameter in empty:
@@ -99,12 +103,15 @@ def compiled(problem: Any) -> Compiled:
     _check_kind(problem)
     parameters = problem.parameters()
     # A problem of our own leaves the user's cache alone. SCS's form needs a row.
-    own = cp.Problem(problem.objective, problem.constraints or [cp.Variable() == 0])
+    distinct = list({constraint.id: constraint for constraint in problem.constraints}.values())
+    own = cp.Problem(problem.objective, distinct or [cp.Variable() == 0])
     with _with_values(parameters):
         data, chain, inverses = own.get_problem_data(cp.SCS, solver_opts=dict(use_quad_obj=False))
         theta = np.concatenate([*(as_array("a value", p.value).ravel() for p in parameters), [1]])
     program, cones = data["param_prob"], data["dims"]
     m, n = data["A"].shape
+    if program.x.attributes["boolean"] or program.x.attributes["integer"]:
+        raise ValueError("the problem reduces to one with integer variables, so it is not an LP")
     if cones.zero + cones.nonneg != m:
         raise ValueError(
             "the problem is not an LP: it has a 2-norm, a square, an exponential or another term "

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpu_simplex.core.batched import Shape, common_shape
 
 SOLVE, PULL_BACK = "solve", "pull back"
@@ -69,8 +71,6 @@ class Request(NamedTuple):
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers, and a compiler's symbols for them."""
-    try:
-        return value.item() if hasattr(value, "item") else float(value)
-    except TypeError:
-        raise TypeError(f"an option must be a number or text; got {value!r}") from None
+    if not isinstance(value, np.generic):
+        raise TypeError(f"an option must be a number or text; got {value!r}")
+    return value.item()

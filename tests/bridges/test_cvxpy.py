@@ -109,6 +109,17 @@ def test_grids_verdicts_and_the_problem_left_as_it_was():
     assert gs.cvxpy.solve(problem, {cost: 2, top: []}).value(x).shape == (0,)
 
 
+@pytest.mark.skipif(cp.__version__ < "1.9", reason="bounds take parameters from CVXPY 1.9 on")
+def test_parameters_in_bounds():
+    x = cp.Variable(2, bounds=[low := cp.Parameter(2), 5])
+    assert_matches(cp.Problem(cp.Minimize(x[0] + 2 * x[1]), [cp.sum(x) >= 3]), {low: np.eye(2) / 2})
+
+
+def test_a_repeated_constraint_keeps_its_dual():
+    problem = cp.Problem(cp.Minimize(3 * (y := cp.Variable())), [floor := y >= 1, floor])
+    assert gs.cvxpy.solve(problem).dual(floor) == 3
+
+
 def test_limits_that_cross_by_rounding_still_meet():
     x, low, high = cp.Variable(), cp.Parameter(), cp.Parameter()
     problem = cp.Problem(cp.Minimize(x), [x >= low, x <= high])
@@ -165,6 +176,8 @@ def test_other_mistakes(monkeypatch):
     problem = cp.Problem(cp.Minimize(cp.sum(X)), [X >= 1])
     with pytest.raises(ValueError, match="not one of the problem's variables"):
         gs.cvxpy.solve(problem).value(2 * X)
+    with pytest.raises(ValueError, match="FiniteSet, so this is not an LP"):
+        gs.cvxpy.solve(cp.Problem(problem.objective, [cp.FiniteSet(X, [1, 2])]))
     with pytest.raises(AttributeError, match="duals was left out"):
         gs.cvxpy.solve(problem, outputs=("x",)).dual(problem.constraints[0])
     monkeypatch.setattr(cp, "__version__", "1.10.0")

@@ -122,7 +122,7 @@ def test_compiling_with_constants_noise_and_options():
     c, A, *_ = generic(0)
     (c,) = tensors([c], torch.float32)
 
-    @torch.compile(fullgraph=True, backend="aot_eager")
+    @torch.compile(fullgraph=True, dynamic=True, backend="aot_eager")
     def smoothed(c, noise):
         return solve(c, A, row_upper=[1, 1, 1], upper=1, noise=noise, backend="numpy").x.sum()
 
