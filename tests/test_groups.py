@@ -1,6 +1,7 @@
 """Groups, multipliers, frames and results by name."""
 
 import pickle
+import sys
 
 import dask.array as da
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 
 import gpu_simplex as gs
 import gpu_simplex.dask
+from tests.simt import emulated_gpu
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ROWS, COLUMNS = ["load[1]", "cap", "load[2]", "load[10]"], ["fuel_a", "fuel_b", "spot", "a*"]
@@ -145,3 +147,28 @@ def test_a_pandas_index_gives_the_labels(model):
         assert gs.solve(batch).to_frame()["scenario"].tolist() == days.tolist()
     price = pd.Series([6, 5], days[::-1])
     assert model.vary(load, cost={"spot": price}).c[:, 2].tolist() == [5, 6]
+
+
+def test_the_analyses_and_stacking_see_the_changes(model):
+    batch = model.vary(cost={"fuel_*": gs.times([1, 3])}, rhs={"load*": [[2, 3, 4], [1, 1, 1]]})
+    plain = gs.Problem(batch.c, A, batch.row_lower, batch.row_upper, upper=UPPER)
+    expected = gs.solve(plain)
+    np.testing.assert_allclose(gs.solve(gs.stack(list(batch))).objective, expected.objective)
+    np.testing.assert_allclose(gs.ranging(batch, expected).cost, gs.ranging(plain, expected).cost)
+    assert np.array_equal(gs.redundant_rows(batch), gs.redundant_rows(plain))
+    assert gs.trace(batch[1], exact=True).steps[-1].objective == expected.objective[1]
+
+
+def test_values_on_a_gpu(model):
+    def swept(place):
+        load, factor = place(np.array([[2.0, 3, 4], [99, 1, 1]])), place(np.array([0.0, 3]))
+        return model.vary(cost={"*": gs.times(factor)}, rhs={"load*": load})
+
+    then = np.array([1.0, -1, 2, 3])
+    expected = gs.solve(swept(np.asarray), then=[then])
+    with emulated_gpu():
+        place = sys.modules["cupy"].asarray
+        result = gs.solve(swept(place), then=[place(then)])
+        np.testing.assert_allclose(result.value("fuel_*").get(), expected.x[:, :2])
+        assert result.to_frame(inputs=True)["times:cost:*"].tolist() == [0, 3]
+        assert gs.conflict(swept(place)).rows[:, 0].tolist() == [False, True]

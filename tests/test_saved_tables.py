@@ -116,6 +116,7 @@ def test_an_index_gives_the_labels(read):
     levels = frame.set_axis(pd.MultiIndex.from_tuples([("e", "dry"), ("e", "wet"), ("w", "dry")]))
     for saved in (levels, levels.to_csv()):
         assert read(saved).labels.tolist() == ["e/dry", "e/wet", "w/dry"]
+    assert read(",oven\nNA,5\n").labels.tolist() == ["NA"]
     assert read(frame).labels is read(frame.to_csv()).labels is None
 
 

@@ -31,8 +31,14 @@ class _Affine(NamedTuple):
 
     def at(self, theta: Array) -> Array:
         """For each row of `theta`."""
-        with np.errstate(invalid="ignore"):
-            return (self.slopes @ theta.T).T + self.base
+        with np.errstate(invalid="ignore", over="ignore"):
+            if (np.diff(self.slopes.indptr) == 1).all():  # the usual case, without transposing
+                values = theta.take(self.slopes.indices, axis=1)
+                values *= self.slopes.data
+            else:
+                values = np.ascontiguousarray((self.slopes @ theta.T).T)
+            values += self.base
+        return values
 
 
 class _Bounds(NamedTuple):

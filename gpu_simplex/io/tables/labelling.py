@@ -11,7 +11,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.io.errors import quoted
 from gpu_simplex.io.tables.cells import Cells, Source, Warn, trimmed
 from gpu_simplex.io.tables.headers import INDEX, SCENARIO, Header
-from gpu_simplex.io.tables.numerals import is_words
+from gpu_simplex.io.tables.numerals import is_number
 from gpu_simplex.io.tables.rows import NOTE
 
 _TOTAL = r"(?i)^((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|gesamtergebnis):?$"
@@ -45,7 +45,7 @@ class Labeller:
         self.positions = stated if stated and set(own) <= set(stated) else own
         if not self.positions:
             levels = {k: self._texts(first, k).to_pylist() for k in index}
-            named = [k for k in index if any(map(is_words, levels[k]))]
+            named = [k for k in index if not all(map(is_number, filter(None, levels[k])))]
             is_enough = len(named) == 1 and len(set(levels[named[0]])) == len(first.lines)
             filled = [k for k in index if any(levels[k])]
             self.positions = named if is_enough or not named else filled
