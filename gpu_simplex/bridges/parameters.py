@@ -10,6 +10,7 @@ from gpu_simplex.bridges import conic
 from gpu_simplex.bridges.conic import cp
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arguments import Reader
+from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape
 
 _BLOCK_NUMBERS, _LEAST_BLOCK = 1 << 21, 64
@@ -51,26 +52,32 @@ def checked_values(
     return given
 
 
+def _limits(parameter: Any) -> tuple[Any, Any]:
+    low, high = parameter.bounds or (None, None)
+    if low is None:
+        low = 0 if parameter.is_nonneg() else -np.inf
+    if high is None:
+        high = 0 if parameter.is_nonpos() else np.inf
+    return low, high
+
+
+def _zeros(parameter: Any) -> Array:
+    """Where its structure allows no entry."""
+    if parameter.attributes["diag"]:
+        return ~np.eye(parameter.shape[0], dtype=bool)
+    is_zero = np.full(parameter.shape, bool(parameter.attributes["sparsity"]))
+    if is_zero.any():
+        is_zero[parameter.sparse_idx] = False
+    return is_zero
+
+
 def _check_attributes(name: str, parameter: Any, values: Batched) -> None:
     """CVXPY has relied on them in compiling."""
-    attributes, shape = parameter.attributes, values.batch_shape
-    low, high = (0 if parameter.is_nonneg() else -np.inf), (0 if parameter.is_nonpos() else np.inf)
-    if attributes["bounds"] is not None:
-        low, high = (
-            as_is if own is None else own
-            for as_is, own in zip((low, high), parameter.bounds, strict=True)
-        )
-    is_zero = np.zeros(parameter.shape, bool)
-    if attributes["diag"] or attributes["sparsity"]:
-        is_zero = ~is_zero
-        is_zero[np.diag_indices(len(is_zero)) if attributes["diag"] else parameter.sparse_idx] = (
-            False
-        )
+    (low, high), is_zero, shape = _limits(parameter), _zeros(parameter), values.batch_shape
     is_symmetric = conic.is_symmetric(parameter)
-    is_free = np.all(low == -np.inf) and np.all(high == np.inf)
-    for part in (
-        () if is_free and not (is_symmetric or is_zero.any()) else blocks(shape, parameter.size)
-    ):
+    if np.all(low == -np.inf) and np.all(high == np.inf) and not (is_symmetric or is_zero.any()):
+        return
+    for part in blocks(shape, parameter.size):
         block = values.take(shape, part)
         if ((block < low - _LEEWAY) | (block > high + _LEEWAY)).any():
             raise ValueError(f"some values of {name} break its sign or its bounds")
