@@ -216,7 +216,10 @@ def _start(w: Work, job: Job, k: int, is_linked: bool) -> None:
             w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
         if is_linked:
             want_current_basis(w)
+        is_usual = job.method == AUTO and job.pricing == STEEPEST and job.max_iter >= w.n
+        w.may_guess = w.is_cold and is_usual
         _restart(w, False, warm or is_linked)
+        w.may_guess = 0
 
 
 @inline

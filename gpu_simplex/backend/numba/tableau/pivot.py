@@ -4,9 +4,10 @@ from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced
 from gpu_simplex.backend.numba.steps.load import want_free_columns
 from gpu_simplex.backend.numba.steps.vectors import move, swap_positions
+from gpu_simplex.backend.numba.tableau.guess import guess_basis
 from gpu_simplex.backend.numba.tableau.lines import begin, fetch_column, fetch_row, is_tall
 from gpu_simplex.backend.numba.tableau.update import settle
-from gpu_simplex.backend.numba.tableau.workspace import TableauWork
+from gpu_simplex.backend.numba.tableau.workspace import INSTALL_DEPTH, TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.memory import raised
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -71,6 +72,7 @@ def install(w: TableauWork) -> None:
     for q in range(w.n):
         if w.wanted[q] != BASIC or raised(w.stop):
             continue
+        w.patience = INSTALL_DEPTH
         fetch_column(w, q)
         best = no_candidates()
         for i in range(0, w.height, LANES):
@@ -81,7 +83,7 @@ def install(w: TableauWork) -> None:
             fetch_row(w, r)
             exchange(w, r, q)
             may_leave[r] = 0.0
-    w.age = 0
+    w.age, w.patience = 0, w.depth
 
 
 @implements(form.flip, TableauWork)
@@ -114,6 +116,10 @@ def primal_long_step(w: TableauWork, q: int, sign: float, r: int) -> int:
 @implements(form.want_first_basis, TableauWork)
 @inline
 def want_first_basis(w: TableauWork, has_free: bool) -> bool:
+    if w.may_guess and guess_basis(w):
+        for j in range(w.n):  # The pivots that install it count as steps.
+            w.steps += w.wanted[j] == BASIC
+        return True
     if not has_free or is_tall(w):
         return False
     want_free_columns(w)

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from gpu_simplex.backend.job import Doubles, Longs
+from gpu_simplex.backend.job import Longs
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.tableau.lines import is_tall
-from gpu_simplex.backend.numba.tableau.workspace import GROUP, TableauWork
+from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
-    Vector,
     bits_of,
     lanes_below,
     load,
@@ -23,51 +22,27 @@ from gpu_simplex.backend.numba.toolkit.simd import (
 
 
 @inline
-def _one_scalar(p: Doubles, i: int, stride: int) -> float:
-    return p[i]
+def _add_term(w: TableauWork, term: int, j: int, rows: Any, sums: Any) -> Any:
+    """To one vector of each of four rows."""
+    u, v = w.pending_columns + term * (w.height + LANES), load(w.pending_rows + term * w.width, j)
+    a, b, c, d = rows
+    return sums[0] + u[a] * v, sums[1] + u[b] * v, sums[2] + u[c] * v, sums[3] + u[d] * v
 
 
-@inline
-def _one_vector(p: Doubles, j: int, stride: int) -> Vector:
-    return load(p, j)
-
-
-@inline
-def _add_one(entry: Vector, u: float, v: Vector) -> Vector:
-    return entry + u * v
-
-
-@inline
-def _four_scalars(p: Doubles, i: int, stride: int) -> Any:
-    return p[i], p[i + stride], p[i + 2 * stride], p[i + 3 * stride]
-
-
-@inline
-def _four_vectors(p: Doubles, j: int, stride: int) -> Any:
-    return load(p, j), load(p, j + stride), load(p, j + 2 * stride), load(p, j + 3 * stride)
-
-
-@inline
-def _add_four(entry: Vector, u: Any, v: Any) -> Vector:
-    return entry + u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
-
-
-def _updater(scalars: Any, vectors: Any, add: Any) -> Callable[[TableauWork, int, int], None]:
-    def add_terms(w: TableauWork, first: int, count: int) -> None:
-        """Add pending terms from `first` on to the `count` listed rows, four rows at a time."""
-        width, norms, pitch = w.width, w.norms, w.height + LANES
-        columns, rows = w.pending_columns + first * pitch, w.pending_rows + first * width
+def _updater(is_single: bool) -> Callable[[TableauWork, int], None]:
+    def add_terms(w: TableauWork, count: int) -> None:
+        """Add the pending terms to the `count` listed rows, four rows at a time."""
+        width, norms = w.width, w.norms
         for k in range(0, count, 4):
             a, b, c, d = w.listed[k], w.listed[k + 1], w.listed[k + 2], w.listed[k + 3]
-            ua, ub = scalars(columns, a, pitch), scalars(columns, b, pitch)
-            uc, ud = scalars(columns, c, pitch), scalars(columns, d, pitch)
             pa, pb = w.tableau + a * w.stride, w.tableau + b * w.stride
             pc, pd = w.tableau + c * w.stride, w.tableau + d * w.stride
             sa = sb = sc = sd = spread(0.0)
             for j in range(0, width, LANES):
-                v = vectors(rows, j, width)
-                ta, tb = add(load(pa, j), ua, v), add(load(pb, j), ub, v)
-                tc, td = add(load(pc, j), uc, v), add(load(pd, j), ud, v)
+                sums = load(pa, j), load(pb, j), load(pc, j), load(pd, j)
+                for term in range(1 if is_single else w.pending):
+                    sums = _add_term(w, term, j, (a, b, c, d), sums)
+                ta, tb, tc, td = sums
                 store(pa, j, ta)
                 store(pb, j, tb)
                 store(pc, j, tc)
@@ -80,12 +55,11 @@ def _updater(scalars: Any, vectors: Any, add: Any) -> Callable[[TableauWork, int
                 norms[width + a], norms[width + b] = 1.0 + sum_of(sa), 1.0 + sum_of(sb)
                 norms[width + c], norms[width + d] = 1.0 + sum_of(sc), 1.0 + sum_of(sd)
 
-    add_terms.__qualname__ += add.__name__
+    add_terms.__qualname__ += str(is_single)
     return step(add_terms)
 
 
-_add_one_term = _updater(_one_scalar, _one_vector, _add_one)
-_add_four_terms = _updater(_four_scalars, _four_vectors, _add_four)
+_add_one_term, _add_terms = _updater(True), _updater(False)
 
 
 @step
@@ -157,23 +131,12 @@ def settle(w: TableauWork, remeasure: int) -> None:
             end, kept = end - 1, kept & (kept - 1)
     for k in range(3):
         w.listed[count + k] = w.height  # a spare row of zeros fills the last group
-    first = 0
-    while True:
-        left = pending - first
-        if left <= GROUP and (remeasure or not w.by_rows):
-            _measure(w, w.listed + end, w.m - count)
-        if left == 1:
-            _add_one_term(w, first, count)
-        elif left > 1:
-            for k in range(pending, first + GROUP):
-                for i in range(0, w.height, LANES):
-                    store(w.pending_columns + k * pitch, i, 0.0)
-                for j in range(0, w.width, LANES):
-                    store(w.pending_rows + k * w.width, j, 0.0)
-            _add_four_terms(w, first, count)
-        if left <= GROUP:
-            break
-        first += GROUP
+    if remeasure or not w.by_rows:
+        _measure(w, w.listed + end, w.m - count)
+    if pending == 1:
+        _add_one_term(w, count)
+    elif pending:
+        _add_terms(w, count)
     w.pending, w.patience = 0, w.depth
     w.column, w.row = w.pending_columns, w.pending_rows
 

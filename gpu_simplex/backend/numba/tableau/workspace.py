@@ -12,6 +12,8 @@ MAX_PENDING = 32
 #: `GROUP` at a time.
 CACHED_ENTRIES = 4096
 GROUP = 4
+#: Installing a basis needs no norms, so its pivots are applied this many at a time.
+INSTALL_DEPTH = 12
 
 
 class TableauWork(Work):
@@ -35,6 +37,14 @@ class TableauWork(Work):
     pivots: Longs  # the row and column of each pending pivot
     terms: Longs  # those that add to the line being fetched
     term_factors: Doubles
+
+    # For guessing a basis, by variable.
+    estimate: Doubles  # of the columns' values and of the rows' duals
+    trial: Doubles  # where a step would put each variable if it had no bounds
+    ahead: Doubles  # the columns' values one step on, and the rows' activities there
+    slope: Doubles  # the columns' reduced costs
+    primal_steps: Doubles
+    dual_step: float
 
 
 @lru_cache(maxsize=64)
