@@ -116,6 +116,8 @@ class Task(NamedTuple):
     targets: NDArray[np.int64] = NO_TARGETS
     #: The matrix, if all LPs have the same apart from varied coefficients.
     matrix: Array | None = None
+    #: Whether all LPs have the same costs and sense.
+    shares_costs: bool = False
     #: Whether the caller gave a basis. Any other `Chunk.basis` is only advice.
     warm: bool = False
     #: The GPU that holds the inputs, and is to hold the results.

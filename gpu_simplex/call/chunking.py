@@ -43,6 +43,7 @@ class Source:
         numbers = sum(math.prod(a.item_shape) for a in own) + matrix.numbers_per_lp
         numbers += len(matrix.varied)
         numbers += 4 * (m + n) * matrix.dusty + (self.basis is not None) * (m + n) // 8
+        shares_costs = not any(problem._arguments[k].batch_shape for k in ("c", "maximize"))
         return Task(
             shape=problem.shape,
             size=problem.size,
@@ -51,6 +52,7 @@ class Source:
             bytes_per_lp=8 * (numbers + 3 + len(outputs) * (m + n + 1) // 2),
             targets=_targets(matrix.varied, m, n) if matrix.varied else NO_TARGETS,
             matrix=matrix.shared,
+            shares_costs=shares_costs and all(entry.argument != "c" for entry in matrix.varied),
             warm=self.basis is not None,
             resident=self.resident,
             pattern=matrix.pattern,

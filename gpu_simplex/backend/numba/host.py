@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
 from gpu_simplex.backend.numba.lanes.block import block_layout
+from gpu_simplex.backend.numba.lanes.priced import screen_priced_chunk
 from gpu_simplex.backend.numba.lanes.regions import region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
 from gpu_simplex.backend.numba.lanes.small import solve_small_chunk
@@ -96,7 +97,8 @@ class _Solver:
         self.anchors = Stored([anchor for anchor, _ in built])
         self.settings["anchors"] = address_of(self.anchors.table)
         if screens:
-            self.fast, self.regions = screen_chunk.compiled(), Stored([each for _, each in built])
+            self.fast = (screen_priced_chunk if task.shares_costs else screen_chunk).compiled()
+            self.regions = Stored([each for _, each in built])
             self.block_fields = dict(
                 regions=address_of(self.regions.table), region_count=len(built)
             )

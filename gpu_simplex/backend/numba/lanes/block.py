@@ -59,7 +59,24 @@ class Block:
     norms: Doubles
     line: Doubles  # the pivot's row, then its column
 
+    # Where the costs are shared. These have one number for each variable, and no lanes.
+    kept_price: Doubles
+    wrong_price: Doubles
+    resting_side: Doubles  # BASIC, or where the prices put the variable
+    varies: Doubles  # for each of the lower bounds, and then of the upper ones
+    varying: Longs  # the places of those that do, in the job's four arrays in turn
+    varying_ends: Longs
+    changing: Longs  # the variables with such a bound
+    changing_count: int
+    moving: Longs  # the region's non-basic positions that need not be where it has them
+    moving_count: int
+    has_ties: int  # whether `unique` can differ between the LPs
+    least_bound: float  # among those that do not vary
+    price_error: float  # the worst, or infinity
+    queue: Longs  # the LPs that fit the region, and wait to be checked
+
     # One number per LP.
+    each_lp: Longs  # its place in the job
     each_sense: Doubles
     each_bound_slack: Doubles
     each_cost_slack: Doubles
@@ -78,10 +95,22 @@ class Block:
     each_guide: Doubles
 
 
+_BY_VARIABLE = (
+    "kept_price",
+    "wrong_price",
+    "resting_side",
+    "varies",
+    "varying",
+    "changing",
+    "moving",
+)
+
+
 @lru_cache(maxsize=64)
 def block_layout(m: int, n: int, pivots: bool) -> Layout:
     numbers = dict(m=m, n=n, width=n * LANES, total=(n + m) * LANES, regions=0)
     lengths = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
+    lengths |= dict.fromkeys(_BY_VARIABLE, 2 * (n + m + LANES))
     lengths.update(matrix=m * n * LANES * pivots, tableau=m * n * LANES * pivots)
     return lay_out(Block, numbers, lengths, (n + m) * LANES)
 
@@ -98,10 +127,19 @@ def interleave(source: Doubles, stride: int, count: int, length: int, target: Do
             store(target, k * LANES, source[k])
 
 
+@inline
+def is_sound(b: Block, at: int) -> Mask:
+    """Where a variable's bounds are not crossed."""
+    lower, upper = load(b.lower, at), load(b.upper, at)
+    return (lower <= upper) & (lower < inf) & (upper > -inf)
+
+
 @step
 def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
     """Load the costs and bounds of the LPs from `k`. Gives the lanes with no crossed bounds."""
     m, n = b.m, b.n
+    for lane in range(LANES):
+        b.each_lp[lane] = k + lane
     interleave(job.maximize + k * job.maximize_step, job.maximize_step, count, 1, b.each_sense)
     interleave(job.c + k * job.c_step, job.c_step, count, n, b.cost)
     interleave(job.lower + k * job.lower_step, job.lower_step, count, n, b.lower)
@@ -126,8 +164,7 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
     for j in range(0, b.width, LANES):
         store(b.cost, j, load(b.cost, j) * sense)
     for v in range(0, b.total, LANES):
-        lower, upper = load(b.lower, v), load(b.upper, v)
-        sound &= (lower <= upper) & (lower < inf) & (upper > -inf)
+        sound &= is_sound(b, v)
     return sound
 
 
@@ -140,11 +177,11 @@ def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) 
 
 
 @step
-def unload_block(b: Block, job: Job, first: int, count: int) -> int:
-    """Write the results, and count the LPs left unfinished."""
+def unload_block(b: Block, job: Job, count: int) -> int:
+    """Write the results of `each_lp`, and count the LPs left unfinished."""
     m, n, left = b.m, b.n, 0
     for lane in range(count):
-        k, status, sense = first + lane, b.each_status[lane], b.each_sense[lane]
+        k, status, sense = b.each_lp[lane], b.each_status[lane], b.each_sense[lane]
         job.status[k], job.iterations[k] = status, b.each_steps[lane]
         if status == UNFINISHED:
             left += 1

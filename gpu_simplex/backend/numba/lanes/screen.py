@@ -1,9 +1,15 @@
-"""Checking eight LPs at a time against bases that are known to be optimal for similar ones."""
+"""Checking eight LPs at a time, each with its own costs, against bases that fit similar ones."""
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job
+from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.lanes.block import Block, load_block, unload_block
+from gpu_simplex.backend.numba.lanes.fitting import (
+    count_violations,
+    propagate,
+    reprice,
+    take_scaling,
+)
 from gpu_simplex.backend.numba.lanes.regions import Region
 from gpu_simplex.backend.numba.lanes.verify import certify_block
 from gpu_simplex.backend.numba.toolkit.compiling import Kernel, inline
@@ -25,23 +31,10 @@ _job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region
 
 
 @inline
-def _propagate(region: Region, k: int, change: Vector, targets: Doubles) -> None:
-    if bits_of(change != 0.0):
-        for e in range(region.starts[k], region.starts[k + 1]):
-            other = region.others[e]
-            store(targets, other, load(targets, other) + change * region.slopes[e])
-
-
-@inline
-def _count_flaws(b: Block, region: Region, repriced: int) -> Vector:
-    """Work out `value`, and `price` if any cost differs from the region's, at this basis."""
+def _count_flaws(b: Block, region: Region) -> Vector:
+    """Work out `value` and `price` at this basis."""
     n, count, flaws = b.n, b.n + b.m, spread(0.0)
-    if repriced:
-        for v in range(count):
-            store(b.price, v * LANES, load(b.cost, v * LANES) - region.cost[v] + region.price[v])
-        for k in range(n, count):
-            v = region.order[k]
-            _propagate(region, k, load(b.cost, v * LANES) - region.cost[v], b.price)
+    reprice(b, region)
     for k in range(n, count):
         store(b.value, region.order[k] * LANES, region.value[region.order[k]])
     for k in range(n):
@@ -50,29 +43,20 @@ def _count_flaws(b: Block, region: Region, repriced: int) -> Vector:
         lower, upper = load(b.lower, at), load(b.upper, at)
         value = lower if side == AT_LOWER else upper if side == AT_UPPER else spread(0.0)
         store(b.value, at, value)
-        _propagate(region, k, value - region.value[v], b.value)
-        price = load(b.price, at) if repriced else spread(region.price[v])
+        propagate(region, k, value - region.value[v], b.value)
+        price = load(b.price, at)
         wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
         flaws = where(wrong, flaws + 1.0, flaws)
-    for k in range(n, count):
-        v = region.order[k]
-        at, slack = v * LANES, region.slacks[0] * region.scale[v]
-        value = load(b.value, at)
-        fine = (value >= load(b.lower, at) - slack) & (value <= load(b.upper, at) + slack)
-        flaws = where(fine, flaws, flaws + 1.0)
-    return flaws
+    return flaws + count_violations(b, region, b.value)
 
 
 @inline
 def _screen(b: Block, waiting: Mask) -> None:
     """Give each lane the first basis that fits. If none does, `each_steps` names the nearest."""
     status, nearest, fewest = spread(UNFINISHED), spread(0.0), spread(inf)
-    repriced = 0
-    for j in range(b.n):
-        repriced |= bits_of(load(b.cost, j * LANES) != _region_at(b.regions[0]).cost[j])
     for k in range(b.region_count):
         region = _region_at(b.regions[k])
-        flaws = _count_flaws(b, region, repriced)
+        flaws = _count_flaws(b, region)
         nearest, fewest = where(flaws < fewest, k, nearest), where(flaws < fewest, flaws, fewest)
         hit = waiting & (flaws == 0.0)
         if not bits_of(hit):
@@ -80,7 +64,7 @@ def _screen(b: Block, waiting: Mask) -> None:
         for v in range(b.n + b.m):
             at = v * LANES
             store(b.held, at, where(hit, load(b.value, at), load(b.held, at)))
-            price = load(b.price, at) if repriced else spread(region.price[v])
+            price = load(b.price, at)
             store(b.reduced, at, where(hit, price, load(b.reduced, at)))
             store(b.side, at, where(hit, region.side[v], load(b.side, at)))
         status, waiting = where(hit, OPTIMAL, status), waiting & ~hit
@@ -93,16 +77,12 @@ def _screen(b: Block, waiting: Mask) -> None:
 @Kernel
 def screen_chunk(job_address: int, block_address: int) -> int:
     job, b = _job_at(job_address), _block_at(block_address)
-    region, left = _region_at(b.regions[0]), 0
-    store(b.each_bound_slack, 0, region.slacks[0])
-    store(b.each_cost_slack, 0, region.slacks[1])
-    for v in range(b.n + b.m):
-        store(b.scale, v * LANES, region.scale[v])
-        store(b.inverse, v * LANES, 1.0 / region.scale[v])
+    left = 0
+    take_scaling(b, _region_at(b.regions[0]))
     for k in range(0, job.size, LANES):
         count = LANES if k + LANES <= job.size else job.size - k
         _screen(b, load_block(b, job, k, count))
         certify_block(b, job, _attempt_at(job.attempts).accept)
         store(b.each_steps, 0, where(load(b.each_status, 0) == OPTIMAL, 0.0, load(b.each_steps, 0)))
-        left += unload_block(b, job, k, count)
+        left += unload_block(b, job, count)
     return left

@@ -87,5 +87,5 @@ def solve_small_chunk(job_address: int, block_address: int) -> int:
         search(b, quick.pivot, job.max_iter)
         _read_basis(b)
         certify_block(b, job, quick.accept)
-        left += unload_block(b, job, k, count)
+        left += unload_block(b, job, count)
     return left

@@ -1,16 +1,26 @@
-"""The check of an optimum, as in the general kernel's quick attempt, for eight LPs at once."""
+"""The quick attempt's check of an optimum, for eight LPs at once."""
 
 from math import inf
 
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.lanes.block import Block
-from gpu_simplex.backend.numba.steps.verify import is_drowned, quick_gap_size, worse
+from gpu_simplex.backend.numba.steps.optimality import (
+    Flaws,
+    Sums,
+    no_flaws,
+    no_sums,
+    quick_residual,
+    tidied,
+    with_activity,
+    with_column,
+    with_price,
+    with_row,
+)
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.memory import present
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Vector,
-    lanes_below,
     larger,
     load,
     smaller,
@@ -23,7 +33,7 @@ from gpu_simplex.core.tolerances import UNIQUE_SHARE
 
 
 @inline
-def _least_with(least: Vector, number: Vector, factor: Vector) -> Vector:
+def least_with(least: Vector, number: Vector, factor: Vector) -> Vector:
     return where(number != 0.0, smaller(abs(number) * factor, least), least)
 
 
@@ -35,13 +45,14 @@ def _tidy(b: Block) -> tuple[Vector, Vector]:
     for v in range(0, b.total, LANES):
         value, scale = load(b.held, v), load(b.scale, v)
         lower, upper = load(b.lower, v), load(b.upper, v)
-        noise = (load(b.side, v) == BASIC) & (abs(value) <= bound_slack * scale)
-        value = smaller(upper, larger(lower, where(noise, 0.0, value)))
+        value = tidied(
+            value, where(load(b.side, v) == BASIC, bound_slack * scale, 0.0), lower, upper
+        )
         store(b.held, v, value)
-        least_lower = _least_with(least_lower, lower, load(b.inverse, v))
-        least_upper = _least_with(least_upper, upper, load(b.inverse, v))
+        least_lower = least_with(least_lower, lower, load(b.inverse, v))
+        least_upper = least_with(least_upper, upper, load(b.inverse, v))
         if v < b.width:
-            least_cost = _least_with(least_cost, load(b.cost, v), scale)
+            least_cost = least_with(least_cost, load(b.cost, v), scale)
             store(b.point, v, value)
             store(b.reduced, v, load(b.cost, v))
             store(b.size, v, abs(load(b.cost, v)))
@@ -53,7 +64,7 @@ def _tidy(b: Block) -> tuple[Vector, Vector]:
 
 
 @inline
-def _multiply(b: Block, job: Job) -> None:
+def multiply_both(b: Block, job: Job) -> None:
     """One pass over the caller's matrix gives ``A @ x`` and ``c - y @ A``, with their sizes."""
     is_sparse = present(job.sparse_starts)
     for i in range(b.m):
@@ -76,7 +87,7 @@ def _multiply(b: Block, job: Job) -> None:
 
 
 @inline
-def _describe_basis(b: Block) -> None:
+def describe_basis(b: Block) -> None:
     """Turn `side` into basis codes, and say whether the prices prove the optimum unique."""
     level, unique = spread(0.0), spread(1.0)
     for j in range(0, b.width, LANES):
@@ -92,35 +103,35 @@ def _describe_basis(b: Block) -> None:
     store(b.each_unique, 0, unique)
 
 
+@inline
+def conclude(b: Block, flaws: Flaws, sums: Sums, accept: float) -> None:
+    """Make `UNFINISHED` each `OPTIMAL` status that has failed."""
+    residual, status = quick_residual(flaws, sums), load(b.each_status, 0)
+    store(b.each_status, 0, where((status == OPTIMAL) & ~(residual <= accept), UNFINISHED, status))
+    store(b.each_objective, 0, sums[0])
+    store(b.each_residual, 0, residual)
+
+
 @step
 def certify_block(b: Block, job: Job, accept: float) -> None:
-    """Make `UNFINISHED` each `OPTIMAL` status whose `held` and `reduced` fail on the data."""
+    """Check `held` and `reduced` on the data."""
     least_bound, least_cost = _tidy(b)
-    _multiply(b, job)
-    worst = objective = paid = gap = terms = rounding = spread(0.0)
-    drowned = lanes_below(0)
+    multiply_both(b, job)
+    flaws, sums = no_flaws(), no_sums()
     for j in range(0, b.width, LANES):
         price, x, cost = load(b.reduced, j), load(b.point, j), load(b.cost, j)
         holds = where(price > 0.0, load(b.lower, j), load(b.upper, j)) == x
         holds &= load(b.side, j) != BASIC
-        kept, wrong, size = where(holds, price, 0.0), where(holds, 0.0, price), load(b.size, j)
+        kept, wrong = where(holds, price, 0.0), where(holds, 0.0, price)
         store(b.reduced, j, kept)
-        worst, least = worse(worst, abs(wrong), size), least_cost * load(b.inverse, j)
-        drowned |= is_drowned(abs(wrong), size, abs(cost) + abs(price) + least)
-        objective, paid = objective + cost * x, paid + abs(cost * x)
-        gap, terms = gap + wrong * x, terms + abs(kept * x)
+        least = least_cost * load(b.inverse, j)
+        flaws = with_price(flaws, price, wrong, load(b.size, j), cost, least)
+        sums = with_column(sums, x, cost, kept, wrong)
     for v in range(b.width, b.total, LANES):
-        activity, y, size = load(b.point, v), load(b.reduced, v), load(b.size, v)
+        activity, size = load(b.point, v), load(b.size, v)
         nearest = smaller(load(b.upper, v), larger(load(b.lower, v), activity))
         bound = where(load(b.side, v) == BASIC, nearest, load(b.held, v))
-        error, least = abs(activity - bound), least_bound * load(b.scale, v)
-        worst = worse(worst, error, size + abs(bound))
-        drowned |= is_drowned(error, size, abs(bound) + least)
-        gap, terms = gap + y * (activity - bound), terms + abs(y * bound)
-        rounding += abs(y) * size
-    worst = worse(worst, abs(gap), quick_gap_size(terms, paid, rounding + paid))
-    failed, status = drowned | ~(worst <= accept), load(b.each_status, 0)
-    store(b.each_status, 0, where((status == OPTIMAL) & failed, UNFINISHED, status))
-    store(b.each_objective, 0, objective)
-    store(b.each_residual, 0, worst)
-    _describe_basis(b)
+        flaws = with_activity(flaws, activity, size, bound, least_bound * load(b.scale, v))
+        sums = with_row(sums, load(b.reduced, v), activity, size, bound)
+    conclude(b, flaws, sums, accept)
+    describe_basis(b)

@@ -1,20 +1,24 @@
-"""Checking a verdict's certificate against the caller's data.
-
-Each violation is measured relative to the terms that were summed for it, so a residual means the
-same however the rows and columns are scaled. Tidying a candidate (dropping noise, clipping to
-bounds) comes before the check, and can only make a wrong one fail.
-"""
+"""Checking a verdict's certificate against the caller's data."""
 
 from math import inf
 
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.steps.form import multiply, multiply_transposed
+from gpu_simplex.backend.numba.steps.optimality import (
+    no_flaws,
+    no_sums,
+    quick_residual,
+    tidied,
+    with_activity,
+    with_column,
+    with_price,
+    with_row,
+    worse,
+)
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
-    Mask,
-    Vector,
     bits_of,
     exponent,
     larger,
@@ -30,24 +34,11 @@ from gpu_simplex.backend.numba.toolkit.simd import (
 )
 from gpu_simplex.core.tolerances import (
     CANCELLED_SHARE,
-    GAP_FLOOR,
     RAY_FLOOR,
     RAY_MARGIN,
     RAY_SAFETY,
-    RESOLUTION,
-    ROUNDING,
     Attempt,
 )
-
-_TINY = 1e-300
-
-
-@inline
-def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
-    """Raise `worst` to ``error / size``. An overflow or NaN counts as infinitely wrong."""
-    if not bits_of((error != 0.0) | ~(size < inf)):  # the usual case, which needs no division
-        return worst
-    return larger(where(size + abs(error) < inf, error / (size + _TINY), inf), worst)
 
 
 @step
@@ -70,75 +61,53 @@ def read_basis(w: Work) -> None:
     for v in range(0, w.total, LANES):
         value, price = load(w.held, v), load(w.reduced, v)
         lower, upper = load(w.lower, v), load(w.upper, v)
-        value = where((load(w.basic, v) > 0.0) & (abs(value) <= w.bound_slack), 0.0, value)
-        value = smaller(upper, larger(lower, value * load(w.scale, v)))
+        scale = load(w.scale, v)
+        noise = where(load(w.basic, v) > 0.0, w.bound_slack * scale, 0.0)
+        value = tidied(value * scale, noise, lower, upper)
         holds = (abs(price) > w.cost_slack) & (value == where(price > 0.0, lower, upper))
         store(w.held, v, value)
         store(w.point, v, value)
         store(w.reduced, v, where(holds, price * load(w.inverse, v), 0.0))
 
 
-@inline
-def is_drowned(error: Vector, terms: Vector, visible: Vector) -> Mask:
-    """Where a row's or column's error, with its rounding, could hide the smallest datum."""
-    return error + ROUNDING * terms > RESOLUTION * visible
-
-
-@inline
-def quick_gap_size(dual_terms: Vector, paid: Vector, rounding: Vector) -> Vector:
-    """What the duality gap is measured against. Dual terms that cancel count for little."""
-    return smaller(dual_terms, paid + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
-
-
 @step
 def point_residual(w: Work) -> float:
     """How far a row is outside its bounds, or off the bound that the basis holds it to."""
     multiply(w)
-    worst, drowned = spread(0.0), 0
+    flaws = no_flaws()
     for v in range(w.width, w.total, LANES):
-        activity, terms = load(w.point, v), load(w.point_size, v)
+        activity, least = load(w.point, v), w.least_bound * load(w.scale, v)
         nearest = smaller(load(w.upper, v), larger(load(w.lower, v), activity))
         bound = where(load(w.basic, v) > 0.0, nearest, load(w.held, v))
-        error, least = abs(activity - bound), w.least_bound * load(w.scale, v)
-        worst = worse(worst, error, terms + abs(bound))
-        drowned |= bits_of(is_drowned(error, terms, abs(bound) + least))
-    return inf if drowned and not w.careful else max_of(worst)
+        flaws = with_activity(flaws, activity, load(w.point_size, v), bound, least)
+    return inf if max_of(flaws[1]) > 0.0 and not w.careful else max_of(flaws[0])
 
 
 @step
 def price_residual(w: Work) -> float:
     """How far a reduced cost has the wrong sign, and the duality gap. Also sets `objective`."""
     multiply_transposed(w, 1.0)
-    worst = objective = paid = gap = terms = rounding = spread(0.0)
-    drowned = 0
+    flaws, sums = no_flaws(), no_sums()
     for j in range(0, w.width, LANES):
         price, x, cost = load(w.reduced, j), load(w.point, j), load(w.cost, j)
         holds = where(price > 0.0, load(w.lower, j), load(w.upper, j)) == x
         holds &= load(w.basic, j) == 0.0
-        kept, wrong, size = (
-            where(holds, price, 0.0),
-            where(holds, 0.0, price),
-            load(w.reduced_size, j),
-        )
+        kept, wrong = where(holds, price, 0.0), where(holds, 0.0, price)
         store(w.reduced, j, kept)
-        worst, least = worse(worst, abs(wrong), size), w.least_cost * load(w.inverse, j)
-        drowned |= bits_of(is_drowned(abs(wrong), size, abs(cost) + abs(price) + least))
-        objective, paid = objective + cost * x, paid + abs(cost * x)
-        gap, terms = gap + wrong * x, terms + abs(kept * x)
+        least = w.least_cost * load(w.inverse, j)
+        flaws = with_price(flaws, price, wrong, load(w.reduced_size, j), cost, least)
+        sums = with_column(sums, x, cost, kept, wrong)
     for v in range(w.width, w.total, LANES):
-        y, bound = load(w.reduced, v), load(w.held, v)
-        gap, terms = gap + y * (load(w.point, v) - bound), terms + abs(y * bound)
-        rounding += abs(y) * load(w.point_size, v)
-    w.objective = sum_of(objective)
-    terms, rounding = spread(sum_of(terms)), spread(sum_of(rounding + paid))
-    if w.careful:
-        spent = w.spent_on_rows + w.spent_on_columns > 0.0
-        size = terms + (1.0 if spent else CANCELLED_SHARE) * rounding
-    elif drowned:
-        return inf
-    else:
-        size = quick_gap_size(terms, spread(sum_of(paid)), rounding)
-    return max_of(worse(worst, spread(abs(sum_of(gap))), size))
+        activity, size = load(w.point, v), load(w.point_size, v)
+        sums = with_row(sums, load(w.reduced, v), activity, size, load(w.held, v))
+    w.objective = sum_of(sums[0])
+    paid, gap = spread(sum_of(sums[1])), spread(sum_of(sums[2]))
+    terms, rounding = spread(sum_of(sums[3])), spread(sum_of(sums[4]))
+    if not w.careful:
+        return max_of(quick_residual(flaws, (sums[0], paid, gap, terms, rounding)))
+    spent = w.spent_on_rows + w.spent_on_columns > 0.0
+    size = terms + (1.0 if spent else CANCELLED_SHARE) * (rounding + paid)
+    return max_of(worse(flaws[0], abs(gap), size))
 
 
 @step

@@ -1,0 +1,107 @@
+"""Loading only the bounds that differ within a job, also where they arrive as full arrays."""
+
+from math import inf
+
+from gpu_simplex.backend.job import Doubles, Job
+from gpu_simplex.backend.numba.lanes.block import Block, is_sound, load_block
+from gpu_simplex.backend.numba.lanes.verify import least_with
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    Vector,
+    bits_of,
+    gather,
+    load,
+    load_upto,
+    min_of,
+    spread,
+    store,
+    where,
+)
+from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
+
+
+@step
+def _list_varying(b: Block, job: Job, source: Doubles, stride: int, first: int, part: int) -> None:
+    """For one of the job's four arrays of bounds, whose place in `varies` starts at `first`."""
+    length, count, marks = b.m if part & 1 else b.n, b.varying_ends[part], b.size
+    for j in range(0, length, LANES):
+        store(marks, j, 0.0)
+    for k in range(1, job.size if stride else 0):
+        for j in range(0, length, LANES):
+            is_same = load_upto(source + k * stride, j, length) == load_upto(source, j, length)
+            store(marks, j, where(is_same, load(marks, j), 1.0))
+    for j in range(length):
+        b.varies[first + j], b.varying[count] = marks[j], j
+        count += marks[j] != 0.0
+    b.varying_ends[part + 1] = count
+
+
+@inline
+def _least_bound(b: Block, least: Vector, at: int) -> Vector:
+    least = least_with(least, load(b.lower, at), load(b.inverse, at))
+    return least_with(least, load(b.upper, at), load(b.inverse, at))
+
+
+@inline
+def load_shared(b: Block, job: Job) -> bool:
+    """Give every lane the first LP, and find what varies. False if shared bounds are crossed."""
+    n, count = b.n, b.n + b.m
+    load_block(b, job, 0, 1)
+    b.varying_ends[0] = b.changing_count = 0
+    _list_varying(b, job, job.lower, job.lower_step, 0, 0)
+    _list_varying(b, job, job.row_lower, job.row_lower_step, n, 1)
+    _list_varying(b, job, job.upper, job.upper_step, count, 2)
+    _list_varying(b, job, job.row_upper, job.row_upper_step, count + n, 3)
+    for t in range(job.target_count):
+        b.varies[job.targets[t] - n] = 1.0
+    least, crossed = spread(inf), 0
+    for v in range(count):
+        if b.varies[v] + b.varies[count + v]:
+            b.changing[b.changing_count] = v * LANES
+            b.changing_count += 1
+        else:
+            least, crossed = (
+                _least_bound(b, least, v * LANES),
+                crossed | bits_of(~is_sound(b, v * LANES)),
+            )
+    b.least_bound = min_of(least)
+    return crossed == 0
+
+
+@inline
+def _aim(b: Block, stride: int) -> None:
+    for lane in range(LANES):
+        b.each_offset[lane] = b.each_lp[lane] * stride
+
+
+@inline
+def _load_part(b: Block, source: Doubles, stride: int, part: int, target: Doubles) -> None:
+    if b.varying_ends[part] < b.varying_ends[part + 1]:
+        _aim(b, stride)
+        for t in range(b.varying_ends[part], b.varying_ends[part + 1]):
+            store(target, b.varying[t] * LANES, gather(source + b.varying[t], b.each_offset, 0))
+
+
+@step
+def load_varying(b: Block, job: Job) -> None:
+    """Those of `each_lp`."""
+    _load_part(b, job.lower, job.lower_step, 0, b.lower)
+    _load_part(b, job.row_lower, job.row_lower_step, 1, b.lower + b.width)
+    _load_part(b, job.upper, job.upper_step, 2, b.upper)
+    _load_part(b, job.row_upper, job.row_upper_step, 3, b.upper + b.width)
+    _aim(b, job.varied_step)
+    for t in range(job.target_count):
+        at = (job.targets[t] - b.n) * LANES
+        target = b.lower + at if at < b.total else b.upper + (at - b.total)
+        store(target, 0, gather(job.varied + t, b.each_offset, 0))
+
+
+@inline
+def judge_bounds(b: Block) -> tuple[Vector, Vector]:
+    """The status to start the check with, and the smallest bound that is not zero, scaled."""
+    status, least = spread(OPTIMAL), spread(b.least_bound)
+    for t in range(b.changing_count):
+        status = where(is_sound(b, b.changing[t]), status, UNFINISHED)
+        least = _least_bound(b, least, b.changing[t])
+    return status, least
