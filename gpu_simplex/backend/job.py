@@ -9,7 +9,6 @@ from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
 from gpu_simplex.core import codes
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, VECTORS
-from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.core.tolerances import attempts
 
 #: With fewer non-zeros than this, skipping zeros beats vector arithmetic.
@@ -94,8 +93,10 @@ def tables_for(task: Task, place: Callable[[Array], Array], matrix: Array | None
 
 def compressed(matrix: Array) -> tuple[Array, Array, Array]:
     """Where each row's non-zeros start, their columns, and their values."""
-    pattern, values = SparseMatrix.from_dense(matrix)
-    return pattern.starts, pattern.columns.astype(np.int64), values
+    is_stored, starts = matrix != 0, np.zeros(len(matrix) + 1, np.int64)
+    np.add.accumulate(np.add.reduce(is_stored, axis=1), out=starts[1:])
+    columns = np.broadcast_to(np.arange(matrix.shape[1], dtype=np.int64), matrix.shape)
+    return starts, columns[is_stored], matrix[is_stored]
 
 
 def describe(

@@ -68,8 +68,14 @@ class Block:
     varying_ends: Longs
     changing: Longs  # the variables with such a bound
     changing_count: int
-    moving: Longs  # the region's non-basic positions that need not be where it has them
+    moving: Longs  # the non-basic variables that need not be where the region has them
     moving_count: int
+    # The entries of the region's tableau in their columns, by row.
+    term_starts: Longs
+    term_places: Longs
+    term_slopes: Doubles
+    active: Longs  # the columns that need not be zero
+    active_count: int
     has_ties: int  # whether `unique` can differ between the LPs
     least_bound: float  # among those that do not vary
     price_error: float  # the worst, or infinity
@@ -77,6 +83,7 @@ class Block:
 
     # One number per LP.
     each_lp: Longs  # its place in the job
+    each_violations: Doubles
     each_sense: Doubles
     each_bound_slack: Doubles
     each_cost_slack: Doubles
@@ -95,24 +102,13 @@ class Block:
     each_guide: Doubles
 
 
-_BY_VARIABLE = (
-    "kept_price",
-    "wrong_price",
-    "resting_side",
-    "varies",
-    "varying",
-    "changing",
-    "moving",
-)
-
-
 @lru_cache(maxsize=64)
 def block_layout(m: int, n: int, pivots: bool) -> Layout:
     numbers = dict(m=m, n=n, width=n * LANES, total=(n + m) * LANES, regions=0)
     lengths = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
-    lengths |= dict.fromkeys(_BY_VARIABLE, 2 * (n + m + LANES))
     lengths.update(matrix=m * n * LANES * pivots, tableau=m * n * LANES * pivots)
-    return lay_out(Block, numbers, lengths, (n + m) * LANES)
+    terms = dict.fromkeys(("term_places", "term_slopes"), (m * n + 1) * (not pivots))
+    return lay_out(Block, numbers, lengths | terms, (n + m) * LANES, unset=terms)
 
 
 @step
@@ -172,6 +168,7 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
 def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) -> None:
     if present(field):
         for j in range(0, length, LANES):
+            prefetch(field, (k + LANES) * length + j)
             entries = load_strided(values + j * LANES, LANES, length - j)
             store_upto(field + k * length, j, length, entries * factor + 0.0)
 

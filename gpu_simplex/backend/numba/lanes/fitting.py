@@ -10,7 +10,6 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     bits_of,
     larger,
     load,
-    spread,
     store,
     where,
 )
@@ -46,13 +45,7 @@ def reprice(b: Block, region: Region) -> None:
 
 
 @inline
-def count_violations(b: Block, region: Region, values: Doubles) -> Vector:
-    """The basic variables that are outside their bounds."""
-    fitting = spread(0.0)
-    for k in range(b.n, b.n + b.m):
-        v = region.order[k]
-        at, slack = v * LANES, region.slacks[0] * region.scale[v]
-        value = load(values, at)
-        error = larger(load(b.lower, at) - value, value - load(b.upper, at))
-        fitting += where(error <= slack, 1.0, 0.0)
-    return b.m - fitting
+def violation(b: Block, region: Region, v: int, value: Vector) -> Vector:
+    """1 where a basic variable is outside its bounds, and otherwise 0."""
+    error = larger(load(b.lower, v * LANES) - value, value - load(b.upper, v * LANES))
+    return where(error <= region.slacks[0] * region.scale[v], 0.0, 1.0)

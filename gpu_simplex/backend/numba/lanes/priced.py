@@ -9,10 +9,9 @@ from math import inf
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.lanes.block import Block, unload_block
 from gpu_simplex.backend.numba.lanes.fitting import (
-    count_violations,
-    propagate,
     reprice,
     take_scaling,
+    violation,
 )
 from gpu_simplex.backend.numba.lanes.regions import Region
 from gpu_simplex.backend.numba.lanes.varying import judge_bounds, load_shared, load_varying
@@ -36,18 +35,20 @@ from gpu_simplex.backend.numba.toolkit.memory import present, record_at
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Vector,
-    bits_of,
     larger,
     load,
     max_of,
     smaller,
     spread,
     store,
+    where,
 )
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
 from gpu_simplex.core.tolerances import UNIQUE_SHARE, Attempt
 
 _job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region, Attempt))
+#: With fewer of eight LPs fitting a region, they wait for others.
+_WORTH_CHECKING = 6
 
 
 @inline
@@ -93,34 +94,62 @@ def _resting_value(b: Block, v: int) -> Vector:
     return lower if side == AT_LOWER else upper
 
 
+@inline
+def _varies(b: Block, v: int) -> bool:
+    return b.varies[v] + b.varies[b.n + b.m + v] != 0.0
+
+
 @step
-def _list_moving(b: Block, region: Region) -> None:
-    count, level = b.n + b.m, 0.0
+def _rest(b: Block, region: Region) -> None:
+    """Put the non-basic variables in place, and list those that move, with their terms."""
+    level, is_moving = 0.0, b.guide
     for j in range(b.n):
         level = max(level, abs(b.cost[j * LANES]) * region.scale[j])
     b.moving_count = b.has_ties = 0
     for k in range(b.n):
         v = region.order[k]
         store(b.held, v * LANES, _resting_value(b, v))
-        varies = b.varies[v] + b.varies[count + v] != 0.0
-        b.moving[b.moving_count] = k
-        b.moving_count += varies or b.held[v * LANES] != region.value[v]
-        b.has_ties |= varies and abs(b.kept_price[v]) * region.scale[v] <= UNIQUE_SHARE * level
+        is_moving[v * LANES] = _varies(b, v) or b.held[v * LANES] != region.value[v]
+        b.moving[b.moving_count] = v
+        b.moving_count += is_moving[v * LANES] != 0.0
+        b.has_ties |= (
+            _varies(b, v) and abs(b.kept_price[v]) * region.scale[v] <= UNIQUE_SHARE * level
+        )
     describe_basis(b)
+    count = b.term_starts[0] = 0
+    for i in range(b.m):
+        for e in range(region.starts[b.n + i], region.starts[b.n + i + 1]):
+            b.term_places[count], b.term_slopes[count] = region.others[e], region.slopes[e]
+            count += is_moving[region.others[e]] != 0.0
+        b.term_starts[i + 1] = count
+
+
+@inline
+def _list_active(b: Block, region: Region) -> None:
+    b.active_count = 0
+    for j in range(b.n):
+        store(b.point, j * LANES, 0.0)
+        b.active[b.active_count] = j
+        b.active_count += region.side[j] == BASIC or _varies(b, j) or b.held[j * LANES] != 0.0
 
 
 @step
-def _place(b: Block, job: Job, region: Region) -> Vector:
+def _place(b: Block, job: Job, region: Region) -> None:
     """Set `held` for `each_lp` at this basis, and count its violations."""
     load_varying(b, job)
-    for k in range(b.n, b.n + b.m):
-        store(b.held, region.order[k] * LANES, region.value[region.order[k]])
+    changes, violations = b.value, spread(0.0)
     for t in range(b.moving_count):
-        v = region.order[b.moving[t]]
-        value = _resting_value(b, v)
+        v = b.moving[t]
+        store(b.held, v * LANES, _resting_value(b, v))
+        store(changes, v * LANES, load(b.held, v * LANES) - region.value[v])
+    for i in range(b.m):
+        v = region.order[b.n + i]
+        value = spread(region.value[v])
+        for e in range(b.term_starts[i], b.term_starts[i + 1]):
+            value += b.term_slopes[e] * load(changes, b.term_places[e])
         store(b.held, v * LANES, value)
-        propagate(region, b.moving[t], value - region.value[v], b.held)
-    return count_violations(b, region, b.held)
+        violations += violation(b, region, v, value)
+    store(b.each_violations, 0, violations)
 
 
 @step
@@ -128,7 +157,8 @@ def _finish(b: Block, job: Job, region: Region, count: int) -> None:
     """Check `held` on the data, and write the results of those that pass."""
     status, least_bound = judge_bounds(b)
     flaws, sums, sense = (spread(b.price_error), spread(0.0)), no_sums(), b.each_sense[0]
-    for j in range(b.n):
+    for t in range(b.active_count):
+        j = b.active[t]
         at, noise = j * LANES, region.slacks[0] * region.scale[j] * (region.side[j] == BASIC)
         x = tidied(load(b.held, at), spread(noise), load(b.lower, at), load(b.upper, at))
         store(b.point, at, x)
@@ -147,7 +177,7 @@ def _finish(b: Block, job: Job, region: Region, count: int) -> None:
             bound = load(b.held, at)
             sums = with_row(sums, spread(b.kept_price[v]), activity, size, bound)
         flaws = with_activity(flaws, activity, size, bound, least_bound * region.scale[v])
-    store(b.each_status, 0, status)
+    store(b.each_status, 0, where(load(b.each_violations, 0) == 0.0, status, UNFINISHED))
     conclude(b, flaws, sums, _attempt_at(job.attempts).accept)
     if b.has_ties or present(job.basis):
         describe_basis(b)
@@ -160,6 +190,7 @@ def _finish_queue(b: Block, job: Job, region: Region, end: int, count: int) -> N
     for lane in range(LANES):
         b.each_lp[lane] = b.queue[end - 1 - (lane if lane < count else 0)]
     _place(b, job, region)
+    store(b.each_steps, 0, 0.0)
     _finish(b, job, region, count)
 
 
@@ -177,16 +208,19 @@ def _screen(b: Block, job: Job, which: int) -> None:
             count, k = count + (job.status[k] == UNFINISHED), k + 1
         for lane in range(count, LANES):
             b.each_lp[lane] = b.each_lp[0]
-        store(b.each_distance, 0, _place(b, job, region))
-        if not bits_of(load(b.each_distance, 0) != 0.0):
-            _finish(b, job, region, count)
-            continue
+        _place(b, job, region)
+        fitting = 0
         for lane in range(count):
-            lp, violations = b.each_lp[lane], b.each_distance[lane]
-            b.queue[queued] = lp
-            queued += violations == 0.0
+            lp, violations = b.each_lp[lane], b.each_violations[lane]
             if violations < job.residual[lp]:
                 job.iterations[lp], job.residual[lp] = which, violations
+            b.each_steps[lane] = job.iterations[lp] if violations else 0
+            b.queue[queued + fitting] = lp
+            fitting += violations == 0.0
+        if fitting >= _WORTH_CHECKING:
+            _finish(b, job, region, count)
+        else:
+            queued += fitting
         if queued >= LANES:
             _finish_queue(b, job, region, queued, LANES)
             queued -= LANES
@@ -198,13 +232,14 @@ def _screen(b: Block, job: Job, which: int) -> None:
 def screen_priced_chunk(job_address: int, block_address: int) -> int:
     job, b = _job_at(job_address), _block_at(block_address)
     take_scaling(b, _region_at(b.regions[0]))
-    store(b.each_steps, 0, 0.0)
     for k in range(job.size):
         job.status[k], job.iterations[k], job.residual[k] = UNFINISHED, 0, inf
     left = job.size
     for which in range(b.region_count if load_shared(b, job) else 0):
-        _check_prices(b, job, _region_at(b.regions[which]))
-        _list_moving(b, _region_at(b.regions[which]))
+        region = _region_at(b.regions[which])
+        _check_prices(b, job, region)
+        _rest(b, region)
+        _list_active(b, region)
         _screen(b, job, which)
         left = 0
         for k in range(job.size):

@@ -5,10 +5,10 @@ from math import inf
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.lanes.block import Block, load_block, unload_block
 from gpu_simplex.backend.numba.lanes.fitting import (
-    count_violations,
     propagate,
     reprice,
     take_scaling,
+    violation,
 )
 from gpu_simplex.backend.numba.lanes.regions import Region
 from gpu_simplex.backend.numba.lanes.verify import certify_block
@@ -47,7 +47,9 @@ def _count_flaws(b: Block, region: Region) -> Vector:
         price = load(b.price, at)
         wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
         flaws = where(wrong, flaws + 1.0, flaws)
-    return flaws + count_violations(b, region, b.value)
+    for k in range(n, count):
+        flaws += violation(b, region, region.order[k], load(b.value, region.order[k] * LANES))
+    return flaws
 
 
 @inline

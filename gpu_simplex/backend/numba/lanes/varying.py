@@ -14,11 +14,15 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load,
     load_upto,
     min_of,
+    prefetch,
     spread,
     store,
     where,
 )
 from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
+
+#: The data of the LP this many places on is fetched early.
+_AHEAD = 2 * LANES
 
 
 @step
@@ -79,6 +83,10 @@ def _aim(b: Block, stride: int) -> None:
 def _load_part(b: Block, source: Doubles, stride: int, part: int, target: Doubles) -> None:
     if b.varying_ends[part] < b.varying_ends[part + 1]:
         _aim(b, stride)
+        first, last = b.varying[b.varying_ends[part]], b.varying[b.varying_ends[part + 1] - 1]
+        for lane in range(LANES):
+            for j in range(first, last + LANES, LANES):
+                prefetch(source, b.each_offset[lane] + _AHEAD * stride + j)
         for t in range(b.varying_ends[part], b.varying_ends[part + 1]):
             store(target, b.varying[t] * LANES, gather(source + b.varying[t], b.each_offset, 0))
 

@@ -229,7 +229,7 @@ def solve_each(w: Work, job: Job) -> int:
         if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
             continue
         w.steps, w.gives_up, w.rule, w.weight = 0, 0, job.pricing, w.norms
-        w.min_pivot = _attempt_at(job.attempts).pivot
+        w.is_guessed, w.min_pivot = 0, _attempt_at(job.attempts).pivot
         is_linked = w.has_verdict != 0 and (k % w.chain != 0 if k else w.carries_on != 0)
         for v in range(0, w.width if is_linked else 0, LANES):
             store(w.last_cost, v, load(w.cost, v))

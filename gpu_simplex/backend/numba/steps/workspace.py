@@ -63,6 +63,7 @@ class Work:
     perturbed: int  # whether the values and prices have to be recomputed before a verdict
     is_cold: int  # whether the search started from no given basis
     may_guess: int  # whether the options leave its first basis to the kernel
+    is_guessed: int
     gives_up: int  # whether the LP is to be left for a kernel that suits it better
     careful: int  # whether the quick attempt has failed
     least_bound: float  # the smallest that is not zero, scaled

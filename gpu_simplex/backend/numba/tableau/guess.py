@@ -5,17 +5,15 @@ and leave more than once. A few dozen steps of the primal-dual hybrid gradient m
 Pock) cost less than as many pivots, and tell nearly which variables end up basic. The guess is only
 a start, and it is dropped if the method is not converging.
 
-All rows are basic here, so positions are variables and `tableau` is the scaled matrix.
+All rows are basic here, so positions are variables. The products are in single precision.
 """
 
 from math import inf, sqrt
+from typing import Any
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.tableau.lines import begin
-from gpu_simplex.backend.numba.tableau.update import settle
 from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
-from gpu_simplex.backend.numba.toolkit.memory import raised
+from gpu_simplex.backend.numba.toolkit.memory import present, raised
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Vector,
@@ -33,16 +31,24 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     where,
     winner,
 )
+from gpu_simplex.backend.numba.toolkit.singles import (
+    Singles,
+    add_product,
+    load_singles,
+    narrow,
+    pair_sums,
+    spread_single,
+    store_singles,
+    widen,
+)
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, BASIC
 
-#: The LP has at least this many rows and columns, and at most this many times as many of one.
-_LEAST_SIDE, _MOST_ASPECT = 20, 4
 #: Each step goes this much further than the plain method's would.
 _RELAXATION = 1.8
 #: Larger LPs get more steps, since their pivots cost more.
 _LEAST_STEPS, _MOST_STEPS = 16, 100
 #: After this many steps the moves have to be this share of the first, and at the end this.
-_TRIAL_STEPS, _TRIAL_SHARE, _FINAL_SHARE = 8, 0.5, 0.15
+_TRIAL_STEPS, _TRIAL_SHARE, _FINAL_SHARE = 8, 0.75, 0.3
 
 
 @inline
@@ -71,18 +77,27 @@ def _is_far_from_optimal(w: TableauWork) -> bool:
 
 
 @inline
+def _copy_matrix(w: TableauWork) -> None:
+    """Scaled, to `singles`, with the squares of its columns' lengths in `primal_steps`."""
+    for j in range(0, w.width, LANES):
+        square, scale = spread(0.0), load(w.scale, j)
+        for i in range(w.m):
+            entry = load_upto(w.matrix + i * w.n, j, w.n) * scale * w.inverse[w.width + i]
+            store_singles(w.singles, i * w.width + j, narrow(entry))
+            square += entry * entry
+        store(w.primal_steps, j, square)
+
+
+@inline
 def _choose_steps(w: TableauWork) -> bool:
     """Those for columns of equal length, in a matrix with the norm of a random one.
 
     A larger norm makes the steps diverge, which ends the trial. The primal and the dual steps are
     balanced by the costs against the rows' distances from their bounds.
     """
-    w.by_rows = 0
-    begin(w)
-    settle(w, 1)
-    w.by_rows, costs, distances = 1, spread(0.0), spread(0.0)
+    costs = distances = spread(0.0)
     for j in range(0, w.width, LANES):
-        square = load(w.norms, j) - 1.0
+        square = load(w.primal_steps, j)
         store(w.primal_steps, j, where(square > 0.0, 1.0 / square, 1.0))
         costs += load(w.price, j) * load(w.price, j) * load(w.primal_steps, j)
     for p in range(w.width, w.total, LANES):
@@ -97,24 +112,46 @@ def _choose_steps(w: TableauWork) -> bool:
 
 
 @inline
-def _multiply_four(w: TableauWork, i: int, x: Doubles, products: Doubles) -> None:
-    row, stride = w.tableau + i * w.stride, w.stride
-    a = b = c = d = spread(0.0)
-    for j in range(0, w.width, LANES):
-        entry = load(x, j)
-        a, b = a + load(row, j) * entry, b + load(row, j + stride) * entry
-        c, d = c + load(row, j + 2 * stride) * entry, d + load(row, j + 3 * stride) * entry
-    products[i], products[i + 1] = sum_of(a), sum_of(b)
-    products[i + 2], products[i + 3] = sum_of(c), sum_of(d)
+def _add_rows(w: TableauWork, at: int, sums: Any, x: Singles) -> Any:
+    """To each of four sums, its row's entries from `at` times `x`."""
+    matrix, width = w.singles, w.width
+    return (
+        add_product(sums[0], load_singles(matrix, at), x),
+        add_product(sums[1], load_singles(matrix, at + width), x),
+        add_product(sums[2], load_singles(matrix, at + 2 * width), x),
+        add_product(sums[3], load_singles(matrix, at + 3 * width), x),
+    )
 
 
 @inline
-def _add_four(w: TableauWork, i: int, y: Doubles, sums: Doubles) -> None:
-    row, stride = w.tableau + i * w.stride, w.stride
-    a, b, c, d = y[i], y[i + 1], y[i + 2], y[i + 3]
+def _folded(sums: Any) -> Singles:
+    return pair_sums(pair_sums(sums[0], sums[1]), pair_sums(sums[2], sums[3]))
+
+
+@inline
+def _activities(w: TableauWork, i: int) -> Vector:
+    """Of eight rows, at `ahead`."""
+    zero = narrow(0.0)
+    upper = lower = zero, zero, zero, zero
     for j in range(0, w.width, LANES):
-        total = load(sums, j) + a * load(row, j) + b * load(row, j + stride)
-        store(sums, j, total + c * load(row, j + 2 * stride) + d * load(row, j + 3 * stride))
+        x = load_singles(w.ahead, j)
+        upper = _add_rows(w, i * w.width + j, upper, x)
+        lower = _add_rows(w, (i + 4) * w.width + j, lower, x)
+    return widen(pair_sums(_folded(upper), _folded(lower)))
+
+
+@inline
+def _add_to_slope(w: TableauWork, i: int) -> None:
+    """Four rows, times their duals."""
+    matrix, width, p = w.singles, w.width, w.width + i
+    a, b = spread_single(w.ahead, p), spread_single(w.ahead, p + 1)
+    c, d = spread_single(w.ahead, p + 2), spread_single(w.ahead, p + 3)
+    for j in range(0, width, LANES):
+        at = i * width + j
+        total = add_product(load_singles(w.slope, j), a, load_singles(matrix, at))
+        total = add_product(total, b, load_singles(matrix, at + width))
+        total = add_product(total, c, load_singles(matrix, at + 2 * width))
+        store_singles(w.slope, j, add_product(total, d, load_singles(matrix, at + 3 * width)))
 
 
 @inline
@@ -124,31 +161,27 @@ def _clipped(w: TableauWork, p: int, value: Vector) -> Vector:
 
 @step
 def _advance(w: TableauWork) -> float:
-    """One step, in one pass over the matrix. Gives the square of its length."""
+    """One step. Gives the square of its length."""
     column_moves, row_moves, row_step = spread(0.0), spread(0.0), w.dual_step
     for j in range(0, w.width, LANES):
         x = load(w.estimate, j)
-        trial = x - load(w.primal_steps, j) * load(w.slope, j)
+        trial = x - load(w.primal_steps, j) * (load(w.price, j) + widen(load_singles(w.slope, j)))
         move = _clipped(w, j, trial) - x
         store(w.trial, j, trial)
-        store(w.ahead, j, x + 2.0 * move)
+        store_singles(w.ahead, j, narrow(x + 2.0 * move))
         store(w.estimate, j, x + _RELAXATION * move)
-        store(w.slope, j, load(w.price, j))
+        store_singles(w.slope, j, narrow(0.0))
         column_moves += abs(move) * rough_quotient(abs(move), load(w.primal_steps, j))
-    # The duals lag one block of rows behind the activities, so that neither waits for the other.
-    for i in range(0, w.height + LANES, LANES):
-        for first in range(i, min(i + LANES, w.m), 4):
-            _multiply_four(w, first, w.ahead, w.ahead + w.width)
-        if i:
-            p = w.width + i - LANES
-            y = load(w.estimate, p)
-            trial = load(w.ahead, p) + y * (1.0 / row_step)
-            move = row_step * (trial - _clipped(w, p, trial)) - y
-            store(w.trial, p, trial)
-            store(w.estimate, p, y + _RELAXATION * move)
-            row_moves += move * move
-            for first in range(i - LANES, min(i, w.m), 4):
-                _add_four(w, first, w.estimate + w.width, w.slope)
+    for p in range(w.width, w.total, LANES):
+        y = load(w.estimate, p)
+        trial = _activities(w, p - w.width) + y * (1.0 / row_step)
+        move = row_step * (trial - _clipped(w, p, trial)) - y
+        store(w.trial, p, trial)
+        store(w.estimate, p, y + _RELAXATION * move)
+        store_singles(w.ahead, p, narrow(y + _RELAXATION * move))
+        row_moves += move * move
+    for i in range(0, w.m, 4):
+        _add_to_slope(w, i)
     return sum_of(column_moves) + sum_of(row_moves) / row_step
 
 
@@ -156,8 +189,7 @@ def _advance(w: TableauWork) -> float:
 def _converges(w: TableauWork) -> bool:
     for p in range(0, w.total, LANES):
         store(w.estimate, p, load(w.value, p) if p < w.width else spread(0.0))
-        store(w.slope, p, load(w.price, p))
-        store(w.ahead, p, 0.0)
+        store_singles(w.slope, p, narrow(0.0))
     first = last = _advance(w)
     for k in range(1, min(_LEAST_STEPS + (w.m + w.n) // 8, _MOST_STEPS)):
         last = _advance(w)
@@ -177,7 +209,7 @@ def _want_basis(w: TableauWork) -> None:
         depth *= abs(depth) * (
             1.0 / load(w.primal_steps, p) if p < w.width else spread(w.dual_step)
         )
-        store(w.slope, p, where(is_real, depth, -inf))
+        store(w.estimate, p, where(is_real, depth, -inf))
         store(w.trial, p, where(above < below, AT_LOWER, AT_UPPER))
         store(w.wanted, p, where(is_real & (depth > 0.0), BASIC, load(w.trial, p)))
         inside += where(load(w.wanted, p) == BASIC, 1.0, 0.0)
@@ -185,7 +217,7 @@ def _want_basis(w: TableauWork) -> None:
     for _ in range(abs(excess)):
         best = no_candidates()
         for p in range(0, w.total, LANES):
-            depth, is_basic = abs(load(w.slope, p)), load(w.wanted, p) == BASIC
+            depth, is_basic = abs(load(w.estimate, p)), load(w.wanted, p) == BASIC
             may_change = (is_basic if excess > 0 else ~is_basic) & (depth < inf)
             best = consider(best, may_change, 1.0 / (depth + 1e-300), p)
         v = winner(best)
@@ -196,10 +228,12 @@ def _want_basis(w: TableauWork) -> None:
 @step
 def guess_basis(w: TableauWork) -> bool:
     """Set `wanted`, if this LP suits the method."""
-    short, long = min(w.m, w.n), max(w.m, w.n)
-    if short < _LEAST_SIDE or long > _MOST_ASPECT * short or not _is_dense_and_signed(w):
+    if not (present(w.singles) and _is_dense_and_signed(w)):
         return False
-    if not (_is_far_from_optimal(w) and _choose_steps(w) and _converges(w)):
+    if not _is_far_from_optimal(w):
+        return False
+    _copy_matrix(w)
+    if not (_choose_steps(w) and _converges(w)):
         return False
     _want_basis(w)
     return True

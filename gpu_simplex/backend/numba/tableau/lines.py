@@ -9,7 +9,7 @@ from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.anchors import Anchor
 from gpu_simplex.backend.numba.steps.vectors import list_nonzeros
-from gpu_simplex.backend.numba.tableau.workspace import MAX_PENDING, TableauWork
+from gpu_simplex.backend.numba.tableau.workspace import GROUP, MAX_PENDING, TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
@@ -34,6 +34,12 @@ _PATIENCE = 16
 def is_tall(w: TableauWork) -> bool:
     """Such an LP takes few pivots, and its short rows make a pass over the tableau slow."""
     return w.m >= _TALL * w.n
+
+
+@inline
+def usual_patience(w: TableauWork) -> int:
+    """The search from a guess is too short for exact norms to pay."""
+    return 2 * GROUP if w.is_guessed else w.depth
 
 
 @inline

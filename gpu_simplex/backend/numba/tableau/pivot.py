@@ -5,7 +5,13 @@ from gpu_simplex.backend.numba.steps.choose import is_wide_and_unpriced
 from gpu_simplex.backend.numba.steps.load import want_free_columns
 from gpu_simplex.backend.numba.steps.vectors import move, swap_positions
 from gpu_simplex.backend.numba.tableau.guess import guess_basis
-from gpu_simplex.backend.numba.tableau.lines import begin, fetch_column, fetch_row, is_tall
+from gpu_simplex.backend.numba.tableau.lines import (
+    begin,
+    fetch_column,
+    fetch_row,
+    is_tall,
+    usual_patience,
+)
 from gpu_simplex.backend.numba.tableau.update import settle
 from gpu_simplex.backend.numba.tableau.workspace import INSTALL_DEPTH, TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
@@ -83,7 +89,7 @@ def install(w: TableauWork) -> None:
             fetch_row(w, r)
             exchange(w, r, q)
             may_leave[r] = 0.0
-    w.age, w.patience = 0, w.depth
+    w.age, w.patience = 0, usual_patience(w)
 
 
 @implements(form.flip, TableauWork)
@@ -117,6 +123,7 @@ def primal_long_step(w: TableauWork, q: int, sign: float, r: int) -> int:
 @inline
 def want_first_basis(w: TableauWork, has_free: bool) -> bool:
     if w.may_guess and guess_basis(w):
+        w.is_guessed = 1
         for j in range(w.n):  # The pivots that install it count as steps.
             w.steps += w.wanted[j] == BASIC
         return True

@@ -5,7 +5,7 @@ from typing import Any
 
 from gpu_simplex.backend.job import Longs
 from gpu_simplex.backend.numba.steps import form
-from gpu_simplex.backend.numba.tableau.lines import is_tall
+from gpu_simplex.backend.numba.tableau.lines import is_tall, usual_patience
 from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -137,7 +137,7 @@ def settle(w: TableauWork, remeasure: int) -> None:
         _add_one_term(w, count)
     elif pending:
         _add_terms(w, count)
-    w.pending, w.patience = 0, w.depth
+    w.pending, w.patience = 0, usual_patience(w)
     w.column, w.row = w.pending_columns, w.pending_rows
 
 
@@ -154,4 +154,4 @@ def switch_norms(w: TableauWork) -> None:
 def expect_long_search(w: TableauWork) -> None:
     """Exact norms will pay."""
     if not (w.anchored or is_tall(w)):
-        w.patience = w.depth
+        w.patience = usual_patience(w)

@@ -14,6 +14,8 @@ CACHED_ENTRIES = 4096
 GROUP = 4
 #: Installing a basis needs no norms, so its pivots are applied this many at a time.
 INSTALL_DEPTH = 12
+#: A basis is guessed only with this many rows and columns, and at most this many times more of one.
+_LEAST_SIDE, _MOST_ASPECT = 20, 4
 
 
 class TableauWork(Work):
@@ -41,10 +43,12 @@ class TableauWork(Work):
     # For guessing a basis, by variable.
     estimate: Doubles  # of the columns' values and of the rows' duals
     trial: Doubles  # where a step would put each variable if it had no bounds
-    ahead: Doubles  # the columns' values one step on, and the rows' activities there
-    slope: Doubles  # the columns' reduced costs
     primal_steps: Doubles
     dual_step: float
+    # These three hold single-precision numbers.
+    singles: Doubles  # the scaled matrix, or null if its shape does not suit
+    ahead: Doubles  # the columns' values one step on, and the rows' duals
+    slope: Doubles  # the duals times the matrix
 
 
 @lru_cache(maxsize=64)
@@ -54,12 +58,15 @@ def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
     stride = width + LANES * (width % 64 == 0)
     numbers = dict(matrix_size=m * n, stride=stride)
     numbers |= dict(sparse_rows=0, sparse_columns=0, sparse_values=0)
+    if min(m, n) < _LEAST_SIDE or max(m, n) > _MOST_ASPECT * min(m, n):
+        numbers["singles"] = 0
     numbers["depth"] = 1 if m * stride <= CACHED_ENTRIES else GROUP
     lengths = dict(
         own_matrix=m * n * has_own_matrix,
         tableau=(height + 1) * stride,
         pending_columns=MAX_PENDING * (height + LANES),
         pending_rows=MAX_PENDING * width,
+        singles=height * width // 2,
         pivots=2 * MAX_PENDING,
         terms=MAX_PENDING,
         term_factors=MAX_PENDING,

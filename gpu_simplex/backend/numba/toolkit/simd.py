@@ -29,20 +29,23 @@ _IOTA = _LONGS(list(map(_I64, range(LANES))))
 _INDEX_BITS = (1 << 23) - 1
 
 
-class _Lanes(types.Type):
+#: By name, since a Numba type is pickled with the code that uses it.
+_LLVM_TYPES: dict[str, Any] = {}
+
+
+class Lanes(types.Type):
     def __init__(self, name: str, llvm_type: Any) -> None:
-        self.llvm_name = str(llvm_type)
+        _LLVM_TYPES[name] = llvm_type
         super().__init__(name)
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        (llvm_type,) = (t for t in (_DOUBLES, _LONGS, _BITS) if str(t) == lanes.llvm_name)
-        super().__init__(manager, lanes, llvm_type)
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, _LLVM_TYPES[lanes.name])
 
 
-_VEC, _MASK, _KEYS = _Lanes("Vector", _DOUBLES), _Lanes("Mask", _BITS), _Lanes("Keys", _LONGS)
+VECTOR, _MASK, _KEYS = Lanes("Vector", _DOUBLES), Lanes("Mask", _BITS), Lanes("Keys", _LONGS)
 _INT, _FLOAT, _NONE, _AS_IS = types.int64, types.float64, types.none, None
 
 
@@ -50,7 +53,7 @@ def _all(vector_type: Any, value: float) -> Any:
     return vector_type([vector_type.element(value)] * LANES)
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
+def spread_over_lanes(builder: Any, scalar: Any) -> Any:
     vector_type = ir.VectorType(scalar.type, LANES)
     first = builder.insert_element(vector_type(ir.Undefined), scalar, _I32(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
@@ -59,10 +62,10 @@ def _spread(builder: Any, scalar: Any) -> Any:
 def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     if wanted is _AS_IS or given == wanted:
         return value
-    if wanted not in (_VEC, _MASK):
+    if wanted not in (VECTOR, _MASK):
         return context.cast(builder, value, given, wanted)
-    scalar = _FLOAT if wanted == _VEC else types.boolean
-    return _spread(builder, context.cast(builder, value, given, scalar))
+    scalar = _FLOAT if wanted == VECTOR else types.boolean
+    return spread_over_lanes(builder, context.cast(builder, value, given, scalar))
 
 
 def _emitter(emit: Callable[..., Any], parameters: tuple[Any, ...]) -> Callable[..., Any]:
@@ -74,7 +77,7 @@ def _emitter(emit: Callable[..., Any], parameters: tuple[Any, ...]) -> Callable[
     return generate
 
 
-def _primitive(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
+def primitive(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
     """Make `emit(builder, *values)` callable from compiled code, with scalars spread as needed."""
 
     def register(emit: Callable[..., Any]) -> Any:
@@ -106,13 +109,13 @@ def _llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
 def _register_operators() -> None:
     for name, method in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
         for function in (getattr(operator, name), getattr(operator, "i" + name)):
-            _operator(function, _VEC, _VEC, lambda b, x, y, m=method: getattr(b, m)(x, y), 2)
+            _operator(function, VECTOR, VECTOR, lambda b, x, y, m=method: getattr(b, m)(x, y), 2)
     for name, symbol in dict(lt="<", le="<=", gt=">", ge=">=", eq="==").items():
         compare = getattr(operator, name)
-        _operator(compare, _MASK, _VEC, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y), 2)
-    _operator(operator.ne, _MASK, _VEC, lambda b, x, y: b.fcmp_unordered("!=", x, y), 2)
-    _operator(operator.neg, _VEC, _VEC, lambda b, x: b.fsub(_all(_DOUBLES, -0.0), x), 1)
-    _operator(abs, _VEC, _VEC, lambda b, x: _llvm(b, "llvm.fabs.v8f64", _DOUBLES, x), 1)
+        _operator(compare, _MASK, VECTOR, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y), 2)
+    _operator(operator.ne, _MASK, VECTOR, lambda b, x, y: b.fcmp_unordered("!=", x, y), 2)
+    _operator(operator.neg, VECTOR, VECTOR, lambda b, x: b.fsub(_all(_DOUBLES, -0.0), x), 1)
+    _operator(abs, VECTOR, VECTOR, lambda b, x: _llvm(b, "llvm.fabs.v8f64", _DOUBLES, x), 1)
     for function in (operator.and_, operator.iand):
         _operator(function, _MASK, _MASK, lambda b, x, y: b.and_(x, y), 2)
     for function in (operator.or_, operator.ior):
@@ -130,7 +133,7 @@ def _at(builder: Any, p: Any, index: Any, item: Any = _F64) -> Any:
 
 
 def _below(builder: Any, count: Any) -> Any:
-    return builder.icmp_signed("<", _IOTA, _spread(builder, count))
+    return builder.icmp_signed("<", _IOTA, spread_over_lanes(builder, count))
 
 
 def _whole_or_part(builder: Any, count: Any, whole: Any, part: Any) -> Any:
@@ -160,44 +163,44 @@ def _store_part(builder: Any, address: Any, value: Any, count: Any, suffix: str)
     )
 
 
-@_primitive(_VEC, _VEC)
+@primitive(VECTOR, VECTOR)
 def spread(builder: Any, x: Any) -> Any:
     return x
 
 
-@_primitive(_VEC, _AS_IS, _INT)
+@primitive(VECTOR, _AS_IS, _INT)
 def load(builder: Any, p: Any, j: Any) -> Any:
     """``p[j : j + 8]``."""
     return tag(builder, builder.load(_at(builder, p, j), align=8), _FLOAT)
 
 
-@_primitive(_NONE, _AS_IS, _INT, _VEC)
+@primitive(_NONE, _AS_IS, _INT, VECTOR)
 def store(builder: Any, p: Any, j: Any, x: Any) -> None:
     tag(builder, builder.store(x, _at(builder, p, j), align=8), _FLOAT)
 
 
-@_primitive(_NONE, _AS_IS, _AS_IS, _INT)
+@primitive(_NONE, _AS_IS, _AS_IS, _INT)
 def copy_longs(builder: Any, target: Any, source: Any, j: Any) -> None:
     """``target[j : j + 8] = source[j : j + 8]``."""
     longs = tag(builder, builder.load(_at(builder, source, j, _I64), align=8), _INT)
     tag(builder, builder.store(longs, _at(builder, target, j, _I64), align=8), _INT)
 
 
-@_primitive(_NONE, _AS_IS, _INT)
+@primitive(_NONE, _AS_IS, _INT)
 def store_indices(builder: Any, p: Any, j: Any) -> None:
     """``p[j : j + 8] = range(j, j + 8)``."""
-    indices = builder.add(_IOTA, _spread(builder, j))
+    indices = builder.add(_IOTA, spread_over_lanes(builder, j))
     tag(builder, builder.store(indices, _at(builder, p, j, _I64), align=8), _INT)
 
 
-@_primitive(_MASK, _AS_IS, _INT)
+@primitive(_MASK, _AS_IS, _INT)
 def moved_indices(builder: Any, p: Any, j: Any) -> Any:
     """``p[j : j + 8] != range(j, j + 8)``."""
     indices = tag(builder, builder.load(_at(builder, p, j, _I64), align=8), _INT)
-    return builder.icmp_signed("!=", indices, builder.add(_IOTA, _spread(builder, j)))
+    return builder.icmp_signed("!=", indices, builder.add(_IOTA, spread_over_lanes(builder, j)))
 
 
-@_primitive(_VEC, _AS_IS, _INT, _INT)
+@primitive(VECTOR, _AS_IS, _INT, _INT)
 def load_upto(builder: Any, p: Any, j: Any, end: Any) -> Any:
     """``p[j : min(j + 8, end)]``, padded with zeros."""
     count, address = builder.sub(end, j), _at(builder, p, j)
@@ -209,18 +212,18 @@ def load_upto(builder: Any, p: Any, j: Any, end: Any) -> Any:
     return _whole_or_part(builder, count, lambda: builder.load(address, align=8), part)
 
 
-@_primitive(_NONE, _AS_IS, _INT, _INT, _VEC)
+@primitive(_NONE, _AS_IS, _INT, _INT, VECTOR)
 def store_upto(builder: Any, p: Any, j: Any, end: Any, x: Any) -> None:
     _store_part(builder, _at(builder, p, j), x, builder.sub(end, j), "v8f64")
 
 
-@_primitive(_NONE, _AS_IS, _INT, _INT, _VEC)
+@primitive(_NONE, _AS_IS, _INT, _INT, VECTOR)
 def store_bytes_upto(builder: Any, p: Any, j: Any, end: Any, x: Any) -> None:
     small = builder.trunc(builder.fptosi(x, ir.VectorType(_I32, LANES)), ir.VectorType(_I8, LANES))
     _store_part(builder, _at(builder, p, j, _I8), small, builder.sub(end, j), "v8i8")
 
 
-@_primitive(_NONE, _AS_IS, _INT)
+@primitive(_NONE, _AS_IS, _INT)
 def prefetch(builder: Any, p: Any, j: Any) -> None:
     """Start fetching ``p[j]`` into the second-level cache. It may lie outside the array."""
     address = builder.gep(p, [builder.mul(j, _I64(8))])
@@ -235,7 +238,7 @@ def _assemble(builder: Any, p: Any, indices: list[Any]) -> Any:
     return vector
 
 
-@_primitive(_VEC, _AS_IS, _INT, _INT)
+@primitive(VECTOR, _AS_IS, _INT, _INT)
 def load_strided(builder: Any, p: Any, stride: Any, count: Any) -> Any:
     """``p[0], p[stride], ...`` for `count` lanes, at least one. The others repeat ``p[0]``."""
     steps = [builder.mul(stride, _I64(lane)) for lane in range(LANES)]
@@ -248,25 +251,25 @@ def load_strided(builder: Any, p: Any, stride: Any, count: Any) -> Any:
     return _whole_or_part(builder, count, lambda: _assemble(builder, p, steps), part)
 
 
-@_primitive(_VEC, _AS_IS, _AS_IS, _INT)
+@primitive(VECTOR, _AS_IS, _AS_IS, _INT)
 def gather(builder: Any, p: Any, indices: Any, j: Any) -> Any:
     """``p[indices[j : j + 8]]``."""
     slots = (element(builder, indices, _I64, builder.add(j, _I64(k))) for k in range(LANES))
     return _assemble(builder, p, [tag(builder, builder.load(slot), _INT) for slot in slots])
 
 
-@_primitive(_MASK, _INT)
+@primitive(_MASK, _INT)
 def lanes_below(builder: Any, count: Any) -> Any:
     return _below(builder, count)
 
 
-@_primitive(_MASK, _INT)
+@primitive(_MASK, _INT)
 def only_lane(builder: Any, lane: Any) -> Any:
     """No lane at all if `lane` is outside 0 to 7."""
-    return builder.icmp_signed("==", _IOTA, _spread(builder, lane))
+    return builder.icmp_signed("==", _IOTA, spread_over_lanes(builder, lane))
 
 
-@_primitive(_VEC, _MASK, _VEC, _VEC)
+@primitive(VECTOR, _MASK, VECTOR, VECTOR)
 def where(builder: Any, mask: Any, x: Any, y: Any) -> Any:
     return builder.select(mask, x, y)
 
@@ -284,8 +287,8 @@ def _larger_key(builder: Any, x: Any, y: Any) -> Any:
 
 
 #: Where either argument is NaN, these give the second.
-larger = _primitive(_VEC, _VEC, _VEC)(_larger)
-smaller = _primitive(_VEC, _VEC, _VEC)(_smaller)
+larger = primitive(VECTOR, VECTOR, VECTOR)(_larger)
+smaller = primitive(VECTOR, VECTOR, VECTOR)(_smaller)
 
 
 def _reduce(builder: Any, x: Any, combine: Callable[..., Any]) -> Any:
@@ -298,28 +301,28 @@ def _reduce(builder: Any, x: Any, combine: Callable[..., Any]) -> Any:
     return builder.extract_element(x, _I32(0))
 
 
-@_primitive(_FLOAT, _VEC)
+@primitive(_FLOAT, VECTOR)
 def sum_of(builder: Any, x: Any) -> Any:
     return _reduce(builder, x, lambda b, low, high: b.fadd(low, high))
 
 
-@_primitive(_FLOAT, _VEC)
+@primitive(_FLOAT, VECTOR)
 def max_of(builder: Any, x: Any) -> Any:
     return _reduce(builder, x, _larger)
 
 
-@_primitive(_FLOAT, _VEC)
+@primitive(_FLOAT, VECTOR)
 def min_of(builder: Any, x: Any) -> Any:
     return _reduce(builder, x, _smaller)
 
 
-@_primitive(_INT, _MASK)
+@primitive(_INT, _MASK)
 def bits_of(builder: Any, mask: Any) -> Any:
     """Bit k is lane k, so the result is true if any lane is."""
     return builder.zext(builder.bitcast(mask, _I8), _I64)
 
 
-@_primitive(_INT, _AS_IS, _INT)
+@primitive(_INT, _AS_IS, _INT)
 def word_of_nonzeros(builder: Any, p: Any, j: Any) -> Any:
     """Bit k is set if ``p[j + k]`` is not zero, for k below 64."""
     wide = ir.VectorType(_F64, 64)
@@ -328,18 +331,18 @@ def word_of_nonzeros(builder: Any, p: Any, j: Any) -> Any:
     return builder.bitcast(builder.fcmp_unordered("!=", numbers, wide(None)), _I64)
 
 
-@_primitive(_INT, _INT)
+@primitive(_INT, _INT)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, _I1(0))
 
 
-@_primitive(_INT, _INT)
+@primitive(_INT, _INT)
 def highest_bit(builder: Any, bits: Any) -> Any:
     """`bits` must not be zero."""
     return builder.xor(builder.ctlz(bits, _I1(1)), _I64(63))
 
 
-@_primitive(_VEC, _VEC, _VEC)
+@primitive(VECTOR, VECTOR, VECTOR)
 def rough_quotient(builder: Any, x: Any, y: Any) -> Any:
     """``x / y`` for positive numbers, within an eighth, by subtracting their bits.
 
@@ -350,23 +353,23 @@ def rough_quotient(builder: Any, x: Any, y: Any) -> Any:
     return builder.bitcast(_larger_key(builder, bits, _all(_LONGS, 0)), _DOUBLES)
 
 
-@_primitive(_KEYS)
+@primitive(_KEYS)
 def no_candidates(builder: Any) -> Any:
     """The start of a search for the highest score; see `consider` and `winner`."""
     return _all(_LONGS, -1)
 
 
-@_primitive(_KEYS, _KEYS, _MASK, _VEC, _INT)
+@primitive(_KEYS, _KEYS, _MASK, VECTOR, _INT)
 def consider(builder: Any, best: Any, eligible: Any, score: Any, j: Any) -> Any:
     """Enter the candidates `j` to `j + 7`, with scores of at least 0. Ties go to the first."""
-    index = builder.add(_IOTA, _spread(builder, j))
+    index = builder.add(_IOTA, spread_over_lanes(builder, j))
     keys = builder.xor(
         builder.or_(builder.bitcast(score, _LONGS), _all(_LONGS, _INDEX_BITS)), index
     )
     return builder.select(eligible, _larger_key(builder, keys, best), best)
 
 
-@_primitive(_INT, _KEYS)
+@primitive(_INT, _KEYS)
 def winner(builder: Any, best: Any) -> Any:
     """The index of the best candidate, or -1."""
     key = _reduce(builder, best, _larger_key)
@@ -374,7 +377,7 @@ def winner(builder: Any, best: Any) -> Any:
     return builder.select(builder.icmp_signed("<", key, _I64(0)), _I64(-1), index)
 
 
-@_primitive(_VEC, _VEC)
+@primitive(VECTOR, VECTOR)
 def exponent(builder: Any, x: Any) -> Any:
     """``floor(log2(abs(x)))``."""
     field = builder.and_(builder.lshr(builder.bitcast(x, _LONGS), _all(_LONGS, 52)),
@@ -383,7 +386,7 @@ def exponent(builder: Any, x: Any) -> Any:
     return builder.fsub(biased, _all(_DOUBLES, 1023.0))
 
 
-@_primitive(_VEC, _VEC)
+@primitive(VECTOR, VECTOR)
 def power_of_two(builder: Any, x: Any) -> Any:
     """``2 ** floor(x)``, with `x` clipped to +-500 so that products of two stay finite."""
     clipped = _smaller(builder, _larger(builder, x, _all(_DOUBLES, -500.0)), _all(_DOUBLES, 500.0))
