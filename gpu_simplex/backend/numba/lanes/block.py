@@ -4,7 +4,7 @@ Variables are numbered with the n columns first and then the m rows, and so are 
 """
 
 from functools import lru_cache
-from math import inf, nan
+from math import nan
 
 from gpu_simplex.backend.job import Doubles, Job, Longs
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
@@ -125,9 +125,8 @@ def interleave(source: Doubles, stride: int, count: int, length: int, target: Do
 
 @inline
 def is_sound(b: Block, at: int) -> Mask:
-    """Where a variable's bounds are not crossed."""
-    lower, upper = load(b.lower, at), load(b.upper, at)
-    return (lower <= upper) & (lower < inf) & (upper > -inf)
+    """Where a variable's bounds are not crossed. Two infinities of one sign give NaN."""
+    return load(b.upper, at) - load(b.lower, at) >= 0.0
 
 
 @step
@@ -155,13 +154,16 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
         else:
             target = b.matrix + (v - 3 * n - 2 * m) * LANES
         interleave(job.varied + (k * job.varied_step + t), job.varied_step, count, 1, target)
-    sense, sound = where(load(b.each_sense, 0) != 0.0, -1.0, 1.0), lanes_below(count)
+    sense, sound = (
+        where(load(b.each_sense, 0) != 0.0, -1.0, 1.0),
+        where(lanes_below(count), 1.0, 0.0),
+    )
     store(b.each_sense, 0, sense)
     for j in range(0, b.width, LANES):
         store(b.cost, j, load(b.cost, j) * sense)
     for v in range(0, b.total, LANES):
-        sound &= is_sound(b, v)
-    return sound
+        sound = where(is_sound(b, v), sound, 0.0)
+    return sound != 0.0
 
 
 @inline

@@ -36,8 +36,9 @@ def _price(b: Block, dual: bool) -> Mask:
             up = where(value < high, -load(b.price, p), 0.0)
             down = where(value > low, load(b.price, p), 0.0)
         merit, norm = larger(up, down), load(b.norms, p)
-        better = (merit > slack) & (merit * merit * its_norm > best * norm)
-        best, its_norm = where(better, merit * merit, best), where(better, norm, its_norm)
+        merit = where(merit > slack, merit * merit, 0.0)
+        better = merit * its_norm > best * norm
+        best, its_norm = where(better, merit, best), where(better, norm, its_norm)
         chosen, sign = where(better, p, chosen), where(better, up - down, sign)
     store(b.each_row if dual else b.each_column, 0, chosen)
     store(b.each_sign, 0, where(sign > 0.0, 1.0, -1.0))
@@ -55,8 +56,8 @@ def _ratio_test(b: Block, dual: bool, min_pivot: float) -> None:
         if dual:
             rate = where(room > 0.0, rate, 0.0)
             room = where(entry > 0.0, load(b.guide, p), -load(b.guide, p))
-        room = larger(room, 0.0) + slack
-        better = (rate > min_pivot) & (room * its_rate < least * rate)
+        room, rate = larger(room, 0.0) + slack, where(rate > min_pivot, rate, 0.0)
+        better = room * its_rate < least * rate
         least, its_rate = where(better, room, least), where(better, rate, its_rate)
         chosen = where(better, p, chosen)
     store(b.each_column if dual else b.each_row, 0, chosen)

@@ -39,7 +39,7 @@ def price_columns(w: Work, prices: Doubles, slack: float) -> int:
     best = no_candidates()
     for j in range(0, w.width, LANES):
         price = load(prices, j)
-        helps = (abs(price) > slack) & (_room_to(w, j, price < 0.0) > 0.0)
+        helps = smaller(_room_to(w, j, price < 0.0), abs(price) - slack) > 0.0
         merit = where(w.rule == BLAND, 1.0, price * price)
         best = consider(best, helps, rough_quotient(merit, load(w.weight, j)), j)
     return winner(best)
@@ -86,7 +86,8 @@ def _largest_pivot(w: Work, in_row: bool, limit: float) -> int:
     for k in range(count_blocks(w, in_row)):
         p = block_at(w, in_row, k)
         rate = load(w.rate, p)
-        best = consider(best, (rate > 0.0) & (load(w.room, p) <= limit * rate), rate, p - first)
+        rate = where(load(w.room, p) <= limit * rate, rate, 0.0)
+        best = consider(best, rate > 0.0, rate, p - first)
     chosen = winner(best)
     if w.rule != BLAND or chosen < 0:
         return chosen
@@ -129,7 +130,7 @@ def dual_ratio_test(w: Work, sign: float) -> int:
     for k in range(count_blocks(w, True)):
         j = block_at(w, True, k)
         entry, guide = load(w.row, j) * sign, load(w.guide, j)
-        can_enter = (abs(entry) > w.min_pivot) & (_room_to(w, j, entry > 0.0) > 0.0)
+        can_enter = smaller(_room_to(w, j, entry > 0.0), abs(entry) - w.min_pivot) > 0.0
         room, rate = where(entry > 0.0, guide, -guide), where(can_enter, abs(entry), 0.0)
         store(w.room, j, room)
         store(w.rate, j, rate)

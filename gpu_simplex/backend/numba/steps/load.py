@@ -72,8 +72,7 @@ def load_data(w: Work, job: Job, k: int, is_first: bool) -> bool:
         _write_varied(w, job, k, is_first)
     crossed = 0
     for v in range(0, w.total, LANES):
-        lower, upper = load(w.lower, v), load(w.upper, v)
-        crossed |= bits_of(~((lower <= upper) & (lower < inf) & (upper > -inf)))
+        crossed |= bits_of(~(load(w.upper, v) - load(w.lower, v) >= 0.0))  # also inf to inf
     return crossed == 0
 
 

@@ -30,7 +30,7 @@ _TINY = 1e-300
 @inline
 def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
     """Raise `worst` to ``error / size``. An overflow or NaN counts as infinitely wrong."""
-    if not bits_of((error != 0.0) | ~(size < inf)):  # the usual case, which needs no division
+    if not bits_of(error + 0.0 * size != 0.0):  # the usual case, which needs no division
         return worst
     return larger(where(size + abs(error) < inf, error / (size + _TINY), inf), worst)
 
