@@ -17,8 +17,6 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load_strided,
     prefetch,
     store,
-    store_bytes_upto,
-    store_upto,
     where,
 )
 from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
@@ -168,11 +166,15 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
 
 @inline
 def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) -> None:
-    if present(field):
-        for j in range(0, length, LANES):
-            prefetch(field, (k + LANES) * length + j)
-            entries = load_strided(values + j * LANES, LANES, length - j)
-            store_upto(field + k * length, j, length, entries * factor + 0.0)
+    """`values` starts at the LP's lane."""
+    if not present(field):
+        return
+    target, whole = field + k * length, length - length % LANES
+    for j in range(0, whole, LANES):
+        prefetch(target, LANES * length + j)
+        store(target, j, load_strided(values + j * LANES, LANES, LANES) * factor + 0.0)
+    for j in range(whole, length):
+        target[j] = values[j * LANES] * factor + 0.0
 
 
 @step
@@ -193,8 +195,6 @@ def unload_block(b: Block, job: Job, count: int) -> int:
         _write(job.row_activity, k, m, b.point + (b.width + lane), known)
         _write(job.duals, k, m, b.reduced + (b.width + lane), known * sense)
         _write(job.reduced_costs, k, n, b.reduced + lane, known * sense)
-        if present(job.basis):
-            for v in range(0, n + m, LANES):
-                sides = load_strided(b.side + (v * LANES + lane), LANES, n + m - v)
-                store_bytes_upto(job.basis + k * (n + m), v, n + m, sides)
+        for v in range(n + m if present(job.basis) else 0):
+            job.basis[k * (n + m) + v] = b.side[v * LANES + lane]
     return left

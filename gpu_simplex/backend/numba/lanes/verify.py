@@ -7,10 +7,13 @@ from gpu_simplex.backend.numba.lanes.block import Block
 from gpu_simplex.backend.numba.steps.optimality import (
     Flaws,
     Sums,
+    basis_code,
+    kept_price,
     no_flaws,
     no_sums,
     quick_residual,
     tidied,
+    tie,
     with_activity,
     with_column,
     with_price,
@@ -28,13 +31,17 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     store,
     where,
 )
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import UNIQUE_SHARE
+from gpu_simplex.core.codes import BASIC, OPTIMAL, UNFINISHED
 
 
 @inline
 def least_with(least: Vector, number: Vector, factor: Vector) -> Vector:
     return where(number != 0.0, smaller(abs(number) * factor, least), least)
+
+
+@inline
+def _nonbasic(b: Block, at: int) -> Vector:
+    return smaller(load(b.side, at), 1.0)
 
 
 @inline
@@ -58,8 +65,8 @@ def _tidy(b: Block) -> tuple[Vector, Vector]:
             store(b.size, v, abs(load(b.cost, v)))
         else:
             price = load(b.reduced, v)
-            holds = (abs(price) * scale > cost_slack) & (value == where(price > 0.0, lower, upper))
-            store(b.reduced, v, where(holds, price, 0.0))
+            counts = where(abs(price) * scale > cost_slack, 1.0, 0.0)
+            store(b.reduced, v, kept_price(price, value, lower, upper, counts))
     return smaller(least_lower, least_upper), least_cost
 
 
@@ -89,18 +96,15 @@ def multiply_both(b: Block, job: Job) -> None:
 @inline
 def describe_basis(b: Block) -> None:
     """Turn `side` into basis codes, and say whether the prices prove the optimum unique."""
-    level, unique = spread(0.0), spread(1.0)
+    level = ties = spread(0.0)
     for j in range(0, b.width, LANES):
         level = larger(abs(load(b.cost, j)) * load(b.scale, j), level)
     for v in range(0, b.total, LANES):
-        value, price, basic = load(b.held, v), load(b.reduced, v), load(b.side, v) == BASIC
-        at_lower, at_upper = value == load(b.lower, v), value == load(b.upper, v)
-        priced = abs(price) * load(b.scale, v) > UNIQUE_SHARE * level
-        unique = where(basic | priced | (at_lower & at_upper), unique, 0.0)
-        side = where(at_upper, AT_UPPER, AT_ZERO)
-        side = where(at_lower & ~(at_upper & (price < 0.0)), AT_LOWER, side)
-        store(b.side, v, where(basic, BASIC, side))
-    store(b.each_unique, 0, unique)
+        price, nonbasic = load(b.reduced, v), _nonbasic(b, v)
+        lower, upper = load(b.lower, v), load(b.upper, v)
+        ties = larger(tie(price * load(b.scale, v), level, lower, upper, nonbasic), ties)
+        store(b.side, v, basis_code(price, load(b.held, v), lower, upper, nonbasic))
+    store(b.each_unique, 0, where(ties > 0.0, 0.0, 1.0))
 
 
 @inline
@@ -120,9 +124,8 @@ def certify_block(b: Block, job: Job, accept: float) -> None:
     flaws, sums = no_flaws(), no_sums()
     for j in range(0, b.width, LANES):
         price, x, cost = load(b.reduced, j), load(b.point, j), load(b.cost, j)
-        holds = where(price > 0.0, load(b.lower, j), load(b.upper, j)) == x
-        holds &= load(b.side, j) != BASIC
-        kept, wrong = where(holds, price, 0.0), where(holds, 0.0, price)
+        kept = kept_price(price, x, load(b.lower, j), load(b.upper, j), _nonbasic(b, j))
+        wrong = price - kept
         store(b.reduced, j, kept)
         least = least_cost * load(b.inverse, j)
         flaws = with_price(flaws, price, wrong, load(b.size, j), cost, least)

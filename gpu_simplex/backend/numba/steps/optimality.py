@@ -2,6 +2,8 @@
 
 Those may be of one LP, or be the same one of eight LPs. Each violation is measured relative to the
 terms that were summed for it, so a residual means the same however the LP is scaled.
+
+Arithmetic stands in for combining masks, which is slow under AVX2.
 """
 
 from math import inf
@@ -16,7 +18,14 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     spread,
     where,
 )
-from gpu_simplex.core.tolerances import CANCELLED_SHARE, GAP_FLOOR, RESOLUTION, ROUNDING
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO
+from gpu_simplex.core.tolerances import (
+    CANCELLED_SHARE,
+    GAP_FLOOR,
+    RESOLUTION,
+    ROUNDING,
+    UNIQUE_SHARE,
+)
 
 #: The worst relative error, and a number that is positive if an error, with its rounding, could
 #: hide the LP's smallest cost or bound.
@@ -55,6 +64,26 @@ def _with_error(flaws: Flaws, error: Vector, size: Vector, terms: Vector, seen: 
 def tidied(value: Vector, noise: Vector, lower: Vector, upper: Vector) -> Vector:
     """Tidying comes before the check, and can only make a wrong candidate fail."""
     return smaller(upper, larger(lower, where(abs(value) <= noise, 0.0, value)))
+
+
+@inline
+def kept_price(price: Vector, x: Vector, lower: Vector, upper: Vector, may_hold: Vector) -> Vector:
+    """A reduced cost if its bound holds it and `may_hold` is 1, and else zero."""
+    return where(where(price > 0.0, lower, upper) == x, price, 0.0) * may_hold
+
+
+@inline
+def basis_code(price: Vector, x: Vector, lower: Vector, upper: Vector, nonbasic: Vector) -> Vector:
+    """A fixed variable is on the side that its price pushes against."""
+    if_not_lower = where(x == upper, AT_UPPER, AT_ZERO)
+    if_lower = where(price < 0.0, AT_LOWER + AT_ZERO - if_not_lower, AT_LOWER)
+    return where(x == lower, if_lower, if_not_lower) * nonbasic
+
+
+@inline
+def tie(price: Vector, level: Vector, lower: Vector, upper: Vector, nonbasic: Vector) -> Vector:
+    """Positive where a variable could move, and its scaled price is too small to stop that."""
+    return where(abs(price) <= UNIQUE_SHARE * level, smaller(upper - lower, nonbasic), 0.0)
 
 
 @inline

@@ -3,6 +3,7 @@
 from math import nan
 
 from gpu_simplex.backend.job import Doubles, Job
+from gpu_simplex.backend.numba.steps.optimality import basis_code, tie
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.memory import present
@@ -10,46 +11,46 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     bits_of,
     load,
+    spread,
+    store,
     store_bytes_upto,
-    store_upto,
-    where,
 )
 from gpu_simplex.core.codes import (
-    AT_LOWER,
-    AT_UPPER,
-    AT_ZERO,
-    BASIC,
     INFEASIBLE,
     OPTIMAL,
     UNBOUNDED,
 )
-from gpu_simplex.core.tolerances import UNIQUE_SHARE
 
 
 @step
 def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) -> None:
-    if present(field):
-        for j in range(0, length, LANES):
-            store_upto(field + k * length, j, length, load(values, j) * factor + 0.0)
+    """The last vector overlaps the one before, since a masked store is slow."""
+    if not present(field):
+        return
+    for j in range(0, length if length >= LANES else 0, LANES):
+        at = min(j, length - LANES)
+        store(field + k * length, at, load(values, at) * factor + 0.0)
+    for j in range(length if length < LANES else 0):
+        field[k * length + j] = values[j] * factor + 0.0
 
 
 @inline
 def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None:
     for j in range(0, length, LANES):
-        v = first + j
-        value, at_upper = load(w.held, v), load(w.held, v) == load(w.upper, v)
-        at_lower = (value == load(w.lower, v)) & ~(at_upper & (load(w.reduced, v) < 0.0))
-        side = where(at_lower, AT_LOWER, where(at_upper, AT_UPPER, AT_ZERO))
-        store_bytes_upto(job.basis + start, j, length, where(load(w.basic, v) > 0.0, BASIC, side))
+        at = max(min(j, length - LANES), 0)
+        v = first + at
+        lower, upper, nonbasic = load(w.lower, v), load(w.upper, v), 1.0 - load(w.basic, v)
+        codes = basis_code(load(w.reduced, v), load(w.held, v), lower, upper, nonbasic)
+        store_bytes_upto(job.basis + start, at, length, codes)
 
 
 @inline
 def _is_unique(w: Work) -> bool:
     """Whether every non-basic variable that could move would make the objective worse."""
-    level = UNIQUE_SHARE * w.largest_cost
     for v in range(0, w.total, LANES):
-        movable = (load(w.basic, v) == 0.0) & (load(w.lower, v) < load(w.upper, v))
-        if bits_of(movable & (abs(load(w.reduced, v)) * load(w.scale, v) <= level)):
+        price, nonbasic = load(w.reduced, v) * load(w.scale, v), 1.0 - load(w.basic, v)
+        level = spread(w.largest_cost)
+        if bits_of(tie(price, level, load(w.lower, v), load(w.upper, v), nonbasic) > 0.0):
             return False
     return True
 

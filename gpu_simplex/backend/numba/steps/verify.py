@@ -5,6 +5,7 @@ from math import inf
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.steps.form import multiply, multiply_transposed
 from gpu_simplex.backend.numba.steps.optimality import (
+    kept_price,
     no_flaws,
     no_sums,
     quick_residual,
@@ -64,10 +65,10 @@ def read_basis(w: Work) -> None:
         scale = load(w.scale, v)
         noise = where(load(w.basic, v) > 0.0, w.bound_slack * scale, 0.0)
         value = tidied(value * scale, noise, lower, upper)
-        holds = (abs(price) > w.cost_slack) & (value == where(price > 0.0, lower, upper))
+        price = kept_price(price, value, lower, upper, where(abs(price) > w.cost_slack, 1.0, 0.0))
         store(w.held, v, value)
         store(w.point, v, value)
-        store(w.reduced, v, where(holds, price * load(w.inverse, v), 0.0))
+        store(w.reduced, v, price * load(w.inverse, v))
 
 
 @step
@@ -90,9 +91,8 @@ def price_residual(w: Work) -> float:
     flaws, sums = no_flaws(), no_sums()
     for j in range(0, w.width, LANES):
         price, x, cost = load(w.reduced, j), load(w.point, j), load(w.cost, j)
-        holds = where(price > 0.0, load(w.lower, j), load(w.upper, j)) == x
-        holds &= load(w.basic, j) == 0.0
-        kept, wrong = where(holds, price, 0.0), where(holds, 0.0, price)
+        kept = kept_price(price, x, load(w.lower, j), load(w.upper, j), 1.0 - load(w.basic, j))
+        wrong = price - kept
         store(w.reduced, j, kept)
         least = w.least_cost * load(w.inverse, j)
         flaws = with_price(flaws, price, wrong, load(w.reduced_size, j), cost, least)

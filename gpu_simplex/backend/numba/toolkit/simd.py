@@ -151,18 +151,6 @@ def _whole_or_part(builder: Any, count: Any, whole: Any, part: Any) -> Any:
     return merged
 
 
-def _store_part(builder: Any, address: Any, value: Any, count: Any, suffix: str) -> None:
-    name = f"llvm.masked.store.{suffix}.p0"
-    _whole_or_part(
-        builder,
-        count,
-        lambda: builder.store(value, address, align=1),
-        lambda: _llvm(
-            builder, name, ir.VoidType(), value, address, _I32(1), _below(builder, count)
-        ),
-    )
-
-
 @primitive(VECTOR, VECTOR)
 def spread(builder: Any, x: Any) -> Any:
     return x
@@ -213,14 +201,15 @@ def load_upto(builder: Any, p: Any, j: Any, end: Any) -> Any:
 
 
 @primitive(_NONE, _AS_IS, _INT, _INT, VECTOR)
-def store_upto(builder: Any, p: Any, j: Any, end: Any, x: Any) -> None:
-    _store_part(builder, _at(builder, p, j), x, builder.sub(end, j), "v8f64")
-
-
-@primitive(_NONE, _AS_IS, _INT, _INT, VECTOR)
 def store_bytes_upto(builder: Any, p: Any, j: Any, end: Any, x: Any) -> None:
     small = builder.trunc(builder.fptosi(x, ir.VectorType(_I32, LANES)), ir.VectorType(_I8, LANES))
-    _store_part(builder, _at(builder, p, j, _I8), small, builder.sub(end, j), "v8i8")
+    address, count = _at(builder, p, j, _I8), builder.sub(end, j)
+
+    def part() -> Any:
+        masked = small, address, _I32(1), _below(builder, count)
+        return _llvm(builder, "llvm.masked.store.v8i8.p0", ir.VoidType(), *masked)
+
+    _whole_or_part(builder, count, lambda: builder.store(small, address, align=1), part)
 
 
 @primitive(_NONE, _AS_IS, _INT)

@@ -1,0 +1,74 @@
+"""The Numba kernel for sweeps that share their costs, against solving each LP from the start."""
+
+import numpy as np
+import pytest
+
+import gpu_simplex as gs
+from gpu_simplex.backend.numba import host
+from gpu_simplex.call import reuse
+from tests import generators, oracle
+
+FIELDS = "status objective residual unique x row_activity duals reduced_costs basis"
+
+
+@pytest.fixture(autouse=True)
+def screened(monkeypatch):
+    """The sizes of the chunks that the kernel gets."""
+    sizes, bind = [], host._Worker.bind
+
+    def noting(worker, chunk, *rest):
+        if worker.solver.fast is host.screen_priced_chunk.compiled():
+            sizes.append(chunk.size)
+        return bind(worker, chunk, *rest)
+
+    monkeypatch.setattr(host._Worker, "bind", noting)
+    monkeypatch.setattr(host, "_is_small", lambda _: False)
+    monkeypatch.setattr(reuse, "LEAST_WORK", 0)
+    return sizes
+
+
+def sweep(seed, size=1203):
+    """Some bounds of each array move a little, and a few become infinite, equal or crossed."""
+    rng, models = np.random.default_rng(seed), generators.mixed(seed, 30, 9, 11, integers=seed % 2)
+    model = models[int(np.argmax(gs.solve(models, backend="numpy").status == 0))]
+    bounds = []
+    for low, high in ((model.row_lower, model.row_upper), (model.lower, model.upper)):
+        shift = 0.03 * rng.normal(size=(size, len(low))) * (rng.random(len(low)) < 0.4)
+        low, high, odd = low + shift, high + shift, rng.random(shift.shape)
+        low = np.where(odd < 0.002, -np.inf, np.where(odd < 0.003, high + 1, low))
+        bounds += [low, np.where((odd > 0.998) & np.isfinite(low), low, high)]
+    return gs.Problem(model.c, model.A, *bounds, maximize=bool(model.maximize))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_answers_are_right_whatever_the_chunks(screened, monkeypatch, seed):
+    problem = sweep(seed)
+    result, cold = gs.solve(problem, threads=1), gs.solve(problem, reuse=False)
+    assert screened
+    assert np.array_equal(result.status, cold.status)
+    np.testing.assert_allclose(result.objective, cold.objective, rtol=1e-9, atol=1e-9)
+    oracle.assert_certified(problem[result.success][:200], result[result.success][:200])
+    np.testing.assert_allclose(result.x[result.unique], cold.x[result.unique], atol=1e-8)
+    for least in (1, 13):
+        monkeypatch.setattr(host, "_CHUNK_BYTES", least * 700)
+        again = gs.solve(problem, threads=2)
+        for name in FIELDS.split():
+            assert np.array_equal(getattr(again, name), getattr(result, name), equal_nan=True), name
+
+
+def test_a_solver_whose_shared_costs_change(screened):
+    problem = sweep(0)
+    solver, rng = gs.Solver(problem), np.random.default_rng(0)
+    for spread in (0, 0.01, 1):
+        c = problem.c * (1 + spread * rng.normal(size=11))
+        expected = gs.Solver(problem, reuse=False).solve(c)
+        np.testing.assert_allclose(solver.solve(c).objective, expected.objective, rtol=1e-9)
+    assert len(screened) >= 3
+
+
+def test_varied_entries(screened):
+    model, shift = sweep(2)[0], np.linspace(0, 0.1, 2000)
+    problem = model.vary(upper={0: gs.times(1 + shift)}, row_lower={8: model.row_lower[8] - shift})
+    expected = gs.solve(problem, reuse=False).objective
+    np.testing.assert_allclose(gs.solve(problem).objective, expected, rtol=1e-9)
+    assert screened
