@@ -1,7 +1,6 @@
 """A CVXPY model against CVXPY's own loop, and a training step against a bare `Solver`."""
 
 import statistics
-import time
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 
@@ -9,6 +8,7 @@ import numpy as np
 
 import gpu_simplex as gs
 from bench import applications
+from bench.measure import seconds_of
 
 ROUNDS, SCENARIOS, LOOPED = 5, 2000, 100
 ONE_CORE = dict(backend="numba", threads=1)
@@ -19,9 +19,7 @@ def medians(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
     times: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(ROUNDS + 1):
         for name, call in calls.items():
-            started = time.perf_counter()
-            call()
-            times[name].append(time.perf_counter() - started)
+            times[name].append(seconds_of(call))
     return {name: statistics.median(each[1:]) for name, each in times.items()}
 
 

@@ -15,7 +15,7 @@ from gpu_simplex.bridges.parametric import Parametric
 from gpu_simplex.call.progress import Progress
 from gpu_simplex.core.arguments import Reader
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.batched import Batched, Shape, common_shape
+from gpu_simplex.core.batched import Batched, Shape, common_shape, fill_part
 from gpu_simplex.core.codes import OPTIMAL, SCALARS, one_of
 from gpu_simplex.result import Result, left_out
 from gpu_simplex.solving import Solver
@@ -145,9 +145,6 @@ def _in_blocks(
                 found["x"][result.status != OPTIMAL] = np.nan
             if "duals" in kept:
                 found["duals"] = parametric.duals(result.duals, result.reduced_costs)
-            for name, array in found.items():
-                if name not in fields:
-                    fields[name] = np.empty((size, *array.shape[1:]), array.dtype)
-                fields[name][part] = array
+            fill_part(fields, size, part, found)
             bar.report(part.stop)
     return fields, result.backend

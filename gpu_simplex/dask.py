@@ -100,8 +100,7 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
         array = _array(f"{kind}[{key!r}]", value.factor if multiplies else value)
         inputs[kind, key, multiplies] = array, 0 if multiplies else groups
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
-    if changes.labels is not None:
-        outline = outline._replace(labels=np.broadcast_to(changes.labels, outline.batch_shape))
+    outline = outline._widened(outline.batch_shape, labels=changes.labels)
     return _lazy(outline, _varied, inputs, arguments)
 
 

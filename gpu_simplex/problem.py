@@ -230,15 +230,21 @@ class Problem:
         for multiplies in (False, True) if earlier else ():
             new = set(entries_of(c for c in sweep.changes if c.target.multiplies == multiplies))
             earlier = without(earlier, new.__contains__, replaced=not multiplies)
-        weights = self.weights if sweep.weights is None else sweep.weights
-        notes = dict(labels=sweep.labels, weights=weights).items()
-        return self._replace(
-            **{name: np.broadcast_to(array, shape) for name, array in notes if array is not None},
-            batch_shape=shape,
+        return self._widened(
+            shape,
+            labels=sweep.labels,
+            weights=self.weights if sweep.weights is None else sweep.weights,
             _varied=(*earlier, *sweep.changes),
             _tol=max(self._tol, sweep.tol),
             _span=self._span.joined(sweep.span),
         )
+
+    def _widened(self, batch_shape: Shape, **fields: Any) -> "Problem":
+        """With other fields, and with its labels and weights broadcast to a batch."""
+        for name in ("labels", "weights"):
+            if (array := fields.pop(name, getattr(self, name))) is not None:
+                fields[name] = np.broadcast_to(array, batch_shape)
+        return self._replace(batch_shape=batch_shape, **fields)
 
     def __getitem__(self, key: Any) -> "Problem":
         batch_shape = indexed_shape(self.batch_shape, key)
@@ -340,8 +346,5 @@ class Problem:
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:
     """The names of the rows and of the columns, made up where the model has none."""
-    m, n = problem.shape
-    return (
-        problem.row_names or [f"r{i}" for i in range(m)],
-        problem.col_names or [f"x{j}" for j in range(n)],
-    )
+    locator = problem._locator()
+    return locator.rows.all_names(), locator.columns.all_names()

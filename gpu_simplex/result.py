@@ -149,7 +149,7 @@ class Result(ByName):
             groups.append(("dual", self.duals, "row", self.row_names))
         for prefix, field, noun, own in groups:
             axis = Axis(noun, own, field.shape[-1])
-            names += [f"{prefix}:{axis.name(j)}" for j in range(axis.count)]
+            names += [f"{prefix}:{name}" for name in axis.all_names()]
             numbers.append(to_host(field).reshape(size, axis.count))
         return names, numbers
 

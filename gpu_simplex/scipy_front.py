@@ -1,6 +1,5 @@
 """`scipy.optimize.linprog`'s interface, with batch axes."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -14,6 +13,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import common_shape
 from gpu_simplex.core.codes import METHODS, Status, one_of
 from gpu_simplex.core.sparse import SparseMatrix, as_sparse
+from gpu_simplex.core.warning import warn
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 from gpu_simplex.solving import solve
@@ -137,15 +137,13 @@ def linprog(
 
 def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
     if ignored := sorted(set(options) - _HARMLESS - {"maxiter", *_TOLERANCES}):
-        warnings.warn(f"linprog ignores the options {', '.join(ignored)}", stacklevel=3)
+        warn(f"linprog ignores the options {', '.join(ignored)}")
     translated = {"max_iter": options["maxiter"]} if "maxiter" in options else {}
     for name in _TOLERANCES:
         if isinstance(tol := options.get(name), Real) and 0 < float(tol) < 1:
             translated["tol"] = tol
         elif tol is not None:
-            warnings.warn(
-                f"linprog ignores {name}={tol!r}; it must be between 0 and 1", stacklevel=3
-            )
+            warn(f"linprog ignores {name}={tol!r}; it must be between 0 and 1")
     return translated
 
 

@@ -103,8 +103,17 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not a {type(problem).__name__}")
-    options = solve_options | dict(outputs=("farkas",), then=None)
-    members = from_certificates(problem, options)._members
+    return minimised(from_certificates(problem, solve_options), solve_options)
+
+
+def _asking_for_certificates(options: dict[str, Any]) -> dict[str, Any]:
+    return {**options, "outputs": ("farkas",), "then": None}
+
+
+def minimised(rough: Conflict, options: dict[str, Any]) -> Conflict:
+    """Without the members that are spare."""
+    problem, members = rough._problem, rough._members.copy()
+    options = _asking_for_certificates(options)
     flat, is_minimal = members.reshape(problem.size, members.shape[-1]), True
     options |= dict(basis=None, progress=False, method=options.get("method", "dual"))
     for which, piece in _some(problem, flat.any(axis=1)):
@@ -117,8 +126,7 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
 
 def from_certificates(problem: Problem, options: dict[str, Any]) -> Conflict:
     """Constraints that cannot hold together, though some may be spare."""
-    options = {**options, "outputs": ("farkas",)}
-    result, (m, n) = solve(problem, **options), problem.shape
+    result, (m, n) = solve(problem, **_asking_for_certificates(options)), problem.shape
     status, farkas = (to_host(result._fields[name]) for name in ("status", "farkas"))
     if undecided := int(np.isin(status, NO_VERDICT).sum()):
         warn(f"{undecided:,} LPs got no verdict, and so no conflict")

@@ -1,6 +1,5 @@
 """Finding rows that the others imply."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from gpu_simplex.analysis.pieces import pieces
 from gpu_simplex.backend.numpy.state import Data
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.warning import warn
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 
@@ -72,5 +72,5 @@ def _implied_by_others(data: Data, dropped: Array, i: int, options: dict[str, An
         within = result.objective <= limit + _TOUCHING * abs(push * result.x).sum(axis=1)
         implied[k] = within | (result.status == INFEASIBLE)
         if not np.isin(result.status, (OPTIMAL, INFEASIBLE, UNBOUNDED)).all():
-            warnings.warn(f"row {i} could not be decided in some LPs, and is kept", stacklevel=3)
+            warn(f"row {i} could not be decided in some LPs, and is kept")
     return implied

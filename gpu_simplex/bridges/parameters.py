@@ -11,7 +11,7 @@ from gpu_simplex.bridges.conic import cp
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arguments import Reader
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.batched import Batched, Shape
+from gpu_simplex.core.batched import Batched, Shape, parts
 
 _BLOCK_NUMBERS, _LEAST_BLOCK = 1 << 21, 64
 #: How far CVXPY lets a value stray from its parameter's attributes.
@@ -88,6 +88,5 @@ def _check_attributes(name: str, parameter: Any, values: Batched) -> None:
 
 
 def blocks(shape: Shape, numbers: int) -> list[slice]:
-    """An empty batch is one block."""
-    size, step = math.prod(shape), max(_BLOCK_NUMBERS // max(numbers, 1), _LEAST_BLOCK)
-    return [slice(start, min(start + step, size)) for start in range(0, max(size, 1), step)]
+    """For LPs that take this many numbers each."""
+    return parts(math.prod(shape), max(_BLOCK_NUMBERS // max(numbers, 1), _LEAST_BLOCK))

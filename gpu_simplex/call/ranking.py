@@ -17,7 +17,7 @@ from gpu_simplex.call.running import Runner
 from gpu_simplex.core import arrays, labels, tolerances
 from gpu_simplex.core.arguments import Reader, owned
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.batched import Batched, common_shape, fill_part, parts
 from gpu_simplex.core.codes import (
     BASIC,
     INFEASIBLE,
@@ -63,10 +63,7 @@ def checked_costs(problem: Problem, then: Any, reader: Reader) -> list[Batched]:
 def widened(problem: Problem, costs: list[Batched]) -> Problem:
     """With the batch axes of the later costs too."""
     shapes = {f"then[{k}]": cost.batch_shape for k, cost in enumerate(costs)}
-    shape = common_shape({"the problem": problem.batch_shape} | shapes)
-    notes = dict(labels=problem.labels, weights=problem.weights).items()
-    wide = {name: np.broadcast_to(array, shape) for name, array in notes if array is not None}
-    return problem._replace(batch_shape=shape, **wide)
+    return problem._widened(common_shape({"the problem": problem.batch_shape} | shapes))
 
 
 def runner_for(
@@ -102,11 +99,8 @@ class Ranker:
                 first = self._runner(self._first).solve(piece, start)
                 costs = [to_host(cost.take(shape, part)) for cost in self._costs]
                 found = self._ranked(piece, _on_host(first), costs)
-                for name in (*SCALARS, *self._settings.outputs):
-                    if name not in fields:
-                        own = found[name]
-                        fields[name] = np.empty((problem.size, *own.shape[1:]), own.dtype)
-                    fields[name][part] = found[name]
+                kept = {name: found[name] for name in (*SCALARS, *self._settings.outputs)}
+                fill_part(fields, problem.size, part, kept)
                 bar.report(part.stop)
         with arrays.device_of(first.status):
             xp, shape = arrays.namespace(first.status), problem.batch_shape
@@ -164,14 +158,13 @@ class Ranker:
 
 
 def _pieces(problem: Problem) -> Iterator[tuple[slice, Problem]]:
-    """Flat batches. An empty batch is one piece."""
+    """Flat batches."""
     A, shape = problem._arguments["A"], problem.batch_shape
     own = math.prod(A.item_shape) * (not A.shared) + sum(
         len(c.target.entries) for c in problem._varied
     )
     size = max(_PIECE_NUMBERS // (4 * sum(problem.shape) + own + 1), _LEAST_PIECE)
-    for start in range(0, max(problem.size, 1), size):
-        part = slice(start, min(start + size, problem.size))
+    for part in parts(problem.size, size):
         if len(shape) > 1:
             yield part, problem[np.unravel_index(np.arange(part.start, part.stop), shape)]
         else:

@@ -24,7 +24,7 @@ def _affordable(batch: Problem, options: dict[str, Any]) -> tuple[Conflict, list
     rough = conflicts.from_certificates(batch, options)
     work = np.cumsum(rough._members.sum(axis=1) * float(conflicts.trial_work(batch)))
     if count := int(np.searchsorted(work, _BUDGET)):
-        return conflicts.conflict(batch[:count], **options), []
+        return conflicts.minimised(rough[:count], options), []
     return rough, [_UNREDUCED]
 
 

@@ -111,6 +111,19 @@ def common_shape(shapes: dict[str, Shape]) -> Shape:
         ) from None
 
 
+def parts(size: int, step: int) -> list[slice]:
+    """Of a flat batch. An empty batch is one part."""
+    return [slice(start, min(start + step, size)) for start in range(0, max(size, 1), step)]
+
+
+def fill_part(fields: dict[str, Array], size: int, part: slice, found: dict[str, Array]) -> None:
+    """Write one part's results into host arrays for a flat batch, which the first part makes."""
+    for name, array in found.items():
+        if name not in fields:
+            fields[name] = np.empty((size, *array.shape[1:]), array.dtype)
+        fields[name][part] = array
+
+
 def written_in(base: Batched, changes: dict[tuple[int, ...], Array]) -> Array:
     """`base` with each of `changes`, a value per LP, at its position in the items."""
     if not changes:

@@ -3,7 +3,7 @@
 import difflib
 import fnmatch
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -45,6 +45,9 @@ class Axis:
         """It is made up where the model has none."""
         letter = "r" if self.noun == "row" else "x"
         return self.names[position] if self.names else f"{letter}{position}"
+
+    def all_names(self) -> Sequence[str]:
+        return self.names or [self.name(position) for position in range(self.count)]
 
     def written(self, key: Any) -> str:
         """A key as a table's header would have it."""

@@ -2,12 +2,12 @@
 
 import math
 import sys
-import warnings
 from functools import cache
 
 from gpu_simplex.backend.cuda import devices, estimate, host, selfcheck
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.core.tolerances import MAX_ENTRIES
+from gpu_simplex.core.warning import warn
 
 NAME = "cuda"
 REUSES = True
@@ -26,7 +26,7 @@ def lacks(options: Options) -> list[str]:
 
 @cache
 def _warn_once(reason: str) -> None:
-    warnings.warn(f"{reason}. Solving on the CPU instead", stacklevel=10)
+    warn(f"{reason}. Solving on the CPU instead")
 
 
 def suits(task: Task) -> bool:
