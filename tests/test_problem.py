@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
-from gpu_simplex.core.arrays import checked_span
+from gpu_simplex.core.arrays import checked_span, fast_spans
 
 C, A, B = [-3, -4], [[1, 2], [1, 1]], [6, 4]
 BASE = dict(c=C, A=A, row_upper=B)
@@ -149,6 +149,19 @@ def test_the_span_of_the_coefficients_passes_over_zeros(dtype, repeats):
     for entries in ([0, -0.25, 8], [0.25, 1, 8], [-8, -1, -0.25], [-8, 0.25, 1]):
         assert checked_span("A", np.tile(entries, repeats).astype(dtype)) == (0.25, 8)
     assert checked_span("A", np.zeros(repeats, dtype)) == (np.inf, 0)
+
+
+@pytest.mark.parametrize("place", [0, 70_001, 140_000, 140_006])
+def test_the_compiled_scan_sees_every_entry(place):
+    gs.solve(gs.Problem(**BASE), backend="numba")  # which provides it
+    entries = np.tile([0.0, 1, -2, 0, 0, 3, 1], 20_001)
+    for number, span in ((-5e-324, (5e-324, 3)), (-1e308, (1, 1e308))):
+        entries[place] = number
+        assert fast_spans[0](entries) == checked_span("A", entries) == span
+    for number, word in ((np.nan, "NaN"), (-np.inf, "-inf")):
+        entries[place] = number
+        with pytest.raises(ValueError, match=rf"A\[{place}\] is {word}"):
+            checked_span("A", entries)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
@@ -263,6 +263,17 @@ class Span(NamedTuple):
         return Span(min(self.least, other.least), max(self.most, other.most))
 
 
+#: A backend that has paid for its compiler already can add a faster way to measure contiguous
+#: doubles on the host. It gives None if they are not all finite.
+fast_spans: list[Callable[[Array], Span | None]] = []
+
+
+def _fast_span(array: Array) -> Span | None:
+    is_plain = type(array) is np.ndarray and array.dtype == np.float64 and array.flags.forc
+    suits = fast_spans and array.size > _SCAN_BLOCK and is_plain and array.flags.aligned
+    return fast_spans[0](array) if suits else None
+
+
 def checked_span(name: str, array: Array) -> Span:
     """Refuse NaN and infinities, and measure the magnitudes in the same pass over memory."""
     span, size = Span(), _SCAN_BLOCK << 9 if on_gpu(array) else _SCAN_BLOCK >> 1
@@ -274,6 +285,8 @@ def checked_span(name: str, array: Array) -> Span:
         if 0 < (most := float(ordered[-1])) < math.inf:
             return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
     array, has_both_signs = without_repeats(array, array.ndim), False
+    if measured := _fast_span(array):
+        return measured
     is_sparse = type(array) is np.ndarray and array.size > size and _is_mostly_zeros(array)
     with device_of(array):
         for block, _ in blocks(array, size * _SPARSE_BLOCK if is_sparse else size):

@@ -7,6 +7,7 @@ from types import ModuleType
 
 from gpu_simplex.backend.numba.toolkit import faults
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
+from gpu_simplex.core import arrays
 from gpu_simplex.core.compile_time import compile_time
 
 NAME = "numba"
@@ -46,7 +47,9 @@ def prefers_revised(task: Task) -> bool:
 @cache
 def _host() -> ModuleType:
     with faults.recorded():
-        return _imported(f"{__name__}.host")
+        host = _imported(f"{__name__}.host")
+        arrays.fast_spans.append(_imported(f"{__name__}.scan").span_of)
+    return host
 
 
 def plan(task: Task) -> Plan:
