@@ -22,7 +22,7 @@ def screened(monkeypatch):
         return bind(worker, chunk, *rest)
 
     monkeypatch.setattr(host._Worker, "bind", noting)
-    monkeypatch.setattr(host, "_is_small", lambda _: False)
+    monkeypatch.setattr(host, "_suits_lanes", lambda _: False)
     monkeypatch.setattr(reuse, "LEAST_WORK", 0)
     return sizes
 

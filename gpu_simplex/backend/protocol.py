@@ -39,6 +39,8 @@ class Options(NamedTuple):
     tol: float = DEFAULT_TOL
     threads: int = 1
     device: Any = None
+    #: Whether an LP's answer may depend on the rest of its batch.
+    reuse: bool = True
 
     @property
     def textbook_rules(self) -> list[str]:

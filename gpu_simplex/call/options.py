@@ -22,7 +22,6 @@ class Settings(NamedTuple):
     backend: str
     options: Options
     outputs: tuple[str, ...]
-    reuse: bool
     progress: bool | None
     #: Whether `options.tol` gives way to each problem's own.
     default_tol: bool
@@ -46,7 +45,8 @@ def checked_settings(
         )
     options = checked_options(problem.shape, tol=problem._tol if tol is None else tol, **rules)
     one_of("backend", backend, ("auto", *NAMES))
-    return Settings(backend, options, checked_outputs(outputs), reuse, progress, tol is None)
+    options = options._replace(reuse=reuse)
+    return Settings(backend, options, checked_outputs(outputs), progress, tol is None)
 
 
 def checked_options(

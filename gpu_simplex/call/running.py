@@ -49,7 +49,7 @@ class Runner:
     """Every problem that it gets has the same `A`. If it `learns`, each starts from the last."""
 
     def __init__(self, settings: Settings, *, learns: bool = False) -> None:
-        self.settings, self.learns = settings, learns and settings.reuse
+        self.settings, self.learns = settings, learns and settings.options.reuse
         self._start: Start | None = None
         #: The backend and the device that it was found for.
         self._start_key: Any = None
@@ -121,7 +121,7 @@ class Runner:
 
     def _run(self, problem: Problem, basis: Any) -> tuple[str, dict[str, Array]]:
         if self._matrix is None:
-            self._matrix = Matrix(problem, reuse=self.settings.reuse)
+            self._matrix = Matrix(problem, reuse=self.settings.options.reuse)
         source = Source(problem, self._matrix, basis)
         if source.resident is None:
             return self._run_source(source)
@@ -184,7 +184,7 @@ class Runner:
         return _Prepared(key, backend, task, start, backend.plan(task) if task.size else None)
 
     def _start_for(self, backend: Backend, task: Task, source: Source) -> Start:
-        if not (self.settings.reuse and task.size and reuse.can_reuse(backend, task)):
+        if not (self.settings.options.reuse and task.size and reuse.can_reuse(backend, task)):
             return Start()
         if task.warm and not (self.learns and task.size == 1):
             return reuse.from_given_basis(backend, task, source)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
-from gpu_simplex.backend.numba.lanes.block import block_layout
+from gpu_simplex.backend.numba.lanes.block import block_layout, is_tall
 from gpu_simplex.backend.numba.lanes.priced import screen_priced_chunk
 from gpu_simplex.backend.numba.lanes.regions import region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
@@ -29,17 +29,23 @@ _LEAST_WORK = 2e7
 _MOST_WORK = 1e9
 #: The share of that work that is left for an LP from a good start.
 _WARM_SHARE = 0.05
-#: LPs are solved one per vector lane up to this many entries, or more if they are this narrow.
-_SMALL_ENTRIES, _NARROW_ENTRIES, _NARROW = 600, 1024, 8
-#: That beats starting from anchors, unless they leave at most this share of the steps.
-_SMALL_STEPS = 0.1
+#: LPs are solved one per vector lane up to this many entries. That beats starting from anchors,
+#: unless they leave at most this share of the steps.
+_SMALL_ENTRIES, _SMALL_STEPS = 600, 0.1
+#: So are larger ones that are tall and have at most this many columns, if no start helps them.
+_NARROW = 12
 
 
-def _is_small(task: Task) -> bool:
+def _suits_lanes(task: Task) -> bool:
     (m, n), options = task.shape, task.options
     usual = options.method == "auto" and options.pricing == "steepest" and not task.warm
-    limit = _NARROW_ENTRIES if n <= _NARROW else _SMALL_ENTRIES
-    return usual and 0 < m * n <= limit and task.pattern is None and most_nonzeros(m, n) < 0
+    if not (usual and m * n > 0 and task.pattern is None and most_nonzeros(m, n) < 0):
+        return False
+    if m * n <= _SMALL_ENTRIES:
+        return task.anchors is None or task.anchors.steps_left > _SMALL_STEPS
+    is_cold = task.anchors is None and task.chain == 1 and not task.carries_on
+    # Spare lanes would be costly here, and without `reuse` the batch's size may decide nothing.
+    return n <= _NARROW and is_tall(m, n) and is_cold and task.size >= LANES and options.reuse
 
 
 def _kind(is_sparse: bool) -> Any:
@@ -61,8 +67,7 @@ class _Solver:
     """What the threads of one task share."""
 
     def __init__(self, task: Task) -> None:
-        small = _is_small(task)
-        if small and (task.anchors is None or task.anchors.steps_left > _SMALL_STEPS):
+        if small := _suits_lanes(task):
             task = task._replace(anchors=None, chain=1, carries_on=False)
         self.task, self.kept = task, {} if task.kept is None else task.kept
         self.is_sparse = task.is_sparse or task.options.method == "revised"
@@ -72,7 +77,7 @@ class _Solver:
         self.tables = tables_for(task, np.asarray, None)
         self.settings = dict(anchors=0, chain=task.chain, carries_on=task.carries_on)
         self.block_fields: dict[str, int] = {}
-        self.fast: Any = solve_small_chunk.compiled() if small and not task.anchors else None
+        self.fast: Any = solve_small_chunk.compiled() if small else None
         if self.fast is None and self.most_nonzeros < 0:
             _kind(self.is_sparse).kernel.compiled()  # here, where Ctrl-C can stop it
         if task.anchors is not None:

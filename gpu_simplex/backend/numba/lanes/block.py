@@ -30,6 +30,7 @@ class Block:
     total: int
     regions: Longs
     region_count: int
+    is_tall: int
 
     # The LPs in the caller's units, by variable. Costs are those of a minimisation.
     matrix: Doubles  # absent where the job's sparse shared matrix serves
@@ -56,6 +57,7 @@ class Block:
     guide: Doubles
     norms: Doubles
     line: Doubles  # the pivot's row, then its column
+    stays: Doubles  # 0 in the pivot's column, and else 1
 
     # Where the costs are shared. These have one number for each variable, and no lanes.
     kept_price: Doubles
@@ -90,21 +92,24 @@ class Block:
     each_objective: Doubles
     each_residual: Doubles
     each_unique: Doubles
-    each_row: Doubles
-    each_column: Doubles
+    each_row: Longs
+    each_column: Longs
     each_offset: Longs
-    each_sign: Doubles
-    each_distance: Doubles
-    each_factor: Doubles
-    each_price: Doubles
-    each_guide: Doubles
+
+
+def is_tall(m: int, n: int) -> bool:
+    """Whether checking the rows at each step costs less than updating them."""
+    return 2 * m >= n * (n + 2)
 
 
 @lru_cache(maxsize=64)
 def block_layout(m: int, n: int, pivots: bool) -> Layout:
     numbers = dict(m=m, n=n, width=n * LANES, total=(n + m) * LANES, regions=0)
+    numbers.update(is_tall=is_tall(m, n))
     lengths = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
-    lengths.update(matrix=m * n * LANES * pivots, tableau=m * n * LANES * pivots)
+    lengths.update(
+        matrix=m * n * LANES * pivots, tableau=(n if is_tall(m, n) else m) * n * LANES * pivots
+    )
     terms = dict.fromkeys(("term_places", "term_slopes"), (m * n + 1) * (not pivots))
     return lay_out(Block, numbers, lengths | terms, (n + m) * LANES, unset=terms)
 

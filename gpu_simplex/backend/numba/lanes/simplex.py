@@ -1,202 +1,182 @@
-"""The dual and the primal method for eight small LPs in lockstep.
-
-Pricing, the ratio test and the update are vector code with no reductions. Only picking out each
-LP's own pivot row and column is done lane by lane. A lane that has finished stays exactly as it is.
-"""
+"""The dual and the primal method for eight small LPs, with a tableau each."""
 
 from math import inf
 
+from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.lanes.block import Block
+from gpu_simplex.backend.numba.lanes.lockstep import (
+    Best,
+    aim_at_column,
+    aim_at_row,
+    dual_ratio_test,
+    give_up,
+    in_column,
+    in_row,
+    nearer,
+    no_candidate,
+    pivot_prices,
+    price_columns,
+    room_toward,
+    steeper,
+    take_step,
+)
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
-    Mask,
+    Vector,
     bits_of,
     gather,
     larger,
     load,
-    lowest_bit,
     spread,
     store,
+    store_lane_offsets,
     where,
 )
-from gpu_simplex.core.codes import ITERATION_LIMIT, OPTIMAL, UNFINISHED
 
 
 @inline
-def _price(b: Block, dual: bool) -> Mask:
-    """Steepest edge: set `each_row` or `each_column`, and `each_sign`, where there is one."""
-    slack = load(b.each_bound_slack if dual else b.each_cost_slack, 0)
-    best, its_norm, chosen, sign = spread(0.0), spread(1.0), spread(-1.0), spread(0.0)
-    for p in range(b.width if dual else 0, b.total if dual else b.width, LANES):
-        value, low, high = load(b.value, p), load(b.low, p), load(b.high, p)
-        if dual:
-            up, down = low - value, value - high
-        else:
-            up = where(value < high, -load(b.price, p), 0.0)
-            down = where(value > low, load(b.price, p), 0.0)
-        merit, norm = larger(up, down), load(b.norms, p)
-        merit = where(merit > slack, merit * merit, 0.0)
-        better = merit * its_norm > best * norm
-        best, its_norm = where(better, merit, best), where(better, norm, its_norm)
-        chosen, sign = where(better, p, chosen), where(better, up - down, sign)
-    store(b.each_row if dual else b.each_column, 0, chosen)
-    store(b.each_sign, 0, where(sign > 0.0, 1.0, -1.0))
-    return chosen >= 0.0
+def _price_row(b: Block, best: Best, at: int, value: Vector, norm: Vector) -> Best:
+    excess = larger(load(b.low, at) - value, value - load(b.high, at))
+    return steeper(best, at, excess, load(b.each_bound_slack, 0), norm)
 
 
 @inline
-def _ratio_test(b: Block, dual: bool, min_pivot: float) -> None:
-    """Take the least ratio with the slack added to each room, which favours large pivots."""
-    slack, sign = load(b.each_cost_slack if dual else b.each_bound_slack, 0), load(b.each_sign, 0)
-    least, its_rate, chosen = spread(1.0), spread(0.0), spread(-1.0)
-    for p in range(0 if dual else b.width, b.width if dual else b.total, LANES):
-        entry, value = load(b.line, p) * sign, load(b.value, p)
-        room, rate = where(entry > 0.0, load(b.high, p) - value, value - load(b.low, p)), abs(entry)
-        if dual:
-            rate = where(room > 0.0, rate, 0.0)
-            room = where(entry > 0.0, load(b.guide, p), -load(b.guide, p))
-        room, rate = larger(room, 0.0) + slack, where(rate > min_pivot, rate, 0.0)
-        better = room * its_rate < least * rate
-        least, its_rate = where(better, room, least), where(better, rate, its_rate)
-        chosen = where(better, p, chosen)
-    store(b.each_column if dual else b.each_row, 0, chosen)
-
-
-@inline
-def _take_row(b: Block, lane: int) -> None:
-    """Move a lane's pivot row from the tableau to `line`."""
-    row = b.tableau + ((int(b.each_row[lane]) - b.width) * b.n + lane)
-    for j in range(0, b.width, LANES):
-        b.line[j + lane], row[j] = row[j], 0.0
-
-
-@inline
-def _copy_columns(b: Block) -> None:
-    """Copy each lane's pivot column, or any if it has none, to `line`."""
-    for lane in range(LANES):
-        b.each_offset[lane] = max(int(b.each_column[lane]), 0) + lane
-    for i in range(b.m):
-        store(b.line, b.width + i * LANES, gather(b.tableau + i * b.width, b.each_offset, 0))
-
-
-@inline
-def _exchange(b: Block, lane: int, target: float) -> None:
-    """Swap a lane's two variables, with the leaving one on `target`, and prepare its update."""
-    p, q = int(b.each_row[lane]) + lane, int(b.each_column[lane]) + lane
-    reciprocal = 1.0 / b.line[q]
-    distance = (target - b.value[p]) * reciprocal
-    b.each_distance[lane], b.each_factor[lane] = distance, -reciprocal
-    b.each_price[lane], b.each_guide[lane] = b.price[q], b.guide[q]
-    b.price[q] = b.guide[q] = 0.0
-    b.line[q], b.line[p] = -1.0, 1.0
-    b.value[p], b.value[q] = b.value[q], target
-    b.label[p], b.label[q] = b.label[q], b.label[p]
-    b.low[p], b.low[q] = b.low[q], b.low[p]
-    b.high[p], b.high[q] = b.high[q], b.high[p]
-
-
-@inline
-def _primal_step(b: Block, lane: int) -> None:
-    """Flip the entering variable to its other bound, or pivot, or give up if nothing blocks."""
-    q, sign = int(b.each_column[lane]) + lane, b.each_sign[lane]
-    far_side = b.high[q] if sign > 0.0 else b.low[q]
-    span = abs(far_side - b.value[q])
-    if b.each_row[lane] >= 0.0:
-        p = int(b.each_row[lane]) + lane
-        target = b.high[p] if b.line[p] * sign > 0.0 else b.low[p]
-        if abs(target - b.value[p]) < span * abs(b.line[p]):
-            _take_row(b, lane)
-            _exchange(b, lane, target)
-            return
-    if span < inf:
-        b.each_distance[lane], b.value[q] = sign * span, far_side
-    else:
-        b.each_status[lane] = UNFINISHED
-
-
-@inline
-def _update(b: Block, dual: bool) -> None:
-    """The rank-1 update, with the norms that this method prices by."""
-    factor, distance = load(b.each_factor, 0), load(b.each_distance, 0)
-    pivots, moves = factor != 0.0, distance != 0.0
-    pivot_column = where(pivots, load(b.each_column, 0), -1.0)
-    for j in range(0, b.width, LANES):
-        entry = where(pivots, load(b.line, j) * factor, 0.0)
-        store(b.line, j, entry)
-        store(b.size, j, where(pivot_column == j, 0.0, 1.0))
-        store(b.price, j, load(b.price, j) + load(b.each_price, 0) * entry)
-        store(b.guide, j, load(b.guide, j) + load(b.each_guide, 0) * entry)
-        store(b.norms, j, 1.0)
-    for p in range(b.width, b.total, LANES):
-        row, u, square = b.tableau + (p - b.width) * b.n, load(b.line, p), spread(1.0)
-        store(b.value, p, load(b.value, p) + where(moves, distance * u, 0.0))
-        u = where(pivots, u, 0.0)
+def _fill_tableau(b: Block) -> Vector:
+    """Start from the basis of the rows. Gives the dual method's first leaving row."""
+    best = no_candidate()
+    for at in range(b.width, b.total, LANES):
+        start, factor = (at - b.width) * b.n, load(b.inverse, at)
+        value, norm = spread(0.0), spread(1.0)
         for j in range(0, b.width, LANES):
-            entry = load(row, j) * load(b.size, j) + u * load(b.line, j)
+            entry = load(b.matrix, start + j) * factor
+            store(b.tableau, start + j, entry)
+            value, norm = value + entry * load(b.value, j), norm + entry * entry
+        store(b.low, at, load(b.lower, at) * factor)
+        store(b.high, at, load(b.upper, at) * factor)
+        store(b.value, at, value)
+        store(b.label, at, at)
+        best = _price_row(b, best, at, value, norm)
+    return best[0]
+
+
+@inline
+def _copy_row(b: Block, p: Vector) -> None:
+    aim_at_row(b, p)
+    for j in range(0, b.width, LANES):
+        store(b.line, j, gather(b.tableau + j, b.each_offset, 0))
+
+
+@inline
+def _primal_ratio_test(b: Block, sign: Vector, min_pivot: float) -> Vector:
+    """Also copies the pivot column to `line`."""
+    best, slack = no_candidate(), load(b.each_bound_slack, 0)
+    for at in range(b.width, b.total, LANES):
+        entry = in_column(b, b.tableau + (at - b.width) * b.n)
+        store(b.line, at, entry)
+        room = room_toward(entry * sign, load(b.value, at), load(b.low, at), load(b.high, at))
+        best = nearer(best, at, room, slack, abs(entry), min_pivot)
+    return best[0]
+
+
+@inline
+def _swap(numbers: Doubles, p: int, q: int) -> None:
+    numbers[p], numbers[q] = numbers[q], numbers[p]
+
+
+@inline
+def _exchange(b: Block, p: Vector, q: Vector, target: Vector) -> None:
+    """Swap the two variables in the lanes that have a row, and put column `q` on `target`."""
+    store_lane_offsets(b.each_row, where(p >= 0.0, p, larger(q, 0.0)))
+    for lane in range(LANES):
+        row, column = b.each_row[lane], b.each_column[lane]
+        _swap(b.label, row, column)
+        _swap(b.low, row, column)
+        _swap(b.high, row, column)
+    for j in range(0, b.width, LANES):
+        store(b.value, j, where(q == j, target, load(b.value, j)))
+        store(b.norms, j, 1.0)
+
+
+@inline
+def _update(b: Block, dual: bool, p: Vector, entering: Vector, distance: Vector) -> Vector:
+    """The rank-1 update. It also gives the dual method its next row, or the primal its norms."""
+    best = no_candidate()
+    for at in range(b.width, b.total, LANES):
+        row, norm = b.tableau + (at - b.width) * b.n, spread(1.0)
+        u = in_column(b, row) if dual else load(b.line, at)
+        value = where(p == at, entering, load(b.value, at) + distance * u)
+        store(b.value, at, value)
+        u, stays = where(p == at, 1.0, u), where(p == at, 0.0, 1.0)
+        for j in range(0, b.width, LANES):
+            entry = load(row, j) * load(b.stays, j) * stays + u * load(b.line, j)
             store(row, j, entry)
             if dual:
-                square += entry * entry
+                norm += entry * entry
             else:
                 store(b.norms, j, load(b.norms, j) + entry * entry)
-        store(b.norms, p, square)
-
-
-@inline
-def _within_limits(b: Block, going: Mask, max_iter: int) -> Mask:
-    """Count a step. An LP that takes unusually many may be cycling, and is left unfinished."""
-    steps, status = load(b.each_steps, 0), load(b.each_status, 0)
-    status = where(going & (steps > 4 * (b.m + b.n)), UNFINISHED, status)
-    status = where(going & (steps >= max_iter), ITERATION_LIMIT, status)
-    going &= status == OPTIMAL
-    store(b.each_status, 0, status)
-    store(b.each_steps, 0, where(going, steps + 1.0, steps))
-    return going
-
-
-@inline
-def _iterate(b: Block, dual: bool, min_pivot: float, max_iter: int) -> None:
-    while True:
-        going = _price(b, dual) & (load(b.each_status, 0) == OPTIMAL)
-        lanes = bits = bits_of(_within_limits(b, going, max_iter))
-        if not lanes:
-            return
-        while dual and bits:
-            _take_row(b, lowest_bit(bits))
-            bits &= bits - 1
-        if not dual:
-            _copy_columns(b)
-        _ratio_test(b, dual, min_pivot)
         if dual:
-            _copy_columns(b)
-        for each in (b.each_distance, b.each_factor, b.each_price, b.each_guide):
-            store(each, 0, 0.0)
-        while lanes:
-            lane = lowest_bit(lanes)
-            if not dual:
-                _primal_step(b, lane)
-            elif b.each_column[lane] < 0.0:
-                b.each_status[lane] = UNFINISHED
-            else:
-                bounds = b.low if b.each_sign[lane] > 0.0 else b.high
-                _exchange(b, lane, bounds[int(b.each_row[lane]) + lane])
-            lanes &= lanes - 1
-        _update(b, dual)
+            best = _price_row(b, best, at, value, norm)
+    return best[0]
+
+
+@inline
+def _dual(b: Block, p: Vector, min_pivot: float, max_iter: int) -> None:
+    while True:
+        going = take_step(b, p, max_iter)
+        if not bits_of(going):
+            return
+        _copy_row(b, p)
+        value, low = in_row(b, b.value), in_row(b, b.low)
+        target = where(value < low, low, in_row(b, b.high))
+        q = dual_ratio_test(b, going, where(value < low, 1.0, -1.0), min_pivot)
+        aim_at_column(b, q)
+        p, pivot = where(q >= 0.0, p, -1.0), in_column(b, b.line)
+        distance = where(q >= 0.0, (target - value) / pivot, 0.0)
+        entering = in_column(b, b.value) + distance
+        pivot_prices(b, True, q, pivot)
+        _exchange(b, p, q, target)
+        p = _update(b, True, p, entering, distance)
+
+
+@inline
+def _primal(b: Block, min_pivot: float, max_iter: int) -> None:
+    """An entering variable that reaches its other bound first flips to it, without a pivot."""
+    while True:
+        q = price_columns(b)
+        going = take_step(b, q, max_iter)
+        if not bits_of(going):
+            return
+        q = where(going, q, -1.0)
+        aim_at_column(b, q)
+        sign, start = where(in_column(b, b.price) < 0.0, 1.0, -1.0), in_column(b, b.value)
+        far_side = where(sign > 0.0, in_column(b, b.high), in_column(b, b.low))
+        p = _primal_ratio_test(b, sign, min_pivot)
+        _copy_row(b, p)
+        pivot = in_row(b, b.line)
+        bound = where(pivot * sign > 0.0, in_row(b, b.high), in_row(b, b.low))
+        distance = (bound - in_row(b, b.value)) / pivot
+        p = where(going, where(abs(distance) < abs(far_side - start), p, -1.0), -1.0)
+        distance = where(going, where(p >= 0.0, distance, far_side - start), 0.0)
+        give_up(b, abs(distance) == inf)
+        pivot_prices(b, False, where(p >= 0.0, q, -1.0), pivot)
+        _exchange(b, p, q, where(p >= 0.0, bound, far_side))
+        _update(b, False, p, start + distance, distance)
 
 
 @inline
 def _measure_columns(b: Block) -> None:
     for j in range(0, b.width, LANES):
-        square = spread(1.0)
+        norm = spread(1.0)
         for i in range(b.m):
             entry = load(b.tableau, i * b.width + j)
-            square += entry * entry
-        store(b.norms, j, square)
+            norm += entry * entry
+        store(b.norms, j, norm)
 
 
 @step
 def search(b: Block, min_pivot: float, max_iter: int) -> None:
     """Reach feasibility with `guide`, then optimality, in the lanes whose status is `OPTIMAL`."""
-    _iterate(b, True, min_pivot, max_iter)
+    _dual(b, _fill_tableau(b), min_pivot, max_iter)
     _measure_columns(b)
-    _iterate(b, False, min_pivot, max_iter)
+    _primal(b, min_pivot, max_iter)

@@ -5,12 +5,22 @@ from math import inf
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.lanes.block import Block, interleave, load_block, unload_block
 from gpu_simplex.backend.numba.lanes.simplex import search
+from gpu_simplex.backend.numba.lanes.tall import search_tall
 from gpu_simplex.backend.numba.lanes.verify import certify_block
 from gpu_simplex.backend.numba.steps.load import resting_place
 from gpu_simplex.backend.numba.steps.vectors import normaliser
 from gpu_simplex.backend.numba.toolkit.compiling import Kernel, inline
 from gpu_simplex.backend.numba.toolkit.memory import record_at
-from gpu_simplex.backend.numba.toolkit.simd import LANES, larger, load, spread, store, where
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    Vector,
+    larger,
+    load,
+    smaller,
+    spread,
+    store,
+    where,
+)
 from gpu_simplex.core.codes import AT_ZERO, BASIC, OPTIMAL, UNFINISHED
 from gpu_simplex.core.tolerances import Attempt
 
@@ -18,8 +28,8 @@ _job_at, _block_at, _attempt_at = map(record_at, (Job, Block, Attempt))
 
 
 @inline
-def _start_from_rows(b: Block, noise: float) -> None:
-    """Scale the rows, and shift the costs in `guide` to give them the signs of an optimum."""
+def _rest_columns(b: Block, noise: float) -> Vector:
+    """Shift the costs in `guide` to give them the signs of an optimum. Gives the largest value."""
     largest_value = largest_price = spread(0.0)
     for j in range(0, b.width, LANES):
         lower, upper, cost = load(b.lower, j), load(b.upper, j), load(b.cost, j)
@@ -32,30 +42,24 @@ def _start_from_rows(b: Block, noise: float) -> None:
         store(b.scale, j, 1.0)
         store(b.inverse, j, 1.0)
         store(b.label, j, j)
-        largest_value, largest_price = (
-            larger(abs(value), largest_value),
-            larger(abs(cost), largest_price),
-        )
-    for p in range(b.width, b.total, LANES):
-        start, square, activity = (p - b.width) * b.n, spread(0.0), spread(0.0)
+        largest_value = larger(abs(value), largest_value)
+        largest_price = larger(abs(cost), largest_price)
+    store(b.each_cost_slack, 0, noise * largest_price)
+    return largest_value
+
+
+@inline
+def _scale_rows(b: Block, noise: float, largest_value: Vector) -> None:
+    for v in range(b.width, b.total, LANES):
+        row, square = b.matrix + (v - b.width) * b.n, spread(0.0)
         for j in range(0, b.width, LANES):
-            entry = load(b.matrix, start + j)
-            square, activity = square + entry * entry, activity + entry * load(b.value, j)
+            square += load(row, j) * load(row, j)
         factor = normaliser(square)
-        for j in range(0, b.width, LANES):
-            store(b.tableau, start + j, load(b.matrix, start + j) * factor)
-        low, high = load(b.lower, p) * factor, load(b.upper, p) * factor
-        store(b.low, p, low)
-        store(b.high, p, high)
-        store(b.value, p, activity * factor)
-        store(b.norms, p, 1.0 + square * factor * factor)
-        store(b.scale, p, 1.0 / factor)
-        store(b.inverse, p, factor)
-        store(b.label, p, p)
-        nearer = where(abs(low) < abs(high), abs(low), abs(high))
+        store(b.scale, v, 1.0 / factor)
+        store(b.inverse, v, factor)
+        nearer = smaller(abs(load(b.lower, v)), abs(load(b.upper, v))) * factor
         largest_value = larger(where(nearer < inf, nearer, 0.0), largest_value)
     store(b.each_bound_slack, 0, noise * largest_value)
-    store(b.each_cost_slack, 0, noise * largest_price)
 
 
 @inline
@@ -64,14 +68,12 @@ def _read_basis(b: Block) -> None:
     for v in range(0, b.total, LANES):
         store(b.side, v, BASIC)
         store(b.reduced, v, 0.0)
-    for p in range(b.total):
+    for p in range(b.width):
         at = int(b.label[p]) + p % LANES
-        b.held[at] = b.value[p]
-        if p < b.width:
-            b.side[at], b.reduced[at] = AT_ZERO, b.price[p]
-    for v in range(b.width, b.total, LANES):
-        store(b.held, v, load(b.held, v) * load(b.scale, v))
-        store(b.reduced, v, load(b.reduced, v) * load(b.inverse, v))
+        b.held[at], b.side[at] = b.value[p] * b.scale[at], AT_ZERO
+        b.reduced[at] = b.price[p] * b.inverse[at]
+    for p in range(b.width, b.width if b.is_tall else b.total):
+        b.held[int(b.label[p]) + p % LANES] = b.value[p]  # Only those of columns are used.
 
 
 @Kernel
@@ -83,8 +85,11 @@ def solve_small_chunk(job_address: int, block_address: int) -> int:
         interleave(job.A + k * job.A_step, job.A_step, count, b.m * b.n, b.matrix)
         store(b.each_status, 0, where(load_block(b, job, k, count), OPTIMAL, UNFINISHED))
         store(b.each_steps, 0, 0.0)
-        _start_from_rows(b, quick.noise)
-        search(b, quick.pivot, job.max_iter)
+        _scale_rows(b, quick.noise, _rest_columns(b, quick.noise))
+        if b.is_tall:
+            search_tall(b, quick.pivot, job.max_iter)
+        else:
+            search(b, quick.pivot, job.max_iter)
         _read_basis(b)
         certify_block(b, job, quick.accept)
         left += unload_block(b, job, count)

@@ -91,8 +91,8 @@ _typed(operator.ne, lambda p: types.boolean)
 
 @lower_builtin(operator.getitem, Pointer, types.Integer)
 def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return tag(builder, builder.load(_item(context, builder, signature, args)),
-               signature.args[0].item)  # fmt: skip
+    value = builder.load(_item(context, builder, signature, args))
+    return tag(builder, value, signature.args[0].item)
 
 
 @lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)

@@ -181,6 +181,14 @@ def store_indices(builder: Any, p: Any, j: Any) -> None:
     tag(builder, builder.store(indices, _at(builder, p, j, _I64), align=8), _INT)
 
 
+@primitive(_NONE, _AS_IS, VECTOR)
+def store_lane_offsets(builder: Any, p: Any, x: Any) -> None:
+    """``p[:8] = x + range(8)``, for whole numbers below 2**31."""
+    whole = builder.sext(builder.fptosi(x, ir.VectorType(_I32, LANES)), _LONGS)
+    place = _at(builder, p, _I64(0), _I64)
+    tag(builder, builder.store(builder.add(whole, _IOTA), place, align=8), _INT)
+
+
 @primitive(_MASK, _AS_IS, _INT)
 def moved_indices(builder: Any, p: Any, j: Any) -> Any:
     """``p[j : j + 8] != range(j, j + 8)``."""
@@ -369,8 +377,8 @@ def winner(builder: Any, best: Any) -> Any:
 @primitive(VECTOR, VECTOR)
 def exponent(builder: Any, x: Any) -> Any:
     """``floor(log2(abs(x)))``."""
-    field = builder.and_(builder.lshr(builder.bitcast(x, _LONGS), _all(_LONGS, 52)),
-                         _all(_LONGS, 0x7FF))  # fmt: skip
+    top_bits = builder.lshr(builder.bitcast(x, _LONGS), _all(_LONGS, 52))
+    field = builder.and_(top_bits, _all(_LONGS, 0x7FF))
     biased = builder.sitofp(builder.trunc(field, ir.VectorType(_I32, LANES)), _DOUBLES)
     return builder.fsub(biased, _all(_DOUBLES, 1023.0))
 
