@@ -49,6 +49,7 @@ def test_answers_are_right_whatever_the_chunks(screened, monkeypatch, seed):
     np.testing.assert_allclose(result.objective, cold.objective, rtol=1e-9, atol=1e-9)
     oracle.assert_certified(problem[result.success][:200], result[result.success][:200])
     np.testing.assert_allclose(result.x[result.unique], cold.x[result.unique], atol=1e-8)
+    assert np.array_equal(gs.solve(problem, outputs=()).unique, result.unique)
     for least in (1, 13):
         monkeypatch.setattr(host, "_CHUNK_BYTES", least * 700)
         again = gs.solve(problem, threads=2)
@@ -68,7 +69,8 @@ def test_a_solver_whose_shared_costs_change(screened):
 
 def test_varied_entries(screened):
     model, shift = sweep(2)[0], np.linspace(0, 0.1, 2000)
-    problem = model.vary(upper={0: gs.times(1 + shift)}, row_lower={8: model.row_lower[8] - shift})
+    j = int(np.argmax(np.isfinite(model.upper) & (model.upper > 0)))
+    problem = model.vary(upper={j: gs.times(1 + shift)}, row_lower={8: model.row_lower[8] - shift})
     expected = gs.solve(problem, reuse=False).objective
     np.testing.assert_allclose(gs.solve(problem).objective, expected, rtol=1e-9)
     assert screened

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
-from gpu_simplex.core.arrays import checked_span, fast_spans
+from gpu_simplex.core.arrays import check_numbers, checked_span, fast_spans
 
 C, A, B = [-3, -4], [[1, 2], [1, 1]], [6, 4]
 BASE = dict(c=C, A=A, row_upper=B)
@@ -162,6 +162,9 @@ def test_the_compiled_scan_sees_every_entry(place):
         entries[place] = number
         with pytest.raises(ValueError, match=rf"A\[{place}\] is {word}"):
             checked_span("A", entries)
+        with pytest.raises(ValueError, match=rf"c\[{place}\] is {word}"):
+            check_numbers("c", entries, finite=True)
+    check_numbers("lower", entries, finite=False)
 
 
 @pytest.mark.parametrize(

@@ -225,6 +225,29 @@ def blocks(array: Array, size: int, at: tuple[int, ...] = ()) -> Iterator[tuple[
             yield array[i : i + step], (*at, i, *[0] * (array.ndim - 1))
 
 
+class Span(NamedTuple):
+    """No magnitude but zero lies outside these."""
+
+    least: float = math.inf
+    most: float = 0.0
+
+    def joined(self, other: "Span") -> "Span":
+        return Span(min(self.least, other.least), max(self.most, other.most))
+
+
+#: A backend that has paid for its compiler already can add a faster way to measure contiguous
+#: doubles on the host. It gives None if one is NaN.
+fast_spans: list[Callable[[Array], Span | None]] = []
+
+
+def _fast_span(array: Array, *, finite: bool) -> Span | None:
+    """None if there is no such way, or if the numbers have to be refused."""
+    is_plain = type(array) is np.ndarray and array.dtype == np.float64 and array.flags.forc
+    suits = fast_spans and array.size > _SCAN_BLOCK and is_plain and array.flags.aligned
+    span = fast_spans[0](array) if suits else None
+    return None if span and finite and span.most == math.inf else span
+
+
 def check_numbers(name: str, array: Array, *, finite: bool) -> None:
     """Refuse NaN, and infinities too if `finite`, in memory that does not grow with the array."""
     if array.dtype.kind != "f":
@@ -234,6 +257,8 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
         and array.size <= 1024
         and np.count_nonzero(np.isfinite(array) if finite else array == array) == array.size
     ):
+        return
+    if _fast_span(array, finite=finite):
         return
     xp = namespace(array)
     size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9
@@ -253,27 +278,6 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
         raise ValueError(f"{_entry(name, tuple(index))} is {found}; {remedy}")
 
 
-class Span(NamedTuple):
-    """No magnitude but zero lies outside these."""
-
-    least: float = math.inf
-    most: float = 0.0
-
-    def joined(self, other: "Span") -> "Span":
-        return Span(min(self.least, other.least), max(self.most, other.most))
-
-
-#: A backend that has paid for its compiler already can add a faster way to measure contiguous
-#: doubles on the host. It gives None if they are not all finite.
-fast_spans: list[Callable[[Array], Span | None]] = []
-
-
-def _fast_span(array: Array) -> Span | None:
-    is_plain = type(array) is np.ndarray and array.dtype == np.float64 and array.flags.forc
-    suits = fast_spans and array.size > _SCAN_BLOCK and is_plain and array.flags.aligned
-    return fast_spans[0](array) if suits else None
-
-
 def checked_span(name: str, array: Array) -> Span:
     """Refuse NaN and infinities, and measure the magnitudes in the same pass over memory."""
     span, size = Span(), _SCAN_BLOCK << 9 if on_gpu(array) else _SCAN_BLOCK >> 1
@@ -285,7 +289,7 @@ def checked_span(name: str, array: Array) -> Span:
         if 0 < (most := float(ordered[-1])) < math.inf:
             return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
     array, has_both_signs = without_repeats(array, array.ndim), False
-    if measured := _fast_span(array):
+    if measured := _fast_span(array, finite=True):
         return measured
     is_sparse = type(array) is np.ndarray and array.size > size and _is_mostly_zeros(array)
     with device_of(array):

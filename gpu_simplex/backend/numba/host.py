@@ -10,7 +10,8 @@ import numpy as np
 from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
 from gpu_simplex.backend.numba.lanes.block import block_layout, is_tall
 from gpu_simplex.backend.numba.lanes.priced import screen_priced_chunk
-from gpu_simplex.backend.numba.lanes.regions import region
+from gpu_simplex.backend.numba.lanes.priced_block import priced_layout
+from gpu_simplex.backend.numba.lanes.regions import Region, region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
 from gpu_simplex.backend.numba.lanes.small import solve_small_chunk
 from gpu_simplex.backend.numba.steps.host import Record, Workspace
@@ -76,7 +77,7 @@ class _Solver:
         )
         self.tables = tables_for(task, np.asarray, None)
         self.settings = dict(anchors=0, chain=task.chain, carries_on=task.carries_on)
-        self.block_fields: dict[str, int] = {}
+        self.make_block = lambda: Buffer(block_layout(*task.shape, True))
         self.fast: Any = solve_small_chunk.compiled() if small else None
         if self.fast is None and self.most_nonzeros < 0:
             _kind(self.is_sparse).kernel.compiled()  # here, where Ctrl-C can stop it
@@ -102,11 +103,15 @@ class _Solver:
         self.anchors = Stored([anchor for anchor, _ in built])
         self.settings["anchors"] = address_of(self.anchors.table)
         if screens:
-            self.fast = (screen_priced_chunk if task.shares_costs else screen_chunk).compiled()
-            self.regions = Stored([each for _, each in built])
-            self.block_fields = dict(
-                regions=address_of(self.regions.table), region_count=len(built)
-            )
+            self._use_regions([each for _, each in built])
+
+    def _use_regions(self, regions: list[Region]) -> None:
+        shape, is_priced = self.task.shape, self.task.shares_costs
+        self.fast = (screen_priced_chunk if is_priced else screen_chunk).compiled()
+        self.regions = Stored(regions)
+        layout = priced_layout(*shape) if is_priced else block_layout(*shape, False)
+        table = address_of(self.regions.table)
+        self.make_block = lambda: Buffer(layout, regions=table, region_count=len(regions))
 
     def _use_sparse_tables(self) -> None:
         (m, n), matrix = self.task.shape, self.task.matrix
@@ -129,10 +134,10 @@ class _Solver:
             anchor = space.anchor(job, given.users)
             anchors[key] = anchor, (space.work.real("bound_unit"), space.work.real("cost_unit"))
         anchor, units = anchors[key]
-        if screens and key not in regions:
-            slack = Attempt(*self.tables.attempts[0]).slack
-            regions[key] = region(anchor, self.task.shape, units, slack)
-        return anchor, regions.get(key)
+        use = key, self.task.shares_costs
+        if screens and use not in regions:
+            regions[use] = region(anchor, self.task, units, Attempt(*self.tables.attempts[0]).slack)
+        return anchor, regions.get(use)
 
     def stop(self) -> None:
         for kept in list(self.kept.values()):
@@ -146,8 +151,7 @@ class _Worker:
     def __init__(self, solver: _Solver, thread: int) -> None:
         self.solver, self.thread = solver, thread
         if solver.fast:
-            layout = block_layout(*solver.task.shape, not solver.block_fields)
-            self.block = Buffer(layout, **solver.block_fields)
+            self.block = solver.make_block()
 
     def __call__(self, chunk: Chunk, out: dict[str, Array]) -> None:
         solver, start = self.solver, 0

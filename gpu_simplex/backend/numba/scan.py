@@ -37,13 +37,13 @@ _scan_at, _LAYOUT = record_at(_Scan), lay_out(_Scan, dict(numbers=0), {}, 0)
 
 @inline
 def _with(found: tuple[Vector, Vector, Vector], x: Vector) -> tuple[Vector, Vector, Vector]:
-    least, most, zero = found
-    return smaller(where(x == 0.0, inf, abs(x)), least), larger(abs(x), most), zero + x * 0.0
+    least, most, total = found
+    return smaller(where(x == 0.0, inf, abs(x)), least), larger(abs(x), most), total + abs(x)
 
 
 @Kernel
 def _scan(scan_address: int, size: int) -> int:
-    """Gives 1 if all the numbers are finite."""
+    """Gives 1 if no number is NaN."""
     scan, part = _scan_at(scan_address), size // (_STREAMS * LANES) * LANES
     found = spread(inf), spread(0.0), spread(0.0)
     for j in range(0, part, LANES):
@@ -52,11 +52,11 @@ def _scan(scan_address: int, size: int) -> int:
     for j in range(_STREAMS * part, size, LANES):
         found = _with(found, load_upto(scan.numbers, j, size))
     scan.least, scan.most = min_of(found[0]), max_of(found[1])
-    return sum_of(found[2]) == 0.0
+    return sum_of(found[2]) >= 0.0
 
 
 def span_of(array: Array) -> Span | None:
-    """Of contiguous doubles. None unless all are finite and the kernel can be had."""
+    """Of contiguous doubles. None if one is NaN, or if the kernel cannot be had."""
     try:
         faults.require_none()
         kernel = _scan.compiled()

@@ -59,28 +59,6 @@ class Block:
     line: Doubles  # the pivot's row, then its column
     stays: Doubles  # 0 in the pivot's column, and else 1
 
-    # Where the costs are shared. These have one number for each variable, and no lanes.
-    kept_price: Doubles
-    wrong_price: Doubles
-    resting_side: Doubles  # BASIC, or where the prices put the variable
-    varies: Doubles  # for each of the lower bounds, and then of the upper ones
-    varying: Longs  # the places of those that do, in the job's four arrays in turn
-    varying_ends: Longs
-    changing: Longs  # the variables with such a bound
-    changing_count: int
-    moving: Longs  # the non-basic variables that need not be where the region has them
-    moving_count: int
-    # The entries of the region's tableau in their columns, by row.
-    term_starts: Longs
-    term_places: Longs
-    term_slopes: Doubles
-    active: Longs  # the columns that need not be zero
-    active_count: int
-    has_ties: int  # whether `unique` can differ between the LPs
-    least_bound: float  # among those that do not vary
-    price_error: float  # the worst, or infinity
-    queue: Longs  # the LPs that fit the region, and wait to be checked
-
     # One number per LP.
     each_lp: Longs  # its place in the job
     each_violations: Doubles
@@ -102,16 +80,17 @@ def is_tall(m: int, n: int) -> bool:
     return 2 * m >= n * (n + 2)
 
 
+def lay_out_block(record: type[Block], m: int, n: int, **lengths: int) -> Layout:
+    """An array has a vector for each variable, unless it is in `lengths`. Those are not cleared."""
+    numbers = dict(m=m, n=n, width=n * LANES, total=(n + m) * LANES, is_tall=is_tall(m, n))
+    each = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
+    return lay_out(record, numbers | dict(regions=0), each | lengths, (n + m) * LANES, lengths)
+
+
 @lru_cache(maxsize=64)
 def block_layout(m: int, n: int, pivots: bool) -> Layout:
-    numbers = dict(m=m, n=n, width=n * LANES, total=(n + m) * LANES, regions=0)
-    numbers.update(is_tall=is_tall(m, n))
-    lengths = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
-    lengths.update(
-        matrix=m * n * LANES * pivots, tableau=(n if is_tall(m, n) else m) * n * LANES * pivots
-    )
-    terms = dict.fromkeys(("term_places", "term_slopes"), (m * n + 1) * (not pivots))
-    return lay_out(Block, numbers, lengths | terms, (n + m) * LANES, unset=terms)
+    matrix, tableau = (rows * n * LANES * pivots for rows in (m, n if is_tall(m, n) else m))
+    return lay_out_block(Block, m, n, matrix=matrix, tableau=tableau)
 
 
 @step

@@ -7,21 +7,19 @@ fit it are gathered, and the other half is checked for eight at a time.
 from math import inf
 
 from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.lanes.block import Block, unload_block
-from gpu_simplex.backend.numba.lanes.fitting import (
-    reprice,
-    take_scaling,
-    violation,
-)
-from gpu_simplex.backend.numba.lanes.regions import Region
+from gpu_simplex.backend.numba.lanes.block import unload_block
+from gpu_simplex.backend.numba.lanes.priced_block import GROUP, PricedBlock
+from gpu_simplex.backend.numba.lanes.regions import Region, take_scaling, violation
 from gpu_simplex.backend.numba.lanes.varying import judge_bounds, load_shared, load_varying
 from gpu_simplex.backend.numba.lanes.verify import (
     conclude,
+    cost_level,
     describe_basis,
     least_with,
     multiply_both,
 )
 from gpu_simplex.backend.numba.steps.optimality import (
+    is_tie,
     no_flaws,
     no_sums,
     tidied,
@@ -35,6 +33,7 @@ from gpu_simplex.backend.numba.toolkit.memory import present, record_at
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
     Vector,
+    bits_of,
     larger,
     load,
     max_of,
@@ -44,21 +43,42 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     where,
 )
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
-from gpu_simplex.core.tolerances import UNIQUE_SHARE, Attempt
+from gpu_simplex.core.tolerances import Attempt
 
-_job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region, Attempt))
+_job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, PricedBlock, Region, Attempt))
 #: With fewer of eight LPs fitting a region, they wait for others.
 _WORTH_CHECKING = 6
 
 
 @inline
-def _choose_sides(b: Block, region: Region) -> Vector:
+def _slope(b: PricedBlock, region: Region, i: int, k: int) -> float:
+    """An entry of the region's tableau, in the caller's units. Rows past the last are zero."""
+    if i >= b.m:
+        return 0.0
+    entry = region.rows[i * (-(-b.n // LANES) * LANES) + k]
+    return entry * region.scale[region.order[b.n + i]] * b.inverse[region.order[k] * LANES]
+
+
+@inline
+def _reprice(b: PricedBlock, region: Region) -> None:
+    """The job's costs need not be the region's."""
+    for v in range(b.n + b.m):
+        b.kept_price[v] = b.cost[v * LANES] - region.cost[v] + region.price[v]
+    for i in range(b.m):
+        v = region.order[b.n + i]
+        change = b.cost[v * LANES] - region.cost[v]
+        for k in range(b.n if change else 0):
+            b.kept_price[region.order[k]] += change * _slope(b, region, i, k)
+
+
+@inline
+def _choose_sides(b: PricedBlock, region: Region) -> Vector:
     """Put each non-basic variable where its price wants it. Gives the smallest cost, scaled."""
     least_cost = spread(inf)
-    reprice(b, region)
+    _reprice(b, region)
     for v in range(b.n + b.m):
         at, side = v * LANES, region.side[v]
-        price = b.price[at] if side != BASIC else 0.0
+        price = b.kept_price[v] if side != BASIC else 0.0
         price = price if abs(price) * region.scale[v] > region.slacks[1] else 0.0
         b.resting_side[v] = AT_LOWER if price > 0.0 else AT_UPPER if price < 0.0 else side
         b.kept_price[v] = price
@@ -70,7 +90,7 @@ def _choose_sides(b: Block, region: Region) -> Vector:
 
 
 @step
-def _check_prices(b: Block, job: Job, region: Region) -> None:
+def _check_prices(b: PricedBlock, job: Job, region: Region) -> None:
     """The half of the certificate that the LPs share."""
     least_cost, flaws = _choose_sides(b, region), no_flaws()
     multiply_both(b, job)
@@ -86,7 +106,7 @@ def _check_prices(b: Block, job: Job, region: Region) -> None:
 
 
 @inline
-def _resting_value(b: Block, v: int) -> Vector:
+def _resting_value(b: PricedBlock, v: int) -> Vector:
     """A free variable rests at zero, or as near as it may."""
     side, lower, upper = b.resting_side[v], load(b.lower, v * LANES), load(b.upper, v * LANES)
     if side == AT_ZERO:
@@ -95,37 +115,39 @@ def _resting_value(b: Block, v: int) -> Vector:
 
 
 @inline
-def _varies(b: Block, v: int) -> bool:
+def _varies(b: PricedBlock, v: int) -> bool:
     return b.varies[v] + b.varies[b.n + b.m + v] != 0.0
 
 
-@step
-def _rest(b: Block, region: Region) -> None:
-    """Put the non-basic variables in place, and list those that move, with their terms."""
-    level, is_moving = 0.0, b.guide
-    for j in range(b.n):
-        level = max(level, abs(b.cost[j * LANES]) * region.scale[j])
-    b.moving_count = b.has_ties = 0
+@inline
+def _rest(b: PricedBlock, region: Region) -> None:
+    """Put the non-basic variables in place, and list those that move and those that are tied."""
+    level = cost_level(b)
+    b.moving_count = b.tied_count = 0
     for k in range(b.n):
         v = region.order[k]
         store(b.held, v * LANES, _resting_value(b, v))
-        is_moving[v * LANES] = _varies(b, v) or b.held[v * LANES] != region.value[v]
-        b.moving[b.moving_count] = v
-        b.moving_count += is_moving[v * LANES] != 0.0
-        b.has_ties |= (
-            _varies(b, v) and abs(b.kept_price[v]) * region.scale[v] <= UNIQUE_SHARE * level
-        )
-    describe_basis(b)
+        b.moving[b.moving_count], b.tied[b.tied_count] = k, v * LANES
+        b.moving_count += _varies(b, v) or b.held[v * LANES] != region.value[v]
+        b.tied_count += bits_of(is_tie(spread(b.kept_price[v] * region.scale[v]), level)) != 0
+
+
+@step
+def _list_terms(b: PricedBlock, region: Region) -> None:
     count = b.term_starts[0] = 0
-    for i in range(b.m):
-        for e in range(region.starts[b.n + i], region.starts[b.n + i + 1]):
-            b.term_places[count], b.term_slopes[count] = region.others[e], region.slopes[e]
-            count += is_moving[region.others[e]] != 0.0
-        b.term_starts[i + 1] = count
+    for i in range(0, b.m, GROUP):
+        for t in range(b.moving_count):
+            b.term_places[count], is_used = t * LANES, False
+            for row in range(GROUP):
+                slope = _slope(b, region, i + row, b.moving[t])
+                b.term_slopes[count * GROUP + row] = slope
+                is_used |= slope != 0.0
+            count += is_used
+        b.term_starts[i // GROUP + 1] = count
 
 
 @inline
-def _list_active(b: Block, region: Region) -> None:
+def _list_active(b: PricedBlock, region: Region) -> None:
     b.active_count = 0
     for j in range(b.n):
         store(b.point, j * LANES, 0.0)
@@ -133,27 +155,46 @@ def _list_active(b: Block, region: Region) -> None:
         b.active_count += region.side[j] == BASIC or _varies(b, j) or b.held[j * LANES] != 0.0
 
 
+@inline
+def _settle(b: PricedBlock, region: Region, i: int, change: Vector) -> Vector:
+    """Set the variable in a row of the tableau, if there is such a row. Gives its violation."""
+    if i >= b.m:
+        return spread(0.0)
+    v = region.order[b.n + i]
+    store(b.held, v * LANES, region.value[v] + change)
+    return violation(b, region, v, region.value[v] + change)
+
+
 @step
-def _place(b: Block, job: Job, region: Region) -> None:
+def _place(b: PricedBlock, job: Job, region: Region) -> None:
     """Set `held` for `each_lp` at this basis, and count its violations."""
     load_varying(b, job)
-    changes, violations = b.value, spread(0.0)
+    violations = spread(0.0)
     for t in range(b.moving_count):
-        v = b.moving[t]
+        v = region.order[b.moving[t]]
         store(b.held, v * LANES, _resting_value(b, v))
-        store(changes, v * LANES, load(b.held, v * LANES) - region.value[v])
-    for i in range(b.m):
-        v = region.order[b.n + i]
-        value = spread(region.value[v])
-        for e in range(b.term_starts[i], b.term_starts[i + 1]):
-            value += b.term_slopes[e] * load(changes, b.term_places[e])
-        store(b.held, v * LANES, value)
-        violations += violation(b, region, v, value)
+        store(b.moves, t * LANES, load(b.held, v * LANES) - region.value[v])
+    for i in range(0, b.m, GROUP):
+        first = second = third = fourth = spread(0.0)
+        for e in range(b.term_starts[i // GROUP], b.term_starts[i // GROUP + 1]):
+            move, slopes = load(b.moves, b.term_places[e]), b.term_slopes + e * GROUP
+            first, second = first + slopes[0] * move, second + slopes[1] * move
+            third, fourth = third + slopes[2] * move, fourth + slopes[3] * move
+        violations += _settle(b, region, i, first) + _settle(b, region, i + 1, second)
+        violations += _settle(b, region, i + 2, third) + _settle(b, region, i + 3, fourth)
     store(b.each_violations, 0, violations)
 
 
+@inline
+def _judge_uniqueness(b: PricedBlock) -> None:
+    unique = spread(1.0)
+    for t in range(b.tied_count):
+        unique = where(load(b.lower, b.tied[t]) < load(b.upper, b.tied[t]), 0.0, unique)
+    store(b.each_unique, 0, unique)
+
+
 @step
-def _finish(b: Block, job: Job, region: Region, count: int) -> None:
+def _finish(b: PricedBlock, job: Job, region: Region, count: int) -> None:
     """Check `held` on the data, and write the results of those that pass."""
     status, least_bound = judge_bounds(b)
     flaws, sums, sense = (spread(b.price_error), spread(0.0)), no_sums(), b.each_sense[0]
@@ -179,13 +220,15 @@ def _finish(b: Block, job: Job, region: Region, count: int) -> None:
         flaws = with_activity(flaws, activity, size, bound, least_bound * region.scale[v])
     store(b.each_status, 0, where(load(b.each_violations, 0) == 0.0, status, UNFINISHED))
     conclude(b, flaws, sums, _attempt_at(job.attempts).accept)
-    if b.has_ties or present(job.basis):
+    if present(job.basis):
         describe_basis(b)
+    else:
+        _judge_uniqueness(b)
     unload_block(b, job, count)
 
 
 @inline
-def _finish_queue(b: Block, job: Job, region: Region, end: int, count: int) -> None:
+def _finish_queue(b: PricedBlock, job: Job, region: Region, end: int, count: int) -> None:
     """The last `count` before `end`."""
     for lane in range(LANES):
         b.each_lp[lane] = b.queue[end - 1 - (lane if lane < count else 0)]
@@ -195,7 +238,7 @@ def _finish_queue(b: Block, job: Job, region: Region, end: int, count: int) -> N
 
 
 @inline
-def _screen(b: Block, job: Job, which: int) -> None:
+def _screen(b: PricedBlock, job: Job, which: int) -> None:
     """Finish the waiting LPs that fit one region.
 
     For the others, `iterations` names the nearest region, and `residual` has its violations.
@@ -239,6 +282,7 @@ def screen_priced_chunk(job_address: int, block_address: int) -> int:
         region = _region_at(b.regions[which])
         _check_prices(b, job, region)
         _rest(b, region)
+        _list_terms(b, region)
         _list_active(b, region)
         _screen(b, job, which)
         left = 0

@@ -5,12 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_simplex.backend.job import Doubles, Longs, compressed
+from gpu_simplex.backend.numba.lanes.block import Block
 from gpu_simplex.backend.numba.steps.anchors import Anchor
+from gpu_simplex.backend.numba.toolkit.compiling import inline
 from gpu_simplex.backend.numba.toolkit.records import LANES, padded
+from gpu_simplex.backend.numba.toolkit.simd import Vector, larger, load, store, where
+from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core.arrays import Array
+
+_NO_LINES = np.empty(0), np.empty(0), np.empty(0)
 
 
 class Region(NamedTuple):
-    """For the kernel that only checks: by variable, without padding, in the caller's units."""
+    """For the kernels that only check: by variable, without padding, in the caller's units."""
 
     scale: Doubles
     cost: Doubles
@@ -19,38 +26,61 @@ class Region(NamedTuple):
     price: Doubles
     slacks: Doubles  # the working tolerances for values and for prices, scaled
     order: Longs  # the non-basic variables, then the basic ones
-    # In that order, each one's tableau column or row, with the others as offsets into a `Block`.
+    rows: Doubles  # the anchor's own, scaled and padded
+    # Only where costs vary: in that order, each one's tableau column or row, with the others as
+    # offsets into a `Block`.
     starts: Longs
     others: Longs
     slopes: Doubles
 
 
-def region(
-    anchor: Anchor, shape: tuple[int, int], units: tuple[float, float], slack: float
-) -> Region:
+def region(anchor: Anchor, task: Task, units: tuple[float, float], slack: float) -> Region:
     """`units` are those of the anchor's bounds and costs."""
-    (m, n), (height, width) = shape, map(padded, shape)
-    real = np.concatenate([np.arange(n), np.arange(width, width + m)])
-    # The position of each variable, and the variable at each position, without the padding.
-    position = np.argsort(anchor.label)[real]
-    variable = np.where(anchor.label < width, anchor.label, anchor.label - width + n)
-    scale = anchor.scale[anchor.label]
-    table = (
-        anchor.rows[: height * width].reshape(height, width) * scale[width:, None] / scale[:width]
-    )
-    by_column, by_row = compressed(table.T[:n]), compressed(table[:m])
+    m, n = task.shape
+    real = np.arange(n + m)
+    real[n:] += padded(n) - n
+    # The variable at each position, and the position of each variable, without the padding.
+    order = np.searchsorted(real, anchor.label[real])
+    position, scale = real[np.argsort(order)], anchor.scale[real]
+    largest = abs(anchor.value).max(), abs(anchor.price).max()
+    slacks = [max(slack * u, 1e-4 * slack * most) for u, most in zip(units, largest, strict=True)]
     return Region(
-        anchor.scale[real],
+        scale,
         anchor.cost[real],
         anchor.side[position],
-        (anchor.value * scale)[position],
-        (anchor.price / scale)[position],
-        np.maximum(
-            slack * np.array(units),
-            1e-4 * slack * np.array([abs(anchor.value).max(), abs(anchor.price).max()]),
-        ),
-        variable[real],
+        anchor.value[position] * scale,
+        anchor.price[position] / scale,
+        np.array(slacks),
+        order,
+        anchor.rows,
+        *(_NO_LINES if task.shares_costs else _lines(anchor, m, order, scale[order])),
+    )
+
+
+def _lines(anchor: Anchor, m: int, order: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """`scale` is by position."""
+    n = len(order) - m
+    rows = anchor.rows[: m * padded(n)].reshape(m, -1)[:, :n] * scale[n:, None] / scale[:n]
+    by_column, by_row = compressed(rows.T), compressed(rows)
+    return (
         np.concatenate([by_column[0], by_column[0][-1] + by_row[0][1:]]),
-        LANES * variable[np.concatenate([by_column[1] + width, by_row[1]])],
+        LANES * order[np.concatenate([by_column[1] + n, by_row[1]])],
         np.concatenate([by_column[2], by_row[2]]),
     )
+
+
+@inline
+def take_scaling(b: Block, region: Region) -> None:
+    """All regions have the same."""
+    store(b.each_bound_slack, 0, region.slacks[0])
+    store(b.each_cost_slack, 0, region.slacks[1])
+    for v in range(b.n + b.m):
+        store(b.scale, v * LANES, region.scale[v])
+        store(b.inverse, v * LANES, 1.0 / region.scale[v])
+
+
+@inline
+def violation(b: Block, region: Region, v: int, value: Vector) -> Vector:
+    """1 where a basic variable is outside its bounds, and otherwise 0."""
+    error = larger(load(b.lower, v * LANES) - value, value - load(b.upper, v * LANES))
+    return where(error <= region.slacks[0] * region.scale[v], 0.0, 1.0)

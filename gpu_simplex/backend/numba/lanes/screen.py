@@ -2,15 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
+from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.lanes.block import Block, load_block, unload_block
-from gpu_simplex.backend.numba.lanes.fitting import (
-    propagate,
-    reprice,
-    take_scaling,
-    violation,
-)
-from gpu_simplex.backend.numba.lanes.regions import Region
+from gpu_simplex.backend.numba.lanes.regions import Region, take_scaling, violation
 from gpu_simplex.backend.numba.lanes.verify import certify_block
 from gpu_simplex.backend.numba.toolkit.compiling import Kernel, inline
 from gpu_simplex.backend.numba.toolkit.memory import record_at
@@ -31,10 +25,29 @@ _job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region
 
 
 @inline
+def _propagate(region: Region, k: int, change: Vector, targets: Doubles) -> None:
+    """Pass a change at position `k` through its column or row of the tableau."""
+    if bits_of(change != 0.0):
+        for e in range(region.starts[k], region.starts[k + 1]):
+            other = region.others[e]
+            store(targets, other, load(targets, other) + change * region.slopes[e])
+
+
+@inline
+def _reprice(b: Block, region: Region) -> None:
+    """Set `price`, for the non-basic variables."""
+    for v in range(b.n + b.m):
+        store(b.price, v * LANES, load(b.cost, v * LANES) - region.cost[v] + region.price[v])
+    for k in range(b.n, b.n + b.m):
+        v = region.order[k]
+        _propagate(region, k, load(b.cost, v * LANES) - region.cost[v], b.price)
+
+
+@inline
 def _count_flaws(b: Block, region: Region) -> Vector:
     """Work out `value` and `price` at this basis."""
     n, count, flaws = b.n, b.n + b.m, spread(0.0)
-    reprice(b, region)
+    _reprice(b, region)
     for k in range(n, count):
         store(b.value, region.order[k] * LANES, region.value[region.order[k]])
     for k in range(n):
@@ -43,7 +56,7 @@ def _count_flaws(b: Block, region: Region) -> Vector:
         lower, upper = load(b.lower, at), load(b.upper, at)
         value = lower if side == AT_LOWER else upper if side == AT_UPPER else spread(0.0)
         store(b.value, at, value)
-        propagate(region, k, value - region.value[v], b.value)
+        _propagate(region, k, value - region.value[v], b.value)
         price = load(b.price, at)
         wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
         flaws = where(wrong, flaws + 1.0, flaws)

@@ -3,7 +3,8 @@
 from math import inf
 
 from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.lanes.block import Block, is_sound, load_block
+from gpu_simplex.backend.numba.lanes.block import is_sound, load_block
+from gpu_simplex.backend.numba.lanes.priced_block import PricedBlock
 from gpu_simplex.backend.numba.lanes.verify import least_with
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -26,29 +27,34 @@ _AHEAD = 2 * LANES
 
 
 @step
-def _list_varying(b: Block, job: Job, source: Doubles, stride: int, first: int, part: int) -> None:
+def _list_varying(
+    b: PricedBlock, job: Job, source: Doubles, stride: int, first: int, part: int
+) -> None:
     """For one of the job's four arrays of bounds, whose place in `varies` starts at `first`."""
-    length, count, marks = b.m if part & 1 else b.n, b.varying_ends[part], b.size
+    length, count, marks = b.m if part & 1 else b.n, b.varying_ends[part], b.varies + first
     for j in range(0, length, LANES):
         store(marks, j, 0.0)
-    for k in range(1, job.size if stride else 0):
+    for start in range(0, job.size if stride else 0, _AHEAD):
         for j in range(0, length, LANES):
-            is_same = load_upto(source + k * stride, j, length) == load_upto(source, j, length)
-            store(marks, j, where(is_same, load(marks, j), 1.0))
+            usual, marked = load_upto(source, j, length), load(marks, j)
+            for k in range(start, min(start + _AHEAD, job.size)):
+                prefetch(source, (k + _AHEAD) * stride + j)
+                marked = where(load_upto(source + k * stride, j, length) == usual, marked, 1.0)
+            store(marks, j, marked)
     for j in range(length):
-        b.varies[first + j], b.varying[count] = marks[j], j
+        b.varying[count] = j
         count += marks[j] != 0.0
     b.varying_ends[part + 1] = count
 
 
 @inline
-def _least_bound(b: Block, least: Vector, at: int) -> Vector:
+def _least_bound(b: PricedBlock, least: Vector, at: int) -> Vector:
     least = least_with(least, load(b.lower, at), load(b.inverse, at))
     return least_with(least, load(b.upper, at), load(b.inverse, at))
 
 
 @inline
-def load_shared(b: Block, job: Job) -> bool:
+def load_shared(b: PricedBlock, job: Job) -> bool:
     """Give every lane the first LP, and find what varies. False if shared bounds are crossed."""
     n, count = b.n, b.n + b.m
     load_block(b, job, 0, 1)
@@ -65,22 +71,20 @@ def load_shared(b: Block, job: Job) -> bool:
             b.changing[b.changing_count] = v * LANES
             b.changing_count += 1
         else:
-            least, crossed = (
-                _least_bound(b, least, v * LANES),
-                crossed | bits_of(~is_sound(b, v * LANES)),
-            )
+            least = _least_bound(b, least, v * LANES)
+            crossed |= bits_of(~is_sound(b, v * LANES))
     b.least_bound = min_of(least)
     return crossed == 0
 
 
 @inline
-def _aim(b: Block, stride: int) -> None:
+def _aim(b: PricedBlock, stride: int) -> None:
     for lane in range(LANES):
         b.each_offset[lane] = b.each_lp[lane] * stride
 
 
 @inline
-def _load_part(b: Block, source: Doubles, stride: int, part: int, target: Doubles) -> None:
+def _load_part(b: PricedBlock, source: Doubles, stride: int, part: int, target: Doubles) -> None:
     if b.varying_ends[part] < b.varying_ends[part + 1]:
         _aim(b, stride)
         first, last = b.varying[b.varying_ends[part]], b.varying[b.varying_ends[part + 1] - 1]
@@ -92,7 +96,7 @@ def _load_part(b: Block, source: Doubles, stride: int, part: int, target: Double
 
 
 @step
-def load_varying(b: Block, job: Job) -> None:
+def load_varying(b: PricedBlock, job: Job) -> None:
     """Those of `each_lp`."""
     _load_part(b, job.lower, job.lower_step, 0, b.lower)
     _load_part(b, job.row_lower, job.row_lower_step, 1, b.lower + b.width)
@@ -106,7 +110,7 @@ def load_varying(b: Block, job: Job) -> None:
 
 
 @inline
-def judge_bounds(b: Block) -> tuple[Vector, Vector]:
+def judge_bounds(b: PricedBlock) -> tuple[Vector, Vector]:
     """The status to start the check with, and the smallest bound that is not zero, scaled."""
     status, least = spread(OPTIMAL), spread(b.least_bound)
     for t in range(b.changing_count):

@@ -94,11 +94,18 @@ def multiply_both(b: Block, job: Job) -> None:
 
 
 @inline
-def describe_basis(b: Block) -> None:
-    """Turn `side` into basis codes, and say whether the prices prove the optimum unique."""
-    level = ties = spread(0.0)
+def cost_level(b: Block) -> Vector:
+    """The largest cost, scaled."""
+    level = spread(0.0)
     for j in range(0, b.width, LANES):
         level = larger(abs(load(b.cost, j)) * load(b.scale, j), level)
+    return level
+
+
+@inline
+def describe_basis(b: Block) -> None:
+    """Turn `side` into basis codes, and say whether the prices prove the optimum unique."""
+    level, ties = cost_level(b), spread(0.0)
     for v in range(0, b.total, LANES):
         price, nonbasic = load(b.reduced, v), _nonbasic(b, v)
         lower, upper = load(b.lower, v), load(b.upper, v)

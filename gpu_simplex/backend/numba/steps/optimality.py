@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from gpu_simplex.backend.numba.toolkit.compiling import inline
 from gpu_simplex.backend.numba.toolkit.simd import (
+    Mask,
     Vector,
     bits_of,
     larger,
@@ -81,9 +82,15 @@ def basis_code(price: Vector, x: Vector, lower: Vector, upper: Vector, nonbasic:
 
 
 @inline
+def is_tie(price: Vector, level: Vector) -> Mask:
+    """Whether a scaled price is too small, beside the largest cost, to hold its variable."""
+    return abs(price) <= UNIQUE_SHARE * level
+
+
+@inline
 def tie(price: Vector, level: Vector, lower: Vector, upper: Vector, nonbasic: Vector) -> Vector:
-    """Positive where a variable could move, and its scaled price is too small to stop that."""
-    return where(abs(price) <= UNIQUE_SHARE * level, smaller(upper - lower, nonbasic), 0.0)
+    """Positive where a variable with such a price could move."""
+    return where(is_tie(price, level), smaller(upper - lower, nonbasic), 0.0)
 
 
 @inline
