@@ -4,11 +4,21 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
+from gpu_simplex.backend import protocol
 from gpu_simplex.backend.numba import host
 from gpu_simplex.call import reuse
+from gpu_simplex.core.arrays import scattered
 from tests import generators, oracle
 
 FIELDS = "status objective residual unique x row_activity duals reduced_costs basis"
+
+
+@pytest.fixture(autouse=True, params=["tableau", "factors"])
+def form(request, monkeypatch):
+    if request.param == "factors":
+        monkeypatch.setattr(protocol, "SPARSE_FROM", -(10**12))
+        monkeypatch.setattr(protocol, "FILL_LIMIT", 10**9)
+    return request.param
 
 
 @pytest.fixture(autouse=True)
@@ -74,3 +84,35 @@ def test_varied_entries(screened):
     expected = gs.solve(problem, reuse=False).objective
     np.testing.assert_allclose(gs.solve(problem).objective, expected, rtol=1e-9)
     assert screened
+
+
+def test_bounds_that_vary_only_outside_the_pilots_sample(screened):
+    model, size = generators.dense(0, 1, 12, 14)[0], 1000
+    row_upper = np.tile(model.row_upper, (size, 1))
+    row_upper[:, 0] += np.linspace(0, 0.01, size)
+    rare = np.setdiff1d(np.arange(size), scattered(size // 32, size))[:12]
+    row_upper[rare, np.arange(12)] += 0.01
+    problem = gs.Problem(model.c, model.A, row_upper=row_upper)
+    result = gs.solve(problem)
+    assert screened
+    np.testing.assert_allclose(result.objective, gs.solve(problem, reuse=False).objective, 1e-12)
+
+
+@pytest.mark.parametrize("form", ["factors"], indirect=True)
+def test_factors_that_run_out_of_room_after_the_screen(screened, monkeypatch):
+    model, rng = generators.dense(0, 1, 250, 300)[0], np.random.default_rng(0)
+    # A few LPs take so many pivots that they need factors of their own.
+    shift = rng.uniform(0, 3000, (400, 250)) * (np.arange(400) % 40 == 3)[:, None]
+    problem = gs.Problem(model.c, model.A, row_upper=model.row_upper + shift)
+    monkeypatch.setattr(reuse, "_NEAR_STEPS", np.inf)
+    expected, bind, spaces = gs.solve(problem, threads=1), host._Worker.bind, []
+
+    def cramped(worker, *arguments):
+        if worker.solver.fast:
+            spaces.append(worker.solver.workspace(0, True))
+            spaces[-1]._allocate(16)
+        return bind(worker, *arguments)
+
+    monkeypatch.setattr(host._Worker, "bind", cramped)
+    oracle.assert_same_bits(gs.solve(problem, threads=1), expected)
+    assert spaces[-1].capacity > 16

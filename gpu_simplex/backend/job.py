@@ -9,6 +9,7 @@ from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
 from gpu_simplex.core import codes
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, VECTORS
+from gpu_simplex.core.sparse import Pattern, SparseMatrix
 from gpu_simplex.core.tolerances import attempts
 
 #: With fewer non-zeros than this, skipping zeros beats vector arithmetic.
@@ -91,12 +92,14 @@ def tables_for(task: Task, place: Callable[[Array], Array], matrix: Array | None
     return Tables(*map(place, tables if matrix is None else [*tables, *compressed(matrix)]))
 
 
-def compressed(matrix: Array) -> tuple[Array, Array, Array]:
-    """Where each row's non-zeros start, their columns, and their values."""
-    is_stored, starts = matrix != 0, np.zeros(len(matrix) + 1, np.int64)
-    np.add.accumulate(np.add.reduce(is_stored, axis=1), out=starts[1:])
-    columns = np.broadcast_to(np.arange(matrix.shape[1], dtype=np.int64), matrix.shape)
-    return starts, columns[is_stored], matrix[is_stored]
+def compressed(matrix: Array, pattern: Pattern | None = None) -> tuple[Array, Array, Array]:
+    """Where each row's entries start, their columns, and their values.
+
+    With a `pattern`, the matrix is its stored entries already.
+    """
+    if pattern is None:
+        pattern, matrix = SparseMatrix.from_dense(matrix)
+    return pattern.starts, pattern.columns.astype(np.int64), matrix
 
 
 def describe(

@@ -97,6 +97,8 @@ class Anchors(NamedTuple):
     steps_left: float = 0.0
     #: How many LPs are to start from them.
     users: int = 0
+    #: For a sparse matrix with `coverage`: the columns and rows whose bounds are seen to vary.
+    varies: NDArray[np.bool_] | None = None
 
 
 def most_nonzeros(m: int, n: int) -> int:

@@ -25,6 +25,8 @@ FEWEST_LPS = 24
 _FEWEST_UNRELATED = 10
 _SAMPLE_SHARE, _LARGEST_SAMPLE, _MOST_COLD = 32, 256, 8
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 24, 4_000_000
+#: The regions of a sparse LP may hold this many times its numbers, and still be quicker to try.
+_REGION_SHARE = 128
 #: Checking several bases pays if they are optimal for this share of the sample.
 _USEFUL_COVERAGE = 0.25
 #: Setting up a basis pays if about this many LPs of the batch will end on it.
@@ -119,21 +121,24 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
             return Start()
         is_few = task.matrix is not None
     sample = source.take(np.array([task.size // 2]) if is_few else scattered(count, task.size))
-    trials = sample.cut(slice(0, 1))
-    if not is_few and task.matrix is not None:
-        trials = _with_median_first(sample, min(count // 32 or int(not task.is_sparse), _MOST_COLD))
-    cold = solve_small(backend, pilot, trials._replace(basis=None if hint is None else hint[None]))
-    if (cold["status"] == UNFINISHED).any():
-        raise FactorsFillIn
-    k = int(np.argmax(cold["status"] == OPTIMAL))
-    anchors = Anchors(
-        cold["basis"][k : k + 1], _copied(trials.cut(slice(k, k + 1))), users=task.size
-    )
+    has_median = not is_few and task.matrix is not None
+    centre = _median(sample) if has_median else sample.cut(slice(0, 1))
+    anchors, cold_steps, is_optimal = _solve_cold(backend, pilot, centre, hint)
+    spare = min(count // 32 or int(not task.is_sparse), _MOST_COLD)
+    if has_median and spare and not is_optimal:
+        real = sample.cut(slice(0, spare))
+        other, cold_steps, is_optimal = _solve_cold(backend, pilot, real, hint)
+        anchors = other if is_optimal else anchors
     if not _is_sound(anchors.centre, task):
         return Start()
     if is_few:
         return Start(anchors) if shares else Start(basis=anchors.bases[0])
-    cold_steps = cold["iterations"][min(1, trials.size - 1) :].mean() + 1e-9
+
+    def share_of_cold(steps: float, enough: float) -> float:
+        """The median may be much easier than any real LP, so it alone rules nothing out."""
+        if hint is not None or steps < enough * cold_steps:
+            return steps / cold_steps
+        return steps / _solve_cold(backend, pilot, sample.cut(slice(0, 2)), None)[1]
 
     if not shares:
         start = _with_basis(backend, pilot, sample, anchors.bases, cold_steps)
@@ -141,21 +146,50 @@ def by_pilot(backend: Backend, task: Task, source: Source, hint: Array | None = 
         return start if start.basis is None else _with_chain(backend, pilot, source, start)[0]
     if task.is_sparse:
         start, steps = _with_chain(backend, pilot, source, Start(anchors))
-        if start.chain > 1 or hint is not None or steps <= _HOPELESS * cold_steps:
-            return start
-        # The median may be much easier than any real LP.
-        real = solve_small(backend, pilot, sample.cut(slice(0, 2)))
-        return start if steps <= _HOPELESS * real["iterations"].mean() else Start()
+        if start.chain == 1 and steps <= _NEAR_STEPS and backend.SPARSE:
+            return Start(_with_sparse_regions(backend, pilot, sample, anchors))
+        helps = start.chain > 1 or share_of_cold(steps, _HOPELESS) <= _HOPELESS
+        return start if helps or hint is not None else Start()
 
-    warm = solve_small(backend, pilot._replace(anchors=anchors), sample)
     m, n = task.shape
-    most = min(_MOST_ANCHORS, _ANCHOR_ENTRIES // max(m * n, (m + n) ** 2 // 64))
-    anchors = _with_common_bases(anchors, warm, most, _LEAST_HITS * count / task.size)
-    steps = warm["iterations"].mean() * (1 - anchors.coverage)
-    left = (steps + _CHECK_STEPS * len(anchors.bases)) / cold_steps
+    most = _ANCHOR_ENTRIES // max(m * n, (m + n) ** 2 // 64)
+    anchors, steps = _with_common_bases(backend, pilot, sample, anchors, most)
+    left = share_of_cold(steps + _CHECK_STEPS * len(anchors.bases), _USEFUL_STEPS)
     helps = left < _USEFUL_STEPS or hint is not None
     start = Start(anchors._replace(steps_left=left) if helps else None)
     return _with_chain(backend, pilot, source, start)[0] if steps > _NEAR_STEPS + 1 else start
+
+
+def _solve_cold(
+    backend: Backend, pilot: Task, lps: Chunk, hint: Array | None
+) -> tuple[Anchors, float, bool]:
+    """The first LP with an optimum, or else the first; the mean steps; and whether one had one."""
+    cold = solve_small(backend, pilot, lps._replace(basis=None if hint is None else hint[None]))
+    if (cold["status"] == UNFINISHED).any():
+        raise FactorsFillIn
+    k = int(np.argmax(cold["status"] == OPTIMAL))
+    which = slice(k, k + 1)
+    anchors = Anchors(cold["basis"][which], _copied(lps.cut(which)), users=pilot.size)
+    return anchors, cold["iterations"].mean() + 1e-9, cold["status"][k] == OPTIMAL
+
+
+def _with_sparse_regions(backend: Backend, pilot: Task, sample: Chunk, anchors: Anchors) -> Anchors:
+    """Factors give only the tableau's columns for the bounds that vary, so costs must not."""
+    if not pilot.shares_costs or pilot.size < 2 * _LEAST_HITS:
+        return anchors
+    (m, n), varies = pilot.shape, _varying_bounds(pilot, sample)
+    numbers = m + n + (pilot.nonzeros or 0)
+    if most := _REGION_SHARE * numbers // (m * (int(varies.sum()) + 8)):
+        anchors = _with_common_bases(backend, pilot, sample, anchors, most)[0]
+    return anchors._replace(varies=varies)
+
+
+def _varying_bounds(task: Task, sample: Chunk) -> Array:
+    """By variable, in a batch whose costs and matrix do not vary."""
+    bounds = sample.lower, sample.row_lower, sample.upper, sample.row_upper
+    varies = np.concatenate([(array != array[0]).any(axis=0) for array in bounds])
+    varies[task.targets - task.shape[1]] = True
+    return varies.reshape(2, -1).any(axis=0)
 
 
 def _with_basis(
@@ -215,32 +249,35 @@ def _steps_in_pairs(
         direct, linked = direct + int(steps[0::2].sum()), linked + int(steps[1::2].sum())
         is_telling = direct + linked > _TELLING_STEPS and not direct / 4 < linked < direct
         is_plain = direct > _TELLING_STEPS + 10 * linked
-        if is_plain or (tried > _PAIRS and (is_telling or direct + linked < _LINK_STEPS * tried)):
+        is_pointless = _CHAIN_STEPS * direct <= _LINK_STEPS * tried
+        if is_plain or (tried > _PAIRS and (is_telling or is_pointless)):
             break
     return direct / tried, linked / tried
 
 
-def _with_median_first(sample: Chunk, count: int) -> Chunk:
-    """The entry-by-entry median of the sample, then its first `count` LPs."""
-    own = {}
-    for name in INPUTS:
-        if (array := getattr(sample, name)) is not None and len(array) > 1:
-            own[name] = np.concatenate(
-                [np.sort(array, axis=0)[None, len(array) // 2], array[:count]]
-            )
-    return sample._replace(size=count + 1, **own)
+def _median(sample: Chunk) -> Chunk:
+    """Entry by entry."""
+    present = ((name, getattr(sample, name)) for name in INPUTS)
+    own = {name: a for name, a in present if a is not None and len(a) > 1}
+    middles = {name: np.sort(a, axis=0)[None, len(a) // 2] for name, a in own.items()}
+    return sample._replace(size=1, **middles)
 
 
 def _with_common_bases(
-    anchors: Anchors, solved: dict[str, Array], most: int, least: float
-) -> Anchors:
-    """Add the bases that several LPs of the sample ended on, if together they cover enough."""
-    centre = anchors.bases[0].tobytes()
+    backend: Backend, pilot: Task, sample: Chunk, anchors: Anchors, most: int
+) -> tuple[Anchors, float]:
+    """Add the bases that several LPs of the sample end on, if together they cover enough.
+
+    Also gives the mean steps that are then left.
+    """
+    solved = solve_small(backend, pilot._replace(anchors=anchors), sample)
+    centre, steps = anchors.bases[0].tobytes(), solved["iterations"].mean()
     counts = Counter(basis.tobytes() for basis in solved["basis"][solved["status"] == OPTIMAL])
-    own = counts.pop(centre, 0)
-    common = {basis: k for basis, k in counts.most_common(max(most - 1, 0)) if k >= max(least, 2)}
-    coverage = (own + sum(common.values())) / len(solved["status"])
+    own, least = counts.pop(centre, 0), max(_LEAST_HITS * sample.size / pilot.size, 2)
+    others = counts.most_common(max(min(most, _MOST_ANCHORS) - 1, 0))
+    common = {basis: hits for basis, hits in others if hits >= least}
+    coverage = (own + sum(common.values())) / sample.size
     if coverage < _USEFUL_COVERAGE:
-        return anchors
+        return anchors, steps
     bases = np.frombuffer(b"".join([centre, *common]), np.int8).reshape(len(common) + 1, -1)
-    return anchors._replace(bases=bases, coverage=coverage)
+    return anchors._replace(bases=bases, coverage=coverage), steps * (1 - coverage)

@@ -1,5 +1,6 @@
 """The Python side of the Numba backend: which kernels run, in what memory, on what chunks."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import groupby
@@ -14,6 +15,7 @@ from gpu_simplex.backend.numba.lanes.priced_block import priced_layout
 from gpu_simplex.backend.numba.lanes.regions import Region, region
 from gpu_simplex.backend.numba.lanes.screen import screen_chunk
 from gpu_simplex.backend.numba.lanes.small import solve_small_chunk
+from gpu_simplex.backend.numba.steps.anchors import Anchor
 from gpu_simplex.backend.numba.steps.host import Record, Workspace
 from gpu_simplex.backend.numba.tableau.host import TableauWorkspace
 from gpu_simplex.backend.numba.toolkit import faults
@@ -64,6 +66,12 @@ def _is_sparse(matrix: Array, most: int) -> bool:
     return bool(head <= most and np.count_nonzero(entries != 0) <= most)
 
 
+def _kept(store: dict[Any, Any], key: Any, make: Callable[[], T]) -> T:
+    if key not in store:
+        store[key] = make()
+    return store[key]
+
+
 class _Solver:
     """What the threads of one task share."""
 
@@ -85,59 +93,63 @@ class _Solver:
             self._use_anchors(task.anchors)
         self.settings["only_unfinished"] = bool(self.fast)
 
-    def _keep(self, key: Any, make: Callable[[], T]) -> T:
-        if key not in self.kept:
-            self.kept[key] = make()
-        return self.kept[key]
-
     def workspace(self, thread: int, is_sparse: bool) -> Workspace:
-        return self._keep(("workspace", thread, is_sparse), lambda: _kind(is_sparse)(self.task))
+        return _kept(
+            self.kept, ("workspace", thread, is_sparse), lambda: _kind(is_sparse)(self.task)
+        )
 
     def _use_anchors(self, given: Anchors) -> None:
         task = self.task
-        screens = given.coverage > 0 and not self.is_sparse and task.chain == 1
-        if not self.is_sparse:
+        if self.kept.get("centre") is not given.centre:  # The pilot and the batch have the same.
+            self.kept.update(centre=given.centre, built={})
+        can_screen = not self.is_sparse or (task.shares_costs and given.varies is not None)
+        screens = can_screen and given.coverage > 0 and task.chain == 1
+        if screens or not self.is_sparse:
             self._use_sparse_tables()
         bases = given.bases if screens else given.bases[:1]
-        built = [self._anchor(given, basis, screens) for basis in bases]
-        self.anchors = Stored([anchor for anchor, _ in built])
+        # Each change of anchor would empty the sparse kernel's cache.
+        starts = [bases[0]] * len(bases) if self.is_sparse else bases
+        self.anchors = Stored([self._anchor(given, basis) for basis in starts])
         self.settings["anchors"] = address_of(self.anchors.table)
         if screens:
-            self._use_regions([each for _, each in built])
+            self._use_regions(given)
 
-    def _use_regions(self, regions: list[Region]) -> None:
-        shape, is_priced = self.task.shape, self.task.shares_costs
+    def _use_regions(self, given: Anchors) -> None:
+        (m, n), is_priced = self.task.shape, self.task.shares_costs
         self.fast = (screen_priced_chunk if is_priced else screen_chunk).compiled()
-        self.regions = Stored(regions)
-        layout = priced_layout(*shape) if is_priced else block_layout(*shape, False)
+        self.regions = Stored([self._region(given, basis) for basis in given.bases])
+        columns = n if given.varies is None else int(given.varies.sum())
+        layout = priced_layout(m, n, columns) if is_priced else block_layout(m, n, False)
         table = address_of(self.regions.table)
-        self.make_block = lambda: Buffer(layout, regions=table, region_count=len(regions))
+        self.make_block = lambda: Buffer(layout, regions=table, region_count=len(given.bases))
 
     def _use_sparse_tables(self) -> None:
-        (m, n), matrix = self.task.shape, self.task.matrix
-        kept = self._keep("tables", lambda: compressed(to_host(matrix)))
+        task = self.task
+        kept = _kept(self.kept, "tables", lambda: compressed(to_host(task.matrix), task.pattern))
         self.tables = Tables(self.tables.attempts, self.tables.targets, *kept)
-        if len(kept[2]) < SPARSE_SHARE * m * n:
+        if not self.is_sparse and len(kept[2]) < SPARSE_SHARE * math.prod(task.shape):
             names = "sparse_rows", "sparse_columns", "sparse_values"
             self.settings.update(zip(names, map(address_of, kept), strict=True))
 
-    def _anchor(self, given: Anchors, basis: Array, screens: bool) -> tuple[Any, Any]:
-        """The anchor and its region. The pilot and the batch share those of one centre."""
-        if self.kept.get("centre") is not given.centre:
-            self.kept.update(centre=given.centre, anchors={}, regions={})
-        anchors, regions, key = self.kept["anchors"], self.kept["regions"], basis.tobytes()
-        if key not in anchors:
-            space = self.workspace(0, self.is_sparse)
-            out = empty_fields(np, self.task._replace(size=1, outputs=()))
-            chunk = given.centre._replace(basis=basis[None])
-            job = describe(self.task, chunk, out, self.tables, address_of)
-            anchor = space.anchor(job, given.users)
-            anchors[key] = anchor, (space.work.real("bound_unit"), space.work.real("cost_unit"))
-        anchor, units = anchors[key]
-        use = key, self.task.shares_costs
-        if screens and use not in regions:
-            regions[use] = region(anchor, self.task, units, Attempt(*self.tables.attempts[0]).slack)
-        return anchor, regions.get(use)
+    def _anchor(self, given: Anchors, basis: Array) -> Anchor:
+        make = partial(self._install, given.centre, basis, given.users)
+        return _kept(self.kept["built"], basis.tobytes(), make)
+
+    def _region(self, given: Anchors, basis: Array) -> Region:
+        def make() -> Region:
+            if self.is_sparse:
+                anchor = self._install(given.centre, basis, 0, given.varies)
+            else:
+                anchor = self._anchor(given, basis)
+            return region(anchor, self.task, Attempt(*self.tables.attempts[0]).slack)
+
+        return _kept(self.kept["built"], (basis.tobytes(), self.task.shares_costs), make)
+
+    def _install(self, lp: Chunk, basis: Array, users: int, wanted: Array | None = None) -> Anchor:
+        out = empty_fields(np, self.task._replace(size=1, outputs=()))
+        chunk = lp._replace(basis=basis[None])
+        job = describe(self.task, chunk, out, self.tables, address_of)
+        return self.workspace(0, self.is_sparse).anchor(job, users, wanted)
 
     def stop(self) -> None:
         for kept in list(self.kept.values()):
@@ -183,7 +195,7 @@ def plan(task: Task) -> Plan:
     usual_work = float(work)
     if task.is_sparse and (task.anchors or task.chain > 1):
         usual_work *= _WARM_SHARE
-    elif task.anchors:  # An LP that a known basis fits costs about as much as reading it.
+    if task.anchors:  # An LP that a known basis fits costs about as much as reading it.
         usual_work *= max(1 - task.anchors.coverage, _WARM_SHARE)
     inline = work * solver.task.chain < _MOST_WORK * (2 if task.carries_on else 0.1)
     # Ctrl-C has to wait for a chunk in the calling thread. Otherwise only the progress bar does.

@@ -52,10 +52,13 @@ _WORTH_CHECKING = 6
 
 @inline
 def _slope(b: PricedBlock, region: Region, i: int, k: int) -> float:
-    """An entry of the region's tableau, in the caller's units. Rows past the last are zero."""
+    """An entry of the region's tableau, in the caller's units. Rows past the last are zero.
+
+    So is a column that the region lacks. An LP that needed it then fails its check.
+    """
     if i >= b.m:
         return 0.0
-    entry = region.rows[i * (-(-b.n // LANES) * LANES) + k]
+    entry = region.columns[region.column_starts[k] + i]
     return entry * region.scale[region.order[b.n + i]] * b.inverse[region.order[k] * LANES]
 
 

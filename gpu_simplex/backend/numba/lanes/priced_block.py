@@ -42,7 +42,8 @@ class PricedBlock(Block):
 
 
 @lru_cache(maxsize=64)
-def priced_layout(m: int, n: int) -> Layout:
-    terms = padded(m) // GROUP * n + 1
+def priced_layout(m: int, n: int, columns: int) -> Layout:
+    """For regions that have at most so many of the tableau's columns."""
+    terms = padded(m) // GROUP * columns + 1
     lengths = dict(matrix=0, tableau=0, term_places=terms, term_slopes=GROUP * terms)
     return lay_out_block(PricedBlock, m, n, **lengths)

@@ -26,7 +26,8 @@ class Region(NamedTuple):
     price: Doubles
     slacks: Doubles  # the working tolerances for values and for prices, scaled
     order: Longs  # the non-basic variables, then the basic ones
-    rows: Doubles  # the anchor's own, scaled and padded
+    columns: Doubles  # as in the anchor, scaled
+    column_starts: Longs
     # Only where costs vary: in that order, each one's tableau column or row, with the others as
     # offsets into a `Block`.
     starts: Longs
@@ -34,25 +35,24 @@ class Region(NamedTuple):
     slopes: Doubles
 
 
-def region(anchor: Anchor, task: Task, units: tuple[float, float], slack: float) -> Region:
-    """`units` are those of the anchor's bounds and costs."""
+def region(anchor: Anchor, task: Task, slack: float) -> Region:
     m, n = task.shape
     real = np.arange(n + m)
     real[n:] += padded(n) - n
     # The variable at each position, and the position of each variable, without the padding.
     order = np.searchsorted(real, anchor.label[real])
     position, scale = real[np.argsort(order)], anchor.scale[real]
-    largest = abs(anchor.value).max(), abs(anchor.price).max()
-    slacks = [max(slack * u, 1e-4 * slack * most) for u, most in zip(units, largest, strict=True)]
+    largest = np.array([abs(anchor.value).max(), abs(anchor.price).max()])
     return Region(
         scale,
         anchor.cost[real],
         anchor.side[position],
         anchor.value[position] * scale,
         anchor.price[position] / scale,
-        np.array(slacks),
+        slack * np.maximum(anchor.units, 1e-4 * largest),
         order,
-        anchor.rows,
+        anchor.columns,
+        anchor.column_starts,
         *(_NO_LINES if task.shares_costs else _lines(anchor, m, order, scale[order])),
     )
 

@@ -3,6 +3,8 @@
 import itertools
 import math
 
+import numpy as np
+
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.sparse.kernel import solve_sparse_chunk
 from gpu_simplex.backend.numba.sparse.workspace import (
@@ -13,8 +15,9 @@ from gpu_simplex.backend.numba.sparse.workspace import (
 )
 from gpu_simplex.backend.numba.steps.anchors import Anchor, capture
 from gpu_simplex.backend.numba.steps.host import Record, Workspace
-from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of
+from gpu_simplex.backend.numba.toolkit.records import Buffer, address_of, padded
 from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core.arrays import Array
 
 #: The factors get room for this many times the rows and the non-zeros, and as much more if full.
 _GROWTH = 4
@@ -59,8 +62,16 @@ class SparseWorkspace(Workspace):
             self._allocate(_GROWTH * self.capacity)
             super().run(job, settings)
 
-    def anchor(self, job: Job, users: int) -> Anchor:
-        self.install(job, measures=sum(self.task.shape) <= _NORMS_PER_LP * users)
-        anchor = capture(self.work)._replace(factors=self.factors.words)
+    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+        """All the columns that are not `wanted` are one column of zeros."""
+        (m, n), (height, width) = self.task.shape, map(padded, self.task.shape)
+        is_wanted = np.zeros(width + height, np.int8)
+        if wanted is not None:
+            is_wanted[:n], is_wanted[width : width + m] = wanted[:n], wanted[n:]
+        columns = np.zeros((1 + np.count_nonzero(is_wanted)) * height)
+        places = dict(is_tabulated=address_of(is_wanted), table=address_of(columns) + 8 * height)
+        self.install(job, measures=m + n <= _NORMS_PER_LP * users, **places)
+        anchor = capture(self.work)._replace(factors=self.factors.words, columns=columns)
         self._renew_factors()
-        return anchor
+        has_column = is_wanted[anchor.label[:width]]
+        return anchor._replace(column_starts=np.cumsum(has_column) * has_column * height)

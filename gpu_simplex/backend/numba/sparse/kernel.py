@@ -3,6 +3,7 @@
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.sparse import crash, long_step, pivot, products, twins  # noqa: F401
 from gpu_simplex.backend.numba.sparse.factor import factors_at
+from gpu_simplex.backend.numba.sparse.lines import tabulate
 from gpu_simplex.backend.numba.sparse.norms import measure_column_norms, measure_row_norms
 from gpu_simplex.backend.numba.sparse.workspace import SparseWork
 from gpu_simplex.backend.numba.steps.ladder import solve_each
@@ -16,7 +17,10 @@ _job_at, _work_at = map(record_at, (Job, SparseWork))
 def solve_sparse_chunk(job_address: int, work_address: int) -> int:
     w, job = _work_at(work_address), _job_at(job_address)
     solve_each(w, job)
-    if w.measures and not job.attempt_count:
+    if job.attempt_count:
+        return 0
+    tabulate(w)
+    if w.measures:
         measure_row_norms(w)
         measure_column_norms(w)
         factors_at(w.factors).has_norms = 1

@@ -9,6 +9,7 @@ from gpu_simplex.backend.numba.sparse.workspace import SparseWork
 from gpu_simplex.backend.numba.steps import form
 from gpu_simplex.backend.numba.steps.vectors import list_nonzeros
 from gpu_simplex.backend.numba.toolkit.compiling import implements, inline, step
+from gpu_simplex.backend.numba.toolkit.memory import raised
 from gpu_simplex.backend.numba.toolkit.records import WORD
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
@@ -52,6 +53,18 @@ def fetch_column(w: SparseWork, q: int) -> None:
         w.column_blocks[count] = i
         count += take_block(w.summed + i, w.column + i, drop)
     w.column_block_count = count
+
+
+@step
+def tabulate(w: SparseWork) -> None:
+    """Write out the columns that a new anchor is to have."""
+    target = w.table
+    for q in range(w.n):
+        if w.is_tabulated[w.label[q]] and not raised(w.stop):
+            fetch_column(w, q)
+            for i in range(0, w.height, LANES):
+                store(target, i, load(w.column, i))
+            target = target + w.height
 
 
 @step

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from gpu_simplex.backend.job import Doubles, Ints, Longs
+from gpu_simplex.backend.job import Bytes, Doubles, Ints, Longs
 from gpu_simplex.backend.numba.steps.workspace import Work, work_layout
 from gpu_simplex.backend.numba.toolkit.records import LANES, WORD, Layout, lay_out, padded
 
@@ -94,6 +94,8 @@ class SparseWork(Work):
     own_cache: Longs
     anchor_cache: Longs
     measures: int  # whether a new anchor is to get exact norms
+    is_tabulated: Bytes  # by variable: whether its column of the tableau is to go into the next
+    table: Doubles
     column_norm_age: int  # dual pivots since the columns' norms were right
     is_crashed: int  # whether the `wanted` basis is a cold start's
     is_projected: int  # whether those count only the variables that are 1 in the next
@@ -198,7 +200,7 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
     eta_capacity = min(MAX_ETAS * height, max(_ETA_ENTRIES, 32 * height)) + LANES
     numbers = dict(matrix_size=size, capacity=capacity, eta_capacity=eta_capacity)
     numbers |= dict(given_starts=0, given_columns=0, factors=0, own_factors=0)
-    numbers |= dict(cache=0, own_cache=0, anchor_cache=0)
+    numbers |= dict(cache=0, own_cache=0, anchor_cache=0, is_tabulated=0, table=0)
     lengths = dict(
         eta_rows=MAX_ETAS,
         eta_starts=MAX_ETAS + 1,

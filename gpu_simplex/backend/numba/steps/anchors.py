@@ -8,6 +8,8 @@ from gpu_simplex.backend.job import Doubles, Longs
 from gpu_simplex.backend.numba.toolkit.records import Buffer
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 
+_ABSENT = np.empty(0)
+
 
 class Anchor(NamedTuple):
     """Each field is as in `Work`."""
@@ -21,10 +23,12 @@ class Anchor(NamedTuple):
     value: Doubles
     price: Doubles
     norms: Doubles
-    # The tableau and its transpose, or the record of the basis's factors.
-    rows: Doubles
-    columns: Doubles
-    factors: Longs
+    units: Doubles  # of the bounds and of the costs
+    # The tableau and its transpose, or the record of the basis's factors and perhaps some columns.
+    rows: Doubles = _ABSENT
+    columns: Doubles = _ABSENT
+    column_starts: Longs = _ABSENT
+    factors: Longs = _ABSENT
 
 
 def capture(work: Buffer) -> Anchor:
@@ -34,8 +38,9 @@ def capture(work: Buffer) -> Anchor:
         work.doubles(name, total).copy()
         for name in ("scale", "cost", "value", "price", "low", "high", "norms")
     )
-    label, absent = work.doubles("label", total).view(np.int64).copy(), np.empty(0)
+    label = work.doubles("label", total).view(np.int64).copy()
     side = np.where(value == low, AT_LOWER, np.where(value == high, AT_UPPER, float(AT_ZERO)))
     side[width:] = BASIC
     by_position = label, 1 / scale[label], side, value, price, norms
-    return Anchor(scale, 1 / scale, cost, *by_position, rows=absent, columns=absent, factors=absent)
+    units = np.array([work.real("bound_unit"), work.real("cost_unit")])
+    return Anchor(scale, 1 / scale, cost, *by_position, units)

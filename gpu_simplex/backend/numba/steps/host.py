@@ -10,6 +10,7 @@ from gpu_simplex.backend.numba.steps.anchors import Anchor
 from gpu_simplex.backend.numba.toolkit.compiling import Kernel
 from gpu_simplex.backend.numba.toolkit.records import Buffer, Layout, address_of
 from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core.arrays import Array
 
 _pack = struct.Struct(f"{len(Job._fields)}q").pack
 
@@ -53,6 +54,9 @@ class Workspace:
         plain = dict(anchors=0, only_unfinished=0, chain=1, carries_on=0)
         self.run(Record(job._replace(attempt_count=0)), plain | settings)
 
-    def anchor(self, job: Job, users: int) -> Anchor:
-        """For the job's one LP and its basis, and for `users` LPs to start from."""
+    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+        """For the job's one LP and its basis, and for `users` LPs to start from.
+
+        It has at least the tableau's columns of those non-basic variables that are `wanted`.
+        """
         raise NotImplementedError

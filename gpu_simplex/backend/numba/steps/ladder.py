@@ -240,7 +240,8 @@ def solve_each(w: Work, job: Job) -> int:
         else:
             status = _reject_crossed_bounds(w)
         w.has_verdict = sound and (status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED)
-        unload(w, job, k, status)
+        if not raised(w.stop):  # A chunk that is run again has to find this LP as it was.
+            unload(w, job, k, status)
     if w.carries_on and w.has_verdict:
         settle(w, 0)  # A borrowed matrix may be gone by the next call.
     return 0

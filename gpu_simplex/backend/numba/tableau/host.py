@@ -27,11 +27,12 @@ class TableauWorkspace(Workspace):
         super().__init__()
         self._make_work(tableau_layout(*task.shape, task.varies_matrix), task)
 
-    def anchor(self, job: Job, users: int) -> Anchor:
+    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
         self.install(job)
         width, height, stride = map(self.work.number, ("width", "height", "stride"))
         table = self.work.doubles("tableau", height * stride).reshape(height, stride)[:, :width]
         squares = table * table
         norms = 1 + np.concatenate([squares.sum(axis=0), squares.sum(axis=1)])
-        rows, columns = _aligned(table), _aligned(table.T)
-        return capture(self.work)._replace(norms=norms, rows=rows, columns=columns)
+        rows, columns, starts = _aligned(table), _aligned(table.T), height * np.arange(width)
+        anchor = capture(self.work)
+        return anchor._replace(norms=norms, rows=rows, columns=columns, column_starts=starts)
