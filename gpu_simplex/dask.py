@@ -1,6 +1,7 @@
 """Solving on a Dask cluster: one task per chunk of the batch, and lazy results."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -25,8 +26,6 @@ da = require("dask.array", "dask", "gpu_simplex.dask")
 
 #: The most LPs in a task, where no argument says how to chunk the batch.
 _CHUNK = 100_000
-#: How the keys of later objectives start.
-_THEN = "then"
 #: Arrays by key, each with its number of axes per LP.
 Inputs = dict[Any, tuple[Any, int]]
 
@@ -137,7 +136,8 @@ def _lazy(
     then = [
         _array(f"then[{k}]", c) for k, c in enumerate(ranking.listed(options.pop("then", None)))
     ]
-    inputs |= {_THEN + str(k): (cost, 1) for k, cost in enumerate(then)}
+    later = {f"then[{k}]": (cost, 1) for k, cost in enumerate(then)}
+    inputs |= later
     outline = ranking.widened(
         outline, ranking.checked_costs(outline, [*map(_outline, then)], Reader())
     )
@@ -163,11 +163,18 @@ def _lazy(
         operands += [array, axes[len(axes) - (array.ndim - own) :] + inner]
         keys.append(key)
     # As one key in the graph, the shared data travels to each worker once.
-    common = dask.delayed(_Common(build, shared, keys, options), traverse=False)
+    common = dask.delayed(_Common(build, shared, keys, list(later), options), traverse=False)
     solved = da.blockwise(
-        _solve_block, axes, common, None, *operands, concatenate=True, dtype=object,
-        meta=np.empty((0,) * len(axes), object), token="solve",
-    )  # fmt: skip
+        _solve_block,
+        axes,
+        common,
+        None,
+        *operands,
+        concatenate=True,
+        dtype=object,
+        meta=np.empty((0,) * len(axes), object),
+        token="solve",
+    )
     fields = {}
     for name, sample in samples.items():
         new = {len(axes): lengths[name]} if name in lengths else {}
@@ -178,19 +185,23 @@ def _lazy(
     return LazyResult(fields, (outline.row_names, outline.col_names, outline.labels))
 
 
+@dataclass(eq=False)
 class _Common:
-    def __init__(
-        self, build: Any, shared: dict[Any, Any], keys: list[Any], options: dict[str, Any]
-    ):
-        self.build, self.shared, self.keys, self.options = build, shared, keys, options
+    """What every block's task gets."""
+
+    build: Callable[..., Problem]
+    shared: dict[Any, Any]
+    #: Those of the blocks, in order.
+    keys: list[Any]
+    #: Those of the objectives in `then`, shared or not.
+    later_keys: list[str]
+    options: dict[str, Any]
 
 
 def _solve_block(common: _Common, *blocks: Array) -> dict[str, Array]:
     parts = common.shared | dict(zip(common.keys, blocks, strict=True))
     basis = parts.pop("basis", None)
-    then = [
-        parts.pop(_THEN + str(k)) for k in range(sum(str(key).startswith(_THEN) for key in parts))
-    ]
+    then = [parts.pop(key) for key in common.later_keys]
     return solving.solve(common.build(parts), basis=basis, then=then, **common.options)._fields
 
 

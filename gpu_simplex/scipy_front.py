@@ -21,9 +21,18 @@ from gpu_simplex.solving import solve
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 #: Options of SciPy's solvers that have no bearing on what a verified answer is.
 _HARMLESS = {
-    "disp", "presolve", "autoscale", "rr", "rr_method", "sparse", "bland", "tol", "mip_rel_gap",
-    "ipm_optimality_tolerance", "simplex_dual_edge_weight_strategy",
-}  # fmt: skip
+    "disp",
+    "presolve",
+    "autoscale",
+    "rr",
+    "rr_method",
+    "sparse",
+    "bland",
+    "tol",
+    "mip_rel_gap",
+    "ipm_optimality_tolerance",
+    "simplex_dual_edge_weight_strategy",
+}
 #: These set `tol`. If both are given, the later one here counts.
 _TOLERANCES = ("dual_feasibility_tolerance", "primal_feasibility_tolerance")
 #: SciPy's solver takes a bound this large as no bound.
@@ -282,7 +291,6 @@ def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) ->
         success, message = bool(success), _MESSAGES[Status(status)]
     else:
         message = np.array(list(_MESSAGES.values()), dtype=object)[arrays.to_host(status)]
-    return LinprogResult(
-        x=x, fun=fun, status=status, success=success, message=message, nit=nit, slack=slack,
-        con=con, **{k: LinprogResult(residual=r, marginals=y) for k, (r, y) in sides.items()},
-    )  # fmt: skip
+    outcome = dict(x=x, fun=fun, status=status, success=success, message=message, nit=nit)
+    by_side = {name: LinprogResult(residual=r, marginals=y) for name, (r, y) in sides.items()}
+    return LinprogResult(**outcome, slack=slack, con=con, **by_side)

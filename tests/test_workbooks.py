@@ -136,9 +136,9 @@ def test_labels_stay_text_in_results(run):
 
 def test_results_go_on_in_further_sheets(run, monkeypatch):
     warnings.simplefilter("always")
-    monkeypatch.setattr(workbook, "_MOST_ROWS", 3)
+    monkeypatch.setattr(workbook, "MOST_ROWS", 3)
     assert "go on in others" in run(f"{SWEEP} -o out.xlsx", "wood\n1\n2\n3\n4\n5\n")[2]
     sheets = pd.read_excel("out.xlsx", sheet_name=None)
     assert pd.concat(sheets.values())["scenario"].tolist() == [0, 1, 2, 3, 4]
-    monkeypatch.setattr(workbook, "_MOST_COLUMNS", 4)
+    monkeypatch.setattr(workbook, "MOST_COLUMNS", 4)
     assert "5 columns" in run(f"{SWEEP} -o out.xlsx")[2]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import SCALARS, vector_lengths
+from gpu_simplex.core.codes import SCALARS, target_starts, vector_lengths
 from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.tolerances import DEFAULT_TOL, MAX_ENTRIES
 
@@ -115,8 +115,7 @@ class Task(NamedTuple):
     outputs: tuple[str, ...]
     #: The bytes that one LP adds to a chunk and its outputs.
     bytes_per_lp: int
-    #: The varied entries, as positions in the concatenation of c, lower, row_lower, upper,
-    #: row_upper and the flattened A.
+    #: The varied entries, as positions among an LP's numbers. See `target_starts`.
     targets: NDArray[np.int64] = NO_TARGETS
     #: The matrix, if all LPs have the same apart from varied coefficients.
     matrix: Array | None = None
@@ -159,8 +158,8 @@ class Task(NamedTuple):
 
     @property
     def varies_matrix(self) -> bool:
-        m, n = self.shape
-        return bool(len(self.targets) and self.targets.max() >= 3 * n + 2 * m)
+        _, _, matrix = target_starts(*self.shape)
+        return bool(len(self.targets) and self.targets.max() >= matrix)
 
     @property
     def work(self) -> int:

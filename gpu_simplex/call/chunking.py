@@ -14,6 +14,7 @@ from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched
+from gpu_simplex.core.codes import target_starts
 from gpu_simplex.core.variation import Entry
 from gpu_simplex.problem import Problem
 
@@ -97,8 +98,8 @@ def dense_source(problem: Problem, purpose: str, basis: Any = None) -> Source:
 
 
 def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
-    starts = dict(c=0, lower=n, row_lower=2 * n, upper=2 * n + m, row_upper=3 * n + m)
-    starts["A"] = 3 * n + 2 * m
+    lower, upper, A = target_starts(m, n)
+    starts = dict(c=0, lower=lower, row_lower=lower + n, upper=upper, row_upper=upper + n, A=A)
     places = [starts[name] + (at[0] * n + at[1] if len(at) == 2 else at[0]) for name, at in entries]
     return np.array(places, np.int64)
 

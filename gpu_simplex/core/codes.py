@@ -52,3 +52,11 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 
 def vector_lengths(m: int, n: int) -> dict[str, int]:
     return dict(x=n, row_activity=m, duals=m, reduced_costs=n, basis=n + m, ray=n, farkas=m)
+
+
+def target_starts(m: int, n: int) -> tuple[int, int, int]:
+    """Where the lower bounds, the upper bounds and the matrix start among an LP's numbers.
+
+    The costs come first, and the columns' bounds before the rows'.
+    """
+    return n, n + (n + m), n + 2 * (n + m)

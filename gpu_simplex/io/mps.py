@@ -54,10 +54,15 @@ class _Reader:
 
     def read(self, file: TextFile) -> Model:
         handlers: dict[str, Callable[[list[str]], None]] = {
-            "OBJSENSE": self._sense, "OBJNAME": self._objective_name, "ROWS": self._row,
-            "COLUMNS": self._entries, "RHS": self._row_values, "RANGES": self._row_values,
-            "BOUNDS": self._bound, _CUTS: self._row,
-        }  # fmt: skip
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._objective_name,
+            "ROWS": self._row,
+            "COLUMNS": self._entries,
+            "RHS": self._row_values,
+            "RANGES": self._row_values,
+            "BOUNDS": self._bound,
+            _CUTS: self._row,
+        }
         try:
             for self.line, text in enumerate(file.lines(), 1):
                 words = text.split()

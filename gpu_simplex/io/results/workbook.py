@@ -10,11 +10,10 @@ import numpy as np
 from gpu_simplex.core.codes import Status
 from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import quoted
+from gpu_simplex.io.excel import MOST_CHARACTERS, MOST_COLUMNS, MOST_ROWS
 from gpu_simplex.io.results.block import Append, Block
 from gpu_simplex.io.scratch import in_temporary_folder
 
-#: Excel's limits.
-_MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 _REMEDY = "write .csv or .parquet instead"
 
 
@@ -41,25 +40,25 @@ class _Sheets:
     """Rows go to the temporary folder as they come, and fill one sheet after another."""
 
     def __init__(self, book: Any) -> None:
-        self._book, self._row = book, _MOST_ROWS
+        self._book, self._row = book, MOST_ROWS
         self._sheet: Any = None
 
     def append(self, block: Block) -> None:
-        if len(block.names) > _MOST_COLUMNS:
+        if len(block.names) > MOST_COLUMNS:
             raise ValueError(
                 f"the results have {len(block.names):,} columns, and an Excel sheet holds "
-                f"{_MOST_COLUMNS:,}; {_REMEDY}"
+                f"{MOST_COLUMNS:,}; {_REMEDY}"
             )
         with in_temporary_folder():
             rows = block.labels.tolist(), block.status.tolist(), np.hstack(block.numbers)
             for label, status, numbers in zip(*rows, strict=True):
-                if self._row == _MOST_ROWS:
+                if self._row == MOST_ROWS:
                     self._start_sheet(block.names)
                 self._write([label, Status(status).word, *numbers.tolist()])
 
     def _start_sheet(self, names: list[str]) -> None:
         if (number := len(self._book.worksheets()) + 1) == 2:
-            message = f"an Excel sheet holds {_MOST_ROWS:,} rows, so the results go on in others"
+            message = f"an Excel sheet holds {MOST_ROWS:,} rows, so the results go on in others"
             warn(message)
         self._sheet = self._book.add_worksheet("results" + f" {number}" * (number > 1))
         self._sheet.freeze_panes(1, 1)
@@ -77,7 +76,7 @@ class _Sheets:
         self._row += 1
 
     def _write_text(self, position: int, text: str) -> None:
-        if len(text) > _MOST_CHARACTERS:
+        if len(text) > MOST_CHARACTERS:
             raise ValueError(f"{quoted(text)} is longer than an Excel cell holds; {_REMEDY}")
         if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter takes this for its XML.
             self._sheet.write_rich_string(self._row, position, text[0], text[1], text[2:])

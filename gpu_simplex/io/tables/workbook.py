@@ -14,6 +14,7 @@ from openpyxl.utils.escape import unescape
 
 from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
+from gpu_simplex.io.excel import MOST_COLUMNS, MOST_ROWS
 from gpu_simplex.io.opening import BLOCK, Input, check_expansion
 from gpu_simplex.io.tables.cells import Cells, Source, Warn
 from gpu_simplex.io.tables.headers import CHANGES, IGNORED, UNKNOWN, Header, Headers
@@ -21,7 +22,6 @@ from gpu_simplex.io.tables.layout import TOP_ROWS, Candidate, Top, find_header
 from gpu_simplex.io.tables.numerals import is_ambiguous
 from gpu_simplex.io.tables.rows import Record, Rows
 
-_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 #: All but the sheets is held in memory, at many times its size. Labels are the strings.
 _MOST_STRING_BYTES, _MOST_OTHER_BYTES = 128 << 20, 16 << 20
 #: The most that one row of a sheet may take.
@@ -100,7 +100,7 @@ class Sheet(Source):
             filled = ((line, cells) for line, cells in records if cells)
             self._top_rows = dict(itertools.islice(filled, TOP_ROWS))
         # Any column may hold cells, with or without a header.
-        ways = ([Candidate(k, "", row, _MOST_COLUMNS)] for k, row in self._top_rows.items())
+        ways = ([Candidate(k, "", row, MOST_COLUMNS)] for k, row in self._top_rows.items())
         self.found: Top | None = find_header(ways, reader)
         self.names = [] if self.found is None else self.found.header.cells
         self.header_line = 0 if self.found is None else self.found.header.line
@@ -137,7 +137,7 @@ class Sheet(Source):
     def _records(self) -> Any:
         size = 0
         for line, values in enumerate(self._values(), 1):
-            if line > _MOST_ROWS or len(values) > _MOST_COLUMNS:
+            if line > MOST_ROWS or len(values) > MOST_COLUMNS:
                 raise self.error("the sheet is larger than Excel allows")
             end = len(values)
             for step in (1024, 32, 1):

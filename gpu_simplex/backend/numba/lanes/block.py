@@ -19,7 +19,9 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     store,
     where,
 )
-from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
+from gpu_simplex.core.codes import OPTIMAL, UNFINISHED, target_starts
+
+_target_starts = inline(target_starts)
 
 
 class Block:
@@ -125,16 +127,17 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
     interleave(job.row_lower + k * stride, stride, count, m, b.lower + b.width)
     stride = job.row_upper_step
     interleave(job.row_upper + k * stride, stride, count, m, b.upper + b.width)
+    lower, upper, matrix = _target_starts(m, n)
     for t in range(job.target_count):
         v = job.targets[t]
-        if v < n:
+        if v < lower:
             target = b.cost + v * LANES
-        elif v < 2 * n + m:
-            target = b.lower + (v - n) * LANES
-        elif v < 3 * n + 2 * m:
-            target = b.upper + (v - 2 * n - m) * LANES
+        elif v < upper:
+            target = b.lower + (v - lower) * LANES
+        elif v < matrix:
+            target = b.upper + (v - upper) * LANES
         else:
-            target = b.matrix + (v - 3 * n - 2 * m) * LANES
+            target = b.matrix + (v - matrix) * LANES
         interleave(job.varied + (k * job.varied_step + t), job.varied_step, count, 1, target)
     sense, sound = (
         where(load(b.each_sense, 0) != 0.0, -1.0, 1.0),

@@ -3,10 +3,7 @@
 from math import inf
 
 from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.steps.form import (
-    multiply,
-    settle,
-)
+from gpu_simplex.backend.numba.steps.form import multiply, settle
 from gpu_simplex.backend.numba.steps.refine import refine_prices, refine_values
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
@@ -26,8 +23,10 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     store_indices,
     where,
 )
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, target_starts
 from gpu_simplex.core.tolerances import FAR_BOUND, UNIT_FLOOR
+
+_target_starts = inline(target_starts)
 
 
 @inline
@@ -38,22 +37,20 @@ def _copy(source: Doubles, count: int, target: Doubles) -> None:
 
 @step
 def _write_varied(w: Work, job: Job, k: int, is_first: bool) -> None:
-    m, n = w.m, w.n
+    lower, upper, matrix = _target_starts(w.m, w.n)
     for t in range(job.target_count):
         target, value = job.targets[t], job.varied[k * job.varied_step + t]
-        if target < n:
+        if target < lower:
             w.cost[target] = w.sense * value
-        elif target < 3 * n + 2 * m:
-            bounds, v = (
-                (w.lower, target - n) if target < 2 * n + m else (w.upper, target - 2 * n - m)
-            )
-            bounds[v if v < n else v - n + w.width] = value
+        elif target < matrix:
+            bounds, v = (w.lower, target - lower) if target < upper else (w.upper, target - upper)
+            bounds[v if v < w.n else v - w.n + w.width] = value
         else:
             if w.matrix != w.own_matrix:
                 if is_first or job.A_step:
                     _copy(w.matrix, w.matrix_size, w.own_matrix)
                 w.matrix = w.own_matrix
-            w.matrix[target - 3 * n - 2 * m] = value
+            w.matrix[target - matrix] = value
 
 
 @step
