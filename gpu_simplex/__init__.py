@@ -18,9 +18,9 @@ from gpu_simplex.scipy_front import linprog
 from gpu_simplex.solving import Solver, solve
 from gpu_simplex.stacking import stack
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-# Stored pickles name these modules by the places that they had in version 0.1.
+# Stored pickles name these modules by the places that they had in the first release.
 for _name in ("arrays", "batched", "codes", "variation"):
     sys.modules[f"{__name__}.{_name}"] = sys.modules[f"{__name__}.core.{_name}"]
 

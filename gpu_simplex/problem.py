@@ -142,7 +142,7 @@ class Problem:
         return {name: value for name, value in self.__dict__.items() if name != "_dense"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1 stored varied entries one by one, and no `_tol` or `_span`."""
+        """The first release stored varied entries one by one, and no `_tol` or `_span`."""
         self.__dict__.update(state)
         if isinstance(self._varied, dict):
             self.__dict__.update(_varied=upgraded(self._varied, self._locator()))

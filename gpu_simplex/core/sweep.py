@@ -164,7 +164,7 @@ def _span(owner: str, target: Target, numbers: Array) -> arrays.Span:
 
 
 def upgraded(varied: dict[Entry, Batched], locator: Locator) -> tuple[Change, ...]:
-    """From the form in which version 0.1 stored them: the values of each entry."""
+    """From the form in which the first release stored them: the values of each entry."""
     together: dict[Any, list[Entry]] = {}
     for entry, values in varied.items():  # The two bounds of an equality had one array.
         place = entry.position if entry.argument.startswith("row_") else entry

@@ -1,13 +1,6 @@
-"""What version 0.1 offered. Later versions may add to it, and may not change it.
+"""What the first release, commit fa551bb, offered. Later versions may only add to it."""
 
-`objects.pickle` was written by that version, and must never be written again.
-"""
-
-import argparse
-import inspect
-import pickle
 from operator import attrgetter
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,11 +9,8 @@ import gpu_simplex as gs
 import gpu_simplex.dask
 from gpu_simplex.cli import doctor, solve, trace
 from tests.oracle import assert_agrees, assert_certified
+from tests.released.pins import PROBLEM, assert_takes, missing_fields, stored_by, unknown_flags
 
-PROBLEM = (
-    "c, A, row_lower=-inf, row_upper=inf, lower=0.0, upper=inf, *, offset=0.0, maximize=False, "
-    "row_names=None, col_names=None"
-)
 SIGNATURES = {
     "Problem": PROBLEM,
     "Problem.vary": "self, *, cost=None, rhs=None, lower=None, upper=None, row_lower=None, "
@@ -73,21 +63,12 @@ def test_the_names_are_all_there():
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_each_signature_takes_what_it_did(name):
-    model = eval(f"lambda {SIGNATURES[name]}: None", dict(inf=np.inf))
-    released = inspect.signature(model).parameters
-    current = inspect.signature(attrgetter(name)(gs)).parameters
-    for place, old in enumerate(released.values()):
-        assert (current[old.name].kind, current[old.name].default) == (old.kind, old.default)
-        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(current)[place] == old.name
-    added = [new for new in current.values() if new.name not in released]
-    assert all(new.default is not new.empty or new.kind == new.VAR_KEYWORD for new in added)
+    assert_takes(attrgetter(name)(gs), SIGNATURES[name])
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.__name__)
 def test_each_command_takes_its_flags(command):
-    parser = argparse.ArgumentParser(allow_abbrev=False)
-    command.add_arguments(parser)
-    assert parser.parse_known_args(COMMANDS[command].split())[1] == []
+    assert unknown_flags(command, COMMANDS[command]) == []
 
 
 def test_answers_have_their_fields():
@@ -104,12 +85,12 @@ def test_answers_have_their_fields():
         (traced.steps[1], "direction entering inverse leaving objective phase prices reduced_costs "
          "step_size tableau x"),
     ):  # fmt: skip
-        assert [field for field in fields.split() if not hasattr(answer, field)] == []
+        assert missing_fields(answer, fields) == []
 
 
 @pytest.fixture
 def stored():
-    return pickle.loads(Path(__file__).with_name("objects.pickle").read_bytes())
+    return stored_by("fa551bb")
 
 
 def test_stored_problems_open_whole_and_solve(stored):

@@ -1,0 +1,28 @@
+"""The bridges as commit ab2302e released them. See `tests/released`."""
+
+import cvxpy as cp
+import pytest
+
+import gpu_simplex as gs
+import gpu_simplex.cvxpy
+import gpu_simplex.jax
+import gpu_simplex.torch
+from tests.released.pins import assert_takes, missing_fields
+
+LAYER = (
+    "c, A, row_lower=-inf, row_upper=inf, lower=0.0, upper=inf, *, maximize=False, noise=0.0, "
+    "samples=10"
+)
+
+
+@pytest.mark.parametrize(("bridge", "own"), [(gs.torch, ""), (gs.jax, ", key=None")])
+def test_the_frameworks(bridge, own):
+    assert_takes(bridge.solve, f"{LAYER}{own}, **solve_options")
+    assert bridge.solve([1], [[1]])._fields[:4] == ("objective", "x", "duals", "status")
+
+
+def test_cvxpy():
+    assert_takes(gs.cvxpy.solve, "problem, values=None, **solve_options")
+    answers = gs.cvxpy.solve(cp.Problem(cp.Minimize(cp.Variable(nonneg=True))))
+    fields = "status success objective iterations residual backend seconds batch_shape value dual"
+    assert missing_fields(answers, fields) == []
