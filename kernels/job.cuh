@@ -60,5 +60,6 @@ struct Launch {
 
 // Mirrors gpu_simplex.core.tolerances.Attempt.
 struct Attempt {
-  double start, method, slack, noise, pivot, accept, accept_ray, margin, budget;
+  double start, method, slack, noise, pivot, rounding, accept, accept_ray, margin, budget;
+  double runaway, is_deep;
 };

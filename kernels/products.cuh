@@ -28,29 +28,35 @@ DEVICE void multiply_transposed(const Work& w, bool costs, bool sized = true) {
       });
 }
 
+// Zero if `rounding` of the terms explains an error, so that the noise of large rows or columns
+// stays out of small ones.
+DEVICE double if_visible(double error, double terms, double rounding) {
+  return rounding != 0.0 && fabs(error) <= rounding * terms + FAINT_ERROR ? 0.0 : error;
+}
+
 // The first half of refining a point or a ray. Corrects its basic rows, and leaves the errors of
 // the others in SIZE. The tableau's columns, weighted by those, correct the rest.
-DEVICE void find_value_errors(const Work& w, Vector z) {
+DEVICE void find_value_errors(const Work& w, Vector z, double rounding = 0.0) {
   team::each(w.n, [&](int j) { w(POINT, j) = w(z, j) * w(SCALE, j), w(SIZE, j) = 0.0; });
-  multiply(w, POINT, false);
+  multiply(w, POINT, rounding != 0.0);
   team::each(w.m, [&](int i) {
     const int v = w.n + i;
     const double actual = w(POINT, v) * w.inverse(v);
     if (w.basic(v)) w(z, v) = actual;
-    w(SIZE, v) = w(z, v) - actual;
+    w(SIZE, v) = if_visible(w(z, v) - actual, w(SIZE, v) * w.inverse(v), rounding);
   });
 }
 
 // Likewise for reduced costs: the non-basic columns are corrected, and the errors of the basic ones
 // are weights for the tableau's rows.
-DEVICE void find_price_errors(const Work& w, Vector e, bool costs) {
+DEVICE void find_price_errors(const Work& w, Vector e, bool costs, double rounding = 0.0) {
   team::each(w.m, [&](int i) {
     w(REDUCED, w.n + i) = w(e, w.n + i) * w.inverse(w.n + i), w(SIZE, w.n + i) = 0.0;
   });
-  multiply_transposed(w, costs, false);
+  multiply_transposed(w, costs, rounding != 0.0);
   team::each(w.n, [&](int j) {
     const double actual = w(REDUCED, j) * w(SCALE, j);
     if (!w.basic(j)) w(e, j) = actual;
-    w(SIZE, j) = actual - w(e, j);
+    w(SIZE, j) = if_visible(actual - w(e, j), w(SIZE, j) * w(SCALE, j), rounding);
   });
 }

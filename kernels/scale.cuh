@@ -86,6 +86,7 @@ DEVICE void measure_units(Work& w) {
   });
   team::keep_highest(bounds.minus_least, bounds.most, costs.minus_least, costs.most);
   w.least_bound = bounds.least(), w.bound_unit = bounds.unit();
+  w.largest_bound = from_key(bounds.most);
   w.least_cost = costs.least(), w.cost_unit = costs.unit(), w.largest_cost = from_key(costs.most);
 }
 

@@ -36,7 +36,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 512 / BLOCK_SIZE)
     }
     bool done = sound && fewest == 0;
     if (team::someone(done)) {
-      done &= certify(w, OPTIMAL, attempt, 0, [] {});
+      done &= certify(w, OPTIMAL, attempt, 0, [](double) {});
       unload(w, job, ticket.k, OPTIMAL, done && ticket.live);
     }
     leave(launch, ticket.k, nearest, !done && ticket.live);

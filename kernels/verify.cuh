@@ -9,7 +9,7 @@
 
 // An overflow or NaN counts as infinitely wrong.
 DEVICE double relative(double error, double size) {
-  return size + error < 1e300 ? error * rough_reciprocal(size + 1e-300) : infinity();
+  return size + error < 1e300 ? error * rough_reciprocal(size + LEAST_SIZE) : infinity();
 }
 
 DEVICE double clipped(const Work& w, int v, double value) {
@@ -23,30 +23,62 @@ DEVICE double held(const Work& w, int v) {
   return clipped(w, v, value * w(SCALE, v));
 }
 
-// One row's or column's residual. The quick attempt fails where the error, with its rounding,
-// could hide the least that should be `visible`.
-DEVICE double line_residual(const Work& w, double error, double terms, double size,
-                            double visible) {
-  const bool drowned = !w.careful && error + ROUNDING * terms > RESOLUTION * visible;
-  return drowned ? infinity() : relative(error, size);
+// What scales an error in a row's value, or in a column's price.
+DEVICE double error_scale(const Work& w, int v) { return v < w.n ? w(SCALE, v) : w.inverse(v); }
+
+// The scaled error that larger rows, or columns, may leave in a small one. It reads their SIZE.
+DEVICE double allowed_spill(const Work& w, bool of_rows) {
+  const int first = of_rows ? w.n : 0;
+  const double largest = team::largest(of_rows ? w.m : w.n, 0.0, [&](int k) {
+    return w(SIZE, first + k) * error_scale(w, first + k);
+  });
+  const double least_entry = team::smallest(w.m * w.n, [&](int e) {
+    return is_zero(w.matrix[e]) ? infinity() : fabs(w.scaled(e / w.n, e % w.n));
+  });
+  return fmin(SPILL * largest, FINE_SPILL * least_entry * (of_rows ? w.least_bound : w.least_cost));
+}
+
+// One row's or column's error, the terms that were summed for it, its size, and the least that
+// should be visible there.
+struct LineError {
+  double error, terms, size, visible;
+};
+
+// The residual of all the rows, or of all the columns. The quick attempt fails where an error is
+// more than rounding or spill, or could hide the least that should be visible.
+template <class Line>
+DEVICE double lines_residual(const Work& w, bool of_rows, double rounding, Line line) {
+  double excess = 0.0;
+  const double worst = team::largest(of_rows ? w.m : w.n, 0.0, [&](int k) {
+    const int v = of_rows ? w.n + k : k;
+    const LineError x = line(v);
+    if (x.error > rounding * (x.size + LEAST_SIZE)) {
+      excess = fmax(excess, x.error > PLAIN_SPILL ? infinity() : x.error * error_scale(w, v));
+    }
+    const bool drowned = !w.careful && x.error + ROUNDING * x.terms > RESOLUTION * x.visible;
+    return drowned ? infinity() : relative(x.error, x.size);
+  });
+  if (w.careful || !team::someone(worst > 0.5 * rounding && worst <= OWN_SPILL)) return worst;
+  excess = team::largest(excess);
+  const double spill = team::someone(excess > 0.0) ? allowed_spill(w, of_rows) : 0.0;
+  return excess > spill ? infinity() : worst;
 }
 
 // How far a row is outside its bounds, or off the bound that the basis holds it to.
-DEVICE double point_residual(const Work& w) {
+DEVICE double point_residual(const Work& w, double rounding) {
   team::each(w.n, [&](int j) { w(POINT, j) = held(w, j); });
   multiply(w, POINT);
-  return team::largest(w.m, 0.0, [&](int i) {
-    const int v = w.n + i;
+  return lines_residual(w, true, rounding, [&](int v) {
     const double activity = w(POINT, v), terms = w(SIZE, v);
     const double bound = clipped(w, v, w.basic(v) ? activity : w(VALUE, v) * w(SCALE, v));
     const double visible = fabs(bound) + w.least_bound * w(SCALE, v);
-    return line_residual(w, fabs(activity - bound), terms, terms + fabs(bound), visible);
+    return LineError{fabs(activity - bound), terms, terms + fabs(bound), visible};
   });
 }
 
 // How far a reduced cost has the wrong sign, and the duality gap. Also sets the objective.
 // It follows `point_residual`, whose products it reads.
-DEVICE double price_residual(Work& w) {
+DEVICE double price_residual(Work& w, double line_rounding) {
   const auto holds = [&](int v, double value, double price) {
     return !w.basic(v) && value == w.bound(v, -price);
   };
@@ -62,14 +94,14 @@ DEVICE double price_residual(Work& w) {
     row_terms += fabs(price) * w(SIZE, v);
   });
   multiply_transposed(w, true);
-  const double worst = team::largest(w.n, 0.0, [&](int j) {
+  const double worst = lines_residual(w, false, line_rounding, [&](int j) {
     const double price = w(REDUCED, j), value = w(POINT, j);
     const bool is_held = holds(j, value, price);
     gap = gap + (is_held ? Sum{0.0, fabs(price * value)} : Sum{price * value, 0.0});
     paid = paid + product(w(COST, j), value);
     if (!is_held) w(REDUCED, j) = 0.0;
     const double visible = fabs(w(COST, j)) + fabs(price) + w.least_cost * w.inverse(j);
-    return line_residual(w, is_held ? 0.0 : fabs(price), w(SIZE, j), w(SIZE, j), visible);
+    return LineError{is_held ? 0.0 : fabs(price), w(SIZE, j), w(SIZE, j), visible};
   });
   double rounding = paid.size + row_terms;
   team::add_up(gap.value, gap.size, paid.value, paid.size, rounding);
@@ -123,10 +155,14 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
     if (!farkas) return is_finite(w.bound(v, slope));
     return !is_finite(w.bound(v, -slope)) || fabs(slope) <= attempt.accept_ray * w(SIZE, v);
   };
+  double leftover = 0.0;
   const double error = team::largest(w.total - count, 0.0, [&](int k) {
     const int v = farkas ? k : w.n + k;
-    return relative(must_vanish(v) ? fabs(w(REDUCED, v)) : 0.0, w(SIZE, v));
+    const double own = must_vanish(v) ? fabs(w(REDUCED, v)) : 0.0;
+    if (own > RAY_ROUNDING * w(SIZE, v)) leftover += own;
+    return relative(own, w(SIZE, v));
   });
+  team::add_up(leftover);
   const Sum gain = team::sum(farkas ? w.total : w.n, [&](int v) {
     const double slope = w(REDUCED, v), bound = w.bound(v, -slope);
     if (!farkas) return term(-w(COST, v) * slope);
@@ -141,25 +177,25 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
     const double terms = w.careful ? w(OWN_TERMS, v) : reach.of(w, v);
     return term(entry != 0.0 ? entry * (terms + fabs(own)) : 0.0);
   });
-  const double doubtful = gain.size * fmax(RAY_MARGIN, RAY_SAFETY * error);
+  const double doubtful = gain.size * fmax(RAY_MARGIN, RAY_SAFETY * error) + RAY_SAFETY * leftover;
   return gain.value > doubtful + attempt.margin * sizes.size ? error : infinity();
 }
 
-// Checks the verdict, and sets the residual. A ray gets up to `tries`, each after `refine_ray`.
+// Checks the verdict, and sets the residual. A ray gets up to `tries`, each after `refine(cut)`.
 // Teams that keep in step give the same verdict, and one try.
 template <class Refine>
-DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Refine refine_ray) {
+DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Refine refine) {
   w.residual = w.objective = 0.0;
   if (w.careful) w.bound_slack = w.cost_slack = 0.0;  // There is no noise left to tidy.
   bool holds = verdict == OPTIMAL;
 #pragma unroll 1
   for (int k = 0; k < tries && !holds; ++k) {
-    refine_ray();
+    refine(RAY_CUTS[k]);
     w.residual = ray_residual(w, verdict == INFEASIBLE, RAY_CUTS[k], attempt);
     holds = w.residual <= attempt.accept_ray;
   }
   if (!team::someone(holds)) return false;
-  if (verdict != INFEASIBLE) w.residual = fmax(w.residual, point_residual(w));
-  if (verdict == OPTIMAL) w.residual = fmax(w.residual, price_residual(w));
+  if (verdict != INFEASIBLE) w.residual = fmax(w.residual, point_residual(w, attempt.rounding));
+  if (verdict == OPTIMAL) w.residual = fmax(w.residual, price_residual(w, attempt.rounding));
   return holds && w.residual <= attempt.accept;
 }

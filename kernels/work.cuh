@@ -65,7 +65,7 @@ struct Work {
   int rule, steps, step_limit, stalled, age;
   bool perturbed, careful;
   double bound_slack, cost_slack, min_pivot;
-  Rough sense, bound_unit, cost_unit, largest_cost;
+  Rough sense, bound_unit, cost_unit, largest_bound, largest_cost;
   Rough least_bound, least_cost;  // the smallest that are not zero, scaled
   double spent_on_rows, spent_on_columns;  // the largest share of its size that one has moved
   double residual, objective;

@@ -88,7 +88,7 @@ class Tables(NamedTuple):
 
 def tables_for(task: Task, place: Callable[[Array], Array], matrix: Array | None) -> Tables:
     """`place` puts a host array where the kernels can read it. `matrix` is compressed by rows."""
-    tables = [attempts(task.options.tol), task.targets]
+    tables = [attempts(task.options.tol, task.shape), task.targets]
     return Tables(*map(place, tables if matrix is None else [*tables, *compressed(matrix)]))
 
 

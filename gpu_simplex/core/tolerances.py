@@ -16,11 +16,15 @@ MAX_ROWS, MAX_COLUMNS, MAX_NONZEROS = 50_000, 200_000, 5_000_000
 #: `tol`, unless the caller gives it or an argument arrives in one of the coarser types.
 DEFAULT_TOL = 1e-7
 COARSE_TOLS = dict(float32=1e-5, float16=1e-2, bfloat16=1e-1)
-#: A matrix entry under this share of the largest in its row, and in its column, counts as zero.
+#: A matrix entry under this share of the largest in its row, and in its column, is *dust*.
 DUST = 1e-14
-#: So does a cost or a row bound that is as small, and within LIKE_DUST times of its own line's
+#: So is a cost or a row bound that is as small, and within LIKE_DUST times of its own line's
 #: dust, unless it is under FINEST_DUST of the largest, which rounding does not leave.
 LIKE_DUST, FINEST_DUST = 1e3, 1e-18
+#: A point rests on dust alone if it is over HORIZON times the largest bound that excludes zero, and
+#: lies along a ray of the LP without dust: to within FAR_ERROR, once its entries under FAR_CUT of
+#: the largest are set to zero. Duals are judged alike.
+HORIZON, FAR_CUT, FAR_ERROR = 1e6, 1e-10, 1e-6
 
 #: A variable whose bounds are both this far from zero, on either side, starts at zero instead:
 #: starting on such a bound would round the rest of the data away.
@@ -72,12 +76,16 @@ GOLDEN = 0.6180339887498949
 #: A textbook pricing rule gives way to steepest edge after RULE_STEPS * (m + n + 50) steps.
 RULE_STEPS = 20
 
-#: A ray is checked with its entries below each of these shares of the largest set to zero.
-RAY_CUTS = (1e-12, 1e-15, 1e-9, 1e-22)
+#: A ray is checked with its entries below each of these shares of the largest set to zero. For the
+#: last, it is refined down to its smallest entries.
+RAY_CUTS = (1e-12, 1e-15, 1e-9, 1e-22, 0.0)
 #: A ray's gain, relative to the terms summed for it, must exceed RAY_MARGIN, and RAY_SAFETY
 #: times the largest relative error in the ray.
 RAY_MARGIN = 1e-12
 RAY_SAFETY = 1e3
+#: An error of more than RAY_ROUNDING of its terms may be what is left where large ones cancel. The
+#: gain must exceed RAY_SAFETY times the sum of such errors too, in the caller's units.
+RAY_ROUNDING = 2e-14
 #: The duality gap may be this share of sum(|c x|), times `tol`: the rounding error of c.x.
 GAP_FLOOR = 1e-8
 #: Likewise for a Farkas certificate: the share of sum(|y| |A| |bound|) among its terms.
@@ -89,19 +97,40 @@ UNIQUE_SHARE = 1e-8
 
 #: Between ranked objectives, a reduced cost or a dual is a tie if it is under this share of `tol`
 #: of its terms. Under RATE_NOISE of them, it is one whatever the objective then loses.
-TIE_SHARE, RATE_NOISE = 0.1, 1e-12
+TIE_SHARE, RATE_NOISE = 0.1, 3e-14
+#: Large terms may cancel and leave a rate, or an objective, that is exact. So for ties, terms count
+#: for at most this much, unless the objective itself is larger.
+TIE_TERMS = 1e4
 
 #: A sum's rounding error, relative to its terms. In the quick attempt, a row's or column's error
 #: may not exceed RESOLUTION of its own bound or cost plus the LP's smallest.
 ROUNDING, RESOLUTION = 2e-16, 1e-7
+#: A row or a column may be off by more than the rounding of its own terms, since larger ones spill
+#: their rounding into it. But the error could also be what is left where large terms cancel, so it
+#: has to be small in four ways: under SPILL of the largest row's or column's size, under OWN_SPILL
+#: of its own, under FINE_SPILL of the smallest entry times the smallest bound or cost (all scaled),
+#: and under PLAIN_SPILL in the caller's units.
+SPILL, OWN_SPILL, FINE_SPILL, PLAIN_SPILL = 1e-14, 1e-9, 1e-3, 1e-7
+#: Numbers that fade geometrically end in underflow. So a check adds LEAST_SIZE to every size, the
+#: faintest price that phase 1 follows is FAINT_PRICE, and no error under FAINT_ERROR is corrected.
+LEAST_SIZE, FAINT_PRICE, FAINT_ERROR = 1e-250, 1e-280, 1e-300
+#: Faint prices are multiplied by this, so that their squares do not underflow.
+MAGNIFICATION = 2.0**440
+#: If a dual step would take the entering variable OVERSHOOT times past its range, the row may
+#: prove infeasibility already. It does if all the candidates can remove under HOPELESS of its flaw.
+OVERSHOOT, HOPELESS = 1e3, 0.1
 #: The numbers in one layer of a careful attempt are within this factor of each other.
 LAYER = 1e3
 #: A result that is as small as its layer's noise is real only if it comes out this alike twice.
 AGREEMENT = 1e-10
 #: The second time starts from this share of the layer, so that noise in the tableau shows too.
 FIRST_GUESS = 1e-6
-#: Noise that large rows or columns leave in small ones is corrected at most this many times.
-CORRECTIONS = 4
+#: Rows or columns are corrected against their own terms at most this many times. Each time reaches
+#: about ten digits further down a fading sequence.
+CORRECTIONS = 40
+#: Rounding can make two tied bases each look better than the other. So after this many rounds, a
+#: careful attempt excuses a flaw of LENIENCY times the rounding of its own row or column.
+STRICT_ROUNDS, LENIENCY = 8, 8.0
 #: The terms in a row's size count for at most this many times the largest bound that excludes
 #: zero, or 1, both scaled. Otherwise a point far out would excuse any violation. For a column,
 #: it is the largest cost that no bound holds.
@@ -111,6 +140,9 @@ REACH = 1e3
 SPARE, OWN_SHARE = 1.5, 2.0
 #: Those with less than this share of the ray's size are not moved: theirs may go with the flaw.
 NEGLIGIBLE = 1e-6
+#: An entry of a ray that has cancelled to this share of its terms may come from rounded
+#: coefficients, so tolerance is spent rather than pivot on it.
+ROUNDED_DATA = 1e-8
 #: A flaw in an equation is handed to another on its ray that is this many times as large.
 LARGER_ROW = 8.0
 
@@ -144,6 +176,8 @@ class Attempt(NamedTuple):
     noise: float
     #: The smallest tableau entry that may be a pivot.
     pivot: float
+    #: The share of its own size that a row or a column is put down to rounding. See SPILL.
+    rounding: float
     #: The largest residual accepted for a point, and for a ray.
     accept: float
     accept_ray: float
@@ -151,6 +185,11 @@ class Attempt(NamedTuple):
     margin: float
     #: The attempt gives up after this many times m + n + 50 steps.
     budget: float
+    #: It also does once the dual method has a violation of this many times the largest bound. That
+    #: comes of following a fading sequence backward, and ends in overflow.
+    runaway: float
+    #: Whether phase 1 goes on past its tolerance, with prices that are refined at every step.
+    is_deep: float
 
 
 def default_max_iter(m: int, n: int) -> int:
@@ -158,27 +197,35 @@ def default_max_iter(m: int, n: int) -> int:
 
 
 @lru_cache(maxsize=32)
-def attempts(tol: float) -> NDArray[np.float64]:
-    """The ladder of attempts for a tolerance, one `Attempt` per row."""
+def attempts(tol: float, shape: tuple[int, int]) -> NDArray[np.float64]:
+    """The ladder of attempts for a tolerance and a size of LP, one `Attempt` per row."""
+    rounding = ROUNDING * (10 + max(shape) ** 0.5)
     careful = Attempt(
         start=REFRESH,
         method=DUAL,
         slack=1e-9,
         noise=min(1e-13, max(tol * 1e-5, 1e-15)),
-        pivot=1e-9,
+        pivot=ROUNDED_DATA,
+        rounding=rounding,
         accept=tol,
         accept_ray=min(tol, 1e-12),
         margin=tol / 4,
         budget=2,
+        runaway=1e15,
+        is_deep=False,
     )
     strict = min(tol * 1e-2, 1e-9)
     quick = careful._replace(
         slack=max(strict, 1e-14), noise=1e-13, accept=max(strict, min(tol, 1e-13)), budget=50
     )
-    any_pivot = careful._replace(start=REBUILD, noise=100 * careful.noise, pivot=1e-200)
+    quick = quick._replace(pivot=1e-9)
     # The dual method can stray into bases with no correct digit. Phase 1 stays near the bounds.
     afresh = careful._replace(start=RESTART, method=PRIMAL, pivot=1e-12, budget=1e9)
-    afresh = afresh._replace(accept_ray=min(tol, 1e-9))
-    ladder = np.array([quick, careful, any_pivot, afresh])
+    deep = afresh._replace(start=REFRESH, budget=10, is_deep=True)
+    any_pivot = careful._replace(
+        start=REBUILD, noise=100 * careful.noise, pivot=1e-200, runaway=np.inf
+    )
+    rough_rays = afresh._replace(accept_ray=min(tol, 1e-9))
+    ladder = np.array([quick, careful, afresh, deep, any_pivot, rough_rays])
     ladder.flags.writeable = False
     return ladder

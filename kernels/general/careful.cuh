@@ -101,9 +101,26 @@ DEVICE double measured_terms(const Work& w, int v) {
   return fmax(w(SIZE, v) - fabs(w(COST, v)), 0.0);
 }
 
+// What larger rows, and larger columns, may spill into small ones. It follows `measure_lines`.
+struct Spill {
+  double of_rows, of_columns;
+
+  // Whether a scaled error in a row or a column is more than rounding.
+  DEVICE bool is_visible(const Work& w, int v, double error, double size, double rounding) const {
+    const double own = fmin(OWN_SPILL * size, PLAIN_SPILL * error_scale(w, v));
+    const double spilt = fmin(v < w.n ? of_columns : of_rows, own);
+    return fabs(error) > fmax(rounding * size, spilt) + FAINT_ERROR;
+  }
+};
+
+DEVICE Spill measure_spill(const Work& w) {
+  return {allowed_spill(w, true), allowed_spill(w, false)};
+}
+
 // Works out the basic values and the prices `anew`, or adds the moves in LINE to them. Then holds
 // each basic column and non-basic row to its own terms.
 DEVICE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew) {
+  double last = infinity();
 #pragma unroll 1
   for (int pass = 0; pass <= CORRECTIONS; ++pass) {
 #pragma unroll 1
@@ -111,31 +128,37 @@ DEVICE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew
       add_layers(w, job, prices, anew && pass == 0, attempt.noise);
     }
     measure_lines(w);
-    const bool found = team::any(w.total, [&](int v) {
+    const Spill spill = measure_spill(w);
+    const double largest = team::largest(w.total, 0.0, [&](int v) {
       const double size = size_of(w, v, measured_terms(w, v)), most = allowed(w, v) * size;
       w(MOVED, v) = fmin(fmax(w(MOVED, v), -most), most);
       const double error = w(MOVED, v) + (v < w.n ? measured(w, v) : w(VALUE, v) - measured(w, v));
-      w(LINE, v) = w.basic(v) == (v < w.n) && fabs(error) > attempt.slack * size ? error : 0.0;
-      return w(LINE, v) != 0.0;
+      const bool is_held = w.basic(v) == (v < w.n);
+      w(LINE, v) = is_held && spill.is_visible(w, v, error, size, attempt.rounding) ? error : 0.0;
+      return fabs(w(LINE, v));
     });
-    if (!found) break;
+    if (!(largest > 0.0 && largest < last)) break;
+    last = largest;
   }
   w.perturbed = false;
 }
 
 // Excuses the flaws that tolerance has been spent on, and aims the search at the largest left.
 // It follows `recompute`, whose measurements it reads.
-DEVICE void find_flaws(Work& w, const Attempt& attempt) {
+DEVICE void find_flaws(Work& w, const Attempt& attempt, int turn) {
+  const double leniency = turn < STRICT_ROUNDS ? 0.0 : LENIENCY * attempt.rounding;
+  const Spill spill = measure_spill(w);
   const Reach reach = measure_reach(w);
   const double worst_value = team::largest(w.total, 0.0, [&](int v) {
     const double terms = measured_terms(w, v);
     double& number = w(w.basic(v) ? VALUE : PRICE, v);
     w(OWN_TERMS, v) = fmin(reach.of(w, v), terms);
     if (w.basic(v) == (v >= w.n)) {
-      const double visible = attempt.slack * size_of(w, v, terms);
-      if (flaw(w, v, measured(w, v)) > visible) number = measured(w, v);
+      const double size = size_of(w, v, terms), error = measured(w, v) - number;
+      if (spill.is_visible(w, v, error, size, attempt.rounding)) number = measured(w, v);
       const double wrong = flaw(w, v, number);
-      if (wrong > 0.0 && wrong <= allowed(w, v) * size_of(w, v, w(OWN_TERMS, v))) {
+      const double excused = fmax(allowed(w, v) * size_of(w, v, w(OWN_TERMS, v)), leniency * size);
+      if (wrong > 0.0 && wrong <= excused) {
         number = w.basic(v) ? within_bounds(w, v, number) : 0.0;
       }
     }
@@ -173,6 +196,25 @@ DEVICE void hand_over_flaw(Work& w, const Job& job, const Attempt& attempt) {
   ++w.steps;
 }
 
+// Whether pivots that the search passed over as too small could remove the ray's flaw.
+DEVICE bool small_pivots_help(const Work& w, bool rows, double cut, double flaw) {
+  const double least = cut * team::largest(w.total, 0.0, [&](int v) { return fabs(w(GUIDE, v)); });
+  team::each(w.total, [&](int v) {
+    const double factor = rows ? w.inverse(v) : w(SCALE, v);
+    w(REDUCED, v) = fabs(w(GUIDE, v)) > least ? w(GUIDE, v) * factor : 0.0;
+  });
+  if (rows) multiply_transposed(w, false);
+  else multiply(w, REDUCED);
+  const Sum repair = team::sum(w.total, [&](int v) {
+    const double rate = w(REDUCED, v);
+    if (fabs(rate) <= ((v < w.n) == rows ? ROUNDED_DATA * w(SIZE, v) : 0.0)) return term(0.0);
+    if (!rows) return term(is_finite(w.bound(v, rate)) ? infinity() : 0.0);
+    const double room = rate > 0.0 ? w(VALUE, v) - w.low(v) : w.high(v) - w(VALUE, v);
+    return term(fabs(rate) * w(SCALE, v) * fmax(room, 0.0));
+  });
+  return repair.value > 2.0 * HOPELESS * flaw;
+}
+
 // Makes the ray in GUIDE prove nothing, if that takes little. The moves are left in LINE.
 DEVICE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
   const bool rows = verdict == INFEASIBLE;
@@ -189,6 +231,10 @@ DEVICE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
   });
   const double share = gain.value / gain.size, most = SPARE * attempt.margin;
   if (!(share > 0.0 && share <= most)) return false;
+#pragma unroll 1
+  for (int whole = 0; small_pivots_help(w, rows, whole ? 0.0 : ROUNDED_DATA, gain.value); ++whole) {
+    if (whole) return false;
+  }
   team::each(w.total, [&](int v) { w(MOVED, v) += w(LINE, v) *= share; });
   const double spent = fmin(fmax(2.0 * (rows ? w.spent_on_rows : w.spent_on_columns), share), most);
   if (rows) w.spent_on_rows = spent;

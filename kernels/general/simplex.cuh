@@ -42,18 +42,31 @@ DEVICE void set_direction(const Work& w, Vector z, int q, double sign) {
   });
 }
 
-DEVICE int dual_move(const Work& w, const Job& job, Move* move) {
+// Whether the fetched row will stay outside its bounds, although column q could enter.
+DEVICE bool is_hopeless(const Work& w, int q, double sign, double error) {
+  const auto repair = [&](int j) {
+    const double rate = dual_ratio(w, j, sign).rate;
+    return term(rate > 0.0 ? rate * (w.high(w.label(j)) - w.low(w.label(j))) : 0.0);
+  };
+  return error > OVERSHOOT * repair(q).value && team::sum(w.n, repair).value < HOPELESS * error;
+}
+
+DEVICE int dual_move(const Work& w, const Job& job, const Attempt& attempt, Move* move) {
   const int r = choose_by_price(w, true, GUIDE, 0.0);
   if (r < 0) return OPTIMAL;
   const int leaving = w.label(w.n + r);
   const double error = violation(w, leaving), sign = error > 0.0 ? 1.0 : -1.0;
   fetch_row(w, job, r);
   const int q = ratio_test(w, 0, w.n, w.cost_slack, [&](int j) { return dual_ratio(w, j, sign); });
-  if (q < 0) {
+  if (q < 0 || is_hopeless(w, q, sign, fabs(error))) {
     team::each(w.total, [&](int p) {
       w(GUIDE, w.label(p)) = sign * (p < w.n ? -w(LINE, p) : double(p == w.n + r));
     });
     return INFEASIBLE;
+  }
+  if (fabs(error) > attempt.runaway * w.largest_bound) {
+    team::sync();
+    return NUMERICAL_TROUBLE;
   }
   const double room = dual_ratio(w, q, sign).room;
   fetch_column(w, q);
@@ -62,10 +75,28 @@ DEVICE int dual_move(const Work& w, const Job& job, Move* move) {
   return UNFINISHED;
 }
 
-DEVICE int primal_move(const Work& w, const Job& job, bool phase1, Move* move) {
+// Refines the prices of phase 1 until the faint ones can be told from noise, and magnifies them.
+DEVICE void bring_out_faint_prices(const Work& w, const Job& job, double rounding) {
+  refine_ray(w, job, true, rounding);
+  multiply_transposed(w, false);
+  team::each(w.total, [&](int v) {
+    const bool is_column = v < w.n && !w.basic(v);
+    const bool is_noise = is_column && fabs(w(GUIDE, v)) <= rounding * w(SIZE, v) * w(SCALE, v);
+    w(GUIDE, v) *= is_noise ? 0.0 : MAGNIFICATION;
+  });
+}
+
+DEVICE int primal_move(const Work& w, const Job& job, const Attempt& attempt, bool phase1,
+                       Move* move) {
   if (phase1 && !price_errors(w, job)) return OPTIMAL;
   const Vector prices = phase1 ? GUIDE : PRICE;
-  const int q = choose_by_price(w, false, prices, phase1 ? w.min_pivot : w.cost_slack);
+  int q = -1;
+#pragma unroll 1
+  for (int faint = 0; q < 0 && faint <= (phase1 && attempt.is_deep != 0.0); ++faint) {
+    if (faint) bring_out_faint_prices(w, job, attempt.rounding);
+    const double slack = faint ? MAGNIFICATION * FAINT_PRICE : phase1 ? w.min_pivot : w.cost_slack;
+    q = choose_by_price(w, false, prices, slack);
+  }
   if (q < 0) return phase1 ? INFEASIBLE : OPTIMAL;
   const int entering = w.label(q);
   const double sign = w(prices, entering) < 0.0 ? 1.0 : -1.0;
@@ -143,7 +174,7 @@ DEVICE void perturb(Work& w, bool dual) {
 }
 
 // Reaches feasibility, then optimality. The verdict is tentative.
-DEVICE int search(Work& w, const Job& job, int method) {
+DEVICE int search(Work& w, const Job& job, int method, const Attempt& attempt) {
   Phase phase = PHASE_2;
   const auto is_outside = [&](int i) { return violation(w, w.label(w.n + i)) != 0.0; };
   if (method == DUAL || team::any(w.m, is_outside)) {
@@ -165,8 +196,8 @@ DEVICE int search(Work& w, const Job& job, int method) {
     w.rule = !w.careful && w.steps / RULE_STEPS < w.total + 50 ? int(job.pricing) : STEEPEST;
     if (w.stalled >= BLAND_STEPS) w.rule = BLAND;
     Move move{};
-    const int verdict = phase == DUAL_PHASE ? dual_move(w, job, &move)
-                                            : primal_move(w, job, phase == PHASE_1, &move);
+    const int verdict = phase == DUAL_PHASE ? dual_move(w, job, attempt, &move)
+                                            : primal_move(w, job, attempt, phase == PHASE_1, &move);
     if (verdict == OPTIMAL && phase != PHASE_2) {
       phase = PHASE_2, w.stalled = 0;
       continue;

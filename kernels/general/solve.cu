@@ -31,22 +31,21 @@ DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
     if (w.careful) {
       if (how != REFRESH || turn == 0) take_back_tolerance(w);
       recompute(w, job, attempt, !spent);
-      find_flaws(w, attempt);
+      find_flaws(w, attempt, turn);
     } else {
       set_slacks(w, attempt);
     }
     forget_sizes(w);
-    const int before = w.steps, verdict = search(w, job, method);
+    const int before = w.steps, verdict = search(w, job, method, attempt);
     forget_sizes(w);
     if (w.careful && method == DUAL && verdict == INFEASIBLE) hand_over_flaw(w, job, attempt);
     how = verdict == DRIFTED ? REBUILD : REFRESH, spent = false;
-    if (verdict == ITERATION_LIMIT) return verdict;
+    if (verdict == ITERATION_LIMIT || verdict == NUMERICAL_TROUBLE) return verdict;
     if (verdict == DRIFTED || (w.careful ? w.steps > before : w.perturbed)) continue;
-    const auto refine_ray = [&] {
-      if (verdict == INFEASIBLE) refine_prices(w, job, GUIDE);
-      else refine_values(w, GUIDE);
+    const auto refine = [&](double cut) {
+      refine_ray(w, job, verdict == INFEASIBLE, cut > 0.0 ? 0.0 : attempt.rounding);
     };
-    if (certify(w, verdict, attempt, RAY_CUT_COUNT, refine_ray)) return verdict;
+    if (certify(w, verdict, attempt, RAY_CUT_COUNT, refine)) return verdict;
     spent = w.careful && verdict != OPTIMAL && spend_tolerance(w, verdict, attempt);
     if (!spent) break;
   }
@@ -72,6 +71,7 @@ DEVICE int solve(Work& w, const Job& job, const Launch& launch, const Ticket& ti
     status = try_once(w, job, attempt, rung ? int(attempt.start) : how);
     if (status != ITERATION_LIMIT && status != NUMERICAL_TROUBLE) return status;
     if (status == ITERATION_LIMIT && w.steps >= job.max_iter) break;
+    status = NUMERICAL_TROUBLE;
   }
   w.residual = not_a_number();
   return status;

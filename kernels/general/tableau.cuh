@@ -133,6 +133,21 @@ DEVICE void refine_prices(const Work& w, const Job& job, Vector e) {
   add_rows(w, job, e);
 }
 
+// Refines the ray in GUIDE: once or, with `rounding`, down to its smallest entries.
+DEVICE void refine_ray(const Work& w, const Job& job, bool farkas, double rounding) {
+  double last = infinity();
+#pragma unroll 1
+  for (int pass = 0; pass < (rounding != 0.0 ? CORRECTIONS : 1); ++pass) {
+    if (farkas) find_price_errors(w, GUIDE, false, rounding);
+    else find_value_errors(w, GUIDE, rounding);
+    const double error = team::largest(w.total, 0.0, [&](int v) { return fabs(w(SIZE, v)); });
+    if (!(error > 0.0 && error < last)) return;
+    if (farkas) add_rows(w, job, GUIDE);
+    else add_columns(w, GUIDE);
+    last = error;
+  }
+}
+
 // Recomputes the basic values and the prices from the data, which ends any perturbation.
 DEVICE void refresh(Work& w, const Job& job) {
   team::each(w.total, [&](int v) {

@@ -8,7 +8,7 @@ import gpu_simplex as gs
 from gpu_simplex.backend import job
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.call import reuse
-from gpu_simplex.core.tolerances import attempts
+from gpu_simplex.core.tolerances import Attempt, attempts
 from tests import generators as make
 from tests import rounded
 from tests.oracle import assert_certified
@@ -56,7 +56,8 @@ def run(variant):
         own = cases(("auto", "primal", "revised")) if variant.kernel == layout.GENERAL else ()
     for problem, options in (*own, *sweeps()):
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))
-    impatient = attempts(1e-7).copy()
-    impatient[:-1, -1] = 0  # Every attempt but the last runs out of steps at a bound flip.
-    with mock.patch.object(job, "attempts", lambda _: impatient):
+    impatient = attempts(1e-7, (1, 1)).copy()
+    # Every attempt but the last runs out of steps at a bound flip.
+    impatient[:-1, Attempt._fields.index("budget")] = 0
+    with mock.patch.object(job, "attempts", lambda *_: impatient):
         assert gs.solve(gs.Problem([-1], [[1]], row_upper=2, upper=1), backend="cuda").x == 1

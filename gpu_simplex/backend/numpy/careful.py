@@ -14,6 +14,7 @@ import numpy as np
 
 from gpu_simplex.backend.numpy.pivot import exchange, refine_prices, refine_values, without_noise
 from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
+from gpu_simplex.backend.numpy.verify import most_rounding, without_small
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED
 from gpu_simplex.core.tolerances import (
@@ -21,14 +22,18 @@ from gpu_simplex.core.tolerances import (
     CORRECTIONS,
     FIRST_GUESS,
     GOLDEN,
+    HOPELESS,
     LARGER_ROW,
     LAYER,
+    LENIENCY,
     NEGLIGIBLE,
     OWN_SHARE,
     REACH,
+    ROUNDED_DATA,
     ROUNDING,
     SMALL_PIVOT,
     SPARE,
+    STRICT_ROUNDS,
     Attempt,
 )
 
@@ -108,6 +113,14 @@ def _sizes(s: State, data: Data, terms: Array) -> Array:
     return s.by_position(np.concatenate([columns[:, : s.n], rows[:, s.n :]], axis=1))
 
 
+def _invisible(s: State, sizes: Array, attempt: Attempt) -> Array:
+    """The largest error that rounding explains in each column and row, scaled and by position."""
+    factors = np.c_[s.scale[:, : s.n], 1 / s.scale[:, s.n :]]
+    columns, rows = np.split(s.by_variable(sizes) / factors, [s.n], axis=1)
+    most = np.c_[most_rounding(s, columns, False, attempt), most_rounding(s, rows, True, attempt)]
+    return s.by_position(most * factors)
+
+
 def _flaws(s: State, value: Array, price: Array) -> Array:
     movable = np.where(price < 0, s.value < s.high, s.value > s.low)
     return abs(np.where(_is_basic(s), value - np.clip(value, s.low, s.high), price * movable))
@@ -124,7 +137,7 @@ def _measure(s: State, data: Data) -> tuple[Array, Array]:
     return measured, np.c_[transposed_times(abs(data.A), abs(y)), times(abs(data.A), abs(x))]
 
 
-def find_flaws(s: State, data: Data, attempt: Attempt) -> None:
+def find_flaws(s: State, data: Data, attempt: Attempt, turn: int) -> None:
     """Excuse the flaws that tolerance has been spent on, and aim the search at the largest left.
 
     First, each row and column is held to its own terms, in which another's noise may be large.
@@ -132,24 +145,31 @@ def find_flaws(s: State, data: Data, attempt: Attempt) -> None:
     n, basic, is_row = s.n, _is_basic(s), s.label >= s.n
     own, moved, nothing = basic == is_row, s.by_position(s.moved), np.zeros_like(s.value)
     allowed = OWN_SHARE * np.where(is_row, s.spent[:, :1], s.spent[:, 1:])
+    last = np.full(s.value.shape, np.inf)
     for left in range(CORRECTIONS, -1, -1):
         measured, terms = _measure(s, data)
         sizes = _sizes(s, data, terms)
-        visible, moved = attempt.slack * sizes, np.clip(moved, -allowed * sizes, allowed * sizes)
+        visible = _invisible(s, sizes, attempt)
+        moved = np.clip(moved, -allowed * sizes, allowed * sizes)
         errors = np.where(is_row, s.value + moved - measured, measured + moved)
         errors[own | ~(abs(errors) > visible)] = 0
+        largest = np.where(is_row, _largest(errors * is_row), _largest(errors * ~is_row))
+        last = np.where(largest < last, largest, 0)
+        errors[last == 0] = 0
         if not left or not errors.any():
             break
         _add_both(s, data, nothing, nothing, errors, attempt.noise)
     s.moved[:] = s.by_variable(moved)
-    shown = own & (_flaws(s, measured, measured) > visible)
+    shown = own & (abs(measured - np.where(basic, s.value, s.price)) > visible)
     s.value[:] = np.where(shown & basic, measured, s.value)
     s.price[:] = np.where(shown & ~basic, measured, s.price)
 
     limit_reach(s, data)
     np.minimum(s.reach, terms, out=s.reach)
     flaws = _flaws(s, s.value, s.price)
-    excused = own & (flaws > 0) & (flaws <= allowed * _sizes(s, data, s.reach))
+    leniency = LENIENCY * attempt.rounding if turn >= STRICT_ROUNDS else 0
+    excused = flaws <= np.maximum(allowed * _sizes(s, data, s.reach), leniency * sizes)
+    excused &= own & (flaws > 0)
     s.value[excused], flaws[excused] = np.clip(s.value, s.low, s.high)[excused], 0
     s.price[excused] = 0
 
@@ -177,6 +197,20 @@ def hand_over_flaw(s: State, attempt: Attempt) -> None:
     s.steps += k
 
 
+def _small_pivots_help(s: State, data: Data, rows: Array, cut: float, flaw: Array) -> Array:
+    """Whether pivots that the search passed over as too small could remove each ray's flaw."""
+    n, ray = s.n, s.by_variable(without_small(np.where(rows, s.guide, s.direction), cut))
+    y, x = (ray / s.scale)[:, n:], (ray * s.scale)[:, :n]
+    slopes, rates = -transposed_times(data.A, y), times(data.A, x)
+    slopes[abs(slopes) <= ROUNDED_DATA * transposed_times(abs(data.A), abs(y))] = 0
+    rates[abs(rates) <= ROUNDED_DATA * times(abs(data.A), abs(x))] = 0
+    slopes, rates = s.by_position(np.c_[slopes, y] * s.scale), np.c_[x, rates]
+    room = np.where(slopes > 0, s.value - s.low, s.high - s.value).clip(0)
+    is_stopped = (rates != 0) & np.isfinite(np.where(rates > 0, data.upper, data.lower))
+    repair = np.where(slopes != 0, abs(slopes) * room, 0).sum(axis=1)
+    return np.where(rows[:, 0], repair > 2 * HOPELESS * flaw, is_stopped.any(axis=1))
+
+
 def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
     """Make each LP's ray prove nothing, if that takes little. Says where it did.
 
@@ -188,8 +222,11 @@ def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
     flaw = np.where(rows, s.value - np.clip(s.value, s.low, s.high), -s.price)
     sizes = np.where((s.label >= s.n) == rows, _sizes(s, data, s.reach) * np.sign(ray), 0)
     sizes[ray * sizes < NEGLIGIBLE * (ray * sizes).sum(axis=1, keepdims=True)] = 0
-    share = (ray * flaw).sum(axis=1) / (ray * sizes).sum(axis=1)
+    gain = (ray * flaw).sum(axis=1)
+    share = gain / (ray * sizes).sum(axis=1)
     affordable = np.isin(s.verdict, (INFEASIBLE, UNBOUNDED)) & (share > 0) & (share <= most)
+    helps = [_small_pivots_help(s, data, rows, cut, gain) for cut in (ROUNDED_DATA, 0)]
+    affordable &= ~(helps[0] & helps[1])
     share = np.where(affordable, share, 0)[:, None]
     s.spent[:] = np.where(np.c_[rows, ~rows], np.clip(2 * s.spent, share, most), s.spent)
     moves = share * sizes

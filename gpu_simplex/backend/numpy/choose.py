@@ -4,7 +4,13 @@ import numpy as np
 
 from gpu_simplex.backend.numpy.state import State
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import BLAND_PIVOT_SHARE, BLAND_STEPS, RULE_STEPS
+from gpu_simplex.core.tolerances import (
+    BLAND_PIVOT_SHARE,
+    BLAND_STEPS,
+    HOPELESS,
+    OVERSHOOT,
+    RULE_STEPS,
+)
 
 
 def best(eligible: Array, score: Array) -> Array:
@@ -78,6 +84,14 @@ def dual_ratios(s: State, entries: Array) -> tuple[Array, Array]:
     falls = (entries < -s.rules.min_pivot) & (s.value > s.low)[:, : s.n]
     guide = s.guide[:, : s.n]
     return np.where(rises, guide, -guide), np.where(rises | falls, abs(entries), 0)
+
+
+def is_hopeless(s: State, q: Array, rate: Array, error: Array) -> Array:
+    """Whether the leaving row will stay outside its bounds, although column `q` could enter."""
+    if not (s.n and s.rules.min_pivot):
+        return np.zeros(len(q), bool)
+    repairs = np.where(rate > 0, rate * (s.high - s.low)[:, : s.n], 0)
+    return (error > OVERSHOOT * repairs[s.each, q]) & (repairs.sum(axis=1) < HOPELESS * error)
 
 
 def ratios(room: Array, rate: Array) -> Array:

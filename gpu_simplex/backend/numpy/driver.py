@@ -67,11 +67,11 @@ def _refresh(s: State, data: Data, attempt: Attempt) -> State:
     return s
 
 
-def _round(s: State, data: Data, attempt: Attempt) -> Array:
+def _round(s: State, data: Data, attempt: Attempt, turn: int) -> Array:
     """Search, and say which verdicts rest on values or prices that have to be recomputed."""
     own, before = data[s.index], s.steps.copy()
     if s.rules.careful:
-        careful.find_flaws(s, own, attempt)
+        careful.find_flaws(s, own, attempt, turn)
         search(s, data)
         if s.rules.method == "dual":
             careful.hand_over_flaw(s, attempt)
@@ -81,7 +81,7 @@ def _round(s: State, data: Data, attempt: Attempt) -> Array:
         careful.limit_reach(s, own)
         search(s, data)
     stale = s.steps > before if s.rules.careful else s.perturbed
-    return stale & ~np.isin(s.verdict, (ITERATION_LIMIT, DRIFTED))
+    return stale & ~np.isin(s.verdict, (ITERATION_LIMIT, NUMERICAL_TROUBLE, DRIFTED))
 
 
 def _attempt(
@@ -89,10 +89,10 @@ def _attempt(
 ) -> list[State]:
     """Go round until each verdict can be checked. Gives the LPs that deserve another attempt."""
     waiting, failed = [_refresh(first, data, attempt)], []
-    for _ in range(first.label.shape[1] + 50):
+    for turn in range(first.label.shape[1] + 50):
         groups, waiting = waiting, []
         for s in groups:
-            stale = _round(s, data, attempt)
+            stale = _round(s, data, attempt, turn)
             if (drifted := s.verdict == DRIFTED).any():
                 waiting.append(_refresh(_rebuild(s[drifted], data, True), data, attempt))
             if stale.any():
@@ -124,7 +124,7 @@ def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> None:
 def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str, Array]) -> None:
     """Work down the ladder of attempts until each verdict passes its check."""
     options, (m, n) = task.options, task.shape
-    ladder = [Attempt(*row) for row in attempts(options.tol)]
+    ladder = [Attempt(*row) for row in attempts(options.tol, task.shape)]
     crossed = load.crossed(data)
     _reject(out, crossed, m, n)
     index = np.flatnonzero(~crossed)
@@ -141,7 +141,12 @@ def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str
             )
         failed = []
         for s in groups:
-            s.rules = rules._replace(min_pivot=attempt.pivot)
+            s.rules = rules._replace(
+                min_pivot=attempt.pivot,
+                rounding=attempt.rounding,
+                runaway=attempt.runaway,
+                is_deep=bool(attempt.is_deep),
+            )
             s.step_limit[:] = np.minimum(options.max_iter, s.steps + attempt.budget * (m + n + 50))
             if attempt.start != REFRESH:
                 s = _rebuild(s, data, keep_basis=attempt.start != RESTART)
@@ -154,13 +159,14 @@ def _conclude(
 ) -> Array:
     """Write the results as they stand, and say which LPs deserve another attempt."""
     certificate = certify(s, data, attempt)
-    passed, limited = certificate.residual <= attempt.accept, s.verdict == ITERATION_LIMIT
+    passed = certificate.residual <= attempt.accept
+    limited = (s.verdict == ITERATION_LIMIT) & (s.steps >= max_iter)
     status = np.where(passed | limited, s.verdict, NUMERICAL_TROUBLE)
     certificate.residual[~passed] = np.nan
     for name, values in _fields(s, data, certificate, status).items():
         if name in out:
             out[name][s.index] = values
-    return ~passed & ~(limited & (s.steps >= max_iter))
+    return ~passed & ~limited
 
 
 def _fields(s: State, data: Data, c: Certificate, status: Array) -> dict[str, Array]:

@@ -16,11 +16,11 @@ def crossed(data: Data) -> Array:
     return ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)
 
 
-def _least_and_unit(numbers: Array) -> tuple[Array, Array]:
+def _least_unit_and_most(numbers: Array) -> tuple[Array, Array, Array]:
     sizes = abs(numbers).astype(float)
     most = np.where(sizes < np.inf, sizes, 0).max(axis=1, initial=0)
     least = np.where(most > 0, np.where(sizes > 0, sizes, np.inf).min(axis=1, initial=np.inf), 1)
-    return least, np.maximum(least, UNIT_FLOOR * np.minimum(most, 1))
+    return least, np.maximum(least, UNIT_FLOOR * np.minimum(most, 1)), most
 
 
 def resting_place(lower: Array, upper: Array, wanted: Array | int) -> Array:
@@ -35,14 +35,15 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
     """Make every row basic. `scale` has one row for all LPs only if they share `A`."""
     size, m, n = data.A.shape
     matrix = data.A[: len(scale)] * scale[:, None, :n] / scale[:, n:, None]
+    least_entry = np.where(matrix != 0, abs(matrix), np.inf).min(axis=(1, 2), initial=np.inf)
     if len(scale) < size:
         matrix, scale = shared(matrix[0], size), scale.repeat(size, axis=0)
     x = resting_place(data.lower[:, :n], data.upper[:, :n], AT_ZERO)
     low, high, price = data.lower / scale, data.upper / scale, data.cost * scale
     table, kept = form.first_table(matrix)
     counters = {k: np.zeros(size, int) for k in ("steps", "step_limit", "stalled", "age")}
-    least_bound, bound_unit = _least_and_unit(np.concatenate([low, high], axis=1))
-    least_cost, cost_unit = _least_and_unit(price)
+    least_bound, bound_unit, largest_bound = _least_unit_and_most(np.hstack([low, high]))
+    least_cost, cost_unit, _ = _least_unit_and_most(price)
     return State(
         rules=rules,
         form=form,
@@ -64,6 +65,8 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
         spent=np.zeros((size, 2)),
         least_bound=least_bound,
         least_cost=least_cost,
+        least_entry=np.broadcast_to(least_entry, size).astype(float),
+        largest_bound=largest_bound,
         bound_unit=bound_unit,
         cost_unit=cost_unit,
         bound_slack=np.zeros(size, price.dtype),

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import DROP_SHARE
+from gpu_simplex.core.tolerances import CORRECTIONS, DROP_SHARE, FAINT_ERROR
 
 
 def without_noise(s: State, entries: Array) -> Array:
@@ -33,22 +33,56 @@ def exchange(s: State, pivoting: Array, r: Array, q: Array, column: Array) -> No
     s.age[k] += 1
 
 
-def refine_values(s: State, data: Data, values: Array) -> None:
-    """Correct the basic entries of a point or a ray, keeping the non-basic ones."""
+def _if_visible(s: State, errors: Array, sizes: Array, rounding: float) -> Array:
+    return np.where(abs(errors) <= rounding * s.by_position(sizes) + FAINT_ERROR, 0, errors)
+
+
+def refine_values(s: State, data: Data, values: Array, rounding: float = 0) -> Array:
+    """Correct the basic entries of a point or a ray, keeping the non-basic ones.
+
+    A row is left alone if its error is within `rounding` of its terms, so that the noise of large
+    rows stays out of small ones. Gives the errors that were corrected.
+    """
     n = s.n
     point = s.by_variable(values) * s.scale
     point[:, n:] = times(data.A, point[:, :n])
     actual = s.by_position(point / s.scale)
-    values[:, n:] = actual[:, n:] + s.form.combine_columns(s, values[:, :n] - actual[:, :n])
+    errors = values - actual
+    if rounding:
+        point[:, n:] = times(abs(data.A), abs(point[:, :n]))
+        errors = _if_visible(s, errors, abs(point) / s.scale, rounding)
+    values[:, n:] = actual[:, n:] + s.form.combine_columns(s, errors[:, :n])
+    return errors[:, :n]
 
 
-def refine_prices(s: State, data: Data, prices: Array, cost_share: int) -> None:
-    """Correct the non-basic entries of some reduced costs, keeping the basic ones."""
+def refine_prices(
+    s: State, data: Data, prices: Array, cost_share: int, rounding: float = 0
+) -> Array:
+    """Correct the non-basic entries of some reduced costs, as `refine_values` does a point."""
     n = s.n
     reduced = s.by_variable(prices) / s.scale
     reduced[:, :n] = cost_share * data.cost[:, :n] - transposed_times(data.A, reduced[:, n:])
     actual = s.by_position(reduced * s.scale)
-    prices[:, :n] = actual[:, :n] + s.form.combine_rows(s, actual[:, n:] - prices[:, n:])
+    errors = actual - prices
+    if rounding:
+        reduced[:, :n] = transposed_times(abs(data.A), abs(reduced[:, n:]))
+        errors = _if_visible(s, errors, abs(reduced) * s.scale, rounding)
+    prices[:, :n] = actual[:, :n] + s.form.combine_rows(s, errors[:, n:])
+    return errors[:, n:]
+
+
+def refine_ray(s: State, data: Data, is_farkas: bool, rounding: float) -> None:
+    """Refine `guide` or `direction`: once or, with `rounding`, down to the smallest entries."""
+    rays, last = s.guide if is_farkas else s.direction, np.full(len(s.index), np.inf)
+    for _ in range(CORRECTIONS if rounding else 1):
+        refined = rays.copy()
+        if is_farkas:
+            errors = refine_prices(s, data, refined, 0, rounding)
+        else:
+            errors = refine_values(s, data, refined, rounding)
+        rays[last > 0], largest = refined[last > 0], abs(errors).max(axis=1, initial=0)
+        if not (last := np.where(largest < last, largest, 0)).any():
+            break
 
 
 def refresh(s: State, data: Data) -> None:

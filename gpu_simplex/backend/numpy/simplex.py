@@ -8,18 +8,19 @@ import numpy as np
 
 from gpu_simplex.backend.numpy import choose, textbook
 from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
-from gpu_simplex.backend.numpy.pivot import exchange, without_noise
-from gpu_simplex.backend.numpy.state import Data, PerLP, State
+from gpu_simplex.backend.numpy.pivot import exchange, refine_ray, without_noise
+from gpu_simplex.backend.numpy.state import Data, PerLP, State, transposed_times
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import (
     DRIFTED,
     INFEASIBLE,
     ITERATION_LIMIT,
+    NUMERICAL_TROUBLE,
     OPTIMAL,
     UNBOUNDED,
     UNFINISHED,
 )
-from gpu_simplex.core.tolerances import FLIP_RANGE, WIDE, WIDE_DOUBT
+from gpu_simplex.core.tolerances import FAINT_PRICE, FLIP_RANGE, MAGNIFICATION, WIDE, WIDE_DOUBT
 
 
 @dataclass
@@ -56,7 +57,10 @@ def _dual_move(s: State) -> Move:
     entries = s.form.fetch_row(s, r) * sign[:, None]
     room, rate = choose.dual_ratios(s, entries)
     q = textbook.break_ties(s, choose.tied(room, rate, s.cost_slack), entries, rate, by_rows=False)
-    verdict = np.select([r < 0, q < 0], [OPTIMAL, INFEASIBLE], UNFINISHED)
+    is_stuck = (q < 0) | choose.is_hopeless(s, q, rate, abs(pick(error, r)))
+    verdict = np.select([r < 0, is_stuck], [OPTIMAL, INFEASIBLE], UNFINISHED)
+    runs_away = abs(pick(error, r)) > s.rules.runaway * s.largest_bound
+    verdict[(verdict == UNFINISHED) & runs_away] = NUMERICAL_TROUBLE
     proved = verdict == INFEASIBLE
     blamed = (np.arange(error.shape[1]) == r[:, None]) * sign[:, None]
     s.guide[proved] = np.concatenate([-entries, blamed], axis=1)[proved]
@@ -77,7 +81,17 @@ def _price_errors(s: State) -> Array:
     return blame.any(axis=1)
 
 
-def _primal_move(s: State, phase1: bool) -> Move:
+def _price_faint_columns(s: State, data: Data) -> Array:
+    """The column that should enter in phase 1 on a price that only refinement tells from noise."""
+    refine_ray(s, data, True, s.rules.rounding)
+    y = (s.by_variable(s.guide) / s.scale)[:, s.n :]
+    sizes = s.by_position(np.c_[transposed_times(abs(data.A), abs(y)), 0 * y] * s.scale)
+    s.guide[:, : s.n] *= (abs(s.guide) > s.rules.rounding * sizes)[:, : s.n]
+    s.guide *= MAGNIFICATION
+    return choose.price_columns(s, s.guide, np.full(len(y), MAGNIFICATION * FAINT_PRICE))
+
+
+def _primal_move(s: State, data: Data, phase1: bool) -> Move:
     n = s.n
     if phase1:
         ended = np.where(_price_errors(s), INFEASIBLE, OPTIMAL)
@@ -85,6 +99,9 @@ def _primal_move(s: State, phase1: bool) -> Move:
     else:
         ended, prices, slack = np.full(len(s.label), OPTIMAL), s.price, s.cost_slack
     q = textbook.price_columns(s, prices, slack, phase1)
+    if phase1 and s.rules.is_deep and (stuck := (q < 0) & (ended == INFEASIBLE)).any():
+        part = s[stuck]
+        q[stuck], s.guide[stuck] = _price_faint_columns(part, data[part.index]), part.guide
     sign = np.where(pick(prices, q) < 0, 1, -1)
     column = _fetch_column(s, q)
     entries = column * sign[:, None]
@@ -172,7 +189,8 @@ def search(s: State, data: Data) -> None:
     by_dual |= s.rules.method == "dual"
     _make_dual_feasible(s, by_dual)
     _iterate(s, data, by_dual & (s.table.shape[1] > 0), _dual_move)
-    _iterate(s, data, infeasible & ~by_dual, partial(_primal_move, phase1=True))
-    _iterate(s, data, (s.verdict == OPTIMAL) & (s.n > 0), partial(_primal_move, phase1=False))
+    _iterate(s, data, infeasible & ~by_dual, partial(_primal_move, data=data, phase1=True))
+    is_feasible = (s.verdict == OPTIMAL) & (s.n > 0)
+    _iterate(s, data, is_feasible, partial(_primal_move, data=data, phase1=False))
     if s.rules.observer:
         s.rules.observer(s, None)

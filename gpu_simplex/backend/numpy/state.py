@@ -70,6 +70,10 @@ class Rules(NamedTuple):
     revised: bool = False
     #: A careful search moves nothing without counting a step.
     careful: bool = False
+    #: As in `Attempt`.
+    rounding: float = 0
+    runaway: float = np.inf
+    is_deep: bool = False
     #: Called with the state and the move before each step, and with no move after the search.
     observer: Any = None
 
@@ -105,6 +109,8 @@ class State(PerLP):
 
     least_bound: Array  # the smallest that is not zero, scaled
     least_cost: Array
+    least_entry: Array
+    largest_bound: Array  # that is finite
     bound_unit: Array
     cost_unit: Array
     bound_slack: Array

@@ -9,19 +9,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.pivot import refine_prices, refine_values
+from gpu_simplex.backend.numpy.pivot import refine_ray
 from gpu_simplex.backend.numpy.state import Data, PerLP, State, times, transposed_times
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.core.tolerances import (
     CANCELLED_SHARE,
+    FINE_SPILL,
     GAP_FLOOR,
+    LEAST_SIZE,
+    OWN_SPILL,
+    PLAIN_SPILL,
     RAY_CUTS,
     RAY_FLOOR,
     RAY_MARGIN,
+    RAY_ROUNDING,
     RAY_SAFETY,
     RESOLUTION,
     ROUNDING,
+    SPILL,
     Attempt,
 )
 
@@ -40,7 +46,7 @@ class Certificate(PerLP):
 
 def _worst(error: Array, size: Array) -> Array:
     """The largest ``error / size``. An overflow or NaN counts as infinitely wrong."""
-    relative = np.where(size + abs(error) < np.inf, error / (size + 1e-300), np.inf)
+    relative = np.where(size + abs(error) < np.inf, error / (size + LEAST_SIZE), np.inf)
     return relative.max(axis=1, initial=0)
 
 
@@ -61,18 +67,30 @@ def _is_drowned(error: Array, terms: Array, visible: Array) -> Array:
     return (error + ROUNDING * terms > RESOLUTION * visible).any(axis=1)
 
 
-def _point_residual(s: State, data: Data, c: Certificate) -> tuple[Array, Array]:
+def most_rounding(s: State, sizes: Array, of_rows: bool, attempt: Attempt) -> Array:
+    """The error that rounding explains in each row, or column: its own, or what others spill."""
+    factors = 1 / s.scale[:, s.n :] if of_rows else s.scale[:, : s.n]
+    largest = (sizes * factors).max(axis=1, initial=0)
+    least = s.least_entry * (s.least_bound if of_rows else s.least_cost)
+    spill = np.minimum(SPILL * largest, FINE_SPILL * least)[:, None] / factors
+    spill = np.minimum(spill, np.minimum(OWN_SPILL * sizes, PLAIN_SPILL))
+    return np.maximum(attempt.rounding * (sizes + LEAST_SIZE), spill)
+
+
+def _point_residual(s: State, data: Data, c: Certificate, attempt: Attempt) -> tuple[Array, Array]:
     """How far a row is outside its bounds, or off the one it is held to; and the rows' terms."""
     n = s.n
     c.point[:, n:] = times(data.A, c.held[:, :n])
     terms = times(abs(data.A), abs(c.held[:, :n]))
     bound = np.where(c.basic, np.clip(c.point, data.lower, data.upper), c.held)[:, n:]
     error, least = abs(c.point[:, n:] - bound), s.least_bound[:, None] * s.scale[:, n:]
-    drowned = _is_drowned(error, terms, abs(bound) + least) & (not s.rules.careful)
-    return np.where(drowned, np.inf, _worst(error, terms + abs(bound))), terms
+    doubtful = _is_drowned(error, terms, abs(bound) + least)
+    doubtful |= (error > most_rounding(s, terms + abs(bound), True, attempt)).any(axis=1)
+    doubtful &= not s.rules.careful
+    return np.where(doubtful, np.inf, _worst(error, terms + abs(bound))), terms
 
 
-def _price_residual(s: State, data: Data, c: Certificate, sizes: Array) -> Array:
+def _price_residual(s: State, data: Data, c: Certificate, sizes: Array, attempt: Attempt) -> Array:
     """How far a reduced cost has the wrong sign, and the duality gap."""
     n = s.n
     cost, x, y = data.cost[:, :n], c.point[:, :n], c.reduced[:, n:]
@@ -89,12 +107,14 @@ def _price_residual(s: State, data: Data, c: Certificate, sizes: Array) -> Array
         terms += np.where(s.spent.any(axis=1), 1, CANCELLED_SHARE) * rounding
     else:
         terms = np.minimum(terms, paid + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
-    drowned = _is_drowned(abs(wrong), size, abs(cost) + abs(price) + least) & (not s.rules.careful)
+    doubtful = _is_drowned(abs(wrong), size, abs(cost) + abs(price) + least)
+    doubtful |= (abs(wrong) > most_rounding(s, size, False, attempt)).any(axis=1)
+    doubtful &= not s.rules.careful
     errors = np.c_[abs(wrong), abs(gap)]
-    return np.where(drowned, np.inf, _worst(errors, np.c_[size, terms]))
+    return np.where(doubtful, np.inf, _worst(errors, np.c_[size, terms]))
 
 
-def _without_small(ray: Array, cut: float) -> Array:
+def without_small(ray: Array, cut: float) -> Array:
     return np.where(abs(ray) > cut * abs(ray).max(axis=1, keepdims=True), ray, 0)
 
 
@@ -102,49 +122,51 @@ def _normalised(ray: Array) -> Array:
     return np.ldexp(ray, 1 - np.frexp(abs(ray).max(axis=1, initial=0, keepdims=True))[1])
 
 
-def _if_significant(error: Array, gain: Array, terms: Array, tolerated: Array) -> Array:
-    doubtful = terms * np.maximum(RAY_MARGIN, RAY_SAFETY * error)
+def _if_significant(
+    errors: Array, sizes: Array, gain: Array, terms: Array, tolerated: Array
+) -> Array:
+    """A ray's residual, or infinity unless its gain is beyond doubt and beyond the tolerance."""
+    error, leftover = _worst(errors, sizes), (errors * (errors > RAY_ROUNDING * sizes)).sum(axis=1)
+    doubtful = terms * np.maximum(RAY_MARGIN, RAY_SAFETY * error) + RAY_SAFETY * leftover
     return np.where(gain > doubtful + tolerated, error, np.inf)
 
 
 def _ray_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
     """Check `direction` as an improving direction that no bound stops."""
     n = s.n
-    refine_values(s, data, s.direction)
-    ray = _normalised((s.by_variable(_without_small(s.direction, cut)) * s.scale)[:, :n])
+    ray = _normalised((s.by_variable(without_small(s.direction, cut)) * s.scale)[:, :n])
     ray[np.isfinite(np.where(ray > 0, data.upper[:, :n], data.lower[:, :n]))] = 0
     rate = times(data.A, ray)
     stopped = np.isfinite(np.where(rate > 0, data.upper[:, n:], data.lower[:, n:]))
-    error = _worst(np.where(stopped, abs(rate), 0), times(abs(data.A), abs(ray)))
+    errors = np.where(stopped, abs(rate), 0), times(abs(data.A), abs(ray))
     costs = data.cost[:, :n] * ray
     tolerated = attempt.margin * (abs(costs) + abs(ray) * s.reach[:, :n]).sum(axis=1)
-    residual = _if_significant(error, -costs.sum(axis=1), abs(costs).sum(axis=1), tolerated)
+    residual = _if_significant(*errors, -costs.sum(axis=1), abs(costs).sum(axis=1), tolerated)
     return residual, np.concatenate([ray, np.zeros_like(rate)], axis=1)
 
 
 def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
     """Check `guide` as a proof of infeasibility."""
     n = s.n
-    refine_prices(s, data, s.guide, 0)
-    y = _normalised((s.by_variable(_without_small(s.guide, cut)) / s.scale)[:, n:])
+    y = _normalised((s.by_variable(without_small(s.guide, cut)) / s.scale)[:, n:])
     y[np.isinf(np.where(y > 0, data.lower[:, n:], data.upper[:, n:]))] = 0
     slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
     size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
     bound: Array = np.where(slope > 0, data.lower, data.upper)
     ignored = (abs(slope) <= attempt.accept_ray * size) | np.isinf(bound)
     bound[ignored] = 0
-    error = _worst(np.where(ignored, abs(slope), 0), size)
+    errors = np.where(ignored, abs(slope), 0), size
     terms = ((abs(slope) + RAY_FLOOR * size) * abs(bound)).sum(axis=1)
     tolerated = attempt.margin * (abs(y) * (s.reach + abs(bound))[:, n:]).sum(axis=1)
-    residual = _if_significant(error, (slope * bound).sum(axis=1), terms, tolerated)
+    residual = _if_significant(*errors, (slope * bound).sum(axis=1), terms, tolerated)
     return residual, np.concatenate([np.zeros((len(y), n)), -y], axis=1)
 
 
 def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
     """Check each LP's verdict. The residual is infinite where a ray fails or there is none."""
     c = _read_basis(s, data)
-    point, sizes = _point_residual(s, data, c)
-    prices = _price_residual(s, data, c, sizes)
+    point, sizes = _point_residual(s, data, c, attempt)
+    prices = _price_residual(s, data, c, sizes, attempt)
     c.residual[:] = np.where(s.verdict == OPTIMAL, np.maximum(point, prices), np.inf)
     for verdict, check in ((INFEASIBLE, _farkas_residual), (UNBOUNDED, _ray_residual)):
         k = np.flatnonzero(s.verdict == verdict)
@@ -152,9 +174,11 @@ def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
         for cut in RAY_CUTS:
             if not len(k):
                 break
+            refine_ray(part, data[k], verdict == INFEASIBLE, 0 if cut else attempt.rounding)
             residual, c.ray[k] = check(part, data[k], cut, attempt)
             passed = residual <= attempt.accept_ray
             residual = np.maximum(residual, point[k]) if verdict == UNBOUNDED else residual
             c.residual[k[passed]] = residual[passed]
+            s.guide[k], s.direction[k] = part.guide, part.direction
             k, part = k[~passed], part[~passed]
     return c

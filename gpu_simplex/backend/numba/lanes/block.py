@@ -67,6 +67,7 @@ class Block:
     each_sense: Doubles
     each_bound_slack: Doubles
     each_cost_slack: Doubles
+    each_least_entry: Doubles  # of the scaled matrix, or 0 until it is needed
     each_status: Doubles
     each_steps: Doubles
     each_objective: Doubles

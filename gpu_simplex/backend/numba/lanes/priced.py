@@ -15,8 +15,8 @@ from gpu_simplex.backend.numba.lanes.verify import (
     conclude,
     cost_level,
     describe_basis,
-    least_with,
     multiply_both,
+    with_spill,
 )
 from gpu_simplex.backend.numba.steps.optimality import (
     is_tie,
@@ -25,9 +25,11 @@ from gpu_simplex.backend.numba.steps.optimality import (
     tidied,
     with_activity,
     with_column,
+    with_excess,
     with_price,
     with_row,
 )
+from gpu_simplex.backend.numba.steps.vectors import least_with
 from gpu_simplex.backend.numba.toolkit.compiling import Kernel, inline, step
 from gpu_simplex.backend.numba.toolkit.memory import present, record_at
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -96,6 +98,7 @@ def _choose_sides(b: PricedBlock, region: Region) -> Vector:
 def _check_prices(b: PricedBlock, job: Job, region: Region) -> None:
     """The half of the certificate that the LPs share."""
     least_cost, flaws = _choose_sides(b, region), no_flaws()
+    excess, rounding = spread(0.0), _attempt_at(job.attempts).rounding
     multiply_both(b, job)
     for j in range(b.n):
         at, side = j * LANES, b.resting_side[j]
@@ -105,6 +108,8 @@ def _check_prices(b: PricedBlock, job: Job, region: Region) -> None:
         store(b.reduced, at, kept)
         size, cost, least = load(b.size, at), load(b.cost, at), least_cost * load(b.inverse, at)
         flaws = with_price(flaws, spread(price), spread(price - kept), size, cost, least)
+        excess = with_excess(excess, spread(price - kept), size, rounding, load(b.scale, at))
+    flaws = with_spill(flaws, b, job, False, excess, least_cost)
     b.price_error = inf if max_of(flaws[1]) > 0.0 else max_of(flaws[0])
 
 
@@ -196,11 +201,32 @@ def _judge_uniqueness(b: PricedBlock) -> None:
     store(b.each_unique, 0, unique)
 
 
+@inline
+def _row_bound(b: PricedBlock, region: Region, v: int, activity: Vector) -> Vector:
+    """The bound that holds a row, or else the nearest point within its bounds."""
+    if region.side[v] != BASIC:
+        return load(b.held, v * LANES)
+    return smaller(load(b.upper, v * LANES), larger(load(b.lower, v * LANES), activity))
+
+
+@step
+def _row_excess(b: PricedBlock, region: Region, rounding: float) -> Vector:
+    """The largest scaled error in a row that its own rounding does not explain."""
+    excess = spread(0.0)
+    for v in range(b.n, b.n + b.m):
+        activity, inverse = load(b.point, v * LANES), load(b.inverse, v * LANES)
+        bound = _row_bound(b, region, v, activity)
+        size = load(b.size, v * LANES) + abs(bound)
+        excess = with_excess(excess, activity - bound, size, rounding, inverse)
+    return excess
+
+
 @step
 def _finish(b: PricedBlock, job: Job, region: Region, count: int) -> None:
     """Check `held` on the data, and write the results of those that pass."""
     status, least_bound = judge_bounds(b)
-    flaws, sums, sense = (spread(b.price_error), spread(0.0)), no_sums(), b.each_sense[0]
+    quick = _attempt_at(job.attempts)
+    flaws, sums, sense = no_flaws(), no_sums(), b.each_sense[0]
     for t in range(b.active_count):
         j = b.active[t]
         at, noise = j * LANES, region.slacks[0] * region.scale[j] * (region.side[j] == BASIC)
@@ -215,14 +241,16 @@ def _finish(b: PricedBlock, job: Job, region: Region, count: int) -> None:
             activity, size = activity + term, size + abs(term)
         v, at = b.n + i, b.width + i * LANES
         store(b.point, at, activity)
-        if region.side[v] == BASIC:
-            bound = smaller(load(b.upper, at), larger(load(b.lower, at), activity))
-        else:
-            bound = load(b.held, at)
+        store(b.size, at, size)
+        bound = _row_bound(b, region, v, activity)
+        if region.side[v] != BASIC:
             sums = with_row(sums, spread(b.kept_price[v]), activity, size, bound)
         flaws = with_activity(flaws, activity, size, bound, least_bound * region.scale[v])
-    store(b.each_status, 0, where(load(b.each_violations, 0) == 0.0, status, UNFINISHED))
-    conclude(b, flaws, sums, _attempt_at(job.attempts).accept)
+    fits = load(b.each_violations, 0) == 0.0
+    if bits_of(where(fits, flaws[0], 0.0) > quick.rounding):
+        flaws = with_spill(flaws, b, job, True, _row_excess(b, region, quick.rounding), least_bound)
+    store(b.each_status, 0, where(fits, status, UNFINISHED))
+    conclude(b, (larger(flaws[0], b.price_error), flaws[1]), sums, quick.accept)
     if present(job.basis):
         describe_basis(b)
     else:

@@ -97,7 +97,7 @@ def screen_chunk(job_address: int, block_address: int) -> int:
     for k in range(0, job.size, LANES):
         count = LANES if k + LANES <= job.size else job.size - k
         _screen(b, load_block(b, job, k, count))
-        certify_block(b, job, _attempt_at(job.attempts).accept)
+        certify_block(b, job, _attempt_at(job.attempts))
         store(b.each_steps, 0, where(load(b.each_status, 0) == OPTIMAL, 0.0, load(b.each_steps, 0)))
         left += unload_block(b, job, count)
     return left

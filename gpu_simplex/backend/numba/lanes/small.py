@@ -91,6 +91,8 @@ def solve_small_chunk(job_address: int, block_address: int) -> int:
         else:
             search(b, quick.pivot, job.max_iter)
         _read_basis(b)
-        certify_block(b, job, quick.accept)
+        if not k or job.A_step or job.target_count:
+            store(b.each_least_entry, 0, 0.0)
+        certify_block(b, job, quick)
         left += unload_block(b, job, count)
     return left

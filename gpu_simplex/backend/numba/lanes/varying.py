@@ -5,7 +5,7 @@ from math import inf
 from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.lanes.block import is_sound, load_block
 from gpu_simplex.backend.numba.lanes.priced_block import PricedBlock
-from gpu_simplex.backend.numba.lanes.verify import least_with
+from gpu_simplex.backend.numba.steps.vectors import least_with
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,

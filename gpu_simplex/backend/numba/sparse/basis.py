@@ -84,8 +84,8 @@ def refactorise(w: SparseWork) -> None:
             store(w.value, j, place)
         for p in range(w.width, w.total, LANES):
             store(w.price, p, 0.0)
-        refine_values(w, w.value)
-        refine_prices(w, w.price, 1.0)
+        refine_values(w, w.value, 0.0)
+        refine_prices(w, w.price, 1.0, 0.0)
         w.perturbed = 1
 
 

@@ -1,5 +1,7 @@
 """Products with the caller's own matrix, each with the sum of its terms' magnitudes."""
 
+from math import inf
+
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.sparse.workspace import SparseWork
 from gpu_simplex.backend.numba.steps import form
@@ -92,3 +94,12 @@ def multiply_transposed(w: SparseWork, cost_share: float) -> None:
         store(w.reduced, j, cost)
         store(w.reduced_size, j, abs(cost))
     _add_lines_once(w, True, w.reduced, w.reduced_size)
+
+
+@implements(form.smallest_entry, SparseWork)
+@step
+def smallest_entry(w: SparseWork) -> float:
+    least = inf
+    for e in range(w.starts[0], w.starts[w.width]):
+        least = min(least, abs(w.entries[e]) * w.scale[w.owners[e]] * w.inverse[w.others[e]])
+    return least

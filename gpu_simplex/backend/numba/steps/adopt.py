@@ -49,6 +49,8 @@ def adopt(w: Work, which: int) -> None:
     anchor = _anchor_at(w.anchors[which])
     for v in range(0, w.total, LANES):
         scale = load(anchor.scale, v)
+        if bits_of(scale != load(w.scale, v)):
+            w.least_entry = 0.0
         store(w.scale, v, scale)
         store(w.inverse, v, load(anchor.inverse, v))
         store(w.reduced, v, (load(w.cost, v) - load(anchor.cost, v)) * scale)

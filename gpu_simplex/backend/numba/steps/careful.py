@@ -15,6 +15,7 @@ from gpu_simplex.backend.numba.steps.form import (
     settle,
 )
 from gpu_simplex.backend.numba.steps.refine import refine_prices, refine_values
+from gpu_simplex.backend.numba.steps.verify import allowed_spill, read_ray
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
@@ -31,16 +32,23 @@ from gpu_simplex.core.codes import INFEASIBLE
 from gpu_simplex.core.tolerances import (
     AGREEMENT,
     CORRECTIONS,
+    FAINT_ERROR,
     FIRST_GUESS,
     GOLDEN,
+    HOPELESS,
     LARGER_ROW,
     LAYER,
+    LENIENCY,
     NEGLIGIBLE,
     OWN_SHARE,
+    OWN_SPILL,
+    PLAIN_SPILL,
     REACH,
+    ROUNDED_DATA,
     ROUNDING,
     SMALL_PIVOT,
     SPARE,
+    STRICT_ROUNDS,
     Attempt,
 )
 
@@ -53,9 +61,9 @@ def _through_tableau(w: Work, prices: bool, factor: float, guess: float, result:
         store(result, p, where(given, load(w.layer, p) * (-factor if prices else factor), guess))
     for _ in range(3):
         if prices:
-            refine_prices(w, result, 0.0)
+            refine_prices(w, result, 0.0, 0.0)
         else:
-            refine_values(w, result)
+            refine_values(w, result, 0.0)
     for p in range(0, w.total if prices else 0, LANES):
         store(result, p, load(result, p) + factor * load(w.layer, p))
 
@@ -160,9 +168,18 @@ def _measured(w: Work, v: int) -> tuple[float, float]:
 
 
 @step
+def _is_visible(w: Work, v: int, error: float, size: float, spill: float) -> bool:
+    """Whether a scaled error in a row or a column is more than rounding."""
+    factor = w.inverse[v] if v >= w.width else w.scale[v]
+    spilt = min(spill, OWN_SPILL * size, PLAIN_SPILL * factor)
+    return error > max(w.rounding * size, spilt) + FAINT_ERROR
+
+
+@step
 def _correct(w: Work, prices: bool, attempt: Attempt) -> None:
     """Hold each basic column, or each non-basic row, to its own terms. Leaves all `_measured`."""
     allowed = OWN_SHARE * (w.spent_on_columns if prices else w.spent_on_rows)
+    last = inf
     for left in range(CORRECTIONS, -1, -1):
         for p in range(w.total):
             v = w.label[p]
@@ -174,7 +191,7 @@ def _correct(w: Work, prices: bool, attempt: Attempt) -> None:
             multiply_transposed(w, 1.0)
         else:
             multiply(w)
-        found = False
+        largest, spill = 0.0, allowed_spill(w, not prices)
         for p in range(w.total):
             v = w.label[p]
             if (v < w.width) == prices:
@@ -182,30 +199,39 @@ def _correct(w: Work, prices: bool, attempt: Attempt) -> None:
                 size = _size(w, p, terms)
                 w.moved[v] = min(max(w.moved[v], -allowed * size), allowed * size)
                 error = w.moved[v] + (measured if prices else w.value[p] - measured)
-                if left and (p >= w.width) == prices and abs(error) > attempt.slack * size:
-                    w.inputs[p], found = error, True
-        if not found:
+                is_held = (p >= w.width) == prices
+                if is_held and _is_visible(w, v, abs(error), size, spill):
+                    w.inputs[p], largest = error, max(largest, abs(error))
+        if not (left and 0.0 < largest < last):
+            for p in range(0, w.total, LANES):
+                store(w.inputs, p, 0.0)
             return
+        last = largest
         _add_layers(w, prices, attempt.noise)
 
 
 @step
-def find_flaws(w: Work, attempt: Attempt) -> None:
+def find_flaws(w: Work, attempt: Attempt, turn: int) -> None:
     """Excuse the flaws that tolerance has been spent on, and aim the search at the largest left."""
     _correct(w, True, attempt)
     _correct(w, False, attempt)
     limit_reach(w)
     worst_price = worst_value = 0.0
+    leniency = LENIENCY * w.rounding if turn >= STRICT_ROUNDS else 0.0
+    row_spill, column_spill = allowed_spill(w, True), allowed_spill(w, False)
     for p in range(w.total):
         v = w.label[p]
         is_row, numbers = v >= w.width, w.value if p >= w.width else w.price
         measured, terms = _measured(w, v)
         w.reach[v] = min(w.reach[v], terms)
         if is_row == (p >= w.width):
-            if _flaw(w, p, measured) > attempt.slack * _size(w, p, terms):
+            spill = row_spill if is_row else column_spill
+            size = _size(w, p, terms)
+            if _is_visible(w, v, abs(measured - numbers[p]), size, spill):
                 numbers[p] = measured
             spent = w.spent_on_rows if is_row else w.spent_on_columns
-            if 0.0 < _flaw(w, p, numbers[p]) <= OWN_SHARE * spent * _size(w, p, w.reach[v]):
+            excused = max(OWN_SHARE * spent * _size(w, p, w.reach[v]), leniency * size)
+            if 0.0 < _flaw(w, p, numbers[p]) <= excused:
                 numbers[p] = _within_bounds(w, p, numbers[p]) if is_row else 0.0
         if p < w.width:
             worst_price = max(worst_price, _flaw(w, p, numbers[p]))
@@ -246,6 +272,30 @@ def hand_over_flaw(w: Work, attempt: Attempt) -> None:
 
 
 @step
+def _small_pivots_help(w: Work, rows: bool, cut: float, flaw: float) -> bool:
+    """Whether pivots that the search passed over as too small could remove the ray's flaw."""
+    read_ray(w, w.guide if rows else w.direction, w.inverse if rows else w.scale, cut)
+    rates, sizes = (w.reduced, w.reduced_size) if rows else (w.point, w.point_size)
+    for v in range(0, w.total, LANES):
+        store(rates, v, load(w.ray, v))
+    if rows:
+        multiply_transposed(w, 0.0)
+    else:
+        multiply(w)
+    repair = 0.0
+    for p in range(w.total):
+        v = w.label[p]
+        if abs(rates[v]) <= (ROUNDED_DATA * sizes[v] if (v < w.width) == rows else 0.0):
+            continue
+        if rows:
+            room = w.value[p] - w.low[p] if rates[v] > 0.0 else w.high[p] - w.value[p]
+            repair += abs(rates[v]) * w.scale[v] * max(room, 0.0)
+        elif abs(w.high[p] if rates[v] > 0.0 else w.low[p]) < inf:
+            return True
+    return repair > 2.0 * HOPELESS * flaw
+
+
+@step
 def spend_tolerance(w: Work, verdict: int, attempt: Attempt) -> bool:
     """Make the ray prove nothing, if that takes little."""
     rows, most = verdict == INFEASIBLE, SPARE * attempt.margin
@@ -262,6 +312,8 @@ def spend_tolerance(w: Work, verdict: int, attempt: Attempt) -> bool:
         sizes += abs(ray[p] * w.layer[p])
     share = gain / sizes
     if not 0.0 < share <= most:
+        return False
+    if _small_pivots_help(w, rows, ROUNDED_DATA, gain) and _small_pivots_help(w, rows, 0.0, gain):
         return False
     if rows:
         w.spent_on_rows = min(max(2.0 * w.spent_on_rows, share), most)

@@ -24,7 +24,13 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     winner,
 )
 from gpu_simplex.core.codes import BLAND
-from gpu_simplex.core.tolerances import BLAND_PIVOT_SHARE, WIDE, WIDE_DOUBT
+from gpu_simplex.core.tolerances import (
+    BLAND_PIVOT_SHARE,
+    HOPELESS,
+    OVERSHOOT,
+    WIDE,
+    WIDE_DOUBT,
+)
 
 
 @inline
@@ -136,3 +142,21 @@ def dual_ratio_test(w: Work, sign: float) -> int:
         store(w.rate, j, rate)
         limit = smaller(relaxed_ratio(room, rate, w.cost_slack), limit)
     return _largest_pivot(w, True, min_of(limit))
+
+
+@step
+def _most_repair(w: Work) -> float:
+    """How far the candidates of the dual ratio test can move the fetched row together."""
+    total = spread(0.0)
+    for k in range(count_blocks(w, True)):
+        j = block_at(w, True, k)
+        rate = load(w.rate, j)
+        total += where(rate > 0.0, rate * (load(w.high, j) - load(w.low, j)), 0.0)
+    return sum_of(total)
+
+
+@inline
+def is_hopeless(w: Work, q: int, error: float) -> bool:
+    """Whether the fetched row will stay outside its bounds, although column `q` could enter."""
+    overshoots = error > OVERSHOOT * w.rate[q] * (w.high[q] - w.low[q])
+    return overshoots and _most_repair(w) < HOPELESS * error

@@ -28,6 +28,11 @@ def multiply_transposed(w: Work, cost_share: float) -> None:
 
 
 @abstract
+def smallest_entry(w: Work) -> float:
+    """The smallest magnitude but zero in the scaled matrix, or infinity."""
+
+
+@abstract
 def begin(w: Work) -> None:
     """Take up the basis of all rows."""
 

@@ -76,7 +76,7 @@ def _pivot_is_wrong(w: Work, r: int, q: int) -> bool:
     fetch_column(w, q)
     fetch_row(w, r)
     set_direction(w, q, 1.0)
-    refine_values(w, w.direction)
+    refine_values(w, w.direction, 0.0)
     return not abs(w.direction[w.width + r] - w.column[r]) <= DRIFT_SHARE * abs(w.column[r])
 
 

@@ -1,6 +1,6 @@
 """The whole solve of each LP in a chunk: load, search, verify, and try again if need be."""
 
-from math import nan
+from math import inf, nan
 
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.steps.adopt import adopt, resume
@@ -29,7 +29,7 @@ from gpu_simplex.backend.numba.steps.load import (
     start_from_rows,
     want_current_basis,
 )
-from gpu_simplex.backend.numba.steps.refine import refine_prices, refine_values
+from gpu_simplex.backend.numba.steps.refine import refine_ray
 from gpu_simplex.backend.numba.steps.simplex import dual, make_dual_feasible, primal
 from gpu_simplex.backend.numba.steps.unload import unload
 from gpu_simplex.backend.numba.steps.verify import (
@@ -87,6 +87,22 @@ def _search(w: Work, method: int) -> int:
 
 
 @step
+def _checked_ray(w: Work, verdict: int, attempt: Attempt) -> float:
+    """The residual of the first of the ray's cuts that passes, or else of the last."""
+    residual = inf
+    settle(w, 0)
+    for cut in RAY_CUTS:
+        refine_ray(w, verdict == INFEASIBLE, 0.0 if cut else w.rounding)
+        if verdict == INFEASIBLE:
+            residual = farkas_residual(w, cut, attempt)
+        else:
+            residual = ray_residual(w, cut, attempt)
+        if residual <= attempt.accept_ray:
+            break
+    return residual
+
+
+@step
 def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
     """Check the verdict on the caller's data, and set `residual`."""
     residual = 0.0
@@ -95,16 +111,7 @@ def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
     elif verdict != OPTIMAL:
         limit_reach(w)
     if verdict != OPTIMAL:
-        settle(w, 0)
-        for cut in RAY_CUTS:
-            if verdict == INFEASIBLE:
-                refine_prices(w, w.guide, 0.0)
-                residual = farkas_residual(w, cut, attempt)
-            else:
-                refine_values(w, w.direction)
-                residual = ray_residual(w, cut, attempt)
-            if residual <= attempt.accept_ray:
-                break
+        residual = _checked_ray(w, verdict, attempt)
         if not residual <= attempt.accept_ray:
             return False
     read_basis(w)
@@ -120,6 +127,7 @@ def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
 def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
     """Build the tableau anew, for the `wanted` basis if `has_wish`."""
     scale_matrix(w, int(thorough))
+    w.least_entry = 0.0
     measure_units(w)
     has_free = start_from_rows(w)
     if has_wish or want_first_basis(w, has_free):
@@ -144,7 +152,7 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
                 take_back_tolerance(w)
             if not spent:
                 recompute(w, attempt)
-            find_flaws(w, attempt)
+            find_flaws(w, attempt, turn)
         else:
             if w.perturbed:
                 refresh(w)
@@ -156,6 +164,8 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
         start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
         if verdict == ITERATION_LIMIT or raised(w.stop):
             return ITERATION_LIMIT
+        if verdict == NUMERICAL_TROUBLE:
+            break
         if verdict == DRIFTED or (w.steps > before if w.careful else w.perturbed != 0):
             continue
         if _certify(w, verdict, attempt):
@@ -177,7 +187,8 @@ def _solve(w: Work, job: Job) -> int:
         if w.gives_up:
             return UNFINISHED
         attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
-        w.min_pivot, w.careful = attempt.pivot, rung > 0
+        w.min_pivot, w.rounding, w.careful = attempt.pivot, attempt.rounding, rung > 0
+        w.runaway, w.is_deep = attempt.runaway, attempt.is_deep != 0.0
         w.step_limit = int(min(job.max_iter, w.steps + attempt.budget * (w.m + w.n + 50)))
         w.rule = w.pricing = STEEPEST if w.careful else job.pricing
         status = _attempt(w, int(attempt.method) if w.careful else job.method, attempt)
@@ -185,6 +196,7 @@ def _solve(w: Work, job: Job) -> int:
             return status
         if (status == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
             break
+        status = NUMERICAL_TROUBLE
     read_basis(w)
     w.residual = nan
     return status

@@ -88,7 +88,8 @@ def measure_units(w: Work) -> None:
             least, smaller(where(lower > 0.0, lower, inf), where(upper > 0.0, upper, inf))
         )
         most = larger(most, larger(where(lower < inf, lower, 0.0), where(upper < inf, upper, 0.0)))
-    w.least_bound, w.bound_unit = _least_and_unit(min_of(least), max_of(most))
+    w.largest_bound = max_of(most)
+    w.least_bound, w.bound_unit = _least_and_unit(min_of(least), w.largest_bound)
     least, most = spread(inf), spread(0.0)
     for j in range(0, w.width, LANES):
         cost = abs(load(w.cost, j)) * load(w.scale, j)
@@ -162,6 +163,6 @@ def refresh(w: Work) -> None:
         if p >= w.width:
             store(w.value, p, 0.0)
     for _ in range(2 + (w.thorough != 0)):
-        refine_values(w, w.value)
-        refine_prices(w, w.price, 1.0)
+        refine_values(w, w.value, 0.0)
+        refine_prices(w, w.price, 1.0, 0.0)
     w.perturbed = 0

@@ -22,9 +22,13 @@ from gpu_simplex.backend.numba.toolkit.simd import (
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO
 from gpu_simplex.core.tolerances import (
     CANCELLED_SHARE,
+    FINE_SPILL,
     GAP_FLOOR,
+    LEAST_SIZE,
+    PLAIN_SPILL,
     RESOLUTION,
     ROUNDING,
+    SPILL,
     UNIQUE_SHARE,
 )
 
@@ -34,7 +38,6 @@ Flaws: TypeAlias = tuple[Vector, Vector]
 #: The objective and the size of its terms, the duality gap, the size of the dual objective's terms,
 #: and that of the terms in the rows that have a dual.
 Sums: TypeAlias = tuple[Vector, Vector, Vector, Vector, Vector]
-_TINY = 1e-300
 
 
 @inline
@@ -42,7 +45,7 @@ def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
     """Raise `worst` to ``error / size``. An overflow or NaN counts as infinitely wrong."""
     if not bits_of(error + 0.0 * size != 0.0):  # the usual case, which needs no division
         return worst
-    return larger(where(size + abs(error) < inf, error / (size + _TINY), inf), worst)
+    return larger(where(size + abs(error) < inf, error / (size + LEAST_SIZE), inf), worst)
 
 
 @inline
@@ -59,6 +62,24 @@ def no_sums() -> Sums:
 def _with_error(flaws: Flaws, error: Vector, size: Vector, terms: Vector, seen: Vector) -> Flaws:
     drowning = error + ROUNDING * terms - RESOLUTION * seen
     return worse(flaws[0], error, size), larger(drowning, flaws[1])
+
+
+@inline
+def with_excess(
+    excess: Vector, error: Vector, size: Vector, rounding: float, factor: Vector
+) -> Vector:
+    """Raise `excess` to an error that the rounding of its own terms does not explain.
+
+    `factor` scales the error. One that is too large to have been spilt counts as infinite.
+    """
+    scaled = where(abs(error) > PLAIN_SPILL, inf, abs(error) * factor)
+    return larger(where(abs(error) > rounding * (size + LEAST_SIZE), scaled, 0.0), excess)
+
+
+@inline
+def most_spill(largest_size: Vector, least_entry: Vector, least_datum: Vector) -> Vector:
+    """The error that larger rows or columns may leave in a small one. All is scaled."""
+    return smaller(SPILL * largest_size, FINE_SPILL * least_entry * least_datum)
 
 
 @inline

@@ -3,6 +3,8 @@
 Both steps need a settled tableau, and use the certificate's arrays as scratch space.
 """
 
+from math import inf
+
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.steps.form import (
     add_columns,
@@ -11,35 +13,83 @@ from gpu_simplex.backend.numba.steps.form import (
     multiply_transposed,
 )
 from gpu_simplex.backend.numba.steps.workspace import Work
-from gpu_simplex.backend.numba.toolkit.compiling import step
-from gpu_simplex.backend.numba.toolkit.simd import LANES, gather, load, store
+from gpu_simplex.backend.numba.toolkit.compiling import inline, step
+from gpu_simplex.backend.numba.toolkit.simd import (
+    LANES,
+    Vector,
+    gather,
+    larger,
+    load,
+    max_of,
+    spread,
+    store,
+    where,
+)
+from gpu_simplex.core.tolerances import CORRECTIONS, FAINT_ERROR
+
+
+@inline
+def _if_visible(error: Vector, size: Vector, rounding: float) -> Vector:
+    return where(abs(error) <= rounding * size + FAINT_ERROR, 0.0, error)
 
 
 @step
-def refine_values(w: Work, values: Doubles) -> None:
-    """Correct the basic entries of a point or a ray, keeping the non-basic ones."""
+def refine_values(w: Work, values: Doubles, rounding: float) -> float:
+    """Correct the basic entries of a point or a ray, keeping the non-basic ones.
+
+    A row is left alone if its error is within `rounding` of its terms, so that the noise of large
+    rows stays out of small ones. Gives the largest error that was corrected.
+    """
     for p in range(w.total):
         w.point[w.label[p]] = values[p] * w.scale[w.label[p]]
     multiply(w)
+    largest = spread(0.0)
     for p in range(0, w.total, LANES):
-        actual = gather(w.point, w.label, p) * gather(w.inverse, w.label, p)
-        if p < w.width:
-            store(w.held, p, load(values, p) - actual)
-        else:
+        inverse = gather(w.inverse, w.label, p)
+        actual = gather(w.point, w.label, p) * inverse
+        if p >= w.width:
             store(values, p, actual)
+            continue
+        error = load(values, p) - actual
+        if rounding:
+            error = _if_visible(error, gather(w.point_size, w.label, p) * inverse, rounding)
+        store(w.held, p, error)
+        largest = larger(abs(error), largest)
     add_columns(w, w.held, values + w.width)
+    return max_of(largest)
 
 
 @step
-def refine_prices(w: Work, prices: Doubles, cost_share: float) -> None:
-    """Correct the non-basic entries of some reduced costs, keeping the basic ones."""
+def refine_prices(w: Work, prices: Doubles, cost_share: float, rounding: float) -> float:
+    """Correct the non-basic entries of some reduced costs, as `refine_values` does a point."""
     for p in range(w.total):
         w.reduced[w.label[p]] = prices[p] * w.inverse[w.label[p]]
     multiply_transposed(w, cost_share)
+    largest = spread(0.0)
     for p in range(0, w.total, LANES):
-        actual = gather(w.reduced, w.label, p) * gather(w.scale, w.label, p)
+        scale = gather(w.scale, w.label, p)
+        actual = gather(w.reduced, w.label, p) * scale
         if p < w.width:
             store(prices, p, actual)
-        else:
-            store(w.held, p, actual - load(prices, p))
+            continue
+        error = actual - load(prices, p)
+        if rounding:
+            error = _if_visible(error, gather(w.reduced_size, w.label, p) * scale, rounding)
+        store(w.held, p, error)
+        largest = larger(abs(error), largest)
     add_rows(w, w.held + w.width, prices)
+    return max_of(largest)
+
+
+@step
+def refine_ray(w: Work, is_farkas: bool, rounding: float) -> None:
+    """Refine `guide` or `direction`: once or, with `rounding`, down to the smallest entries."""
+    last = inf
+    for _ in range(CORRECTIONS if rounding else 1):
+        if is_farkas:
+            error = refine_prices(w, w.guide, 0.0, rounding)
+        else:
+            error = refine_values(w, w.direction, rounding)
+        if not 0.0 < error < last:
+            return
+        last = error

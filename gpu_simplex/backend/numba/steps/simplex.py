@@ -4,6 +4,7 @@ from math import inf
 
 from gpu_simplex.backend.numba.steps.choose import (
     dual_ratio_test,
+    is_hopeless,
     price_columns,
     price_rows,
     primal_ratio_test,
@@ -22,6 +23,7 @@ from gpu_simplex.backend.numba.steps.form import (
     switch_norms,
 )
 from gpu_simplex.backend.numba.steps.guards import count_step, has_drifted, set_direction, set_rule
+from gpu_simplex.backend.numba.steps.refine import refine_ray
 from gpu_simplex.backend.numba.steps.vectors import move
 from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
@@ -35,8 +37,15 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     store,
     where,
 )
-from gpu_simplex.core.codes import DRIFTED, INFEASIBLE, ITERATION_LIMIT, OPTIMAL, UNBOUNDED
-from gpu_simplex.core.tolerances import FLIP_RANGE
+from gpu_simplex.core.codes import (
+    DRIFTED,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    UNBOUNDED,
+)
+from gpu_simplex.core.tolerances import FAINT_PRICE, FLIP_RANGE, MAGNIFICATION
 
 
 @inline
@@ -82,15 +91,17 @@ def dual(w: Work) -> int:
         p = w.width + r
         sign, target = (1.0, w.low[p]) if w.value[p] < w.low[p] else (-1.0, w.high[p])
         fetch_row(w, r)
-        q = dual_ratio_test(w, sign)
-        if q < 0:
+        q, error = dual_ratio_test(w, sign), abs(target - w.value[p])
+        if q < 0 or is_hopeless(w, q, error):
             for j in range(0, w.total, LANES):
                 proof = -load(w.row, j) if j < w.width else where(only_lane(p - j), 1.0, 0.0)
                 store(w.guide, j, proof * sign)
             return INFEASIBLE
         if w.steps >= w.step_limit or raised(w.stop):
             return ITERATION_LIMIT
-        q = dual_long_step(w, q, abs(target - w.value[p]))
+        if error > w.runaway * w.largest_bound:
+            return NUMERICAL_TROUBLE
+        q = dual_long_step(w, q, error)
         room = w.room[q]
         fetch_column(w, q)
         if has_drifted(w, r, q):
@@ -125,6 +136,17 @@ def _price_errors(w: Work) -> bool:
 
 
 @step
+def _price_faint_columns(w: Work) -> int:
+    """The column that should enter in phase 1 on a price that only refinement tells from noise."""
+    refine_ray(w, True, w.rounding)
+    for p in range(w.total):
+        v = w.label[p]
+        is_noise = v < w.width and abs(w.guide[p]) <= w.rounding * w.reduced_size[v] * w.scale[v]
+        w.guide[p] *= 0.0 if is_noise and p < w.width else MAGNIFICATION
+    return price_columns(w, w.guide, MAGNIFICATION * FAINT_PRICE)
+
+
+@step
 def primal(w: Work, phase1: bool) -> int:
     """Minimise the cost from a feasible point, or in `phase1` the sum of bound violations."""
     prices, slack = (w.guide, w.min_pivot) if phase1 else (w.price, w.cost_slack)
@@ -135,6 +157,8 @@ def primal(w: Work, phase1: bool) -> int:
         if phase1 and not _price_errors(w):
             return OPTIMAL
         q = price_columns(w, prices, slack)
+        if q < 0 and phase1 and w.is_deep:
+            q = _price_faint_columns(w)
         if q < 0:
             return INFEASIBLE if phase1 else OPTIMAL
         sign, target = (1.0, w.high[q]) if prices[q] < 0.0 else (-1.0, w.low[q])

@@ -13,6 +13,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load,
     lowest_bit,
     power_of_two,
+    smaller,
     store,
     where,
     word_of_nonzeros,
@@ -60,3 +61,9 @@ def swap_positions(w: Work, p: int, q: int) -> None:
     w.value[p], w.value[q] = w.value[q], w.value[p]
     w.textbook[p], w.textbook[q] = w.textbook[q], w.textbook[p]
     w.age += 1
+
+
+@inline
+def least_with(least: Vector, number: Vector, factor: Vector) -> Vector:
+    """Lower `least` to a number's scaled magnitude, unless the number is zero."""
+    return where(number != 0.0, smaller(abs(number) * factor, least), least)

@@ -3,15 +3,17 @@
 from math import inf
 
 from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.steps.form import multiply, multiply_transposed
+from gpu_simplex.backend.numba.steps.form import multiply, multiply_transposed, smallest_entry
 from gpu_simplex.backend.numba.steps.optimality import (
     kept_price,
+    most_spill,
     no_flaws,
     no_sums,
     quick_residual,
     tidied,
     with_activity,
     with_column,
+    with_excess,
     with_price,
     with_row,
     worse,
@@ -20,6 +22,7 @@ from gpu_simplex.backend.numba.steps.workspace import Work
 from gpu_simplex.backend.numba.toolkit.compiling import inline, step
 from gpu_simplex.backend.numba.toolkit.simd import (
     LANES,
+    Vector,
     bits_of,
     exponent,
     larger,
@@ -37,6 +40,7 @@ from gpu_simplex.core.tolerances import (
     CANCELLED_SHARE,
     RAY_FLOOR,
     RAY_MARGIN,
+    RAY_ROUNDING,
     RAY_SAFETY,
     Attempt,
 )
@@ -72,23 +76,46 @@ def read_basis(w: Work) -> None:
 
 
 @step
+def allowed_spill(w: Work, of_rows: bool) -> float:
+    """`most_spill` for the last product with the matrix, or with its transpose."""
+    sizes, factors = (w.point_size, w.inverse) if of_rows else (w.reduced_size, w.scale)
+    largest, least = spread(0.0), w.least_bound if of_rows else w.least_cost
+    for v in range(w.width if of_rows else 0, w.total if of_rows else w.width, LANES):
+        largest = larger(load(sizes, v) * load(factors, v), largest)
+    if not w.least_entry:
+        w.least_entry = smallest_entry(w)
+    return max_of(most_spill(spread(max_of(largest)), spread(w.least_entry), spread(least)))
+
+
+@inline
+def _is_unexplained(w: Work, excess: Vector, of_rows: bool) -> bool:
+    return bits_of(excess > 0.0) != 0 and max_of(excess) > allowed_spill(w, of_rows)
+
+
+@step
 def point_residual(w: Work) -> float:
     """How far a row is outside its bounds, or off the bound that the basis holds it to."""
     multiply(w)
-    flaws = no_flaws()
+    flaws, excess = no_flaws(), spread(0.0)
     for v in range(w.width, w.total, LANES):
         activity, least = load(w.point, v), w.least_bound * load(w.scale, v)
         nearest = smaller(load(w.upper, v), larger(load(w.lower, v), activity))
         bound = where(load(w.basic, v) > 0.0, nearest, load(w.held, v))
-        flaws = with_activity(flaws, activity, load(w.point_size, v), bound, least)
-    return inf if max_of(flaws[1]) > 0.0 and not w.careful else max_of(flaws[0])
+        size = load(w.point_size, v)
+        flaws = with_activity(flaws, activity, size, bound, least)
+        inverse = load(w.inverse, v)
+        excess = with_excess(excess, activity - bound, size + abs(bound), w.rounding, inverse)
+    if w.careful:
+        return max_of(flaws[0])
+    fails = max_of(flaws[1]) > 0.0 or _is_unexplained(w, excess, True)
+    return inf if fails else max_of(flaws[0])
 
 
 @step
 def price_residual(w: Work) -> float:
     """How far a reduced cost has the wrong sign, and the duality gap. Also sets `objective`."""
     multiply_transposed(w, 1.0)
-    flaws, sums = no_flaws(), no_sums()
+    flaws, sums, excess = no_flaws(), no_sums(), spread(0.0)
     for j in range(0, w.width, LANES):
         price, x, cost = load(w.reduced, j), load(w.point, j), load(w.cost, j)
         kept = kept_price(price, x, load(w.lower, j), load(w.upper, j), 1.0 - load(w.basic, j))
@@ -97,6 +124,7 @@ def price_residual(w: Work) -> float:
         least = w.least_cost * load(w.inverse, j)
         flaws = with_price(flaws, price, wrong, load(w.reduced_size, j), cost, least)
         sums = with_column(sums, x, cost, kept, wrong)
+        excess = with_excess(excess, wrong, load(w.reduced_size, j), w.rounding, load(w.scale, j))
     for v in range(w.width, w.total, LANES):
         activity, size = load(w.point, v), load(w.point_size, v)
         sums = with_row(sums, load(w.reduced, v), activity, size, load(w.held, v))
@@ -104,6 +132,8 @@ def price_residual(w: Work) -> float:
     paid, gap = spread(sum_of(sums[1])), spread(sum_of(sums[2]))
     terms, rounding = spread(sum_of(sums[3])), spread(sum_of(sums[4]))
     if not w.careful:
+        if _is_unexplained(w, excess, False):
+            return inf
         return max_of(quick_residual(flaws, (sums[0], paid, gap, terms, rounding)))
     spent = w.spent_on_rows + w.spent_on_columns > 0.0
     size = terms + (1.0 if spent else CANCELLED_SHARE) * (rounding + paid)
@@ -111,7 +141,7 @@ def price_residual(w: Work) -> float:
 
 
 @step
-def _read_ray(w: Work, ray: Doubles, factors: Doubles, cut: float) -> None:
+def read_ray(w: Work, ray: Doubles, factors: Doubles, cut: float) -> None:
     """Put a ray in `ray`, by variable, without its entries below `cut` times the largest."""
     most = spread(0.0)
     for p in range(0, w.total, LANES):
@@ -133,6 +163,12 @@ def _normalise(w: Work, vector: Doubles, length: int) -> None:
 
 
 @inline
+def _leftover(error: Vector, size: Vector) -> Vector:
+    """What an error in a ray takes from its gain."""
+    return where(error > RAY_ROUNDING * size, RAY_SAFETY * error, 0.0)
+
+
+@inline
 def _if_significant(error: float, gain: float, terms: float, tolerated: float) -> float:
     return error if gain > terms * max(RAY_MARGIN, RAY_SAFETY * error) + tolerated else inf
 
@@ -140,7 +176,7 @@ def _if_significant(error: float, gain: float, terms: float, tolerated: float) -
 @step
 def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `direction` as an improving direction that no bound stops. It ends up in `ray`."""
-    _read_ray(w, w.direction, w.scale, cut)
+    read_ray(w, w.direction, w.scale, cut)
     _normalise(w, w.ray, w.width)
     worst = gain = terms = sizes = spread(0.0)
     for j in range(0, w.width, LANES):
@@ -155,7 +191,8 @@ def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
     for v in range(w.width, w.total, LANES):
         rate = load(w.point, v)
         stopped = abs(where(rate > 0.0, load(w.upper, v), load(w.lower, v))) < inf
-        worst = worse(worst, where(stopped, abs(rate), 0.0), load(w.point_size, v))
+        error, size = where(stopped, abs(rate), 0.0), load(w.point_size, v)
+        worst, gain = worse(worst, error, size), gain - _leftover(error, size)
     tolerated = attempt.margin * sum_of(sizes)
     return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)
 
@@ -163,7 +200,7 @@ def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
 @step
 def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `guide` as a proof of infeasibility. Minus the rows of `ray` is then `farkas`."""
-    _read_ray(w, w.guide, w.inverse, cut)
+    read_ray(w, w.guide, w.inverse, cut)
     _normalise(w, w.ray + w.width, w.height)
     worst = gain = terms = sizes = spread(0.0)
     for v in range(w.width, w.total, LANES):
@@ -180,8 +217,9 @@ def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
         slope, size = load(w.reduced, j), load(w.reduced_size, j)
         bound = where(slope > 0.0, load(w.lower, j), load(w.upper, j))
         ignored = (abs(slope) <= attempt.accept_ray * size) | (abs(bound) == inf)
-        worst = worse(worst, where(ignored, abs(slope), 0.0), size)
-        gain += where(ignored, 0.0, slope * bound)
+        error = where(ignored, abs(slope), 0.0)
+        worst = worse(worst, error, size)
+        gain += where(ignored, 0.0, slope * bound) - _leftover(error, size)
         terms += where(ignored, 0.0, (abs(slope) + RAY_FLOOR * size) * abs(bound))
     tolerated = attempt.margin * sum_of(sizes)
     return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)

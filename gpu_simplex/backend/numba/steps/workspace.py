@@ -68,12 +68,17 @@ class Work:
     careful: int  # whether the quick attempt has failed
     least_bound: float  # the smallest that is not zero, scaled
     least_cost: float
+    least_entry: float  # of the matrix, or 0 until it is needed
     bound_unit: float
     cost_unit: float
+    largest_bound: float  # that is finite
     largest_cost: float
     bound_slack: float
     cost_slack: float
     min_pivot: float
+    rounding: float  # these three are as in `Attempt`
+    runaway: float
+    is_deep: int
     rate: Doubles  # the ratio test's denominators
     room: Doubles  # and numerators
     direction: Doubles  # a ray, by position

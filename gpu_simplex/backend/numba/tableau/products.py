@@ -4,8 +4,10 @@ They skip zeros only under reuse. Without it, an LP's bits must not depend on wh
 is shared.
 """
 
+from math import inf
+
 from gpu_simplex.backend.numba.steps import form
-from gpu_simplex.backend.numba.steps.vectors import list_nonzeros
+from gpu_simplex.backend.numba.steps.vectors import least_with, list_nonzeros
 from gpu_simplex.backend.numba.tableau.workspace import TableauWork
 from gpu_simplex.backend.numba.toolkit.compiling import implements, step
 from gpu_simplex.backend.numba.toolkit.memory import present
@@ -15,6 +17,7 @@ from gpu_simplex.backend.numba.toolkit.simd import (
     load,
     load_strided,
     load_upto,
+    min_of,
     spread,
     store,
     sum_of,
@@ -80,3 +83,14 @@ def multiply_transposed(w: TableauWork, cost_share: float) -> None:
             j, product = w.sparse_columns[e], w.sparse_values[e] * y[i]
             w.reduced[j] -= product
             w.reduced_size[j] += abs(product)
+
+
+@implements(form.smallest_entry, TableauWork)
+@step
+def smallest_entry(w: TableauWork) -> float:
+    least = spread(inf)
+    for i in range(w.m):
+        for j in range(0, w.n, LANES):
+            entries = load_upto(w.matrix + i * w.n, j, w.n)
+            least = least_with(least, entries, load(w.scale, j) * w.inverse[w.width + i])
+    return min_of(least)
