@@ -3,9 +3,11 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from gpu_simplex.call.dusting import DustRunner
 from gpu_simplex.call.options import checked_settings
 from gpu_simplex.call.ranking import runner_for
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
+from gpu_simplex.call.running import Runner
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
@@ -125,6 +127,12 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | dict(_signature=None, _repeat=None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1 stored a runner that removed dust by itself."""
+        self.__dict__.update(state)
+        if isinstance(self._runner, Runner):
+            self._runner = DustRunner(self._runner)
 
     @property
     def problem(self) -> Problem:

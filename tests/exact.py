@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 from tests.oracle import flat
 
-_RAY_ERROR, _ROUNDING = Fraction(1, 10**9), Fraction(1, 10**12)
+#: What counts as the last digits of a number, or of a sum's terms.
+_ROUNDING = Fraction(1, 10**13)
+#: A row or a column may also be off by this share of its size, if that is under the second number.
+_SPILL, _PLAIN_SPILL = Fraction(1, 10**9), Fraction(1, 10**7)
+_DUST, _RAY_ERROR = Fraction(1, 10**14), Fraction(1, 10**9)
 #: The solver's limit on a size, with room for its scaling of small whole numbers.
 _REACH = 10**4
 
@@ -116,35 +120,44 @@ def _product(lines, vector):
     return [(sum(each), sum(map(abs, each))) for each in terms]
 
 
-def _near(value, bound, size, tol):
-    return abs(bound) != inf and abs(value - bound) <= tol * (size + abs(bound))
+def _near(value, bound, size, allowed):
+    """`allowed` gives the largest error for a size."""
+    return abs(bound) != inf and abs(value - bound) <= allowed(size + abs(bound))
 
 
-def _check_point(lp, x, tol):
+def _rounding(size):
+    return max(_ROUNDING * size, min(_SPILL * size, _PLAIN_SPILL))
+
+
+def _check_point(lp, x, allowed):
     n, rows = len(x), _product(lp.A, x)
     assert all(lp.lower[j] <= x[j] <= lp.upper[j] for j in range(n)), "x is outside its bounds"
     for (activity, size), lower, upper in zip(rows, lp.lower[n:], lp.upper[n:], strict=True):
         nearest = min(max(activity, lower), upper)
-        assert _near(activity, nearest, size, tol), "a row is violated"
+        assert _near(activity, nearest, size, allowed), "a row is violated"
     return rows
 
 
-def _check_optimum(lp, x, y, tol):
+def _check_optimum(lp, x, y, allowed):
     n = len(x)
-    for i, (activity, size) in enumerate(_check_point(lp, x, tol)):
+    for i, (activity, size) in enumerate(_check_point(lp, x, allowed)):
         bound = (lp.lower if y[i] > 0 else lp.upper)[n + i]
-        assert not y[i] or _near(activity, bound, size, tol), "a row is off its dual's bound"
+        assert not y[i] or _near(activity, bound, size, allowed), "a row is off its dual's bound"
     for j, (total, size) in enumerate(_product(zip(*lp.A, strict=True), y)):
         holds = x[j] == (lp.lower if lp.cost[j] > total else lp.upper)[j]
-        assert holds or _near(total, lp.cost[j], size, tol), "a reduced cost has the wrong sign"
+        assert holds or _near(total, lp.cost[j], size, allowed), "a reduced cost has the wrong sign"
+
+
+def _least_magnitudes(lp):
+    columns = zip(lp.lower[: len(lp.cost)], lp.upper, strict=False)
+    return [max(lower, -upper, 0) for lower, upper in columns]
 
 
 def _check_farkas(lp, y, tol):
     """The proof holds with each row's bounds moved by tol / 10 of the least size it can have."""
     n = len(lp.cost)
-    least = [max(lower, -upper, 0) for lower, upper in zip(lp.lower[:n], lp.upper, strict=False)]
     gain = 0
-    for i, (_, size) in enumerate(_product(lp.A, least)):
+    for i, (_, size) in enumerate(_product(lp.A, _least_magnitudes(lp))):
         if y[i]:
             bound = (lp.upper if y[i] > 0 else lp.lower)[n + i]
             assert abs(bound) != inf, "the proof uses an infinite row bound"
@@ -159,8 +172,7 @@ def _check_farkas(lp, y, tol):
     assert gain > 0, "the proof has no margin"
 
 
-def _check_ray(lp, x, ray, tol):
-    _check_point(lp, x, tol)
+def _check_ray(lp, ray, tol):
     moves = [(entry, 0) for entry in ray] + _product(lp.A, ray)
     for (rate, size), lower, upper in zip(moves, lp.lower, lp.upper, strict=True):
         free = abs(upper if rate > 0 else lower) == inf
@@ -187,10 +199,11 @@ def _feasible_within(lp, x, tol):
     """With each row's bounds moved by `tol` of its size at `x`, which large terms cannot swell."""
     most = _REACH * max(1, *lp.lower, *(-upper for upper in lp.upper))
     lower, upper = list(lp.lower), list(lp.upper)
-    for i, (_, terms) in enumerate(_product(lp.A, x), len(x)):
+    pairs = zip(_product(lp.A, x), _product(lp.A, _least_magnitudes(lp)), strict=True)
+    for i, ((_, terms), (_, forced)) in enumerate(pairs, len(x)):
         for bounds, way in ((lower, -1), (upper, 1)):
             if abs(bounds[i]) != inf:
-                bounds[i] += way * tol * (min(terms, most) + abs(bounds[i]))
+                bounds[i] += way * tol * (min(terms, max(most, _REACH * forced)) + abs(bounds[i]))
     return solve(LP([0] * len(x), lp.A, lower, upper))[0] == 0
 
 
@@ -207,23 +220,71 @@ def _bounded_within(lp, y, tol):
     return solve(LP(cost, A, [0] * len(ways) + lower, [inf] * len(ways) + upper))[0] == 0
 
 
-def _check_answer(lp, status, x, y, tol):
+def _check_answer(lp, status, x, y, tol, true_status, optimum):
     """Compare with the true answer, unless the rounding of the data is enough to change that."""
-    true_status, optimum = solve(lp)
     if true_status == 2 and status != 2 and _feasible_within(lp, x, tol):
         return
-    if true_status == 3 and status == 0 and _bounded_within(lp, fractions(y), tol):
+    if true_status == 3 and status == 0 and _bounded_within(lp, y, tol):
         return
     if status == true_status != 0:
         return
     if status == true_status:
         ((objective, paid),) = _product([lp.cost], x)
-        if (error := abs(objective - optimum)) <= tol * paid:
+        if (error := abs(objective - optimum)) <= _SPILL * abs(optimum) + _ROUNDING * paid:
             return
     for other_status, other in map(solve, _neighbours(lp)):
         if other_status != true_status or (status == true_status and abs(other - optimum) > error):
             return
     raise AssertionError(f"the true answer is status {true_status}, {optimum and float(optimum)}")
+
+
+def _without_dust(lp):
+    in_rows = [max(map(abs, row)) for row in lp.A]
+    in_columns = [max(map(abs, column)) for column in zip(*lp.A, strict=True)]
+    A = [
+        [a * (abs(a) >= _DUST * min(most, other)) for a, other in zip(row, in_columns, strict=True)]
+        for row, most in zip(lp.A, in_rows, strict=True)
+    ]
+    return lp._replace(A=A)
+
+
+def _check_as_given(lp, status, x, y, ray, tol, answers):
+    if status == 0:
+        _check_optimum(lp, x, y, tol.__mul__)
+    elif status == 2:
+        _check_farkas(lp, ray, tol)
+    else:
+        _check_point(lp, x, tol.__mul__)
+        _check_ray(lp, ray, tol)
+    if answers:
+        true_status, optimum = solve(lp)
+        if true_status == status == 0:  # No tolerance may be spent.
+            _check_optimum(lp, x, y, _rounding)
+        _check_answer(lp, status, x, y, tol, true_status, optimum)
+
+
+def _check_as_rounded(lp, status, x, y, ray, tol, answers):
+    """The answer without dust may stand if it is off by next to nothing on the data as given.
+
+    For `answers`, the LP's own bounds have to close its region. The dust must then lead to no
+    better one.
+    """
+    clean = _without_dust(lp)
+    assert clean != lp
+    if status == 0:
+        _check_optimum(lp, x, y, lambda size: tol * (size + 1))
+    elif status == 2:
+        _check_farkas(clean, ray, tol)
+    else:
+        _check_point(lp, x, lambda size: tol * (size + 1))
+        _check_ray(clean, ray, tol)
+    if answers:
+        _check_answer(clean, status, x, y, tol, *solve(clean))
+        true_status, optimum = solve(lp)
+        if true_status == 0:
+            assert status == 0
+            ((objective, paid),) = _product([lp.cost], x)
+            assert objective <= optimum + tol * paid
 
 
 def broken_promises(problem, result, tol=1e-7, *, answers=True):
@@ -236,17 +297,15 @@ def broken_promises(problem, result, tol=1e-7, *, answers=True):
         if status in (1, 4):
             continue
         point = None if status == 2 else fractions(x[k])
+        duals = fractions(y[k]) if status == 0 else None
+        proof = fractions(farkas[k] if status == 2 else ray[k])
         try:
-            if status == 0:
-                _check_optimum(lp, point, fractions(y[k]), tol)
-            elif status == 2:
-                _check_farkas(lp, fractions(farkas[k]), tol)
-            else:
-                _check_ray(lp, point, fractions(ray[k]), tol)
-            if answers:
-                _check_answer(lp, status, point, y[k], tol)
+            _check_as_given(lp, status, point, duals, proof, tol, answers)
         except AssertionError as error:
-            yield k, f"status {status}, but {error}"
+            try:
+                _check_as_rounded(lp, status, point, duals, proof, tol, answers)
+            except AssertionError:
+                yield k, f"status {status}, but {error}"
 
 
 def assert_promises(problem, result, tol=1e-7, *, answers=True):

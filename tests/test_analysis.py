@@ -75,3 +75,11 @@ def test_of_identical_rows_one_stays():
         True,
         True,
     ]
+
+
+def test_the_analyses_keep_dust_where_it_matters():
+    A = [[1, 0], [1, 1e-15], [0, 1]]
+    assert gs.redundant_rows(gs.Problem([0, 0], A, row_upper=1)).tolist() == [False, True, False]
+    far = gs.Problem([1, 1], A, row_upper=[1, 1, 1e18], maximize=True)
+    assert gs.redundant_rows(far).tolist()[:2] == [True, False]
+    np.testing.assert_allclose(gs.ranging(far, gs.solve(far)).rhs[1], [0, 1000], atol=1e-9)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.call.checking import CANCELLED
 from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
@@ -23,8 +24,6 @@ from gpu_simplex.solving import solve
 _PIECE_NUMBERS = 1 << 21
 #: Each LP's trials in the first round. Few, since one that succeeds makes the others worthless.
 _FIRST_TRIALS, _GROWTH = 8, 4
-#: An entry of ``y @ A`` under this share of its terms has cancelled.
-_CANCELLED = 1e-13
 
 
 class Conflict:
@@ -172,7 +171,7 @@ def _support(problem: Problem, y: Array) -> Array:
     row_lower, row_upper, lower, upper = _bounds(problem)
     matrices = Matrices.of(problem)
     slope, size = matrices.left(y), matrices.absolute().left(abs(y))
-    counts = abs(slope) > _CANCELLED * size
+    counts = abs(slope) > CANCELLED * size
     members = np.hstack(
         [y != 0, counts & (slope > 0) & (lower > -np.inf), counts & (slope < 0) & (upper < np.inf)]
     )

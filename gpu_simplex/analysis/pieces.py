@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from gpu_simplex.backend.numpy.state import Data, load_data
+from gpu_simplex.call import dust
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
+from gpu_simplex.call.piecewise import flat_pieces
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.problem import Problem
 
@@ -16,10 +18,10 @@ def pieces(problem: Problem, purpose: str) -> Iterator[tuple[slice, Data, Array]
 
     `purpose` names the analysis, for the error if the matrix is too large to be dense.
     """
-    source, (m, n) = dense_source(problem, purpose), problem.shape
-    size = max(1, _ENTRIES // ((m + 4) * (n + 4)))
-    with source.device():
-        task = source.task(checked_options(problem.shape), ())
-        for start in range(0, problem.size, size):
-            part = slice(start, min(start + size, problem.size))
-            yield part, *load_data(task, source.take(part))
+    m, n = problem.shape
+    for part, piece in flat_pieces(problem, max(1, _ENTRIES // ((m + 4) * (n + 4)))):
+        source = dense_source(dust.for_analysis(piece), purpose)
+        if piece.size:
+            with source.device():
+                task = source.task(checked_options(problem.shape), ())
+                yield part, *load_data(task, source.take(slice(0, piece.size)))

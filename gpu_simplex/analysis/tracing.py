@@ -10,6 +10,7 @@ from gpu_simplex.backend.numpy import driver, inverse, load
 from gpu_simplex.backend.numpy.simplex import Move, search
 from gpu_simplex.backend.numpy.state import Data, State, load_data, rules_for
 from gpu_simplex.backend.protocol import empty_fields
+from gpu_simplex.call import dust
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.core.arrays import Array, to_host
@@ -52,7 +53,7 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
         rules["tol"] = problem._tol
     options = checked_options(problem.shape, **rules)
     options = options._replace(max_iter=min(options.max_iter, _MOST_ENTRIES // (m * (m + n) + 1)))
-    source = dense_source(problem, "trace", basis)
+    source = dense_source(dust.for_analysis(problem), "trace", basis)
     task, chunk = source.task(options, ()), source.take(slice(0, 1))
     data, sense = load_data(task, chunk)
     offset = chunk.offset[0]

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_simplex.backend.protocol import NO_TARGETS, Chunk, Options, Task
-from gpu_simplex.call import dust
 from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
@@ -43,7 +42,7 @@ class Source:
         own = (a for a in problem._arguments.values() if a.array.ndim > a.rank and a is not A)
         numbers = sum(math.prod(a.item_shape) for a in own) + matrix.numbers_per_lp
         numbers += len(matrix.varied)
-        numbers += 4 * (m + n) * matrix.dusty + (self.basis is not None) * (m + n) // 8
+        numbers += (self.basis is not None) * (m + n) // 8
         shares_costs = not any(problem._arguments[k].batch_shape for k in ("c", "maximize"))
         return Task(
             shape=problem.shape,
@@ -76,10 +75,7 @@ class Source:
         parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
         parts.append(self._varied_values(which, size) if matrix.varied else None)
         fetch = host and self._on_gpu
-        chunk = Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
-        if matrix.dusty:
-            return dust.without_dust(chunk, matrix.varied, matrix.pattern, matrix.cleaned)
-        return chunk
+        return Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
 
     def _varied_values(self, which: slice | Array, size: int) -> Array:
         changes = self.problem._varied
@@ -115,9 +111,10 @@ def checked_basis(problem: Problem, basis: Any, resident: int | None = None) -> 
     except ValueError:
         fits = False
     if array.shape[-1:] != (length,) or not fits:
+        for_each = f" or {(*problem.batch_shape, length)}" if problem.batch_shape else ""
         raise ValueError(
-            f"basis has shape {array.shape}; expected ({length},) or "
-            f"{(*problem.batch_shape, length)}: the columns, then the rows, as in Result.basis"
+            f"basis has shape {array.shape}; expected ({length},){for_each}: the "
+            f"{problem.shape[1]} columns, then the {problem.shape[0]} rows, as in Result.basis"
         )
     for block, _ in arrays.blocks(array, 1 << 20):
         with arrays.device_of(block):

@@ -1,20 +1,20 @@
-"""Removing rounding dust from the data, before any backend sees it.
+"""Finding the rounding dust in a problem, and removing it.
 
 A matrix entry such as cos(90 degrees) stands for zero. Left in, it would distort the scaling, and
-close an open region some 1e16 units out.
+close an open region some 1e16 units out. `dusting` decides whether an answer without it holds.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.protocol import Chunk
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.sparse import Pattern
-from gpu_simplex.core.tolerances import DUST, FINEST_DUST, LIKE_DUST
-from gpu_simplex.core.variation import Entry
+from gpu_simplex.core.tolerances import DEFAULT_TOL, DUST, FINEST_DUST, LIKE_DUST
+from gpu_simplex.core.variation import entries_of, without
+from gpu_simplex.problem import Problem
 
 _TINY = np.finfo(float).tiny
 
@@ -25,6 +25,23 @@ class Cleaned(NamedTuple):
     A: Array
     in_columns: Array
     in_rows: Array
+    #: Where the entries of `A` are, if it is sparse.
+    pattern: Pattern | None = None
+    had_dust: bool = True
+
+
+def may_have_dust(problem: Problem) -> bool:
+    return problem._span.least < DUST * problem._span.most and min(problem.shape) > 1
+
+
+def shares_matrix(problem: Problem) -> bool:
+    is_varied = any(entry.argument == "A" for entry in entries_of(problem._varied))
+    return problem._arguments["A"].shared and not is_varied
+
+
+def is_tame(*largest: Array | float) -> Array:
+    """Whether dust stays within the tolerance, beside bounds and costs up to these."""
+    return DUST * np.maximum.reduce(largest) <= DEFAULT_TOL
 
 
 def _largest_in_lines(sizes: Array, lines: Array, count: int) -> Array:
@@ -46,10 +63,7 @@ def _cleaned_entries(values: Array, pattern: Pattern) -> Cleaned:
     )
 
 
-def cleaned(A: Array, pattern: Pattern | None) -> Cleaned:
-    """For matrices with one batch axis, and at least one entry."""
-    if pattern is not None:
-        return _cleaned_entries(arrays.to_host(A), pattern)
+def _cleaned_arrays(A: Array) -> Cleaned:
     xp, sizes = arrays.namespace(A), abs(A)
     by_row, by_column = (
         sizes / xp.maximum(sizes.max(axis=axis, keepdims=True), _TINY) for axis in (2, 1)
@@ -58,6 +72,18 @@ def cleaned(A: Array, pattern: Pattern | None) -> Cleaned:
     return Cleaned(
         xp.where(is_dust, 0.0, A), (by_row * is_dust).max(axis=1), (by_column * is_dust).max(axis=2)
     )
+
+
+def cleaned_matrix(problem: Problem) -> Cleaned:
+    """For one LP or a flat batch. The matrices get one batch axis, whose length may be 1."""
+    if problem._pattern is None:
+        A = problem._full("A")
+        with arrays.device_of(A):
+            matrix = _cleaned_arrays(A.reshape(-1, *problem.shape).astype(float, copy=False))
+            return matrix._replace(had_dust=bool(matrix.in_rows.any()))
+    pattern, values = problem._sparse()
+    matrix = _cleaned_entries(np.atleast_2d(arrays.to_host(values)).astype(float), pattern)
+    return matrix._replace(pattern=pattern, had_dust=bool(matrix.in_rows.any()))
 
 
 def _without_like(numbers: list[Array], dust: Array) -> list[Array]:
@@ -76,28 +102,38 @@ def _without_like(numbers: list[Array], dust: Array) -> list[Array]:
     ]
 
 
-def without_dust(
-    chunk: Chunk, varied: Iterable[Entry], pattern: Pattern | None, shared: Cleaned | None
-) -> Chunk:
-    """`shared` is the chunk's matrix, if that is the same for all LPs and already cleaned."""
-    parts = {name: getattr(chunk, name) for name in ("A", "c", "row_lower", "row_upper")}
-    xp = next(
-        (arrays.namespace(a) for a in (*parts.values(), chunk.varied) if arrays.on_gpu(a)), np
+def without_dust(problem: Problem, matrix: Cleaned | None = None) -> Problem:
+    """One LP or a flat batch, or the same object if it has no dust. `matrix` may be known."""
+    if not (may_have_dust(problem) and problem.size):
+        return problem
+    matrix = cleaned_matrix(problem) if matrix is None else matrix
+    if not matrix.had_dust:
+        return problem
+    changed = dict(A=matrix.A)
+    for names, dust in ((["c"], matrix.in_columns), (["row_lower", "row_upper"], matrix.in_rows)):
+        given = [problem._full(name) for name in names]
+        with arrays.device_of(dust, *given):
+            xp: Any = next((arrays.namespace(a) for a in (dust, *given) if arrays.on_gpu(a)), np)
+            given = [xp.asarray(array).reshape(-1, array.shape[-1]) for array in given]
+            pairs = zip(names, given, _without_like(given, xp.asarray(dust)), strict=True)
+            changed |= {name: new for name, old, new in pairs if bool((new != old).any())}
+    arguments = {
+        name: Batched(array if len(array) > 1 else array[0], array.ndim - 1)
+        for name, array in changed.items()
+    }
+    return problem._replace(
+        _arguments=problem._arguments | arguments,
+        _pattern=matrix.pattern,
+        _dense=None,
+        _varied=without(problem._varied, lambda entry: entry.argument in changed),
     )
-    place = arrays.to_host if xp is np else xp.asarray
-    parts = {name: place(array) for name, array in parts.items()}
-    table: Array = None if chunk.varied is None else place(chunk.varied).copy()
-    entries = [(k, entry) for k, entry in enumerate(varied) if entry.argument in parts]
-    for name in {entry.argument for _, entry in entries}:
-        parts[name] = xp.broadcast_to(parts[name], (chunk.size, *parts[name].shape[1:])).copy()
-    for k, (name, position) in entries:
-        parts[name][(..., *position)] = table[:, k]
 
-    matrix = cleaned(parts["A"], pattern) if shared is None else Cleaned(*map(place, shared))
-    parts["A"] = matrix.A
-    (parts["c"],) = _without_like([parts["c"]], matrix.in_columns)
-    bounds = _without_like([parts["row_lower"], parts["row_upper"]], matrix.in_rows)
-    parts["row_lower"], parts["row_upper"] = bounds
-    for k, (name, position) in entries:
-        table[:, k] = parts[name][(..., *position)]
-    return chunk._replace(**parts, varied=table)
+
+def for_analysis(problem: Problem) -> Problem:
+    """One LP or a flat batch, without its dust unless it has numbers that make dust matter."""
+    if not (may_have_dust(problem) and problem.size):
+        return problem
+    names = ("c", "row_lower", "row_upper", "lower", "upper")
+    sizes = (abs(arrays.to_host(problem._full(name))) for name in names)
+    largest = (float(each[each < np.inf].max(initial=0)) for each in sizes)
+    return without_dust(problem) if is_tame(problem._span.most, *largest) else problem

@@ -12,6 +12,7 @@ import numpy as np
 from gpu_simplex.call.products import Matrices
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, BASIC
+from gpu_simplex.core.tolerances import RATE_NOISE, TIE_TERMS
 
 
 class Optimum(NamedTuple):
@@ -33,6 +34,7 @@ def held(optimum: Optimum, magnitudes: Matrices, share: float) -> Array:
     rates, is_basic = abs(optimum.rates), optimum.basis == BASIC
     duals = rates[:, n:]
     size = cost + magnitudes.left(duals)
+    size = np.maximum(np.minimum(size, TIE_TERMS), size * (RATE_NOISE / share))
     with np.errstate(all="ignore"):
         weight = np.where(is_basic[:, :n], 1 / np.maximum(size, 1e-290), 0)
         rows, is_grounded = np.zeros(duals.shape, bool), cost > share * size

@@ -1,26 +1,20 @@
-"""A problem's matrix in the form that a backend takes: dense or sparse, and without dust."""
+"""A problem's matrix in the form that a backend takes: dense or sparse."""
 
 import math
 
 import numpy as np
 
 from gpu_simplex.backend.protocol import most_nonzeros
-from gpu_simplex.call import dust
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
-from gpu_simplex.core.tolerances import DUST, MAX_ENTRIES
+from gpu_simplex.core.tolerances import MAX_ENTRIES
 from gpu_simplex.core.variation import Entry, entries_of
 from gpu_simplex.problem import Problem
 
 #: Where the matrices differ, this many stand for the batch.
 _SAMPLE = 3
-
-
-def is_dusty(problem: Problem) -> bool:
-    """Whether the matrix can have dust."""
-    return problem._span.least < DUST * problem._span.most and min(problem.shape) > 1
 
 
 def _count_nonzeros(problem: Problem, reuse: bool) -> int | None:
@@ -64,14 +58,6 @@ class Matrix:
                 self._stored = problem._dense_matrix("")
         #: The matrix, if all LPs have the same apart from varied coefficients.
         self.shared = self.take(problem, slice(0, 1))[0] if stored.shared else None
-        self.dusty = is_dusty(problem)
-        self.cleaned: dust.Cleaned | None = None
-        if self.dusty and any(entry.argument == "A" for entry in self.varied):
-            self.shared = None  # What is dust may differ from LP to LP.
-        elif self.dusty and self.shared is not None:
-            with arrays.device_of(self.shared):
-                self.cleaned = dust.cleaned(self.shared[None], self.pattern)
-                self.shared, self.dusty = self.cleaned.A[0], bool(self.cleaned.in_rows.any())
 
     def _keep_sparse(self, matrix: SparseMatrix) -> None:
         if positions := [entry.position for entry in self.varied if entry.argument == "A"]:
@@ -84,10 +70,9 @@ class Matrix:
 
     @property
     def numbers_per_lp(self) -> int:
-        """What one LP's matrix, and the removal of its dust, add to a chunk."""
+        """What one LP's matrix adds to a chunk."""
         size = math.prod(self._expands.shape if self._expands else self._stored.item_shape)
-        own = size if self._stored.batch_shape else 0
-        return own + 4 * size if self.dusty and not self.cleaned else own
+        return size if self._stored.batch_shape else 0
 
     def take(self, problem: Problem, which: slice | Array) -> Array:
         items = self._stored.take(problem.batch_shape, which)

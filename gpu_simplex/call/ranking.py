@@ -1,38 +1,31 @@
 """Objectives in order of rank: each is optimised over the optima of those before it."""
 
-import math
-import time
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gpu_simplex.call import faces
-from gpu_simplex.call.chunking import checked_basis
+from gpu_simplex.call.dusting import DustRunner
 from gpu_simplex.call.options import Settings
+from gpu_simplex.call.piecewise import Fields, in_pieces, on_host, some_of
 from gpu_simplex.call.products import Matrices, all_bounds, with_bounds
-from gpu_simplex.call.progress import Progress
 from gpu_simplex.call.running import Runner
 from gpu_simplex.core import arrays, labels, tolerances
 from gpu_simplex.core.arguments import Reader, owned
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.core.batched import Batched, common_shape, fill_part, parts
+from gpu_simplex.core.batched import Batched, common_shape
 from gpu_simplex.core.codes import (
     BASIC,
     INFEASIBLE,
     NO_VERDICT,
     NUMERICAL_TROUBLE,
     OPTIMAL,
-    SCALARS,
     UNBOUNDED,
     VECTORS,
 )
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
-
-_PIECE_NUMBERS, _LEAST_PIECE = 1 << 20, 64
-Fields = dict[str, Array]
 
 
 def listed(then: Any) -> list[Any]:
@@ -68,9 +61,9 @@ def widened(problem: Problem, costs: list[Batched]) -> Problem:
 
 def runner_for(
     problem: Problem, settings: Settings, then: Any, *, learns: bool = False
-) -> "Runner | Ranker":
+) -> "DustRunner | Ranker":
     if then is None or not listed(then):
-        return Runner(settings, learns=learns)
+        return DustRunner(Runner(settings, learns=learns))
     return Ranker(problem, settings, then, learns=learns)
 
 
@@ -88,29 +81,19 @@ class Ranker:
         """There is no short cut for ranked calls."""
 
     def solve(self, problem: Problem, basis: Any = None) -> Result:
-        started = time.perf_counter()
         problem = widened(problem, self._costs)._replace(_tol=max(problem._tol, self._tol))
-        starts = None if basis is None else checked_basis(problem, basis)
-        fields: Fields = {}
-        with Progress(problem.size, self._settings.progress) as bar:
-            for part, piece in _pieces(problem):
-                shape = problem.batch_shape
-                start = None if starts is None else starts.take(shape, part, np.int8)
-                first = self._runner(self._first).solve(piece, start)
-                costs = [to_host(cost.take(shape, part)) for cost in self._costs]
-                found = self._ranked(piece, _on_host(first), costs)
-                kept = {name: found[name] for name in (*SCALARS, *self._settings.outputs)}
-                fill_part(fields, problem.size, part, kept)
-                bar.report(part.stop)
-        with arrays.device_of(first.status):
-            xp, shape = arrays.namespace(first.status), problem.batch_shape
-            fields = {k: xp.asarray(a.reshape(shape + a.shape[1:])) for k, a in fields.items()}
-        names = problem.row_names, problem.col_names, problem.labels
-        return Result(fields, first.backend, time.perf_counter() - started, names, problem._varied)
 
-    def _runner(self, kept: Runner) -> Runner:
+        def solve_piece(part: slice, piece: Problem, start: Array | None) -> tuple[Fields, Result]:
+            first = self._runner(self._first).solve(piece, start)
+            costs = [to_host(cost.take(problem.batch_shape, part)) for cost in self._costs]
+            return self._ranked(piece, on_host(first), costs), first
+
+        own_matrices = not self._has_one_matrix
+        return in_pieces(problem, basis, self._settings, solve_piece, own_matrices=own_matrices)
+
+    def _runner(self, kept: Runner) -> DustRunner:
         """A runner serves one `A` only."""
-        return kept if self._has_one_matrix else Runner(self._stages)
+        return DustRunner(kept if self._has_one_matrix else Runner(self._stages))
 
     def _ranked(self, problem: Problem, first: Fields, costs: list[Array]) -> Fields:
         """Rates within the tolerance count as ties, unless an objective then loses too much."""
@@ -120,7 +103,7 @@ class Ranker:
         share = max(tolerances.TIE_SHARE * tol, tolerances.RATE_NOISE)
         found, lost = self._in_stages(problem, first, costs, share)
         if len(again := np.flatnonzero(lost > tol)):
-            own = _rows(first, again), [cost[again] for cost in costs]
+            own = some_of(first, again), [cost[again] for cost in costs]
             strict, _ = self._in_stages(problem[again], *own, tolerances.RATE_NOISE)
             for name, array in strict.items():
                 found[name][again] = array
@@ -132,7 +115,7 @@ class Ranker:
         """Also the most that each LP lost of an objective that had near ties, as a share of it."""
         found, ties = {name: array.copy() for name, array in first.items()}, []
         going = np.flatnonzero(first["status"] == OPTIMAL)
-        problem, last = problem[going], _rows(first, going)
+        problem, last = problem[going], some_of(first, going)
         low, high = all_bounds(problem)
         for cost, following in pairwise(costs):
             values = np.hstack([last["x"], last["row_activity"]])
@@ -149,34 +132,12 @@ class Ranker:
             if not len(going):
                 break
             problem = with_bounds(problem[can_move], following[going], low, high)
-            last = _on_host(self._runner(self._later).solve(problem, last["basis"][can_move]))
+            last = on_host(self._runner(self._later).solve(problem, last["basis"][can_move]))
             _record(found, going, last, low == high)
             goes_on = last["status"] == OPTIMAL
             going, low, high = going[goes_on], low[goes_on], high[goes_on]
-            problem, last = problem[goes_on], _rows(last, goes_on)
+            problem, last = problem[goes_on], some_of(last, goes_on)
         return found, _losses(found, ties)
-
-
-def _pieces(problem: Problem) -> Iterator[tuple[slice, Problem]]:
-    """Flat batches."""
-    A, shape = problem._arguments["A"], problem.batch_shape
-    own = math.prod(A.item_shape) * (not A.shared) + sum(
-        len(c.target.entries) for c in problem._varied
-    )
-    size = max(_PIECE_NUMBERS // (4 * sum(problem.shape) + own + 1), _LEAST_PIECE)
-    for part in parts(problem.size, size):
-        if len(shape) > 1:
-            yield part, problem[np.unravel_index(np.arange(part.start, part.stop), shape)]
-        else:
-            yield part, problem[part if shape else None]
-
-
-def _on_host(result: Result) -> Fields:
-    return {name: to_host(array) for name, array in result._fields.items()}
-
-
-def _rows(fields: Fields, which: Array) -> Fields:
-    return {name: array[which] for name, array in fields.items()}
 
 
 def _record(found: Fields, which: Array, stage: Fields, is_fixed: Array) -> None:
@@ -205,6 +166,8 @@ def _losses(found: Fields, ties: list[tuple[Array, Array, Array]]) -> Array:
             np.where(is_ray, found["ray"][which], found["x"][which]),
         )
         size = (abs(cost) * np.maximum(abs(start), abs(end))).sum(axis=1)
+        plain = np.maximum(abs((cost * start).sum(axis=1)), tolerances.TIE_TERMS)
+        size = np.where(is_ray[:, 0], size, np.minimum(size, plain))
         change = abs((cost * (end - start)).sum(axis=1))
         lost[which] = np.fmax(lost[which], change / np.where(size > 0, size, 1))
     return lost

@@ -17,7 +17,7 @@ from gpu_simplex.backend.protocol import (
 )
 from gpu_simplex.call import reuse, scheduling
 from gpu_simplex.call.chunking import Source
-from gpu_simplex.call.matrix import Matrix, is_dusty
+from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.ordering import Order
 from gpu_simplex.call.progress import Progress
@@ -82,7 +82,7 @@ class Runner:
 
     def solve(self, problem: Problem, basis: Any = None) -> Result:
         started = time.perf_counter()
-        model = [c.target.entries for c in problem._varied], problem._tol, is_dusty(problem)
+        model = [c.target.entries for c in problem._varied], problem._tol
         if model != self._model:
             self._model = model
             self._drop_built()
@@ -107,7 +107,7 @@ class Runner:
             return None
         plan, arrays = prepared.plan, dict(zip(REPLACEABLE, given, strict=True))
         is_one_chunk = len(plan.workers) == 1 and problem.size <= plan.chunk_sizes[1]
-        is_plain = prepared.task.resident is None and not (matrix.dusty or problem._varied)
+        is_plain = prepared.task.resident is None and not problem._varied
         if not (plan.bind and is_one_chunk and is_plain and plan.inline) or self.settings.progress:
             return None
         if any(a.batch_shape and arrays.get(k) is None for k, a in problem._arguments.items()):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import exact, public, rounded
+from tests import delicate, exact, public, rounded
 from tests import generators as make
 from tests.conftest import is_emulated
 from tests.oracle import assert_agrees, assert_certified, highs
@@ -76,12 +76,21 @@ def test_mixed_magnitudes_keep_the_promises(solve, target, method):
     assert undecided <= 1
 
 
+@pytest.mark.parametrize("kind", [kind for kind in delicate.KINDS if kind != "wild"])
+def test_delicate_lps_keep_the_promises(solve, target, kind):
+    size, undecided = 12 if is_emulated(target) else 100, 0
+    for seed, (m, n) in enumerate([(2, 3), (4, 3), (3, 5), (5, 5)]):
+        problem = delicate.KINDS[kind](seed, size, m, n)
+        result = solve(problem, method=METHODS[seed])
+        exact.assert_promises(problem, result)
+        undecided += np.isin(result.status, (1, 4)).sum()
+    assert undecided <= 1
+
+
 def test_mixed_magnitudes_in_the_matrix_give_a_proof_or_no_verdict(solve):
     problem = make.wild(0, 60, 3, 4, share=0.15, coefficients=True)
-    sizes, result = abs(problem.A), solve(problem)
-    dust = sizes < 1e-14 * np.minimum(*(sizes.max(axis, keepdims=True) for axis in (1, 2)))
-    clean = rounded.changed(problem, A=np.where(dust, 0, problem.A))
-    exact.assert_promises(clean, result, answers=False)
+    result = solve(problem)
+    exact.assert_promises(problem, result, answers=False)
     assert (result.status == 4).mean() < 0.1
 
 
@@ -118,18 +127,6 @@ def test_tolerance_is_spent_only_where_it_is_needed(solve):
     np.testing.assert_allclose(result.x[:, -1], 1 / 3, rtol=1e-15)
     narrow = solve(gs.Problem([[1], [-1]], [[1], [1]], [1, -inf], [inf, 1 + 1e-12]), tol=1e-3)
     assert narrow.x[:, 0].tolist() == [1, 1 + 1e-12]
-
-
-def test_dust_counts_as_zero_wherever_it_arrives(solve):
-    """With the dust, the second row would stop the ray. Alone in its column, it is no dust."""
-    model = gs.Problem([-1, 0], [[-1, 1], [0, 1]], row_upper=1)
-    entries = np.array([1e-15, 1e-40, 1e-13])
-    A = model.A + entries[:, None, None] * [[0, 0], [1, 0]]
-    for problem in (model.vary(coef={(1, 0): entries}), rounded.changed(model, A=A)):
-        assert_agrees(solve(problem), [3, 3, 0], [nan, nan, -1e13])
-    shared = rounded.changed(model, A=A[0]).vary(rhs={1: np.linspace(1, 2, 30)})
-    assert_agrees(solve(shared), 3, nan)
-    assert_agrees(solve(gs.Problem([-1, 0], [[1e-20, 1], [0, 1]], row_upper=1)), 0, -1e20)
 
 
 @public.needs_data

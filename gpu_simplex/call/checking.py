@@ -1,0 +1,111 @@
+"""Measuring a flat batch's certificates against a problem's own data, on the host.
+
+The kernels check each verdict on the data that they are given. This is for verdicts that were
+reached on other data. All costs and prices here are those of a minimisation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_simplex.call.piecewise import Fields
+from gpu_simplex.call.products import Matrices, all_bounds
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.codes import BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.tolerances import LEAST_SIZE
+from gpu_simplex.problem import Problem
+
+#: An entry of ``y @ A`` under this share of its terms has cancelled, and counts as zero.
+CANCELLED = 1e-13
+
+
+class Errors(NamedTuple):
+    """By how much each row or column of each LP is off, and its size."""
+
+    amounts: Array
+    sizes: Array
+
+    def worst(self, allowance: Array | float = 0.0) -> Array:
+        """Each LP's largest error as a share of its size, to which `allowance` is added."""
+        sizes = self.sizes + np.reshape(allowance, (-1, 1)) + LEAST_SIZE
+        return (self.amounts / sizes).max(axis=1, initial=0)
+
+
+class Checker:
+    def __init__(self, problem: Problem) -> None:
+        (_, self.n), size = problem.shape, problem.size
+        self.matrices = Matrices.of(problem)
+        self._magnitudes = self.matrices.absolute()
+        self.low, self.high = all_bounds(problem)
+        self.sense = np.broadcast_to(np.where(to_host(problem.maximize), -1.0, 1.0), size)[:, None]
+        self.cost = to_host(problem.c) * self.sense
+
+    def rows_at(self, x: Array) -> tuple[Array, Array]:
+        """``A @ x``, and the sum of its terms' magnitudes."""
+        return self.matrices.transposed().left(x), self._magnitudes.transposed().left(abs(x))
+
+    def prices_at(self, y: Array, cost: Array | float) -> tuple[Array, Array]:
+        """``cost - y @ A``, and the sum of its terms' magnitudes."""
+        return cost - self.matrices.left(y), abs(cost) + self._magnitudes.left(abs(y))
+
+    def point_errors(self, x: Array, y: Array) -> Errors:
+        """How far each row is outside its bounds, or off the one that its dual claims."""
+        (activity, terms), low, high = (
+            self.rows_at(x),
+            self.low[:, self.n :],
+            self.high[:, self.n :],
+        )
+        bound = np.where(y > 0, low, np.where(y < 0, high, np.clip(activity, low, high)))
+        return Errors(abs(activity - bound), terms + abs(bound))
+
+    def held_prices(self, x: Array, y: Array, basis: Array) -> tuple[Array, Errors]:
+        """The reduced costs that the columns' bounds hold, and the others as errors."""
+        prices, sizes = self.prices_at(y, self.cost)
+        bound = np.where(prices > 0, self.low[:, : self.n], self.high[:, : self.n])
+        held = np.where((x == bound) & (basis[:, : self.n] != BASIC), prices, 0.0)
+        return held, Errors(abs(prices - held), sizes)
+
+    def ray_errors(self, ray: Array) -> Errors:
+        """How fast each column, and then each row, moves toward a finite bound."""
+        rates, sizes = (
+            np.hstack(pair) for pair in zip((ray, abs(ray)), self.rows_at(ray), strict=True)
+        )
+        is_stopped = np.isfinite(np.where(rates > 0, self.high, self.low))
+        return Errors(abs(rates) * is_stopped, sizes)
+
+    def farkas_errors(self, y: Array) -> tuple[Errors, Array]:
+        """The slopes that lead to an infinite bound, and by how much the other bounds conflict.
+
+        `y` has the sign of a dual, and so the opposite of `Result.farkas`.
+        """
+        slopes, sizes = self.prices_at(y, 0.0)
+        slopes = np.hstack([np.where(abs(slopes) > CANCELLED * sizes, slopes, 0), y])
+        bounds = np.where(slopes > 0, self.low, self.high)
+        gain = (slopes * np.where(np.isinf(bounds), 0, bounds)).sum(axis=1)
+        return Errors(abs(slopes) * np.isinf(bounds), np.hstack([sizes, abs(y)])), gain
+
+    def gain(self, found: Fields) -> Array:
+        """What each ray or Farkas vector proves. Crossed bounds prove infinitely much."""
+        gain = np.where((self.high - self.low >= 0).all(axis=1), 0, np.inf)
+        if (found["status"] == INFEASIBLE).any():
+            gain += self.farkas_errors(-found["farkas"])[1]
+        return gain - (self.cost * found["ray"]).sum(axis=1)
+
+    def certificate_errors(self, found: Fields) -> tuple[Errors, Errors, Errors]:
+        """Those of the point, of the duals, and of the ray or the Farkas vector."""
+        status, nothing = found["status"][:, None], np.zeros((len(self.low), 0))
+        has_point, is_optimal = np.isin(status, (OPTIMAL, UNBOUNDED)), status == OPTIMAL
+        x = np.where(has_point, found["x"], 0.0)
+        y = np.where(is_optimal, found["duals"] * self.sense, 0.0)
+        point, prices = self.point_errors(x, y), self.held_prices(x, y, found["basis"])[1]
+        rays = Errors(nothing, nothing)
+        if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
+            pairs = zip(
+                self.ray_errors(found["ray"]), self.farkas_errors(-found["farkas"])[0], strict=True
+            )
+            rays = Errors(*(one + other for one, other in pairs))
+        return (
+            Errors(np.where(has_point, point.amounts, 0), np.where(has_point, point.sizes, 0)),
+            Errors(np.where(is_optimal, prices.amounts, 0), prices.sizes),
+            rays,
+        )
