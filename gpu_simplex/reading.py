@@ -9,7 +9,7 @@ from gpu_simplex.io.lp import read_lp
 from gpu_simplex.io.mps import read_mps
 from gpu_simplex.io.opening import Input
 from gpu_simplex.io.text import TextFile
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, check_is_problem
 
 
 def read(
@@ -44,6 +44,10 @@ def read(
         )
     if model.cuts:
         model.warnings.append(f"the user cuts ({model.cuts:,}) are no part of the LP, and left out")
+    if model.overruled:
+        model.warnings.append(
+            f"{model.some_names(list(model.overruled))}: a bound is given twice, and the last holds"
+        )
     if model.sense_comment and not maximize:
         model.warnings.append(
             f"the model is minimised, since {model.sense_comment} is only a comment. If its costs "
@@ -101,6 +105,7 @@ def read_scenarios(
     """
     from gpu_simplex.io.tables import files  # Arrow is slow to import.
 
+    check_is_problem("read_scenarios", problem)
     if problem.batch_shape:
         raise ValueError(f"scenarios change one model, not a batch of {problem.batch_shape}")
     table = files.open_table(problem._locator(), path, encoding, decimal, sheet, ignore)

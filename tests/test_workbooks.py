@@ -1,6 +1,7 @@
 """Excel workbooks, as scenario tables and as results."""
 
 import datetime
+import re
 import tracemalloc
 import warnings
 import zipfile
@@ -13,6 +14,7 @@ from openpyxl.utils.escape import unescape
 
 import gpu_simplex as gs
 from gpu_simplex.io.results import workbook
+from gpu_simplex.io.tables import repacking
 from tests.test_cli import SWEEP
 from tests.test_saved_tables import MODEL, oven
 
@@ -142,3 +144,81 @@ def test_results_go_on_in_further_sheets(run, monkeypatch):
     assert pd.concat(sheets.values())["scenario"].tolist() == [0, 1, 2, 3, 4]
     monkeypatch.setattr(workbook, "MOST_COLUMNS", 4)
     assert "5 columns" in run(f"{SWEEP} -o out.xlsx")[2]
+
+
+def merged(tmp_path, rows, *ranges):
+    new = openpyxl.Workbook()
+    for row in rows:
+        new.active.append(row)
+    for cells in ranges:
+        new.active.merge_cells(cells)
+    new.save(tmp_path / "book.xlsx")
+    return gs.read_scenarios(MODEL, tmp_path / "book.xlsx")
+
+
+def test_a_merged_cell_gives_its_value_to_each_scenario_and_column(tmp_path):
+    rows = [
+        ["scenario", "oven", "cost:rye"],
+        ["a", 30, 1],
+        ["b", None, 2],
+        [None, None, 3],
+        ["d", 7],
+    ]
+    batch = merged(tmp_path, rows, "B2:B4", "A3:A4", "B5:C5")
+    assert (oven(batch), batch.c[:, 0].tolist()) == ([30, 30, 30, 7], [1, 2, 3, 7])
+    assert batch.labels.tolist() == ["a", "b", "b", "d"]
+
+
+def test_merged_titles_headers_and_tall_rows_add_no_scenario(tmp_path):
+    rows = [["Bakery study"], ["scenario", "oven"], [], ["a", 30], [], ["b", 7]]
+    batch = merged(tmp_path, rows, "A1:B1", "A2:A3", "B2:B3", "A4:A5", "B4:B5")
+    assert (batch.labels.tolist(), oven(batch)) == (["a", "b"], [30, 7])
+
+
+def strict(xml):
+    usual, purl = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    xml = xml.replace(usual + b"spreadsheetml/2006/main", purl + b"spreadsheetml/main")
+    return xml.replace(usual + b"officeDocument/2006/", purl + b"officeDocument/")
+
+
+def prefixed(xml):
+    return re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x=")
+
+
+ODD_FONT = b'<r><rPr><color rgb="red"/><family val="99"/></rPr><t>oven</t></r>'
+ODDITIES = {
+    "strict": ("", strict),
+    "prefixes": ("sheet1", prefixed),
+    "UTF-16": ("sheet1", lambda xml: xml.decode().replace("UTF-8", "UTF-16").encode("utf-16")),
+    "a colour": ("styles", lambda xml: xml.replace(b'theme="1"', b'rgb="#12AB34"')),
+    "a fill": ("styles", lambda xml: xml.replace(b"gray125", b"stripes")),
+    "a font in a text": ("sharedStrings", lambda xml: xml.replace(b"<t>oven</t>", ODD_FONT)),
+    "a margin": ("sheet1", lambda xml: xml.replace(b'left="0.7"', b'left="wide"')),
+    "a view": ("workbook.xml", lambda xml: xml.replace(b'xWindow="240"', b'xWindow="left"')),
+    "a date of creation": ("core", lambda xml: re.sub(rb"\d{4}-\d\d-\d\dT", b"someday ", xml)),
+}
+
+
+@pytest.mark.parametrize("oddity", ODDITIES)
+def test_what_has_no_bearing_on_the_cells_is_passed_over(book, oddity):
+    batch = gs.read_scenarios(MODEL, rewritten(book(cases=TABLE), *ODDITIES[oddity]))
+    assert (batch.labels.tolist(), oven(batch)) == (["007", "2030"], [1.125, 7])
+    dated = rewritten(book(cases=[["oven"], [datetime.date(2026, 3, 1)]]), *ODDITIES[oddity])
+    with pytest.raises(ValueError, match=r"expected a number.*2026-03-01"):
+        gs.read_scenarios(MODEL, dated)
+
+
+def test_an_error_in_a_cell_is_not_an_empty_cell(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as new:
+        new.add_worksheet().write_row("A1", ["scenario", "oven"])
+        new.worksheets()[0].write("A2", "a")
+        new.worksheets()[0].write_formula("B2", "=1/0", None, "#DIV/0!")
+    with pytest.raises(ValueError, match="#DIV/0!"):
+        gs.read_scenarios(MODEL, tmp_path / "book.xlsx")
+
+
+def test_a_sheet_is_read_whole_however_it_is_cut_into_blocks(book, monkeypatch):
+    monkeypatch.setattr(repacking, "BLOCK", 1000)
+    rows = [["scenario", "oven"], *([f"case {k}", k] for k in range(3000))]
+    batch = gs.read_scenarios(MODEL, book(cases=rows))
+    assert (batch.labels[-1], oven(batch)) == ("case 2999", list(range(3000)))

@@ -1,7 +1,7 @@
 """Reading the CPLEX LP format."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 
 from gpu_simplex.io import lp_tokens
 from gpu_simplex.io.errors import FileError, quoted
@@ -47,6 +47,11 @@ class _Reader:
         self.ahead: deque[Token] = deque()
         #: The first line with a constant among a row's terms.
         self.constant_line = 0
+        #: Each row's name as the file gives it, or an empty string.
+        self.labels: list[str] = []
+        self.has_bare_row = False
+        #: The columns that are called free after they have been given an upper bound.
+        self.kept_uppers: list[int] = []
 
     def peek(self, k: int = 0) -> Token:
         while len(self.ahead) <= k:
@@ -120,18 +125,33 @@ class _Reader:
                 f"{model.some_names(negative)}: a negative upper bound with no lower bound; the "
                 "lower bound stays 0, the LP format's convention, so the model is infeasible"
             )
+        if self.kept_uppers:
+            model.warnings.append(
+                f"{model.some_names(self.kept_uppers)}: free after an upper bound; that bound is "
+                "kept, as CBC means it, though other solvers drop it"
+            )
         for j in self.binaries:
             model.lower[j] = max(model.lower.get(j, 0.0), 0.0)
             model.upper[j] = min(model.upper.get(j, 1.0), 1.0)
-        rows: dict[str, int] = {}
-        for name, i in model.rows.items():
-            if name.startswith(" "):  # An unnamed row is named for its place, as CPLEX does.
-                name = f"c{i + 1}"
-                while name in model.rows:
-                    name += "_"
-            rows[name] = i
-        model.rows = rows
+        self._name_rows()
         return model
+
+    def _name_rows(self) -> None:
+        """An unnamed row is named for its place, as CPLEX does. Namesakes are numbered."""
+        counts, seen, names = Counter(self.labels), Counter[str](), dict[str, int]()
+        for i, label in enumerate(self.labels):
+            seen[label] += 1
+            name = f"{label}#{seen[label]}" if label else f"c{i + 1}"
+            while name in counts or name in names:
+                name += "_"
+            names[label if label and counts[label] == 1 else name] = i
+        self.model.rows = names
+        if shared := [label for label, count in counts.items() if label and count > 1]:
+            others = f", and so do the rows of {len(shared) - 1:,} other names" * (len(shared) > 1)
+            self.model.warnings.append(
+                f"{counts[shared[0]]:,} rows are named {quoted(shared[0])}; they get #1, #2 and so "
+                f"on after the name, in the file's order{others}"
+            )
 
     def _label(self) -> str | None:
         if self.peek().kind not in (*_NAMES, "number") or self.peek(1).kind != "colon":
@@ -202,7 +222,14 @@ class _Reader:
     def _row(self) -> tuple[str | None, list[tuple[int, float]], float, float]:
         name = self._label()
         sides = self._leading_side()
-        terms, constant = self._expression(may_be_empty=name is not None)
+        is_bare = name is None and not sides and self.peek().kind == "compare"
+        if is_bare and not self.has_bare_row:
+            self.has_bare_row = True
+            self.model.warnings.append(
+                f"line {self.peek().line} starts with a comparison, and is read as a row with no "
+                "terms; a range is written as in 1 <= x + y <= 2"
+            )
+        terms, constant = self._expression(may_be_empty=name is not None or is_bare)
         self.constant_line = self.constant_line or self.line * bool(constant)
         limits = self._sides(sides)
         following = self.peek()
@@ -213,7 +240,8 @@ class _Reader:
 
     def _constraint(self) -> None:
         name, terms, lower, upper = self._row()
-        i = self.model.add_row(name or f" {len(self.model.rows)}", lower, upper)
+        i = self.model.add_row(str(len(self.labels)), lower, upper)
+        self.labels.append(name or "")
         for j, value in terms:
             self.model.add_entry(i, j, value)
 
@@ -226,11 +254,14 @@ class _Reader:
         j = self._variable()
         if not sides and self.peek().text.lower() == "free":
             self.take(*_NAMES)
-            limits = {">": -math.inf, "<": math.inf}
+            # CBC writes the range from -inf to u as `x <= u`, and then `x Free`.
+            limits = {">": -math.inf, "<": self.model.upper.get(j, math.inf)}
+            if limits["<"] < math.inf and not self.source.is_by_cbc:
+                self.kept_uppers.append(j)
         else:
             limits = self._sides(sides)
         for side, value in limits.items():
-            (self.model.lower if side == ">" else self.model.upper)[j] = value
+            self.model.set_bound(side == "<", j, value)
 
     def _integer(self) -> int:
         j = self._variable()

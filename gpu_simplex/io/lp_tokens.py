@@ -36,10 +36,11 @@ _CONSTANT = re.compile(r"\s*\\\* constant term = (\S+) \*\\\s*$")
 _OPERATORS = dict.fromkeys("+-", "sign") | dict.fromkeys(("<=", ">=", "=", "<", ">"), "compare")
 _OPERATORS |= {"->": "arrow", "[": "stray"}
 
-GUROBI, HIGHS, GLPK, PULP = "Gurobi", "HiGHS", "GLPK", "PuLP"
+GUROBI, SCIP, HIGHS, GLPK, PULP = "Gurobi", "SCIP", "HiGHS", "GLPK", "PuLP"
 #: The comment with which each starts a file, and the names that it writes.
 _WRITERS = {
     GUROBI: (r"\\ LP format - for model browsing", r".+"),
+    SCIP: (r"\\ SCIP STATISTICS", r".+"),
     HIGHS: (r"\\ File written by HiGHS", rf"{_NAME_PART}+"),
     GLPK: (r"\\\* Problem: .* \*\\\s*$", rf"(?![0-9]){_NAME_PART}+"),
     PULP: (r"\\\* .* \*\\\s*$", rf"{_NAME_PART}({_NAME_PART}|[:=])*"),
@@ -80,11 +81,13 @@ class Tokens:
         self.file = file
         #: The objective's constant, which GLPK keeps in a comment.
         self.constant = ""
+        self.is_by_cbc = False
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         for line, text in enumerate(self.file.lines(), 1):
             if "\\" in text and (constant := _CONSTANT.match(text)):
                 self.constant = constant[1]
+            self.is_by_cbc |= line == 1 and text.startswith("\\Problem name:")
             yield line, text
 
     def __iter__(self) -> Iterator[Token]:
@@ -232,7 +235,7 @@ class BySpaces(Tokens):
         return "name"
 
     def doubts(self, columns: dict[str, int]) -> Iterator[str]:
-        for name in columns if self._is_lax else ():
+        for name in columns if self._is_lax or self._writer == SCIP else ():
             parts = names_within(name)
             if (parts and all(part in columns for part in parts)) or (
                 self._numbers_name and is_number(name) and not name[-1].isalpha()

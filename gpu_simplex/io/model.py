@@ -51,12 +51,12 @@ class Model:
         self.integers: dict[int, int] = {}
         #: How many user cuts were left out. They hold for integer points only.
         self.cuts = 0
+        #: The columns with a finite bound that a later one has replaced, in order.
+        self.overruled: dict[int, None] = {}
         self.warnings: list[str] = []
         self._entries = array("i"), array("i"), array("d")
 
     def add_row(self, name: str, lower: float, upper: float) -> int:
-        if name in self.rows:
-            raise ValueError(f"there is already a row named {quoted(name)}")
         self.rows[name] = len(self.rows)
         self._check_size()
         self.row_lower.append(lower)
@@ -80,6 +80,13 @@ class Model:
 
     def _check_size(self) -> None:
         check_sparse_size(len(self.rows), len(self.columns), len(self._entries[2]))
+
+    def set_bound(self, is_upper: bool, column: int, value: float) -> None:
+        """The last that a file gives holds."""
+        bounds = self.upper if is_upper else self.lower
+        if math.isfinite(bounds.get(column, math.inf)) and bounds[column] != value:
+            self.overruled[column] = None
+        bounds[column] = value
 
     def negative_uppers(self) -> list[int]:
         """The columns with a negative upper bound and no stated lower bound."""

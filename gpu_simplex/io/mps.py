@@ -169,7 +169,10 @@ class _Reader:
             raise ValueError(f"expected N, L, G or E and a name, found {quoted(' '.join(words))}")
         kind, name = words[0].upper(), words[1]
         if name in self.kinds:
-            raise ValueError(f"there is already a row named {quoted(name)}")
+            raise ValueError(
+                f"there is already a row named {quoted(name)}, and MPS cannot tell their entries "
+                "apart; rename one, or save the model in LP format"
+            )
         self.kinds[name] = kind
         if self.section == _CUTS:
             self.model.cuts += 1
@@ -254,9 +257,9 @@ class _Reader:
         if not self._in_first_set(rest[0]):
             return
         if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
-            model.lower[j] = value if valued else 0.0 if kind == "BV" else -math.inf
+            model.set_bound(False, j, value if valued else 0.0 if kind == "BV" else -math.inf)
         if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
-            model.upper[j] = value if valued else 1.0 if kind == "BV" else math.inf
+            model.set_bound(True, j, value if valued else 1.0 if kind == "BV" else math.inf)
         if kind in ("LI", "UI", "BV"):
             model.integers.setdefault(j, self.line)
 

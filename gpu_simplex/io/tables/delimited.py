@@ -56,7 +56,9 @@ class Delimited(Source):
         if top.header.width == 1:
             self.delimiter = self._lone_delimiter(below)
         _, cells = next(self._records(self._from_header(), self.header_line))
-        self._top = top._replace(header=Candidate.of(self.header_line, self.delimiter, cells))
+        header = Candidate.of(self.header_line, self.delimiter, cells)
+        header = top.header if top.header.is_stacked else header._replace(doubt=top.header.doubt)
+        self._top = top._replace(header=header)
         self.names, self._doubt = self._top.header.cells, ""
         if self._has_row_names(below):
             self.names = ["", *self.names]

@@ -12,6 +12,7 @@ from gpu_simplex.io.tables.cells import Cells, Source, Warn
 from gpu_simplex.io.tables.headers import SCENARIO, Header, Headers
 from gpu_simplex.io.tables.parquet import top_rows
 from gpu_simplex.io.tables.scenarios import Scenarios, ScenarioTable
+from gpu_simplex.io.tables.stacked import from_levels
 
 
 class Frame(Source):
@@ -44,6 +45,11 @@ def _text(cell: Any) -> str:
     return f"{cell:.17e}" if isinstance(cell, float) else str(cell)
 
 
+def _headers(columns: Any) -> list[str]:
+    pairs = zip(columns, labels.texts(columns), strict=True)
+    return [from_levels(each) or text if isinstance(each, tuple) else text for each, text in pairs]
+
+
 def _from_pandas(frame: Any, sweep: Sweep, reader: Headers) -> tuple[Frame, Any]:
     """With the labels that a column gives, as they are."""
     import pandas as pd
@@ -52,7 +58,7 @@ def _from_pandas(frame: Any, sweep: Sweep, reader: Headers) -> tuple[Frame, Any]
     frame = frame.take(order.to_numpy())
     levels = [n for n in frame.index.names if isinstance(n, str) and reader.is_numeric(n)]
     series = [(n, frame.index.get_level_values(n)) for n in levels if n not in frame.columns]
-    series += [(name, frame.iloc[:, k]) for k, name in enumerate(labels.texts(frame.columns))]
+    series += [(name, frame.iloc[:, k]) for k, name in enumerate(_headers(frame.columns))]
     own = [column.to_numpy() for name, column in series if name.strip().casefold() == SCENARIO]
     source = Frame([name for name, _ in series], [_arrow(c) for _, c in series], len(frame))
     return source, own[0] if own else None

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gpu_simplex.io.tables.headers import CHANGES, DESCRIBES, Headers
+from gpu_simplex.io.errors import quoted
+from gpu_simplex.io.tables import stacked
+from gpu_simplex.io.tables.headers import CHANGES, DESCRIBES, SCENARIO, Headers
 from gpu_simplex.io.tables.numerals import is_number
 
 #: How many rows that are not empty are looked at.
@@ -20,6 +22,9 @@ class Candidate(NamedTuple):
     cells: list[str]
     #: With those.
     width: int
+    #: Whether the rows above it went into its cells, and what is doubtful about them.
+    is_stacked: bool = False
+    doubt: str = ""
 
     @classmethod
     def of(cls, line: int, delimiter: str, cells: list[str]) -> "Candidate":
@@ -54,11 +59,34 @@ def _is_row_of(header: Candidate, score: int, cells: list[str], reader: Headers)
     return is_whole or any(is_number(cell) and reader.score(t) == CHANGES for t, cell in pairs)
 
 
+def _under(above: Candidate | None, way: Candidate, reader: Headers) -> Candidate:
+    """A row, joined to the one above it if the two make one header."""
+    if above is None or not way.cells:
+        return way
+    if (
+        above.is_stacked
+        and above.line + 1 == way.line
+        and stacked.names_index(above.cells, way.cells)
+    ):
+        doubt = f"{quoted(way.cells[0])} is read as the index's name, as pandas writes it"
+        doubt = above.doubt if way.cells[0].strip().casefold() == SCENARIO else doubt
+        return above._replace(line=way.line, cells=[way.cells[0], *above.cells[1:]], doubt=doubt)
+    cells, doubt = stacked.joined(above.cells, way.cells, reader)
+    if cells is None:
+        return way._replace(doubt=doubt)
+    return way._replace(cells=cells, is_stacked=True, doubt=doubt or above.doubt)
+
+
 def find_header(lines: Iterable[list[Candidate]], reader: Headers) -> Top | None:
     """The line and delimiter that give the most headers, before the rows of a table start."""
     best: Top | None = None
-    has_numbers = False
-    for ways in lines:
+    has_numbers, above = False, dict[str, Candidate]()
+    for plain in lines:
+        ways = [_under(above.get(way.delimiter), way, reader) for way in plain]
+        above = {way.delimiter: way for way in ways}
+        if best is not None and (way := above.get(best.header.delimiter)) and way.is_stacked:
+            best = Top(way, max(best.score, sum(map(reader.score, way.cells))), best.rival)
+            continue
         if best is not None:
             own = [way.cells for way in ways if way.delimiter == best.header.delimiter]
             if any(_is_row_of(best.header, best.score, cells, reader) for cells in own):

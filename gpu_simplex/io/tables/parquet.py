@@ -13,6 +13,7 @@ from gpu_simplex.io.opening import Input
 from gpu_simplex.io.tables.cells import Cells, Source, Warn
 from gpu_simplex.io.tables.headers import Header
 from gpu_simplex.io.tables.layout import TOP_ROWS
+from gpu_simplex.io.tables.stacked import from_levels
 
 _BLOCK_CELLS = 1 << 18
 
@@ -36,6 +37,7 @@ class Parquet(Source):
         self._counted = [each for each in stated if _is_named_range(each, self.size)]
         is_counter = len(stated) == 1
         stored = [k for k, name in enumerate(self.names) if name in stated]
+        self.names = list(map(_header, self.names))
         self.names += [each["name"] for each in self._counted]
         index = [*stored, *range(len(self.names) - len(self._counted), len(self.names))]
         self.index = frozenset(
@@ -62,6 +64,12 @@ class Parquet(Source):
                     rows = np.arange(done, done := done + len(block))
                     index = [pa.array(c["start"] + c["step"] * rows) for c in self._counted]
                     yield Cells([*block.columns, *index], rows + 1)
+
+
+def _header(name: str) -> str:
+    """pandas stores a column with several levels under the text of its tuple."""
+    levels = re.fullmatch(r"\('([^']*)', '([^']*)'(?:, '([^']*)')?\)", name)
+    return (levels and from_levels(levels.groups(""))) or name
 
 
 def _index_of(schema: Any) -> list[Any]:

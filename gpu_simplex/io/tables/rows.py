@@ -35,6 +35,10 @@ class Rows:
         #: The first empty row, while it is still to be warned of.
         self._gap: int | None = None if any(h.kind == SCENARIO for h in headers) else 0
         self._last_line, self._skipped = top.header.line, set[int]()
+        #: Under a header in several rows, pandas leaves a row for the index's name.
+        self._spacer = top.header.line + 1 if top.header.is_stacked else 0
+        if top.header.doubt:
+            warn(f"{source.place(top.header.line)}: {top.header.doubt}")
         if top.rival:
             warn(
                 f"{source.place(top.rival)}: this and what follows it is skipped, since the header "
@@ -54,7 +58,7 @@ class Rows:
         lines, rows, width = [], [], len(self.headers)
         for line, cells in records:
             if not "".join(cells).strip():
-                if self._gap == 0 and max(len(cells), 1) >= width:
+                if self._gap == 0 and max(len(cells), 1) >= width and line != self._spacer:
                     self._gap = line
             elif not self._is_remark(line, cells):
                 self.saw_rows(line)

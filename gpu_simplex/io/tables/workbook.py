@@ -2,10 +2,8 @@
 
 import datetime
 import itertools
-import re
 import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -15,18 +13,15 @@ from openpyxl.utils.escape import unescape
 from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
 from gpu_simplex.io.excel import MOST_COLUMNS, MOST_ROWS
-from gpu_simplex.io.opening import BLOCK, Input, check_expansion
+from gpu_simplex.io.opening import Input, check_expansion
 from gpu_simplex.io.tables.cells import Cells, Source, Warn
 from gpu_simplex.io.tables.headers import CHANGES, IGNORED, UNKNOWN, Header, Headers
-from gpu_simplex.io.tables.layout import TOP_ROWS, Candidate, Top, find_header
-from gpu_simplex.io.tables.numerals import is_ambiguous
+from gpu_simplex.io.tables.layout import TOP_ROWS, Candidate, Top, find_header, without_padding
+from gpu_simplex.io.tables.numerals import is_ambiguous, is_number
+from gpu_simplex.io.tables.repacking import REMEDY, Range, Repacked
 from gpu_simplex.io.tables.rows import Record, Rows
+from gpu_simplex.io.tables.stacked import is_prefix
 
-#: All but the sheets is held in memory, at many times its size. Labels are the strings.
-_MOST_STRING_BYTES, _MOST_OTHER_BYTES = 128 << 20, 16 << 20
-#: The most that one row of a sheet may take.
-_MOST_ROW_BYTES = 4 << 20
-_REMEDY = "save the sheet as CSV"
 _UNCALCULATED = "a formula that was never calculated"
 
 
@@ -35,43 +30,11 @@ class _Number(str):
 
 
 class _Workbook:
-    """Opened only once it is known not to expand hugely."""
-
     def __init__(self, source: Input) -> None:
         self.source, self.path = source, source.path
-        self.has_formulas = self.was_never_calculated = False
-        with self.damage_named(), source.raw() as raw, zipfile.ZipFile(raw) as archive:
-            members = archive.infolist()
-            check_expansion(self.path, source.size, sum(m.file_size for m in members), _REMEDY)
-            for member in members:  # zipfile stops at the size that a member states.
-                check_expansion(self.path, member.compress_size, member.file_size, _REMEDY)
-                self._check_size(member)
-            for member in members:
-                with archive.open(member) as part:
-                    self._scan(member.filename, iter(lambda: part.read(BLOCK), b""))
+        with self.damage_named():
+            self.cells = Repacked(source)
         self.values = self.load(data_only=True)
-
-    def _check_size(self, member: zipfile.ZipInfo) -> None:
-        name = member.filename.lower()
-        most = _MOST_STRING_BYTES if "sharedstrings" in name else _MOST_OTHER_BYTES
-        is_held = re.search(r"strings|styles|theme|workbook|content_types|docprops|\.rels", name)
-        if is_held and member.file_size > most:
-            reason = f"its part {quoted(member.filename)} expands to over {most >> 20} MB"
-            raise FileError(self.path, f"{reason}; {_REMEDY}")
-
-    def _scan(self, name: str, blocks: Iterator[bytes]) -> None:
-        is_sheet, edge, in_row = "worksheets/" in name.lower(), b"", 0
-        for block in blocks:
-            text, edge = edge + block, block[-32:]
-            if name.lower().endswith((".xml", ".rels")) and b"<!ENTITY" in text.replace(b"\0", b""):
-                raise FileError(self.path, f"it has XML entities, which expand hugely; {_REMEDY}")
-            if is_sheet:
-                self.has_formulas = self.has_formulas or bool(re.search(rb"[<:]f[ >]", text))
-                in_row = 0 if re.search(rb"[<:]row[ >]", text) else in_row + len(block)
-                if in_row > _MOST_ROW_BYTES and re.search(rb"[<:](c|t|r)[ >/]|^[^<]*$", text):
-                    raise FileError(self.path, f"one of its rows expands hugely; {_REMEDY}")
-            elif re.search(rb'fullCalcOnLoad="(1|true)"', text):
-                self.was_never_calculated = True
 
     @contextmanager
     def damage_named(self) -> Iterator[None]:
@@ -82,13 +45,15 @@ class _Workbook:
         except (FileError, MemoryError):
             raise
         except Exception as error:  # openpyxl has no error of its own for this.
+            if isinstance(error, OSError) and error.filename:  # such as a full temporary folder
+                raise
             cause = f"{type(error).__name__}: {str(error)[:200]}"
             raise FileError(self.path, f"this is no workbook, or a damaged one ({cause})") from None
 
     def load(self, *, data_only: bool) -> Any:
         with self.damage_named():
             return openpyxl.load_workbook(
-                self.source.raw(), read_only=True, data_only=data_only, keep_links=False
+                self.cells.archive.open(), read_only=True, data_only=data_only, keep_links=False
             )
 
 
@@ -96,9 +61,12 @@ class Sheet(Source):
     def __init__(self, book: _Workbook, title: str, reader: Headers) -> None:
         self.title, self._book, self._reader = title, book, reader
         self.path = f"{book.path}, sheet {quoted(title)}"
+        self._merged = book.cells.merged.get(book.values[title]._worksheet_path, [])
         with closing(self._records()) as records:
             filled = ((line, cells) for line, cells in records if cells)
             self._top_rows = dict(itertools.islice(filled, TOP_ROWS))
+        for line, cells in _spread(self._top_rows.items(), self._merged, is_prefix):
+            self._top_rows[line] = without_padding(cells)
         # Any column may hold cells, with or without a header.
         ways = ([Candidate(k, "", row, MOST_COLUMNS)] for k, row in self._top_rows.items())
         self.found: Top | None = find_header(ways, reader)
@@ -121,7 +89,7 @@ class Sheet(Source):
 
     def _values(self) -> Iterator[Any]:
         book = self._book
-        if not book.has_formulas:
+        if not book.cells.has_formulas:
             yield from self._rows(book.values, values_only=True)
             return
         written = self._rows(book.load(data_only=False))
@@ -130,7 +98,7 @@ class Sheet(Source):
 
     def _result(self, cell: Any, source: Any) -> Any:
         """Libraries that write formulas leave their results empty, or 0."""
-        is_blank = cell.value is None or (cell.value == 0 and self._book.was_never_calculated)
+        is_blank = cell.value is None or (cell.value == 0 and self._book.cells.was_never_calculated)
         is_formula = source.data_type == "f" and cell.data_type == "n"
         return _UNCALCULATED if is_formula and is_blank else cell.value
 
@@ -145,12 +113,18 @@ class Sheet(Source):
                     end -= step
             cells = [_text(value) for value in values[:end]]
             size += sum(map(len, cells))  # Any number of cells can share one long string.
-            check_expansion(self._book.path, self._book.source.size, size, _REMEDY)
+            check_expansion(self._book.path, self._book.source.size, size, REMEDY)
             yield line, cells
 
     def _below(self, headers: list[Header], *, with_numbers: bool) -> Iterator[Record]:
         numeric = [k for k, header in enumerate(headers) if header.is_numeric]
-        for line, cells in itertools.islice(self._records(), self.header_line, None):
+        records = itertools.islice(self._records(), self.header_line, None)
+        merged = [
+            each._replace(last_column=min(each.last_column, len(headers)))
+            for each in self._merged
+            if each.first_row > self.header_line
+        ]
+        for line, cells in _spread(records, merged, is_number, down=True):
             cells += [""] * (len(headers) - len(cells))
             for k, header in enumerate(headers):
                 if cells[k] == _UNCALCULATED and header.kind not in (IGNORED, UNKNOWN):
@@ -171,6 +145,35 @@ class Sheet(Source):
     def typed_numbers(self, headers: list[Header]) -> Iterator[Any]:
         for cells in self.blocks(headers, lambda _: None, with_numbers=False):
             yield from (c for h, c in zip(headers, cells.columns, strict=True) if h.is_numeric)
+
+
+def _spread(
+    records: Iterable[Record],
+    merged: list[Range],
+    goes_across: Callable[[str], bool],
+    *,
+    down: bool = False,
+) -> Iterator[Record]:
+    """Give merged cells the value that is shown in them, in the rows that have a cell of their own.
+
+    A title or a remark is merged across too, so only some values are spread that way.
+    """
+    waiting = sorted(merged, key=lambda each: -each.first_row)
+    shown: list[tuple[Range, str]] = []
+    for line, cells in records:
+        shown = [(each, value) for each, value in shown if down and each.last_row >= line]
+        while waiting and waiting[-1].first_row <= line:
+            each = waiting.pop()
+            if each.first_row == line and each.first_column <= min(len(cells), each.last_column):
+                value = cells[each.first_column - 1]
+                last = (
+                    min(each.last_column, MOST_COLUMNS) if goes_across(value) else each.first_column
+                )
+                shown.append((each._replace(last_column=last), value))
+        for (first, _, last, _), value in shown if any(cells) else ():
+            cells += [""] * (last - len(cells))
+            cells[first - 1 : last] = [value] * (last - first + 1)
+        yield line, cells
 
 
 def _text(value: Any) -> str:
