@@ -1,7 +1,7 @@
 """Solving on a Dask cluster: one task per chunk of the batch, and lazy results."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -94,10 +94,10 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
     inputs: Inputs = {"model": (problem, 0)}
     changes = Sweep(problem._locator(), ())
     for kind, key, value in changes.aligned({kind: arguments.pop(kind, None) for kind in KINDS}):
-        multiplies = isinstance(value, Times)
-        groups = sum(found.is_group for found in changes.locator.find(kind, key))
-        array = _array(f"{kind}[{key!r}]", value.factor if multiplies else value)
-        inputs[kind, key, multiplies] = array, 0 if multiplies else groups
+        times = replace(value, factor=None) if isinstance(value, Times) else None
+        array = _array(f"{kind}[{key!r}]", value.factor if times else value)
+        rank = 0 if times and not times.is_each else len(changes.groups(kind, key))
+        inputs[kind, changes.locator.spelled_out(kind, key), times] = array, rank
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
     outline = outline._widened(outline.batch_shape, labels=changes.labels)
     return _lazy(outline, _varied, inputs, arguments)
@@ -107,8 +107,8 @@ def _varied(parts: dict[Any, Any]) -> Problem:
     changes: dict[str, dict[Any, Array]] = {}
     for place, values in parts.items():
         if place != "model":
-            kind, key, multiplies = place
-            changes.setdefault(kind, {})[key] = Times(values) if multiplies else values
+            kind, key, times = place
+            changes.setdefault(kind, {})[key] = replace(times, factor=values) if times else values
     return parts["model"].vary(**changes)
 
 

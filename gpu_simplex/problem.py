@@ -8,7 +8,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gpu_simplex.core import arrays, labels, streams
-from gpu_simplex.core.arguments import Reader, as_matrix, checked_names, fitted, listed_names, owned
+from gpu_simplex.core.arguments import (
+    Reader,
+    as_matrix,
+    checked_names,
+    fitted,
+    listed_names,
+    owned,
+    type_name,
+)
 from gpu_simplex.core.arrays import Array, Span
 from gpu_simplex.core.batched import (
     Batched,
@@ -51,7 +59,8 @@ class Problem:
     An argument without batch axes is copied once. One with batch axes is referred to, not
     copied, so leave it unchanged until the problem has been solved.
 
-    A pandas or xarray argument with the same labels in another order is aligned by label.
+    A pandas or xarray argument with the same labels in another order is aligned by label. A
+    pandas index along the batch becomes its `labels`.
 
     Examples
     --------
@@ -92,6 +101,7 @@ class Problem:
         row_names = listed_names("row_names", row_names)
         col_names = listed_names("col_names", col_names)
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize
+        named: dict[str, Any] = {}
         if not labels.PLAIN.issuperset(map(type, given)):
             named = dict(zip(RANKS, given, strict=True))
             named, row_names, col_names = labels.aligned_arguments(named, row_names, col_names)
@@ -127,6 +137,8 @@ class Problem:
             _tol=reader.tol,
             _span=arrays.checked_span("A", A),
         )
+        if named:
+            self.__dict__["labels"] = labels.batch_labels(named, self.batch_shape)
         self._wait_for_copies()
 
     def _wait_for_copies(self) -> None:
@@ -286,21 +298,26 @@ class Problem:
     def _with(self, given: dict[str, Any]) -> "Problem":
         """The problem with other costs or bounds."""
         reader, arguments, (m, n) = Reader(self._tol), self._arguments.copy(), self.shape
-        if not labels.PLAIN.issuperset(map(type, given.values())):
-            given, *_ = labels.aligned_arguments(given, self.row_names, self.col_names)
+        varied = without(self._varied, lambda entry: entry.argument in given)
+        known, has_labels = self.labels, not labels.PLAIN.issuperset(map(type, given.values()))
+        if has_labels:
+            if not (varied or any(a.batch_shape for k, a in arguments.items() if k not in given)):
+                known = None  # Nothing is left of the LPs that they were the labels of.
+            given, *_ = labels.aligned_arguments(given, self.row_names, self.col_names, known)
         for name, value in given.items():
             arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
-        varied = without(self._varied, lambda entry: entry.argument in given)
         shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
         for k, values in enumerate((a for change in varied for a in change.inputs), 1):
             shapes[f"varied number {k}"] = values.batch_shape
         batch_shape = common_shape(shapes)
+        notes: dict[str, Any] = {}
+        if batch_shape != self.batch_shape:
+            notes, known = dict(labels=None, weights=None), None
+        own = labels.batch_labels(given, batch_shape) if has_labels and known is None else None
+        if own is not None:
+            notes = dict(labels=own, weights=None)
         return self._replace(
-            _arguments=arguments,
-            _varied=varied,
-            _tol=reader.tol,
-            batch_shape=batch_shape,
-            **({} if batch_shape == self.batch_shape else dict(labels=None, weights=None)),
+            _arguments=arguments, _varied=varied, _tol=reader.tol, batch_shape=batch_shape, **notes
         )
 
     def _replace(self, **fields: Any) -> "Problem":
@@ -342,6 +359,16 @@ class Problem:
         pattern, values = matrix.including(list(changes))
         stored: Any = {(pattern.find(*at),): arrays.to_host(v) for at, v in changes.items()}
         return SparseMatrix(pattern, written_in(Batched(values, 1), stored))
+
+
+def check_is_problem(caller: str, problem: object) -> None:
+    if isinstance(problem, Problem):
+        return
+    library = type(problem).__module__.partition(".")[0]
+    remedy = "make one with gpu_simplex.Problem, read or stack"
+    if library == "cvxpy":
+        remedy = "for a CVXPY model, import gpu_simplex.cvxpy and call gpu_simplex.cvxpy.solve"
+    raise TypeError(f"{caller} takes a Problem, not a {type_name(problem)}; {remedy}")
 
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:

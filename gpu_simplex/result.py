@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpu_simplex.core.arrays import Array, device_of, to_host
-from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
+from gpu_simplex.core.batched import Batched, Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import VECTORS, Status
 from gpu_simplex.core.names import Axis
+from gpu_simplex.core.snapshot import Snapshot
 from gpu_simplex.core.variation import Change, named_numbers
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class ByName:
 
 def _picked(field: Array, axis: Axis, key: Any) -> Array:
     positions, is_group = axis.find(key)
+    axis.warn_of_disorder(key, "pass a tuple of names in the order that you want")
     with device_of(field):
         return field[(slice(None),) * (field.ndim - 1) + (positions if is_group else positions[0],)]
 
@@ -81,6 +83,8 @@ class Result(ByName):
     farkas: Array
     #: The problem's, if they are known.
     _varied: tuple[Change, ...] | None = None
+    #: Of the numbers in each of those. Results that were stored by version 0.1 have none.
+    _snapshots: tuple[Snapshot, ...] = ()
 
     def __init__(
         self,
@@ -115,7 +119,24 @@ class Result(ByName):
         labels = None if self.labels is None else index_batch(self.labels, 0, key)
         varied = self._varied and tuple(c.select(self.batch_shape, key) for c in self._varied)
         names = self.row_names, self.col_names, labels
-        return Result(fields, self.backend, self.seconds, names, varied)
+        result = Result(fields, self.backend, self.seconds, names, varied)
+        return result._of([each.select(self.batch_shape, key) for each in self._snapshots])
+
+    def _of(self, snapshots: list[Snapshot]) -> "Result":
+        """Take the varied numbers from snapshots of them, instead of the caller's arrays."""
+        if snapshots and self._varied:
+            pairs = zip(self._varied, snapshots, strict=True)
+            self._varied = tuple(Change(change.target, each.numbers) for change, each in pairs)
+            self._snapshots = tuple(snapshots)
+        return self
+
+    def _varied_numbers(self) -> dict[str, Batched] | None:
+        """By name, as they were when they were solved, if they are known."""
+        if self._varied is None:
+            return None
+        for change, snapshot in zip(self._varied, self._snapshots, strict=False):
+            snapshot.check(next(filter(None, change.target.names)))
+        return named_numbers(self._varied)
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -154,14 +175,14 @@ class Result(ByName):
         return names, numbers
 
     def _inputs(self) -> dict[str, Array]:
-        if self._varied is None:
+        if (varied := self._varied_numbers()) is None:
             raise ValueError(
                 "this result does not have its inputs, since it was gathered from Dask or stored "
                 "by version 0.1; leave out inputs=True"
             )
         return {
             name: np.broadcast_to(to_host(numbers.array), self.batch_shape).ravel()
-            for name, numbers in named_numbers(self._varied).items()
+            for name, numbers in varied.items()
         }
 
     def to_frame(self, *, duals: bool = False, inputs: bool = False) -> "pandas.DataFrame":

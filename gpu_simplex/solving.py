@@ -8,6 +8,7 @@ from gpu_simplex.call.options import checked_settings
 from gpu_simplex.call.ranking import runner_for
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
 from gpu_simplex.call.running import Runner
+from gpu_simplex.core.snapshot import Snapshot
 from gpu_simplex.problem import Problem
 from gpu_simplex.result import Result
 
@@ -90,7 +91,12 @@ def solve(
         threads=threads,
         device=device,
     )
-    return runner_for(problem, settings, then).solve(problem, basis)
+    runner, snapshots = runner_for(problem, settings, then), _snapshots(problem)
+    return runner.solve(problem, basis)._of(snapshots)
+
+
+def _snapshots(problem: Problem) -> list[Snapshot]:
+    return [Snapshot.of(change.numbers) for change in problem._varied]
 
 
 class Solver:
@@ -154,7 +160,8 @@ class Solver:
         is_alike = signature == self._signature
         pairs = zip(REPLACEABLE, given, strict=True)
         problem = self._problem._with({name: a for name, a in pairs if a is not None})
-        had_basis, result = self._basis is not None, self._solve(problem)
+        had_basis, snapshots = self._basis is not None, _snapshots(problem)
+        result = self._solve(problem)._of(snapshots)
         self._signature = signature
         if is_alike and not had_basis:
             self._repeat = self._runner.repeat(problem, given, result)

@@ -8,7 +8,7 @@ from operator import attrgetter, itemgetter
 import numpy as np
 
 from gpu_simplex.core import arrays
-from gpu_simplex.core.arguments import owned
+from gpu_simplex.core.arguments import owned, type_name
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.sparse import Pattern, SparseMatrix, check_sparse_size
@@ -34,7 +34,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
         raise ValueError("stack needs at least one Problem")
     if not all(issubclass(kind, Problem) for kind in set(map(type, members))):
         k = next(k for k, member in enumerate(members) if not isinstance(member, Problem))
-        raise ValueError(f"problems[{k}] is a {type(members[k]).__name__}, not a Problem")
+        raise ValueError(f"problems[{k}] is a {type_name(members[k])}, not a Problem")
     rows, columns = np.fromiter(chain(*[p.shape for p in members]), np.int64).reshape(-1, 2).T
     m, n = int(rows.max()), int(columns.max())
     examples = {p.batch_shape: k for k, p in enumerate(members)}

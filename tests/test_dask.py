@@ -3,6 +3,7 @@ import os
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
@@ -84,3 +85,13 @@ def test_later_objectives_may_be_lazy():
     second = da.from_array(np.tile(np.eye(2), (3, 1)), (4, 2))
     lazy = gs.dask.solve([1, 1], [[1, 1]], 2, then=[[0, 0], second])
     assert lazy.x.compute().tolist() == [[0, 2], [2, 0]] * 3
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_frame_for_a_pattern_is_aligned_once_for_all_blocks():
+    names = ["bal_1", "bal_10", "bal_2"]
+    model = gs.Problem([1, 1, 1], np.eye(3), 2, row_names=names)
+    frame = pd.DataFrame([[1.0, 2, 10], [3, 6, 30]], columns=[1, 2, 10])
+    for values, factor in ((frame, 1), (gs.times(frame), 2)):
+        result = gsd.sweep(model, rhs={"bal_*": values}).compute(scheduler="synchronous")
+        np.testing.assert_array_equal(result.x, factor * np.array([[1, 10, 2], [3, 30, 6]]))

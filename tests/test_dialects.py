@@ -224,3 +224,56 @@ def test_models_with_awkward_names_come_back_the_same(tmp_path, write, suffix):
         given, found = model.row_names + model.col_names, back.row_names + back.col_names
         assert all(name in words for name in found), seed
         assert all(a == b or b not in _STEMS.split() for a, b in zip(given, found, strict=True))
+
+
+FREED = "Minimize\n obj: -2 u - v\nSubject To\n cap: u + v <= 10\nBounds\n{}End\n"
+
+
+def test_cbc_calls_a_variable_free_after_its_upper_bound(read):
+    text = FREED.format("u <= 6\n u Free\nv <= -3\n v Free\n")
+    model = read("\\Problem name: \n\n" + text)
+    assert (model.lower.tolist(), model.upper.tolist()) == ([-np.inf] * 2, [6, -3])
+    with pytest.warns(UserWarning, match="'u', 'v': free after an upper bound; that bound is kept"):
+        assert optimum(read(text)) == -9
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FREED.format("u <= 6\nu <= 8\n"),
+        FREED.format("u >= 1\nu free\n"),
+        MPS.replace("ENDATA", "BOUNDS\n UP b u 6\n FR b u\nENDATA"),
+    ],
+)
+def test_a_bound_that_a_later_one_overrules_gets_a_warning(read, text):
+    with pytest.warns(UserWarning, match="'u': a bound is given twice, and the last holds"):
+        read(text)
+
+
+def test_scip_ends_a_name_only_at_a_space(read):
+    model = read(
+        "\\ SCIP STATISTICS\n\\   Problem name     : shop\nMaximize\n"
+        " Obj: +7 red-hat +2 ship[a,b] +1 3d +1 7 +4.5\nSubject to\n"
+        " felt-1: +1 red-hat +1 ship[a,b] <= +5\n gap: +1 red-hat\n -1 3d >= +1\n none: <= +3\n"
+        "Bounds\n -inf <= red-hat <= 6\n -2 <= ship[a,b]\n 3d free\n 0 <= 7 <= 2\nEnd\n"
+    )
+    assert model.col_names == ("red-hat", "ship[a,b]", "3d", "7")
+    assert model.row_names == ("felt-1", "gap", "none")
+    assert optimum(model) == 42 - 2 + 5 + 2 + 4.5
+
+
+@pytest.mark.parametrize("comment", ["", GUROBI])
+def test_rows_that_share_a_name_are_numbered(read, comment):
+    rows = " cap: u <= 3\n cap#2: u <= 9\n u + v <= 8\n cap: v <= 2\n"
+    with pytest.warns(UserWarning, match="2 rows are named 'cap'"):
+        model = read(f"{comment}Maximize\n 5 u + 4 v\nSubject To\n{rows}End\n")
+    assert (model.row_names, optimum(model)) == (("cap#1", "cap#2", "c3", "cap#2_"), 23)
+    with pytest.raises(ValueError, match="MPS cannot tell their entries apart"):
+        read(MPS.replace(" G need\n", " G need\n L need\n"))
+
+
+@pytest.mark.parametrize(("row", "status"), [("<= 7", 0), (">= 7", 2)])
+def test_a_row_may_have_neither_a_name_nor_terms(read, row, status):
+    with pytest.warns(UserWarning, match="line 5 starts with a comparison"):
+        model = read(f"Minimize\n 3 w\nSubject To\n w >= 4\n {row}\nEnd\n")
+    assert (model.row_names, gs.solve(model).status) == (("c1", "c2"), status)

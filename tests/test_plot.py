@@ -76,3 +76,11 @@ def test_the_infeasible_stretch_is_shown():
     for values in ([-1, -2], [np.inf, 3]):
         line = PLAN.vary(rhs={0: values})
         gs.plot.regions(line, gs.solve(line)).canvas.draw()
+
+
+def test_regions_are_drawn_over_the_numbers_that_were_solved():
+    limits = np.linspace(1, 9, 30)
+    sweep = PLAN.vary(rhs={0: limits})
+    result = gs.solve(sweep)
+    limits += 1000
+    assert gs.plot.regions(sweep, result).axes[0].get_xlim()[1] < 11

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
+from gpu_simplex.core import snapshot
 from tests import generators as make
 from tests.oracle import assert_certified
 from tests.simt import emulated_gpu
@@ -72,3 +73,25 @@ def test_batches_may_move_between_the_host_and_a_gpu():
     with emulated_gpu() as cupy:
         on_gpu = solver.solve(row_upper=cupy.asarray(b[:80]))
         assert on_gpu.objective.get() == pytest.approx(on_host.objective[:80])
+
+
+def test_a_basis_of_the_wrong_length_is_told_the_shapes_that_would_do():
+    model = gs.Problem([1, 1], [[1, 1]], 1)
+    with pytest.raises(ValueError, match=r"expected \(3,\): the 2 columns, then the 1 rows"):
+        gs.solve(model, basis=[0, 1])
+    with pytest.raises(ValueError, match=r"expected \(3,\) or \(2, 3\):"):
+        gs.solve(model.vary(rhs={0: [1, 2]}), basis=[0, 1])
+
+
+def test_a_result_on_a_gpu_keeps_or_checks_its_inputs(monkeypatch):
+    model = gs.Problem([1, 1], [[1, 0], [0, 1]], 1, row_names=["a", "b"])
+    with emulated_gpu() as cupy:
+        needs = cupy.asarray(np.array([[1.0, 2], [3, 4]]))
+        copied = gs.solve(model.vary(rhs={"*": needs}))
+        monkeypatch.setattr(snapshot, "MOST_COPIED", 1)
+        checked = gs.solve(model.vary(rhs={"*": needs}))
+        assert checked[1:].to_frame(inputs=True)["rhs:b"].tolist() == [4]
+        needs[1, 1] = 9
+        assert copied.to_frame(inputs=True)["rhs:b"].tolist() == [2, 4]
+        with pytest.raises(ValueError, match="has been changed"):
+            checked.to_frame(inputs=True)

@@ -16,14 +16,19 @@ from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import INFEASIBLE, NO_VERDICT
+from gpu_simplex.core.snapshot import Snapshot
+from gpu_simplex.core.variation import entries_of
 from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import printable
-from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.problem import Problem, check_is_problem, names_of
 from gpu_simplex.solving import solve
 
 _PIECE_NUMBERS = 1 << 21
 #: Each LP's trials in the first round. Few, since one that succeeds makes the others worthless.
 _FIRST_TRIALS, _GROWTH = 8, 4
+#: A conflict prints at most this many members.
+_LISTED = 20
+_SIDES = ("row_lower", "row_upper", "lower", "upper")
 
 
 class Conflict:
@@ -36,9 +41,26 @@ class Conflict:
         The columns' bounds.
     """
 
+    #: Those that were stored by version 0.1 have neither of these.
+    _snapshots: tuple[Snapshot, ...] = ()
+    _varies: Array | None = None
+
     def __init__(self, problem: Problem, members: Array) -> None:
         self._problem, self._members = problem, members
         self.rows, self.lower, self.upper = _split(members, problem.shape)
+
+    def _kept(self) -> "Conflict":
+        """With snapshots of the bounds, since the caller may write over its arrays."""
+        problem = self._problem
+        bounds = {name: Snapshot.of(problem._arguments[name]) for name in _SIDES}
+        varied = [Snapshot.of(change.numbers) for change in problem._varied]
+        changes = zip(problem._varied, varied, strict=True)
+        self._problem = problem._replace(
+            _arguments=problem._arguments | {name: each.numbers for name, each in bounds.items()},
+            _varied=tuple(change._replace(numbers=each.numbers) for change, each in changes),
+        )
+        self._snapshots, self._varies = (*bounds.values(), *varied), _varied_members(problem)
+        return self
 
     @property
     def batch_shape(self) -> Shape:
@@ -46,7 +68,10 @@ class Conflict:
 
     def __getitem__(self, key: Any) -> "Conflict":
         indexed_shape(self.batch_shape, key)
-        return Conflict(self._problem[key], index_batch(self._members, 1, key))
+        some = Conflict(self._problem[key], index_batch(self._members, 1, key))
+        some._snapshots = tuple(each.select(self.batch_shape, key) for each in self._snapshots)
+        some._varies = self._varies
+        return some
 
     def _most_common(self) -> list[tuple[int, int]]:
         """Of a flat batch: each distinct conflict's count, and the first LP that has it."""
@@ -56,16 +81,27 @@ class Conflict:
         order = np.lexsort((firsts, -counts))
         return list(zip(counts[order].tolist(), found[firsts[order]].tolist(), strict=True))
 
-    def _lines(self) -> list[str]:
-        """Of one LP: each member by name, with its bounds."""
-        (rows, columns), lines = names_of(self._problem), []
+    def _lines(self, most: int) -> list[str]:
+        """Of one LP: up to `most` of its members by name, with their bounds."""
+        for snapshot in self._snapshots:
+            snapshot.check("the conflict's bounds")
+        (rows, columns), (m, n) = names_of(self._problem), self._problem.shape
         row_lower, row_upper, lower, upper = (each[0] for each in _bounds(self._problem[None]))
-        for i in np.flatnonzero(self.rows).tolist():
-            lines.append(f"row {_between(rows[i], row_lower[i], row_upper[i])}")
-        for j in np.flatnonzero(self.lower | self.upper).tolist():
-            name = printable(columns[j])
-            lines += [f"bound {name} >= {lower[j] + 0.0:.10g}"] * bool(self.lower[j])
-            lines += [f"bound {name} <= {upper[j] + 0.0:.10g}"] * bool(self.upper[j])
+        low, high = np.r_[row_lower, lower, upper], np.r_[row_upper, lower, upper]
+        is_zero = ((low == 0) | np.isinf(low)) & ((high == 0) | np.isinf(high))
+        varies = _varied_members(self._problem) if self._varies is None else self._varies
+        members = _by_likely_cause(self._members, varies, is_zero, most, (m, n))
+
+        def line(k: int) -> str:
+            if k < m:
+                return f"row {_between(rows[k], low[k], high[k])}"
+            sign = ">=" if k < m + n else "<="
+            return f"bound {printable(columns[(k - m) % n])} {sign} {low[k] + 0.0:.10g}"
+
+        lines, rest = list(map(line, members[:most].tolist())), members[most:]
+        if len(rest):
+            zeros = ", all with bounds of zero" * bool(is_zero[rest].all())
+            lines.append(f"and {len(rest):,} more{zeros}")
         return lines
 
     def __repr__(self) -> str:
@@ -74,7 +110,36 @@ class Conflict:
             return f"Conflict({count:,} of {self._problem.size:,} LPs; index one to print it)"
         if not self._members.any():
             return "No conflict: the LP was not found to be infeasible"
-        return "\n  ".join(["These cannot hold together:", *self._lines()])
+        return "\n  ".join(["These cannot hold together:", *self._lines(_LISTED)])
+
+
+def _varied_members(problem: Problem) -> Array:
+    """The rows and bounds with a number that `vary` changes, or that differs within the batch."""
+    (m, n), varies = problem.shape, np.zeros(problem.shape[0] + 2 * problem.shape[1], bool)
+    starts = dict(A=0, row_lower=0, row_upper=0, lower=m, upper=m + n)
+    for argument, position in entries_of(problem._varied):
+        if argument in starts:
+            varies[starts[argument] + position[0]] = True
+    for name in _SIDES:
+        if problem.size and not (given := problem._arguments[name]).shared:
+            values, axes = to_host(given.array), tuple(range(len(given.batch_shape)))
+            differs = values.min(axis=axes) != values.max(axis=axes)
+            varies[starts[name] : starts[name] + len(differs)] |= differs
+    return varies
+
+
+def _by_likely_cause(
+    is_member: Array, varies: Array, is_zero: Array, most: int, shape: tuple[int, int]
+) -> Array:
+    """One LP's members, with the varied numbers and the bounds that are not zero first.
+
+    If only `most` are shown, the varied ones lead. A column's two bounds stay together.
+    """
+    (m, n), members = shape, np.flatnonzero(is_member)
+    ranks = np.where(varies, int(len(members) <= most), 1 + is_zero)[members]
+    places, best = np.where(members < m + n, members, members - n), np.full(m + n, 2)
+    np.minimum.at(best, places, ranks)
+    return members[np.lexsort((places, best[places]))]
 
 
 def _between(name: str, low: float, high: float) -> str:
@@ -100,9 +165,8 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
       row order >= 150
       bound desks <= 120
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"conflict takes a Problem, not a {type(problem).__name__}")
-    return minimised(from_certificates(problem, solve_options), solve_options)
+    check_is_problem("conflict", problem)
+    return minimised(from_certificates(problem, solve_options), solve_options)._kept()
 
 
 def _asking_for_certificates(options: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from gpu_simplex.backend.protocol import Options
 from gpu_simplex.call.cores import default_threads
 from gpu_simplex.core import codes, tolerances
 from gpu_simplex.core.codes import SCALARS, VECTORS, one_of
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, check_is_problem
 
 TIES = ("harris", "lexicographic", "random")
 PHASE1 = ("auto", "rowwise")
@@ -38,11 +38,7 @@ def checked_settings(
     tol: float | None = None,
     **rules: Any,
 ) -> Settings:
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            f"{caller} takes a Problem, not a {type(problem).__name__}; make one with "
-            "gpu_simplex.Problem, read or stack"
-        )
+    check_is_problem(caller, problem)
     options = checked_options(problem.shape, tol=problem._tol if tol is None else tol, **rules)
     one_of("backend", backend, ("auto", *NAMES))
     options = options._replace(reuse=reuse)

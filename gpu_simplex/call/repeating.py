@@ -38,7 +38,7 @@ class Repeat:
         self._run = bind(chunk._replace(**own), flat)
         self._rays = [flat[name] for name in ("ray", "farkas") if name in flat]
         self._status, self._all_optimal = flat["status"], bytes(chunk.size)
-        self._backend, self._names = last.backend, (last.row_names, last.col_names, None)
+        self._backend, self._names = last.backend, (last.row_names, last.col_names, last.labels)
 
     def __call__(self, given: tuple[Any, ...]) -> Result | None:
         """None for a call that is unlike the first, has a bad number, or is left unfinished."""

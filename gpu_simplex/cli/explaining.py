@@ -29,9 +29,7 @@ def _affordable(batch: Problem, options: dict[str, Any]) -> tuple[Conflict, list
 
 
 def _members(conflict: Conflict, indent: str, most: int) -> list[str]:
-    lines = conflict._lines()
-    more = [f"and {len(lines) - most:,} more"] if len(lines) > most else []
-    return [indent + line for line in lines[:most] + more]
+    return [indent + line for line in conflict._lines(most)]
 
 
 def one(problem: Problem, options: dict[str, Any], most: int) -> list[str]:

@@ -100,3 +100,9 @@ def checked_names(
                 raise ValueError(f"{argument} has {name!r} twice; names must differ")
             seen.add(name)
     return listed
+
+
+def type_name(value: object) -> str:
+    """With its library, since several have a class named Problem or Model."""
+    library, name = type(value).__module__.partition(".")[0], type(value).__name__
+    return name if library in ("builtins", "__main__") else f"{library}.{name}"

@@ -79,6 +79,12 @@ def _has_gradient(value: Any) -> bool:
     return is_traced or getattr(value, "requires_grad", False) is True
 
 
+def _is_sharded(value: Any) -> bool:
+    """Whether it is a JAX array on several devices, which has to be gathered on the host."""
+    jax = sys.modules.get("jax")
+    return jax is not None and isinstance(value, jax.Array) and len(value.devices()) > 1
+
+
 def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -> Array:
     """A real array with the contents of `value`, sharing its memory where that is possible.
 
@@ -98,6 +104,8 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
         array = value.toarray()
     elif np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them with numbers first")
+    elif _is_sharded(value):
+        array = np.asarray(value)
     elif hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_CUDA:
         cupy = _import_cupy(name)
         with cupy.cuda.Device(value.__dlpack_device__()[1]):
@@ -126,6 +134,13 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
     if kind == "O":
         return _from_objects(name, array)
     raise ValueError(f"{name} holds {array.dtype} values; pass real numbers")
+
+
+def shape_of(value: Any) -> tuple[int, ...]:
+    """That of an array of any kind or of nested lists, without converting it."""
+    if isinstance(value, list | tuple):
+        return (len(value), *(shape_of(value[0]) if value else ()))
+    return tuple(getattr(value, "shape", (len(value),) if isinstance(value, range) else ()))
 
 
 def default_tol(value: Any, array: Array) -> float:

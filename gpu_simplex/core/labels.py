@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +46,17 @@ def _labels(value: Any) -> list[Any]:
     if is_polars_frame(value):
         return [None, None if value.columns[:1] == ["column_0"] else _index(value.columns)]
     return []
+
+
+def last_labels(value: Any, count: int) -> list[Any]:
+    """A pandas index, or None, for each of the last `count` axes."""
+    return ([None] * count + _labels(value))[-count:]
+
+
+def spelling_of(labels: Any, spellings: Iterable[Sequence[str]]) -> Sequence[str] | None:
+    """The first list of texts that holds the same as some labels, in any order."""
+    own = [] if labels is None else sorted(texts(labels))
+    return next((each for each in spellings if sorted(each) == own), None)
 
 
 def _reordered(value: Any, axis: int, order: Any) -> Any:
@@ -93,6 +104,10 @@ class Aligner:
     def expect(self, role: Hashable, owner: str, labels: Sequence[Any] | None) -> None:
         if labels is not None:
             self._labels.setdefault(role, []).append(_Seen(owner, _index(labels)))
+
+    def expect_batch(self, labels: Any) -> None:
+        if labels is not None and labels.ndim == 1:
+            self.expect(-1, "the batch", labels)
 
     def aligned(self, name: str, value: Any, roles: tuple[Hashable, ...]) -> Any:
         """`roles` are those of the axes of one LP's value. None marks one to leave alone."""
@@ -151,13 +166,26 @@ class Aligner:
         )
 
 
+def batch_labels(given: dict[str, Any], batch_shape: tuple[int, ...]) -> Any:
+    """The first pandas index along the batch among some aligned arguments, or None."""
+    for name, value in given.items():
+        is_batch = is_pandas(value) and value.ndim == len(_ROLES[name]) + 1
+        if is_batch and (len(value),) == batch_shape[-1:] and not is_counter(value.index):
+            return np.broadcast_to(value.index.to_numpy(copy=True), batch_shape)
+    return None
+
+
 def aligned_arguments(
-    given: dict[str, Any], row_names: Names, col_names: Names
+    given: dict[str, Any], row_names: Names, col_names: Names, known: Any = None
 ) -> tuple[dict[str, Any], Names, Names]:
-    """Some arguments of `Problem` in the order of `A`, and its names unless others are given."""
+    """Some arguments of `Problem` in the order of `A`, and its names unless others are given.
+
+    `known` are the batch's labels, if it has any.
+    """
     if not any(map(_labels, given.values())):
         return given, row_names, col_names
     aligner = Aligner()
+    aligner.expect_batch(known)
     A: Any = given.get("A")
     aligner.aligned("A", A, _ROLES["A"])
     names = dict(row_names=row_names, col_names=col_names)

@@ -10,7 +10,7 @@ from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, written_in
 from gpu_simplex.core.names import Axis, Found
-from gpu_simplex.core.sparse import Pattern
+from gpu_simplex.core.sparse import Pattern, check_sparse_size
 from gpu_simplex.core.variation import Change, Entry, Target, entries_of
 from gpu_simplex.core.warning import warn
 
@@ -36,24 +36,33 @@ class Locator:
             return self.rows, self.columns
         return (self.columns if kind in ("cost", "lower", "upper") else self.rows,)
 
-    def _parts(self, kind: str, key: Any) -> list[tuple[Axis, Any]]:
+    def parts(self, kind: str, key: Any) -> list[tuple[Axis, Any]]:
+        """Each of the kind's axes, with its part of the key."""
         if kind == "coef" and (not isinstance(key, tuple) or len(key) != 2):
             raise ValueError(f"coef takes (row, column) pairs, not {key!r}")
         return list(zip(self.axes(kind), key if kind == "coef" else (key,), strict=True))
 
     def find(self, kind: str, key: Any) -> list[Found]:
         """For each of the kind's axes."""
-        return [axis.find(part) for axis, part in self._parts(kind, key)]
+        return [axis.find(part) for axis, part in self.parts(kind, key)]
 
     def header(self, kind: str, key: Any) -> str:
-        return ":".join([kind, *(axis.written(part) for axis, part in self._parts(kind, key))])
+        return ":".join([kind, *(axis.written(part) for axis, part in self.parts(kind, key))])
+
+    def spelled_out(self, kind: str, key: Any) -> Any:
+        """A key with the same members, in which no pattern is left."""
+        parts = tuple(axis.spelled_out(part) for axis, part in self.parts(kind, key))
+        return parts if kind == "coef" else parts[0]
+
+    def _names(self, kind: str, found: list[Found], prefix: str = "") -> tuple[str, ...]:
+        pairs = zip(self.axes(kind), found, strict=True)
+        lines = [[axis.name(i) for i in each.positions] for axis, each in pairs]
+        return tuple(":".join((prefix + kind, *name)) for name in product(*lines))
 
     def each(self, kind: str, found: list[Found]) -> Target:
         """One number for each line or coefficient."""
-        pairs = zip(self.axes(kind), found, strict=True)
-        lines = [[axis.name(i) for i in each.positions] for axis, each in pairs]
-        names = tuple(":".join((kind, *name)) for name in product(*lines))
-        return Target(names, *self._entries(kind, found))
+        entries, sources = self._entries(kind, found)
+        return Target(self._names(kind, found), entries, sources)
 
     def together(self, kind: str, key: Any, *, has_gaps: bool = False) -> Target:
         """One number for all that a key stands for. If it `has_gaps`, NaN keeps their values."""
@@ -61,8 +70,8 @@ class Locator:
         own = Batched(self.values(entries), 1) if has_gaps else None
         return Target((self.header(kind, key),), entries, 0 * sources, own)
 
-    def multiplied(self, kind: str, key: Any) -> Target:
-        """Zeros, and bounds that are absent, stay as they are."""
+    def multiplied(self, kind: str, key: Any, *, is_each: bool = False) -> Target:
+        """One factor, or if `is_each` one for each member. Zeros and absent bounds stay."""
         found, name = self.find(kind, key), "times:" + self.header(kind, key)
         if kind == "rhs":
             entries = tuple(Entry(side, (i,)) for side in _SIDES for i in found[0].positions)
@@ -75,16 +84,33 @@ class Locator:
         if not moves.any() and all(own.shape[:-1]):
             message = f"{name} changes nothing, since the model's values are zero or infinite"
             warn(message)
+        names: tuple[str, ...] = (name,)
         sources = np.zeros(len(entries), np.intp)
-        return Target((name,), entries, sources, Batched(own, 1), multiplies=True).only(moves)
+        if is_each:
+            self._check_count(kind, found)
+            places = {at: k for k, at in enumerate(product(*(each.positions for each in found)))}
+            names, sources[:] = (
+                self._names(kind, found, "times:"),
+                [places[e.position] for e in entries],
+            )
+        return Target(names, entries, sources, Batched(own, 1), multiplies=True).only(moves)
 
     def _entries(self, kind: str, found: list[Found]) -> tuple[tuple[Entry, ...], NDArray[np.intp]]:
         """With the place of each among the lines or coefficients that were found."""
         if kind == "rhs":
             return self._right_hand_sides(found[0].positions)
+        self._check_count(kind, found)
         argument = dict(cost="c", coef="A").get(kind, kind)
         entries = tuple(Entry(argument, at) for at in product(*(f.positions for f in found)))
         return entries, np.arange(len(entries))
+
+    def _check_count(self, kind: str, found: list[Found]) -> None:
+        """Each coefficient of a group is stored, and listing too many would take minutes."""
+        if kind == "coef" and self._pattern is not None and any(f.is_group for f in found):
+            rows, columns = (np.unique(each.positions) for each in found)
+            is_inside = np.isin(self._pattern.rows, rows) & np.isin(self._pattern.columns, columns)
+            count = len(rows) * len(columns) + np.count_nonzero(~is_inside)
+            check_sparse_size(*self._pattern.shape, int(count))
 
     def _right_hand_sides(self, rows: list[int]) -> tuple[tuple[Entry, ...], NDArray[np.intp]]:
         both = self.values(tuple(Entry(side, (i,)) for side in _SIDES for i in rows))

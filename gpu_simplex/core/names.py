@@ -3,10 +3,13 @@
 import difflib
 import fnmatch
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
+
+from gpu_simplex.core.warning import warn
 
 
 class Found(NamedTuple):
@@ -16,7 +19,7 @@ class Found(NamedTuple):
 
 
 class Matches(tuple[str, ...]):
-    """The names that match a pattern in another letter case. They are written as the pattern."""
+    """The names that a pattern has been found to match. They are written as the pattern."""
 
     pattern: str
 
@@ -25,10 +28,36 @@ class Matches(tuple[str, ...]):
         matches.pattern = pattern
         return matches
 
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.pattern, list(self)
+
+    def __repr__(self) -> str:
+        return repr(self.pattern)
+
 
 def matcher(pattern: str) -> Callable[[str], Any]:
     """`*` stands for any text, and no other character is special."""
     return re.compile(fnmatch.translate(re.sub(r"[\[?]", r"[\g<0>]", pattern))).match
+
+
+def _without_zeros(text: str) -> str:
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", text)
+
+
+def _first_disorder(names: Sequence[str]) -> tuple[str, str] | None:
+    """Two names in a row whose numbers fall, among names that differ only in their numbers.
+
+    With several numbers, either the first or the last may change fastest.
+    """
+    families: dict[tuple[str, ...], list[tuple[list[int], str]]] = {}
+    for name in names:
+        pieces = re.split(r"([0-9]{1,18})", name)
+        families.setdefault(tuple(pieces[::2]), []).append((list(map(int, pieces[1::2])), name))
+    for family in families.values():
+        falls = [(a[1], b[1]) for a, b in pairwise(family) if a[0] > b[0]]
+        if falls and any(a[0][::-1] > b[0][::-1] for a, b in pairwise(family)):
+            return falls[0]
+    return None
 
 
 class Axis:
@@ -63,12 +92,47 @@ class Axis:
             if not key:
                 raise ValueError(f"an empty group names no {self.noun}")
             return Found([i for item in key for i in self.find(item).positions], True)
-        if not isinstance(key, str) or "*" not in key or key in self.positions:
+        if not self._is_pattern(key):
             return Found([self.position(key)], False)
-        matches = matcher(key)
+        matches = matcher(str(key))
         if positions := [i for i, name in enumerate(self.names) if matches(name)]:
             return Found(positions, True)
-        raise ValueError(f"no {self.noun}'s name matches {key!r}; {self._advice(key)}")
+        raise ValueError(f"no {self.noun}'s name matches {key!r}; {self._advice(str(key))}")
+
+    def is_group(self, key: object) -> bool:
+        return isinstance(key, tuple | list) or self._is_pattern(key)
+
+    def _is_pattern(self, key: object) -> bool:
+        return isinstance(key, str) and "*" in key and key not in self.positions
+
+    def spelled_out(self, key: Any) -> Any:
+        """A key with the same members, in which no pattern is left."""
+        if isinstance(key, tuple | list) and not isinstance(key, Matches):
+            return tuple(map(self.spelled_out, key))
+        if not self._is_pattern(key):
+            return key
+        return Matches(key, [self.names[i] for i in self.find(key).positions])
+
+    def spellings(self, key: Any) -> Iterator[list[str]]:
+        """The labels that a group's members may have: their names, or the parts that match `*`."""
+        names = [self.name(i) for i in self.find(key).positions]
+        yield names
+        if self._is_pattern(key):
+            parts = re.compile("(.*?)".join(map(re.escape, key.split("*"))), re.S)
+            texts = [",".join(match.groups()) for match in map(parts.fullmatch, names) if match]
+            yield texts
+            yield list(map(_without_zeros, texts))
+
+    def warn_of_disorder(self, key: Any, remedy: str) -> None:
+        """For numbers without labels, which go with a pattern's matches in the model's order."""
+        if isinstance(key, tuple | list):
+            for item in key:
+                self.warn_of_disorder(item, remedy)
+        elif self._is_pattern(key) and (pair := _first_disorder(self.spelled_out(key))):
+            warn(
+                f"{key!r} takes its {self.noun}s in the model's order, in which {pair[0]!r} comes "
+                f"before {pair[1]!r}; {remedy}"
+            )
 
     def position(self, key: object) -> int:
         if isinstance(key, Integral) and not isinstance(key, bool):

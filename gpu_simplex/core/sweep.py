@@ -1,7 +1,7 @@
 """Turning the arguments of `Problem.vary` into changes."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,20 +12,27 @@ from gpu_simplex.core.arguments import owned
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.locator import Locator
-from gpu_simplex.core.names import Axis, Found
+from gpu_simplex.core.names import Axis
 from gpu_simplex.core.tolerances import DEFAULT_TOL
 from gpu_simplex.core.variation import Change, Entry, Target
+from gpu_simplex.core.warning import warn
+
+#: A key, or one half of a coefficient's, that stands for any number of rows or columns.
+Group = tuple[Axis, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Times:
     factor: Any
+    #: Whether its last axes are a group's, as its labels have shown.
+    is_each: bool = False
 
 
 def times(factor: Any) -> Times:
     """A value for `Problem.vary` that multiplies the model's own values, of one key or a group.
 
-    `factor` has batch axes only, and is all that is stored. Infinite bounds stay infinite.
+    `factor` has batch axes only, unless it is a frame whose columns are the members of the group.
+    It is all that is stored. Infinite bounds stay infinite.
     """
     return Times(factor)
 
@@ -85,20 +92,28 @@ class Sweep:
         """Each kind, key and value among `vary`'s keywords, with labelled axes put in order."""
         for kind, mapping in arguments.items():
             for key, value in _pairs(kind, mapping):
-                owner = f"{kind}[{key!r}]"
-                if isinstance(value, Times):
-                    value = Times(self.in_order(owner, value.factor))
-                elif type(value) not in labels.PLAIN:
-                    pairs = zip(self.locator.axes(kind), self.locator.find(kind, key), strict=True)
-                    value = self.in_order(owner, value, [p for p in pairs if p[1].is_group])
+                owner, groups = f"{kind}[{key!r}]", self.groups(kind, key)
+                if not isinstance(value, Times):
+                    _warn_of_disorder(value, groups)
+                    value = self.in_order(owner, value, groups)
+                elif _has_members(owner, value.factor, groups):
+                    value = Times(self.in_order(owner, value.factor, groups), is_each=True)
+                else:
+                    value = Times(self.in_order(owner, value.factor), value.is_each)
                 yield kind, key, value
+
+    def groups(self, kind: str, key: Any) -> list[Group]:
+        return [(axis, part) for axis, part in self.locator.parts(kind, key) if axis.is_group(part)]
 
     def add_arguments(self, arguments: Mapping[str, Any]) -> None:
         for kind, key, value in self.aligned(arguments):
             owner = f"{kind}[{key!r}]"
             if isinstance(value, Times):
                 factor = self._numbers(owner, value.factor, finite=True)
-                self.add(owner, self.locator.multiplied(kind, key), factor[..., None])
+                target = self.locator.multiplied(kind, key, is_each=value.is_each)
+                batch = factor.shape[: factor.ndim - value.is_each * len(self.groups(kind, key))]
+                with arrays.device_of(factor):
+                    self.add(owner, target, factor.reshape(*batch, len(target.names)))
             else:
                 self._add_values(owner, kind, key, value)
 
@@ -130,24 +145,58 @@ class Sweep:
         arrays.check_numbers(owner, numbers, finite=finite)
         return numbers
 
-    def in_order(self, owner: str, value: Any, groups: Iterable[tuple[Axis, Found]] = ()) -> Any:
+    def in_order(self, owner: str, value: Any, groups: Sequence[Group] = ()) -> Any:
         """A value aligned by its labels. A pandas index along the batch becomes the batch's."""
         if type(value) in labels.PLAIN:
             return value
         if self._aligner is None:
             self._aligner = labels.Aligner()
-            if self.labels is not None and self.labels.ndim == 1:
-                self._aligner.expect(-1, "the batch", self.labels)
+            self._aligner.expect_batch(self.labels)
         roles = []
-        for axis, (positions, _) in groups:
-            roles.append(role := (axis.noun, tuple(positions)))
-            if axis.names and hasattr(value, "to_numpy"):
-                names = [axis.names[i] for i in positions]
+        for k, ((axis, key), own) in enumerate(_with_labels(value, groups)):
+            spelling = labels.spelling_of(own, axis.spellings(key))
+            names = spelling or next(axis.spellings(key))
+            roles.append(role := (axis.noun, tuple(names), k))
+            if (spelling or axis.names) and hasattr(value, "to_numpy"):
                 self._aligner.expect(role, f"its {axis.noun}s in the model", names)
         value = self._aligner.aligned(owner, value, tuple(roles))
         if self.labels is None and labels.is_pandas(value) and value.ndim == len(roles) + 1:
-            self.labels = None if labels.is_counter(value.index) else value.index.to_numpy()
+            self.labels = (
+                None if labels.is_counter(value.index) else value.index.to_numpy(copy=True)
+            )
         return value
+
+
+def _with_labels(value: Any, groups: Sequence[Group]) -> Iterator[tuple[Group, Any]]:
+    """Each group, with the labels that a value has along its axis, or None."""
+    return zip(groups, labels.last_labels(value, len(groups)), strict=False)
+
+
+def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:
+    """Where a value has a number for each of a pattern's matches, and no labels that fit them."""
+    sizes = (1,) * len(groups) + (arrays.shape_of(value) if groups else ())
+    remedy = (
+        "if the values are in another, give a frame whose columns are the names or the parts that "
+        "* matches, or use a tuple of names as the key"
+    )
+    for k, ((axis, key), own) in enumerate(_with_labels(value, groups), -len(groups)):
+        if sizes[k] > 1 and (own is None or not labels.spelling_of(own, axis.spellings(key))):
+            axis.warn_of_disorder(key, remedy)
+
+
+def _has_members(owner: str, factor: Any, groups: Sequence[Group]) -> bool:
+    """Whether the last axes of a multiplier run over a group's members, and not over the batch."""
+    fits = []
+    for (axis, key), own in _with_labels(factor, groups):
+        if own is None or (factor.ndim == 1 and labels.is_counter(own)):
+            return False
+        fits.append(labels.spelling_of(own, axis.spellings(key)) is not None)
+        if not fits[-1] and (named := sorted(set(labels.texts(own)) & axis.positions.keys())):
+            warn(
+                f"the factors for {owner} have labels such as {named[0]!r}, but not just the "
+                "group's members, so all their axes are taken as batch axes"
+            )
+    return bool(fits) and all(fits)
 
 
 def _span(owner: str, target: Target, numbers: Array) -> arrays.Span:

@@ -46,6 +46,8 @@ def sample(problem: Problem, result: Result) -> Sample:
     if result.batch_shape != problem.batch_shape:
         raise ValueError("the result belongs to another problem; their batch shapes differ")
     varied = {name: a for name, a in named_numbers(problem._varied).items() if not a.shared}
+    solved = result._varied_numbers() or {}  # The caller may have written over the problem's.
+    varied = {name: solved.get(name, numbers) for name, numbers in varied.items()}
     if len(varied) not in (1, 2):
         raise ValueError(
             f"this picture needs one or two numbers changed by vary, not {len(varied)}; a "

@@ -85,3 +85,14 @@ def test_crossed_bounds_and_grids(solve):
     assert repr(conflicts[0, 1]).splitlines()[1:] == ["  bound v >= 0", "  bound v <= -1"]
     assert repr(conflicts[1, 0]).splitlines()[1:] == ["  row 10 <= total <= 9"]
     assert gs.conflict(grid[:0], **solve.keywords).rows.shape == (0, 2, 1)
+
+
+def test_a_long_conflict_starts_with_its_likely_causes_and_is_cut_short(solve):
+    """Thirty pipes pass on what they get. The last is asked for more than the first has."""
+    pipes = np.eye(29, 30, 1) - np.eye(29, 30)
+    model = gs.Problem(np.zeros(30), pipes, row_upper=0, upper=np.r_[5, np.full(29, np.inf)])
+    found = gs.conflict(model.vary(lower={29: [1, 6]}), **solve.keywords)[1]
+    _, *lines = (line.strip() for line in repr(found).splitlines())
+    assert lines[:3] == ["bound x29 >= 6", "bound x0 <= 5", "row r0 <= 0"]
+    assert lines[20:] == ["and 11 more, all with bounds of zero"]
+    assert found.rows.all()
