@@ -13,7 +13,7 @@ from gpu_simplex.bridges.conic import Compiled, cp
 from gpu_simplex.bridges.parameters import blocks, checked_values
 from gpu_simplex.bridges.parametric import Parametric
 from gpu_simplex.call.progress import Progress
-from gpu_simplex.core.arguments import Reader
+from gpu_simplex.core.arguments import Reader, type_name
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, common_shape, fill_part
 from gpu_simplex.core.codes import OPTIMAL, SCALARS, one_of
@@ -106,7 +106,7 @@ def solve(problem: Any, values: Mapping[Any, Any] | None = None, **solve_options
 def _compile(problem: Any) -> Compiled:
     conic.check_version()
     if not isinstance(problem, cp.Problem):
-        raise TypeError(f"this takes a cvxpy.Problem, not a {type(problem).__name__}")
+        raise TypeError(f"this takes a cvxpy.Problem, not a {type_name(problem)}")
     if problem not in _compiled:
         _compiled[problem] = conic.compiled(problem)
     return _compiled[problem]

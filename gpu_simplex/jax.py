@@ -127,19 +127,45 @@ def _serve(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:
         placed = (a.devices() for a in operands if isinstance(a, jax.Array) and a.committed)
         device = next((next(iter(devices)) for devices in placed if len(devices) == 1), None)
         return jax.device_put(_Callback(text)(*operands), device)
+    return _called_back(text, operands)
+
+
+@partial(jax.jit, static_argnums=0)  # As one operation, it has one type inside `shard_map`.
+def _called_back(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:
     request = Request.of(text)
     Solver(Problem([0], [[0]]), **request.options)  # A mistake in a callback comes out garbled.
     batch_shape = request.batch_shape([each.shape for each in operands], jnp.broadcast_shapes)
     outlines = [jax.ShapeDtypeStruct(*result) for result in request.results(batch_shape)]
-    return jax.pure_callback(_Callback(text), outlines, *operands, vmap_method="expand_dims")
+    results = jax.pure_callback(_Callback(text), outlines, *operands, vmap_method="expand_dims")
+    return [_varying_like(each, operands) for each in results]
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _varying_like(result: Tensor, operands: Sequence[Tensor]) -> Tensor:
+    """Inside `shard_map`, JAX takes a callback's results to be the same on every device.
+
+    Adding nothing from each operand shows it along which axes they differ.
+    """
+    for operand in operands:
+        result = result + operand.ravel()[:0].sum().astype(result.dtype)
+    return result
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _attached(text: str, shift: Tensor, x: Tensor, operands: Sequence[Tensor]) -> Tensor:
     return x
 
 
-_attached.defvjp(
-    lambda text, shift, x, operands: (x, operands),
-    lambda text, operands, gradient: (_serve(text, [gradient, *operands])[0], None, None),
-)
+@_attached.defjvp
+def _moved(text: str, primals: Any, tangents: Any) -> tuple[Tensor, Tensor]:
+    """`custom_linear_solve` is the linear map that JAX can transpose and batch. It is square."""
+    operands, n = primals[2], primals[1].shape[-1]
+
+    def push(_: Any, shift: Tensor) -> Tensor:
+        (move,) = _serve(Request.of(text).transposed().text(), [shift, *operands])
+        return jnp.concatenate([move, jnp.zeros_like(shift[..., n:])], -1)
+
+    def pull(_: Any, gradient: Tensor) -> Tensor:
+        return _serve(text, [gradient[..., :n], *operands])[0]
+
+    move = jax.lax.custom_linear_solve(lambda shift: shift, tangents[0], push, pull)
+    return _attached(text, *primals), move[..., :n]

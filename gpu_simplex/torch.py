@@ -51,10 +51,14 @@ def solve(
     tensor([1., 2.])
     """
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    arguments = dict(c=c, A=A, maximize=maximize) | bounds
-    dtype, device = _type_and_device([a for a in arguments.values() if isinstance(a, torch.Tensor)])
-    flat = gradients.flattened(arguments | dict(A=_matrix(A)), solve_options, _tensor)
-    return Solution(*_solve(*flat, noise, samples, dtype, device))
+    tensors = [a for a in (c, A, maximize, *bounds.values()) if isinstance(a, torch.Tensor)]
+    arguments = dict(c=c, A=_matrix(A), maximize=maximize, **bounds)
+    groups = gradients.flattened(arguments, solve_options, _tensor)
+    dtype, device = _type_and_device(tensors)
+    if not torch.compiler.is_compiling():
+        return Solution(*_solve(*groups, noise, samples, dtype, device))
+    outline, values = _packed(groups)
+    return Solution(*_solve_in_graph(outline, noise, samples, dtype, device, *values))
 
 
 def _type_and_device(tensors: list[Tensor]) -> tuple[Any, Any]:
@@ -70,7 +74,12 @@ def _matrix(A: Any) -> Any:
     if not isinstance(A, torch.Tensor) or A.layout == torch.strided:
         return A
     if A.requires_grad or A.ndim != 2 or torch._C._are_functorch_transforms_active():
-        return A.to_dense()
+        # Inside a transform, `to_dense` of PyTorch 2.6 gives the sparse tensor back.
+        return (
+            torch.zeros(A.shape, dtype=A.dtype, device=A.device) + A
+            if A.is_sparse
+            else A.to_dense()
+        )
     rows = A.to_sparse_csr()
     return gradients.Rows((rows.values(), rows.col_indices(), rows.crow_indices()), tuple(A.shape))
 
@@ -87,7 +96,31 @@ def _tensor(name: str, value: Any) -> Tensor:
     return _from_array(array if is_usable else array.copy())
 
 
+def _packed(groups: Sequence[dict[str, Any]]) -> tuple[tuple[int, ...], list[Any]]:
+    """Dictionaries in the types that `allow_in_graph` takes, which include no dict and no string.
+
+    The first part spells a line for each item: its group, its name, and its value if that is text.
+    """
+    lines, values = [], []
+    for k, group in enumerate(groups):
+        for name, value in group.items():
+            lines.append(f"{k} {name} {value if isinstance(value, str) else ''}")
+            values.append(None if isinstance(value, str) else value)
+    return tuple([ord(letter) for letter in "\n".join(lines)]), values
+
+
 @torch.compiler.allow_in_graph  # The compiler follows its tensors, and need not read its Python.
+def _solve_in_graph(
+    outline: tuple[int, ...], noise: float, samples: int, dtype: Any, device: Any, *values: Any
+) -> tuple[Tensor, ...]:
+    groups: tuple[dict[str, Any], ...] = {}, {}, {}
+    for line, value in zip("".join(map(chr, outline)).split("\n"), values, strict=True):
+        k, name, text = line.split(" ", 2)
+        groups[int(k)][name] = text or _constant(value)
+    operands, numbers, options = groups
+    return _solve(operands, numbers, options, _constant(noise), _constant(samples), dtype, device)
+
+
 def _solve(
     operands: dict[str, Tensor],
     numbers: dict[str, Any],
@@ -98,9 +131,7 @@ def _solve(
     device: Any,
 ) -> tuple[Tensor, ...]:
     framework = _Torch("float64" if dtype == torch.float64 else "float32", device)
-    numbers, options = ({k: _constant(v) for k, v in each.items()} for each in (numbers, options))
-    smoothing = _constant(noise), _constant(samples)
-    *reals, status = gradients.solve(framework, operands, numbers, options, *smoothing)
+    *reals, status = gradients.solve(framework, operands, numbers, options, noise, samples)
     return (*(each if each.dtype == dtype else each.to(dtype) for each in reals), status)
 
 
@@ -165,15 +196,21 @@ class _Attached(torch.autograd.Function):  # type: ignore[name-defined]
     def setup_context(context: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
         context.text = inputs[0]
         context.save_for_backward(*inputs[3:])
+        context.save_for_forward(*inputs[3:])
+
+    @staticmethod
+    def jvp(context: Any, _: None, shift: Tensor, *others: Tensor) -> Tensor:
+        text = Request.of(context.text).transposed().text()
+        return _Derivative.apply(text, shift, *context.saved_tensors)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Any, ...]:
         operands = context.saved_tensors
-        pulled = _PulledBack.apply(context.text, gradient, *operands)
+        pulled = _Derivative.apply(context.text, gradient, *operands)
         return None, pulled, None, *[None] * len(operands)
 
 
-class _PulledBack(torch.autograd.Function):  # type: ignore[name-defined]
+class _Derivative(torch.autograd.Function):  # type: ignore[name-defined]
     generate_vmap_rule = True
 
     @staticmethod

@@ -99,13 +99,26 @@ def _with_values(parameters: list[Any]) -> Iterator[None]:
             parameter._value = None
 
 
+@contextmanager
+def _without_values(variables: list[Any]) -> Iterator[None]:
+    """CVXPY works out a start from the last solution, which fails for `cvar` among others."""
+    solved = [variable._value for variable in variables]
+    try:
+        for variable in variables:
+            variable._value = None
+        yield
+    finally:
+        for variable, value in zip(variables, solved, strict=True):
+            variable._value = value
+
+
 def compiled(problem: Any) -> Compiled:
     _check_kind(problem)
     parameters = problem.parameters()
     # A problem of our own leaves the user's cache alone. SCS's form needs a row.
     distinct = list({constraint.id: constraint for constraint in problem.constraints}.values())
     own = cp.Problem(problem.objective, distinct or [cp.Variable() == 0])
-    with _with_values(parameters):
+    with _with_values(parameters), _without_values(problem.variables()):
         data, chain, inverses = own.get_problem_data(cp.SCS, solver_opts=dict(use_quad_obj=False))
         theta = np.concatenate([*(as_array("a value", p.value).ravel() for p in parameters), [1]])
     program, cones = data["param_prob"], data["dims"]

@@ -70,17 +70,25 @@ class Framework(Protocol):
     def attached(
         self, x: Tensor, shift: Tensor, request: Request, operands: Sequence[Tensor]
     ) -> Tensor:
-        """`x`. The gradient in `shift` is the result for the gradient in `x`, then the operands."""
+        """`x`, joined to `shift`.
+
+        `request` pulls a gradient in `x` back to `shift`, with the operands after it. Its
+        `transposed` pushes a tangent of `shift` forward.
+        """
 
 
 def flattened(
     arguments: dict[str, Any], options: dict[str, Any], convert: Callable[[str, Any], Tensor]
 ) -> tuple[dict[str, Tensor], dict[str, Any], dict[str, Any]]:
-    """The operands by name, the arguments that are plain numbers, and the other options."""
+    """The operands by name, the arguments that are plain numbers, and the other options.
+
+    PyTorch's compiler follows this code, and in version 2.6 knows no `|` of dicts or of types.
+    """
     for name in options:
         if name not in _OPTIONS:
             raise TypeError(f"{name!r} is not among the options of solve that apply here")
-    given = arguments | {f"then[{k}]": c for k, c in enumerate(listed(options.get("then")))}
+    later = {f"then[{k}]": c for k, c in enumerate(listed(options.get("then")))}
+    given = {**arguments, **later}
     if options.get("basis") is not None:
         given["basis"] = options["basis"]
     if arrays.is_sparse(given["A"]) and (matrix := as_sparse("A", given["A"])):
@@ -89,7 +97,7 @@ def flattened(
     operands: dict[str, Tensor] = {}
     numbers: dict[str, Any] = {}
     for name, value in given.items():
-        if isinstance(value, int | float) and name in (*_SHIFTING[1:], "maximize"):
+        if isinstance(value, (int, float)) and name in (*_SHIFTING[1:], "maximize"):
             numbers[name] = value
         elif isinstance(value, Rows):
             operands.update(zip(SPARSE_PARTS, map(convert, SPARSE_PARTS, value.parts), strict=True))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_simplex.core.batched import Shape, common_shape
 
-SOLVE, PULL_BACK = "solve", "pull back"
+SOLVE, PULL_BACK, PUSH_FORWARD = "solve", "pull back", "push forward"
 #: The operands that stand for a sparse `A`.
 SPARSE_PARTS = ("A.data", "A.indices", "A.indptr")
 _RANKS = dict(A=2, maximize=0)
@@ -51,6 +51,11 @@ class Request(NamedTuple):
     def of(text: str) -> "Request":
         return Request(*json.loads(text))
 
+    def transposed(self) -> "Request":
+        """The push forward that goes with a pull back. Its first operand is the shift."""
+        _, *others = self.ndims.items()
+        return self._replace(job=PUSH_FORWARD, ndims=dict([("shift", self.ndims["c"]), *others]))
+
     def batch_shape(self, shapes: Sequence[Shape], broadcast: Callable[..., Any]) -> Shape:
         """`broadcast` is the framework's, whose sizes may be symbols."""
         padded = aligned(list(self.ndims), list(self.ndims.values()), shapes)
@@ -63,7 +68,7 @@ class Request(NamedTuple):
     def results(self, batch_shape: Shape) -> list[tuple[Shape, str]]:
         """The shape and the type of each."""
         (m, n), real = self.shape, self.dtype
-        items: list[tuple[Shape, str]] = [((n + m,), real)]
+        items: list[tuple[Shape, str]] = [((n if self.job == PUSH_FORWARD else n + m,), real)]
         if self.job == SOLVE:
             sides = [*items, ((n + m,), "int8")] if self.with_sides else []
             items = [((), real), ((n,), real), ((m,), real), ((), "int8"), *sides]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.bridges.request import SOLVE, SPARSE_PARTS, Request, aligned, rank
+from gpu_simplex.bridges.request import PULL_BACK, SOLVE, SPARSE_PARTS, Request, aligned, rank
 from gpu_simplex.call.repeating import REPLACEABLE
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array, to_host
@@ -32,7 +32,8 @@ def serve(request: Request, operands: Sequence[Array]) -> list[Array]:
         A = arrays.without_repeats(given["A"], given["A"].ndim - 2)
         given["A"] = A.reshape(A.shape[-2:]) if math.prod(A.shape[:-2]) == 1 else A
     with arrays.device_of(*operands):
-        found = _solved(request, given) if request.job == SOLVE else [_pulled_back(request, given)]
+        derivative = _pulled_back if request.job == PULL_BACK else _pushed_forward
+        found = _solved(request, given) if request.job == SOLVE else [derivative(request, given)]
         pairs = zip(found, request.results(batch_shape), strict=True)
         return [_fitted(array, shape, dtype) for array, (shape, dtype) in pairs]
 
@@ -150,21 +151,41 @@ def _sides(arguments: dict[str, Any], basis: Array, rates: Array, n: int) -> Arr
     return xp.concatenate(sides, axis=-1)
 
 
-def _pulled_back(request: Request, given: dict[str, Array]) -> Array:
-    """The gradient of ``c @ x`` in the bounds that hold `x`, at a known basis.
+def _at_basis(
+    request: Request, given: dict[str, Array], c: Array, held: Any, *outputs: str
+) -> Result:
+    """An LP whose basic variables are free, and whose others are fixed where they are `held`.
 
-    These are the rates of an LP in which the basic variables are free and the others fixed, and
-    which therefore takes one factorisation and no pivot.
+    It takes one factorisation and no pivot.
     """
-    xp, (m, n) = arrays.namespace(given["c"]), request.shape
-    c, basis = given["c"], xp.asarray(given["basis"])
+    xp, n = arrays.namespace(c), request.shape[1]
+    is_basic = xp.asarray(given["basis"]) == BASIC
+    low, high = (xp.where(is_basic, end, held) for end in (-math.inf, math.inf))
+    bounds = low[..., n:], high[..., n:], low[..., :n], high[..., :n]
+    problem, start = (
+        Problem(c, _matrix(request, given), *bounds),
+        xp.where(is_basic, BASIC, AT_LOWER),
+    )
+    return solve(problem, basis=start, outputs=outputs, **request.options)
+
+
+def _pulled_back(request: Request, given: dict[str, Array]) -> Array:
+    """The gradient of ``c @ x`` in the bounds that hold `x`, at a known basis."""
+    xp, c = arrays.namespace(given["c"]), given["c"]
     if not (c != 0).any():
-        return xp.zeros(n + m)
+        return xp.zeros(sum(request.shape))
     is_finite = xp.isfinite(c).all(axis=-1, keepdims=True)
-    room = xp.where(basis == BASIC, math.inf, 0.0)
-    bounds = -room[..., n:], room[..., n:], -room[..., :n], room[..., :n]
-    problem = Problem(xp.where(is_finite, c, 0.0), _matrix(request, given), *bounds)
-    start = xp.where(basis == BASIC, BASIC, AT_LOWER)
-    result = solve(problem, basis=start, outputs=("reduced_costs", "duals"), **request.options)
+    result = _at_basis(request, given, xp.where(is_finite, c, 0.0), 0.0, "reduced_costs", "duals")
     rates = xp.concatenate([result.reduced_costs, result.duals], axis=-1)
     return xp.where(is_finite, rates, math.nan)
+
+
+def _pushed_forward(request: Request, given: dict[str, Array]) -> Array:
+    """How `x` moves with a shift of the bounds that hold it, at a known basis."""
+    xp, shift = arrays.namespace(given["shift"]), given["shift"]
+    nothing = xp.zeros(request.shape[1])
+    if not (shift != 0).any():
+        return nothing
+    is_finite = xp.isfinite(shift).all(axis=-1, keepdims=True)
+    result = _at_basis(request, given, nothing, xp.where(is_finite, shift, 0.0), "x")
+    return xp.where(is_finite, result.x, math.nan)

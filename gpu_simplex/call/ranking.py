@@ -29,7 +29,7 @@ from gpu_simplex.result import Result
 
 
 def listed(then: Any) -> list[Any]:
-    if then is not None and not isinstance(then, list | tuple):
+    if then is not None and not isinstance(then, (list, tuple)):
         raise ValueError(
             f"then must be a list of cost vectors, as in then=[c2]; got {type(then).__name__}"
         )

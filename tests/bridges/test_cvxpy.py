@@ -190,3 +190,18 @@ def test_a_compiled_form_that_we_misread_is_caught(monkeypatch):
     monkeypatch.setattr(conic, "_parameter_choice", lambda *a: choice(*a)[:, [1, 0, 2]])
     with pytest.raises(RuntimeError, match="does not know"):
         gs.cvxpy.solve(cp.Problem(cp.Minimize(P @ X), [X >= 1]), {P: [1, 2]})
+
+
+def test_a_problem_that_has_been_solved_is_taken_and_left_as_it_was():
+    draws = np.random.default_rng(0).normal(size=(2, 10, 3))
+    returns, weights = cp.Parameter((10, 3), value=draws[1]), cp.Variable(3, nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.cvar(-returns @ weights, 0.75)), [cp.sum(weights) == 1])
+    expected, solution = problem.solve(solver="HIGHS"), weights.value.copy()
+    assert gs.cvxpy.solve(problem, {returns: draws}).objective[1] == pytest.approx(expected)
+    assert weights.value.tolist() == solution.tolist()
+
+
+@pytest.mark.parametrize("call", [gs.solve, gs.Solver, gs.conflict, gs.trace, gs.redundant_rows])
+def test_a_cvxpy_problem_is_pointed_to_the_bridge(call):
+    with pytest.raises(TypeError, match=r"not a cvxpy\.Problem; .*gpu_simplex\.cvxpy\.solve"):
+        call(cp.Problem(cp.Minimize(cp.Variable())))

@@ -1,7 +1,11 @@
+from functools import partial
+from importlib import import_module
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.test_util import check_grads
 from scipy import sparse
 
@@ -10,6 +14,10 @@ from gpu_simplex.jax import solve
 from tests.bridges.cases import MIXED, counted_solves, generic
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_num_cpu_devices", 2)
+# Older versions have these two under `experimental`.
+enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+shard_map = getattr(jax, "shard_map", None) or import_module("jax.experimental.shard_map").shard_map
 EVERY, AXES = tuple(range(6)), (0, None, 0, 0, 0, None)
 
 
@@ -27,7 +35,7 @@ def test_the_gradient_check(maximize, shared):
         def solved(one, k=k):
             return solve(*arguments[:k], one, *arguments[k + 1 :], maximize=maximize)[:2]
 
-        check_grads(solved, [arguments[k]], 1, ["rev"], eps=1e-6)
+        check_grads(solved, [arguments[k]], 1, ["fwd", "rev"], eps=1e-6)
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
@@ -89,10 +97,49 @@ def test_results_have_the_arguments_type(dtype):
         return solve([3, 4], sparse.csr_array(MIXED["A"]), row_upper=b, maximize=True)
 
     b = jnp.array([6, 4], dtype)
-    with jax.enable_x64(False):
+    with enable_x64(False):
         for result in (solved(b), jax.jit(solved)(b)):
             assert [each.dtype for each in result] == [dtype] * 3 + [jnp.int8]
         assert jax.jit(jax.jacrev(lambda b: solved(b).x))(b).tolist() == [[-1, 2], [1, -1]]
+
+
+def test_forward_mode_gives_the_jacobians_of_reverse_mode():
+    def solved(*arguments):
+        return solve(*arguments)[:2]
+
+    arguments = generic(5)
+    expected = jax.tree.leaves(jax.jacrev(solved, EVERY)(*arguments))
+    for forward in (jax.jacfwd(solved, EVERY), jax.jit(jax.jacfwd(solved, EVERY))):
+        for found, wanted in zip(jax.tree.leaves(forward(*arguments)), expected, strict=True):
+            np.testing.assert_allclose(found, wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("is_inside", [False, True])
+def test_gradients_of_a_batch_that_is_spread_over_devices(is_inside):
+    arguments, mesh = generic(2, (4,)), Mesh(np.array(jax.devices()), ("lps",))
+    specs = tuple(PartitionSpec() if axis is None else PartitionSpec("lps") for axis in AXES)
+    spread = partial(shard_map, mesh=mesh, in_specs=specs)
+    own = tuple(k for k in EVERY if AXES[k] is not None)
+    if is_inside:
+        gradient = spread(jax.grad(loss, own), out_specs=PartitionSpec("lps"))
+    else:
+        each = spread(lambda *a: loss(*a)[None], out_specs=PartitionSpec("lps"))
+        gradient, own = jax.grad(lambda *a: each(*a).sum(), EVERY), EVERY
+    for function in (gradient, jax.jit(gradient)):
+        for found, expected in zip(
+            function(*arguments), jax.grad(loss, own)(*arguments), strict=True
+        ):
+            np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_a_sharded_array_is_gathered():
+    mesh, limits = Mesh(np.array(jax.devices()), ("lps",)), np.array([[6.0, 4], [8, 5]])
+    b = jax.device_put(limits, NamedSharding(mesh, PartitionSpec("lps")))
+    problem = gs.Problem([3, 4], MIXED["A"], row_upper=b, maximize=True)
+    assert gs.solve(problem).objective.tolist() == [14, 18]
+    profit = jax.value_and_grad(lambda b: loss([3, 4], MIXED["A"], row_upper=b, maximize=True))
+    for function in (profit, jax.jit(profit)):
+        jax.tree.map(np.testing.assert_allclose, function(b), profit(limits))
 
 
 def test_mistakes_are_named():

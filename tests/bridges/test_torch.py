@@ -92,6 +92,32 @@ def test_transforms_make_one_batched_solve(monkeypatch):
     assert sizes == [5] * 4
 
 
+def test_forward_mode_gives_the_jacobians_of_reverse_mode():
+    def solved(*arguments):
+        return solve(*arguments)[:2]
+
+    arguments, every = tensors(generic(5)), tuple(range(6))
+    found, expected = (mode(solved, every)(*arguments) for mode in (torch.func.jacfwd, jacrev))
+    torch.testing.assert_close(found, expected)
+
+
+def test_the_compiler_is_handed_only_what_its_documentation_allows():
+    graphs = []
+
+    def recording(graph, _):
+        graphs.append(graph.graph)
+        return graph
+
+    def total(c, A):
+        return solve(c, A, row_upper=1.0, upper=1.0, backend="numpy", max_iter=50).objective.sum()
+
+    torch.compiler.reset()
+    arguments = tensors(generic(0)[:2])
+    assert torch.compile(total, backend=recording, fullgraph=True)(*arguments) == total(*arguments)
+    calls = [node for node in graphs[0].nodes if "solve" in node.name]
+    assert calls and not any(isinstance(a, dict | str) for node in calls for a in node.args)
+
+
 def test_vmap_nests_over_any_axis():
     c, A, low, high, *_ = tensors(generic(3, shared=()))
     inner = vmap(lambda c, top: solve(c, A, low, high, upper=top).x, (1, None))
@@ -128,6 +154,8 @@ def test_compiling_with_constants_noise_and_options():
 
     for noise in (0.5, 0.4):
         assert torch.autograd.grad(smoothed(c, noise), c)[0].any()
+    ranked = torch.compile(solve, fullgraph=True, backend="aot_eager")
+    assert ranked(torch.ones(2), [[1, 1]], 2, then=[[0, 1]], tol=1e-6).x.tolist() == [2, 0]
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float16, torch.bfloat16])
