@@ -62,6 +62,7 @@ DEVICE bool solve(Work& w, Tile& tile, const Job& job, long long k, bool wanted,
 #pragma unroll 1
     for (int kind = OPTIMAL; round > 0 && kind <= UNBOUNDED; ++kind) {
       if (kind == ITERATION_LIMIT || !team::someone(wanted && verdict == kind)) continue;
+      forget_sizes(w);
       const bool passed = certify(w, kind, attempt, 1, [](double) {});
       const bool stores = wanted && verdict == kind && passed &&
                           (kind == INFEASIBLE || is_polished(w.residual, last_residual));

@@ -56,8 +56,14 @@ def run(variant):
         own = cases(("auto", "primal", "revised")) if variant.kernel == layout.GENERAL else ()
     for problem, options in (*own, *sweeps()):
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))
-    impatient = attempts(1e-7, (1, 1)).copy()
-    # Every attempt but the last runs out of steps at a bound flip.
-    impatient[:-1, Attempt._fields.index("budget")] = 0
-    with mock.patch.object(job, "attempts", lambda *_: impatient):
+    # Every attempt but the last runs out of steps at a bound flip, or runs away at a dual step.
+    with _only_in_the_last_attempt("budget"):
         assert gs.solve(gs.Problem([-1], [[1]], row_upper=2, upper=1), backend="cuda").x == 1
+    with _only_in_the_last_attempt("runaway"):
+        assert gs.solve(gs.Problem([1], [[1]], row_lower=1), backend="cuda").x == 1
+
+
+def _only_in_the_last_attempt(allowance):
+    impatient = attempts(1e-7, (1, 1)).copy()
+    impatient[:-1, Attempt._fields.index(allowance)] = 0
+    return mock.patch.object(job, "attempts", lambda *_: impatient)
