@@ -8,14 +8,14 @@ from tests.test_examples import ROOT
 
 
 def test_the_cvxpy_study():
-    found = runpy.run_path(ROOT / "examples/cvxpy_study.py")
+    found = runpy.run_path(str(ROOT / "examples/cvxpy_study.py"))
     found["price"].value, found["load"].value = found["prices"][7], found["loads"][7]
     assert found["result"].objective[7] == pytest.approx(found["problem"].solve("SCIPY"))
     assert found["result"].success.all()
 
 
 def test_regret_falls_with_training():
-    found = runpy.run_path(ROOT / "examples/learning_paths.py")
+    found = runpy.run_path(str(ROOT / "examples/learning_paths.py"))
     assert 0 <= found["after"] < found["before"] / 4
 
 
