@@ -31,6 +31,17 @@ class Errors(NamedTuple):
         return (self.amounts / sizes).max(axis=1, initial=0)
 
 
+class Measured(NamedTuple):
+    """What some answers come to on a problem's data."""
+
+    #: Those of the point, of the duals, and of the ray or the Farkas vector.
+    errors: tuple[Errors, Errors, Errors]
+    #: NaN where there is no point.
+    row_activity: Array
+    #: They mean something only where an LP is optimal.
+    reduced_costs: Array
+
+
 class Checker:
     def __init__(self, problem: Problem) -> None:
         (_, self.n), size = problem.shape, problem.size
@@ -48,15 +59,12 @@ class Checker:
         """``cost - y @ A``, and the sum of its terms' magnitudes."""
         return cost - self.matrices.left(y), abs(cost) + self._magnitudes.left(abs(y))
 
-    def point_errors(self, x: Array, y: Array) -> Errors:
-        """How far each row is outside its bounds, or off the one that its dual claims."""
-        (activity, terms), low, high = (
-            self.rows_at(x),
-            self.low[:, self.n :],
-            self.high[:, self.n :],
-        )
+    def activities(self, x: Array, y: Array) -> tuple[Array, Errors]:
+        """``A @ x``, and how far each row is outside its bounds, or off the one its dual claims."""
+        activity, terms = self.rows_at(x)
+        low, high = self.low[:, self.n :], self.high[:, self.n :]
         bound = np.where(y > 0, low, np.where(y < 0, high, np.clip(activity, low, high)))
-        return Errors(abs(activity - bound), terms + abs(bound))
+        return activity, Errors(abs(activity - bound), terms + abs(bound))
 
     def held_prices(self, x: Array, y: Array, basis: Array) -> tuple[Array, Errors]:
         """The reduced costs that the columns' bounds hold, and the others as errors."""
@@ -91,21 +99,22 @@ class Checker:
             gain += self.farkas_errors(-found["farkas"])[1]
         return gain - (self.cost * found["ray"]).sum(axis=1)
 
-    def certificate_errors(self, found: Fields) -> tuple[Errors, Errors, Errors]:
-        """Those of the point, of the duals, and of the ray or the Farkas vector."""
+    def measured(self, found: Fields) -> Measured:
         status, nothing = found["status"][:, None], np.zeros((len(self.low), 0))
         has_point, is_optimal = np.isin(status, (OPTIMAL, UNBOUNDED)), status == OPTIMAL
         x = np.where(has_point, found["x"], 0.0)
         y = np.where(is_optimal, found["duals"] * self.sense, 0.0)
-        point, prices = self.point_errors(x, y), self.held_prices(x, y, found["basis"])[1]
+        activity, point = self.activities(x, y)
+        held, prices = self.held_prices(x, y, found["basis"])
         rays = Errors(nothing, nothing)
         if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
             pairs = zip(
                 self.ray_errors(found["ray"]), self.farkas_errors(-found["farkas"])[0], strict=True
             )
             rays = Errors(*(one + other for one, other in pairs))
-        return (
+        errors = (
             Errors(np.where(has_point, point.amounts, 0), np.where(has_point, point.sizes, 0)),
             Errors(np.where(is_optimal, prices.amounts, 0), prices.sizes),
             rays,
         )
+        return Measured(errors, np.where(has_point, activity + 0.0, np.nan), held)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.call import dust
-from gpu_simplex.call.checking import Checker
+from gpu_simplex.call.checking import Checker, Measured
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.piecewise import Fields, in_pieces, on_host, some_of
 from gpu_simplex.call.repeating import Repeat
@@ -79,13 +79,14 @@ def _checked(problem: Problem, clean: Problem, found: Fields, settings: Settings
         return found
     given, status = Checker(problem), found["status"]
     tol = problem._tol if settings.default_tol else settings.options.tol
-    errors = given.certificate_errors(found)
+    measured = given.measured(found)
+    errors = measured.errors
     keeps_gain = np.ones(problem.size, bool)
     if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
         keeps_gain = given.gain(found) >= (1 - FAR_ERROR) * Checker(clean).gain(found)
     residual = np.max([each.worst() for each in errors], axis=0)
     passes = keeps_gain & (residual <= np.minimum(found["residual"] + 2 * DUST, tol))
-    _restate(found, given, problem)
+    _restate(found, measured, given, problem)
     found["residual"][passes] = residual[passes]
     if not len(doubtful := np.flatnonzero(~passes & (status != ITERATION_LIMIT))):
         return found
@@ -111,13 +112,13 @@ def _largest(*numbers: Array) -> Array:
     return np.where(sizes < np.inf, sizes, 0).max(axis=1, initial=0)
 
 
-def _restate(found: Fields, given: Checker, problem: Problem) -> None:
+def _restate(found: Fields, measured: Measured, given: Checker, problem: Problem) -> None:
     """Work out from the data as given the fields that follow from `x` and the duals."""
     x, is_optimal = found["x"], found["status"] == OPTIMAL
-    prices = given.held_prices(x, found["duals"] * given.sense, found["basis"])[0]
+    prices = measured.reduced_costs
     found["unique"] &= (2 * abs(prices) >= abs(found["reduced_costs"])).all(axis=1)
     found["reduced_costs"][is_optimal] = (prices * given.sense + 0.0)[is_optimal]
-    found["row_activity"][:] = given.rows_at(x)[0] + 0.0 * x[:, :1]
+    found["row_activity"][:] = measured.row_activity
     found["objective"][is_optimal] = (
         (given.cost * given.sense * x).sum(axis=1) + to_host(problem.offset)
     )[is_optimal]
