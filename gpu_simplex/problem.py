@@ -364,11 +364,11 @@ class Problem:
 def check_is_problem(caller: str, problem: object) -> None:
     if isinstance(problem, Problem):
         return
-    library = type(problem).__module__.partition(".")[0]
+    name = type_name(problem)
     remedy = "make one with gpu_simplex.Problem, read or stack"
-    if library == "cvxpy":
+    if name.startswith("cvxpy."):
         remedy = "for a CVXPY model, import gpu_simplex.cvxpy and call gpu_simplex.cvxpy.solve"
-    raise TypeError(f"{caller} takes a Problem, not a {type_name(problem)}; {remedy}")
+    raise TypeError(f"{caller} takes a Problem, not a {name}; {remedy}")
 
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:

@@ -162,10 +162,8 @@ def _at_basis(
     is_basic = xp.asarray(given["basis"]) == BASIC
     low, high = (xp.where(is_basic, end, held) for end in (-math.inf, math.inf))
     bounds = low[..., n:], high[..., n:], low[..., :n], high[..., :n]
-    problem, start = (
-        Problem(c, _matrix(request, given), *bounds),
-        xp.where(is_basic, BASIC, AT_LOWER),
-    )
+    problem = Problem(c, _matrix(request, given), *bounds)
+    start = xp.where(is_basic, BASIC, AT_LOWER)
     return solve(problem, basis=start, outputs=outputs, **request.options)
 
 

@@ -89,10 +89,8 @@ class Locator:
         if is_each:
             self._check_count(kind, found)
             places = {at: k for k, at in enumerate(product(*(each.positions for each in found)))}
-            names, sources[:] = (
-                self._names(kind, found, "times:"),
-                [places[e.position] for e in entries],
-            )
+            names = self._names(kind, found, "times:")
+            sources[:] = [places[e.position] for e in entries]
         return Target(names, entries, sources, Batched(own, 1), multiplies=True).only(moves)
 
     def _entries(self, kind: str, found: list[Found]) -> tuple[tuple[Entry, ...], NDArray[np.intp]]:

@@ -51,11 +51,8 @@ class Snapshot(NamedTuple):
 def _checksums(given: Batched) -> Array:
     """Exact, so that an LP's is the same however the batch is cut."""
     distinct = Batched(arrays.without_repeats(given.array, len(given.batch_shape)), given.rank)
-    xp, shape, width = (
-        arrays.namespace(given.array),
-        distinct.batch_shape,
-        math.prod(given.item_shape),
-    )
+    xp, shape = arrays.namespace(given.array), distinct.batch_shape
+    width = math.prod(given.item_shape)
     weights = xp.asarray(
         np.random.default_rng(0).integers(1 << 63, size=2 * width, dtype=np.uint64) | 1
     )
