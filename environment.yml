@@ -6,7 +6,6 @@ channels:
 dependencies:
   - python>=3.11
   - numpy>=1.26
-  - numba>=0.61
   - openpyxl>=3.1
   - orjson>=3.9
   - pandas>=2.2

@@ -37,7 +37,7 @@ def serve(args: argparse.Namespace) -> None:
 def unpacked(commit: str) -> Path:
     name = subprocess.check_output(["git", "rev-parse", commit], cwd=ROOT, text=True).strip()
     if not (folder := ROOT / "build" / name).is_dir():
-        archive = ["git", "archive", name, "gpu_simplex", "kernels"]
+        archive = ["git", "archive", name, "gpu_simplex", "kernels", "pyproject.toml"]
         with (
             subprocess.Popen(archive, cwd=ROOT, stdout=subprocess.PIPE) as git,
             tarfile.open(fileobj=git.stdout, mode="r|") as files,

@@ -10,8 +10,8 @@ import numpy as np
 import gpu_simplex as gs
 from bench.peers import Batch, peers_for
 from bench.workloads import Workload
-from gpu_simplex.backend.numba.toolkit.memory import Pointer
-from gpu_simplex.backend.numba.toolkit.simd import LANES, load, store
+from kernels.cpu.toolkit.memory import Pointer
+from kernels.cpu.toolkit.simd import LANES, load, store
 
 PEERS = ("GLPK", "HiGHS", "DAQP", "PIQP", "manylp")
 ROUNDS = 5

@@ -12,6 +12,7 @@ from gpu_simplex.bridges import conic
 from gpu_simplex.bridges.conic import Compiled, cp
 from gpu_simplex.bridges.parameters import blocks, checked_values
 from gpu_simplex.bridges.parametric import Parametric
+from gpu_simplex.call.answers import joined
 from gpu_simplex.call.progress import Progress
 from gpu_simplex.core.arguments import Reader, type_name
 from gpu_simplex.core.arrays import Array
@@ -30,7 +31,7 @@ class Answers:
 
     Attributes
     ----------
-    status, success, iterations, residual, backend, seconds : as in `gpu_simplex.Result`.
+    status, success, iterations, residual, backend, route, seconds : as in `gpu_simplex.Result`.
     objective : NaN unless optimal, as are all values and duals.
     """
 
@@ -38,7 +39,7 @@ class Answers:
         self._result, self._values, self._duals = result, compiled.values, compiled.duals
         self.status, self.success, self.objective = result.status, result.success, result.objective
         self.iterations, self.residual = result.iterations, result.residual
-        self.backend, self.seconds = result.backend, result.seconds
+        self.backend, self.route, self.seconds = result.backend, result.route, result.seconds
         self.batch_shape = result.batch_shape
 
     def value(self, variable: Any) -> Array:
@@ -96,11 +97,12 @@ def solve(problem: Any, values: Mapping[Any, Any] | None = None, **solve_options
     parametric = Parametric(compiled, np.concatenate([*fixed, [1.0]]), varies)
     if solve_options.get("tol") is None:
         solve_options["tol"] = reader.tol
-    fields, backend = _in_blocks(parametric, varied, shape, kept, solve_options)
+    fields, backend, route = _in_blocks(parametric, varied, shape, kept, solve_options)
     if isinstance(problem.objective, cp.Maximize):
         fields["objective"] = 0.0 - fields["objective"]
     fields = {name: array.reshape(shape + array.shape[1:]) for name, array in fields.items()}
-    return Answers(Result(fields, backend, time.perf_counter() - started, (None,) * 3), compiled)
+    seconds = time.perf_counter() - started
+    return Answers(Result(fields, backend, seconds, (None,) * 3, route=route), compiled)
 
 
 def _compile(problem: Any) -> Compiled:
@@ -127,12 +129,12 @@ def _in_blocks(
     shape: Shape,
     kept: list[str],
     options: dict[str, Any],
-) -> tuple[dict[str, Array], str]:
-    """The fields with one batch axis, and the backend. Only one block's entries exist at a time."""
+) -> tuple[dict[str, Array], str, str]:
+    """The flat fields, the backend and the route. Only one block's entries exist at a time."""
     outputs = kept + ["reduced_costs"] * ("duals" in kept)
     solver = Solver(parametric.model, **options | dict(outputs=outputs, progress=False))
     widths, size = [math.prod(each.item_shape) for each in varied], math.prod(shape)
-    ends, fields = np.cumsum(widths, dtype=int), dict[str, Array]()
+    ends, fields, routes = np.cumsum(widths, dtype=int), dict[str, Array](), []
     with Progress(size, options.get("progress")) as bar:
         for part in blocks(shape, parametric.numbers + sum(widths)):
             theta = np.empty((part.stop - part.start, sum(widths)))
@@ -145,6 +147,7 @@ def _in_blocks(
                 found["x"][result.status != OPTIMAL] = np.nan
             if "duals" in kept:
                 found["duals"] = parametric.duals(result.duals, result.reduced_costs)
+            routes.append(result.route)
             fill_part(fields, size, part, found)
             bar.report(part.stop)
-    return fields, result.backend
+    return fields, result.backend, joined(routes)

@@ -18,7 +18,7 @@ from gpu_simplex.core.extras import require
 from gpu_simplex.core.locator import KINDS
 from gpu_simplex.core.sparse import as_sparse
 from gpu_simplex.core.sweep import Sweep, Times
-from gpu_simplex.problem import RANKS, Problem
+from gpu_simplex.problem import RANKS, Problem, batch_of, locator_of, with_batch
 from gpu_simplex.result import ByName, Result, left_out
 
 dask = require("dask", "dask", "gpu_simplex.dask")
@@ -47,7 +47,8 @@ class LazyResult(ByName):
         """Gather every field into one `Result`. The options are `dask.compute`'s."""
         (fields,) = dask.compute(self._fields, **options)
         fields = {name: np.asarray(array) for name, array in fields.items()}
-        return Result(fields, "dask", float("nan"), (self.row_names, self.col_names, self.labels))
+        names = self.row_names, self.col_names, self.labels
+        return Result(fields, "dask", float("nan"), names, route="chosen by each of Dask's tasks")
 
     def __repr__(self) -> str:
         return f"LazyResult(batch_shape={self.batch_shape}, fields={list(self._fields)})"
@@ -92,14 +93,14 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
     if problem.batch_shape:
         raise ValueError(f"sweep varies one model, not a batch of {problem.batch_shape}")
     inputs: Inputs = {"model": (problem, 0)}
-    changes = Sweep(problem._locator(), ())
+    changes = Sweep(locator_of(problem), ())
     for kind, key, value in changes.aligned({kind: arguments.pop(kind, None) for kind in KINDS}):
         times = replace(value, factor=None) if isinstance(value, Times) else None
         array = _array(f"{kind}[{key!r}]", value.factor if times else value)
         rank = 0 if times and not times.is_each else len(changes.groups(kind, key))
         inputs[kind, changes.locator.spelled_out(kind, key), times] = array, rank
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
-    outline = outline._widened(outline.batch_shape, labels=changes.labels)
+    outline = with_batch(outline, batch_of(outline), labels=changes.labels)
     return _lazy(outline, _varied, inputs, arguments)
 
 
@@ -132,15 +133,15 @@ def _lazy(
 ) -> LazyResult:
     if (basis := options.pop("basis", None)) is not None:
         inputs["basis"] = _array("basis", basis), 1
-        checked_basis(outline, _outline(inputs["basis"][0]))
+        checked_basis(batch_of(outline), _outline(inputs["basis"][0]))
     then = [
         _array(f"then[{k}]", c) for k, c in enumerate(ranking.listed(options.pop("then", None)))
     ]
     later = {f"then[{k}]": (cost, 1) for k, cost in enumerate(then)}
     inputs |= later
-    outline = ranking.widened(
-        outline, ranking.checked_costs(outline, [*map(_outline, then)], Reader())
-    )
+    costs = ranking.checked_costs(outline, [*map(_outline, then)], Reader())
+    shape = ranking.joint_shape(outline.batch_shape, costs)
+    outline = with_batch(outline, batch_of(outline)._replace(batch_shape=shape))
     # Dask runs a task on each core already.
     options = dict(threads=1, progress=False) | options
     # Solving no LPs checks the options, and shows the fields and their types.

@@ -17,24 +17,24 @@ from gpu_simplex.core.arguments import (
     owned,
     type_name,
 )
-from gpu_simplex.core.arrays import Array, Span
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import (
-    Batched,
     Shape,
     common_shape,
     index_batch,
-    indexed_shape,
-    written_in,
 )
 from gpu_simplex.core.locator import Locator
 from gpu_simplex.core.names import Axis
-from gpu_simplex.core.sparse import Pattern, SparseMatrix, as_sparse
+from gpu_simplex.core.sparse import as_sparse
 from gpu_simplex.core.sweep import Sweep, upgraded
 from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.core.variation import Change, entries_of, without
+from gpu_simplex.core.variation import entries_of, without
 
 #: Each argument's axes per LP.
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
+#: The fields of a `Batch` that a pickle has, each with an underscore before its name.
+_STORED = "arguments", "pattern", "varied", "tol", "span", "originals"
 
 
 class Problem:
@@ -76,13 +76,7 @@ class Problem:
     #: Each LP's label and weight, if the batch came from a table or a frame that has them.
     labels: Array | None = None
     weights: Array | None = None
-    _arguments: dict[str, Batched]
-    _pattern: Pattern | None = None  # of a sparse `A`, whose argument is then its stored entries
-    _dense: Array | None = None  # such an `A` in full, if it is shared and has been asked for
-    _varied: tuple[Change, ...]
-    _originals: dict[str, Array]  # for exact traces
-    _tol: float  # the default that the types of the arguments call for
-    _span: Span  # of the coefficients, which says whether there can be dust among them
+    _batch: Batch
 
     def __init__(
         self,
@@ -125,71 +119,59 @@ class Problem:
             "offset": reader.argument("offset", offset, ()),
             "maximize": reader.argument("maximize", maximize, ()),
         }
+        batch_shape = common_shape({name: a.batch_shape for name, a in arguments.items()})
         self.__dict__.update(
-            shape=(m, n),
-            batch_shape=common_shape({name: a.batch_shape for name, a in arguments.items()}),
             row_names=checked_names("row_names", row_names, m),
             col_names=checked_names("col_names", col_names, n),
-            _arguments=arguments,
-            _pattern=None if sparse is None else sparse.pattern,
-            _varied=(),
-            _originals=reader.originals,
-            _tol=reader.tol,
-            _span=arrays.checked_span("A", A),
         )
+        pattern, span = None if sparse is None else sparse.pattern, arrays.checked_span("A", A)
         if named:
-            self.__dict__["labels"] = labels.batch_labels(named, self.batch_shape)
-        self._wait_for_copies()
+            self.__dict__["labels"] = labels.batch_labels(named, batch_shape)
+        originals = reader.originals
+        self._take(
+            Batch((m, n), batch_shape, arguments, pattern, (), reader.tol, span, originals, [])
+        )
 
-    def _wait_for_copies(self) -> None:
-        """Those that are queued on a GPU. The problem may be solved on another stream."""
+    def _take(self, batch: Batch) -> None:
+        """Wait for any copies that are queued on a GPU, since another stream may solve them."""
+        self.__dict__.update(_batch=batch, shape=batch.shape, batch_shape=batch.batch_shape)
         if "cupy" in sys.modules:
-            streams.wait_for(each.array for each in self._inputs())
-
-    def _inputs(self) -> list[Batched]:
-        """Every array that the LPs' numbers come from."""
-        return [*self._arguments.values(), *(a for change in self._varied for a in change.inputs)]
+            streams.wait_for(each.array for each in batch.inputs)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_dense"}
+        state = {name: value for name, value in self.__dict__.items() if name != "_batch"}
+        return state | {f"_{name}": getattr(self._batch, name) for name in _STORED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first release stored varied entries one by one, and no `_tol` or `_span`."""
         self.__dict__.update(state)
-        if isinstance(self._varied, dict):
-            self.__dict__.update(_varied=upgraded(self._varied, self._locator()))
-        if "_tol" not in state:
-            tol = max(arrays.default_tol(each.array, each.array) for each in self._inputs())
-            span = arrays.checked_span("A", self._arguments["A"].array)
-            for values in self._changes("A").values():
-                span = span.joined(arrays.checked_span("coef", values))
-            self.__dict__.update(_tol=tol, _span=span)
-        self._wait_for_copies()
+        stored = {name: self.__dict__.pop(f"_{name}", None) for name in _STORED}
+        batch = Batch(self.shape, self.batch_shape, **stored, expanded=[])
+        self._take(batch if "_tol" in state else _from_first_release(self, batch))
 
-    c = property(lambda self: self._full("c"))
-    row_lower = property(lambda self: self._full("row_lower"))
-    row_upper = property(lambda self: self._full("row_upper"))
-    lower = property(lambda self: self._full("lower"))
-    upper = property(lambda self: self._full("upper"))
+    c = property(lambda self: self._batch.full("c"))
+    row_lower = property(lambda self: self._batch.full("row_lower"))
+    row_upper = property(lambda self: self._batch.full("row_upper"))
+    lower = property(lambda self: self._batch.full("lower"))
+    upper = property(lambda self: self._batch.full("upper"))
 
     @property
     def A(self) -> Any:
         """An array or, past the limit for those, a SciPy sparse matrix."""
-        if self._pattern is None or math.prod(self.shape) <= MAX_ENTRIES:
-            return self._full("A")
-        matrix = self._sparse()
+        if self._batch.pattern is None or math.prod(self.shape) <= MAX_ENTRIES:
+            return self._batch.full("A")
+        matrix = self._batch.sparse_matrix()
         if matrix.ndim > 2:
             arrays.check_dense_size(*self.shape, "a batch's A, unlike one LP's problem[k].A,")
         return matrix.to_scipy()
 
     @property
     def offset(self) -> float | Array:
-        offset = self._arguments["offset"].array
+        offset = self._batch.arguments["offset"].array
         return offset if offset.ndim else float(offset)
 
     @property
     def maximize(self) -> bool | Array:
-        maximize = self._arguments["maximize"].array
+        maximize = self._batch.arguments["maximize"].array
         with arrays.device_of(maximize):
             return maximize != 0 if maximize.ndim else bool(maximize)
 
@@ -228,45 +210,19 @@ class Problem:
         >>> model.vary(rhs={"labour": [5, 6, 7]}, cost={0: [[-3], [-1]]}).batch_shape
         (2, 3)
         """
-        sweep = Sweep(self._locator(), self.batch_shape, self.labels)
+        sweep = Sweep(locator_of(self), self.batch_shape, self.labels)
         if table is not None:
             from gpu_simplex.io.tables.frames import add_frame  # Arrow is slow to import.
 
             add_frame(sweep, table)
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
         sweep.add_arguments(changes | dict(row_lower=row_lower, row_upper=row_upper))
-        return self._swept(sweep)
-
-    def _swept(self, sweep: Sweep) -> "Problem":
-        earlier, shape = self._varied, sweep.batch_shape
-        for multiplies in (False, True) if earlier else ():
-            new = set(entries_of(c for c in sweep.changes if c.target.multiplies == multiplies))
-            earlier = without(earlier, new.__contains__, replaced=not multiplies)
-        return self._widened(
-            shape,
-            labels=sweep.labels,
-            weights=self.weights if sweep.weights is None else sweep.weights,
-            _varied=(*earlier, *sweep.changes),
-            _tol=max(self._tol, sweep.tol),
-            _span=self._span.joined(sweep.span),
-        )
-
-    def _widened(self, batch_shape: Shape, **fields: Any) -> "Problem":
-        """With other fields, and with its labels and weights broadcast to a batch."""
-        for name in ("labels", "weights"):
-            if (array := fields.pop(name, getattr(self, name))) is not None:
-                fields[name] = np.broadcast_to(array, batch_shape)
-        return self._replace(batch_shape=batch_shape, **fields)
+        return swept(self, sweep)
 
     def __getitem__(self, key: Any) -> "Problem":
-        batch_shape = indexed_shape(self.batch_shape, key)
-        notes = dict(labels=self.labels, weights=self.weights).items()
-        return self._replace(
-            **{name: index_batch(array, 0, key) for name, array in notes if array is not None},
-            batch_shape=batch_shape,
-            _arguments={k: a.select(self.batch_shape, key) for k, a in self._arguments.items()},
-            _varied=tuple(change.select(self.batch_shape, key) for change in self._varied),
-        )
+        batch, notes = self._batch.select(key), dict(labels=self.labels, weights=self.weights)
+        own = {name: index_batch(a, 0, key) for name, a in notes.items() if a is not None}
+        return with_batch(self, batch, **own)
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -285,80 +241,95 @@ class Problem:
     __delattr__ = __setattr__
 
     def __repr__(self) -> str:
-        senses = arrays.to_host(self._arguments["maximize"].array)
+        senses = arrays.to_host(self._batch.arguments["maximize"].array)
         sense = "maximise" if senses.all() else "mixed senses" if senses.any() else "minimise"
         m, n = self.shape
         return f"Problem({sense}, {m} rows x {n} columns, batch_shape={self.batch_shape})"
 
-    def _locator(self) -> Locator:
-        m, n = self.shape
-        rows, columns = Axis("row", self.row_names, m), Axis("column", self.col_names, n)
-        return Locator(rows, columns, self._arguments, self._pattern, self._varied)
 
-    def _with(self, given: dict[str, Any]) -> "Problem":
-        """The problem with other costs or bounds."""
-        reader, arguments, (m, n) = Reader(self._tol), self._arguments.copy(), self.shape
-        varied = without(self._varied, lambda entry: entry.argument in given)
-        known, has_labels = self.labels, not labels.PLAIN.issuperset(map(type, given.values()))
-        if has_labels:
-            if not (varied or any(a.batch_shape for k, a in arguments.items() if k not in given)):
-                known = None  # Nothing is left of the LPs that they were the labels of.
-            given, *_ = labels.aligned_arguments(given, self.row_names, self.col_names, known)
-        for name, value in given.items():
-            arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
-        shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
-        for k, values in enumerate((a for change in varied for a in change.inputs), 1):
-            shapes[f"varied number {k}"] = values.batch_shape
-        batch_shape = common_shape(shapes)
-        notes: dict[str, Any] = {}
-        if batch_shape != self.batch_shape:
-            notes, known = dict(labels=None, weights=None), None
-        own = labels.batch_labels(given, batch_shape) if has_labels and known is None else None
-        if own is not None:
-            notes = dict(labels=own, weights=None)
-        return self._replace(
-            _arguments=arguments, _varied=varied, _tol=reader.tol, batch_shape=batch_shape, **notes
-        )
+def batch_of(problem: Problem) -> Batch:
+    """The view through which all other code reads a problem's numbers."""
+    return problem._batch
 
-    def _replace(self, **fields: Any) -> "Problem":
-        return Problem._unchecked(**self.__dict__ | fields)
 
-    @staticmethod
-    def _unchecked(**fields: Any) -> "Problem":
-        problem = object.__new__(Problem)
-        problem.__dict__.update(fields)
-        problem._wait_for_copies()
-        return problem
+def problem_of(batch: Batch, **notes: Any) -> Problem:
+    """Make a problem of numbers that have been checked. `notes` are its names and labels."""
+    problem = object.__new__(Problem)
+    problem.__dict__.update(notes)
+    problem._take(batch)
+    return problem
 
-    def _full(self, name: str) -> Array:
-        """An argument with its varied entries written in."""
-        base = self._dense_matrix("this") if name == "A" else self._arguments[name]
-        return written_in(base, self._changes(name))
 
-    def _changes(self, name: str) -> dict[tuple[int, ...], Array]:
-        varied = (c.values_of(lambda entry: entry.argument == name) for c in self._varied)
-        return {entry.position: values for each in varied for entry, values in each}
+def with_batch(problem: Problem, batch: Batch, **notes: Any) -> Problem:
+    """The problem with other numbers, and with any other `labels` and `weights` for them."""
+    kept = problem.__dict__ | notes
+    for name in ("labels", "weights"):
+        if (array := kept.get(name)) is not None:
+            kept[name] = np.broadcast_to(array, batch.batch_shape)
+    return problem_of(batch, **kept)
 
-    def _dense_matrix(self, purpose: str) -> Batched:
-        """`A` without its varied entries."""
-        stored = self._arguments["A"]
-        if self._pattern is None:
-            return stored
-        if stored.batch_shape:
-            return Batched(SparseMatrix(self._pattern, stored.array).dense(purpose), 2)
-        if self._dense is None:
-            self.__dict__["_dense"] = SparseMatrix(self._pattern, stored.array).dense(purpose)
-        return Batched(self._dense, 2)
 
-    def _sparse(self) -> SparseMatrix:
-        """A sparse `A`, with its varied entries written in."""
-        assert self._pattern is not None
-        matrix = SparseMatrix(self._pattern, self._arguments["A"].array)
-        if not (changes := self._changes("A")):
-            return matrix
-        pattern, values = matrix.including(list(changes))
-        stored: Any = {(pattern.find(*at),): arrays.to_host(v) for at, v in changes.items()}
-        return SparseMatrix(pattern, written_in(Batched(values, 1), stored))
+def locator_of(problem: Problem) -> Locator:
+    """What finds the problem's numbers by their names."""
+    (m, n), batch = problem.shape, problem._batch
+    rows, columns = Axis("row", problem.row_names, m), Axis("column", problem.col_names, n)
+    return Locator(rows, columns, batch.arguments, batch.pattern, batch.varied)
+
+
+def swept(problem: Problem, sweep: Sweep) -> Problem:
+    """The problem with a sweep's changes, which replace any earlier ones to the same numbers."""
+    batch, earlier = problem._batch, problem._batch.varied
+    for multiplies in (False, True) if earlier else ():
+        new = set(entries_of(c for c in sweep.changes if c.target.multiplies == multiplies))
+        earlier = without(earlier, new.__contains__, replaced=not multiplies)
+    batch = batch._replace(
+        batch_shape=sweep.batch_shape,
+        varied=(*earlier, *sweep.changes),
+        tol=max(batch.tol, sweep.tol),
+        span=batch.span.joined(sweep.span),
+    )
+    weights = problem.weights if sweep.weights is None else sweep.weights
+    return with_batch(problem, batch, labels=sweep.labels, weights=weights)
+
+
+def with_arguments(problem: Problem, given: dict[str, Any]) -> Problem:
+    """The problem with other costs or bounds, as a caller gives them."""
+    batch, (m, n) = problem._batch, problem.shape
+    reader, arguments = Reader(batch.tol), batch.arguments.copy()
+    varied = without(batch.varied, lambda entry: entry.argument in given)
+    known, has_labels = problem.labels, not labels.PLAIN.issuperset(map(type, given.values()))
+    if has_labels:
+        if not (varied or any(a.batch_shape for k, a in arguments.items() if k not in given)):
+            known = None  # Nothing is left of the LPs that they were the labels of.
+        given, *_ = labels.aligned_arguments(given, problem.row_names, problem.col_names, known)
+    for name, value in given.items():
+        arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
+    shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
+    for k, values in enumerate((a for change in varied for a in change.inputs), 1):
+        shapes[f"varied number {k}"] = values.batch_shape
+    batch_shape = common_shape(shapes)
+    notes: dict[str, Any] = {}
+    if batch_shape != problem.batch_shape:
+        notes, known = dict(labels=None, weights=None), None
+    own = labels.batch_labels(given, batch_shape) if has_labels and known is None else None
+    if own is not None:
+        notes = dict(labels=own, weights=None)
+    batch = batch._replace(
+        batch_shape=batch_shape, arguments=arguments, varied=varied, tol=reader.tol
+    )
+    return with_batch(problem, batch, **notes)
+
+
+def _from_first_release(problem: Problem, stored: Batch) -> Batch:
+    """That release stored varied entries one by one, and neither `tol` nor `span`."""
+    by_entry: Any = stored.varied
+    plain = with_batch(problem, stored._replace(varied=()))
+    batch = stored._replace(varied=upgraded(by_entry, locator_of(plain)))
+    span = arrays.checked_span("A", batch.arguments["A"].array)
+    for values in batch.varied_values("A").values():
+        span = span.joined(arrays.checked_span("coef", values))
+    tol = max(arrays.default_tol(each.array, each.array) for each in batch.inputs)
+    return batch._replace(tol=tol, span=span)
 
 
 def check_is_problem(caller: str, problem: object) -> None:
@@ -373,5 +344,5 @@ def check_is_problem(caller: str, problem: object) -> None:
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:
     """The names of the rows and of the columns, made up where the model has none."""
-    locator = problem._locator()
+    locator = locator_of(problem)
     return locator.rows.all_names(), locator.columns.all_names()

@@ -9,7 +9,7 @@ from gpu_simplex.io.lp import read_lp
 from gpu_simplex.io.mps import read_mps
 from gpu_simplex.io.opening import Input
 from gpu_simplex.io.text import TextFile
-from gpu_simplex.problem import Problem, check_is_problem
+from gpu_simplex.problem import Problem, check_is_problem, locator_of, swept
 
 
 def read(
@@ -108,5 +108,5 @@ def read_scenarios(
     check_is_problem("read_scenarios", problem)
     if problem.batch_shape:
         raise ValueError(f"scenarios change one model, not a batch of {problem.batch_shape}")
-    table = files.open_table(problem._locator(), path, encoding, decimal, sheet, ignore)
-    return problem._swept(table.sweep(table.whole()))
+    table = files.open_table(locator_of(problem), path, encoding, decimal, sheet, ignore)
+    return swept(problem, table.sweep(table.whole()))

@@ -15,6 +15,9 @@ from gpu_simplex.core.variation import Change, named_numbers
 if TYPE_CHECKING:
     import pandas
 
+#: The route of a result that was stored by version 0.1.
+_NO_ROUTE = "not recorded"
+
 
 def left_out(name: str) -> AttributeError:
     if name in VECTORS:
@@ -66,6 +69,8 @@ class Result(ByName):
     ray : if unbounded, an improving feasible direction; otherwise zero.
     farkas : if infeasible, `y` with ``y @ A @ x > y @ r`` for all `x` and `r` within bounds.
     backend : the name of the backend that ran.
+    route : a few words for people on the kernels that ran, what the LPs started from, and any
+        reductions. The wording may change.
     seconds : the time that `solve` took.
     """
 
@@ -81,7 +86,8 @@ class Result(ByName):
     basis: Array
     ray: Array
     farkas: Array
-    #: The problem's, if they are known.
+    route: str = _NO_ROUTE
+    #: The problem's varied entries, if they are known.
     _varied: tuple[Change, ...] | None = None
     #: Of the numbers in each of those. Results that were stored by version 0.1 have none.
     _snapshots: tuple[Snapshot, ...] = ()
@@ -93,11 +99,12 @@ class Result(ByName):
         seconds: float,
         names: tuple[Any, ...],
         varied: tuple[Change, ...] | None = None,
+        route: str = _NO_ROUTE,
     ) -> None:
         own = self.__dict__
         for name, array in fields.items():
             own[name] = array if array.ndim else array[()]
-        self.backend, self.seconds = backend, seconds
+        self.backend, self.seconds, self.route = backend, seconds, route
         self.row_names, self.col_names, self.labels = names
         self._fields, self._varied = fields, varied
 
@@ -119,7 +126,7 @@ class Result(ByName):
         labels = None if self.labels is None else index_batch(self.labels, 0, key)
         varied = self._varied and tuple(c.select(self.batch_shape, key) for c in self._varied)
         names = self.row_names, self.col_names, labels
-        result = Result(fields, self.backend, self.seconds, names, varied)
+        result = Result(fields, self.backend, self.seconds, names, varied, self.route)
         return result._of([each.select(self.batch_shape, key) for each in self._snapshots])
 
     def _of(self, snapshots: list[Snapshot]) -> "Result":

@@ -14,7 +14,7 @@ from gpu_simplex.core.batched import common_shape
 from gpu_simplex.core.codes import METHODS, Status, one_of
 from gpu_simplex.core.sparse import SparseMatrix, as_sparse
 from gpu_simplex.core.warning import warn
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, batch_of, with_batch
 from gpu_simplex.result import Result
 from gpu_simplex.solving import solve
 
@@ -135,7 +135,8 @@ def linprog(
     given = c, *ub, *eq, pairs
     arrays.only_gpu("the arguments", given)
     with arrays.device_of(*given):
-        problem = _problem(c, ub, eq, _bounds(pairs, n))._replace(_tol=reader.tol)
+        problem = _problem(c, ub, eq, _bounds(pairs, n))
+        problem = with_batch(problem, batch_of(problem)._replace(tol=reader.tol))
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
     method = "auto" if method in _SCIPY_METHODS else method

@@ -1,15 +1,18 @@
 """The ways in to the backends."""
 
+import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from gpu_simplex.call.dusting import DustRunner
-from gpu_simplex.call.options import checked_settings
-from gpu_simplex.call.ranking import runner_for
+import numpy as np
+
+from gpu_simplex.call.options import Settings, checked_settings
+from gpu_simplex.call.ranking import Ranker, listed
+from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
 from gpu_simplex.call.running import Runner
 from gpu_simplex.core.snapshot import Snapshot
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, batch_of, with_arguments
 from gpu_simplex.result import Result
 
 
@@ -91,12 +94,30 @@ def solve(
         threads=threads,
         device=device,
     )
-    runner, snapshots = runner_for(problem, settings, then), _snapshots(problem)
-    return runner.solve(problem, basis)._of(snapshots)
+    runner, snapshots = _runner_for(problem, settings, then), _snapshots(problem)
+    return _result(runner, problem, basis)._of(snapshots)
+
+
+def _runner_for(
+    problem: Problem, settings: Settings, then: Any, *, learns: bool = False
+) -> Reducer | Ranker:
+    if then is None or not listed(then):
+        return Reducer(Runner(settings, learns=learns))
+    return Ranker(problem, settings, then, learns=learns)
 
 
 def _snapshots(problem: Problem) -> list[Snapshot]:
-    return [Snapshot.of(change.numbers) for change in problem._varied]
+    return [Snapshot.of(change.numbers) for change in batch_of(problem).varied]
+
+
+def _result(runner: Reducer | Ranker, problem: Problem, basis: Any) -> Result:
+    """Solve a problem's numbers, and give the answers its names."""
+    started, batch, labels = time.perf_counter(), batch_of(problem), problem.labels
+    fields, backend, route = runner.solve(batch, basis)
+    if labels is not None and labels.shape != fields["status"].shape:  # `then` has added axes.
+        labels = np.broadcast_to(labels, fields["status"].shape)
+    names = problem.row_names, problem.col_names, labels
+    return Result(fields, backend, time.perf_counter() - started, names, batch.varied, route)
 
 
 class Solver:
@@ -126,7 +147,7 @@ class Solver:
             raise TypeError(f"Solver takes the options of solve, and {unknown[0]!r} is not one")
         self._basis, then = solve_options.pop("basis", None), solve_options.pop("then", None)
         settings = checked_settings("Solver", problem, **solve_options)
-        self._runner = runner_for(problem, settings, then, learns=True)
+        self._runner = _runner_for(problem, settings, then, learns=True)
         self._problem = problem
         self._signature: list[Any] | None = None
         self._repeat: Repeat | None = None
@@ -138,7 +159,7 @@ class Solver:
         """Version 0.1 stored a runner that removed dust by itself."""
         self.__dict__.update(state)
         if isinstance(self._runner, Runner):
-            self._runner = DustRunner(self._runner)
+            self._runner = Reducer(self._runner)
 
     @property
     def problem(self) -> Problem:
@@ -159,18 +180,20 @@ class Solver:
         signature = signature_of(given)
         is_alike = signature == self._signature
         pairs = zip(REPLACEABLE, given, strict=True)
-        problem = self._problem._with({name: a for name, a in pairs if a is not None})
+        problem = with_arguments(self._problem, {name: a for name, a in pairs if a is not None})
         had_basis, snapshots = self._basis is not None, _snapshots(problem)
         result = self._solve(problem)._of(snapshots)
         self._signature = signature
         if is_alike and not had_basis:
-            self._repeat = self._runner.repeat(problem, given, result)
+            call = self._runner.repeatable(batch := batch_of(problem))
+            if call is not None and call.is_replaced_by(given, batch):
+                self._repeat = Repeat(call, given, result)
         return result
 
     def _solve(self, problem: Problem) -> Result:
         """For any batch that has the `A` of the solver's problem, apart from varied entries."""
         self._signature = self._repeat = None
-        result = self._runner.solve(problem, self._basis)
+        result = _result(self._runner, problem, self._basis)
         if self._runner.learns:
             self._basis = None
         return result

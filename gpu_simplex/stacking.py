@@ -10,10 +10,11 @@ import numpy as np
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arguments import owned, type_name
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.sparse import Pattern, SparseMatrix, check_sparse_size
 from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.problem import RANKS, Problem
+from gpu_simplex.problem import RANKS, Problem, batch_of, problem_of
 
 _PADDING = {"row_lower": -np.inf, "row_upper": np.inf}
 
@@ -39,17 +40,18 @@ def stack(problems: Iterable[Problem]) -> Problem:
     m, n = int(rows.max()), int(columns.max())
     examples = {p.batch_shape: k for k, p in enumerate(members)}
     inner = common_shape({f"problems[{k}]": shape for shape, k in examples.items()})
-    sparse = sum(p._pattern is not None for p in members)
+    batches = list(map(batch_of, members))
+    sparse = sum(each.pattern is not None for each in batches)
     pattern, stacked = None, {}
     if sparse == len(members) or (sparse and m * n > MAX_ENTRIES):
-        pattern, values = _stacked_sparse(members, (m, n), inner)
+        pattern, values = _stacked_sparse(batches, (m, n), inner)
         stacked["A"] = Batched(values, 1)
     else:
         arrays.check_dense_size(m, n)
-    if sparse or any(map(attrgetter("_varied"), members)):
-        given = {name: [p._full(name) for p in members] for name in RANKS if name not in stacked}
+    if sparse or any(map(attrgetter("varied"), batches)):
+        given = {name: [b.full(name) for b in batches] for name in RANKS if name not in stacked}
     else:
-        each = list(map(attrgetter("_arguments"), members))
+        each = list(map(attrgetter("arguments"), batches))
         given = {name: list(map(itemgetter(0), map(itemgetter(name), each))) for name in RANKS}
     if "cupy" in sys.modules:
         arrays.only_gpu("the problems", chain(*given.values()))
@@ -57,17 +59,20 @@ def stack(problems: Iterable[Problem]) -> Problem:
     for name, items in given.items():
         stacked[name] = owned(_stacked(name, items, sizes.get(name, [columns]), inner), RANKS[name])
     names = {name: set(map(attrgetter(name), members)) for name in ("row_names", "col_names")}
-    least, most = zip(*map(attrgetter("_span"), members), strict=True)
-    return Problem._unchecked(
-        **{name: found.pop() if len(found) == 1 else None for name, found in names.items()},
+    least, most = zip(*map(attrgetter("span"), batches), strict=True)
+    batch = Batch(
         shape=(m, n),
         batch_shape=(len(members), *inner),
-        _arguments={name: stacked[name] for name in RANKS},
-        _pattern=pattern,
-        _varied=(),
-        _originals={},
-        _tol=max(map(attrgetter("_tol"), members)),
-        _span=arrays.Span(min(least), max(most)),
+        arguments={name: stacked[name] for name in RANKS},
+        pattern=pattern,
+        varied=(),
+        tol=max(map(attrgetter("tol"), batches)),
+        span=arrays.Span(min(least), max(most)),
+        originals={},
+        expanded=[],
+    )
+    return problem_of(
+        batch, **{k: found.pop() if len(found) == 1 else None for k, found in names.items()}
     )
 
 
@@ -103,10 +108,10 @@ def _same(a: Array, b: Array) -> bool:
     return (a.dtype == b.dtype and a.tobytes() == b.tobytes()) or bool((a == b).all())
 
 
-def _stacked_sparse(members: list[Problem], shape: tuple[int, int], inner: Shape) -> SparseMatrix:
+def _stacked_sparse(members: list[Batch], shape: tuple[int, int], inner: Shape) -> SparseMatrix:
     """Each LP stores an entry wherever any of them has one."""
     matrices = [
-        SparseMatrix.from_dense(arrays.to_host(p.A)) if p._pattern is None else p._sparse()
+        p.sparse_matrix() if p.pattern else SparseMatrix.from_dense(arrays.to_host(p.full("A")))
         for p in members
     ]
     patterns = {id(matrix.pattern): matrix.pattern for matrix in matrices}.values()

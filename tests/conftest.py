@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 import gpu_simplex as gs
-from gpu_simplex.backend import protocol
+from gpu_simplex.call import routing
 from gpu_simplex.cli import main
 from gpu_simplex.io.tables import scenarios
 from tests.simt import emulated_gpu
@@ -55,8 +55,8 @@ def pytest_generate_tests(metafunc):
 def solve(target, monkeypatch):
     """`gs.solve` on each target in turn."""
     if target == SPARSE:
-        monkeypatch.setattr(protocol, "SPARSE_FROM", -(10**12))
-        monkeypatch.setattr(protocol, "FILL_LIMIT", 10**9)
+        monkeypatch.setattr(routing, "SPARSE_FROM", -(10**12))
+        monkeypatch.setattr(routing, "FILL_LIMIT", 10**9)
         target = "numba"
     with emulated_gpu(**EMULATED[target]) if is_emulated(target) else nullcontext():
         yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)

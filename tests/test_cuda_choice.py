@@ -14,8 +14,9 @@ import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import compiling, devices, estimate, layout
 from gpu_simplex.backend.protocol import Options, Task
-from gpu_simplex.call import reuse
+from gpu_simplex.call import pilot
 from gpu_simplex.cli import main, timing
+from gpu_simplex.core.warning import warn_once
 from tests import generators as make
 from tests.oracle import assert_certified
 from tests.simt import emulated_gpu
@@ -30,7 +31,7 @@ LAPTOP = dict(capability="86", multiprocessors=4)
 def eager(monkeypatch):
     """Any batch seems to take the CPU an hour."""
     monkeypatch.setattr(estimate, "cpu_seconds", lambda task: 3600.0)
-    cuda._warn_once.cache_clear()
+    warn_once.cache_clear()
 
 
 def task_of(size, n, threads, shared=False):
@@ -73,7 +74,7 @@ def test_kernels_that_an_earlier_process_compiled_cost_nothing(tmp_path):
             os.environ["CUPY_CACHE_DIR"] = str(tmp_path)
             assert cuda.suits(task) == is_taken
             (device,) = devices.select(None, None)
-            for variant in layout.stages_for(task, device.limits):
+            for variant in layout.stages_for(task._replace(route=cuda.routed(task)), device.limits):
                 compiling.kernel_for(device, variant)
 
 
@@ -102,7 +103,7 @@ def miscompiled(kernel):
 
 @pytest.mark.parametrize("kernel", [layout.GENERAL, layout.TILED, layout.SCREEN])
 def test_a_gpu_that_fails_the_self_check_is_not_used(eager, monkeypatch, kernel):
-    monkeypatch.setattr(reuse, "LEAST_WORK", 0)
+    monkeypatch.setattr(pilot, "LEAST_WORK", 0)
     sweep = make.dense(1, 1, 4, 5)[0].vary(rhs={0: np.linspace(1, 1.001, 200)})
     with emulated_gpu(edit=miscompiled(kernel)):
         with pytest.warns(UserWarning, match=r"self-check.*on the CPU") as caught:

@@ -13,6 +13,7 @@ from gpu_simplex.backend.cuda.launch import Launcher
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.core.tolerances import MAX_ENTRIES
+from gpu_simplex.problem import batch_of
 from tests import generators as make
 from tests import rounded
 from tests.oracle import assert_agrees, assert_same_bits
@@ -93,7 +94,9 @@ def test_chunks_go_to_two_workers_on_each_gpu_and_change_no_bits(monkeypatch):
     with emulated_gpu(devices=2) as cupy:
         whole = gs.solve(PROBLEM, backend="cuda")
         monkeypatch.setattr(host, "_HOST_CHUNK_BYTES", 4000)
-        task = dense_source(PROBLEM, "cuda").task(checked_options(PROBLEM.shape, device=[0, 1]), ())
+        task = dense_source(batch_of(PROBLEM), "cuda").task(
+            checked_options(PROBLEM.shape, device=[0, 1]), ()
+        )
         assert sorted(worker.device.id for worker in cuda.plan(task).workers) == [0, 0, 1, 1]
         before = len(cupy.machine.launches)
         assert_same_bits(gs.solve(PROBLEM, device=[0, 1]), whole)
@@ -128,7 +131,9 @@ def test_indices_past_two_to_the_31(monkeypatch):
             memory = np.frombuffer(pages, dtype).reshape(size, *shape)
             return cupy.ndarray(memory, cupy.machine.adopt(memory))
 
-        source = dense_source(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4]), "cuda")
+        source = dense_source(
+            batch_of(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4])), "cuda"
+        )
         task, (device,) = source.task(checked_options((2, 2)), ()), devices.select(None, None)
         launcher = Launcher(device, task, (layout.VARIANTS[0],))
         A = huge(float, 2, 2)
@@ -170,7 +175,7 @@ def test_dust_is_removed_from_inputs_on_the_device(on_device):
 
 def chunk_sizes(problem, **settings):
     with emulated_gpu(multiprocessors=80, **settings):
-        task = dense_source(problem, "cuda").task(checked_options(problem.shape), ())
+        task = dense_source(batch_of(problem), "cuda").task(checked_options(problem.shape), ())
         return host.plan(devices.select(None, None), task).chunk_sizes
 
 

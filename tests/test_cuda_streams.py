@@ -141,7 +141,7 @@ class TestOnAGpuThatIsNotCurrent:
         bounds = model.row_upper + 0.01 * np.random.default_rng(0).random((300, 28))
         solver = gs.Solver(model, outputs=())
         assert to_host(solver.solve(row_upper=on_second(bounds)).success).all()
-        assert solver._runner._plain._start is not None
+        assert solver._runner._plain._router.has_piloted
 
     def test_problems_on_two_gpus_do_not_stack(self, cupy, problem):
         with pytest.raises(ValueError, match="problems are spread over GPUs"):

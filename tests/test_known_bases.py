@@ -1,14 +1,15 @@
-"""The Numba kernel for sweeps that share their costs, against solving each LP from the start."""
+"""The CPU kernel for sweeps that share their costs, against solving each LP from the start."""
 
 import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.backend import protocol
-from gpu_simplex.backend.numba import host
-from gpu_simplex.call import reuse
+from gpu_simplex.backend import route
+from gpu_simplex.backend.numba import choice, host
+from gpu_simplex.call import pilot, routing
 from gpu_simplex.core.arrays import scattered
 from tests import generators, oracle
+from tests.piloting import pilot_with
 
 FIELDS = "status objective residual unique x row_activity duals reduced_costs basis"
 
@@ -16,24 +17,24 @@ FIELDS = "status objective residual unique x row_activity duals reduced_costs ba
 @pytest.fixture(autouse=True, params=["tableau", "factors"])
 def form(request, monkeypatch):
     if request.param == "factors":
-        monkeypatch.setattr(protocol, "SPARSE_FROM", -(10**12))
-        monkeypatch.setattr(protocol, "FILL_LIMIT", 10**9)
+        monkeypatch.setattr(routing, "SPARSE_FROM", -(10**12))
+        monkeypatch.setattr(routing, "FILL_LIMIT", 10**9)
     return request.param
 
 
 @pytest.fixture(autouse=True)
 def screened(monkeypatch):
     """The sizes of the chunks that the kernel gets."""
-    sizes, bind = [], host._Worker.bind
+    sizes, bind = [], host.Worker.bind
 
     def noting(worker, chunk, *rest):
-        if worker.solver.fast is host.screen_priced_chunk.compiled():
+        if worker.shared.first_pass == route.BOUND_SCREEN:
             sizes.append(chunk.size)
         return bind(worker, chunk, *rest)
 
-    monkeypatch.setattr(host._Worker, "bind", noting)
-    monkeypatch.setattr(host, "_suits_lanes", lambda _: False)
-    monkeypatch.setattr(reuse, "LEAST_WORK", 0)
+    monkeypatch.setattr(host.Worker, "bind", noting)
+    monkeypatch.setattr(choice, "_suits_lanes", lambda _: False)
+    monkeypatch.setattr(pilot, "LEAST_WORK", 0)
     return sizes
 
 
@@ -99,20 +100,20 @@ def test_bounds_that_vary_only_outside_the_pilots_sample(screened):
 
 
 @pytest.mark.parametrize("form", ["factors"], indirect=True)
+@pilot_with(NEAR_STEPS=np.inf)
 def test_factors_that_run_out_of_room_after_the_screen(screened, monkeypatch):
     model, rng = generators.dense(0, 1, 250, 300)[0], np.random.default_rng(0)
     # A few LPs take so many pivots that they need factors of their own.
     shift = rng.uniform(0, 3000, (400, 250)) * (np.arange(400) % 40 == 3)[:, None]
     problem = gs.Problem(model.c, model.A, row_upper=model.row_upper + shift)
-    monkeypatch.setattr(reuse, "_NEAR_STEPS", np.inf)
-    expected, bind, spaces = gs.solve(problem, threads=1), host._Worker.bind, []
+    expected, bind, spaces = gs.solve(problem, threads=1), host.Worker.bind, []
 
     def cramped(worker, *arguments):
-        if worker.solver.fast:
-            spaces.append(worker.solver.workspace(0, True))
+        if worker.shared.first_pass:
+            spaces.append(worker.shared.workspace(0, route.SPARSE))
             spaces[-1]._allocate(16)
         return bind(worker, *arguments)
 
-    monkeypatch.setattr(host._Worker, "bind", cramped)
+    monkeypatch.setattr(host.Worker, "bind", cramped)
     oracle.assert_same_bits(gs.solve(problem, threads=1), expected)
     assert spaces[-1].capacity > 16

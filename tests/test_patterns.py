@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
+from gpu_simplex.problem import locator_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOURS = np.arange(12)
@@ -84,7 +85,7 @@ def test_there_is_no_warning_where_the_order_is_plain_or_has_no_effect():
 
 
 def test_a_pattern_that_has_been_spelled_out_can_be_stored():
-    key = pickle.loads(pickle.dumps(MODEL._locator().spelled_out("rhs", "bal_*")))
+    key = pickle.loads(pickle.dumps(locator_of(MODEL).spelled_out("rhs", "bal_*")))
     assert (repr(key), tuple(key)) == ("'bal_*'", MODEL.row_names)
 
 

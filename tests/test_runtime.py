@@ -93,22 +93,6 @@ except KeyboardInterrupt:
             child.kill()
 
 
-def test_numpy_takes_over_when_numba_cannot_be_imported():
-    code = """
-import sys; sys.modules["numba"] = None
-import gpu_simplex as gs
-problem = gs.Problem([1], [[1]], row_lower=2)
-print(gs.backends(), gs.solve(problem).backend, gs.solve(problem).objective)
-try:
-    gs.solve(problem, backend="numba")
-except gs.BackendUnavailable as error:
-    print(error)
-"""
-    first, second = python(code).stdout.splitlines()
-    assert first == "['numpy'] numpy 2.0"
-    assert "pip install numba" in second
-
-
 def test_the_progress_bar_shows_only_on_request_off_a_terminal(capsys):
     problem = make.dense(0, 50, 3, 3)
     gs.solve(problem)

@@ -13,6 +13,7 @@ from scipy import optimize, sparse
 import gpu_simplex as gs
 import gpu_simplex.dask as gsd
 from gpu_simplex.cli import main
+from gpu_simplex.problem import batch_of
 from tests import generators as make
 from tests.oracle import assert_agrees, assert_certified, highs
 from tests.simt import emulated_gpu
@@ -39,7 +40,7 @@ def test_each_of_scipys_formats(form):
     A = sparse.coo_array(entries).asformat(form)
     problem = gs.Problem([3, 4], A, row_upper=[6, 4], maximize=True)
     assert type(problem.A) is np.ndarray
-    assert (problem.A.tolist(), problem._tol) == ([[1, 2], [1, 1]], 1e-5)
+    assert (problem.A.tolist(), batch_of(problem).tol) == ([[1, 2], [1, 1]], 1e-5)
     assert gs.solve(problem).objective == 14
 
 

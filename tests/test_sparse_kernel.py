@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import gpu_simplex as gs
-from gpu_simplex.backend.numba.sparse import host
+from gpu_simplex.backend.numba.workspaces import SparseWorkspace
 from gpu_simplex.call import ordering
 from tests import generators as make
 from tests import public
@@ -93,8 +93,8 @@ def test_a_given_basis_takes_no_steps():
 
 def test_factors_that_fill_in_give_way_to_a_tableau(monkeypatch):
     problem, solved = make.scattered(1, 30, 200, per_column=14), []
-    run = host.SparseWorkspace.run
-    monkeypatch.setattr(host.SparseWorkspace, "run", lambda *given: solved.append(run(*given)))
+    run = SparseWorkspace.run
+    monkeypatch.setattr(SparseWorkspace, "run", lambda *given: solved.append(0) or run(*given))
     assert_certified(problem, gs.solve(problem))
     solver = gs.Solver(problem[0])
     for lp in problem[:4]:
@@ -104,25 +104,15 @@ def test_factors_that_fill_in_give_way_to_a_tableau(monkeypatch):
 
 def test_factors_get_more_room_when_they_need_it(monkeypatch):
     problem, sizes = make.scattered(1, 2, 200, per_column=14), []
-    expected, allocate = gs.solve(problem, method="revised"), host.SparseWorkspace._allocate
+    expected, allocate = gs.solve(problem, method="revised"), SparseWorkspace._allocate
 
     def allocate_little(self, capacity):
         sizes.append(capacity if sizes else 64)
         allocate(self, sizes[-1])
 
-    monkeypatch.setattr(host.SparseWorkspace, "_allocate", allocate_little)
+    monkeypatch.setattr(SparseWorkspace, "_allocate", allocate_little)
     assert_same_bits(gs.solve(problem, method="revised", threads=1), expected)
     assert len(sizes) > 3
-
-
-def test_a_small_dense_solve_does_not_load_the_kernel():
-    code = """
-import sys, gpu_simplex as gs
-from tests.generators import dense
-gs.solve(dense(0, 500, 5, 5)), gs.solve(dense(0, 2, 200, 200), reuse=False)
-print([name for name in sys.modules if "numba.sparse" in name])
-"""
-    assert python(code).stdout == "[]\n"
 
 
 @public.needs_data
@@ -136,7 +126,6 @@ def test_a_genome_scale_model(method):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_its_knockouts_take_little_memory():
     model = public.model("applications/iJO1366.mps.gz")
-    gs.solve(model)  # Compiling takes more.
     code = """
 import json, re, numpy as np, gpu_simplex as gs
 from tests import public

@@ -11,16 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.call.checking import CANCELLED
 from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import INFEASIBLE, NO_VERDICT
 from gpu_simplex.core.snapshot import Snapshot
-from gpu_simplex.core.variation import entries_of
+from gpu_simplex.core.tolerances import CANCELLED_SLOPE
 from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import printable
-from gpu_simplex.problem import Problem, check_is_problem, names_of
+from gpu_simplex.problem import (
+    Problem,
+    batch_of,
+    check_is_problem,
+    names_of,
+    with_arguments,
+    with_batch,
+)
 from gpu_simplex.solving import solve
 
 _PIECE_NUMBERS = 1 << 21
@@ -51,14 +57,15 @@ class Conflict:
 
     def _kept(self) -> "Conflict":
         """With snapshots of the bounds, since the caller may write over its arrays."""
-        problem = self._problem
-        bounds = {name: Snapshot.of(problem._arguments[name]) for name in _SIDES}
-        varied = [Snapshot.of(change.numbers) for change in problem._varied]
-        changes = zip(problem._varied, varied, strict=True)
-        self._problem = problem._replace(
-            _arguments=problem._arguments | {name: each.numbers for name, each in bounds.items()},
-            _varied=tuple(change._replace(numbers=each.numbers) for change, each in changes),
+        problem, batch = self._problem, batch_of(self._problem)
+        bounds = {name: Snapshot.of(batch.arguments[name]) for name in _SIDES}
+        varied = [Snapshot.of(change.numbers) for change in batch.varied]
+        changes = zip(batch.varied, varied, strict=True)
+        kept = batch._replace(
+            arguments=batch.arguments | {name: each.numbers for name, each in bounds.items()},
+            varied=tuple(change._replace(numbers=each.numbers) for change, each in changes),
         )
+        self._problem = with_batch(problem, kept)
         self._snapshots, self._varies = (*bounds.values(), *varied), _varied_members(problem)
         return self
 
@@ -117,11 +124,11 @@ def _varied_members(problem: Problem) -> Array:
     """The rows and bounds with a number that `vary` changes, or that differs within the batch."""
     (m, n), varies = problem.shape, np.zeros(problem.shape[0] + 2 * problem.shape[1], bool)
     starts = dict(A=0, row_lower=0, row_upper=0, lower=m, upper=m + n)
-    for argument, position in entries_of(problem._varied):
+    for argument, position in batch_of(problem).entries:
         if argument in starts:
             varies[starts[argument] + position[0]] = True
     for name in _SIDES:
-        if problem.size and not (given := problem._arguments[name]).shared:
+        if problem.size and not (given := batch_of(problem).arguments[name]).shared:
             values, axes = to_host(given.array), tuple(range(len(given.batch_shape)))
             differs = values.min(axis=axes) != values.max(axis=axes)
             varies[starts[name] : starts[name] + len(differs)] |= differs
@@ -205,7 +212,7 @@ def trial_work(problem: Problem) -> int:
 
 
 def _numbers(problem: Problem) -> int:
-    return 4 * sum(problem.shape) + math.prod(problem._arguments["A"].item_shape) + 1
+    return 4 * sum(problem.shape) + math.prod(batch_of(problem).arguments["A"].item_shape) + 1
 
 
 def _pieces(count: int, problem: Problem) -> Iterator[slice]:
@@ -226,16 +233,16 @@ def _split(members: Array, shape: tuple[int, int]) -> list[Array]:
 
 def _bounds(problem: Problem) -> list[Array]:
     """For a flat batch: the rows' lower and upper bounds, and then the columns'."""
-    (low, high), n = all_bounds(problem), problem.shape[1]
+    (low, high), n = all_bounds(batch_of(problem)), problem.shape[1]
     return [low[:, n:], high[:, n:], low[:, :n], high[:, :n]]
 
 
 def _support(problem: Problem, y: Array) -> Array:
     """The members that each LP's certificate uses, or its first crossed bounds."""
     row_lower, row_upper, lower, upper = _bounds(problem)
-    matrices = Matrices.of(problem)
+    matrices = Matrices.of(batch_of(problem))
     slope, size = matrices.left(y), matrices.absolute().left(abs(y))
-    counts = abs(slope) > CANCELLED * size
+    counts = abs(slope) > CANCELLED_SLOPE * size
     members = np.hstack(
         [y != 0, counts & (slope > 0) & (lower > -np.inf), counts & (slope < 0) & (upper < np.inf)]
     )
@@ -258,7 +265,7 @@ def _with_only(problem: Problem, members: Array) -> Problem:
         name: np.where(mask, bounds, np.inf if name.endswith("upper") else -np.inf)
         for (name, mask), bounds in zip(masks.items(), _bounds(problem), strict=True)
     }
-    return problem._with(given | dict(c=np.zeros(problem.shape[1])))
+    return with_arguments(problem, given | dict(c=np.zeros(problem.shape[1])))
 
 
 def _reduced(problem: Problem, members: Array, options: dict[str, Any]) -> tuple[Array, bool]:

@@ -6,9 +6,8 @@ from gpu_simplex.backend.numpy.state import Data, load_data
 from gpu_simplex.call import dust
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
-from gpu_simplex.call.piecewise import flat_pieces
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, batch_of
 
 _ENTRIES = 1 << 21
 
@@ -19,7 +18,7 @@ def pieces(problem: Problem, purpose: str) -> Iterator[tuple[slice, Data, Array]
     `purpose` names the analysis, for the error if the matrix is too large to be dense.
     """
     m, n = problem.shape
-    for part, piece in flat_pieces(problem, max(1, _ENTRIES // ((m + 4) * (n + 4)))):
+    for part, piece in batch_of(problem).flat_pieces(max(1, _ENTRIES // ((m + 4) * (n + 4)))):
         source = dense_source(dust.for_analysis(piece), purpose)
         if piece.size:
             with source.device():

@@ -9,7 +9,7 @@ from gpu_simplex.backend.numpy.state import Data
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.core.warning import warn
-from gpu_simplex.problem import Problem, check_is_problem
+from gpu_simplex.problem import Problem, batch_of, check_is_problem
 from gpu_simplex.solving import solve
 
 #: A row is implied if the others let it pass its bound by at most this share of its terms.
@@ -31,7 +31,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     m, _ = problem.shape
     solve_options.setdefault("progress", False)
     if solve_options.get("tol") is None:
-        solve_options["tol"] = problem._tol
+        solve_options["tol"] = batch_of(problem).tol
     redundant = np.zeros((problem.size, m), bool)
     for part, data, _ in pieces(problem, "redundant_rows"):
         dropped = redundant[part]

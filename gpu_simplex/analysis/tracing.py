@@ -15,7 +15,7 @@ from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED, UNFINISHED, Status
-from gpu_simplex.problem import Problem, check_is_problem, names_of
+from gpu_simplex.problem import Problem, batch_of, check_is_problem, names_of
 
 #: A trace keeps every tableau, so it stops before they hold more entries than this.
 _MOST_ENTRIES = 50_000_000
@@ -51,10 +51,10 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
     m, n = problem.shape
     rules.setdefault("pricing", "dantzig")
     if rules.get("tol") is None:
-        rules["tol"] = problem._tol
+        rules["tol"] = batch_of(problem).tol
     options = checked_options(problem.shape, **rules)
     options = options._replace(max_iter=min(options.max_iter, _MOST_ENTRIES // (m * (m + n) + 1)))
-    source = dense_source(dust.for_analysis(problem), "trace", basis)
+    source = dense_source(dust.for_analysis(batch_of(problem)), "trace", basis)
     task, chunk = source.task(options, ()), source.take(slice(0, 1))
     data, sense = load_data(task, chunk)
     offset = chunk.offset[0]
@@ -88,7 +88,7 @@ def _fraction(value: Any) -> Fraction | float:
 def _in_fractions(problem: Problem, data: Data, sense: int) -> tuple[Data, Fraction]:
     def convert(name: str) -> Array:
         floats = np.asarray(to_host(getattr(problem, name)), float)
-        given = problem._originals.get(name)
+        given = batch_of(problem).originals.get(name)
         if given is None or given.shape not in (floats.shape, ()):
             given = floats
         exact = np.empty(floats.shape, object)

@@ -40,7 +40,7 @@ def choose(name: str, task: Task, failed: Collection[Backend] = ()) -> Backend:
             backend
             for backend in map(load, NAMES)
             if backend not in failed and not backend.lacks(task.options)
-            if backend.suits(task) and usable(backend)
+            if backend.suits(task)
         )
     backend = load(name)
     if lacking := backend.lacks(task.options):

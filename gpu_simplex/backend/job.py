@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.protocol import INPUTS, Chunk, Task
+from gpu_simplex.backend.chunk import INPUTS, Chunk
+from gpu_simplex.backend.protocol import Task
 from gpu_simplex.core import codes
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, VECTORS
@@ -114,7 +115,7 @@ def describe(
     words = [
         *task.shape,
         chunk.size,
-        codes.METHODS.index(options.method),
+        codes.METHODS.index(task.method),
         codes.PRICINGS.index(options.pricing),
         options.max_iter,
         len(tables.attempts),

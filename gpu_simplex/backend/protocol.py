@@ -7,15 +7,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.route import INVERSE, Anchors, Form, Route, Start
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, target_starts, vector_lengths
 from gpu_simplex.core.sparse import Pattern
-from gpu_simplex.core.tolerances import DEFAULT_TOL, MAX_ENTRIES
+from gpu_simplex.core.tolerances import DEFAULT_TOL
 
-#: A tableau with fewer entries than this is updated faster than factors are solved with.
-SPARSE_FROM = 12_000
-#: See `Task.most_fill`. Real models stay under 0.6, and unstructured ones go to 4 or more.
-FILL_LIMIT = 1.5
 NO_TARGETS = np.empty(0, np.int64)
 
 
@@ -28,7 +26,7 @@ class OutOfGpuMemory(MemoryError):
 
 
 class Options(NamedTuple):
-    """Those of `solve`, checked."""
+    """The options of `solve` that a backend needs, checked."""
 
     max_iter: int
     method: str = "auto"
@@ -53,59 +51,6 @@ class Options(NamedTuple):
         return rules
 
 
-class Chunk(NamedTuple):
-    """Consecutive LPs, as contiguous float64 arrays whose first axis is `size` long.
-
-    An array that the LPs share has a first axis of length 1 instead. With `Task.pattern`, each
-    `A` is its stored entries.
-    """
-
-    size: int
-    c: Array
-    A: Array
-    row_lower: Array
-    row_upper: Array
-    lower: Array
-    upper: Array
-    offset: Array
-    maximize: Array
-    #: Warm starts, as int8.
-    basis: Array | None
-    #: The values of `Task.targets`, one column each, which replace those in the arrays above.
-    varied: Array | None
-
-    def cut(self, part: slice) -> "Chunk":
-        present = ((name, getattr(self, name)) for name in INPUTS)
-        own = {name: a[part] for name, a in present if a is not None and len(a) > 1}
-        return self._replace(size=part.stop - part.start, **own)
-
-
-#: The arrays of a chunk.
-INPUTS = Chunk._fields[1:]
-
-
-class Anchors(NamedTuple):
-    """Optimal bases for a batch to start from, most useful first."""
-
-    bases: NDArray[np.int8]
-    #: A typical LP of the batch, on the host. Its matrix is the batch's.
-    centre: Chunk
-    #: The share of a sample of the batch for which one of the bases is optimal, or 0 if that
-    #: is too small for checking them to pay.
-    coverage: float = 0.0
-    #: The sample's steps from these bases, as a share of its steps without them.
-    steps_left: float = 0.0
-    #: How many LPs are to start from them.
-    users: int = 0
-    #: For a sparse matrix with `coverage`: the columns and rows whose bounds are seen to vary.
-    varies: NDArray[np.bool_] | None = None
-
-
-def most_nonzeros(m: int, n: int) -> int:
-    """The most non-zeros for which sparse factors beat a tableau, or -1 if they never do."""
-    return max((m * n - SPARSE_FROM) // 5, -1)
-
-
 class Task(NamedTuple):
     """What all chunks of one call have in common."""
 
@@ -125,36 +70,29 @@ class Task(NamedTuple):
     warm: bool = False
     #: The GPU that holds the inputs, and is to hold the results.
     resident: int | None = None
-    anchors: Anchors | None = None
+    route: Route = Route()
     #: Where the entries of `matrix` and of each `Chunk.A` are, if those are sparse.
     pattern: Pattern | None = None
-    #: A typical LP's non-zeros, or an upper bound. None if each LP has to be judged by its own.
+    #: A typical LP's non-zeros, if they have been counted.
     nonzeros: int | None = None
-    #: In each run of this many LPs, all but the first start from the last one's basis.
-    chain: int = 1
-    #: Whether the first LP starts where the last call's last one ended, if it had this set too.
-    carries_on: bool = False
     #: What the backend has built for this matrix, for the later tasks that get the same object.
     kept: dict[Any, Any] | None = None
 
     @property
-    def is_sparse(self) -> bool:
-        """Whether sparse factors beat a tableau for a typical LP."""
-        if self.pattern is not None:
-            return True
-        return self.nonzeros is not None and self.nonzeros <= most_nonzeros(*self.shape)
+    def anchors(self) -> Anchors | None:
+        return self.route.start.anchors
 
     @property
-    def most_fill(self) -> int | None:
-        """A cold LP whose basis takes more operations than this to factorise is left `UNFINISHED`.
+    def is_sparse(self) -> bool:
+        return self.route.form is Form.SPARSE
 
-        A tableau is then several times faster. None where there is no such choice.
-        """
-        (m, n), is_open = self.shape, self.options.method != "revised"
-        may_be_sparse = self.is_sparse or (self.nonzeros is None and most_nonzeros(m, n) >= 0)
-        if not (is_open and may_be_sparse and m * n <= MAX_ENTRIES):
-            return None
-        return int(FILL_LIMIT * m * n)
+    @property
+    def method(self) -> str:
+        """The caller's method, unless that was "auto" and the route keeps the inverse."""
+        return "revised" if INVERSE in self.route.kernels else self.options.method
+
+    def starting_from(self, start: Start) -> "Task":
+        return self._replace(route=self.route._replace(start=start))
 
     @property
     def varies_matrix(self) -> bool:
@@ -171,7 +109,7 @@ class Task(NamedTuple):
 
     @property
     def dense_work(self) -> int:
-        """The same with a tableau."""
+        """What `work` would be with a tableau."""
         m, n = self.shape
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
 
@@ -186,11 +124,13 @@ def empty_fields(xp: ModuleType, task: Task) -> dict[str, Array]:
     return fields
 
 
+#: The names of the kernels that got some LP of a chunk.
+Ran = tuple[str, ...]
 #: Solves a chunk into the arrays of `Result`'s fields. `ray` and `farkas` start as zeros.
-Worker = Callable[[Chunk, dict[str, Array]], None]
+Worker = Callable[[Chunk, dict[str, Array]], Ran]
 #: Gives a function that does the same for whatever those arrays hold when it is called. A bound may
 #: be NaN there, and counts as crossed.
-Bind = Callable[[Chunk, dict[str, Array]], Callable[[], None]]
+Bind = Callable[[Chunk, dict[str, Array]], Callable[[], Ran]]
 
 
 class Plan(NamedTuple):
@@ -206,7 +146,7 @@ class Plan(NamedTuple):
     on_gpu: bool = False
     #: Makes running workers return early.
     stop: Callable[[], None] = lambda: None
-    #: Chunks start at multiples of this.
+    #: Chunks start at multiples of this, so that no chain is cut.
     chain: int = 1
     #: For the first worker, if that makes small calls cheaper.
     bind: Bind | None = None
@@ -216,9 +156,11 @@ class Backend(Protocol):
     """A module in this package. Importing it never fails for want of a dependency."""
 
     NAME: str
-    #: Whether it can start from `Task.anchors`.
+    #: How `auto` solves if this backend fails, in the words of its warning.
+    INSTEAD: str
+    #: Whether it can start from `Start.anchors`.
     REUSES: bool
-    #: Whether it takes `Task.pattern` and `Task.chain`.
+    #: Whether it takes `Task.pattern` and `Start.chain`.
     SPARSE: bool
     CHAINS: bool
 
@@ -229,9 +171,9 @@ class Backend(Protocol):
         """The chosen options that this backend does not have."""
 
     def suits(self, task: Task) -> bool:
-        """Whether `backend="auto"` should take this backend, ahead of slower ones."""
+        """Whether `backend="auto"` should take this backend, which then has to be able to run."""
 
-    def prefers_revised(self, task: Task) -> bool:
-        """Whether `method="auto"` keeps the inverse."""
+    def routed(self, task: Task) -> Route:
+        """The task's route, whose form and start are chosen, with the kernels that suit it."""
 
     def plan(self, task: Task) -> Plan: ...

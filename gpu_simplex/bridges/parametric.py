@@ -11,7 +11,7 @@ from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.core.sweep import Sweep
 from gpu_simplex.core.variation import Entry, Target
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, batch_of, locator_of, swept, with_batch
 
 
 class _Affine(NamedTuple):
@@ -114,17 +114,17 @@ class Parametric:
 
     def batch(self, theta: Array) -> Problem:
         """For each row of `theta`, which has the entries of the parameters that vary."""
-        sweep = Sweep(self.model._locator(), (len(theta),))
+        sweep = Sweep(locator_of(self.model), (len(theta),))
         for target, numbers in self._changes:
             values, owner = numbers.at(theta), f"what the parameters give for {target.names[0]}"
             arrays.check_numbers(owner, values, finite=target.names[0] in ("c", "A"))
             sweep.add(owner, target, values)
-        batch = self.model._swept(sweep)
+        problem = swept(self.model, sweep)
         if not self._offset.varies[0]:
-            return batch
+            return problem
         offset = self._offset.at(theta)[:, 0]
         arrays.check_numbers("the objective's constant", offset, finite=True)
-        return batch._replace(_arguments=batch._arguments | dict(offset=Batched(offset, 0)))
+        return with_batch(problem, batch_of(problem).replacing(dict(offset=Batched(offset, 0))))
 
     def duals(self, duals: Array, reduced_costs: Array) -> Array:
         """Those of the compiled problem's rows."""

@@ -14,7 +14,7 @@ from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, common_shape
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, with_arguments
 from gpu_simplex.result import Result
 from gpu_simplex.solving import Solver, solve
 
@@ -112,7 +112,7 @@ def _result(request: Request, given: dict[str, Array]) -> Result:
     fixed = {name: array for name, array in given.items() if name not in REPLACEABLE}
     if "basis" in fixed or any(array.ndim > rank(name) for name, array in fixed.items()):
         model, options = _model(request, fixed)
-        return solve(model._with(replaced), **options)
+        return solve(with_arguments(model, replaced), **options)
     kept = _take_solver(request, fixed)
     result = kept.solver.solve(**replaced)
     with _lock:

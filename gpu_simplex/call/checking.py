@@ -1,4 +1,4 @@
-"""Measuring a flat batch's certificates against a problem's own data, on the host.
+"""Measuring a flat batch's certificates against its own data, on the host.
 
 The kernels check each verdict on the data that they are given. This is for verdicts that were
 reached on other data. All costs and prices here are those of a minimisation.
@@ -8,15 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_simplex.call.piecewise import Fields
+from gpu_simplex.call.answers import Fields
 from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.core.tolerances import LEAST_SIZE
-from gpu_simplex.problem import Problem
-
-#: An entry of ``y @ A`` under this share of its terms has cancelled, and counts as zero.
-CANCELLED = 1e-13
+from gpu_simplex.core.tolerances import CANCELLED_SLOPE, LEAST_SIZE
 
 
 class Errors(NamedTuple):
@@ -32,7 +29,7 @@ class Errors(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """What some answers come to on a problem's data."""
+    """What some answers come to on a batch's data."""
 
     #: Those of the point, of the duals, and of the ray or the Farkas vector.
     errors: tuple[Errors, Errors, Errors]
@@ -43,13 +40,15 @@ class Measured(NamedTuple):
 
 
 class Checker:
-    def __init__(self, problem: Problem) -> None:
-        (_, self.n), size = problem.shape, problem.size
-        self.matrices = Matrices.of(problem)
+    def __init__(self, batch: Batch) -> None:
+        self.batch, (_, self.n), size = batch, batch.shape, batch.size
+        self.matrices = Matrices.of(batch)
         self._magnitudes = self.matrices.absolute()
-        self.low, self.high = all_bounds(problem)
-        self.sense = np.broadcast_to(np.where(to_host(problem.maximize), -1.0, 1.0), size)[:, None]
-        self.cost = to_host(problem.c) * self.sense
+        self.low, self.high = all_bounds(batch)
+        self.sense = np.broadcast_to(np.where(to_host(batch.full("maximize")), -1.0, 1.0), size)[
+            :, None
+        ]
+        self.cost = to_host(batch.full("c")) * self.sense
 
     def rows_at(self, x: Array) -> tuple[Array, Array]:
         """``A @ x``, and the sum of its terms' magnitudes."""
@@ -87,7 +86,7 @@ class Checker:
         `y` has the sign of a dual, and so the opposite of `Result.farkas`.
         """
         slopes, sizes = self.prices_at(y, 0.0)
-        slopes = np.hstack([np.where(abs(slopes) > CANCELLED * sizes, slopes, 0), y])
+        slopes = np.hstack([np.where(abs(slopes) > CANCELLED_SLOPE * sizes, slopes, 0), y])
         bounds = np.where(slopes > 0, self.low, self.high)
         gain = (slopes * np.where(np.isinf(bounds), 0, bounds)).sum(axis=1)
         return Errors(abs(slopes) * np.isinf(bounds), np.hstack([sizes, abs(y)])), gain

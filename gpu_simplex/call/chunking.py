@@ -1,4 +1,4 @@
-"""Cutting a problem into the chunks that backends take."""
+"""Cutting a batch into the chunks that backends take."""
 
 import math
 from collections.abc import Iterable
@@ -8,45 +8,54 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_simplex.backend.protocol import NO_TARGETS, Chunk, Options, Task
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.protocol import NO_TARGETS, Options, Task
+from gpu_simplex.backend.route import Form, Route, Start
 from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.codes import target_starts
 from gpu_simplex.core.variation import Entry
-from gpu_simplex.problem import Problem
+
+_DENSE = Route()
 
 
 class Source:
-    """A problem and its warm starts, from which any LPs can be taken as a chunk."""
+    """A batch and its warm starts, from which any LPs can be taken as a chunk."""
 
-    def __init__(self, problem: Problem, matrix: Matrix, basis: Any = None) -> None:
-        self.problem, self.matrix = problem, matrix
-        self.inputs = problem._inputs()
+    def __init__(self, batch: Batch, matrix: Matrix, basis: Any = None) -> None:
+        self.batch, self.matrix = batch, matrix
+        self.inputs = batch.inputs
         self._on_gpu = [a.array for a in self.inputs if type(a.array) is not np.ndarray]
         #: The GPU that holds inputs.
         self.resident = arrays.only_gpu("the inputs", self._on_gpu) if self._on_gpu else None
-        self.basis = None if basis is None else checked_basis(problem, basis, self.resident)
+        self.basis = None if basis is None else checked_basis(batch, basis, self.resident)
 
     def with_matrix(self, matrix: Matrix) -> "Source":
-        return Source(self.problem, matrix, None if self.basis is None else self.basis.array)
+        return Source(self.batch, matrix, None if self.basis is None else self.basis.array)
+
+    def starting_from(self, start: Start) -> "Source":
+        return self if start.basis is None else Source(self.batch, self.matrix, start.basis)
 
     def device(self) -> AbstractContextManager[Any]:
         """Makes the GPU with the inputs, if there is one, the current device."""
         return arrays.device_of(*self._on_gpu)
 
-    def task(self, options: Options, outputs: tuple[str, ...], kept: Any = None) -> Task:
-        problem, matrix = self.problem, self.matrix
-        (m, n), A = problem.shape, problem._arguments["A"]
-        own = (a for a in problem._arguments.values() if a.array.ndim > a.rank and a is not A)
+    def task(
+        self, options: Options, outputs: tuple[str, ...], route: Route = _DENSE, kept: Any = None
+    ) -> Task:
+        batch, matrix = self.batch, self.matrix
+        (m, n), A = batch.shape, batch.arguments["A"]
+        own = (a for a in batch.arguments.values() if a.array.ndim > a.rank and a is not A)
         numbers = sum(math.prod(a.item_shape) for a in own) + matrix.numbers_per_lp
         numbers += len(matrix.varied)
         numbers += (self.basis is not None) * (m + n) // 8
-        shares_costs = not any(problem._arguments[k].batch_shape for k in ("c", "maximize"))
+        shares_costs = not any(batch.arguments[k].batch_shape for k in ("c", "maximize"))
         return Task(
-            shape=problem.shape,
-            size=problem.size,
+            shape=batch.shape,
+            size=batch.size,
             options=options,
             outputs=outputs,
             bytes_per_lp=8 * (numbers + 3 + len(outputs) * (m + n + 1) // 2),
@@ -57,6 +66,7 @@ class Source:
             resident=self.resident,
             pattern=matrix.pattern,
             nonzeros=matrix.nonzeros,
+            route=route,
             kept=kept,
         )
 
@@ -66,11 +76,11 @@ class Source:
             return self._take(which, host)
 
     def _take(self, which: slice | Array, host: bool) -> Chunk:
-        problem, matrix, shape = self.problem, self.matrix, self.problem.batch_shape
+        batch, matrix, shape = self.batch, self.matrix, self.batch.batch_shape
         size = which.stop - which.start if isinstance(which, slice) else len(which)
         parts = [
-            matrix.take(problem, which) if name == "A" else argument.take(shape, which)
-            for name, argument in problem._arguments.items()
+            matrix.take(batch, which) if name == "A" else argument.take(shape, which)
+            for name, argument in batch.arguments.items()
         ]
         parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
         parts.append(self._varied_values(which, size) if matrix.varied else None)
@@ -78,8 +88,8 @@ class Source:
         return Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
 
     def _varied_values(self, which: slice | Array, size: int) -> Array:
-        changes = self.problem._varied
-        parts = [change.take(self.problem.batch_shape, which) for change in changes]
+        changes = self.batch.varied
+        parts = [change.take(self.batch.batch_shape, which) for change in changes]
         xp = next((arrays.namespace(part) for part in parts if arrays.on_gpu(part)), np)
         table, start = xp.empty((size, len(self.matrix.varied))), 0
         for change, part in zip(changes, parts, strict=True):
@@ -88,9 +98,9 @@ class Source:
         return table
 
 
-def dense_source(problem: Problem, purpose: str, basis: Any = None) -> Source:
+def dense_source(batch: Batch, purpose: str, basis: Any = None) -> Source:
     """`purpose` names what needs dense matrices."""
-    return Source(problem, Matrix(problem, dense_for=purpose), basis)
+    return Source(batch, Matrix(batch, Form.DENSE, purpose=purpose), basis)
 
 
 def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
@@ -100,21 +110,21 @@ def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
     return np.array(places, np.int64)
 
 
-def checked_basis(problem: Problem, basis: Any, resident: int | None = None) -> Batched:
+def checked_basis(batch: Batch, basis: Any, resident: int | None = None) -> Batched:
     """It stays on a GPU only if that is the `resident` one."""
     array = arrays.as_array("basis", basis)
     if arrays.on_gpu(array) and array.device.id != resident:
         array = arrays.to_host(array)
-    length = sum(problem.shape)
+    length = sum(batch.shape)
     try:
-        fits = np.broadcast_shapes(array.shape[:-1], problem.batch_shape) == problem.batch_shape
+        fits = np.broadcast_shapes(array.shape[:-1], batch.batch_shape) == batch.batch_shape
     except ValueError:
         fits = False
     if array.shape[-1:] != (length,) or not fits:
-        for_each = f" or {(*problem.batch_shape, length)}" if problem.batch_shape else ""
+        for_each = f" or {(*batch.batch_shape, length)}" if batch.batch_shape else ""
         raise ValueError(
             f"basis has shape {array.shape}; expected ({length},){for_each}: the "
-            f"{problem.shape[1]} columns, then the {problem.shape[0]} rows, as in Result.basis"
+            f"{batch.shape[1]} columns, then the {batch.shape[0]} rows, as in Result.basis"
         )
     for block, _ in arrays.blocks(array, 1 << 20):
         with arrays.device_of(block):

@@ -1,4 +1,4 @@
-"""Finding the rounding dust in a problem, and removing it.
+"""Finding the rounding dust in a batch, and removing it.
 
 A matrix entry such as cos(90 degrees) stands for zero. Left in, it would distort the scaling, and
 close an open region some 1e16 units out. `dusting` decides whether an answer without it holds.
@@ -10,11 +10,10 @@ import numpy as np
 
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.tolerances import DEFAULT_TOL, DUST, FINEST_DUST, LIKE_DUST
-from gpu_simplex.core.variation import entries_of, without
-from gpu_simplex.problem import Problem
 
 _TINY = np.finfo(float).tiny
 
@@ -30,13 +29,8 @@ class Cleaned(NamedTuple):
     had_dust: bool = True
 
 
-def may_have_dust(problem: Problem) -> bool:
-    return problem._span.least < DUST * problem._span.most and min(problem.shape) > 1
-
-
-def shares_matrix(problem: Problem) -> bool:
-    is_varied = any(entry.argument == "A" for entry in entries_of(problem._varied))
-    return problem._arguments["A"].shared and not is_varied
+def may_have_dust(batch: Batch) -> bool:
+    return batch.span.least < DUST * batch.span.most and min(batch.shape) > 1
 
 
 def is_tame(*largest: Array | float) -> Array:
@@ -74,14 +68,14 @@ def _cleaned_arrays(A: Array) -> Cleaned:
     )
 
 
-def cleaned_matrix(problem: Problem) -> Cleaned:
+def cleaned_matrix(batch: Batch) -> Cleaned:
     """For one LP or a flat batch. The matrices get one batch axis, whose length may be 1."""
-    if problem._pattern is None:
-        A = problem._full("A")
+    if batch.pattern is None:
+        A = batch.full("A")
         with arrays.device_of(A):
-            matrix = _cleaned_arrays(A.reshape(-1, *problem.shape).astype(float, copy=False))
+            matrix = _cleaned_arrays(A.reshape(-1, *batch.shape).astype(float, copy=False))
             return matrix._replace(had_dust=bool(matrix.in_rows.any()))
-    pattern, values = problem._sparse()
+    pattern, values = batch.sparse_matrix()
     matrix = _cleaned_entries(np.atleast_2d(arrays.to_host(values)).astype(float), pattern)
     return matrix._replace(pattern=pattern, had_dust=bool(matrix.in_rows.any()))
 
@@ -102,16 +96,16 @@ def _without_like(numbers: list[Array], dust: Array) -> list[Array]:
     ]
 
 
-def without_dust(problem: Problem, matrix: Cleaned | None = None) -> Problem:
+def without_dust(batch: Batch, matrix: Cleaned | None = None) -> Batch:
     """One LP or a flat batch, or the same object if it has no dust. `matrix` may be known."""
-    if not (may_have_dust(problem) and problem.size):
-        return problem
-    matrix = cleaned_matrix(problem) if matrix is None else matrix
+    if not (may_have_dust(batch) and batch.size):
+        return batch
+    matrix = cleaned_matrix(batch) if matrix is None else matrix
     if not matrix.had_dust:
-        return problem
+        return batch
     changed = dict(A=matrix.A)
     for names, dust in ((["c"], matrix.in_columns), (["row_lower", "row_upper"], matrix.in_rows)):
-        given = [problem._full(name) for name in names]
+        given = [batch.full(name) for name in names]
         with arrays.device_of(dust, *given):
             xp: Any = next((arrays.namespace(a) for a in (dust, *given) if arrays.on_gpu(a)), np)
             given = [xp.asarray(array).reshape(-1, array.shape[-1]) for array in given]
@@ -121,19 +115,14 @@ def without_dust(problem: Problem, matrix: Cleaned | None = None) -> Problem:
         name: Batched(array if len(array) > 1 else array[0], array.ndim - 1)
         for name, array in changed.items()
     }
-    return problem._replace(
-        _arguments=problem._arguments | arguments,
-        _pattern=matrix.pattern,
-        _dense=None,
-        _varied=without(problem._varied, lambda entry: entry.argument in changed),
-    )
+    return batch.replacing(arguments)._replace(pattern=matrix.pattern)
 
 
-def for_analysis(problem: Problem) -> Problem:
+def for_analysis(batch: Batch) -> Batch:
     """One LP or a flat batch, without its dust unless it has numbers that make dust matter."""
-    if not (may_have_dust(problem) and problem.size):
-        return problem
+    if not (may_have_dust(batch) and batch.size):
+        return batch
     names = ("c", "row_lower", "row_upper", "lower", "upper")
-    sizes = (abs(arrays.to_host(problem._full(name))) for name in names)
+    sizes = (abs(arrays.to_host(batch.full(name))) for name in names)
     largest = (float(each[each < np.inf].max(initial=0)) for each in sizes)
-    return without_dust(problem) if is_tame(problem._span.most, *largest) else problem
+    return without_dust(batch) if is_tame(batch.span.most, *largest) else batch

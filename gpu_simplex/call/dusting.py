@@ -6,87 +6,63 @@ one in two, and such answers are not what rounded data means. So the first answe
 errors are negligible and the second rests on dust alone.
 """
 
-from typing import Any
-
 import numpy as np
 
 from gpu_simplex.call import dust
+from gpu_simplex.call.answers import Fields, some_of
 from gpu_simplex.call.checking import Checker, Measured
 from gpu_simplex.call.options import Settings
-from gpu_simplex.call.piecewise import Fields, in_pieces, on_host, some_of
-from gpu_simplex.call.repeating import Repeat
 from gpu_simplex.call.running import Runner
 from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import (
     INFEASIBLE,
     ITERATION_LIMIT,
     NO_VERDICT,
     OPTIMAL,
     UNBOUNDED,
-    VECTORS,
 )
 from gpu_simplex.core.tolerances import DUST, FAR_CUT, FAR_ERROR, HORIZON
-from gpu_simplex.problem import Problem
-from gpu_simplex.result import Result
 
 
-class DustRunner:
-    """Does what a `Runner` does, for problems that may have dust."""
+class DustRemoval:
+    """The `reducing.Reduction` that takes the dust out."""
 
-    def __init__(self, plain: Runner) -> None:
-        self._plain, self.learns = plain, plain.learns
-        #: For the problems that have had their dust removed.
-        self._clean: Runner | None = None
+    description = "rounding dust removed"
+
+    def __init__(self) -> None:
+        #: The matrix without its dust, if all the LPs of the last batch had the same.
         self._shared: dust.Cleaned | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict(_shared=None)
-
-    def repeat(self, problem: Problem, given: tuple[Any, ...], result: Result) -> Repeat | None:
-        return None if self._has_dust(problem) else self._plain.repeat(problem, given, result)
-
-    def _has_dust(self, problem: Problem) -> bool:
-        """For LPs that each have their own matrix, whether they may."""
-        if not (dust.may_have_dust(problem) and problem.size):
+    def may_apply(self, batch: Batch) -> bool:
+        if not (dust.may_have_dust(batch) and batch.size):
             return False
-        if not dust.shares_matrix(problem):
+        if not batch.shares("A"):
+            self._shared = None
             return True
         if self._shared is None:
-            self._shared = dust.cleaned_matrix(problem[(0,) * len(problem.batch_shape) or ...])
+            self._shared = dust.cleaned_matrix(batch.select((0,) * len(batch.batch_shape) or ...))
         return self._shared.had_dust
 
-    def solve(self, problem: Problem, basis: Any = None) -> Result:
-        if not self._has_dust(problem):
-            return self._plain.solve(problem, basis)
-        settings, is_shared = self._plain.settings, dust.shares_matrix(problem)
-        inner = settings._replace(outputs=VECTORS, progress=False)
-        if self._clean is None or not self.learns:  # One pilot serves all the pieces.
-            self._clean = Runner(inner, learns=self.learns or basis is None)
-        runner = self._clean
+    def reduced(self, piece: Batch) -> Batch:
+        return dust.without_dust(piece, self._shared)
 
-        def solve_piece(_: slice, piece: Problem, start: Array | None) -> tuple[Fields, Result]:
-            clean = dust.without_dust(piece, self._shared if is_shared else None)
-            result = (runner if is_shared else Runner(inner)).solve(clean, start)
-            with np.errstate(all="ignore"):
-                return _checked(piece, clean, on_host(result), inner), result
-
-        return in_pieces(problem, basis, settings, solve_piece, own_matrices=not is_shared)
+    def restored(self, given: Checker, reduced: Batch, found: Fields, settings: Settings) -> Fields:
+        return _checked(given, reduced, found, settings)
 
 
-def _checked(problem: Problem, clean: Problem, found: Fields, settings: Settings) -> Fields:
-    """The answers to `problem`, from those that were `found` for it without its dust."""
-    if clean is problem:
-        return found
-    given, status = Checker(problem), found["status"]
-    tol = problem._tol if settings.default_tol else settings.options.tol
+def _checked(given: Checker, clean: Batch, found: Fields, settings: Settings) -> Fields:
+    """The answers to the LPs as `given`, from those that were `found` without their dust."""
+    batch, status = given.batch, found["status"]
+    tol = settings.tol_for(batch)
     measured = given.measured(found)
     errors = measured.errors
-    keeps_gain = np.ones(problem.size, bool)
+    keeps_gain = np.ones(batch.size, bool)
     if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
         keeps_gain = given.gain(found) >= (1 - FAR_ERROR) * Checker(clean).gain(found)
     residual = np.max([each.worst() for each in errors], axis=0)
     passes = keeps_gain & (residual <= np.minimum(found["residual"] + 2 * DUST, tol))
-    _restate(found, measured, given, problem)
+    _restate(found, measured, given)
     found["residual"][passes] = residual[passes]
     if not len(doubtful := np.flatnonzero(~passes & (status != ITERATION_LIMIT))):
         return found
@@ -95,10 +71,11 @@ def _checked(problem: Problem, clean: Problem, found: Fields, settings: Settings
     units = np.minimum(bounds, 1), np.minimum(costs, 1), 1.0
     excused = np.max([each.worst(unit) for each, unit in zip(errors, units, strict=True)], axis=0)
     may_stand = (keeps_gain & (excused <= tol) & ~np.isin(status, NO_VERDICT))[doubtful]
-    first, lps = some_of(found, doubtful), problem[doubtful]
-    second = on_host(Runner(settings).solve(lps))
+    first, lps = some_of(found, doubtful), batch.select(doubtful)
+    second = Runner(settings).solve(lps).on_host()
     is_open = np.isin(second["status"], NO_VERDICT) & ~dust.is_tame(bounds, costs)[doubtful]
-    stands = may_stand & ~is_open & ~_overturns(second, first, Checker(clean[doubtful]), tol)
+    is_overturned = _overturns(second, first, Checker(clean.select(doubtful)), tol)
+    stands = may_stand & ~is_open & ~is_overturned
     found["residual"][doubtful] = excused[doubtful]
     for name, array in found.items():
         array[doubtful[~stands]] = second[name][~stands]
@@ -112,7 +89,7 @@ def _largest(*numbers: Array) -> Array:
     return np.where(sizes < np.inf, sizes, 0).max(axis=1, initial=0)
 
 
-def _restate(found: Fields, measured: Measured, given: Checker, problem: Problem) -> None:
+def _restate(found: Fields, measured: Measured, given: Checker) -> None:
     """Work out from the data as given the fields that follow from `x` and the duals."""
     x, is_optimal = found["x"], found["status"] == OPTIMAL
     prices = measured.reduced_costs
@@ -120,7 +97,7 @@ def _restate(found: Fields, measured: Measured, given: Checker, problem: Problem
     found["reduced_costs"][is_optimal] = (prices * given.sense + 0.0)[is_optimal]
     found["row_activity"][:] = measured.row_activity
     found["objective"][is_optimal] = (
-        (given.cost * given.sense * x).sum(axis=1) + to_host(problem.offset)
+        (given.cost * given.sense * x).sum(axis=1) + to_host(given.batch.full("offset"))
     )[is_optimal]
 
 

@@ -8,8 +8,9 @@ from gpu_simplex.backend import NAMES
 from gpu_simplex.backend.protocol import Options
 from gpu_simplex.call.cores import default_threads
 from gpu_simplex.core import codes, tolerances
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import SCALARS, VECTORS, one_of
-from gpu_simplex.problem import Problem, check_is_problem
+from gpu_simplex.problem import Problem, batch_of, check_is_problem
 
 TIES = ("harris", "lexicographic", "random")
 PHASE1 = ("auto", "rowwise")
@@ -26,6 +27,9 @@ class Settings(NamedTuple):
     #: Whether `options.tol` gives way to each problem's own.
     default_tol: bool
 
+    def tol_for(self, batch: Batch) -> float:
+        return batch.tol if self.default_tol else self.options.tol
+
 
 def checked_settings(
     caller: str,
@@ -39,7 +43,9 @@ def checked_settings(
     **rules: Any,
 ) -> Settings:
     check_is_problem(caller, problem)
-    options = checked_options(problem.shape, tol=problem._tol if tol is None else tol, **rules)
+    options = checked_options(
+        problem.shape, tol=batch_of(problem).tol if tol is None else tol, **rules
+    )
     one_of("backend", backend, ("auto", *NAMES))
     options = options._replace(reuse=reuse)
     return Settings(backend, options, checked_outputs(outputs), progress, tol is None)

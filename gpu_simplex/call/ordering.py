@@ -5,10 +5,10 @@ through them visits the LPs in short hops, however they were drawn.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from gpu_simplex.backend.route import Coordinate
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Batched
@@ -20,18 +20,11 @@ _MOST_COORDINATES = 8
 _UNEXPLAINED, _NEGLIGIBLE = 0.2, 1e-4
 
 
-class Coordinate(NamedTuple):
-    """A number that differs between LPs: its place in `Source.inputs`, and in that input."""
-
-    argument: int
-    position: tuple[int, ...]
-
-
 def find_coordinates(source: Source, sample: Array) -> tuple[Coordinate, ...]:
     """A few numbers from which the others nearly follow, in the LPs at `sample`, or none."""
-    shape, names, columns = source.problem.batch_shape, [], []
+    shape, names, columns = source.batch.batch_shape, [], []
     for k, each in enumerate(source.inputs):
-        if not each.shared and each is not source.problem._arguments["A"]:
+        if not each.shared and each is not source.batch.arguments["A"]:
             values = to_host(each.take(shape, sample)).reshape(len(sample), -1)
             low, high = values.min(axis=0), values.max(axis=0)
             varying = np.flatnonzero((low < high) & (low > -1e100) & (high < 1e100))
@@ -55,7 +48,7 @@ class Order:
     """The flat positions of a batch's LPs, in the order in which to solve them."""
 
     def __init__(self, source: Source, coordinates: tuple[Coordinate, ...]) -> None:
-        shape, size = source.problem.batch_shape, source.problem.size
+        shape, size = source.batch.batch_shape, source.batch.size
         numbers = [Batched(source.inputs[k].array[(..., *at)], 0) for k, at in coordinates]
 
         @lru_cache(maxsize=2)

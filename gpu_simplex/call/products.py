@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.batched import Batched
 from gpu_simplex.core.sparse import SparseMatrix
-from gpu_simplex.problem import Problem
 
 
 class Matrices(NamedTuple):
-    """Those of a flat batch: a common part, plus entries that have a value for each LP."""
+    """The matrices of a flat batch: a common part, plus entries that have a value for each LP."""
 
     #: An array, a SciPy sparse matrix, or an array with a matrix for each LP.
     base: Any
@@ -19,15 +20,15 @@ class Matrices(NamedTuple):
     values: Array
 
     @classmethod
-    def of(cls, problem: Problem) -> "Matrices":
-        changes, pattern = problem._changes("A"), problem._pattern
-        stored = to_host(problem._arguments["A"].array).astype(float, copy=bool(changes))
+    def of(cls, batch: Batch) -> "Matrices":
+        changes, pattern = batch.varied_values("A"), batch.pattern
+        stored = to_host(batch.arguments["A"].array).astype(float, copy=bool(changes))
         if pattern is not None and stored.ndim > 1:
-            pattern, values = problem._sparse()
+            pattern, values = batch.sparse_matrix()
             nothing = SparseMatrix(pattern, np.zeros(len(pattern.columns))).to_scipy()
             return cls(nothing, pattern.rows, pattern.columns, values)
         rows, columns = np.array(list(changes), np.intp).reshape(-1, 2).T
-        values = np.empty((problem.size, len(changes)))
+        values = np.empty((batch.size, len(changes)))
         for k, each in enumerate(changes.values()):
             values[:, k] = to_host(each)
         if pattern is None:
@@ -56,18 +57,19 @@ class Matrices(NamedTuple):
         return product
 
 
-def all_bounds(problem: Problem) -> tuple[Array, Array]:
+def all_bounds(batch: Batch) -> tuple[Array, Array]:
     """A flat batch's lower and upper bounds, of the columns and then of the rows, as new arrays."""
-    (m, n), size = problem.shape, problem.size
+    (m, n), size = batch.shape, batch.size
     low, high = np.empty((2, size, n + m))
     for bounds, side in ((low, "lower"), (high, "upper")):
-        bounds[:, :n] = to_host(problem._full(side))
-        bounds[:, n:] = to_host(problem._full(f"row_{side}"))
+        bounds[:, :n] = to_host(batch.full(side))
+        bounds[:, n:] = to_host(batch.full(f"row_{side}"))
     return low, high
 
 
-def with_bounds(problem: Problem, c: Array, low: Array, high: Array) -> Problem:
+def with_bounds(batch: Batch, c: Array, low: Array, high: Array) -> Batch:
     """The same matrices with other costs, and with bounds as `all_bounds` gives them."""
-    n = problem.shape[1]
-    columns = dict(lower=low[..., :n], upper=high[..., :n])
-    return problem._with(dict(c=c, row_lower=low[..., n:], row_upper=high[..., n:], **columns))
+    n = batch.shape[1]
+    given = dict(c=c, lower=low[:, :n], upper=high[:, :n])
+    given |= dict(row_lower=low[:, n:], row_upper=high[:, n:])
+    return batch.replacing({name: Batched(array, 1) for name, array in given.items()})

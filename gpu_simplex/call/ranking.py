@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.call import faces
-from gpu_simplex.call.dusting import DustRunner
+from gpu_simplex.call.answers import Answers, Fields, some_of
 from gpu_simplex.call.options import Settings
-from gpu_simplex.call.piecewise import Fields, in_pieces, on_host, some_of
+from gpu_simplex.call.piecewise import in_pieces
 from gpu_simplex.call.products import Matrices, all_bounds, with_bounds
+from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.running import Runner
 from gpu_simplex.core import arrays, labels, tolerances
 from gpu_simplex.core.arguments import Reader, owned
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.codes import (
     BASIC,
     INFEASIBLE,
@@ -24,8 +26,7 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     VECTORS,
 )
-from gpu_simplex.problem import Problem
-from gpu_simplex.result import Result
+from gpu_simplex.problem import Problem, batch_of
 
 
 def listed(then: Any) -> list[Any]:
@@ -53,18 +54,10 @@ def checked_costs(problem: Problem, then: Any, reader: Reader) -> list[Batched]:
     return costs
 
 
-def widened(problem: Problem, costs: list[Batched]) -> Problem:
-    """With the batch axes of the later costs too."""
+def joint_shape(batch_shape: Shape, costs: list[Batched]) -> Shape:
+    """A batch's shape together with the batch axes of its later costs."""
     shapes = {f"then[{k}]": cost.batch_shape for k, cost in enumerate(costs)}
-    return problem._widened(common_shape({"the problem": problem.batch_shape} | shapes))
-
-
-def runner_for(
-    problem: Problem, settings: Settings, then: Any, *, learns: bool = False
-) -> "DustRunner | Ranker":
-    if then is None or not listed(then):
-        return DustRunner(Runner(settings, learns=learns))
-    return Ranker(problem, settings, then, learns=learns)
+    return common_shape({"the problem": batch_shape} | shapes)
 
 
 class Ranker:
@@ -75,53 +68,56 @@ class Ranker:
         self._costs, self._tol = checked_costs(problem, then, reader), reader.tol
         self._settings, self._stages = settings, settings._replace(outputs=VECTORS, progress=False)
         self._first, self._later = Runner(self._stages, learns=learns), Runner(self._stages)
-        self.learns, self._has_one_matrix = self._first.learns, problem._arguments["A"].shared
+        self.learns = self._first.learns
+        self._has_one_matrix = batch_of(problem).arguments["A"].shared
 
-    def repeat(self, *_: Any) -> None:
+    def repeatable(self, batch: Batch) -> None:
         """There is no short cut for ranked calls."""
 
-    def solve(self, problem: Problem, basis: Any = None) -> Result:
-        problem = widened(problem, self._costs)._replace(_tol=max(problem._tol, self._tol))
+    def solve(self, batch: Batch, basis: Any = None) -> Answers:
+        shape = joint_shape(batch.batch_shape, self._costs)
+        batch = batch._replace(batch_shape=shape, tol=max(batch.tol, self._tol))
 
-        def solve_piece(part: slice, piece: Problem, start: Array | None) -> tuple[Fields, Result]:
+        def solve_piece(part: slice, piece: Batch, start: Array | None) -> tuple[Fields, Answers]:
             first = self._runner(self._first).solve(piece, start)
-            costs = [to_host(cost.take(problem.batch_shape, part)) for cost in self._costs]
-            return self._ranked(piece, on_host(first), costs), first
+            costs = [to_host(cost.take(shape, part)) for cost in self._costs]
+            return self._ranked(piece, first.on_host(), costs), first
 
         own_matrices = not self._has_one_matrix
-        return in_pieces(problem, basis, self._settings, solve_piece, own_matrices=own_matrices)
+        answers = in_pieces(batch, basis, self._settings, solve_piece, own_matrices=own_matrices)
+        return answers._replace(route=f"{answers.route}; later objectives from each optimum")
 
-    def _runner(self, kept: Runner) -> DustRunner:
+    def _runner(self, kept: Runner) -> Reducer:
         """A runner serves one `A` only."""
-        return DustRunner(kept if self._has_one_matrix else Runner(self._stages))
+        return Reducer(kept if self._has_one_matrix else Runner(self._stages))
 
-    def _ranked(self, problem: Problem, first: Fields, costs: list[Array]) -> Fields:
+    def _ranked(self, batch: Batch, first: Fields, costs: list[Array]) -> Fields:
         """Rates within the tolerance count as ties, unless an objective then loses too much."""
-        tol = problem._tol if self._settings.default_tol else self._settings.options.tol
-        costs = [to_host(problem.c), *costs]
-        costs = [np.broadcast_to(cost, (problem.size, problem.shape[1])) for cost in costs]
+        tol = self._settings.tol_for(batch)
+        costs = [to_host(batch.full("c")), *costs]
+        costs = [np.broadcast_to(cost, (batch.size, batch.shape[1])) for cost in costs]
         share = max(tolerances.TIE_SHARE * tol, tolerances.RATE_NOISE)
-        found, lost = self._in_stages(problem, first, costs, share)
+        found, lost = self._in_stages(batch, first, costs, share)
         if len(again := np.flatnonzero(lost > tol)):
             own = some_of(first, again), [cost[again] for cost in costs]
-            strict, _ = self._in_stages(problem[again], *own, tolerances.RATE_NOISE)
+            strict, _ = self._in_stages(batch.select(again), *own, tolerances.RATE_NOISE)
             for name, array in strict.items():
                 found[name][again] = array
         return found
 
     def _in_stages(
-        self, problem: Problem, first: Fields, costs: list[Array], share: float
+        self, batch: Batch, first: Fields, costs: list[Array], share: float
     ) -> tuple[Fields, Array]:
         """Also the most that each LP lost of an objective that had near ties, as a share of it."""
         found, ties = {name: array.copy() for name, array in first.items()}, []
         going = np.flatnonzero(first["status"] == OPTIMAL)
-        problem, last = problem[going], some_of(first, going)
-        low, high = all_bounds(problem)
+        batch, last = batch.select(going), some_of(first, going)
+        low, high = all_bounds(batch)
         for cost, following in pairwise(costs):
             values = np.hstack([last["x"], last["row_activity"]])
             rates = np.hstack([last["reduced_costs"], last["duals"]])
             optimum = faces.Optimum(cost[going], values, rates, last["basis"])
-            is_held = faces.held(optimum, Matrices.of(problem).absolute(), share)
+            is_held = faces.held(optimum, Matrices.of(batch).absolute(), share)
             has_tie = ((rates != 0) & ~is_held & (low < high)).any(axis=1)
             ties.append((going[has_tie], optimum.cost[has_tie], last["x"][has_tie]))
             is_inexact = last["residual"] > tolerances.RATE_NOISE
@@ -131,12 +127,12 @@ class Ranker:
             going, low, high = going[can_move], low[can_move], high[can_move]
             if not len(going):
                 break
-            problem = with_bounds(problem[can_move], following[going], low, high)
-            last = on_host(self._runner(self._later).solve(problem, last["basis"][can_move]))
+            batch = with_bounds(batch.select(can_move), following[going], low, high)
+            last = self._runner(self._later).solve(batch, last["basis"][can_move]).on_host()
             _record(found, going, last, low == high)
             goes_on = last["status"] == OPTIMAL
             going, low, high = going[goes_on], low[goes_on], high[goes_on]
-            problem, last = problem[goes_on], some_of(last, goes_on)
+            batch, last = batch.select(goes_on), some_of(last, goes_on)
         return found, _losses(found, ties)
 
 

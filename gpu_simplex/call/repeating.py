@@ -1,14 +1,17 @@
 """A small call made again with other numbers, for a fraction of the Python work."""
 
 import math
+from functools import cache, partial
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from gpu_simplex.backend.protocol import Bind, Chunk
-from gpu_simplex.core.codes import UNFINISHED
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.protocol import Bind
+from gpu_simplex.backend.route import Route
+from gpu_simplex.core.batch import Batch
 from gpu_simplex.result import Result
 
 #: The arguments of `Solver.solve`.
@@ -22,13 +25,33 @@ def signature_of(given: tuple[Any, ...]) -> list[Any]:
     ]
 
 
+class Repeatable(NamedTuple):
+    """The one chunk of a small call, and what solved it."""
+
+    bind: Bind
+    chunk: Chunk
+    route: Route
+
+    def is_replaced_by(self, given: tuple[Any, ...], batch: Batch) -> bool:
+        """Whether the `given` arrays are all that differs in the batch, and go into it whole."""
+        arrays = {k: a for k, a in zip(REPLACEABLE, given, strict=True) if a is not None}
+        if any(a.batch_shape and name not in arrays for name, a in batch.arguments.items()):
+            return False
+        return all(
+            0 < array.size == getattr(self.chunk, name).size and array.dtype.kind in "fiub"
+            for name, array in arrays.items()
+        )
+
+
 class Repeat:
     """One chunk and one set of fields, which are written over for each call."""
 
-    def __init__(self, bind: Bind, chunk: Chunk, given: tuple[Any, ...], last: Result) -> None:
+    def __init__(self, call: Repeatable, given: tuple[Any, ...], last: Result) -> None:
         """`last` is the result for the chunk, which holds each of the `given` arrays in full."""
+        bind, chunk, route = call
         names = {k: REPLACEABLE[k] for k, array in enumerate(given) if array is not None}
         own = {name: getattr(chunk, name).copy() for name in names.values()}
+        self._describe = cache(partial(route.described, has_basis=False))
         self._inputs = [(k, own[name].reshape(given[k].shape)) for k, name in names.items()]
         self._costs, self._absent = own.get("c"), [k for k, a in enumerate(given) if a is None]
         self._types = [getattr(array, "dtype", None) for array in given]
@@ -41,7 +64,7 @@ class Repeat:
         self._backend, self._names = last.backend, (last.row_names, last.col_names, last.labels)
 
     def __call__(self, given: tuple[Any, ...]) -> Result | None:
-        """None for a call that is unlike the first, has a bad number, or is left unfinished."""
+        """None for a call that is unlike the first, or has a bad number."""
         started = perf_counter()
         for k in self._absent:
             if given[k] is not None:
@@ -59,14 +82,14 @@ class Repeat:
         if self._status.tobytes() != self._all_optimal:
             for ray in self._rays:
                 ray.fill(0.0)
-        self._run()
-        if self._status.tobytes() != self._all_optimal and self._needs_usual_path():
+        route = self._describe(self._run())
+        if self._status.tobytes() != self._all_optimal and self._has_nan():
             return None
         fields = {}
         for name, array in self._fields.items():
             fields[name] = array.copy()
-        return Result(fields, self._backend, perf_counter() - started, self._names, ())
+        return Result(fields, self._backend, perf_counter() - started, self._names, (), route)
 
-    def _needs_usual_path(self) -> bool:
-        has_nan = any(math.isnan(array.item(array.argmax())) for _, array in self._inputs)
-        return has_nan or UNFINISHED in self._status.tobytes()
+    def _has_nan(self) -> bool:
+        """The kernels take a NaN for a crossed bound, but it has to be refused."""
+        return any(math.isnan(array.item(array.argmax())) for _, array in self._inputs)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpu_simplex.backend.protocol import Backend, Chunk, Plan, Task, Worker, empty_fields
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.protocol import Backend, Plan, Ran, Task, Worker, empty_fields
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Order
 from gpu_simplex.core.arrays import Array
@@ -30,38 +31,39 @@ def run(
     source: Source,
     fields: dict[str, Array],
     report: Callable[[int], None],
-    order: Order | Array | None = None,
-) -> None:
+    order: Order | None = None,
+) -> Ran:
     """Fill the flat `fields`, calling `report` now and then with the number of LPs done.
 
-    `order` lists the LPs to solve.
+    Gives the kernels that got an LP.
     """
 
     def take(which: slice | Array) -> Chunk:
         return source.take(which, host=not plan.on_gpu)
 
-    def solve(worker: Worker, part: slice) -> None:
+    def solve(worker: Worker, part: slice) -> Ran:
         if order is None:
             return worker(take(part), _cut(fields, part))
         which = order[part]
         own = {name: np.zeros((len(which), *a.shape[1:]), a.dtype) for name, a in fields.items()}
-        worker(take(which), own)
+        ran = worker(take(which), own)
         for name, array in own.items():
             fields[name][which] = array
+        return ran
 
-    _run(plan, len(fields["status"] if order is None else order), solve, report)
+    return _run(plan, len(fields["status"]), solve, report)
 
 
-def solve_small(backend: Backend, task: Task, chunk: Chunk) -> dict[str, Array]:
-    """Solve a few LPs that are on the host."""
+def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, Array], Ran]:
+    """Solve a few LPs that are on the host, with the kernels that suit the task's start."""
     task = task._replace(size=chunk.size)
+    task = task._replace(route=backend.routed(task))
     fields = empty_fields(np, task)
 
-    def solve(worker: Worker, part: slice) -> None:
-        worker(chunk.cut(part), _cut(fields, part))
+    def solve(worker: Worker, part: slice) -> Ran:
+        return worker(chunk.cut(part), _cut(fields, part))
 
-    _run(backend.plan(task), chunk.size, solve, lambda _: None)
-    return fields
+    return fields, _run(backend.plan(task), chunk.size, solve, lambda _: None)
 
 
 def _cut(fields: dict[str, Array], part: slice) -> dict[str, Array]:
@@ -70,16 +72,17 @@ def _cut(fields: dict[str, Array], part: slice) -> dict[str, Array]:
 
 
 def _run(
-    plan: Plan, total: int, solve: Callable[[Worker, slice], None], report: Callable[[int], None]
-) -> None:
+    plan: Plan, total: int, solve: Callable[[Worker, slice], Ran], report: Callable[[int], None]
+) -> Ran:
     """Threads last for this call only, which keeps `fork` and callers' own threads safe."""
-    parts = _slices(total, plan)
+    parts, ran = _slices(total, plan), set[str]()
     if len(plan.workers) == 1 and plan.inline:
         for part in parts:
-            solve(plan.workers[0], part)
+            ran.update(solve(plan.workers[0], part))
             report(part.stop)
     else:
-        _run_in_threads(plan, parts, solve, report)
+        _run_in_threads(plan, parts, lambda worker, part: ran.update(solve(worker, part)), report)
+    return tuple(ran)
 
 
 def _run_in_threads(

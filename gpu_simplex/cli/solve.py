@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.backend import NAMES
+from gpu_simplex.call.answers import joined
 from gpu_simplex.call.progress import Progress
 from gpu_simplex.cli import explaining, model, picture
 from gpu_simplex.cli.sampling import Reservoir
@@ -20,7 +21,7 @@ from gpu_simplex.core.compile_time import compile_time
 from gpu_simplex.io.errors import printable
 from gpu_simplex.io.opening import STANDARD_INPUT
 from gpu_simplex.io.output import check_target
-from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.problem import Problem, locator_of, names_of, swept
 from gpu_simplex.result import Result
 from gpu_simplex.solving import Solver, solve
 
@@ -121,13 +122,14 @@ def _one(
 class _Timing:
     def __init__(self) -> None:
         self._started, self._compiled = time.perf_counter(), compile_time.seconds
-        self._solving, self._backends = 0.0, set[str]()
+        self._solving, self._backends, self._routes = 0.0, set[str](), dict[str, None]()
 
     def solve(self, solver: Solver, batch: Problem) -> Result:
         before = compile_time.seconds
         result = solver._solve(batch)
         self._solving += max(result.seconds - (compile_time.seconds - before), 0.0)
         self._backends.add(result.backend)
+        self._routes[result.route] = None
         return result
 
     def lines(self, title: str) -> list[str]:
@@ -137,6 +139,7 @@ class _Timing:
             f"{title}, in {self._solving:.2f} s on {' and '.join(sorted(self._backends))}",
             f"(and {compiling:.2f} s to compile or load kernels, {rest:.2f} s for files and the "
             "summary)",
+            *([f"Route: {joined(self._routes)}"] if self._routes else []),
         ]
 
 
@@ -146,18 +149,18 @@ def _sweep(
     from gpu_simplex.io.tables.files import open_table
     from gpu_simplex.io.tables.scenarios import Scenarios
 
-    def batch_of(values: list[Array]) -> Problem:
-        return problem._swept(table.sweep(Scenarios(values, None, None, tol)))
+    def problem_with(values: list[Array]) -> Problem:
+        return swept(problem, table.sweep(Scenarios(values, None, None, tol)))
 
     drawing = None if args.plot is None else picture.Picture(args.plot, args.model, args.scenarios)
     timing, summary, infeasible = _Timing(), Summary(problem), Reservoir(explaining.SAMPLE)
     reading = args.encoding, args.decimal, args.sheet, args.ignore or ()
-    table = open_table(problem._locator(), args.scenarios, *reading)
+    table = open_table(locator_of(problem), args.scenarios, *reading)
     outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
     solver = Solver(problem, **options, outputs=outputs)
     with Progress(table.size, None) as bar:
         for scenarios in table:
-            batch, tol = problem._swept(table.sweep(scenarios)), scenarios.tol
+            batch, tol = swept(problem, table.sweep(scenarios)), scenarios.tol
             result = timing.solve(solver, batch)
             labels = np.arange(batch.size) + summary.size if batch.labels is None else batch.labels
             if append:
@@ -169,10 +172,10 @@ def _sweep(
                 drawing.add(scenarios.values, result)
             bar.report(summary.size)
     if drawing:
-        drawing.save_sweep(summary, [header.text for header in table.changes], batch_of)
+        drawing.save_sweep(summary, [header.text for header in table.changes], problem_with)
     lines = list(summary.lines())
     if infeasible.columns:
         (labels, *values), total = infeasible.columns, summary.counts[Status.INFEASIBLE]
-        lines += explaining.sample(batch_of(values), labels, total, options)
+        lines += explaining.sample(problem_with(values), labels, total, options)
     title = f"{summary.size:,} scenarios of {problem.shape[0]} rows x {problem.shape[1]} columns"
     return [*timing.lines(title), *lines], not summary.counts[list(NO_VERDICT)].any()

@@ -8,9 +8,8 @@ import numpy as np
 from gpu_simplex.cli.statistics import Statistics
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import BASIC, Status
-from gpu_simplex.core.variation import entries_of
 from gpu_simplex.io.errors import printable
-from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.problem import Problem, batch_of, names_of
 from gpu_simplex.result import Result
 
 _QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
@@ -45,7 +44,7 @@ class Summary:
         self.objectives.add(result.objective[counted], weights[counted])
         tight = result.basis[:, batch.shape[1] :] != BASIC
         self.binding += np.einsum("k,ki->i", weights * counted, tight)
-        rows = [e.position[0] for e in entries_of(batch._varied) if e.argument.startswith("row_")]
+        rows = [e.position[0] for e in batch_of(batch).entries if e.argument.startswith("row_")]
         if not self.inequality[rows].all():
             self.inequality |= (batch.row_lower != batch.row_upper).any(axis=0)
 

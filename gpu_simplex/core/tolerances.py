@@ -86,6 +86,9 @@ RAY_SAFETY = 1e3
 #: An error of more than RAY_ROUNDING of its terms may be what is left where large ones cancel. The
 #: gain must exceed RAY_SAFETY times the sum of such errors too, in the caller's units.
 RAY_ROUNDING = 2e-14
+#: Where the host checks a Farkas vector, an entry of ``y @ A`` under this share of its terms has
+#: cancelled, and counts as zero.
+CANCELLED_SLOPE = 1e-13
 #: The duality gap may be this share of sum(|c x|), times `tol`: the rounding error of c.x.
 GAP_FLOOR = 1e-8
 #: Likewise for a Farkas certificate: the share of sum(|y| |A| |bound|) among its terms.

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import cache
 from types import FrameType
 
 
@@ -11,3 +12,9 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gpu_simplex."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+@cache
+def warn_once(message: str) -> None:
+    """Warn of a state of the process, which every later call would find again."""
+    warn(message)

@@ -8,7 +8,7 @@ from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, Status
 from gpu_simplex.core.variation import named_numbers
 from gpu_simplex.io.errors import printable
-from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.problem import Problem, batch_of, names_of
 from gpu_simplex.result import Result
 
 #: More points than this only hide each other.
@@ -45,7 +45,9 @@ class Sample(NamedTuple):
 def sample(problem: Problem, result: Result) -> Sample:
     if result.batch_shape != problem.batch_shape:
         raise ValueError("the result belongs to another problem; their batch shapes differ")
-    varied = {name: a for name, a in named_numbers(problem._varied).items() if not a.shared}
+    varied = {
+        name: a for name, a in named_numbers(batch_of(problem).varied).items() if not a.shared
+    }
     solved = result._varied_numbers() or {}  # The caller may have written over the problem's.
     varied = {name: solved.get(name, numbers) for name, numbers in varied.items()}
     if len(varied) not in (1, 2):
@@ -70,7 +72,7 @@ def _constraints(points: Sample) -> tuple[list[str], Array]:
         ("row_", rows, points.basis[:, n:]),
         ("", columns, points.basis[:, :n]),
     ):
-        bounds = (np.atleast_2d(to_host(few._full(noun + side))) for side in ("lower", "upper"))
+        bounds = (np.atleast_2d(to_host(getattr(few, noun + side))) for side in ("lower", "upper"))
         low, high = np.broadcast_arrays(*bounds)
         is_free = (low != high).any(axis=0)
         is_ranged: Array = np.isfinite([low, high]).any(axis=1).all(axis=0)

@@ -6,21 +6,20 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.call import reuse as pilot
 from tests import generators as make
 from tests import public
 from tests.conftest import is_emulated
 from tests.oracle import assert_agrees, assert_certified, highs
+from tests.piloting import pilot_with
 
 inf = np.inf
 SIZE = 48
 
 
 @pytest.fixture(autouse=True)
-def small_batches_get_a_pilot(monkeypatch):
-    monkeypatch.setattr(pilot, "LEAST_WORK", 0)
-    monkeypatch.setattr(pilot, "_SAMPLE_SHARE", 4)
-    monkeypatch.setattr(pilot, "_LEAST_HITS", 0)
+def small_batches_get_a_pilot():
+    with pilot_with(SAMPLE_SHARE=4, _LEAST_HITS=0):
+        yield
 
 
 def sweep(kinds, spread, m=12, n=14):
@@ -56,10 +55,10 @@ def test_sweeps_agree_with_highs(solve, kinds, spread):
 
 @pytest.mark.parametrize("method", ["auto", "primal", "dual", "revised"])
 @pytest.mark.parametrize("shape", [(5, 6), (20, 31)])
-def test_unrelated_lps_keep_their_certificates_from_anchors(solve, monkeypatch, method, shape):
-    monkeypatch.setattr(pilot, "_USEFUL_STEPS", inf)
+def test_unrelated_lps_keep_their_certificates_from_anchors(solve, method, shape):
     problem = make.mixed(6, SIZE, *shape, shared=True)
-    result = solve(problem, method=method)
+    with pilot_with(USEFUL_STEPS=inf):
+        result = solve(problem, method=method)
     assert set(result.status) == {0, 2, 3}
     assert_certified(problem, result)
     assert_agrees(result, *highs(problem))

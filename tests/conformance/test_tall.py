@@ -50,5 +50,5 @@ def test_the_iteration_limit_holds(solve):
 
 @pytest.mark.parametrize(("m", "n"), [(6, 6), (64, 3), (300, 8)])
 def test_the_lanes_leave_no_ordinary_lp_to_the_tableau_kernel(monkeypatch, m, n):
-    monkeypatch.setattr("gpu_simplex.backend.numba.steps.host.Workspace.run", None)
+    monkeypatch.setattr("gpu_simplex.backend.numba.workspaces.Workspace.run", None)
     assert gs.solve(generators.dense(3, 50, m, n), backend="numba").success.all()

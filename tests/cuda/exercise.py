@@ -7,11 +7,11 @@ import numpy as np
 import gpu_simplex as gs
 from gpu_simplex.backend import job
 from gpu_simplex.backend.cuda import layout
-from gpu_simplex.call import reuse
 from gpu_simplex.core.tolerances import Attempt, attempts
 from tests import generators as make
 from tests import rounded
 from tests.oracle import assert_certified
+from tests.piloting import pilot_with
 
 
 def cases(methods):
@@ -48,7 +48,7 @@ def sweeps():
     yield model.vary(coef={(0, 0): values[0, :3]}, upper={1: abs(values[1, :3])}), {}
 
 
-@mock.patch.multiple(reuse, LEAST_WORK=0, _LEAST_HITS=0, _SAMPLE_SHARE=2, _USEFUL_STEPS=9)
+@pilot_with(_LEAST_HITS=0, SAMPLE_SHARE=2, USEFUL_STEPS=9)
 def run(variant):
     if variant.tiling:
         own = tiled_cases(*variant.tiling.shape)

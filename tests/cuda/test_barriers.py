@@ -21,10 +21,10 @@ def context(match):
 
 
 def barriers():
-    for path in sorted(source.directory().rglob("*.cu*")):
+    for path in sorted(source.DIRECTORY.rglob("*.cu*")):
         for match in BARRIER.finditer(text := path.read_text(encoding="utf-8")):
             line = text.count("\n", 0, match.start()) + 1
-            yield context(match), f"{path.relative_to(source.directory())}:{line}"
+            yield context(match), f"{path.relative_to(source.DIRECTORY)}:{line}"
 
 
 CONTEXTS, PLACES = zip(*barriers(), strict=True)

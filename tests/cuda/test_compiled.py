@@ -3,15 +3,14 @@
 import importlib
 import os
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.call import reuse
 from tests import generators as make
 from tests.oracle import assert_agrees, assert_certified, highs
+from tests.piloting import pilot_with
 
 SIMULATOR = Path(os.environ.get("GPU_SIMPLEX_SASS") or Path(__file__).parents[3] / "shared/sass")
 pytestmark = pytest.mark.skipif(
@@ -53,7 +52,7 @@ def test_the_general_kernel_finishes_what_is_left(launches):
     assert set(result.status) == {0, 2, 3}
 
 
-@mock.patch.multiple(reuse, LEAST_WORK=0, _LEAST_HITS=0, _SAMPLE_SHARE=4, _USEFUL_STEPS=9)
+@pilot_with(_LEAST_HITS=0, SAMPLE_SHARE=4, USEFUL_STEPS=9)
 def test_a_sweep_is_screened(launches):
     model = gs.Problem([-3, -4, 1, 0, 0], np.eye(5) + np.eye(5, k=1), row_upper=[6, 4, 5, 5, 5])
     values = np.random.default_rng(0).normal(4, 2, (2, 200))

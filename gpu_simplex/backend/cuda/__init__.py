@@ -1,15 +1,18 @@
-"""The CUDA backend: the kernels in `kernels/`, compiled and launched through CuPy."""
+"""The CUDA backend: the kernels in `kernels/cuda`, compiled and launched through CuPy."""
 
 import math
 import sys
-from functools import cache
 
 from gpu_simplex.backend.cuda import devices, estimate, host, selfcheck
+from gpu_simplex.backend.cuda.choice import routed
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.core.warning import warn
+from gpu_simplex.core.warning import warn_once
+
+__all__ = ["routed"]
 
 NAME = "cuda"
+INSTEAD = "on the CPU instead"
 REUSES = True
 SPARSE = CHAINS = False
 #: The least time on the CPU for which `auto` looks for a GPU, if CuPy is imported, and if not.
@@ -22,11 +25,6 @@ def require() -> None:
 
 def lacks(options: Options) -> list[str]:
     return options.textbook_rules
-
-
-@cache
-def _warn_once(reason: str) -> None:
-    warn(f"{reason}. Solving on the CPU instead")
 
 
 def suits(task: Task) -> bool:
@@ -43,15 +41,9 @@ def suits(task: Task) -> bool:
         if asked:
             raise
         if isinstance(error, devices.Broken):
-            _warn_once(str(error))
+            warn_once(f"{error}. Solving {INSTEAD}")
         return False
-    return is_settled or estimate.gpu_wins(task, chosen)
-
-
-def prefers_revised(task: Task) -> bool:
-    """Where the inverse fits in the shared memory of every GPU, and the tableau does not."""
-    m, n = task.shape
-    return n >= 12 * m and m * m <= 7000 < m * n
+    return is_settled or estimate.gpu_wins(task._replace(route=routed(task)), chosen)
 
 
 def plan(task: Task) -> Plan:

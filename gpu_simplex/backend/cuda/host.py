@@ -2,10 +2,11 @@
 
 import importlib
 
+from gpu_simplex.backend.chunk import INPUTS, Chunk
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.launch import Launcher, queue_bytes
 from gpu_simplex.backend.cuda.layout import Variant, stages_for
-from gpu_simplex.backend.protocol import INPUTS, Chunk, OutOfGpuMemory, Plan, Task
+from gpu_simplex.backend.protocol import OutOfGpuMemory, Plan, Ran, Task
 from gpu_simplex.core.arrays import Array
 
 #: While one worker's chunk is being solved, the other's is being copied.
@@ -25,7 +26,7 @@ class Worker:
             self.launcher = Launcher(device, task, stages)
         self.on_gpu = task.resident is not None
 
-    def __call__(self, chunk: Chunk, out: dict[str, Array]) -> None:
+    def __call__(self, chunk: Chunk, out: dict[str, Array]) -> Ran:
         start = 0
         with self.device.context():
             while start < chunk.size:
@@ -43,6 +44,7 @@ class Worker:
                 self.piece = max(1, (part.stop - start) // 2)
                 self.launcher.shrink_workspace()
                 self.cupy.get_default_memory_pool().free_all_blocks()
+        return self.launcher.task.route.kernels  # Each was launched, whether or not it got an LP.
 
     def _solve(self, chunk: Chunk, out: dict[str, Array]) -> None:
         if self.on_gpu:  # The arrays stay where they are, on the caller's stream.

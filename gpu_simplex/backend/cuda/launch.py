@@ -4,16 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_simplex.backend.chunk import INPUTS, Chunk
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.compiling import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.job import SPARSE_SHARE, describe, tables_for
-from gpu_simplex.backend.protocol import INPUTS, Anchors, Chunk, Task
+from gpu_simplex.backend.protocol import Task
+from gpu_simplex.backend.route import Anchors
 from gpu_simplex.core.arrays import Array, to_host
 
 
 class Launch(NamedTuple):
-    """A kernel's second argument; see kernels/job.cuh."""
+    """A kernel's second argument; see kernels/cuda/job.cuh."""
 
     counter: int
     queue_length: int = 0
@@ -41,7 +43,7 @@ def _address(array: Array) -> int:
 
 def _to_compress(task: Task) -> Array | None:
     """The transposed matrix, if the inverse form is to skip its zeros."""
-    if task.options.method != "revised" or task.matrix is None or task.varies_matrix:
+    if task.method != "revised" or task.matrix is None or task.varies_matrix:
         return None
     A = to_host(task.matrix)
     return A.T if np.count_nonzero(A) < SPARSE_SHARE * A.size else None
@@ -111,7 +113,7 @@ class Launcher:
         anchors: Array,
     ) -> None:
         task, limits, kernel = self.task, self.device.limits, kernel_for(self.device, variant)
-        revised = task.options.method == "revised"
+        revised = task.method == "revised"
         shape = layout.lay_out(variant, *task.shape, revised, task.varies_matrix)
         blocks = min(
             -(-chunk.size // variant.teams_per_block),

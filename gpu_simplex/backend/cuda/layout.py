@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from gpu_simplex.backend import route
 from gpu_simplex.backend.cuda.devices import Limits
 from gpu_simplex.backend.cuda.tiling import Tiling, round_up, tiling_for
 from gpu_simplex.backend.protocol import Task
@@ -97,7 +98,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> Layout:
-    """As `place_work` in kernels/work.cuh has it."""
+    """As `place_work` in kernels/cuda/work.cuh has it."""
     # With an odd stride, the threads on a column's entries use different banks.
     stride = (m if revised else n) | 1
     length, table = m + n, m * stride * variant.kernel.has_table
@@ -144,13 +145,11 @@ def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
 
 
 def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
-    """The kernels that a chunk goes through. Each gets the LPs that the one before it left."""
-    (m, n), options = task.shape, task.options
-    screens = task.anchors is not None and task.anchors.coverage > 0
-    tiles = min(m, n) > 0 and options.method in ("auto", "dual") and options.pricing == "steepest"
+    """The variant of each of the route's kernels that suits a GPU."""
+    (m, n), kernels = task.shape, task.route.kernels
     stages = (
-        choose_screen(m, n, limits) if screens else None,
-        choose_tiled(m, n, limits) if tiles else None,
-        choose_variant(m, n, options.method == "revised", limits),
+        choose_screen(m, n, limits) if route.SCREEN in kernels else None,
+        choose_tiled(m, n, limits) if route.TILED in kernels else None,
+        choose_variant(m, n, route.INVERSE in kernels, limits),
     )
     return tuple(stage for stage in stages if stage)

@@ -6,12 +6,9 @@ from pathlib import Path
 
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.core import codes, tolerances
+from gpu_simplex.core.places import KERNELS
 
-
-def directory() -> Path:
-    """The sources are inside an installed package, and beside it in a checkout."""
-    package = Path(__file__).parents[2]
-    return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+DIRECTORY = KERNELS / "cuda"
 
 
 def _constants() -> str:
@@ -39,7 +36,7 @@ def _inlined(path: Path, seen: set[Path]) -> str:
 @cache
 def text(kernel: layout.Kernel = layout.GENERAL) -> str:
     """One self-contained source, since CuPy's disk cache does not notice included files."""
-    return _constants() + "\n" + _inlined(directory() / kernel.file, set())
+    return _constants() + "\n" + _inlined(DIRECTORY / kernel.file, set())
 
 
 def options(variant: layout.Variant) -> tuple[str, ...]:

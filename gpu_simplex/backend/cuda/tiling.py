@@ -13,7 +13,7 @@ _TEAMS = (4, 8, 16, 32, 64, 128, 256)
 
 
 class Tiling(NamedTuple):
-    """A grid of threads, each with a tile of the tableau; see kernels/tiled/tile.cuh."""
+    """A grid of threads, each with a tile of the tableau; see kernels/cuda/tiled/tile.cuh."""
 
     thread_rows: int
     thread_columns: int

@@ -1,34 +1,68 @@
-"""The Numba backend: fused, vectorised kernels, one workspace per thread."""
+"""The backend for CPUs: the kernels in `kernels/cpu`, which Numba has compiled beforehand."""
 
-import importlib
-import sys
-from functools import cache
-from types import ModuleType
+import os
+import threading
+from collections.abc import Iterable
 
-from gpu_simplex.backend.numba.toolkit import faults
+from gpu_simplex.backend.numba import files, host, library, scan, selfcheck
+from gpu_simplex.backend.numba.choice import routed
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
+from gpu_simplex.backend.route import TABLEAU
 from gpu_simplex.core import arrays
 from gpu_simplex.core.compile_time import compile_time
+from gpu_simplex.core.places import IS_CHECKOUT
+from gpu_simplex.core.warning import warn_once
+
+__all__ = ["routed"]
 
 NAME = "numba"
+INSTEAD = "with NumPy, which is much slower"
 REUSES = SPARSE = CHAINS = True
 
 
-def _imported(name: str) -> ModuleType:
-    with compile_time.running():
-        return importlib.import_module(name)
+class _Readiness:
+    """Which kernels have passed their self-check. After one fault, the process trusts none."""
+
+    def __init__(self) -> None:
+        self.passed: set[str] = set()
+        self.fault: str | None = None
+        self.renew_lock()
+
+    def renew_lock(self) -> None:
+        self._lock = threading.Lock()
+
+    def require(self, kernels: Iterable[str]) -> None:
+        if not self.passed.issuperset(kernels):
+            with self._lock, compile_time.running():
+                self._prepare({*kernels, TABLEAU, "scan"})  # The screens' checks use the tableau.
+        if self.fault:
+            raise BackendUnavailable(self.fault)
+
+    def _prepare(self, kernels: set[str]) -> None:
+        if self.fault:
+            return
+        wanted = [name for name in files.NAMES if name in kernels - self.passed]
+        try:
+            library.load(wanted)
+            for name in wanted:
+                selfcheck.require_passed(name)
+        except BackendUnavailable as error:
+            self.fault = str(error)
+            return
+        self.passed.update(wanted)
+        arrays.fast_spans[:] = [scan.span_of]
+
+
+_readiness = _Readiness()
+if hasattr(os, "register_at_fork"):  # Another thread may have held the lock.
+    os.register_at_fork(after_in_child=_readiness.renew_lock)
 
 
 def require() -> None:
-    try:
-        numba = sys.modules.get("numba") or _imported("numba")
-    except Exception as error:  # A mismatched LLVM or NumPy fails in many ways.
-        raise BackendUnavailable(
-            f"the numba backend cannot import Numba ({error}); run pip install numba"
-        ) from error
-    if numba.config.DISABLE_JIT:
-        raise BackendUnavailable("the numba backend has to compile; unset NUMBA_DISABLE_JIT")
-    faults.require_none()
+    """An installed package readies all its kernels at once, which takes milliseconds."""
+    _readiness.require(() if IS_CHECKOUT else files.NAMES)
+    if not _readiness.passed:
+        library.require_source()
 
 
 def lacks(options: Options) -> list[str]:
@@ -36,21 +70,15 @@ def lacks(options: Options) -> list[str]:
 
 
 def suits(task: Task) -> bool:
+    try:
+        require()
+    except BackendUnavailable as error:
+        warn_once(f"{error}. Solving {INSTEAD}")
+        return False
     return True
 
 
-def prefers_revised(task: Task) -> bool:
-    """Sparse factors are a kernel here, which `plan` picks for any method where it pays."""
-    return False
-
-
-@cache
-def _host() -> ModuleType:
-    with faults.recorded():
-        host = _imported(f"{__name__}.host")
-        arrays.fast_spans.append(_imported(f"{__name__}.scan").span_of)
-    return host
-
-
 def plan(task: Task) -> Plan:
-    return _host().plan(task)
+    """All the route's kernels are made ready first, so that no LP has to wait for one."""
+    _readiness.require(task.route.kernels)
+    return host.plan(task)

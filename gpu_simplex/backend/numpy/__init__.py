@@ -3,8 +3,10 @@
 from functools import partial
 
 from gpu_simplex.backend.protocol import Options, Plan, Task
+from gpu_simplex.backend.route import INVERSE, TABLEAU, Route
 
 NAME = "numpy"
+INSTEAD = ""  # It never fails.
 REUSES = SPARSE = CHAINS = False
 _CHUNK_ENTRIES = 1 << 19
 
@@ -21,9 +23,11 @@ def suits(task: Task) -> bool:
     return True
 
 
-def prefers_revised(task: Task) -> bool:
-    m, n = task.shape
-    return n >= 12 * m and m * n >= 5000
+def routed(task: Task) -> Route:
+    """The inverse is much smaller than the tableau of a wide LP."""
+    (m, n), method = task.shape, task.options.method
+    keeps_inverse = method == "revised" or (method == "auto" and n >= 12 * m and m * n >= 5000)
+    return task.route._replace(kernels=(INVERSE if keeps_inverse else TABLEAU,))
 
 
 def plan(task: Task) -> Plan:

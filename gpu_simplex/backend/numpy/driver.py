@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.numpy import careful, inverse, load, tableau
 from gpu_simplex.backend.numpy.pivot import refresh
 from gpu_simplex.backend.numpy.scaling import scale_factors
 from gpu_simplex.backend.numpy.simplex import search
 from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data, rules_for
 from gpu_simplex.backend.numpy.verify import Certificate, certify
-from gpu_simplex.backend.protocol import Chunk, Task
+from gpu_simplex.backend.protocol import Ran, Task
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import (
     AT_LOWER,
@@ -112,13 +113,15 @@ def _attempt(
     return failed + waiting
 
 
-def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> None:
+def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> Ran:
+    task = task._replace(options=task.options._replace(method=task.method))
     with np.errstate(all="ignore"):
         data, sense = load_data(task, chunk)
         solve_data(task, chunk.basis, data, rules_for(task.options), out)
         out["objective"][:] = out["objective"] * sense + chunk.offset
         for name in {"duals", "reduced_costs"} & set(out):
             out[name][:] = out[name] * sense[:, None] + 0.0
+    return task.route.kernels
 
 
 def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str, Array]) -> None:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gpu_simplex.backend.protocol import Chunk, Options, Task
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.protocol import Options, Task
 from gpu_simplex.core.arrays import Array
 
 

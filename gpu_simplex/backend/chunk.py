@@ -1,0 +1,36 @@
+"""The LPs that a backend gets at once."""
+
+from typing import NamedTuple
+
+from gpu_simplex.core.arrays import Array
+
+
+class Chunk(NamedTuple):
+    """Consecutive LPs, as contiguous float64 arrays whose first axis is `size` long.
+
+    An array that the LPs share has a first axis of length 1 instead. With `Task.pattern`, each
+    `A` is its stored entries.
+    """
+
+    size: int
+    c: Array
+    A: Array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    offset: Array
+    maximize: Array
+    #: Warm starts, as int8.
+    basis: Array | None
+    #: The values of `Task.targets`, one column each, which replace those in the arrays above.
+    varied: Array | None
+
+    def cut(self, part: slice) -> "Chunk":
+        present = ((name, getattr(self, name)) for name in INPUTS)
+        own = {name: a[part] for name, a in present if a is not None and len(a) > 1}
+        return self._replace(size=part.stop - part.start, **own)
+
+
+#: The arrays of a chunk.
+INPUTS = Chunk._fields[1:]

@@ -1,0 +1,1 @@
+"""The memory that the host and the CPU kernels share: what each record holds, and its size."""

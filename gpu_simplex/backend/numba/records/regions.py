@@ -1,0 +1,66 @@
+"""An anchor as a screen reads it: the LPs for which its basis is optimal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_simplex.backend.job import Doubles, Longs, compressed
+from gpu_simplex.backend.numba.records.anchors import Anchor
+from gpu_simplex.backend.numba.records.memory import LANES, padded
+from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core.arrays import Array
+
+_NO_LINES = np.empty(0), np.empty(0), np.empty(0)
+
+
+class Region(NamedTuple):
+    """For the kernels that only check: by variable, without padding, in the caller's units."""
+
+    scale: Doubles
+    cost: Doubles
+    side: Doubles
+    value: Doubles
+    price: Doubles
+    slacks: Doubles  # the working tolerances for values and for prices, scaled
+    order: Longs  # the non-basic variables, then the basic ones
+    columns: Doubles  # as in the anchor, scaled
+    column_starts: Longs
+    # Only where costs vary: in that order, each one's tableau column or row, with the others as
+    # offsets into a `Block`.
+    starts: Longs
+    others: Longs
+    slopes: Doubles
+
+
+def region(anchor: Anchor, task: Task, slack: float) -> Region:
+    m, n = task.shape
+    real = np.arange(n + m)
+    real[n:] += padded(n) - n
+    # The variable at each position, and the position of each variable, without the padding.
+    order = np.searchsorted(real, anchor.label[real])
+    position, scale = real[np.argsort(order)], anchor.scale[real]
+    largest = np.array([abs(anchor.value).max(), abs(anchor.price).max()])
+    return Region(
+        scale,
+        anchor.cost[real],
+        anchor.side[position],
+        anchor.value[position] * scale,
+        anchor.price[position] / scale,
+        slack * np.maximum(anchor.units, 1e-4 * largest),
+        order,
+        anchor.columns,
+        anchor.column_starts,
+        *(_NO_LINES if task.shares_costs else _lines(anchor, m, order, scale[order])),
+    )
+
+
+def _lines(anchor: Anchor, m: int, order: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """`scale` is by position."""
+    n = len(order) - m
+    rows = anchor.rows[: m * padded(n)].reshape(m, -1)[:, :n] * scale[n:, None] / scale[:n]
+    by_column, by_row = compressed(rows.T), compressed(rows)
+    return (
+        np.concatenate([by_column[0], by_column[0][-1] + by_row[0][1:]]),
+        LANES * order[np.concatenate([by_column[1] + n, by_row[1]])],
+        np.concatenate([by_column[2], by_row[2]]),
+    )

@@ -1,0 +1,47 @@
+"""A known-answer check, which each CPU kernel passes before a process trusts it."""
+
+import numpy as np
+
+from gpu_simplex.backend import known_answers, route
+from gpu_simplex.backend.numba import host, library, scan
+from gpu_simplex.backend.protocol import BackendUnavailable, empty_fields
+from gpu_simplex.backend.route import Route, Start
+
+#: The LPs span more than one vector in each direction.
+_SHAPE = 9, 11
+
+
+def _scans_rightly() -> bool:
+    numbers = np.resize([0.0, -0.5, 4, 1], 101)
+    return scan.span_of(numbers) == (0.5, 4) and scan.span_of(np.append(numbers, np.nan)) is None
+
+
+def _passes(kernels: tuple[str, ...], which: slice, is_anchored: bool = False) -> bool:
+    """Whether the first of some kernels solves some of the cases, without help from the next."""
+    cases = known_answers.cases(*_SHAPE)
+    start = Start(known_answers.first_optimum(cases) if is_anchored else None)
+    chunk = cases.cut(which)
+    task = known_answers.task_for(chunk, Route(kernels=kernels, start=start))
+    task = task._replace(shares_costs=kernels[0] == route.BOUND_SCREEN)
+    out = empty_fields(np, task)
+    for array in out.values():
+        array.fill(1)  # Memory from an earlier check could hold the right answers.
+    ran = host.plan(task).workers[0](chunk, out)
+    return ran == kernels[:1] and known_answers.are_right(out, which)
+
+
+def _is_right(kernel: str) -> bool:
+    if kernel == "scan":
+        return _scans_rightly()
+    if kernel in (route.TABLEAU, route.SPARSE):
+        return _passes((kernel,), known_answers.ALL)
+    if kernel == route.LANES:
+        return _passes((kernel, route.TABLEAU), known_answers.OPTIMAL_ONES)
+    return _passes((kernel, route.TABLEAU), known_answers.AT_FIRST_OPTIMUM, is_anchored=True)
+
+
+def require_passed(kernel: str) -> None:
+    if not _is_right(kernel):
+        raise BackendUnavailable(
+            f"the {kernel} kernel gave wrong answers in its self-check; {library.REMEDY}"
+        )

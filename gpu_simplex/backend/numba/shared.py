@@ -1,0 +1,118 @@
+"""What the threads of one task share: its tables, anchors and regions, and their workspaces."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpu_simplex.backend import route
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
+from gpu_simplex.backend.numba.records.anchors import Anchor
+from gpu_simplex.backend.numba.records.memory import Stored, address_of
+from gpu_simplex.backend.numba.records.regions import Region, region
+from gpu_simplex.backend.numba.workspaces import (
+    PLAIN,
+    SparseWorkspace,
+    TableauWorkspace,
+    Workspace,
+)
+from gpu_simplex.backend.protocol import Task, empty_fields
+from gpu_simplex.backend.route import Anchors
+from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.codes import target_starts
+from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.core.tolerances import Attempt
+
+T = TypeVar("T")
+_WORKSPACES = {kind.kernel: kind for kind in (TableauWorkspace, SparseWorkspace)}
+
+
+def _kept(store: dict[Any, Any], key: Any, make: Callable[[], T]) -> T:
+    if key not in store:
+        store[key] = make()
+    return store[key]
+
+
+class Shared:
+    def __init__(self, task: Task) -> None:
+        self.task, self.kept = task, {} if task.kept is None else task.kept
+        kernels, start = task.route.kernels, task.route.start
+        #: The kernel that goes over a chunk first, with an LP in each lane, if there is one.
+        self.first_pass = None if kernels[0] in _WORKSPACES else kernels[0]
+        #: The first that solves one LP at a time.
+        self.general = kernels[bool(self.first_pass)]
+        self.tables = tables_for(task, np.asarray, None)
+        self.settings = PLAIN | dict(chain=start.chain, carries_on=start.carries_on)
+        self.settings["only_unfinished"] = bool(self.first_pass)
+        self.regions: Stored | None = None
+        if start.anchors is not None:
+            self._use_anchors(start.anchors)
+
+    def workspace(self, thread: int, kernel: str) -> Workspace:
+        return _kept(self.kept, (kernel, thread), lambda: _WORKSPACES[kernel](self.task))
+
+    def stop(self) -> None:
+        for kept in list(self.kept.values()):
+            if isinstance(kept, Workspace):
+                kept.cancel()
+
+    def _use_anchors(self, given: Anchors) -> None:
+        if self.kept.get("centre") is not given.centre:  # The pilot and the batch have the same.
+            self.kept.update(centre=given.centre, built={})
+        is_sparse = self.general == route.SPARSE
+        if self.first_pass or not is_sparse:
+            self._compress_matrix()
+        # Each change of anchor would empty the sparse kernel's cache.
+        bases = [given.bases[0]] * len(given.bases) if is_sparse else given.bases
+        self._anchors = Stored([self._anchor(given, basis) for basis in bases])
+        self.settings["anchors"] = address_of(self._anchors.table)
+        if self.first_pass:
+            self.regions = Stored([self._region(given, basis) for basis in given.bases])
+
+    def _compress_matrix(self) -> None:
+        task = self.task
+        kept = _kept(self.kept, "tables", lambda: compressed(to_host(task.matrix), task.pattern))
+        self.tables = Tables(self.tables.attempts, self.tables.targets, *kept)
+        if self.general == route.TABLEAU and len(kept[2]) < SPARSE_SHARE * math.prod(task.shape):
+            names = "sparse_rows", "sparse_columns", "sparse_values"
+            self.settings.update(zip(names, map(address_of, kept), strict=True))
+
+    def _anchor(self, given: Anchors, basis: Array) -> Anchor:
+        make = partial(self._install, given.centre, basis, given.users)
+        return _kept(self.kept["built"], basis.tobytes(), make)
+
+    def _region(self, given: Anchors, basis: Array) -> Region:
+        def make() -> Region:
+            if self.general == route.SPARSE:
+                anchor = self._install(given.centre, basis, 0, given.varies)
+            else:
+                anchor = self._anchor(given, basis)
+            return region(anchor, self.task, Attempt(*self.tables.attempts[0]).slack)
+
+        return _kept(self.kept["built"], (basis.tobytes(), self.task.shares_costs), make)
+
+    def _install(self, lp: Chunk, basis: Array, users: int, wanted: Array | None = None) -> Anchor:
+        out = empty_fields(np, self.task._replace(size=1, outputs=()))
+        chunk = lp._replace(basis=basis[None])
+        job = describe(self.task, chunk, out, self.tables, address_of)
+        return self.workspace(0, self.general).anchor(job, users, wanted)
+
+    @cached_property
+    def dense_tables(self) -> Tables:
+        """The tables for `made_dense` LPs, whose varied coefficients are in other places."""
+        task, targets = self.task, self.task.targets.copy()
+        if task.pattern is not None:
+            first = target_starts(*task.shape)[2]
+            in_matrix = targets >= first
+            targets[in_matrix] = first + task.pattern.places()[targets[in_matrix] - first]
+        return Tables(self.tables.attempts, targets)
+
+    def made_dense(self, lp: Chunk) -> Chunk:
+        """One LP of the task, with its matrix as the tableau kernel reads it."""
+        if self.task.pattern is None:
+            return lp
+        make = partial(SparseMatrix(self.task.pattern, lp.A).dense, "a tableau")
+        return lp._replace(A=make() if self.task.matrix is None else _kept(self.kept, "A", make))

@@ -1,1 +1,0 @@
-"""What Numba lacks for kernels like ours: pointers, vectors, a short compile, a safe cache."""

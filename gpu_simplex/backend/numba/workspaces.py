@@ -1,0 +1,161 @@
+"""One thread's memory for each of the kernels that solve one LP at a time."""
+
+import itertools
+import math
+import struct
+from typing import ClassVar
+
+import numpy as np
+
+from gpu_simplex.backend import route
+from gpu_simplex.backend.job import Job
+from gpu_simplex.backend.numba import library
+from gpu_simplex.backend.numba.records.anchors import Anchor, capture
+from gpu_simplex.backend.numba.records.memory import Buffer, Layout, address_of, padded
+from gpu_simplex.backend.numba.records.sparse import cache_layout, factors_layout, sparse_layout
+from gpu_simplex.backend.numba.records.tableau import tableau_layout
+from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core.arrays import Array
+
+#: The settings of `Work` for LPs that start cold, or from the job's own bases.
+PLAIN = dict(anchors=0, nearest=0, only_unfinished=0, installs_only=0, chain=1, carries_on=0)
+#: The factors get space for this many times the rows and the non-zeros, and as much more if full.
+_GROWTH = 4
+#: Exact weights save each LP about as much as it takes to work out this many.
+_WEIGHTS_PER_LP = 16
+#: The numbers that a thread keeps of the tableau at its own basis, and at the anchor's.
+_CACHE_ENTRIES = 1 << 18, 1 << 21
+_serials = itertools.count(1)
+_pack = struct.Struct(f"{len(Job._fields)}q").pack
+
+
+class PackedJob:
+    """A job in memory, as a kernel reads it."""
+
+    def __init__(self, job: Job, *kept: object) -> None:
+        """`kept` is whatever has to stay alive for it."""
+        self._kept = kept
+        self._words = np.frombuffer(_pack(*job), np.int64)
+        self.address = address_of(self._words)
+
+
+class Workspace:
+    """A workspace can serve any task with the same matrix."""
+
+    kernel: ClassVar[str]
+    work: Buffer
+
+    def __init__(self) -> None:
+        self._stop, self._is_cancelled = np.zeros(1, np.int8), False
+        self._solve = library.kernels[self.kernel]
+        self._settings: dict[str, int] = {}
+
+    def _make_work(self, layout: Layout, task: Task) -> None:
+        varies = task.matrix is None or task.varies_matrix
+        self.work = Buffer(layout, dict(stop=address_of(self._stop), varies_matrix=varies))
+        self._settings = {}
+
+    def cancel(self) -> None:
+        """Make the kernel return early, for good. Another thread may call this."""
+        self._is_cancelled = True
+        self._stop.fill(1)
+
+    def run(self, job: PackedJob, settings: dict[str, int]) -> int:
+        """Gives the number of LPs that the kernel has left. `settings` are like `PLAIN`."""
+        if settings is not self._settings:
+            may_carry_on = settings["carries_on"] and self._settings.get("carries_on")
+            self.work.set(settings if may_carry_on else settings | dict(has_verdict=0))
+            self._settings = settings
+        return self._solve(job.address, self.work.address)
+
+    def install(self, job: Job, **settings: int) -> None:
+        """Leave the job's one LP in the workspace, at the job's basis."""
+        self.run(PackedJob(job), PLAIN | dict(installs_only=1) | settings)
+
+    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+        """Make an anchor of the job's one LP and its basis, for `users` LPs to start from.
+
+        It has at least the tableau's columns of those non-basic variables that are `wanted`.
+        """
+        raise NotImplementedError
+
+
+def _aligned(array: Array) -> Array:
+    """A flat copy that starts on a cache line, since loads that straddle two are slow."""
+    memory = np.empty(array.size + 8)
+    skip = -address_of(memory) % 64 // 8
+    memory[skip : skip + array.size] = array.ravel()
+    return memory[skip:]
+
+
+class TableauWorkspace(Workspace):
+    kernel = route.TABLEAU
+
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        self._make_work(tableau_layout(*task.shape, task.varies_matrix), task)
+
+    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+        self.install(job)
+        width, height, stride = map(self.work.number, ("width", "height", "stride"))
+        table = self.work.doubles("tableau", height * stride).reshape(height, stride)[:, :width]
+        squares = table * table
+        norms = 1 + np.concatenate([squares.sum(axis=0), squares.sum(axis=1)])
+        rows, columns, starts = _aligned(table), _aligned(table.T), height * np.arange(width)
+        anchor = capture(self.work)
+        return anchor._replace(norms=norms, rows=rows, columns=columns, column_starts=starts)
+
+
+class SparseWorkspace(Workspace):
+    """This workspace grows when the factors outgrow it."""
+
+    kernel = route.SPARSE
+
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        self.task = task._replace(kept=None, route=task.route._replace(start=route.Start()))
+        self.size = len(task.pattern.columns) if task.pattern else math.prod(task.shape)
+        self.caches = [Buffer(cache_layout(*task.shape, entries)) for entries in _CACHE_ENTRIES]
+        self._allocate(_GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))
+
+    def _allocate(self, capacity: int) -> None:
+        task, self.capacity = self.task, capacity
+        self._make_work(sparse_layout(*task.shape, self.size, task.varies_matrix, capacity), task)
+        self.work.set(dict(most_effort=task.route.max_fill))
+        if task.pattern:
+            starts, columns = address_of(task.pattern.starts), address_of(task.pattern.columns)
+            self.work.set(dict(given_starts=starts, given_columns=columns))
+        self.work.set(dict(own_cache=self.caches[0].address, anchor_cache=self.caches[1].address))
+        self._renew_factors()
+
+    def _renew_factors(self) -> None:
+        self.factors = Buffer(
+            factors_layout(*self.task.shape, self.size, self.capacity), dict(serial=next(_serials))
+        )
+        self.work.set(dict(own_factors=self.factors.address))
+
+    def run(self, job: PackedJob, settings: dict[str, int]) -> int:
+        """The answers do not depend on the capacity, so a chunk that exceeds it starts again."""
+        left = super().run(job, settings)
+        while self._stop.item() and self.work.number("is_full"):
+            self._stop.fill(0)
+            if self._is_cancelled:
+                self.cancel()
+                break
+            self._allocate(_GROWTH * self.capacity)
+            left = super().run(job, settings)
+        return left
+
+    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+        """All the columns that are not `wanted` are one column of zeros."""
+        (m, n), (height, width) = self.task.shape, map(padded, self.task.shape)
+        is_wanted = np.zeros(width + height, np.int8)
+        if wanted is not None:
+            is_wanted[:n], is_wanted[width : width + m] = wanted[:n], wanted[n:]
+        columns = np.zeros((1 + np.count_nonzero(is_wanted)) * height)
+        places = dict(is_tabulated=address_of(is_wanted), table=address_of(columns) + 8 * height)
+        self.install(job, measures=m + n <= _WEIGHTS_PER_LP * users, **places)
+        anchor = capture(self.work)._replace(factors=self.factors.words, columns=columns)
+        self._renew_factors()
+        has_column = is_wanted[anchor.label[:width]]
+        return anchor._replace(column_starts=np.cumsum(has_column) * has_column * height)

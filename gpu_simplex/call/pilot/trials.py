@@ -1,0 +1,87 @@
+"""The small solves on a sample of a batch from which a pilot decides."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_simplex.backend.chunk import INPUTS, Chunk
+from gpu_simplex.backend.protocol import Backend, Task
+from gpu_simplex.backend.route import Anchors, Start, has_filled_in
+from gpu_simplex.call.answers import Fields
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.scheduling import solve_small
+from gpu_simplex.core.arrays import Array, scattered, to_host
+from gpu_simplex.core.codes import OPTIMAL
+
+#: With fewer LPs than this that share a matrix, the sample is only the middle one.
+FEWEST_LPS = 24
+#: The sample is at most one LP in this many, and at most this large.
+SAMPLE_SHARE, _LARGEST_SAMPLE = 32, 256
+#: A start is used if it leaves at most this share of the steps.
+USEFUL_STEPS = 0.8
+#: LPs that take no more steps than this are near their start, and no order would help them.
+NEAR_STEPS = 3
+
+
+def shares_basis_form(backend: Backend, task: Task) -> bool:
+    """Whether one tableau, or one set of factors, can serve every LP."""
+    has_one_matrix = task.matrix is not None and not task.varies_matrix
+    return has_one_matrix and (backend.SPARSE or task.options.method != "revised")
+
+
+def copied(chunk: Chunk) -> Chunk:
+    """A copy of all but the matrix, since an anchor can outlive the caller's arrays' contents."""
+    present = ((name, getattr(chunk, name)) for name in INPUTS if name != "A")
+    return chunk._replace(**{name: to_host(a).copy() for name, a in present if a is not None})
+
+
+class Centre(NamedTuple):
+    """A typical LP of the batch, solved from a cold start."""
+
+    #: That LP, and the basis that it ended on.
+    anchors: Anchors
+    cold_steps: float
+    is_optimal: bool
+    #: Whether its sparse factors filled in, so that a tableau had to finish it.
+    fills_in: bool
+
+    def with_matrix(self, matrix: Array | None) -> "Centre | None":
+        """The same LP with the batch's matrix in another form, if the batch has only one."""
+        if matrix is None:
+            return None
+        lp = self.anchors.centre._replace(A=matrix[None])
+        return self._replace(anchors=self.anchors._replace(centre=lp))
+
+
+class Trials:
+    def __init__(self, backend: Backend, task: Task, source: Source, hint: Array | None) -> None:
+        """`hint` is a basis for the LPs that would otherwise start cold."""
+        self.backend, self.source, self.hint = backend, source, hint
+        self.task = task._replace(outputs=("basis",), resident=None)
+        if task.resident is not None:
+            self.task = self.task._replace(options=task.options._replace(device=task.resident))
+        self.shares_basis_form = shares_basis_form(backend, task)
+        self.is_few = task.size < FEWEST_LPS and task.matrix is not None
+
+    @cached_property
+    def sample(self) -> Chunk:
+        size = self.task.size
+        count = min(max(size // SAMPLE_SHARE, 2), 48 + size // 200, _LARGEST_SAMPLE)
+        return self.source.take(np.array([size // 2]) if self.is_few else scattered(count, size))
+
+    def solve(self, lps: Chunk, start: Start, task: Task | None = None) -> Fields:
+        return solve_small(self.backend, (task or self.task).starting_from(start), lps)[0]
+
+    def solve_cold(self, lps: Chunk, hint: Array | None) -> Centre:
+        """The first of some LPs that has an optimum, or else the first, with their mean steps."""
+        lps = lps._replace(basis=None if hint is None else hint[None])
+        cold, ran = solve_small(self.backend, self.task, lps)
+        k = int(np.argmax(cold["status"] == OPTIMAL))
+        lp = copied(lps.cut(slice(k, k + 1))._replace(basis=None))
+        return Centre(
+            Anchors(cold["basis"][k : k + 1], lp, users=self.task.size),
+            cold_steps=cold["iterations"].mean() + 1e-9,
+            is_optimal=cold["status"][k] == OPTIMAL,
+            fills_in=has_filled_in(ran),
+        )

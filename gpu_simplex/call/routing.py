@@ -1,0 +1,167 @@
+"""Choosing a call's route. This is the one place where that is done, and it goes in four steps.
+
+1. The matrix's form, from its size and its non-zeros.
+2. The backend. One without sparse kernels gets the matrix dense.
+3. The start, by a pilot if the batch is worth one. If the factors of the pilot's first LP fill in,
+   the form is dense after all.
+4. The kernels, which the backend names for that form and that start.
+"""
+
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex import backend as backends
+from gpu_simplex.backend.protocol import Backend, Ran, Task
+from gpu_simplex.backend.route import Form, Route, Start, has_filled_in
+from gpu_simplex.call import pilot
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.matrix import Matrix
+from gpu_simplex.call.options import Settings
+from gpu_simplex.call.pilot.trials import Trials
+from gpu_simplex.core import arrays
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.tolerances import MAX_ENTRIES
+
+#: A tableau with fewer entries than this is updated faster than factors are solved with.
+SPARSE_FROM = 12_000
+#: `Route.max_fill`, per entry. Real models stay under 0.6, and unstructured ones go to 4 or more.
+FILL_LIMIT = 1.5
+#: Where the matrices differ, this many stand for the batch.
+_SAMPLE = 3
+#: A start is out of date once LPs take this many times the steps that they took at first, plus one.
+_STALE = 1.5
+
+
+def _max_nonzeros(m: int, n: int) -> int:
+    return max((m * n - SPARSE_FROM) // 5, -1)
+
+
+def _matrix_for(batch: Batch, reuse: bool) -> Matrix:
+    """Sparse where that pays or is the only way. Without `reuse`, no LP is judged by another."""
+    A, size, most = batch.arguments["A"], math.prod(batch.shape), _max_nonzeros(*batch.shape)
+    if batch.pattern is not None and size > MAX_ENTRIES:
+        return Matrix(batch, Form.SPARSE)
+    if most < 0 or arrays.on_gpu(A.array) or not (batch.size or A.shared):
+        return Matrix(batch, Form.DENSE)
+    if not (A.shared or reuse):
+        return Matrix(batch, Form.PER_LP)
+    positions = slice(0, 1) if A.shared else np.linspace(0, batch.size - 1, _SAMPLE, dtype=int)
+    nonzeros = max(int(np.count_nonzero(a != 0)) for a in A.take(batch.batch_shape, positions))
+    return Matrix(batch, Form.SPARSE if nonzeros <= most else Form.DENSE, nonzeros)
+
+
+class _Found(NamedTuple):
+    """A pilot's start, which serves later batches on the same backend and device."""
+
+    start: Start
+    place: tuple[str, int | None]
+    #: The mean steps of the first batch from it.
+    first_steps: float | None = None
+
+
+class Router:
+    """Chooses the routes of batches that have the same `A`, and keeps what it learns from them."""
+
+    def __init__(self, settings: Settings, learns: bool, hint: Array | None = None) -> None:
+        """If it `learns`, a call may start from the last. `hint` is a basis for a pilot to try."""
+        self._settings, self._learns, self._hint = settings, learns, hint
+        self._matrix: Matrix | None = None
+        self._found: _Found | None = None
+        self._kept: dict[Any, Any] = {}
+
+    @property
+    def has_piloted(self) -> bool:
+        return self._found is not None
+
+    @property
+    def hint(self) -> Array | None:
+        """The best basis that is known, which holds whatever form the matrix has."""
+        if self._found is None:
+            return self._hint
+        start = self._found.start
+        return start.basis if start.anchors is None else start.anchors.bases[0]
+
+    def source(self, batch: Batch, basis: Any) -> Source:
+        if self._matrix is None:
+            self._matrix = _matrix_for(batch, self._settings.options.reuse)
+        return Source(batch, self._matrix, basis)
+
+    def backend_for(self, source: Source, failed: Collection[Backend]) -> Backend:
+        return backends.choose(self._settings.backend, self._task(source), failed)
+
+    def routed(self, backend: Backend, source: Source) -> tuple[Task, Source]:
+        """The task, with its whole route, and the source with the matrix in that route's form."""
+        if source.matrix.pattern is not None and not backend.SPARSE:
+            source = self._made_dense(source, f"the {backend.NAME} backend")
+        start, source = self._start(backend, source)
+        task = self._task(source).starting_from(start)
+        return task._replace(route=backend.routed(task)), source
+
+    def learn(self, task: Task, source: Source, ran: Ran, iterations: Array) -> bool:
+        """Take note of how a call went. Gives true if the next should have another route."""
+        if not self._learns:
+            return False
+        if has_filled_in(ran):
+            self._made_dense(source, "a tableau")
+            return True
+        if self._found is None or not task.size:
+            return False
+        with arrays.device_of(iterations):
+            steps = float(iterations.mean())
+        if self._found.first_steps is None:
+            self._found = self._found._replace(first_steps=steps)
+        elif steps > _STALE * self._found.first_steps + 1:
+            self._forget_start()
+        return self._found is None
+
+    def _task(self, source: Source) -> Task:
+        """The task, with a route that has only its form."""
+        settings, (m, n), form = self._settings, source.batch.shape, source.matrix.form
+        options = settings.options._replace(tol=settings.tol_for(source.batch))
+        may_hand_over = form is not Form.DENSE and options.method != "revised"
+        max_fill = int(FILL_LIMIT * m * n) if may_hand_over and m * n <= MAX_ENTRIES else 0
+        route = Route(form, max_nonzeros=_max_nonzeros(m, n), max_fill=max_fill)
+        return source.task(options, settings.outputs, route, self._kept)
+
+    def _made_dense(self, source: Source, purpose: str) -> Source:
+        """What has been built goes, since it holds the matrix in the form that it had."""
+        self._forget_start()
+        self._matrix, self._kept = Matrix(source.batch, Form.DENSE, purpose=purpose), {}
+        return source.with_matrix(self._matrix)
+
+    def _forget_start(self) -> None:
+        self._hint, self._found = self.hint, None
+
+    def _start(self, backend: Backend, source: Source) -> tuple[Start, Source]:
+        task = self._task(source)
+        if not (task.options.reuse and task.size and pilot.can_reuse(backend, task)):
+            return Start(), source
+        if task.warm and not (self._learns and task.size == 1):
+            return pilot.from_given_basis(backend, task, source), source
+        if not pilot.is_worth_it(task):
+            self._forget_start()
+            return self._start_without_pilot(backend, task), source
+        place = backend.NAME, task.resident
+        if self._found is None or self._found.place != place:
+            start, source = self._piloted(backend, source)
+            self._found = _Found(start, place)
+        return self._found.start, source
+
+    def _start_without_pilot(self, backend: Backend, task: Task) -> Start:
+        if self._learns and backend.CHAINS:
+            return Start(chain=task.size, carries_on=True)
+        shares_factors = backend.CHAINS and task.is_sparse and task.matrix is not None
+        return Start(chain=task.size) if shares_factors else Start()
+
+    def _piloted(self, backend: Backend, source: Source) -> tuple[Start, Source]:
+        trials = Trials(backend, self._task(source), source, self._hint)
+        centre = pilot.find_centre(trials)
+        if centre is not None and centre.fills_in:
+            source = self._made_dense(source, "a tableau")
+            trials = Trials(backend, self._task(source), source, trials.hint)
+            centre = centre.with_matrix(source.matrix.shared)
+        return Start() if centre is None else pilot.start_from(trials, centre), source

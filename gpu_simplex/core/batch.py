@@ -1,0 +1,111 @@
+"""A problem's numbers, without its names and labels. This is all that the solver sees of one."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex.core.arrays import Array, Span, to_host
+from gpu_simplex.core.batched import Batched, Shape, indexed_shape, parts, written_in
+from gpu_simplex.core.sparse import Pattern, SparseMatrix
+from gpu_simplex.core.variation import Change, Entry, entries_of, without
+
+
+class Batch(NamedTuple):
+    """Each LP has the `arguments`, with the `varied` entries written over them.
+
+    `gpu_simplex.problem.batch_of` gives a problem's.
+    """
+
+    #: The rows and columns of each LP.
+    shape: tuple[int, int]
+    batch_shape: Shape
+    #: By the names that `Problem` has for them. A sparse `A` is its stored entries.
+    arguments: dict[str, Batched]
+    #: Where those entries are, or None if `A` is dense.
+    pattern: Pattern | None
+    varied: tuple[Change, ...]
+    #: The default tolerance, which follows from the types in which the numbers arrived.
+    tol: float
+    #: The range of the coefficients' magnitudes, which says whether there can be dust among them.
+    span: Span
+    #: The arguments that float64 may have rounded, such as fractions, for exact traces.
+    originals: dict[str, Array]
+    #: A shared sparse `A` in full, once that has been asked for.
+    expanded: list[Array]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.batch_shape)
+
+    @property
+    def entries(self) -> list[Entry]:
+        """The varied entries."""
+        return entries_of(self.varied)
+
+    @property
+    def inputs(self) -> list[Batched]:
+        """Every array that the LPs' numbers come from."""
+        return [*self.arguments.values(), *(a for change in self.varied for a in change.inputs)]
+
+    def shares(self, name: str) -> bool:
+        """Whether all LPs have the same of an argument, varied entries included."""
+        return self.arguments[name].shared and all(e.argument != name for e in self.entries)
+
+    def varied_values(self, name: str) -> dict[tuple[int, ...], Array]:
+        """Each LP's value of an argument's varied entries, by their positions."""
+        varied = (c.values_of(lambda entry: entry.argument == name) for c in self.varied)
+        return {entry.position: values for each in varied for entry, values in each}
+
+    def full(self, name: str) -> Array:
+        """An argument as a dense array, with its varied entries written in."""
+        base = self.dense_matrix("this") if name == "A" else self.arguments[name]
+        return written_in(base, self.varied_values(name))
+
+    def dense_matrix(self, purpose: str) -> Batched:
+        """`A` without its varied entries. `purpose` goes into the error if that is too large."""
+        stored = self.arguments["A"]
+        if self.pattern is None:
+            return stored
+        if stored.batch_shape:
+            return Batched(SparseMatrix(self.pattern, stored.array).dense(purpose), 2)
+        if not self.expanded:
+            self.expanded.append(SparseMatrix(self.pattern, stored.array).dense(purpose))
+        return Batched(self.expanded[0], 2)
+
+    def sparse_matrix(self) -> SparseMatrix:
+        """A sparse `A`, with its varied entries written in."""
+        assert self.pattern is not None
+        matrix = SparseMatrix(self.pattern, self.arguments["A"].array)
+        if not (changes := self.varied_values("A")):
+            return matrix
+        pattern, values = matrix.including(list(changes))
+        stored: Any = {(pattern.find(*at),): to_host(each) for at, each in changes.items()}
+        return SparseMatrix(pattern, written_in(Batched(values, 1), stored))
+
+    def select(self, key: Any) -> "Batch":
+        """Index the batch axes as NumPy would."""
+        return self._replace(
+            batch_shape=indexed_shape(self.batch_shape, key),
+            arguments={k: a.select(self.batch_shape, key) for k, a in self.arguments.items()},
+            varied=tuple(change.select(self.batch_shape, key) for change in self.varied),
+            expanded=[] if self.arguments["A"].batch_shape else self.expanded,
+        )
+
+    def flat_pieces(self, size: int) -> Iterator[tuple[slice, "Batch"]]:
+        """Batches with one axis and at most `size` LPs, each with its place in the flat batch."""
+        shape = self.batch_shape
+        for part in parts(self.size, size):
+            if len(shape) > 1:
+                yield part, self.select(np.unravel_index(np.arange(part.start, part.stop), shape))
+            else:
+                yield part, self.select(part if shape else None)
+
+    def replacing(self, arguments: dict[str, Batched]) -> "Batch":
+        """The same LPs with some other arguments, in which no entry is varied any more."""
+        return self._replace(
+            arguments=self.arguments | arguments,
+            varied=without(self.varied, lambda entry: entry.argument in arguments),
+            expanded=[] if "A" in arguments else self.expanded,
+        )

@@ -1,0 +1,44 @@
+"""Measuring a large array's magnitudes in one pass, where NumPy takes three."""
+
+from math import inf
+
+from gpu_simplex.backend.numba.records.memory import LANES
+from gpu_simplex.backend.numba.records.scan import Scan
+from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.memory import record_at
+from kernels.cpu.toolkit.simd import (
+    Vector,
+    larger,
+    load,
+    load_upto,
+    max_of,
+    min_of,
+    smaller,
+    spread,
+    sum_of,
+    where,
+)
+
+#: One core reads memory faster from several places at once.
+_STREAMS = 4
+_scan_at = record_at(Scan)
+
+
+@inline
+def _with(found: tuple[Vector, Vector, Vector], x: Vector) -> tuple[Vector, Vector, Vector]:
+    least, most, total = found
+    return smaller(where(x == 0.0, inf, abs(x)), least), larger(abs(x), most), total + abs(x)
+
+
+@step
+def kernel(scan_address: int, size: int) -> int:
+    """Gives 1 if no number is NaN."""
+    scan, part = _scan_at(scan_address), size // (_STREAMS * LANES) * LANES
+    found = spread(inf), spread(0.0), spread(0.0)
+    for j in range(0, part, LANES):
+        for stream in range(_STREAMS):
+            found = _with(found, load(scan.numbers, stream * part + j))
+    for j in range(_STREAMS * part, size, LANES):
+        found = _with(found, load_upto(scan.numbers, j, size))
+    scan.least, scan.most = min_of(found[0]), max_of(found[1])
+    return sum_of(found[2]) >= 0.0

@@ -1,0 +1,106 @@
+"""Checking eight LPs at a time, each with its own costs, against bases that fit similar ones."""
+
+from math import inf
+
+from gpu_simplex.backend.job import Doubles, Job
+from gpu_simplex.backend.numba.records.block import Block
+from gpu_simplex.backend.numba.records.regions import Region
+from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
+from gpu_simplex.core.tolerances import Attempt
+from kernels.cpu.lanes.block import load_block, unload_block
+from kernels.cpu.lanes.verify import certify_block
+from kernels.cpu.screens.regions import take_scaling, violation
+from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.memory import record_at
+from kernels.cpu.toolkit.simd import (
+    LANES,
+    Mask,
+    Vector,
+    bits_of,
+    load,
+    spread,
+    store,
+    where,
+)
+
+_job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, Block, Region, Attempt))
+
+
+@inline
+def _propagate(region: Region, k: int, change: Vector, targets: Doubles) -> None:
+    """Pass a change at position `k` through its column or row of the tableau."""
+    if bits_of(change != 0.0):
+        for e in range(region.starts[k], region.starts[k + 1]):
+            other = region.others[e]
+            store(targets, other, load(targets, other) + change * region.slopes[e])
+
+
+@inline
+def _reprice(b: Block, region: Region) -> None:
+    """Set `price`, for the non-basic variables."""
+    for v in range(b.n + b.m):
+        store(b.price, v * LANES, load(b.cost, v * LANES) - region.cost[v] + region.price[v])
+    for k in range(b.n, b.n + b.m):
+        v = region.order[k]
+        _propagate(region, k, load(b.cost, v * LANES) - region.cost[v], b.price)
+
+
+@inline
+def _count_flaws(b: Block, region: Region) -> Vector:
+    """Work out `value` and `price` at this basis."""
+    n, count, flaws = b.n, b.n + b.m, spread(0.0)
+    _reprice(b, region)
+    for k in range(n, count):
+        store(b.value, region.order[k] * LANES, region.value[region.order[k]])
+    for k in range(n):
+        v = region.order[k]
+        at, side, slack = v * LANES, region.side[v], region.slacks[1] / region.scale[v]
+        lower, upper = load(b.lower, at), load(b.upper, at)
+        value = lower if side == AT_LOWER else upper if side == AT_UPPER else spread(0.0)
+        store(b.value, at, value)
+        _propagate(region, k, value - region.value[v], b.value)
+        price = load(b.price, at)
+        wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
+        flaws = where(wrong, flaws + 1.0, flaws)
+    for k in range(n, count):
+        flaws += violation(b, region, region.order[k], load(b.value, region.order[k] * LANES))
+    return flaws
+
+
+@inline
+def _screen(b: Block, waiting: Mask) -> None:
+    """Give each lane the first basis that fits. If none does, `each_nearest` names the nearest."""
+    status, nearest, fewest = spread(UNFINISHED), spread(0.0), spread(inf)
+    for k in range(b.region_count):
+        region = _region_at(b.regions[k])
+        flaws = _count_flaws(b, region)
+        nearest, fewest = where(flaws < fewest, k, nearest), where(flaws < fewest, flaws, fewest)
+        hit = waiting & (flaws == 0.0)
+        if not bits_of(hit):
+            continue
+        for v in range(b.n + b.m):
+            at = v * LANES
+            store(b.held, at, where(hit, load(b.value, at), load(b.held, at)))
+            price = load(b.price, at)
+            store(b.reduced, at, where(hit, price, load(b.reduced, at)))
+            store(b.side, at, where(hit, region.side[v], load(b.side, at)))
+        status, waiting = where(hit, OPTIMAL, status), waiting & ~hit
+        if not bits_of(waiting):
+            break
+    store(b.each_status, 0, status)
+    store(b.each_nearest, 0, nearest)
+
+
+@step
+def kernel(job_address: int, block_address: int) -> int:
+    job, b = _job_at(job_address), _block_at(block_address)
+    left = 0
+    take_scaling(b, _region_at(b.regions[0]))
+    for k in range(0, job.size, LANES):
+        count = LANES if k + LANES <= job.size else job.size - k
+        _screen(b, load_block(b, job, k, count))
+        certify_block(b, job, _attempt_at(job.attempts))
+        for lane in range(count):
+            b.nearest[k + lane] = b.each_nearest[lane]
+        left += unload_block(b, job, count)
+    return left

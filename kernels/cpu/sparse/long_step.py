@@ -1,0 +1,105 @@
+"""The dual ratio test that passes breakpoints by flipping their variables to the other bound."""
+
+from math import inf
+
+from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.core.codes import STEEPEST
+from gpu_simplex.core.tolerances import FLIP_RANGE, LONG_STEP_PIVOT_SHARE
+from kernels.cpu.sparse.lines import finish_flips, flip
+from kernels.cpu.steps import form
+from kernels.cpu.steps.choose import relaxed_ratio
+from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.toolkit.simd import (
+    LANES,
+    bits_of,
+    consider,
+    gather,
+    lanes_below,
+    load,
+    lowest_bit,
+    min_of,
+    no_candidates,
+    smaller,
+    spread,
+    store,
+    where,
+    winner,
+)
+
+
+@inline
+def _can_pass(w: SparseWork, q: int, error: float) -> bool:
+    """Whether the row is still outside its bound when this variable has gone all the way."""
+    span = w.high[q] - w.low[q]
+    is_on_bound = w.value[q] == w.low[q] or w.value[q] == w.high[q]
+    return (
+        w.rate[q] * span < error - w.bound_slack
+        and span <= FLIP_RANGE * w.bound_unit
+        and is_on_bound
+    )
+
+
+@inline
+def _list_candidates(w: SparseWork, q: int) -> int:
+    """Those of the ratio test apart from `q`, side by side."""
+    count = 0
+    for k in range(w.row_block_count):
+        j = w.row_blocks[k]
+        bits = bits_of(load(w.rate, j) > 0.0)
+        while bits:
+            w.candidates[count] = j + lowest_bit(bits)
+            count, bits = count + (w.candidates[count] != q), bits & (bits - 1)
+    for k in range(count, count + LANES):
+        w.candidates[k] = q
+    for k in range(0, count, LANES):
+        rate = where(lanes_below(count - k), gather(w.rate, w.candidates, k), 0.0)
+        room = gather(w.room, w.candidates, k)
+        store(w.candidate_rates, k, rate)
+        store(w.candidate_rooms, k, room)
+        store(w.candidate_ratios, k, relaxed_ratio(room, rate, w.cost_slack))
+    return count
+
+
+@inline
+def _take_next(w: SparseWork, count: int) -> int:
+    """Harris's choice among the candidates that are left, or -1."""
+    least, best = spread(inf), no_candidates()
+    for k in range(0, count, LANES):
+        least = smaller(load(w.candidate_ratios, k), least)
+    limit = min_of(least) * (1.0 + 1e-15)
+    for k in range(0, count, LANES):
+        rate = load(w.candidate_rates, k)
+        best = consider(best, (rate > 0.0) & (load(w.candidate_rooms, k) <= limit * rate), rate, k)
+    k = winner(best)
+    if k < 0:
+        return -1
+    w.candidate_rates[k], w.candidate_ratios[k] = 0.0, inf
+    return w.candidates[k]
+
+
+@step
+def _pass_breakpoints(w: SparseWork, q: int, error: float) -> int:
+    count, passed = _list_candidates(w, q), 0
+    last_good, largest = 0, w.rate[q]
+    w.listed[0] = q
+    while _can_pass(w, q, error):
+        error -= w.rate[q] * (w.high[q] - w.low[q])
+        q = _take_next(w, count)
+        if q < 0:
+            break
+        passed += 1
+        w.listed[passed], largest = q, max(largest, w.rate[q])
+        if w.rate[q] >= LONG_STEP_PIVOT_SHARE * largest:
+            last_good = passed
+    for k in range(last_good):
+        q = w.listed[k]
+        flip(w, q, w.high[q] if w.value[q] == w.low[q] else w.low[q])
+    finish_flips(w)
+    return w.listed[last_good]
+
+
+@implements(form.dual_long_step, SparseWork)
+@inline
+def dual_long_step(w: SparseWork, q: int, error: float) -> int:
+    is_allowed = w.rule == STEEPEST and not w.careful
+    return _pass_breakpoints(w, q, error) if is_allowed and _can_pass(w, q, error) else q

@@ -1,0 +1,127 @@
+"""The steps that depend on the form in which a kernel keeps the matrix and the tableau.
+
+The tableau gives the basic variables in terms of the non-basic ones, scaled and by position.
+Each kernel's folder implements these for its own kind of `Work`.
+"""
+
+# mypy: disable-error-code="empty-body"
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.records.anchors import Anchor
+from gpu_simplex.backend.numba.records.work import Work
+from kernels.cpu.toolkit.compiling import abstract
+
+
+@abstract
+def scale_matrix(w: Work, thorough: int) -> None:
+    """Set `scale` and `inverse` for `matrix`, and the norms for the basis of all rows."""
+
+
+@abstract
+def multiply(w: Work) -> None:
+    """Set the rows of `point` to ``A @ x``, where `x` is its columns, and of `point_size`."""
+
+
+@abstract
+def multiply_transposed(w: Work, cost_share: float) -> None:
+    """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
+
+
+@abstract
+def smallest_entry(w: Work) -> float:
+    """The smallest magnitude but zero in the scaled matrix, or infinity."""
+
+
+@abstract
+def begin(w: Work) -> None:
+    """Take up the basis of all rows."""
+
+
+@abstract
+def install(w: Work) -> None:
+    """Take up the `wanted` basis instead, or a repair of it that is regular."""
+
+
+@abstract
+def borrow_anchor(w: Work, anchor: Anchor) -> None:
+    """Take up an anchor's tableau, and pass the changes in `held` through it."""
+
+
+@abstract
+def fetch_row(w: Work, r: int) -> None:
+    """Set `row`."""
+
+
+@abstract
+def fetch_column(w: Work, q: int) -> None:
+    """Set `column`."""
+
+
+@abstract
+def exchange(w: Work, r: int, q: int) -> None:
+    """Swap the variables of row `r` and column `q`, both of which have been fetched."""
+
+
+@abstract
+def settle(w: Work, remeasure: int) -> None:
+    """Get ready for `add_columns` and `add_rows`, and with `remeasure` renew the norms."""
+
+
+@abstract
+def add_columns(w: Work, shares: Doubles, basics: Doubles) -> None:
+    """``basics += tableau @ shares``."""
+
+
+@abstract
+def add_rows(w: Work, shares: Doubles, nonbasics: Doubles) -> None:
+    """``nonbasics += shares @ tableau``."""
+
+
+@abstract
+def count_blocks(w: Work, in_row: bool) -> int:
+    """How many vectors of the fetched row, or column, may hold a number that is not zero."""
+
+
+@abstract
+def block_at(w: Work, in_row: bool, k: int) -> int:
+    """The position at which the `k`th of those starts."""
+
+
+@abstract
+def switch_norms(w: Work) -> None:
+    """Answer a change of `by_rows`."""
+
+
+@abstract
+def expect_long_search(w: Work) -> None:
+    """Hear that costs had to be shifted."""
+
+
+@abstract
+def flip(w: Work, q: int, target: float) -> None:
+    """Move a non-basic variable. The basic ones have followed by the end of `finish_flips`."""
+
+
+@abstract
+def finish_flips(w: Work) -> None:
+    """See `flip`."""
+
+
+@abstract
+def dual_long_step(w: Work, q: int, error: float) -> int:
+    """Flip any columns that the ratio test can pass, from `q` on, and give the one to enter."""
+
+
+@abstract
+def primal_long_step(w: Work, q: int, sign: float, r: int) -> int:
+    """Move the fetched column past any rows that it can pass, from `r` on, and give the next."""
+
+
+@abstract
+def want_first_basis(w: Work, has_free: bool) -> bool:
+    """Set `wanted` for a cold start, or give false for the basis of all rows."""
+
+
+@abstract
+def prefers_phase1(w: Work) -> bool:
+    """Whether that is likely to be shorter than the dual method, from an infeasible start."""

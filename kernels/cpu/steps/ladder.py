@@ -1,0 +1,263 @@
+"""The whole solve of each LP in a chunk: load, search, verify, and try again if need be."""
+
+from math import inf, nan
+
+from gpu_simplex.backend.job import Job
+from gpu_simplex.backend.numba.records.work import Work
+from gpu_simplex.core.codes import (
+    AUTO,
+    DRIFTED,
+    DUAL,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    PRIMAL,
+    REVISED,
+    STEEPEST,
+    UNBOUNDED,
+    UNFINISHED,
+)
+from gpu_simplex.core.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
+from kernels.cpu.steps.adopt import adopt, resume
+from kernels.cpu.steps.careful import (
+    find_flaws,
+    hand_over_flaw,
+    limit_reach,
+    recompute,
+    spend_tolerance,
+    take_back_tolerance,
+)
+from kernels.cpu.steps.choose import price_columns, price_rows
+from kernels.cpu.steps.form import (
+    begin,
+    install,
+    prefers_phase1,
+    scale_matrix,
+    settle,
+    want_first_basis,
+)
+from kernels.cpu.steps.load import (
+    load_data,
+    measure_units,
+    refresh,
+    rest_nonbasics,
+    start_from_rows,
+    want_current_basis,
+)
+from kernels.cpu.steps.refine import refine_ray
+from kernels.cpu.steps.simplex import dual, make_dual_feasible, primal
+from kernels.cpu.steps.unload import unload
+from kernels.cpu.steps.verify import (
+    farkas_residual,
+    point_residual,
+    price_residual,
+    ray_residual,
+    read_basis,
+)
+from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.memory import present, raised, record_at
+from kernels.cpu.toolkit.simd import LANES, larger, load, max_of, spread, store
+
+_attempt_at = record_at(Attempt)
+_ATTEMPT_LENGTH = len(Attempt._fields)
+
+
+@step
+def _set_slacks(w: Work, attempt: Attempt) -> None:
+    value, price = spread(0.0), spread(w.largest_cost)
+    for p in range(0, w.total, LANES):
+        value, price = larger(abs(load(w.value, p)), value), larger(abs(load(w.price, p)), price)
+    w.bound_slack = max(attempt.slack * w.bound_unit, attempt.noise * max_of(value))
+    w.cost_slack = max(attempt.slack * w.cost_unit, attempt.noise * max_of(price))
+
+
+@inline
+def _search(w: Work, method: int) -> int:
+    """Reach feasibility, then optimality. The verdict is tentative."""
+    verdict = OPTIMAL
+    if method == DUAL or price_rows(w) >= 0:
+        by_primal = method == PRIMAL or (method == AUTO and prefers_phase1(w))
+        if by_primal or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
+            verdict = primal(w, True)
+        else:
+            make_dual_feasible(w)
+            verdict = dual(w)
+    return primal(w, False) if verdict == OPTIMAL else verdict
+
+
+@step
+def _checked_ray(w: Work, verdict: int, attempt: Attempt) -> float:
+    """The residual of the first of the ray's cuts that passes, or else of the last."""
+    residual = inf
+    settle(w, 0)
+    for cut in RAY_CUTS:
+        refine_ray(w, verdict == INFEASIBLE, 0.0 if cut else w.rounding)
+        if verdict == INFEASIBLE:
+            residual = farkas_residual(w, cut, attempt)
+        else:
+            residual = ray_residual(w, cut, attempt)
+        if residual <= attempt.accept_ray:
+            break
+    return residual
+
+
+@step
+def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
+    """Check the verdict on the caller's data, and set `residual`."""
+    residual = 0.0
+    if w.careful:
+        w.bound_slack = w.cost_slack = 0.0  # There is no noise left to tidy.
+    elif verdict != OPTIMAL:
+        limit_reach(w)
+    if verdict != OPTIMAL:
+        residual = _checked_ray(w, verdict, attempt)
+        if not residual <= attempt.accept_ray:
+            return False
+    read_basis(w)
+    if verdict != INFEASIBLE:
+        residual = max(residual, point_residual(w))
+    if verdict == OPTIMAL:
+        residual = max(residual, price_residual(w))
+    w.residual = residual
+    return residual <= attempt.accept
+
+
+@step
+def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
+    """Build the tableau anew, for the `wanted` basis if `has_wish`."""
+    scale_matrix(w, int(thorough))
+    w.least_entry = 0.0
+    measure_units(w)
+    has_free = start_from_rows(w)
+    if has_wish or want_first_basis(w, has_free):
+        install(w)
+        rest_nonbasics(w)
+        if not w.careful:
+            refresh(w)
+    else:
+        begin(w)
+
+
+@inline
+def _attempt(w: Work, method: int, attempt: Attempt) -> int:
+    """Go round until a verdict rests on fresh values and prices, and then check it."""
+    start, spent, may_refresh = int(attempt.start), False, not w.careful
+    for turn in range(w.m + w.n + 50):
+        if start != REFRESH:
+            want_current_basis(w)
+            _restart(w, True, start != RESTART)
+        if w.careful:
+            if start != REFRESH or not turn:
+                take_back_tolerance(w)
+            if not spent:
+                recompute(w, attempt)
+            find_flaws(w, attempt, turn)
+        else:
+            if w.perturbed:
+                refresh(w)
+            _set_slacks(w, attempt)
+        before = w.steps
+        verdict = _search(w, method)
+        if w.careful and method == DUAL and verdict == INFEASIBLE:
+            hand_over_flaw(w, attempt)
+        start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
+        if verdict == ITERATION_LIMIT or raised(w.stop):
+            return ITERATION_LIMIT
+        if verdict == NUMERICAL_TROUBLE:
+            break
+        if verdict == DRIFTED or (w.steps > before if w.careful else w.perturbed != 0):
+            continue
+        if _certify(w, verdict, attempt):
+            return verdict
+        if may_refresh:  # Updated values and prices are less exact than fresh ones.
+            w.perturbed, may_refresh = 1, False
+            continue
+        spent = w.careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
+        if not spent:
+            break
+    return NUMERICAL_TROUBLE
+
+
+@inline
+def _solve(w: Work, job: Job) -> int:
+    """Work down the ladder of attempts until a verdict passes its check."""
+    status = NUMERICAL_TROUBLE
+    for rung in range(job.attempt_count):
+        if w.gives_up:
+            return UNFINISHED
+        attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
+        w.min_pivot, w.rounding, w.careful = attempt.pivot, attempt.rounding, rung > 0
+        w.runaway, w.is_deep = attempt.runaway, attempt.is_deep != 0.0
+        w.step_limit = int(min(job.max_iter, w.steps + attempt.budget * (w.m + w.n + 50)))
+        w.rule = w.pricing = STEEPEST if w.careful else job.pricing
+        status = _attempt(w, int(attempt.method) if w.careful else job.method, attempt)
+        if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
+            return status
+        if (status == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
+            break
+        status = NUMERICAL_TROUBLE
+    read_basis(w)
+    w.residual = nan
+    return status
+
+
+@inline
+def _reject_crossed_bounds(w: Work) -> int:
+    for v in range(0, w.total, LANES):
+        store(w.ray, v, 0.0)
+        store(w.reduced, v, 0.0)
+        store(w.held, v, load(w.lower, v))
+        store(w.basic, v, v >= w.width)
+    w.residual = 0.0
+    return INFEASIBLE
+
+
+@inline
+def _start(w: Work, job: Job, k: int, is_linked: bool) -> None:
+    w.is_cold = not (is_linked or present(w.anchors) or present(job.start))
+    if is_linked and not w.varies_matrix:
+        resume(w)
+        return
+    w.by_rows, w.careful = 1, 0
+    if present(w.anchors):
+        adopt(w, w.nearest[k] if present(w.nearest) else 0)
+    else:
+        warm = present(job.start)
+        for v in range(w.n + w.m if warm else 0):
+            w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+        if is_linked:
+            want_current_basis(w)
+        is_usual = job.method == AUTO and job.pricing == STEEPEST and job.max_iter >= w.n
+        w.may_guess = w.is_cold and is_usual
+        _restart(w, False, warm or is_linked)
+        w.may_guess = 0
+
+
+@inline
+def solve_each(w: Work, job: Job) -> int:
+    """Gives the number of LPs that have been left for another kernel."""
+    is_first, left = True, 0
+    for k in range(job.size):
+        if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
+            continue
+        w.steps, w.gives_up, w.rule, w.weight = 0, 0, job.pricing, w.norms
+        w.is_guessed, w.min_pivot = 0, _attempt_at(job.attempts).pivot
+        is_linked = w.has_verdict != 0 and (k % w.chain != 0 if k else w.carries_on != 0)
+        for v in range(0, w.width if is_linked else 0, LANES):
+            store(w.last_cost, v, load(w.cost, v))
+        sound, is_first = load_data(w, job, k, is_first), False
+        if sound:
+            _start(w, job, k, is_linked)
+            if w.installs_only:
+                return 0
+            status = _solve(w, job)
+        else:
+            status = _reject_crossed_bounds(w)
+        w.has_verdict = sound and (status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED)
+        if not raised(w.stop):  # A chunk that is run again has to find this LP as it was.
+            unload(w, job, k, status)
+            left += status == UNFINISHED
+    if w.carries_on and w.has_verdict:
+        settle(w, 0)  # A borrowed matrix may be gone by the next call.
+    return left

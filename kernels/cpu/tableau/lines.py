@@ -1,0 +1,161 @@
+"""The compact tableau, which gives the basic variables in terms of the non-basic ones.
+
+A pivot is not applied at once. It zeroes its row and column through `live`, and joins a short
+list of rank-1 terms. An LP that needs few pivots then never copies or rewrites its matrix, and a
+large one takes several pivots in each pass over memory.
+"""
+
+from gpu_simplex.backend.job import Doubles
+from gpu_simplex.backend.numba.records.anchors import Anchor
+from gpu_simplex.backend.numba.records.tableau import GROUP, MAX_PENDING, TableauWork
+from gpu_simplex.core.tolerances import DROP_SHARE
+from kernels.cpu.steps import form
+from kernels.cpu.steps.vectors import list_nonzeros
+from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.toolkit.simd import (
+    LANES,
+    lanes_below,
+    load,
+    load_strided,
+    load_upto,
+    prefetch,
+    spread,
+    store,
+    sum_of,
+    where,
+)
+
+_TALL = 16
+#: The most pivots that wait for a cold LP, whose first norms are soon out of date.
+_PATIENCE = 16
+
+
+@inline
+def is_tall(w: TableauWork) -> bool:
+    """Such an LP takes few pivots, and its short rows make a pass over the tableau slow."""
+    return w.m >= _TALL * w.n
+
+
+@inline
+def usual_patience(w: TableauWork) -> int:
+    """The search from a guess is too short for exact norms to pay."""
+    return 2 * GROUP if w.is_guessed else w.depth
+
+
+@inline
+def borrow(w: TableauWork, source: Doubles, stride: int) -> None:
+    """Start from a tableau that may only be read."""
+    w.source, w.source_stride = source, stride
+    w.pending = w.age = w.anchored = 0
+    w.patience = _PATIENCE if is_tall(w) else max(w.depth, min(_PATIENCE, w.m // 2, w.n // 2))
+    w.column, w.row = w.pending_columns, w.pending_rows
+
+
+@implements(form.begin, TableauWork)
+@inline
+def begin(w: TableauWork) -> None:
+    """With every row basic, the tableau is the caller's matrix, scaled through `live`."""
+    for p in range(0, w.total, LANES):
+        store(w.live, p, load(w.scale if p < w.width else w.inverse, p))
+    borrow(w, w.matrix, w.n)
+
+
+@step
+def _add_lines(
+    w: TableauWork, lines: Doubles, length: int, first: int, end: int, sums: Doubles
+) -> None:
+    """Add the lines of a matrix to `sums`, each times its entry of ``held[first:end]``."""
+    count = list_nonzeros(w, w.held + first, end - first)
+    for k in range(count):
+        line, change = lines + w.listed[k] * length, w.held[first + w.listed[k]]
+        for j in range(0, length, LANES):
+            store(sums, j, load(sums, j) + change * load(line, j))
+
+
+@implements(form.borrow_anchor, TableauWork)
+@inline
+def borrow_anchor(w: TableauWork, anchor: Anchor) -> None:
+    for p in range(0, w.total, LANES):
+        store(w.live, p, 1.0)
+    _add_lines(w, anchor.columns, w.height, 0, w.width, w.value + w.width)
+    _add_lines(w, anchor.rows, w.width, w.width, w.total, w.price)
+    borrow(w, anchor.rows, w.width)
+    w.source_columns, w.anchored = anchor.columns, 1
+    w.patience = max(w.patience, min(MAX_PENDING, w.m, w.n))
+
+
+@inline
+def _list_terms(w: TableauWork, factors: Doubles, stride: int) -> int:
+    """Find the pending terms that add to a line. In a sparse model, most have a factor of zero."""
+    count = 0
+    for k in range(w.pending):
+        w.terms[count], w.term_factors[count] = k, factors[k * stride]
+        count += factors[k * stride] != 0.0
+    return count
+
+
+@implements(form.fetch_row, TableauWork)
+@step
+def fetch_row(w: TableauWork, r: int) -> None:
+    source, factor, pitch = w.source + r * w.source_stride, w.live[w.width + r], w.height + LANES
+    count = _list_terms(w, w.pending_columns + r, pitch)
+    for j in range(0, w.width, LANES):
+        entry = load_upto(source, j, w.n) * load(w.live, j) * factor
+        for t in range(count):
+            entry += w.term_factors[t] * load(w.pending_rows + w.terms[t] * w.width, j)
+        store(w.row, j, entry)
+
+
+@implements(form.fetch_column, TableauWork)
+@step
+def fetch_column(w: TableauWork, q: int) -> None:
+    stride, factor, pitch = w.source_stride, w.live[q], w.height + LANES
+    drop, count = DROP_SHARE * w.min_pivot, _list_terms(w, w.pending_rows + q, w.width)
+    upcoming = w.matrix_size + LANES * w.pending if is_tall(w) and w.pending < w.n else 0
+    for i in range(0, w.height, LANES):
+        if upcoming:  # With so few pivots, much of the time goes on waiting for the next matrix.
+            prefetch(w.matrix, upcoming + i * w.n)
+        if w.anchored:
+            entry = load(w.source_columns + q * w.height, i)
+        else:
+            entry = load_strided(w.source + (i * stride + q), stride, w.m - i)
+        entry = entry * load(w.live, w.width + i) * factor
+        for t in range(count):
+            entry += load(w.pending_columns + w.terms[t] * pitch, i) * w.term_factors[t]
+        store(w.column, i, where(lanes_below(w.m - i) & (abs(entry) > drop), entry, 0.0))
+
+
+@implements(form.add_columns, TableauWork)
+@step
+def add_columns(w: TableauWork, shares: Doubles, basics: Doubles) -> None:
+    """``basics += tableau @ shares``, for a settled tableau."""
+    for i in range(w.m):
+        total = spread(0.0)
+        for j in range(0, w.width, LANES):
+            total += load(w.tableau + i * w.stride, j) * load(shares, j)
+        basics[i] += sum_of(total)
+
+
+@implements(form.add_rows, TableauWork)
+@step
+def add_rows(w: TableauWork, shares: Doubles, nonbasics: Doubles) -> None:
+    """``nonbasics += shares @ tableau``, for a settled tableau."""
+    count = list_nonzeros(w, shares, w.m)
+    for j in range(0, w.width, LANES):
+        total = spread(0.0)
+        for k in range(count):
+            i = w.listed[k]
+            total += shares[i] * load(w.tableau + i * w.stride, j)
+        store(nonbasics, j, load(nonbasics, j) + total)
+
+
+@implements(form.count_blocks, TableauWork)
+@inline
+def count_blocks(w: TableauWork, in_row: bool) -> int:
+    return (w.width if in_row else w.height) >> 3
+
+
+@implements(form.block_at, TableauWork)
+@inline
+def block_at(w: TableauWork, in_row: bool, k: int) -> int:
+    return LANES * k if in_row else w.width + LANES * k

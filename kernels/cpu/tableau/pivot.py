@@ -1,0 +1,139 @@
+"""The exchange of a basic and a non-basic variable."""
+
+from gpu_simplex.backend.numba.records.tableau import INSTALL_DEPTH, TableauWork
+from gpu_simplex.core.codes import BASIC
+from gpu_simplex.core.tolerances import DROP_SHARE, SINGULAR_SHARE
+from kernels.cpu.steps import form
+from kernels.cpu.steps.choose import is_wide_and_unpriced
+from kernels.cpu.steps.load import want_free_columns
+from kernels.cpu.steps.vectors import move, swap_positions
+from kernels.cpu.tableau.guess import guess_basis
+from kernels.cpu.tableau.lines import (
+    begin,
+    fetch_column,
+    fetch_row,
+    is_tall,
+    usual_patience,
+)
+from kernels.cpu.tableau.update import settle
+from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.toolkit.memory import raised
+from kernels.cpu.toolkit.simd import (
+    LANES,
+    consider,
+    load,
+    no_candidates,
+    only_lane,
+    store,
+    where,
+    winner,
+)
+
+
+@inline
+def _add_pending(w: TableauWork, r: int, q: int) -> None:
+    """Add the pivot in `column` and `row` to the pending ones."""
+    p, pitch, reciprocal = w.width + r, w.height + LANES, w.row[q]
+    for k in range(w.pending):
+        w.pending_columns[k * pitch + r] = w.pending_rows[k * w.width + q] = 0.0
+    w.live[p] = w.live[q] = 0.0
+    w.norms[p] *= reciprocal * reciprocal
+    w.norms[q] *= reciprocal * reciprocal
+    w.pivots[2 * w.pending], w.pivots[2 * w.pending + 1] = r, q
+    w.column, w.row = w.column + pitch, w.row + w.width
+    w.pending += 1
+    if w.pending >= w.patience:
+        settle(w, 0)
+
+
+@implements(form.exchange, TableauWork)
+@step
+def exchange(w: TableauWork, r: int, q: int) -> None:
+    """Swap the variables of row `r` and column `q`, both of which have been fetched."""
+    p, drop = w.width + r, DROP_SHARE * w.min_pivot
+    reciprocal, price, guide = 1.0 / w.column[r], w.price[q], w.guide[q]
+    for j in range(0, w.width, LANES):
+        here, entry = only_lane(q - j), load(w.row, j)
+        entry = where(here, reciprocal, where(abs(entry) > drop, entry * -reciprocal, 0.0))
+        store(w.row, j, entry)
+        store(w.price, j, where(here, 0.0, load(w.price, j)) + price * entry)
+        store(w.guide, j, where(here, 0.0, load(w.guide, j)) + guide * entry)
+    w.column[r] = 1.0
+    swap_positions(w, p, q)
+    _add_pending(w, r, q)
+
+
+@implements(form.install, TableauWork)
+@step
+def install(w: TableauWork) -> None:
+    """Pivot from the basis of all rows toward the `wanted` one, with partial pivoting.
+
+    A wanted column that depends on the earlier ones stays out, which repairs a singular basis.
+    """
+    begin(w)
+    may_leave = w.direction
+    for i in range(0, w.height, LANES):
+        store(may_leave, i, where(load(w.wanted, w.width + i) == BASIC, 0.0, 1.0))
+    w.by_rows = 1
+    for q in range(w.n):
+        if w.wanted[q] != BASIC or raised(w.stop):
+            continue
+        w.patience = INSTALL_DEPTH
+        fetch_column(w, q)
+        best = no_candidates()
+        for i in range(0, w.height, LANES):
+            size = abs(load(w.column, i)) * load(may_leave, i)
+            best = consider(best, size > SINGULAR_SHARE * w.min_pivot, size, i)
+        r = winner(best)
+        if r >= 0:
+            fetch_row(w, r)
+            exchange(w, r, q)
+            may_leave[r] = 0.0
+    w.age, w.patience = 0, usual_patience(w)
+
+
+@implements(form.flip, TableauWork)
+@inline
+def flip(w: TableauWork, q: int, target: float) -> None:
+    fetch_column(w, q)
+    move(w, q, target - w.value[q])
+    w.value[q] = target
+
+
+@implements(form.finish_flips, TableauWork)
+@inline
+def finish_flips(w: TableauWork) -> None:
+    """Each flip was carried out at once."""
+
+
+@implements(form.dual_long_step, TableauWork)
+@inline
+def dual_long_step(w: TableauWork, q: int, error: float) -> int:
+    """Only short steps are taken here."""
+    return q
+
+
+@implements(form.primal_long_step, TableauWork)
+@inline
+def primal_long_step(w: TableauWork, q: int, sign: float, r: int) -> int:
+    return r
+
+
+@implements(form.want_first_basis, TableauWork)
+@inline
+def want_first_basis(w: TableauWork, has_free: bool) -> bool:
+    if w.may_guess and guess_basis(w):
+        w.is_guessed = 1
+        for j in range(w.n):  # The pivots that install it count as steps.
+            w.steps += w.wanted[j] == BASIC
+        return True
+    if not has_free or is_tall(w):
+        return False
+    want_free_columns(w)
+    return True
+
+
+@implements(form.prefers_phase1, TableauWork)
+@inline
+def prefers_phase1(w: TableauWork) -> bool:
+    return is_wide_and_unpriced(w)

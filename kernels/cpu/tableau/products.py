@@ -1,0 +1,96 @@
+"""Products with the caller's own matrix, each with the sum of its terms' magnitudes.
+
+They skip zeros only under reuse. Without it, an LP's bits must not depend on whether its matrix
+is shared.
+"""
+
+from math import inf
+
+from gpu_simplex.backend.numba.records.tableau import TableauWork
+from kernels.cpu.steps import form
+from kernels.cpu.steps.vectors import least_with, list_nonzeros
+from kernels.cpu.toolkit.compiling import implements, step
+from kernels.cpu.toolkit.memory import present
+from kernels.cpu.toolkit.simd import (
+    LANES,
+    lanes_below,
+    load,
+    load_strided,
+    load_upto,
+    min_of,
+    spread,
+    store,
+    sum_of,
+    where,
+)
+
+
+@implements(form.multiply, TableauWork)
+@step
+def multiply(w: TableauWork) -> None:
+    """Set the rows of `point` to ``A @ x``, where `x` is its columns."""
+    m, n, x = w.m, w.n, w.point
+    activity, size = w.point + w.width, w.point_size + w.width
+    if present(w.anchors) and present(w.sparse_rows):
+        for i in range(m):
+            dot = terms = 0.0
+            for e in range(w.sparse_rows[i], w.sparse_rows[i + 1]):
+                product = w.sparse_values[e] * x[w.sparse_columns[e]]
+                dot, terms = dot + product, terms + abs(product)
+            activity[i], size[i] = dot, terms
+        return
+    count = list_nonzeros(w, x, n)
+    if 6 * count < n + 36:
+        for i in range(0, m, LANES):
+            total, magnitude = spread(0.0), spread(0.0)
+            for k in range(count):
+                j = w.listed[k]
+                term = load_strided(w.matrix + (i * n + j), n, m - i) * x[j]
+                total += term
+                magnitude += abs(term)
+            store(activity, i, where(lanes_below(m - i), total, 0.0))
+            store(size, i, magnitude)
+        return
+    for i in range(m):
+        total, magnitude = spread(0.0), spread(0.0)
+        for j in range(0, n, LANES):
+            term = load_upto(w.matrix + i * n, j, n) * load(x, j)
+            total += term
+            magnitude += abs(term)
+        activity[i], size[i] = sum_of(total), sum_of(magnitude)
+
+
+@implements(form.multiply_transposed, TableauWork)
+@step
+def multiply_transposed(w: TableauWork, cost_share: float) -> None:
+    """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
+    n, y = w.n, w.reduced + w.width
+    count = list_nonzeros(w, y, w.m)
+    is_sparse = present(w.anchors) and present(w.sparse_rows)
+    for j in range(0, n, LANES):
+        total = load(w.cost, j) * cost_share
+        magnitude = abs(total)
+        for k in range(0 if is_sparse else count):
+            i = w.listed[k]
+            term = load_upto(w.matrix + i * n, j, n) * y[i]
+            total -= term
+            magnitude += abs(term)
+        store(w.reduced, j, total)
+        store(w.reduced_size, j, magnitude)
+    for k in range(count if is_sparse else 0):
+        i = w.listed[k]
+        for e in range(w.sparse_rows[i], w.sparse_rows[i + 1]):
+            j, product = w.sparse_columns[e], w.sparse_values[e] * y[i]
+            w.reduced[j] -= product
+            w.reduced_size[j] += abs(product)
+
+
+@implements(form.smallest_entry, TableauWork)
+@step
+def smallest_entry(w: TableauWork) -> float:
+    least = spread(inf)
+    for i in range(w.m):
+        for j in range(0, w.n, LANES):
+            entries = load_upto(w.matrix + i * w.n, j, w.n)
+            least = least_with(least, entries, load(w.scale, j) * w.inverse[w.width + i])
+    return min_of(least)

@@ -1,0 +1,1 @@
+"""What Numba lacks for kernels like ours: pointers, records, vectors and a short compile."""

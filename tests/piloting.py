@@ -1,0 +1,18 @@
+"""Making the pilot take an interest in batches that are small enough for a test."""
+
+from contextlib import ExitStack, contextmanager
+from unittest import mock
+
+from gpu_simplex.call import pilot
+
+
+@contextmanager
+def pilot_with(**thresholds):
+    """Every batch gets a pilot, with other values for some thresholds in all of its modules."""
+    with ExitStack() as stack:
+        for name, value in (thresholds | dict(LEAST_WORK=0)).items():
+            modules = pilot, pilot.trials, pilot.chains, pilot.regions
+            assert (owners := [module for module in modules if hasattr(module, name)]), name
+            for module in owners:
+                stack.enter_context(mock.patch.object(module, name, value))
+        yield
