@@ -43,11 +43,11 @@ class Answers:
         self.batch_shape = result.batch_shape
 
     def value(self, variable: Any) -> Array:
-        """Its `value`, for each LP."""
+        """A variable's `value`, for each LP."""
         return self._picked("x", self._values, variable, "variables")
 
     def dual(self, constraint: Any) -> Array:
-        """Its `dual_value`, for each LP."""
+        """A constraint's `dual_value`, for each LP."""
         return self._picked("duals", self._duals, constraint, "constraints")
 
     def _picked(self, field: str, known: dict[int, Array], owner: Any, noun: str) -> Array:

@@ -192,9 +192,9 @@ class _Common:
 
     build: Callable[..., Problem]
     shared: dict[Any, Any]
-    #: Those of the blocks, in order.
+    #: The keys of the blocks, in order.
     keys: list[Any]
-    #: Those of the objectives in `then`, shared or not.
+    #: The keys of the objectives in `then`, shared or not.
     later_keys: list[str]
     options: dict[str, Any]
 

@@ -321,7 +321,7 @@ def with_arguments(problem: Problem, given: dict[str, Any]) -> Problem:
 
 
 def _from_first_release(problem: Problem, stored: Batch) -> Batch:
-    """That release stored varied entries one by one, and neither `tol` nor `span`."""
+    """Complete a batch from the first release, which had each varied entry alone, and no `tol`."""
     by_entry: Any = stored.varied
     plain = with_batch(problem, stored._replace(varied=()))
     batch = stored._replace(varied=upgraded(by_entry, locator_of(plain)))

@@ -89,7 +89,7 @@ class Result(ByName):
     route: str = _NO_ROUTE
     #: The problem's varied entries, if they are known.
     _varied: tuple[Change, ...] | None = None
-    #: Of the numbers in each of those. Results that were stored by version 0.1 have none.
+    #: A snapshot of each one's numbers. Results that were stored by version 0.1 have none.
     _snapshots: tuple[Snapshot, ...] = ()
 
     def __init__(
@@ -138,7 +138,7 @@ class Result(ByName):
         return self
 
     def _varied_numbers(self) -> dict[str, Batched] | None:
-        """By name, as they were when they were solved, if they are known."""
+        """The varied numbers by name, as they were when they were solved, if they are known."""
         if self._varied is None:
             return None
         for change, snapshot in zip(self._varied, self._snapshots, strict=False):

@@ -33,7 +33,7 @@ _HARMLESS = {
     "ipm_optimality_tolerance",
     "simplex_dual_edge_weight_strategy",
 }
-#: These set `tol`. If both are given, the later one here counts.
+#: These options set `tol`. If both are given, the later one here counts.
 _TOLERANCES = ("dual_feasibility_tolerance", "primal_feasibility_tolerance")
 #: SciPy's solver takes a bound this large as no bound.
 _INFINITE = 1e20

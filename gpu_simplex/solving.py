@@ -191,7 +191,7 @@ class Solver:
         return result
 
     def _solve(self, problem: Problem) -> Result:
-        """For any batch that has the `A` of the solver's problem, apart from varied entries."""
+        """Solve any batch that has the `A` of the solver's problem, apart from varied entries."""
         self._signature = self._repeat = None
         result = _result(self._runner, problem, self._basis)
         if self._runner.learns:

@@ -227,7 +227,7 @@ class _Derivative(torch.autograd.Function):  # type: ignore[name-defined]
 
 
 def _array(tensor: Tensor) -> arrays.Array:
-    """In the tensor's own memory, if a backend can work there."""
+    """A tensor as an array, in the tensor's own memory if a backend can work there."""
     if tensor.is_cuda and find_spec("cupy"):
         return arrays.as_array("a tensor", tensor.detach())
     if tensor.is_cuda:

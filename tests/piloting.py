@@ -12,7 +12,8 @@ def pilot_with(**thresholds):
     with ExitStack() as stack:
         for name, value in (thresholds | dict(LEAST_WORK=0)).items():
             modules = pilot, pilot.trials, pilot.chains, pilot.regions
-            assert (owners := [module for module in modules if hasattr(module, name)]), name
+            owners = [module for module in modules if hasattr(module, name)]
+            assert owners, name
             for module in owners:
                 stack.enter_context(mock.patch.object(module, name, value))
         yield

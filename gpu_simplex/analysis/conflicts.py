@@ -47,7 +47,7 @@ class Conflict:
         The columns' bounds.
     """
 
-    #: Those that were stored by version 0.1 have neither of these.
+    #: A conflict that was stored by version 0.1 has neither of these.
     _snapshots: tuple[Snapshot, ...] = ()
     _varies: Array | None = None
 
@@ -56,7 +56,7 @@ class Conflict:
         self.rows, self.lower, self.upper = _split(members, problem.shape)
 
     def _kept(self) -> "Conflict":
-        """With snapshots of the bounds, since the caller may write over its arrays."""
+        """Take snapshots of the bounds, since the caller may write over its arrays."""
         problem, batch = self._problem, batch_of(self._problem)
         bounds = {name: Snapshot.of(batch.arguments[name]) for name in _SIDES}
         varied = [Snapshot.of(change.numbers) for change in batch.varied]
@@ -81,7 +81,7 @@ class Conflict:
         return some
 
     def _most_common(self) -> list[tuple[int, int]]:
-        """Of a flat batch: each distinct conflict's count, and the first LP that has it."""
+        """Count each distinct conflict of a flat batch, and find the first LP that has it."""
         found = np.flatnonzero(self._members.any(axis=1))
         keys = np.packbits(self._members[found], axis=1)
         _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
@@ -89,7 +89,7 @@ class Conflict:
         return list(zip(counts[order].tolist(), found[firsts[order]].tolist(), strict=True))
 
     def _lines(self, most: int) -> list[str]:
-        """Of one LP: up to `most` of its members by name, with their bounds."""
+        """Name up to `most` members of one LP's conflict, with their bounds."""
         for snapshot in self._snapshots:
             snapshot.check("the conflict's bounds")
         (rows, columns), (m, n) = names_of(self._problem), self._problem.shape
@@ -181,7 +181,7 @@ def _asking_for_certificates(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def minimised(rough: Conflict, options: dict[str, Any]) -> Conflict:
-    """Without the members that are spare."""
+    """The same conflicts, less each member that they can do without."""
     problem, members = rough._problem, rough._members.copy()
     options = _asking_for_certificates(options)
     flat, is_minimal = members.reshape(problem.size, members.shape[-1]), True
@@ -232,7 +232,7 @@ def _split(members: Array, shape: tuple[int, int]) -> list[Array]:
 
 
 def _bounds(problem: Problem) -> list[Array]:
-    """For a flat batch: the rows' lower and upper bounds, and then the columns'."""
+    """A flat batch's bounds: the rows' lower and upper ones, and then the columns'."""
     (low, high), n = all_bounds(batch_of(problem)), problem.shape[1]
     return [low[:, n:], high[:, n:], low[:, :n], high[:, :n]]
 

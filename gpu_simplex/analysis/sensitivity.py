@@ -73,10 +73,10 @@ def _reach(room: Array, rate: Array) -> Array:
 def _cost_ranges(s: State, data: Data) -> Array:
     """A cost may move until some reduced cost changes sign: a dual ratio test on its row."""
     n, rows, ends = s.n, np.moveaxis(s.table, 1, 0), []
-    s.guide[:] = s.price
+    s.working_dual[:] = s.reduced_cost
     for way in (-1, 1):
         could_enter = (s.value < s.high) if way < 0 else (s.value > s.low)
-        own = np.where(could_enter, np.maximum(-way * s.price, 0), np.inf)[:, :n]
+        own = np.where(could_enter, np.maximum(-way * s.reduced_cost, 0), np.inf)[:, :n]
         reach = np.concatenate([own, _reach(*dual_ratios(s, -way * rows))], axis=1)
         ends.append((data.cost + way * s.by_variable(reach) / s.scale)[:, :n])
     return np.stack(ends, axis=-1)

@@ -103,7 +103,7 @@ def _in_fractions(problem: Problem, data: Data, sense: int) -> tuple[Data, Fract
 
 
 def _ratio(number: Any) -> tuple[int, int]:
-    """As Python's integers, which do not overflow."""
+    """A numerator and a denominator as Python's integers, which do not overflow."""
     value = Fraction(number)
     return int(value.numerator), int(value.denominator)
 
@@ -140,7 +140,7 @@ class _Recorder:
         if move.verdict[0] == UNBOUNDED:
             self.ray = self.numbers(s.by_variable(s.direction)[0, :n])
             return
-        q, r, label = int(move.q[0]), int(move.r[0]), s.label[0]
+        q, r, label = int(move.q[0]), int(move.r[0]), s.variable_at[0]
         at_upper = s.value[0, q] == s.high[0, q]
         way = -1 if move.distance[0] < 0 or (move.distance[0] == 0 and at_upper) else 1
         moves = np.r_[1 * (np.arange(n) == q), move.column[0]] * way
@@ -154,8 +154,8 @@ class _Recorder:
         )
 
     def _step(self, s: State, x: Array, arrival: dict[str, Any]) -> Step:
-        n, label = self.n, s.label[0]
-        sign, prices = self.sign[label], self.numbers(s.by_variable(s.price)[0] * self.sense)
+        n, label = self.n, s.variable_at[0]
+        sign, prices = self.sign[label], self.numbers(s.by_variable(s.reduced_cost)[0] * self.sense)
         values = self.numbers((s.value[0] - self.origin[label]) * sign)
         tableau = Tableau(
             basic=[self.names[v] for v in label[n:]],

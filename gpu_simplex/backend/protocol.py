@@ -22,7 +22,7 @@ class BackendUnavailable(RuntimeError):
 
 
 class OutOfGpuMemory(MemoryError):
-    """A GPU has no room for even one LP."""
+    """A GPU has too little memory for even one LP."""
 
 
 class Options(NamedTuple):
@@ -148,7 +148,7 @@ class Plan(NamedTuple):
     stop: Callable[[], None] = lambda: None
     #: Chunks start at multiples of this, so that no chain is cut.
     chain: int = 1
-    #: For the first worker, if that makes small calls cheaper.
+    #: The first worker's `Bind`, if it has one that makes small calls cheaper.
     bind: Bind | None = None
 
 

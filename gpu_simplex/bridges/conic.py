@@ -177,7 +177,7 @@ def _parameter_choice(program: Any, chain: Any, parameters: list[Any]) -> Any:
 
 
 def _free_entries(parameter: Any, entries: Array) -> Array:
-    """Those that CVXPY keeps of a parameter with a structure."""
+    """The entries that CVXPY keeps of a symmetric, diagonal or sparse parameter."""
     if is_symmetric(parameter):
         return entries[(..., *np.triu_indices(parameter.shape[-1]))]
     return np.diag(entries) if parameter.attributes["diag"] else entries[parameter.sparse_idx]
@@ -186,7 +186,7 @@ def _free_entries(parameter: Any, entries: Array) -> Array:
 def _answer_positions(
     problem: Any, program: Any, chain: Any, inverses: list[Any]
 ) -> tuple[dict[int, Array], dict[int, Array]]:
-    """From what CVXPY makes of a solution whose entries are their own positions."""
+    """Find where each value and dual comes from, by having CVXPY unpack their own positions."""
     duals, start = {}, 1.0
     for constraint in program.constraints:
         duals[constraint.id], start = start + np.arange(constraint.size), start + constraint.size

@@ -27,7 +27,7 @@ _OPTIONS = set(plain_solve.__kwdefaults__ or ()) - {"outputs"}
 
 
 class Solution(NamedTuple):
-    """As in `gpu_simplex.Result`, but all NaN for an LP that is not optimal.
+    """Fields of `gpu_simplex.Result`, but all NaN for an LP that is not optimal.
 
     `objective` and `x` have gradients.
     """
@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 
 
 class Framework(Protocol):
-    #: Its module with `where`, `einsum`, `amax`, `concatenate` and `broadcast_shapes`.
+    #: The framework's module with `where`, `einsum`, `amax`, `concatenate` and `broadcast_shapes`.
     xp: Any
     #: The name of the type to compute in: float32 or float64.
     dtype: str
@@ -139,7 +139,7 @@ def solve(
     noise: float,
     samples: int,
 ) -> Solution:
-    """From what `flattened` gives."""
+    """Solve the operands that `flattened` gives, exactly or smoothed by noise."""
     if not 0 <= noise < math.inf:
         raise ValueError(f"noise must be a finite number, at least 0; got {noise!r}")
     if not isinstance(samples, Integral) or isinstance(samples, bool) or samples < 1:
@@ -170,7 +170,7 @@ def _change(framework: Framework, array: Tensor) -> Tensor:
 
 
 def _exact(framework: Framework, request: Request, operands: dict[str, Tensor]) -> Solution:
-    """With zeros in the place of NaN."""
+    """Solve without noise, and put zeros in the place of NaN."""
     tracked = {
         k: framework.cast(a)
         for k, a in operands.items()

@@ -21,7 +21,7 @@ _LEEWAY = 1e-10
 def checked_values(
     parameters: list[Any], values: Mapping[Any, Any], reader: Reader
 ) -> dict[Any, Batched]:
-    """Of every parameter, in order."""
+    """The values of every parameter, checked and in order."""
     if not isinstance(values, Mapping):
         raise TypeError("the values must be a mapping, as in {parameter: array}")
     by_id, known = (
@@ -62,7 +62,7 @@ def _limits(parameter: Any) -> tuple[Any, Any]:
 
 
 def _zeros(parameter: Any) -> Array:
-    """Where its structure allows no entry."""
+    """A mask of the entries that the parameter's structure keeps at zero."""
     if parameter.attributes["diag"]:
         return ~np.eye(parameter.shape[0], dtype=bool)
     is_zero = np.full(parameter.shape, bool(parameter.attributes["sparsity"]))
@@ -88,5 +88,5 @@ def _check_attributes(name: str, parameter: Any, values: Batched) -> None:
 
 
 def blocks(shape: Shape, numbers: int) -> list[slice]:
-    """For LPs that take this many numbers each."""
+    """Cut a flat batch into blocks that fit in memory, if each LP takes this many numbers."""
     return parts(math.prod(shape), max(_BLOCK_NUMBERS // max(numbers, 1), _LEAST_BLOCK))

@@ -30,7 +30,7 @@ class _Affine(NamedTuple):
         return _Affine(self.base[which] * factors + 0.0, slopes)
 
     def at(self, theta: Array) -> Array:
-        """For each row of `theta`."""
+        """The numbers' values for each row of `theta`."""
         with np.errstate(invalid="ignore", over="ignore"):
             if (np.diff(self.slopes.indptr) == 1).all():  # the usual case, without transposing
                 values = theta.take(self.slopes.indices, axis=1)
@@ -113,7 +113,7 @@ class Parametric:
         return Problem(**arguments)
 
     def batch(self, theta: Array) -> Problem:
-        """For each row of `theta`, which has the entries of the parameters that vary."""
+        """An LP for each row of `theta`, which has the entries of the parameters that vary."""
         sweep = Sweep(locator_of(self.model), (len(theta),))
         for target, numbers in self._changes:
             values, owner = numbers.at(theta), f"what the parameters give for {target.names[0]}"
@@ -127,7 +127,7 @@ class Parametric:
         return with_batch(problem, batch_of(problem).replacing(dict(offset=Batched(offset, 0))))
 
     def duals(self, duals: Array, reduced_costs: Array) -> Array:
-        """Those of the compiled problem's rows."""
+        """The duals of the compiled problem's rows, of which some have become bounds."""
         every, (rows, columns, coefficients) = np.empty((len(duals), self._height)), self._bounds
         every[:, self._rows] = duals
         every[:, rows] = np.maximum(reduced_costs[:, columns] / coefficients, 0)

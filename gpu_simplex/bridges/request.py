@@ -38,7 +38,7 @@ class Request(NamedTuple):
     #: The arguments of `Problem` that are plain numbers, and the options of `solve`.
     numbers: dict[str, Any]
     options: dict[str, Any]
-    #: Of the results.
+    #: The type of the results.
     dtype: str
     #: Whether to give the rates and the sides too, which gradients in `A` and the bounds need.
     with_sides: bool = False

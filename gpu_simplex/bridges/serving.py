@@ -18,7 +18,7 @@ from gpu_simplex.problem import Problem, with_arguments
 from gpu_simplex.result import Result
 from gpu_simplex.solving import Solver, solve
 
-#: So many models keep their solvers between calls.
+#: This many models keep their solvers between calls.
 _KEPT = 8
 _DEFAULTS = dict(row_lower=-np.inf, row_upper=np.inf, lower=0.0, upper=np.inf, maximize=False)
 
@@ -68,7 +68,7 @@ def _matrix(request: Request, given: dict[str, Array]) -> Any:
 
 
 def _model(request: Request, given: dict[str, Array]) -> tuple[Problem, dict[str, Any]]:
-    """With no costs, and only the bounds that are plain numbers; and the options."""
+    """The model with no costs and only the bounds that are plain numbers, and its options."""
     numbers = request.numbers | {name: given[name] for name in ["maximize"] if name in given}
     outputs = ("x", "duals", *["reduced_costs", "basis"] * request.with_sides)
     then = [array for name, array in given.items() if name.startswith("then")]

@@ -1,7 +1,7 @@
 """Measuring a flat batch's certificates against its own data, on the host.
 
 The kernels check each verdict on the data that they are given. This is for verdicts that were
-reached on other data. All costs and prices here are those of a minimisation.
+reached on other data. All costs and reduced costs here are those of a minimisation.
 """
 
 from typing import NamedTuple
@@ -31,11 +31,11 @@ class Errors(NamedTuple):
 class Measured(NamedTuple):
     """What some answers come to on a batch's data."""
 
-    #: Those of the point, of the duals, and of the ray or the Farkas vector.
+    #: The errors of the point, of the duals, and of the ray or the Farkas vector.
     errors: tuple[Errors, Errors, Errors]
     #: NaN where there is no point.
     row_activity: Array
-    #: They mean something only where an LP is optimal.
+    #: These mean something only where an LP is optimal.
     reduced_costs: Array
 
 
@@ -54,7 +54,7 @@ class Checker:
         """``A @ x``, and the sum of its terms' magnitudes."""
         return self.matrices.transposed().left(x), self._magnitudes.transposed().left(abs(x))
 
-    def prices_at(self, y: Array, cost: Array | float) -> tuple[Array, Array]:
+    def reduced_costs_at(self, y: Array, cost: Array | float) -> tuple[Array, Array]:
         """``cost - y @ A``, and the sum of its terms' magnitudes."""
         return cost - self.matrices.left(y), abs(cost) + self._magnitudes.left(abs(y))
 
@@ -65,12 +65,12 @@ class Checker:
         bound = np.where(y > 0, low, np.where(y < 0, high, np.clip(activity, low, high)))
         return activity, Errors(abs(activity - bound), terms + abs(bound))
 
-    def held_prices(self, x: Array, y: Array, basis: Array) -> tuple[Array, Errors]:
+    def valid_reduced_costs(self, x: Array, y: Array, basis: Array) -> tuple[Array, Errors]:
         """The reduced costs that the columns' bounds hold, and the others as errors."""
-        prices, sizes = self.prices_at(y, self.cost)
-        bound = np.where(prices > 0, self.low[:, : self.n], self.high[:, : self.n])
-        held = np.where((x == bound) & (basis[:, : self.n] != BASIC), prices, 0.0)
-        return held, Errors(abs(prices - held), sizes)
+        reduced_costs, sizes = self.reduced_costs_at(y, self.cost)
+        bound = np.where(reduced_costs > 0, self.low[:, : self.n], self.high[:, : self.n])
+        valid = np.where((x == bound) & (basis[:, : self.n] != BASIC), reduced_costs, 0.0)
+        return valid, Errors(abs(reduced_costs - valid), sizes)
 
     def ray_errors(self, ray: Array) -> Errors:
         """How fast each column, and then each row, moves toward a finite bound."""
@@ -85,7 +85,7 @@ class Checker:
 
         `y` has the sign of a dual, and so the opposite of `Result.farkas`.
         """
-        slopes, sizes = self.prices_at(y, 0.0)
+        slopes, sizes = self.reduced_costs_at(y, 0.0)
         slopes = np.hstack([np.where(abs(slopes) > CANCELLED_SLOPE * sizes, slopes, 0), y])
         bounds = np.where(slopes > 0, self.low, self.high)
         gain = (slopes * np.where(np.isinf(bounds), 0, bounds)).sum(axis=1)
@@ -104,7 +104,7 @@ class Checker:
         x = np.where(has_point, found["x"], 0.0)
         y = np.where(is_optimal, found["duals"] * self.sense, 0.0)
         activity, point = self.activities(x, y)
-        held, prices = self.held_prices(x, y, found["basis"])
+        valid, reduced_costs = self.valid_reduced_costs(x, y, found["basis"])
         rays = Errors(nothing, nothing)
         if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
             pairs = zip(
@@ -113,7 +113,7 @@ class Checker:
             rays = Errors(*(one + other for one, other in pairs))
         errors = (
             Errors(np.where(has_point, point.amounts, 0), np.where(has_point, point.sizes, 0)),
-            Errors(np.where(is_optimal, prices.amounts, 0), prices.sizes),
+            Errors(np.where(is_optimal, reduced_costs.amounts, 0), reduced_costs.sizes),
             rays,
         )
-        return Measured(errors, np.where(has_point, activity + 0.0, np.nan), held)
+        return Measured(errors, np.where(has_point, activity + 0.0, np.nan), valid)

@@ -99,7 +99,7 @@ class Source:
 
 
 def dense_source(batch: Batch, purpose: str, basis: Any = None) -> Source:
-    """`purpose` names what needs dense matrices."""
+    """A source whose matrix is dense. `purpose` names what needs that, for the error."""
     return Source(batch, Matrix(batch, Form.DENSE, purpose=purpose), basis)
 
 
@@ -111,7 +111,7 @@ def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
 
 
 def checked_basis(batch: Batch, basis: Any, resident: int | None = None) -> Batched:
-    """It stays on a GPU only if that is the `resident` one."""
+    """The caller's warm starts, checked. They stay on a GPU only if that is the `resident` one."""
     array = arrays.as_array("basis", basis)
     if arrays.on_gpu(array) and array.device.id != resident:
         array = arrays.to_host(array)

@@ -69,7 +69,7 @@ def _cleaned_arrays(A: Array) -> Cleaned:
 
 
 def cleaned_matrix(batch: Batch) -> Cleaned:
-    """For one LP or a flat batch. The matrices get one batch axis, whose length may be 1."""
+    """Clean the matrices of one LP or a flat batch. They get one batch axis, perhaps of 1."""
     if batch.pattern is None:
         A = batch.full("A")
         with arrays.device_of(A):

@@ -92,9 +92,9 @@ def _largest(*numbers: Array) -> Array:
 def _restate(found: Fields, measured: Measured, given: Checker) -> None:
     """Work out from the data as given the fields that follow from `x` and the duals."""
     x, is_optimal = found["x"], found["status"] == OPTIMAL
-    prices = measured.reduced_costs
-    found["unique"] &= (2 * abs(prices) >= abs(found["reduced_costs"])).all(axis=1)
-    found["reduced_costs"][is_optimal] = (prices * given.sense + 0.0)[is_optimal]
+    reduced_costs = measured.reduced_costs
+    found["unique"] &= (2 * abs(reduced_costs) >= abs(found["reduced_costs"])).all(axis=1)
+    found["reduced_costs"][is_optimal] = (reduced_costs * given.sense + 0.0)[is_optimal]
     found["row_activity"][:] = measured.row_activity
     found["objective"][is_optimal] = (
         (given.cost * given.sense * x).sum(axis=1) + to_host(given.batch.full("offset"))
@@ -111,9 +111,9 @@ def _overturns(second: Fields, first: Fields, clean: Checker, tol: float) -> Arr
     x, y = np.nan_to_num(second["x"]), np.nan_to_num(second["duals"]) * clean.sense
     forced_value = _largest(np.clip(0, clean.low, clean.high))
     bound = np.where(clean.cost > 0, clean.low[:, : clean.n], clean.high[:, : clean.n])
-    forced_price = _largest(clean.cost * np.isinf(bound))
+    forced_dual = _largest(clean.cost * np.isinf(bound))
     has_point = _is_near(x, forced_value) | (clean.ray_errors(_far(x)).worst() > FAR_ERROR)
-    has_duals = _is_near(y, forced_price) | (clean.farkas_errors(_far(y))[0].worst() > FAR_ERROR)
+    has_duals = _is_near(y, forced_dual) | (clean.farkas_errors(_far(y))[0].worst() > FAR_ERROR)
     change = (second["objective"] - first["objective"]) * clean.sense[:, 0]
     margin = tol * abs(clean.cost * first["x"]).sum(axis=1)
     return np.select(

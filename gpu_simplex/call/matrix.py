@@ -12,7 +12,7 @@ from gpu_simplex.core.variation import Entry
 
 
 class Matrix:
-    """It can serve any batch with the same `A` and the same varied entries."""
+    """A matrix that serves any batch with the same `A` and the same varied entries."""
 
     def __init__(
         self, batch: Batch, form: Form, nonzeros: int | None = None, purpose: str | None = None

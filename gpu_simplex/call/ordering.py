@@ -16,7 +16,8 @@ from gpu_simplex.core.batched import Batched
 #: LPs are ordered within runs of this many, so that memory does not grow with the batch.
 WINDOW = 1 << 14
 _MOST_COORDINATES = 8
-#: Those have to explain all but this share of the variance. None is added for less than the next.
+#: The coordinates have to explain all but the first share of the variance. None is added for less
+#: than the second.
 _UNEXPLAINED, _NEGLIGIBLE = 0.2, 1e-4
 
 
@@ -70,7 +71,7 @@ class Order:
 
 
 def _hilbert_order(coordinates: list[Array]) -> Array:
-    """By Skilling's method, on the ranks of each coordinate's distinct values."""
+    """Order points along a Hilbert curve, by Skilling's method, on each coordinate's ranks."""
     if len(coordinates) == 1:
         return np.argsort(coordinates[0], kind="stable")
     bits, cells = len(coordinates[0]).bit_length() // len(coordinates) + 2, []

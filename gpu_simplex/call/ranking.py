@@ -92,15 +92,15 @@ class Ranker:
         return Reducer(kept if self._has_one_matrix else Runner(self._stages))
 
     def _ranked(self, batch: Batch, first: Fields, costs: list[Array]) -> Fields:
-        """Rates within the tolerance count as ties, unless an objective then loses too much."""
+        """Duals within the tolerance count as ties, unless an objective then loses too much."""
         tol = self._settings.tol_for(batch)
         costs = [to_host(batch.full("c")), *costs]
         costs = [np.broadcast_to(cost, (batch.size, batch.shape[1])) for cost in costs]
-        share = max(tolerances.TIE_SHARE * tol, tolerances.RATE_NOISE)
+        share = max(tolerances.TIE_SHARE * tol, tolerances.DUAL_NOISE)
         found, lost = self._in_stages(batch, first, costs, share)
         if len(again := np.flatnonzero(lost > tol)):
             own = some_of(first, again), [cost[again] for cost in costs]
-            strict, _ = self._in_stages(batch.select(again), *own, tolerances.RATE_NOISE)
+            strict, _ = self._in_stages(batch.select(again), *own, tolerances.DUAL_NOISE)
             for name, array in strict.items():
                 found[name][again] = array
         return found
@@ -108,21 +108,21 @@ class Ranker:
     def _in_stages(
         self, batch: Batch, first: Fields, costs: list[Array], share: float
     ) -> tuple[Fields, Array]:
-        """Also the most that each LP lost of an objective that had near ties, as a share of it."""
+        """Optimise the later objectives. Also gives the most that each LP lost to near ties."""
         found, ties = {name: array.copy() for name, array in first.items()}, []
         going = np.flatnonzero(first["status"] == OPTIMAL)
         batch, last = batch.select(going), some_of(first, going)
         low, high = all_bounds(batch)
         for cost, following in pairwise(costs):
             values = np.hstack([last["x"], last["row_activity"]])
-            rates = np.hstack([last["reduced_costs"], last["duals"]])
-            optimum = faces.Optimum(cost[going], values, rates, last["basis"])
-            is_held = faces.held(optimum, Matrices.of(batch).absolute(), share)
-            has_tie = ((rates != 0) & ~is_held & (low < high)).any(axis=1)
+            reduced_costs = np.hstack([last["reduced_costs"], last["duals"]])
+            optimum = faces.Optimum(cost[going], values, reduced_costs, last["basis"])
+            is_binding = faces.binding(optimum, Matrices.of(batch).absolute(), share)
+            has_tie = ((reduced_costs != 0) & ~is_binding & (low < high)).any(axis=1)
             ties.append((going[has_tie], optimum.cost[has_tie], last["x"][has_tie]))
-            is_inexact = last["residual"] > tolerances.RATE_NOISE
-            can_move = ((last["basis"] != BASIC) & ~is_held & (low < high)).any(axis=1)
-            low, high = faces.narrowed(optimum, is_held, low, high, is_inexact)
+            is_inexact = last["residual"] > tolerances.DUAL_NOISE
+            can_move = ((last["basis"] != BASIC) & ~is_binding & (low < high)).any(axis=1)
+            low, high = faces.narrowed(optimum, is_binding, low, high, is_inexact)
             found["unique"][going] = ~can_move
             going, low, high = going[can_move], low[can_move], high[can_move]
             if not len(going):

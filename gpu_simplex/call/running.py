@@ -85,7 +85,7 @@ class Runner:
         return Repeatable(plan.bind, chunk, task.route)
 
     def _run_on_gpu(self, source: Source) -> Answers:
-        """For inputs that are on a GPU, in the order of that GPU's current stream."""
+        """Solve inputs that are on a GPU, in the order of that GPU's current stream."""
         cuda = sys.modules["cupy"].cuda
         is_current = cuda.Device().id == source.resident
         with source.device():

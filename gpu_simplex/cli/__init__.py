@@ -29,7 +29,10 @@ def _say(kind: str, message: object) -> None:
 
 @contextmanager
 def _unwinding_on_signals() -> Iterator[None]:
-    """So that a half-written file is removed. One that is ignored, as under nohup, stays so."""
+    """Turn signals that end the process into exits, so that a half-written file is removed.
+
+    A signal that is ignored, as under nohup, stays ignored.
+    """
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     is_main = threading.current_thread() is threading.main_thread()
     caught = [n for n in numbers if is_main and signal.getsignal(n) == signal.SIG_DFL]

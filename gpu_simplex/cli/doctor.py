@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from gpu_simplex import __version__, backend
 from gpu_simplex.backend.cuda import devices
+from gpu_simplex.backend.numba.targets import this_target
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.call.cores import default_threads, usable_cores
 from gpu_simplex.cli import timing
@@ -27,7 +29,7 @@ _CHECKS = [
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """This command takes no arguments."""
 
 
 def _sample(size: int, m: int, n: int, shared: bool) -> Problem:
@@ -65,6 +67,8 @@ def _print_versions() -> None:
     print(", ".join(f"{name} {version}" for name, version in sorted(found.items())))
     cores = f"{usable_cores()} usable cores"
     print(f"CPU: {platform.machine()}, {cores}; threads by default: {default_threads()}")
+    with suppress(BackendUnavailable):  # The backend's own line gives the reason.
+        print(f"CPU kernels: {this_target()}")
 
 
 def _gpus() -> list[devices.Device]:
@@ -105,6 +109,7 @@ def run(args: argparse.Namespace) -> int:
                 cpus.append(name)
         except BackendUnavailable as error:
             print(f"{name}: not available: {error}")
+            faults += [str(error)] * (name != "cuda")  # Only a GPU may well be absent.
     if cpus:
         timing.print_table(cpus[0], gpus)
     return 1 if any(faults) else 0

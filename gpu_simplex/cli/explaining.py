@@ -14,7 +14,7 @@ from gpu_simplex.problem import Problem
 #: The most scenarios that are explained.
 SAMPLE = 200
 _CONFLICTS, _MEMBERS = 3, 12
-#: For all trials together, in `conflicts.trial_work`: a few seconds.
+#: The work allowed for all trials together, in units of `conflicts.trial_work`: a few seconds.
 _BUDGET = 10**10
 _UNREDUCED = "(some of these may be spare; gpu_simplex.conflict finds the least)"
 

@@ -23,7 +23,7 @@ def _value(key: int) -> float:
 
 
 class _Search(NamedTuple):
-    """For the key from `low` on at which the weight reaches `wanted`."""
+    """A search for the key, from `low` on, at which the weight reaches `wanted`."""
 
     low: int
     wanted: float
@@ -47,7 +47,7 @@ class Statistics:
             self.span = min(low, values.min()), max(high, values.max())
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
-        """With weights that add up to 1."""
+        """The stored numbers in blocks, with weights that add up to 1."""
         for start in range(0, self._scratch.size, _BLOCK_BYTES):
             block = self._scratch.read_at(start, _BLOCK_BYTES)
             values, weights = np.frombuffer(block).reshape(-1, 2).T
@@ -75,7 +75,7 @@ class Statistics:
         return [_value(search.low) for search in searches]
 
     def _histograms(self, lows: set[int], bits: int, shift: int) -> dict[int, Array]:
-        """Of the ``2**bits`` keys from each of `lows` on."""
+        """A histogram of the ``2**bits`` keys from each of `lows` on."""
         histograms = {low: np.zeros(1 << _BIN_BITS) for low in lows}
         for values, weights in self.blocks():
             keys = _keys(values)

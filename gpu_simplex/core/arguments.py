@@ -28,7 +28,7 @@ class Reader:
         return self.noted(value, arrays.as_array(name, value, self.originals if keep else None))
 
     def noted(self, value: Any, array: Array) -> Array:
-        """For a `value` that has been converted elsewhere."""
+        """Take note of the type of a `value` that has been converted elsewhere."""
         self.tol = max(self.tol, arrays.default_tol(value, array))
         return array
 
@@ -103,6 +103,6 @@ def checked_names(
 
 
 def type_name(value: object) -> str:
-    """With its library, since several have a class named Problem or Model."""
+    """A type's name with its library, since several have a class named Problem or Model."""
     library, name = type(value).__module__.partition(".")[0], type(value).__name__
     return name if library in ("builtins", "__main__") else f"{library}.{name}"

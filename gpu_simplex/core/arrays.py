@@ -137,7 +137,7 @@ def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    """That of an array of any kind or of nested lists, without converting it."""
+    """The shape of an array of any kind or of nested lists, without converting it."""
     if isinstance(value, list | tuple):
         return (len(value), *(shape_of(value[0]) if value else ()))
     return tuple(getattr(value, "shape", (len(value),) if isinstance(value, range) else ()))
@@ -169,7 +169,7 @@ def _has_gpu_items(value: Any) -> bool:
 
 
 def _from_nested(name: str, value: Any) -> Array:
-    """As NumPy reads it, except that a list with items on a GPU is stacked there."""
+    """Convert as NumPy does, except that a list with items on a GPU is stacked there."""
     try:
         array = np.asarray(value)
         if array.dtype.kind != "O" or not _has_gpu_items(value):
@@ -250,13 +250,13 @@ class Span(NamedTuple):
         return Span(min(self.least, other.least), max(self.most, other.most))
 
 
-#: A backend that has paid for its compiler already can add a faster way to measure contiguous
+#: A backend that has loaded its kernels can add a faster way to measure contiguous
 #: doubles on the host. It gives None if one is NaN.
 fast_spans: list[Callable[[Array], Span | None]] = []
 
 
 def _fast_span(array: Array, *, finite: bool) -> Span | None:
-    """None if there is no such way, or if the numbers have to be refused."""
+    """The span by a compiled scan, or None if there is none or the numbers have to be refused."""
     is_plain = type(array) is np.ndarray and array.dtype == np.float64 and array.flags.forc
     suits = fast_spans and array.size > _SCAN_BLOCK and is_plain and array.flags.aligned
     span = fast_spans[0](array) if suits else None
@@ -328,13 +328,13 @@ def scattered(count: int, size: int, skip: int = 0) -> Array:
 
 
 def _is_mostly_zeros(array: Array) -> bool:
-    """If so, dropping the zeros is the cheapest pass over it."""
+    """Whether a few probes find so many zeros that dropping those is the cheapest pass."""
     probes = array.flat[scattered(_PROBES, array.size)]
     return _SPARSE_BLOCK * int(np.count_nonzero(probes)) < _PROBES
 
 
 def _least_magnitude(block: Array) -> float:
-    """The smallest that is not zero."""
+    """The smallest magnitude that is not zero."""
     if block.dtype.kind != "f":
         return 1.0
     sizes = abs(block)

@@ -112,7 +112,7 @@ def common_shape(shapes: dict[str, Shape]) -> Shape:
 
 
 def parts(size: int, step: int) -> list[slice]:
-    """Of a flat batch. An empty batch is one part."""
+    """Cut a flat batch into slices of `step` LPs. An empty batch is one part."""
     return [slice(start, min(start + step, size)) for start in range(0, max(size, 1), step)]
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 class _Clock:
-    """It runs while any thread is inside `running`."""
+    """A clock that runs while any thread is inside `running`."""
 
     def __init__(self) -> None:
         self.seconds, self._started, self._inside = 0.0, 0.0, 0

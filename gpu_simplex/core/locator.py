@@ -43,7 +43,7 @@ class Locator:
         return list(zip(self.axes(kind), key if kind == "coef" else (key,), strict=True))
 
     def find(self, kind: str, key: Any) -> list[Found]:
-        """For each of the kind's axes."""
+        """The positions that a key names along each of the kind's axes."""
         return [axis.find(part) for axis, part in self.parts(kind, key)]
 
     def header(self, kind: str, key: Any) -> str:
@@ -94,7 +94,7 @@ class Locator:
         return Target(names, entries, sources, Batched(own, 1), multiplies=True).only(moves)
 
     def _entries(self, kind: str, found: list[Found]) -> tuple[tuple[Entry, ...], NDArray[np.intp]]:
-        """With the place of each among the lines or coefficients that were found."""
+        """The entries that were found, and each one's place among the lines or coefficients."""
         if kind == "rhs":
             return self._right_hand_sides(found[0].positions)
         self._check_count(kind, found)

@@ -71,7 +71,7 @@ class Axis:
         return {name: i for i, name in enumerate(self.names)}
 
     def name(self, position: int) -> str:
-        """It is made up where the model has none."""
+        """The name at a position, which is made up where the model has none."""
         letter = "r" if self.noun == "row" else "x"
         return self.names[position] if self.names else f"{letter}{position}"
 
@@ -124,7 +124,7 @@ class Axis:
             yield list(map(_without_zeros, texts))
 
     def warn_of_disorder(self, key: Any, remedy: str) -> None:
-        """For numbers without labels, which go with a pattern's matches in the model's order."""
+        """Warn if a pattern's matches are out of order, since unlabelled numbers follow them."""
         if isinstance(key, tuple | list):
             for item in key:
                 self.warn_of_disorder(item, remedy)

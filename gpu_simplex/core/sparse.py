@@ -28,7 +28,7 @@ class Pattern(NamedTuple):
 
     @classmethod
     def of(cls, shape: tuple[int, int], places: NDArray[np.int64]) -> "Pattern":
-        """From increasing positions in the flattened matrix."""
+        """Make a pattern from increasing positions in the flattened matrix."""
         m, n = shape
         starts = np.searchsorted(places, n * np.arange(m + 1)).astype(np.int64, copy=False)
         return cls((m, n), starts, (places % max(n, 1)).astype(np.int32))

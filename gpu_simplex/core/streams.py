@@ -25,7 +25,7 @@ class _Held(NamedTuple):
 
 
 class _Holder:
-    """Its thread lives only as long as something is held."""
+    """Keeps objects alive for a stream. Its thread lives only as long as something is held."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()

@@ -63,7 +63,7 @@ class Sweep:
         self.weights: Array | None = None
         #: The default that the types of the values call for.
         self.tol = DEFAULT_TOL
-        #: Of the varied coefficients.
+        #: The span of the varied coefficients.
         self.span = arrays.Span()
         self._shapes = {"the problem": batch_shape}
         self._owners: dict[Entry, str] = {}
@@ -173,7 +173,7 @@ def _with_labels(value: Any, groups: Sequence[Group]) -> Iterator[tuple[Group, A
 
 
 def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:
-    """Where a value has a number for each of a pattern's matches, and no labels that fit them."""
+    """Warn where a value has a number for each of a pattern's matches, and no labels that fit."""
     sizes = (1,) * len(groups) + (arrays.shape_of(value) if groups else ())
     remedy = (
         "if the values are in another, give a frame whose columns are the names or the parts that "
@@ -200,7 +200,7 @@ def _has_members(owner: str, factor: Any, groups: Sequence[Group]) -> bool:
 
 
 def _span(owner: str, target: Target, numbers: Array) -> arrays.Span:
-    """Of the values that costs or coefficients take."""
+    """The span of the values that costs or coefficients take."""
     if target.own is None:
         return arrays.checked_span(owner, numbers)
     own = arrays.checked_span(owner, target.own.array)
@@ -213,7 +213,7 @@ def _span(owner: str, target: Target, numbers: Array) -> arrays.Span:
 
 
 def upgraded(varied: dict[Entry, Batched], locator: Locator) -> tuple[Change, ...]:
-    """From the form in which the first release stored them: the values of each entry."""
+    """Convert varied entries from the first release's form, which had each entry's values."""
     together: dict[Any, list[Entry]] = {}
     for entry, values in varied.items():  # The two bounds of an equality had one array.
         place = entry.position if entry.argument.startswith("row_") else entry

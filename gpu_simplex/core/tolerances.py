@@ -18,7 +18,7 @@ DEFAULT_TOL = 1e-7
 COARSE_TOLS = dict(float32=1e-5, float16=1e-2, bfloat16=1e-1)
 #: A matrix entry under this share of the largest in its row, and in its column, is *dust*.
 DUST = 1e-14
-#: So is a cost or a row bound that is as small, and within LIKE_DUST times of its own line's
+#: A cost or a row bound is dust too if it is as small, and within LIKE_DUST times of its own line's
 #: dust, unless it is under FINEST_DUST of the largest, which rounding does not leave.
 LIKE_DUST, FINEST_DUST = 1e3, 1e-18
 #: A point rests on dust alone if it is over HORIZON times the largest bound that excludes zero, and
@@ -36,7 +36,7 @@ FLIP_RANGE = 1e6
 UNIT_FLOOR = 1e-4
 
 #: With WIDE columns to a row, `method="auto"` prefers phase 1 to the dual method, unless all but
-#: one in WIDE_DOUBT of the non-basic variables have prices that hold them where they are.
+#: one in WIDE_DOUBT of the non-basic variables have reduced costs that hold them where they are.
 WIDE, WIDE_DOUBT = 16, 4
 
 #: Scaling the rows is enough if every column then has a squared norm of at least this over n.
@@ -91,7 +91,7 @@ RAY_ROUNDING = 2e-14
 CANCELLED_SLOPE = 1e-13
 #: The duality gap may be this share of sum(|c x|), times `tol`: the rounding error of c.x.
 GAP_FLOOR = 1e-8
-#: Likewise for a Farkas certificate: the share of sum(|y| |A| |bound|) among its terms.
+#: The terms of a Farkas vector's gain include this share of sum(|y| |A| |bound|).
 RAY_FLOOR = 1e-3
 #: The gap is also measured against sum(|c x|) itself, plus this share of the terms that cancel.
 CANCELLED_SHARE = 1e-6
@@ -99,28 +99,35 @@ CANCELLED_SHARE = 1e-6
 UNIQUE_SHARE = 1e-8
 
 #: Between ranked objectives, a reduced cost or a dual is a tie if it is under this share of `tol`
-#: of its terms. Under RATE_NOISE of them, it is one whatever the objective then loses.
-TIE_SHARE, RATE_NOISE = 0.1, 3e-14
-#: Large terms may cancel and leave a rate, or an objective, that is exact. So for ties, terms count
+#: of its terms. Under DUAL_NOISE of them, it is one whatever the objective then loses.
+TIE_SHARE, DUAL_NOISE = 0.1, 3e-14
+#: Large terms may cancel and leave a dual, or an objective, that is exact. So for ties, terms count
 #: for at most this much, unless the objective itself is larger.
 TIE_TERMS = 1e4
 
-#: A sum's rounding error, relative to its terms. In the quick attempt, a row's or column's error
-#: may not exceed RESOLUTION of its own bound or cost plus the LP's smallest.
-ROUNDING, RESOLUTION = 2e-16, 1e-7
+#: The rounding error of a sum, relative to its terms.
+ROUNDING = 2e-16
+#: The quick attempt fails if a row's error, with that rounding, exceeds this share of the row's own
+#: bound plus the LP's smallest, since a small bound could hide in it. Columns and costs are alike.
+RESOLUTION = 1e-7
 #: A row or a column may be off by more than the rounding of its own terms, since larger ones spill
 #: their rounding into it. But the error could also be what is left where large terms cancel, so it
 #: has to be small in four ways: under SPILL of the largest row's or column's size, under OWN_SPILL
 #: of its own, under FINE_SPILL of the smallest entry times the smallest bound or cost (all scaled),
 #: and under PLAIN_SPILL in the caller's units.
 SPILL, OWN_SPILL, FINE_SPILL, PLAIN_SPILL = 1e-14, 1e-9, 1e-3, 1e-7
+#: The lane kernel does not scale columns, so it allows spill only if no entry of the matrix is
+#: under this share of its row. Otherwise the columns' sizes could not be compared.
+BALANCED = 1e-3
 #: Numbers that fade geometrically end in underflow. So a check adds LEAST_SIZE to every size, the
-#: faintest price that phase 1 follows is FAINT_PRICE, and no error under FAINT_ERROR is corrected.
-LEAST_SIZE, FAINT_PRICE, FAINT_ERROR = 1e-250, 1e-280, 1e-300
-#: Faint prices are multiplied by this, so that their squares do not underflow.
+#: faintest reduced cost that phase 1 follows is FAINT_DUAL, and no error under FAINT_ERROR is
+#: corrected.
+LEAST_SIZE, FAINT_DUAL, FAINT_ERROR = 1e-250, 1e-280, 1e-300
+#: Faint reduced costs are multiplied by this, so that their squares do not underflow.
 MAGNIFICATION = 2.0**440
 #: If a dual step would take the entering variable OVERSHOOT times past its range, the row may
-#: prove infeasibility already. It does if all the candidates can remove under HOPELESS of its flaw.
+#: prove infeasibility already. It does if all the candidates can remove under HOPELESS of its
+#: infeasibility.
 OVERSHOOT, HOPELESS = 1e3, 0.1
 #: The numbers in one layer of a careful attempt are within this factor of each other.
 LAYER = 1e3
@@ -132,33 +139,34 @@ FIRST_GUESS = 1e-6
 #: about ten digits further down a fading sequence.
 CORRECTIONS = 40
 #: Rounding can make two tied bases each look better than the other. So after this many rounds, a
-#: careful attempt excuses a flaw of LENIENCY times the rounding of its own row or column.
+#: careful attempt excuses an infeasibility of LENIENCY times the rounding of its own row or column.
 STRICT_ROUNDS, LENIENCY = 8, 8.0
 #: The terms in a row's size count for at most this many times the largest bound that excludes
 #: zero, or 1, both scaled. Otherwise a point far out would excuse any violation. For a column,
 #: it is the largest cost that no bound holds.
-REACH = 1e3
+TERM_CAP = 1e3
 #: Tolerance is spent on a ray whose gain is within SPARE margins. From then on, any row or column
-#: is excused a flaw of OWN_SHARE times the share spent.
+#: is excused an infeasibility of OWN_SHARE times the share spent.
 SPARE, OWN_SHARE = 1.5, 2.0
-#: Those with less than this share of the ray's size are not moved: theirs may go with the flaw.
+#: When tolerance is spent, a row or column with less than this share of the ray's size is not
+#: moved, since its size may vanish once the infeasibility has gone.
 NEGLIGIBLE = 1e-6
 #: An entry of a ray that has cancelled to this share of its terms may come from rounded
 #: coefficients, so tolerance is spent rather than pivot on it.
 ROUNDED_DATA = 1e-8
-#: A flaw in an equation is handed to another on its ray that is this many times as large.
+#: An infeasibility in an equation is handed to another on its ray that is this many times as large.
 LARGER_ROW = 8.0
 
 #: A tableau in a GPU's registers gets this many rounds of search and check, and TILED_STEPS
-#: times m + n + 5 steps in all. Values and prices are refined in REFINING_PASSES, and rays in
-#: RAY_PASSES.
+#: times m + n + 5 steps in all. Values and reduced costs are refined in REFINING_PASSES, and rays
+#: in RAY_PASSES.
 ROUNDS, TILED_STEPS, REFINING_PASSES, RAY_PASSES = 4, 4, 2, 3
 #: In float32: the share of the longest step so far that may be noise, and the smallest pivot.
 SINGLE_NOISE, SINGLE_PIVOT = 1e-6, 2e-5
 #: What float32 pivots have found is refined until its residual is this, or stops falling.
 POLISHED = 1e-15
 
-#: How an attempt starts: from the last one's tableau with values and prices recomputed, from
+#: How an attempt starts: from the last one's tableau with values and reduced costs recomputed, from
 #: its basis with the tableau rebuilt, or from the basis of all rows.
 REFRESH, REBUILD, RESTART = range(3)
 
@@ -172,9 +180,9 @@ class Attempt(NamedTuple):
     start: float
     #: The method that reaches feasibility. The quick attempt uses the caller's instead.
     method: float
-    #: The working tolerance, in units (quick) or as a share of the largest flaw (careful).
-    slack: float
-    #: An error below this share of the largest value or price (quick), or of a sum's terms
+    #: The working tolerance, in units (quick) or as a share of the largest infeasibility (careful).
+    working_tol: float
+    #: An error below this share of the largest value or reduced cost (quick), or of a sum's terms
     #: (careful), is rounding noise.
     noise: float
     #: The smallest tableau entry that may be a pivot.
@@ -188,10 +196,11 @@ class Attempt(NamedTuple):
     margin: float
     #: The attempt gives up after this many times m + n + 50 steps.
     budget: float
-    #: It also does once the dual method has a violation of this many times the largest bound. That
-    #: comes of following a fading sequence backward, and ends in overflow.
+    #: It also gives up once the dual method has a violation of this many times the largest bound.
+    #: That comes of following a fading sequence backward, and ends in overflow.
     runaway: float
-    #: Whether phase 1 goes on past its tolerance, with prices that are refined at every step.
+    #: Whether phase 1 goes on past its tolerance, with reduced costs that are refined at every
+    #: step.
     is_deep: float
 
 
@@ -206,7 +215,7 @@ def attempts(tol: float, shape: tuple[int, int]) -> NDArray[np.float64]:
     careful = Attempt(
         start=REFRESH,
         method=DUAL,
-        slack=1e-9,
+        working_tol=1e-9,
         noise=min(1e-13, max(tol * 1e-5, 1e-15)),
         pivot=ROUNDED_DATA,
         rounding=rounding,
@@ -219,7 +228,7 @@ def attempts(tol: float, shape: tuple[int, int]) -> NDArray[np.float64]:
     )
     strict = min(tol * 1e-2, 1e-9)
     quick = careful._replace(
-        slack=max(strict, 1e-14), noise=1e-13, accept=max(strict, min(tol, 1e-13)), budget=50
+        working_tol=max(strict, 1e-14), noise=1e-13, accept=max(strict, min(tol, 1e-13)), budget=50
     )
     quick = quick._replace(pivot=1e-9)
     # The dual method can stray into bases with no correct digit. Phase 1 stays near the bounds.

@@ -22,7 +22,7 @@ class Entry(NamedTuple):
 class Target(NamedTuple):
     """What one key of `vary`, or one column of a table, changes."""
 
-    #: Each varied number's, as a table's header. None for one that has since been replaced.
+    #: Each varied number's name, as a table's header. None for one that has since been replaced.
     names: tuple[str | None, ...]
     entries: tuple[Entry, ...]
     #: For each entry, the number that it follows.
@@ -32,7 +32,7 @@ class Target(NamedTuple):
     multiplies: bool = False
 
     def values(self, numbers: Array, own: Array | None) -> Array:
-        """Of some entries, from the numbers that they follow and from their own values."""
+        """The values of some entries, from the numbers that they follow and the model's own."""
         if own is None:
             return numbers
         xp = arrays.namespace(numbers if arrays.on_gpu(numbers) else own)
@@ -45,7 +45,7 @@ class Target(NamedTuple):
             return xp.where(is_finite, numbers * xp.where(is_finite, own, 0.0), own)
 
     def only(self, kept: NDArray[np.bool_]) -> "Target":
-        """With some of its entries."""
+        """The target with only some of its entries."""
         own = None if self.own is None else Batched(self.own.array[..., kept], 1)
         entries = tuple(compress(self.entries, kept))
         return self._replace(entries=entries, sources=self.sources[kept], own=own)

@@ -69,7 +69,7 @@ def _ended(line: int) -> Iterator[Token]:
 
 
 def names_within(word: str) -> list[str] | None:
-    """Those that the grammar finds in a word, if it cuts it at all."""
+    """The names that the grammar finds in a word, or None if it does not cut the word."""
     matches = list(_TOKEN.finditer(word))
     return [m.group() for m in matches if m.lastgroup == "name"] if len(matches) > 1 else None
 
@@ -174,7 +174,7 @@ class BySpaces(Tokens):
         self._writer, self._numbers_name = writer, numbers_name
         self._is_name = re.compile(_WRITERS[writer][1]).fullmatch
         self._names = set[str]()
-        #: These write no constant in a row, and accept a number as a name.
+        #: These writers put no constant in a row, and accept a number as a name.
         self._is_lax = writer in (GUROBI, PULP)
 
     def _words(self) -> Iterator[Token]:

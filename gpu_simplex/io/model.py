@@ -98,7 +98,7 @@ class Model:
         return ", ".join(quoted(names[j]) for j in columns[:3]) + more
 
     def arguments(self) -> dict[str, Any]:
-        """Those of `Problem`."""
+        """The arguments of `Problem` for this model."""
         m, n = len(self.rows), len(self.columns)
         A = SparseMatrix.from_entries((m, n), *map(np.asarray, self._entries))
         lower, upper = np.zeros(n), np.full(n, np.inf)

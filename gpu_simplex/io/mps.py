@@ -19,7 +19,7 @@ _NOT_LINEAR = {
     "GENCONS": "general constraints",
     "PWLOBJ": "a piecewise-linear objective",
 }
-#: These list more rows. Cuts hold only for integer points, so they are no part of the LP.
+#: Two sections list more rows. Cuts hold only for integer points, so they are no part of the LP.
 _LAZY, _CUTS = "LAZYCONS", "USERCUTS"
 _GLPK_HEADER = re.compile(r"\* Format: +(Free|Fixed) MPS\s*$")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))

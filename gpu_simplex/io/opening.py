@@ -52,7 +52,7 @@ def check_expansion(path: PathLike, packed: int, unpacked: int, remedy: str) -> 
 
 
 class Input:
-    """It can be opened any number of times."""
+    """A file, or standard input, that can be opened any number of times."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = path

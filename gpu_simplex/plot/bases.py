@@ -13,12 +13,12 @@ from gpu_simplex.result import Result
 
 #: More points than this only hide each other.
 MOST_POINTS = 20_000
-#: For sampling them. A common seed would fall into step with scenarios drawn from the same one.
+#: The seed for sampling scenarios. A common one could be the seed that they were drawn with.
 SEED = 0x51A7_C0DE_93B1
-#: Of the picture with its legend, in inches.
+#: The height of the picture with its legend, in inches.
 HEIGHT = 6.0
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#6a3d9a")
-#: For the regions that get no name, in turn.
+#: The colours of the regions that get no name, in turn.
 _OTHERS = np.array(["#cdb895", "#a68f6b", "#e6d8bd", "#87714f", "#bba37c"])
 _GREYS = {
     Status.INFEASIBLE: "#b9b9b9",

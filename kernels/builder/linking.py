@@ -22,7 +22,7 @@ def _zig(folder: Path, arguments: str) -> None:
 
 
 def _link_for_linux(folder: Path, target: Target) -> None:
-    """It names no C library, and so takes the one that Python has loaded, be that glibc or musl."""
+    """Name no C library, so as to take the one that Python has loaded, be that glibc or musl."""
     page = "-z max-page-size=65536" if target.architecture == "aarch64" else ""
     _zig(folder, f"ld.lld -shared --hash-style=both -z noexecstack {page} -o kernel.so kernel.o")
 

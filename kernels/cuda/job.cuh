@@ -45,7 +45,7 @@ struct Job {
 struct Launch {
   unsigned long long* counter;  // how many LPs have been drawn
   // The LPs that the last kernel left, or null for all, and those that this one leaves. Each is a
-  // pair of its number and its Ticket::hint.
+  // pair of words: its number, and its Ticket::steps above its Ticket::anchor.
   const unsigned long long* queue_length;
   const long long* queue;
   unsigned long long* left_length;
@@ -60,6 +60,6 @@ struct Launch {
 
 // Mirrors gpu_simplex.core.tolerances.Attempt.
 struct Attempt {
-  double start, method, slack, noise, pivot, rounding, accept, accept_ray, margin, budget;
+  double start, method, working_tol, noise, pivot, rounding, accept, accept_ray, margin, budget;
   double runaway, is_deep;
 };

@@ -51,19 +51,19 @@ DEVICE const signed char* given_basis(const Job& job, long long k) {
 DEVICE void want_basis(const Work& w, const signed char* basis) {
   team::each(w.total, [&](int v) {
     const bool bounded = is_finite(w(LOWER, v)) || is_finite(w(UPPER, v));
-    w(LABEL, v) = v, w(SIDE, v) = basis ? basis[v] : bounded ? AT_ZERO : BASIC;
+    w(VARIABLE_AT, v) = v, w(SIDE, v) = basis ? basis[v] : bounded ? AT_ZERO : BASIC;
   });
 }
 
 // Where non-basic v sits, scaled: on the wanted bound, or else as near to zero as it can.
-DEVICE double resting_place(const Work& w, int v, int wanted) {
+DEVICE double nonbasic_value(const Work& w, int v, int wanted) {
   const double lower = w(LOWER, v), upper = w(UPPER, v);
   double place = wanted == AT_UPPER ? upper : lower;
   if (!((wanted == AT_LOWER || wanted == AT_UPPER) && is_finite(place))) {
     place = fabs(lower) <= fabs(upper) ? lower : upper;
     if (size_key(place) >= size_key(FAR_BOUND) && lower < 0.0 && upper > 0.0) place = 0.0;
   }
-  return place * w.inverse(v);
+  return place * w.inv_scale(v);
 }
 
 DEVICE int side_of(const Work& w, int v) {
@@ -71,18 +71,19 @@ DEVICE int side_of(const Work& w, int v) {
   return w(VALUE, v) == w.low(v) ? AT_LOWER : w(VALUE, v) == w.high(v) ? AT_UPPER : AT_ZERO;
 }
 
-// Gives values and prices to the basis in LABEL. If it took pivots, they have yet to be refined.
-DEVICE void settle(const Work& w, bool pivoted) {
+// Gives values and reduced costs to the basis in VARIABLE_AT. If it took pivots, they have yet to
+// be refined.
+DEVICE void place_variables(const Work& w, bool pivoted) {
   team::share(w.n, [&](int j) {
-    const int v = w.label(j);
-    w(VALUE, v) = resting_place(w, v, w(SIDE, v)), w(POINT, j) = w(VALUE, v) * w(SCALE, v);
-    w(PRICE, v) = w(COST, v) * w(SCALE, v), w(SIDE, v) = AT_ZERO;
+    const int v = w.variable_at(j);
+    w(VALUE, v) = nonbasic_value(w, v, w(SIDE, v)), w(POINT, j) = w(VALUE, v) * w(SCALE, v);
+    w(REDUCED_COST, v) = w(COST, v) * w(SCALE, v), w(SIDE, v) = AT_ZERO;
   });
   team::sync();
   if (team::someone(!pivoted)) multiply(w, POINT, false);
   team::each(w.m, [&](int i) {
-    const int v = w.label(w.n + i);
-    w(VALUE, v) = pivoted ? 0.0 : w(POINT, v) * w.inverse(v);
-    w(PRICE, v) = 0.0, w(SIDE, v) = BASIC;
+    const int v = w.variable_at(w.n + i);
+    w(VALUE, v) = pivoted ? 0.0 : w(POINT, v) * w.inv_scale(v);
+    w(REDUCED_COST, v) = 0.0, w(SIDE, v) = BASIC;
   });
 }

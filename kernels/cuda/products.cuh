@@ -14,16 +14,16 @@ DEVICE void multiply(const Work& w, Vector x, bool sized = true) {
       });
 }
 
-// Sets the columns of REDUCED to c - y A, or without `costs` to -y A, where y is its rows. If
+// Sets the columns of DUALS to c - y A, or without `costs` to -y A, where y is its rows. If
 // `sized`, sets those of SIZE.
 DEVICE void multiply_transposed(const Work& w, bool costs, bool sized = true) {
-  const int count = make_list(w, w.m, [&](int i) { return !is_zero(w(REDUCED, w.n + i)); });
+  const int count = make_list(w, w.m, [&](int i) { return !is_zero(w(DUALS, w.n + i)); });
   team::sum_lines(
       w.n, count, false,
-      [&](int j, int t) { return product(w.a(w(LIST, t), j), -w(REDUCED, w.n + w(LIST, t))); },
+      [&](int j, int t) { return product(w.a(w(LIST, t), j), -w(DUALS, w.n + w(LIST, t))); },
       [&](int j, Sum s) {
         if (costs) s = s + term(w(COST, j));
-        w(REDUCED, j) = s.value;
+        w(DUALS, j) = s.value;
         if (sized) w(SIZE, j) = s.size;
       });
 }
@@ -41,21 +41,21 @@ DEVICE void find_value_errors(const Work& w, Vector z, double rounding = 0.0) {
   multiply(w, POINT, rounding != 0.0);
   team::each(w.m, [&](int i) {
     const int v = w.n + i;
-    const double actual = w(POINT, v) * w.inverse(v);
+    const double actual = w(POINT, v) * w.inv_scale(v);
     if (w.basic(v)) w(z, v) = actual;
-    w(SIZE, v) = if_visible(w(z, v) - actual, w(SIZE, v) * w.inverse(v), rounding);
+    w(SIZE, v) = if_visible(w(z, v) - actual, w(SIZE, v) * w.inv_scale(v), rounding);
   });
 }
 
-// Likewise for reduced costs: the non-basic columns are corrected, and the errors of the basic ones
-// are weights for the tableau's rows.
-DEVICE void find_price_errors(const Work& w, Vector e, bool costs, double rounding = 0.0) {
+// The first half of refining reduced costs: the non-basic columns are corrected, and the errors of
+// the basic ones are weights for the tableau's rows.
+DEVICE void find_dual_errors(const Work& w, Vector e, bool costs, double rounding = 0.0) {
   team::each(w.m, [&](int i) {
-    w(REDUCED, w.n + i) = w(e, w.n + i) * w.inverse(w.n + i), w(SIZE, w.n + i) = 0.0;
+    w(DUALS, w.n + i) = w(e, w.n + i) * w.inv_scale(w.n + i), w(SIZE, w.n + i) = 0.0;
   });
   multiply_transposed(w, costs, rounding != 0.0);
   team::each(w.n, [&](int j) {
-    const double actual = w(REDUCED, j) * w(SCALE, j);
+    const double actual = w(DUALS, j) * w(SCALE, j);
     if (!w.basic(j)) w(e, j) = actual;
     w(SIZE, j) = if_visible(actual - w(e, j), w(SIZE, j) * w(SCALE, j), rounding);
   });

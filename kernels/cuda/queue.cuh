@@ -4,9 +4,8 @@
 
 struct Ticket {
   long long k;
-  // With anchors: the one to start from. Otherwise: the steps taken so far, which if there were any
-  // have led to the basis in Launch::bases.
-  int hint;
+  int anchor;  // the one to start from, if there are anchors
+  int steps;   // the steps taken so far, which if there were any have led to Launch::bases
   // False once the queue is empty. A team that has to keep in step then gets a copy of its last LP.
   bool live;
 };
@@ -15,15 +14,16 @@ struct Ticket {
 DEVICE Ticket draw_ticket(const Job& job, const Launch& launch) {
   const long long count = launch.queue ? *launch.queue_length : job.size;
   const long long drawn = team::draw(launch.counter), place = drawn < count ? drawn : count - 1;
-  if (!launch.queue || count == 0) return {place, 0, drawn < count};
-  return {launch.queue[2 * place], int(launch.queue[2 * place + 1]), drawn < count};
+  if (!launch.queue || count == 0) return {place, 0, 0, drawn < count};
+  const long long both = launch.queue[2 * place + 1];
+  return {launch.queue[2 * place], int(both), int(both >> 32), drawn < count};
 }
 
 // Puts an LP in the next kernel's queue, if that is `wanted`.
-DEVICE void leave(const Launch& launch, long long k, int hint, bool wanted) {
+DEVICE void leave(const Launch& launch, long long k, int anchor, int steps, bool wanted) {
   if (wanted && team::rank() == 0) {
     const long long place = atomicAdd(launch.left_length, 1ULL);
-    launch.left[2 * place] = k, launch.left[2 * place + 1] = hint;
+    launch.left[2 * place] = k, launch.left[2 * place + 1] = (long long)steps << 32 | anchor;
   }
   team::sync();
 }

@@ -91,12 +91,13 @@ DEVICE void measure_units(Work& w) {
 }
 
 // The quick attempt's working tolerances.
-DEVICE void set_slacks(Work& w, const Attempt& attempt) {
-  int value = 0, price = size_key(w.largest_cost);
+DEVICE void set_tolerances(Work& w, const Attempt& attempt) {
+  int value = 0, reduced_cost = size_key(w.largest_cost);
   team::share(w.total, [&](int v) {
-    value = max(value, size_key(w(VALUE, v))), price = max(price, size_key(w(PRICE, v)));
+    value = max(value, size_key(w(VALUE, v))),
+    reduced_cost = max(reduced_cost, size_key(w(REDUCED_COST, v)));
   });
-  team::keep_highest(value, price);
-  w.bound_slack = fmax(attempt.slack * w.bound_unit, attempt.noise * from_key(value));
-  w.cost_slack = fmax(attempt.slack * w.cost_unit, attempt.noise * from_key(price));
+  team::keep_highest(value, reduced_cost);
+  w.primal_tol = fmax(attempt.working_tol * w.bound_unit, attempt.noise * from_key(value));
+  w.dual_tol = fmax(attempt.working_tol * w.cost_unit, attempt.noise * from_key(reduced_cost));
 }

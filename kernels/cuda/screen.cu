@@ -7,17 +7,18 @@
 #include "unload.cuh"
 #include "verify.cuh"
 
-// How many values and prices keep the basis from being optimal.
-DEVICE int count_flaws(const Work& w) {
-  int flaws = 0;
+// How many values and reduced costs keep the basis from being optimal.
+DEVICE int count_infeasibilities(const Work& w) {
+  int infeasibilities = 0;
   team::share(w.n, [&](int j) {
-    flaws += wrong_sign(freedom(w.variable(w.label(j))), w(PRICE, w.label(j)), w.cost_slack);
+    infeasibilities += wrong_sign(freedom(w.variable(w.variable_at(j))),
+                                  w(REDUCED_COST, w.variable_at(j)), w.dual_tol);
   });
   team::share(w.m, [&](int i) {
-    flaws += !is_zero(violation(w.variable(w.label(w.n + i)), w.bound_slack));
+    infeasibilities += !is_zero(violation(w.variable(w.variable_at(w.n + i)), w.primal_tol));
   });
-  team::add_up(flaws);
-  return flaws;
+  team::add_up(infeasibilities);
+  return infeasibilities;
 }
 
 extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 512 / BLOCK_SIZE)
@@ -25,20 +26,21 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 512 / BLOCK_SIZE)
   Work w = place_work(job, launch);
   const Attempt& attempt = *reinterpret_cast<const Attempt*>(job.attempts);
   for (Ticket ticket; team::someone((ticket = draw_ticket(job, launch)).live);) {
-    const bool sound = load_data(w, job, launch, ticket.k);
+    const bool is_uncrossed = load_data(w, job, launch, ticket.k);
     int nearest = 0, fewest = w.total + 1;
 #pragma unroll 1
     for (int k = 0; k < launch.anchor_count && team::someone(fewest > 0); ++k) {
-      adopt(w, anchor_at(w, launch, fewest > 0 ? k : nearest));
+      adopt_anchor(w, anchor_at(w, launch, fewest > 0 ? k : nearest));
       if (k == 0) measure_units(w);  // All anchors are scaled alike.
-      set_slacks(w, attempt);
-      if (const int flaws = count_flaws(w); flaws < fewest) nearest = k, fewest = flaws;
+      set_tolerances(w, attempt);
+      if (const int infeasibilities = count_infeasibilities(w); infeasibilities < fewest)
+        nearest = k, fewest = infeasibilities;
     }
-    bool done = sound && fewest == 0;
+    bool done = is_uncrossed && fewest == 0;
     if (team::someone(done)) {
       done &= certify(w, OPTIMAL, attempt, 0, [](double) {});
       unload(w, job, ticket.k, OPTIMAL, done && ticket.live);
     }
-    leave(launch, ticket.k, nearest, !done && ticket.live);
+    leave(launch, ticket.k, nearest, 0, !done && ticket.live);
   }
 }

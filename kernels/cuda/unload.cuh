@@ -7,23 +7,23 @@
 DEVICE void unload(const Work& w, const Job& job, long long k, int status, bool wanted = true,
                    bool crossed = false) {
   const bool optimal = status == OPTIMAL, has_point = optimal || status == UNBOUNDED;
-  const double least_price = UNIQUE_SHARE * w.largest_cost;
+  const double least_dual = UNIQUE_SHARE * w.largest_cost;
   bool tied = false;
-  const auto store = [&](bool columns, double* values, double* prices, double* ray) {
+  const auto store = [&](bool columns, double* values, double* reduced_costs, double* ray) {
     const int first = columns ? 0 : w.n, count = columns ? w.n : w.m;
     const bool has_ray = ray && !crossed && status == (columns ? UNBOUNDED : INFEASIBLE);
     team::share(wanted ? count : 0, [&](int t) {
       const int v = first + t;
       const long long at = k * count + t;
       if (values) values[at] = has_point ? w(POINT, v) + 0.0 : not_a_number();
-      if (prices) prices[at] = optimal ? w.sense * w(REDUCED, v) + 0.0 : not_a_number();
-      if (has_ray) ray[at] = (columns ? w(REDUCED, v) : -w(REDUCED, v)) + 0.0;
+      if (reduced_costs) reduced_costs[at] = optimal ? w.sense * w(DUALS, v) + 0.0 : not_a_number();
+      if (has_ray) ray[at] = (columns ? w(DUALS, v) : -w(DUALS, v)) + 0.0;
       if (job.basis) {
         int side = !crossed ? side_of(w, v) : columns ? AT_LOWER : BASIC;
-        if (optimal && side == AT_LOWER && w(REDUCED, v) < 0.0) side = AT_UPPER;  // it is fixed
+        if (optimal && side == AT_LOWER && w(DUALS, v) < 0.0) side = AT_UPPER;  // it is fixed
         job.basis[k * w.total + v] = side;
       }
-      tied |= optimal && !w.basic(v) && fabs(w(REDUCED, v)) * w(SCALE, v) <= least_price &&
+      tied |= optimal && !w.basic(v) && fabs(w(DUALS, v)) * w(SCALE, v) <= least_dual &&
               w(LOWER, v) < w(UPPER, v);
     });
   };

@@ -18,13 +18,13 @@ DEVICE double clipped(const Work& w, int v, double value) {
 }
 
 // Where the basis puts v, tidied and in the caller's units.
-DEVICE double held(const Work& w, int v) {
-  const double value = w.basic(v) && fabs(w(VALUE, v)) <= w.bound_slack ? 0.0 : w(VALUE, v);
+DEVICE double vertex_value(const Work& w, int v) {
+  const double value = w.basic(v) && fabs(w(VALUE, v)) <= w.primal_tol ? 0.0 : w(VALUE, v);
   return clipped(w, v, value * w(SCALE, v));
 }
 
-// What scales an error in a row's value, or in a column's price.
-DEVICE double error_scale(const Work& w, int v) { return v < w.n ? w(SCALE, v) : w.inverse(v); }
+// What scales an error in a row's value, or in a column's reduced cost.
+DEVICE double error_scale(const Work& w, int v) { return v < w.n ? w(SCALE, v) : w.inv_scale(v); }
 
 // The scaled error that larger rows, or columns, may leave in a small one. It reads their SIZE.
 DEVICE double allowed_spill(const Work& w, bool of_rows) {
@@ -65,8 +65,8 @@ DEVICE double lines_residual(const Work& w, bool of_rows, double rounding, Line 
 }
 
 // How far a row is outside its bounds, or off the bound that the basis holds it to.
-DEVICE double point_residual(const Work& w, double rounding) {
-  team::each(w.n, [&](int j) { w(POINT, j) = held(w, j); });
+DEVICE double primal_residual(const Work& w, double rounding) {
+  team::each(w.n, [&](int j) { w(POINT, j) = vertex_value(w, j); });
   multiply(w, POINT);
   return lines_residual(w, true, rounding, [&](int v) {
     const double activity = w(POINT, v), terms = w(SIZE, v);
@@ -77,104 +77,106 @@ DEVICE double point_residual(const Work& w, double rounding) {
 }
 
 // How far a reduced cost has the wrong sign, and the duality gap. Also sets the objective.
-// It follows `point_residual`, whose products it reads.
-DEVICE double price_residual(Work& w, double line_rounding) {
-  const auto holds = [&](int v, double value, double price) {
-    return !w.basic(v) && value == w.bound(v, -price);
+// It follows `primal_residual`, whose products it reads.
+DEVICE double dual_residual(Work& w, double line_rounding) {
+  const auto holds = [&](int v, double value, double reduced_cost) {
+    return !w.basic(v) && value == w.bound(v, -reduced_cost);
   };
-  Sum gap{}, paid{};
+  Sum gap{}, cost_terms{};
   double row_terms = 0.0;
   team::each(w.m, [&](int i) {
     const int v = w.n + i;
     const double value = clipped(w, v, w(VALUE, v) * w(SCALE, v));
-    const bool counts = fabs(w(PRICE, v)) > w.cost_slack && holds(v, value, w(PRICE, v));
-    const double price = w(REDUCED, v) = counts ? w(PRICE, v) * w.inverse(v) : 0.0;
+    const bool counts =
+        fabs(w(REDUCED_COST, v)) > w.dual_tol && holds(v, value, w(REDUCED_COST, v));
+    const double reduced_cost = w(DUALS, v) = counts ? w(REDUCED_COST, v) * w.inv_scale(v) : 0.0;
     if (!counts) return;
-    gap = gap + Sum{price * (w(POINT, v) - value), fabs(price) * fabs(value)};
-    row_terms += fabs(price) * w(SIZE, v);
+    gap = gap + Sum{reduced_cost * (w(POINT, v) - value), fabs(reduced_cost) * fabs(value)};
+    row_terms += fabs(reduced_cost) * w(SIZE, v);
   });
   multiply_transposed(w, true);
   const double worst = lines_residual(w, false, line_rounding, [&](int j) {
-    const double price = w(REDUCED, j), value = w(POINT, j);
-    const bool is_held = holds(j, value, price);
-    gap = gap + (is_held ? Sum{0.0, fabs(price * value)} : Sum{price * value, 0.0});
-    paid = paid + product(w(COST, j), value);
-    if (!is_held) w(REDUCED, j) = 0.0;
-    const double visible = fabs(w(COST, j)) + fabs(price) + w.least_cost * w.inverse(j);
-    return LineError{is_held ? 0.0 : fabs(price), w(SIZE, j), w(SIZE, j), visible};
+    const double reduced_cost = w(DUALS, j), value = w(POINT, j);
+    const bool is_valid = holds(j, value, reduced_cost);
+    gap = gap + (is_valid ? Sum{0.0, fabs(reduced_cost * value)} : Sum{reduced_cost * value, 0.0});
+    cost_terms = cost_terms + product(w(COST, j), value);
+    if (!is_valid) w(DUALS, j) = 0.0;
+    const double visible = fabs(w(COST, j)) + fabs(reduced_cost) + w.least_cost * w.inv_scale(j);
+    return LineError{is_valid ? 0.0 : fabs(reduced_cost), w(SIZE, j), w(SIZE, j), visible};
   });
-  double rounding = paid.size + row_terms;
-  team::add_up(gap.value, gap.size, paid.value, paid.size, rounding);
-  w.objective = paid.value;
+  double rounding = cost_terms.size + row_terms;
+  team::add_up(gap.value, gap.size, cost_terms.value, cost_terms.size, rounding);
+  w.objective = cost_terms.value;
   const bool spent = w.spent_on_rows + w.spent_on_columns > 0.0;
-  const double size =
-      w.careful ? gap.size + (spent ? 1.0 : CANCELLED_SHARE) * rounding
-                : fmin(gap.size, paid.size + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding;
+  const double size = w.careful ? gap.size + (spent ? 1.0 : CANCELLED_SHARE) * rounding
+                                : fmin(gap.size, cost_terms.size + CANCELLED_SHARE * rounding) +
+                                      GAP_FLOOR * rounding;
   return fmax(worst, relative(fabs(gap.value), size));
 }
 
 // The most that a row's or a column's terms can count for in its size.
-struct Reach {
-  double value, price;
+struct TermCaps {
+  double value, reduced_cost;
 
   DEVICE double of(const Work& w, int v) const {
-    return REACH * (v < w.n ? price * w.inverse(v) : value * w(SCALE, v));
+    return TERM_CAP * (v < w.n ? reduced_cost * w.inv_scale(v) : value * w(SCALE, v));
   }
 };
 
-DEVICE Reach measure_reach(const Work& w) {
+DEVICE TermCaps measure_term_caps(const Work& w) {
   const double value =
       team::largest(w.total, 1.0, [&](int v) { return fmax(w.low(v), -w.high(v)); });
-  const double price = team::largest(w.n, 0.0, [&](int j) {
+  const double reduced_cost = team::largest(w.n, 0.0, [&](int j) {
     return is_finite(w.bound(j, -w(COST, j))) ? 0.0 : fabs(w(COST, j)) * w(SCALE, j);
   });
-  return {value, price};
+  return {value, reduced_cost};
 }
 
-// Checks GUIDE, less its entries below `cut` times the largest, as a ray: an improving direction
-// that no bound stops or, if `farkas`, a proof of infeasibility. The direction ends up in the
-// columns of REDUCED, and the proof, negated, in its rows.
+// Checks WORKING_DUAL, less its entries below `cut` times the largest, as a ray: an improving
+// direction that no bound stops or, if `farkas`, a proof of infeasibility. The direction ends up in
+// the columns of DUALS, and the proof, negated, in its rows.
 DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt& attempt) {
   const int first = farkas ? w.n : 0, count = farkas ? w.m : w.n;
-  const double least = cut * team::largest(w.total, 0.0, [&](int v) { return fabs(w(GUIDE, v)); });
+  const double least =
+      cut * team::largest(w.total, 0.0, [&](int v) { return fabs(w(WORKING_DUAL, v)); });
   const double most = team::largest(count, 0.0, [&](int k) {
     const int v = first + k;
-    const double entry = w(GUIDE, v);
+    const double entry = w(WORKING_DUAL, v);
     const bool allowed = farkas ? is_finite(w.bound(v, -entry)) : !is_finite(w.bound(v, entry));
-    const double factor = farkas ? w.inverse(v) : w(SCALE, v);
-    w(REDUCED, v) = allowed && fabs(entry) > least ? entry * factor : 0.0;
-    return fabs(w(REDUCED, v));
+    const double factor = farkas ? w.inv_scale(v) : w(SCALE, v);
+    w(DUALS, v) = allowed && fabs(entry) > least ? entry * factor : 0.0;
+    return fabs(w(DUALS, v));
   });
-  team::each(count, [&](int k) { w(REDUCED, first + k) *= power_of_two(-exponent(most)); });
+  team::each(count, [&](int k) { w(DUALS, first + k) *= power_of_two(-exponent(most)); });
   if (farkas) multiply_transposed(w, false);
-  else multiply(w, REDUCED);
+  else multiply(w, DUALS);
 
   // Whether the product's entry v has to be zero for the ray to hold.
   const auto must_vanish = [&](int v) {
-    const double slope = w(REDUCED, v);
+    const double slope = w(DUALS, v);
     if (!farkas) return is_finite(w.bound(v, slope));
     return !is_finite(w.bound(v, -slope)) || fabs(slope) <= attempt.accept_ray * w(SIZE, v);
   };
   double leftover = 0.0;
   const double error = team::largest(w.total - count, 0.0, [&](int k) {
     const int v = farkas ? k : w.n + k;
-    const double own = must_vanish(v) ? fabs(w(REDUCED, v)) : 0.0;
+    const double own = must_vanish(v) ? fabs(w(DUALS, v)) : 0.0;
     if (own > RAY_ROUNDING * w(SIZE, v)) leftover += own;
     return relative(own, w(SIZE, v));
   });
   team::add_up(leftover);
   const Sum gain = team::sum(farkas ? w.total : w.n, [&](int v) {
-    const double slope = w(REDUCED, v), bound = w.bound(v, -slope);
+    const double slope = w(DUALS, v), bound = w.bound(v, -slope);
     if (!farkas) return term(-w(COST, v) * slope);
     if (v >= w.n) return term(slope != 0.0 ? slope * bound : 0.0);
     if (must_vanish(v)) return term(0.0);
     return Sum{slope * bound, (fabs(slope) + RAY_FLOOR * w(SIZE, v)) * fabs(bound)};
   });
-  const Reach reach = w.careful ? Reach{} : measure_reach(w);
+  const TermCaps term_cap = w.careful ? TermCaps{} : measure_term_caps(w);
   const Sum sizes = team::sum(count, [&](int k) {
     const int v = first + k;
-    const double entry = w(REDUCED, v), own = farkas ? w.bound(v, -entry) : w(COST, v);
-    const double terms = w.careful ? w(OWN_TERMS, v) : reach.of(w, v);
+    const double entry = w(DUALS, v), own = farkas ? w.bound(v, -entry) : w(COST, v);
+    const double terms = w.careful ? w(OWN_TERMS, v) : term_cap.of(w, v);
     return term(entry != 0.0 ? entry * (terms + fabs(own)) : 0.0);
   });
   const double doubtful = gain.size * fmax(RAY_MARGIN, RAY_SAFETY * error) + RAY_SAFETY * leftover;
@@ -186,7 +188,7 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
 template <class Refine>
 DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Refine refine) {
   w.residual = w.objective = 0.0;
-  if (w.careful) w.bound_slack = w.cost_slack = 0.0;  // There is no noise left to tidy.
+  if (w.careful) w.primal_tol = w.dual_tol = 0.0;  // There is no noise left to tidy.
   bool holds = verdict == OPTIMAL;
 #pragma unroll 1
   for (int k = 0; k < tries && !holds; ++k) {
@@ -195,7 +197,7 @@ DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Ref
     holds = w.residual <= attempt.accept_ray;
   }
   if (!team::someone(holds)) return false;
-  if (verdict != INFEASIBLE) w.residual = fmax(w.residual, point_residual(w, attempt.rounding));
-  if (verdict == OPTIMAL) w.residual = fmax(w.residual, price_residual(w, attempt.rounding));
+  if (verdict != INFEASIBLE) w.residual = fmax(w.residual, primal_residual(w, attempt.rounding));
+  if (verdict == OPTIMAL) w.residual = fmax(w.residual, dual_residual(w, attempt.rounding));
   return holds && w.residual <= attempt.accept;
 }

@@ -14,20 +14,21 @@ enum Vector {
   COST,
   SCALE,  // a variable is SCALE times its scaled value
   VALUE,  // these two are scaled
-  PRICE,
+  REDUCED_COST,
   POINT,  // these three hold the certificate, in the caller's units, and serve as scratch space
-  REDUCED,
+  DUALS,
   SIZE,
-  GUIDE,      // the scaled prices that steer the dual method or phase 1; in the end, a ray
-  LINE,       // by position: the pivot's row, then its column
-  NORM,       // by position: the weights for pricing
-  MOVED,      // how far the tolerance has moved a column's cost or a row's bounds, scaled
-  OWN_TERMS,  // what a column's or row's terms add to its size
+  WORKING_DUAL,  // the scaled reduced costs that steer the dual method or phase 1; in the end, a
+                 // ray
+  LINE,          // by position: the pivot's row, then its column
+  NORM,          // by position: the weights for pricing
+  MOVED,         // how far the tolerance has moved a column's cost or a row's bounds, scaled
+  OWN_TERMS,     // what a column's or row's terms add to its size
 };
 
 // The vectors of integers.
 enum Indices {
-  LABEL,  // by position: the variable there
+  VARIABLE_AT,  // by position: the variable there
   SIDE,   // BASIC or not; while a basis is being installed, the wanted code
   LIST,   // scratch space
 };
@@ -63,8 +64,8 @@ struct Work {
   bool revised;
 
   int rule, steps, step_limit, stalled, age;
-  bool perturbed, careful;
-  double bound_slack, cost_slack, min_pivot;
+  bool needs_refresh, careful;
+  double primal_tol, dual_tol, min_pivot;
   Rough sense, bound_unit, cost_unit, largest_bound, largest_cost;
   Rough least_bound, least_cost;  // the smallest that are not zero, scaled
   double spent_on_rows, spent_on_columns;  // the largest share of its size that one has moved
@@ -79,13 +80,15 @@ struct Work {
   DEVICE int span() const { return revised ? m : n; }
   DEVICE double a(int i, int j) const { return matrix[i * n + j]; }
 
-  DEVICE int label(int p) const { return (*this)(LABEL, p); }
+  DEVICE int variable_at(int p) const { return (*this)(VARIABLE_AT, p); }
   DEVICE bool basic(int v) const { return (*this)(SIDE, v) == BASIC; }
-  DEVICE double inverse(int v) const { return reciprocal((*this)(SCALE, v)); }
-  DEVICE double low(int v) const { return (*this)(LOWER, v) * inverse(v); }
-  DEVICE double high(int v) const { return (*this)(UPPER, v) * inverse(v); }
+  DEVICE double inv_scale(int v) const { return reciprocal((*this)(SCALE, v)); }
+  DEVICE double low(int v) const { return (*this)(LOWER, v) * inv_scale(v); }
+  DEVICE double high(int v) const { return (*this)(UPPER, v) * inv_scale(v); }
   DEVICE Variable<double> variable(int v) const { return {(*this)(VALUE, v), low(v), high(v)}; }
-  DEVICE double scaled(int i, int j) const { return a(i, j) * (*this)(SCALE, j) * inverse(n + i); }
+  DEVICE double scaled(int i, int j) const {
+    return a(i, j) * (*this)(SCALE, j) * inv_scale(n + i);
+  }
   // The bound that stops variable v from moving the way of `sign`, in the caller's units.
   DEVICE double bound(int v, double sign) const { return (*this)(sign > 0.0 ? UPPER : LOWER, v); }
 };

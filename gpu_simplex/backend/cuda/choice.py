@@ -6,7 +6,7 @@ from gpu_simplex.backend.route import INVERSE, SCREEN, TABLEAU, TILED, Route
 
 
 def _prefers_inverse(m: int, n: int) -> bool:
-    """Where the inverse fits in the shared memory of every GPU, and the tableau does not."""
+    """Whether the inverse fits in the shared memory of every GPU, and the tableau does not."""
     return n >= 12 * m and m * m <= 7000 < m * n
 
 

@@ -31,7 +31,7 @@ def cpu_seconds(task: Task) -> float:
 
 
 def _multiprocessor_seconds(task: Task, variant: layout.Variant, limits: Limits) -> float:
-    """For one LP among many. The kernels are dense."""
+    """The time for one LP among many. The kernels are dense."""
     cycles = _CYCLES[variant.kernel][limits.fast_float64] * task.dense_work
     return cycles / limits.cycles_per_second
 
@@ -47,7 +47,7 @@ def _solver(task: Task, limits: Limits) -> layout.Variant:
 
 
 def gpu_seconds(task: Task, devices: list[Device]) -> float:
-    """Once the kernels are ready. Copies overlap them."""
+    """The time once the kernels are ready. Copies overlap the kernels."""
     rate, latency = 0.0, 0.0
     for limits in (device.limits for device in devices):
         variant = _solver(task, limits)
@@ -69,7 +69,7 @@ def outlasts_watchdog(task: Task, limits: Limits) -> bool:
 
 
 def gpu_wins(task: Task, devices: list[Device]) -> bool:
-    """Setting up is paid for once the calls of this process would together have saved as much."""
+    """Whether to use the GPU. It is started once the time it would have saved exceeds the cost."""
     saved = cpu_seconds(task) - gpu_seconds(task, devices)
     if saved <= 0 or any(outlasts_watchdog(task, device.limits) for device in devices):
         return False

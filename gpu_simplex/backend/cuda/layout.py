@@ -51,7 +51,7 @@ class Variant(NamedTuple):
         return self.block // self.team
 
 
-#: Those of the general kernel.
+#: The variants of the general kernel.
 VARIANTS = [
     *(Variant(team, place) for team in (THREAD, WARP, BLOCK) for place in (IN_SHARED, IN_GLOBAL)),
     Variant(BLOCK, TABLE_IN_SHARED),
@@ -98,12 +98,12 @@ class Layout(NamedTuple):
 
 
 def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> Layout:
-    """As `place_work` in kernels/cuda/work.cuh has it."""
+    """Size a team's memory, as `place_work` in kernels/cuda/work.cuh lays it out."""
     # With an odd stride, the threads on a column's entries use different banks.
     stride = (m if revised else n) | 1
     length, table = m + n, m * stride * variant.kernel.has_table
     if variant.tiling:
-        length, table = sum(variant.tiling.shape), variant.tiling.desk_words
+        length, table = sum(variant.tiling.shape), variant.tiling.shared_state_words
     vectors = round_up(INDICES_COUNT * length, 4) // 2 + variant.kernel.vector_count * length
     shared = {IN_SHARED: vectors + table, TABLE_IN_SHARED: table, IN_GLOBAL: 0}[variant.placement]
     in_global = vectors + table - shared + varies_matrix * m * n
@@ -113,7 +113,7 @@ def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool
 
 
 def _fitting(variants: list[Variant], m: int, n: int, revised: bool, limits: Limits) -> Variant:
-    """The first with the most in shared memory."""
+    """The first of some variants that keeps the most in shared memory, and fits there."""
     fitting = (
         variant
         for variant in variants
@@ -123,7 +123,7 @@ def _fitting(variants: list[Variant], m: int, n: int, revised: bool, limits: Lim
 
 
 def choose_variant(m: int, n: int, revised: bool, limits: Limits) -> Variant:
-    """For the general kernel: the smallest team with enough to do."""
+    """The general kernel's variant with the smallest team that has enough to do."""
     entries, variables = m * (m if revised else n), m + n
     team = BLOCK if entries > 48 * 48 or variables > 256 else WARP if variables > 12 else THREAD
     return _fitting([v for v in VARIANTS if v.team == team], m, n, revised, limits)
@@ -135,7 +135,7 @@ def choose_screen(m: int, n: int, limits: Limits) -> Variant | None:
 
 
 def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
-    """In float64 where that is fast, and takes no larger team than float32."""
+    """The tiled variant: in float64 where that is fast and takes no larger team than float32."""
     if not (tiling := tiling_for(m, n, True)):
         return None
     if limits.fast_float64 and (double := tiling_for(m, n, False)) and double.team == tiling.team:

@@ -57,6 +57,6 @@ def options(variant: layout.Variant) -> tuple[str, ...]:
             TILE_ROWS=tiling.tile_rows,
             TILE_COLUMNS=tiling.tile_columns,
             LEAST_BLOCKS=tiling.resident_threads // variant.block,
-            DESK_WORDS=tiling.desk_words,
+            SHARED_STATE_WORDS=tiling.shared_state_words,
         )
     return ("--std=c++17", *(f"-D{name}={value}" for name, value in macros.items()))

@@ -53,13 +53,13 @@ class Tiling(NamedTuple):
         return -(-rows // self.team), -(-columns // self.team)
 
     @property
-    def desk_words(self) -> int:
-        """The size of the kernel's `Desk`, in doubles."""
+    def shared_state_words(self) -> int:
+        """The size of the kernel's `SharedState`, in doubles."""
         by_row = self.thread_rows * round_up(self.tile_rows * self.real_bytes, 16)
         by_column = self.thread_columns * round_up(self.tile_columns * self.real_bytes, 16)
         parts = max(by_row * self.thread_columns, by_column * self.thread_rows)
-        spots = 2 * 4 * self.real_bytes
-        return (by_row + by_column + parts + spots) // 8
+        states = 2 * 4 * self.real_bytes
+        return (by_row + by_column + parts + states) // 8
 
     @property
     def pivot_cost(self) -> int:

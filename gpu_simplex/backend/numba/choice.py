@@ -9,7 +9,7 @@ from gpu_simplex.backend.route import Form, Route, Start
 #: LPs are solved one per vector lane up to this many entries. That beats starting from anchors,
 #: unless they leave at most this share of the steps.
 _SMALL_ENTRIES, _SMALL_STEPS = 600, 0.1
-#: So are larger ones in the active-set form with at most this many columns, if no start helps.
+#: Larger ones are too, in the active-set form, with at most this many columns and no good start.
 _NARROW = 12
 
 

@@ -58,10 +58,10 @@ class Worker:
         else:
             layout = block_layout(m, n, False)
         self._nearest, self._violations = np.empty(size, np.int32), np.empty(size)
-        self.settings = self.settings | dict(nearest=address_of(self._nearest))
+        self.settings = self.settings | {"start.nearest": address_of(self._nearest)}
         fields = dict(regions=address_of(shared.regions.table), region_count=len(anchors.bases))
         fields |= dict(
-            nearest=self.settings["nearest"], fewest_violations=address_of(self._violations)
+            nearest=address_of(self._nearest), fewest_violations=address_of(self._violations)
         )
         return Buffer(layout, fields)
 

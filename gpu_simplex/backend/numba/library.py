@@ -13,7 +13,7 @@ from gpu_simplex.core.places import IS_CHECKOUT, KERNELS
 #: Takes the addresses of a job and of a workspace, and gives the number of LPs that it has left.
 Kernel = Callable[[int, int], int]
 
-#: Those that have been loaded, by name.
+#: The kernels that have been loaded, by name.
 kernels: dict[str, Kernel] = {}
 REMEDY = "delete build/kernels" if IS_CHECKOUT else "reinstall gpu-simplex"
 

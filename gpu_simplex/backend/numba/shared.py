@@ -11,7 +11,7 @@ from gpu_simplex.backend import route
 from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
 from gpu_simplex.backend.numba.records.anchors import Anchor
-from gpu_simplex.backend.numba.records.memory import Stored, address_of
+from gpu_simplex.backend.numba.records.memory import Stored, address_of, of_part
 from gpu_simplex.backend.numba.records.regions import Region, region
 from gpu_simplex.backend.numba.workspaces import (
     PLAIN,
@@ -45,8 +45,12 @@ class Shared:
         #: The first that solves one LP at a time.
         self.general = kernels[bool(self.first_pass)]
         self.tables = tables_for(task, np.asarray, None)
-        self.settings = PLAIN | dict(chain=start.chain, carries_on=start.carries_on)
-        self.settings["only_unfinished"] = bool(self.first_pass)
+        self.settings = PLAIN | of_part(
+            "start",
+            only_unfinished=bool(self.first_pass),
+            chain=start.chain,
+            carries_on=start.carries_on,
+        )
         self.regions: Stored | None = None
         if start.anchors is not None:
             self._use_anchors(start.anchors)
@@ -68,7 +72,7 @@ class Shared:
         # Each change of anchor would empty the sparse kernel's cache.
         bases = [given.bases[0]] * len(given.bases) if is_sparse else given.bases
         self._anchors = Stored([self._anchor(given, basis) for basis in bases])
-        self.settings["anchors"] = address_of(self._anchors.table)
+        self.settings["start.anchors"] = address_of(self._anchors.table)
         if self.first_pass:
             self.regions = Stored([self._region(given, basis) for basis in given.bases])
 
@@ -77,8 +81,8 @@ class Shared:
         kept = _kept(self.kept, "tables", lambda: compressed(to_host(task.matrix), task.pattern))
         self.tables = Tables(self.tables.attempts, self.tables.targets, *kept)
         if self.general == route.TABLEAU and len(kept[2]) < SPARSE_SHARE * math.prod(task.shape):
-            names = "sparse_rows", "sparse_columns", "sparse_values"
-            self.settings.update(zip(names, map(address_of, kept), strict=True))
+            starts, columns, values = map(address_of, kept)
+            self.settings |= of_part("nonzeros", starts=starts, columns=columns, values=values)
 
     def _anchor(self, given: Anchors, basis: Array) -> Anchor:
         make = partial(self._install, given.centre, basis, given.users)
@@ -90,7 +94,7 @@ class Shared:
                 anchor = self._install(given.centre, basis, 0, given.varies)
             else:
                 anchor = self._anchor(given, basis)
-            return region(anchor, self.task, Attempt(*self.tables.attempts[0]).slack)
+            return region(anchor, self.task, Attempt(*self.tables.attempts[0]).working_tol)
 
         return _kept(self.kept["built"], (basis.tobytes(), self.task.shares_costs), make)
 

@@ -53,11 +53,11 @@ def this_platform() -> str:
     return name
 
 
-def _runnable_levels(architecture: str) -> list[str]:
+def runnable_levels() -> list[str]:
     """NumPy has asked the processor, and the operating system, what they support."""
     extensions = np.show_config(mode="dicts").get("SIMD Extensions", {})
     features = {*extensions.get("baseline", ()), *extensions.get("found", ())}
-    baseline, *others = LEVELS[architecture]
+    baseline, *others = LEVELS[this_platform().partition("-")[2]]
     return [baseline, *(each for each in others if any(map(features.issuperset, _FEATURES[each])))]
 
 
@@ -65,7 +65,7 @@ def _runnable_levels(architecture: str) -> list[str]:
 def this_target() -> Target:
     """The highest level that this processor runs, unless `GPU_SIMPLEX_CPU` names a lower one."""
     system, architecture = this_platform().split("-")
-    levels = _runnable_levels(architecture)
+    levels = runnable_levels()
     level = os.environ.get("GPU_SIMPLEX_CPU") or levels[-1]
     if level not in levels:
         raise BackendUnavailable(

@@ -11,14 +11,16 @@ from gpu_simplex.backend import route
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba import library
 from gpu_simplex.backend.numba.records.anchors import Anchor, capture
-from gpu_simplex.backend.numba.records.memory import Buffer, Layout, address_of, padded
+from gpu_simplex.backend.numba.records.memory import Buffer, Layout, address_of, of_part, padded
 from gpu_simplex.backend.numba.records.sparse import cache_layout, factors_layout, sparse_layout
 from gpu_simplex.backend.numba.records.tableau import tableau_layout
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.core.arrays import Array
 
 #: The settings of `Work` for LPs that start cold, or from the job's own bases.
-PLAIN = dict(anchors=0, nearest=0, only_unfinished=0, installs_only=0, chain=1, carries_on=0)
+PLAIN = of_part(
+    "start", anchors=0, nearest=0, only_unfinished=0, installs_only=0, chain=1, carries_on=0
+)
 #: The factors get space for this many times the rows and the non-zeros, and as much more if full.
 _GROWTH = 4
 #: Exact weights save each LP about as much as it takes to work out this many.
@@ -52,7 +54,7 @@ class Workspace:
 
     def _make_work(self, layout: Layout, task: Task) -> None:
         varies = task.matrix is None or task.varies_matrix
-        self.work = Buffer(layout, dict(stop=address_of(self._stop), varies_matrix=varies))
+        self.work = Buffer(layout, {"stop": address_of(self._stop), "lp.varies_matrix": varies})
         self._settings = {}
 
     def cancel(self) -> None:
@@ -63,14 +65,14 @@ class Workspace:
     def run(self, job: PackedJob, settings: dict[str, int]) -> int:
         """Gives the number of LPs that the kernel has left. `settings` are like `PLAIN`."""
         if settings is not self._settings:
-            may_carry_on = settings["carries_on"] and self._settings.get("carries_on")
-            self.work.set(settings if may_carry_on else settings | dict(has_verdict=0))
+            may_carry_on = settings["start.carries_on"] and self._settings.get("start.carries_on")
+            self.work.set(settings if may_carry_on else settings | {"start.has_verdict": 0})
             self._settings = settings
         return self._solve(job.address, self.work.address)
 
-    def install(self, job: Job, **settings: int) -> None:
+    def install(self, job: Job, settings: dict[str, int]) -> None:
         """Leave the job's one LP in the workspace, at the job's basis."""
-        self.run(PackedJob(job), PLAIN | dict(installs_only=1) | settings)
+        self.run(PackedJob(job), PLAIN | {"start.installs_only": 1} | settings)
 
     def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
         """Make an anchor of the job's one LP and its basis, for `users` LPs to start from.
@@ -96,7 +98,7 @@ class TableauWorkspace(Workspace):
         self._make_work(tableau_layout(*task.shape, task.varies_matrix), task)
 
     def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
-        self.install(job)
+        self.install(job, {})
         width, height, stride = map(self.work.number, ("width", "height", "stride"))
         table = self.work.doubles("tableau", height * stride).reshape(height, stride)[:, :width]
         squares = table * table
@@ -121,10 +123,10 @@ class SparseWorkspace(Workspace):
     def _allocate(self, capacity: int) -> None:
         task, self.capacity = self.task, capacity
         self._make_work(sparse_layout(*task.shape, self.size, task.varies_matrix, capacity), task)
-        self.work.set(dict(most_effort=task.route.max_fill))
+        self.work.set(of_part("lu", max_fill=task.route.max_fill))
         if task.pattern:
             starts, columns = address_of(task.pattern.starts), address_of(task.pattern.columns)
-            self.work.set(dict(given_starts=starts, given_columns=columns))
+            self.work.set(of_part("A", given_starts=starts, given_columns=columns))
         self.work.set(dict(own_cache=self.caches[0].address, anchor_cache=self.caches[1].address))
         self._renew_factors()
 
@@ -137,7 +139,7 @@ class SparseWorkspace(Workspace):
     def run(self, job: PackedJob, settings: dict[str, int]) -> int:
         """The answers do not depend on the capacity, so a chunk that exceeds it starts again."""
         left = super().run(job, settings)
-        while self._stop.item() and self.work.number("is_full"):
+        while self._stop.item() and self.work.number("lu.is_full"):
             self._stop.fill(0)
             if self._is_cancelled:
                 self.cancel()
@@ -154,8 +156,10 @@ class SparseWorkspace(Workspace):
             is_wanted[:n], is_wanted[width : width + m] = wanted[:n], wanted[n:]
         columns = np.zeros((1 + np.count_nonzero(is_wanted)) * height)
         places = dict(is_tabulated=address_of(is_wanted), table=address_of(columns) + 8 * height)
-        self.install(job, measures=m + n <= _WEIGHTS_PER_LP * users, **places)
+        self.install(
+            job, of_part("new_anchor", measures=m + n <= _WEIGHTS_PER_LP * users, **places)
+        )
         anchor = capture(self.work)._replace(factors=self.factors.words, columns=columns)
         self._renew_factors()
-        has_column = is_wanted[anchor.label[:width]]
+        has_column = is_wanted[anchor.variable_at[:width]]
         return anchor._replace(column_starts=np.cumsum(has_column) * has_column * height)

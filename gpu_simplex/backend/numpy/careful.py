@@ -1,18 +1,19 @@
 """What a careful attempt adds: sums in which large numbers hide no small ones, and tolerance.
 
-Values follow from the non-basic bounds, and prices from the costs. Either may span more digits
-than a float has, so they go through the tableau one *layer* of like magnitude at a time. Each
-layer goes through twice, differently rounded and from different first guesses. What does not come
-out alike is noise, and becomes an exact zero before the next layer is added.
+Values follow from the non-basic bounds, and reduced costs from the costs. Either may span more
+digits than a float has, so they go through the tableau one *layer* of like magnitude at a time.
+Each layer goes through twice, differently rounded and from different first guesses. What does not
+come out alike is noise, and becomes an exact zero before the next layer is added.
 
-A *flaw* is a value outside its bounds, or a price of the wrong sign. The search removes the
-largest, and this is repeated until there are none. A flaw that no pivot can remove gives a ray.
-If that proves too little, tolerance is spent to remove the flaw instead.
+An *infeasibility* is a value outside its bounds, or a reduced cost of the wrong sign. The search
+removes the largest, and this is repeated until there are none. An infeasibility that no pivot can
+remove gives a ray. If that proves too little, tolerance is spent to remove the infeasibility
+instead.
 """
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.pivot import exchange, refine_prices, refine_values, without_noise
+from gpu_simplex.backend.numpy.pivot import exchange, refine_duals, refine_values, without_noise
 from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
 from gpu_simplex.backend.numpy.verify import most_rounding, without_small
 from gpu_simplex.core.arrays import Array
@@ -28,12 +29,12 @@ from gpu_simplex.core.tolerances import (
     LENIENCY,
     NEGLIGIBLE,
     OWN_SHARE,
-    REACH,
     ROUNDED_DATA,
     ROUNDING,
     SMALL_PIVOT,
     SPARE,
     STRICT_ROUNDS,
+    TERM_CAP,
     Attempt,
 )
 
@@ -43,67 +44,67 @@ def _largest(numbers: Array) -> Array:
 
 
 def _is_basic(s: State) -> Array:
-    return np.arange(s.label.shape[1]) >= s.n
+    return np.arange(s.variable_at.shape[1]) >= s.n
 
 
-def _through_tableau(s: State, data: Data, layer: Array, prices: bool, guess: Array) -> Array:
-    """The basic values that some non-basic ones give, or the prices that some costs give."""
-    result = np.where(_is_basic(s) == prices, -layer if prices else layer, guess)
+def _through_tableau(s: State, data: Data, layer: Array, of_duals: bool, guess: Array) -> Array:
+    """The basic values that some non-basic ones give, or the reduced costs that some costs give."""
+    result = np.where(_is_basic(s) == of_duals, -layer if of_duals else layer, guess)
     for _ in range(3):
-        if prices:
-            refine_prices(s, data, result, 0)
+        if of_duals:
+            refine_duals(s, data, result, 0)
         else:
             refine_values(s, data, result)
-    return np.where(_is_basic(s) == prices, 0, result + layer)
+    return np.where(_is_basic(s) == of_duals, 0, result + layer)
 
 
-def _add_layers(s: State, data: Data, inputs: Array, prices: bool, noise: float) -> None:
-    """Add what ``inputs.sum(axis=0)`` gives to the non-basic prices, or to the basic values."""
-    n, total = s.n, s.price if prices else s.value
-    blur = np.zeros_like(total)
+def _add_layers(s: State, data: Data, inputs: Array, of_duals: bool, noise: float) -> None:
+    """Add what ``inputs.sum(axis=0)`` gives to the reduced costs, or to the basic values."""
+    n, total = s.n, s.reduced_cost if of_duals else s.value
+    noise_level = np.zeros_like(total)
     while (top := _largest(abs(inputs).max(axis=0))).any():
         taken = ~(abs(inputs) < top / LAYER)
         layer, inputs = np.where(taken, inputs, 0).sum(axis=0), np.where(taken, 0, inputs)
-        part = _through_tableau(s, data, layer, prices, 0 * top)
-        again = _through_tableau(s, data, layer * GOLDEN, prices, FIRST_GUESS * top) / GOLDEN
+        part = _through_tableau(s, data, layer, of_duals, 0 * top)
+        again = _through_tableau(s, data, layer * GOLDEN, of_duals, FIRST_GUESS * top) / GOLDEN
         total += part
         error = abs(part - again)
         doubt = np.minimum(error / AGREEMENT, noise * top) + noise * (error / ROUNDING + abs(part))
-        blur = np.maximum(blur, doubt)
-        cancelled = abs(total) <= blur
-        total[cancelled] = blur[cancelled] = 0
-    if not prices:
+        noise_level = np.maximum(noise_level, doubt)
+        cancelled = abs(total) <= noise_level
+        total[cancelled] = noise_level[cancelled] = 0
+    if not of_duals:
         nearest = np.where(total - s.low <= s.high - total, s.low, s.high)
-        total[:, n:] = np.where(abs(total - nearest) <= blur, nearest, total)[:, n:]
+        total[:, n:] = np.where(abs(total - nearest) <= noise_level, nearest, total)[:, n:]
 
 
 def _add_both(
     s: State, data: Data, costs: Array, values: Array, moves: Array, noise: float
 ) -> None:
     """The `moves` of basic columns go with the costs, and of non-basic rows with the values."""
-    basic, is_row = _is_basic(s), s.label >= s.n
+    basic, is_row = _is_basic(s), s.variable_at >= s.n
     _add_layers(s, data, np.stack([costs, moves * (basic & ~is_row)]), True, noise)
     _add_layers(s, data, np.stack([values, moves * (is_row & ~basic)]), False, noise)
 
 
 def recompute(s: State, data: Data, attempt: Attempt) -> None:
-    """Work out the basic values and the prices anew."""
-    s.value[:, s.n :] = s.price[:] = 0
+    """Work out the basic values and the reduced costs anew."""
+    s.value[:, s.n :] = s.reduced_cost[:] = 0
     costs = s.by_position(data.cost * s.scale)
     _add_both(s, data, costs, s.value.copy(), s.by_position(s.moved), attempt.noise)
-    s.perturbed[:] = False
+    s.needs_refresh[:] = False
 
 
-def limit_reach(s: State, data: Data) -> None:
-    """Set `reach` to the most that a row's or column's terms can count for in its size.
+def cap_terms(s: State, data: Data) -> None:
+    """Set `term_cap` to the most that a row's or column's terms can count for in its size.
 
     That follows from the bounds that exclude zero, and from the costs that no bound holds.
     """
     forced_value = np.maximum(_largest(np.clip(0, data.lower, data.upper) / s.scale), 1)
-    unheld = np.isinf(np.where(data.cost > 0, data.lower, data.upper))
-    forced_price = _largest(np.where(unheld, data.cost * s.scale, 0))
-    s.reach[:, : s.n] = REACH * forced_price / s.scale[:, : s.n]
-    s.reach[:, s.n :] = REACH * forced_value * s.scale[:, s.n :]
+    has_no_bound = np.isinf(np.where(data.cost > 0, data.lower, data.upper))
+    forced_dual = _largest(np.where(has_no_bound, data.cost * s.scale, 0))
+    s.term_cap[:, : s.n] = TERM_CAP * forced_dual / s.scale[:, : s.n]
+    s.term_cap[:, s.n :] = TERM_CAP * forced_value * s.scale[:, s.n :]
 
 
 def _sizes(s: State, data: Data, terms: Array) -> Array:
@@ -121,28 +122,31 @@ def _invisible(s: State, sizes: Array, attempt: Attempt) -> Array:
     return s.by_position(most * factors)
 
 
-def _flaws(s: State, value: Array, price: Array) -> Array:
-    movable = np.where(price < 0, s.value < s.high, s.value > s.low)
-    return abs(np.where(_is_basic(s), value - np.clip(value, s.low, s.high), price * movable))
+def _infeasibilities(s: State, value: Array, reduced_cost: Array) -> Array:
+    movable = np.where(reduced_cost < 0, s.value < s.high, s.value > s.low)
+    return abs(
+        np.where(_is_basic(s), value - np.clip(value, s.low, s.high), reduced_cost * movable)
+    )
 
 
 def _measure(s: State, data: Data) -> tuple[Array, Array]:
-    """By position, the columns' prices and the rows' values from the data; and their terms."""
+    """The columns' reduced costs and the rows' values from the data, and their terms."""
     x, y = (
         (s.by_variable(s.value) * s.scale)[:, : s.n],
-        (s.by_variable(s.price) / s.scale)[:, s.n :],
+        (s.by_variable(s.reduced_cost) / s.scale)[:, s.n :],
     )
-    price = (data.cost[:, : s.n] - transposed_times(data.A, y)) * s.scale[:, : s.n]
-    measured = s.by_position(np.c_[price, times(data.A, x) / s.scale[:, s.n :]])
+    reduced_cost = (data.cost[:, : s.n] - transposed_times(data.A, y)) * s.scale[:, : s.n]
+    measured = s.by_position(np.c_[reduced_cost, times(data.A, x) / s.scale[:, s.n :]])
     return measured, np.c_[transposed_times(abs(data.A), abs(y)), times(abs(data.A), abs(x))]
 
 
-def find_flaws(s: State, data: Data, attempt: Attempt, turn: int) -> None:
-    """Excuse the flaws that tolerance has been spent on, and aim the search at the largest left.
+def find_infeasibilities(s: State, data: Data, attempt: Attempt, turn: int) -> None:
+    """Excuse the infeasibilities that tolerance was spent on, and aim at the largest left.
 
-    First, each row and column is held to its own terms, in which another's noise may be large.
+    First, each row and column is corrected against its own terms, beside which the noise of
+    larger ones may be large.
     """
-    n, basic, is_row = s.n, _is_basic(s), s.label >= s.n
+    n, basic, is_row = s.n, _is_basic(s), s.variable_at >= s.n
     own, moved, nothing = basic == is_row, s.by_position(s.moved), np.zeros_like(s.value)
     allowed = OWN_SHARE * np.where(is_row, s.spent[:, :1], s.spent[:, 1:])
     last = np.full(s.value.shape, np.inf)
@@ -160,25 +164,28 @@ def find_flaws(s: State, data: Data, attempt: Attempt, turn: int) -> None:
             break
         _add_both(s, data, nothing, nothing, errors, attempt.noise)
     s.moved[:] = s.by_variable(moved)
-    shown = own & (abs(measured - np.where(basic, s.value, s.price)) > visible)
+    shown = own & (abs(measured - np.where(basic, s.value, s.reduced_cost)) > visible)
     s.value[:] = np.where(shown & basic, measured, s.value)
-    s.price[:] = np.where(shown & ~basic, measured, s.price)
+    s.reduced_cost[:] = np.where(shown & ~basic, measured, s.reduced_cost)
 
-    limit_reach(s, data)
-    np.minimum(s.reach, terms, out=s.reach)
-    flaws = _flaws(s, s.value, s.price)
+    cap_terms(s, data)
+    np.minimum(s.term_cap, terms, out=s.term_cap)
+    infeasibilities = _infeasibilities(s, s.value, s.reduced_cost)
     leniency = LENIENCY * attempt.rounding if turn >= STRICT_ROUNDS else 0
-    excused = flaws <= np.maximum(allowed * _sizes(s, data, s.reach), leniency * sizes)
-    excused &= own & (flaws > 0)
-    s.value[excused], flaws[excused] = np.clip(s.value, s.low, s.high)[excused], 0
-    s.price[excused] = 0
+    excused = infeasibilities <= np.maximum(allowed * _sizes(s, data, s.term_cap), leniency * sizes)
+    excused &= own & (infeasibilities > 0)
+    s.value[excused], infeasibilities[excused] = np.clip(s.value, s.low, s.high)[excused], 0
+    s.reduced_cost[excused] = 0
 
-    worst_price, worst_value = _largest(flaws[:, :n])[:, 0], _largest(flaws[:, n:])[:, 0]
-    s.bound_slack[:] = attempt.slack * np.where(worst_value > 0, worst_value, s.least_bound)
-    s.cost_slack[:] = attempt.slack * np.where(worst_price > 0, worst_price, s.least_cost)
+    worst_dual, worst_value = (
+        _largest(infeasibilities[:, :n])[:, 0],
+        _largest(infeasibilities[:, n:])[:, 0],
+    )
+    s.primal_tol[:] = attempt.working_tol * np.where(worst_value > 0, worst_value, s.least_bound)
+    s.dual_tol[:] = attempt.working_tol * np.where(worst_dual > 0, worst_dual, s.least_cost)
 
 
-def hand_over_flaw(s: State, attempt: Attempt) -> None:
+def hand_over_infeasibility(s: State, attempt: Attempt) -> None:
     """Where equations contradict each other a little, make the largest the basic one.
 
     The small ones then hold exactly, and the large one hardly notices the difference.
@@ -186,9 +193,9 @@ def hand_over_flaw(s: State, attempt: Attempt) -> None:
     n, k = s.n, (s.verdict == INFEASIBLE) & (s.steps < s.step_limit)
     if not n or not k.any():
         return
-    equation = (s.label >= n) & (s.low == s.high) & (abs(s.guide) > SMALL_PIVOT)
-    weight = np.where(equation, abs(s.guide * s.low), 0)
-    r, q = abs(s.guide[:, n:]).argmax(axis=1), weight[:, :n].argmax(axis=1)
+    equation = (s.variable_at >= n) & (s.low == s.high) & (abs(s.working_dual) > SMALL_PIVOT)
+    weight = np.where(equation, abs(s.working_dual * s.low), 0)
+    r, q = abs(s.working_dual[:, n:]).argmax(axis=1), weight[:, :n].argmax(axis=1)
     own = s.each, n + r
     k &= equation[own] & (weight[s.each, q] > LARGER_ROW * weight[own])
     k &= abs(s.value[own] - s.low[own]) <= attempt.accept * weight.sum(axis=1)
@@ -197,18 +204,20 @@ def hand_over_flaw(s: State, attempt: Attempt) -> None:
     s.steps += k
 
 
-def _small_pivots_help(s: State, data: Data, rows: Array, cut: float, flaw: Array) -> Array:
-    """Whether pivots that the search passed over as too small could remove each ray's flaw."""
-    n, ray = s.n, s.by_variable(without_small(np.where(rows, s.guide, s.direction), cut))
+def _small_pivots_help(
+    s: State, data: Data, rows: Array, cut: float, infeasibility: Array
+) -> Array:
+    """Whether pivots that were passed over as too small could remove each infeasibility."""
+    n, ray = s.n, s.by_variable(without_small(np.where(rows, s.working_dual, s.direction), cut))
     y, x = (ray / s.scale)[:, n:], (ray * s.scale)[:, :n]
     slopes, rates = -transposed_times(data.A, y), times(data.A, x)
     slopes[abs(slopes) <= ROUNDED_DATA * transposed_times(abs(data.A), abs(y))] = 0
     rates[abs(rates) <= ROUNDED_DATA * times(abs(data.A), abs(x))] = 0
     slopes, rates = s.by_position(np.c_[slopes, y] * s.scale), np.c_[x, rates]
-    room = np.where(slopes > 0, s.value - s.low, s.high - s.value).clip(0)
+    to_bound = np.where(slopes > 0, s.value - s.low, s.high - s.value).clip(0)
     is_stopped = (rates != 0) & np.isfinite(np.where(rates > 0, data.upper, data.lower))
-    repair = np.where(slopes != 0, abs(slopes) * room, 0).sum(axis=1)
-    return np.where(rows[:, 0], repair > 2 * HOPELESS * flaw, is_stopped.any(axis=1))
+    repair = np.where(slopes != 0, abs(slopes) * to_bound, 0).sum(axis=1)
+    return np.where(rows[:, 0], repair > 2 * HOPELESS * infeasibility, is_stopped.any(axis=1))
 
 
 def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
@@ -218,11 +227,11 @@ def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
     sizes. That may undo the work of an earlier ray, so what is excused doubles each time.
     """
     rows, most = (s.verdict == INFEASIBLE)[:, None], SPARE * attempt.margin
-    ray = np.where(rows, -s.guide, s.direction)
-    flaw = np.where(rows, s.value - np.clip(s.value, s.low, s.high), -s.price)
-    sizes = np.where((s.label >= s.n) == rows, _sizes(s, data, s.reach) * np.sign(ray), 0)
+    ray = np.where(rows, -s.working_dual, s.direction)
+    infeasibility = np.where(rows, s.value - np.clip(s.value, s.low, s.high), -s.reduced_cost)
+    sizes = np.where((s.variable_at >= s.n) == rows, _sizes(s, data, s.term_cap) * np.sign(ray), 0)
     sizes[ray * sizes < NEGLIGIBLE * (ray * sizes).sum(axis=1, keepdims=True)] = 0
-    gain = (ray * flaw).sum(axis=1)
+    gain = (ray * infeasibility).sum(axis=1)
     share = gain / (ray * sizes).sum(axis=1)
     affordable = np.isin(s.verdict, (INFEASIBLE, UNBOUNDED)) & (share > 0) & (share <= most)
     helps = [_small_pivots_help(s, data, rows, cut, gain) for cut in (ROUNDED_DATA, 0)]

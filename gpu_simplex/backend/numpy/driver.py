@@ -53,35 +53,35 @@ def _rebuild(s: State, data: Data, keep_basis: bool) -> State:
     return rebuilt
 
 
-def _set_slacks(s: State, data: Data, attempt: Attempt) -> None:
-    prices = np.concatenate([s.price, data.cost * s.scale], axis=1)
-    largest_value, largest_price = (abs(a).max(axis=1, initial=0) for a in (s.value, prices))
-    s.bound_slack[:] = np.maximum(attempt.slack * s.bound_unit, attempt.noise * largest_value)
-    s.cost_slack[:] = np.maximum(attempt.slack * s.cost_unit, attempt.noise * largest_price)
+def _set_tolerances(s: State, data: Data, attempt: Attempt) -> None:
+    reduced_costs = np.concatenate([s.reduced_cost, data.cost * s.scale], axis=1)
+    largest_value, largest_dual = (abs(a).max(axis=1, initial=0) for a in (s.value, reduced_costs))
+    s.primal_tol[:] = np.maximum(attempt.working_tol * s.bound_unit, attempt.noise * largest_value)
+    s.dual_tol[:] = np.maximum(attempt.working_tol * s.cost_unit, attempt.noise * largest_dual)
 
 
 def _refresh(s: State, data: Data, attempt: Attempt) -> State:
     if s.rules.careful:
         careful.recompute(s, data[s.index], attempt)
-    elif s.perturbed.any():
+    elif s.needs_refresh.any():
         refresh(s, data[s.index])
     return s
 
 
 def _round(s: State, data: Data, attempt: Attempt, turn: int) -> Array:
-    """Search, and say which verdicts rest on values or prices that have to be recomputed."""
+    """Search, and say which verdicts rest on values or reduced costs that have to be recomputed."""
     own, before = data[s.index], s.steps.copy()
     if s.rules.careful:
-        careful.find_flaws(s, own, attempt, turn)
+        careful.find_infeasibilities(s, own, attempt, turn)
         search(s, data)
         if s.rules.method == "dual":
-            careful.hand_over_flaw(s, attempt)
-        s.bound_slack[:] = s.cost_slack[:] = 0  # There is no noise left for the check to tidy.
+            careful.hand_over_infeasibility(s, attempt)
+        s.primal_tol[:] = s.dual_tol[:] = 0  # There is no noise left for the check to tidy.
     else:
-        _set_slacks(s, own, attempt)
-        careful.limit_reach(s, own)
+        _set_tolerances(s, own, attempt)
+        careful.cap_terms(s, own)
         search(s, data)
-    stale = s.steps > before if s.rules.careful else s.perturbed
+    stale = s.steps > before if s.rules.careful else s.needs_refresh
     return stale & ~np.isin(s.verdict, (ITERATION_LIMIT, NUMERICAL_TROUBLE, DRIFTED))
 
 
@@ -90,7 +90,7 @@ def _attempt(
 ) -> list[State]:
     """Go round until each verdict can be checked. Gives the LPs that deserve another attempt."""
     waiting, failed = [_refresh(first, data, attempt)], []
-    for turn in range(first.label.shape[1] + 50):
+    for turn in range(first.variable_at.shape[1] + 50):
         groups, waiting = waiting, []
         for s in groups:
             stale = _round(s, data, attempt, turn)
@@ -175,22 +175,22 @@ def _conclude(
 def _fields(s: State, data: Data, c: Certificate, status: Array) -> dict[str, Array]:
     n, optimal = s.n, status == OPTIMAL
     point = np.where((optimal | (status == UNBOUNDED))[:, None], c.point + 0.0, np.nan)
-    reduced = np.where(optimal[:, None], c.reduced, np.nan)
+    duals = np.where(optimal[:, None], c.duals, np.nan)
     ray = np.where(np.isin(status, (INFEASIBLE, UNBOUNDED))[:, None], c.ray + 0.0, 0)
-    at_upper = c.held == data.upper
-    at_lower = (c.held == data.lower) & ~(at_upper & (c.reduced < 0))
+    at_upper = c.vertex == data.upper
+    at_lower = (c.vertex == data.lower) & ~(at_upper & (c.duals < 0))
     level = UNIQUE_SHARE * abs(data.cost * s.scale).max(axis=1, initial=0, keepdims=True)
-    idle = ~c.basic & (data.lower < data.upper) & (abs(c.reduced) * s.scale <= level)
+    idle = ~c.basic & (data.lower < data.upper) & (abs(c.duals) * s.scale <= level)
     return dict(
         status=status,
         iterations=s.steps,
-        objective=np.where(optimal, (data.cost * c.held).sum(axis=1), np.nan),
+        objective=np.where(optimal, (data.cost * c.vertex).sum(axis=1), np.nan),
         residual=c.residual,
         unique=optimal & ~idle.any(axis=1),
         x=point[:, :n],
         row_activity=point[:, n:],
-        duals=reduced[:, n:],
-        reduced_costs=reduced[:, :n],
+        duals=duals[:, n:],
+        reduced_costs=duals[:, :n],
         basis=np.select([c.basic, at_lower, at_upper], [BASIC, AT_LOWER, AT_UPPER], AT_ZERO),
         ray=ray[:, :n],
         farkas=ray[:, n:],

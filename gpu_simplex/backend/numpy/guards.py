@@ -6,6 +6,7 @@ from gpu_simplex.backend.numpy.pivot import refine_values
 from gpu_simplex.backend.numpy.state import Data, State
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.tolerances import (
+    BLAND_STEPS,
     CHECK_EVERY,
     DRIFT_SHARE,
     GOLDEN,
@@ -17,22 +18,26 @@ from gpu_simplex.core.tolerances import (
 
 
 def count_step(s: State, advanced: Array, dual: bool) -> None:
-    """Where the search has stalled, move the prices or values on the edge a little inward."""
+    """Count a step, and where the search has stalled, perturb what is degenerate.
+
+    Bland's rule takes over after BLAND_STEPS. It is finite only on an LP that stays as it is, so
+    the perturbations end there.
+    """
     s.steps += 1
     s.stalled[:] = np.where(advanced, 0, s.stalled + 1)
-    stuck = (s.stalled > 0) & (s.stalled % STALL_STEPS == 0)
+    stuck = (s.stalled > 0) & (s.stalled < BLAND_STEPS) & (s.stalled % STALL_STEPS == 0)
     if not stuck.any() or not s.rules.min_pivot:
         return
-    nudge = stuck[:, None] * PERTURBATION * (1 + (s.label + s.steps[:, None]) * GOLDEN % 1)
+    nudge = stuck[:, None] * PERTURBATION * (1 + (s.variable_at + s.steps[:, None]) * GOLDEN % 1)
     above, below = s.value - s.low, s.high - s.value
     if dual:
         inward = (above == 0).astype(int) - (below == 0)
-        s.guide[:, : s.n] += (nudge * s.cost_slack[:, None] * inward)[:, : s.n]
+        s.working_dual[:, : s.n] += (nudge * s.dual_tol[:, None] * inward)[:, : s.n]
         return
-    slack = s.bound_slack[:, None]
-    edge = (abs(np.minimum(above, below)) <= slack) & (np.maximum(above, below) > 4 * nudge * slack)
-    s.value[:, s.n :] += (edge * nudge * slack * np.where(above < below, 1, -1))[:, s.n :]
-    s.perturbed |= stuck
+    tol = s.primal_tol[:, None]
+    edge = (abs(np.minimum(above, below)) <= tol) & (np.maximum(above, below) > 4 * nudge * tol)
+    s.value[:, s.n :] += (edge * nudge * tol * np.where(above < below, 1, -1))[:, s.n :]
+    s.needs_refresh |= stuck
 
 
 def direction(s: State, q: Array, column: Array) -> Array:

@@ -24,7 +24,7 @@ def _priced(s: State, multipliers: Array) -> Array:
 
 def whole(s: State) -> Array:
     entries = np.concatenate([np.einsum("kil,klj->kij", s.table, s.matrix), -s.table], axis=2)
-    return np.take_along_axis(entries, s.label[:, None, : s.n], axis=2)
+    return np.take_along_axis(entries, s.variable_at[:, None, : s.n], axis=2)
 
 
 def fetch_row(s: State, r: Array) -> Array:
@@ -32,7 +32,7 @@ def fetch_row(s: State, r: Array) -> Array:
 
 
 def fetch_column(s: State, q: Array) -> Array:
-    v = s.label[s.each, q][:, None]
+    v = s.variable_at[s.each, q][:, None]
     of_row = -1 * (np.arange(s.table.shape[1]) == v - s.n)
     return times(s.table, np.where(v < s.n, s.matrix[s.each, :, v[:, 0] % s.n], of_row))
 

@@ -8,7 +8,7 @@ from gpu_simplex.backend.numpy.pivot import exchange, refresh, without_noise
 from gpu_simplex.backend.numpy.state import Data, Rules, State, shared, times
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
-from gpu_simplex.core.tolerances import FAR_BOUND, UNIT_FLOOR
+from gpu_simplex.core.tolerances import FAR_BOUND, SINGULAR_SHARE, UNIT_FLOOR
 
 
 def crossed(data: Data) -> Array:
@@ -23,7 +23,7 @@ def _least_unit_and_most(numbers: Array) -> tuple[Array, Array, Array]:
     return least, np.maximum(least, UNIT_FLOOR * np.minimum(most, 1)), most
 
 
-def resting_place(lower: Array, upper: Array, wanted: Array | int) -> Array:
+def nonbasic_value(lower: Array, upper: Array, wanted: Array | int) -> Array:
     """Where a non-basic variable sits: on the wanted bound, or else as near to zero as it can."""
     place: Array = np.where(abs(lower) <= abs(upper), lower, upper)
     place = np.where((abs(place) >= FAR_BOUND) & (lower < 0) & (upper > 0), 0, place)
@@ -38,12 +38,12 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
     least_entry = np.where(matrix != 0, abs(matrix), np.inf).min(axis=(1, 2), initial=np.inf)
     if len(scale) < size:
         matrix, scale = shared(matrix[0], size), scale.repeat(size, axis=0)
-    x = resting_place(data.lower[:, :n], data.upper[:, :n], AT_ZERO)
-    low, high, price = data.lower / scale, data.upper / scale, data.cost * scale
+    x = nonbasic_value(data.lower[:, :n], data.upper[:, :n], AT_ZERO)
+    low, high, reduced_cost = data.lower / scale, data.upper / scale, data.cost * scale
     table, kept = form.first_table(matrix)
     counters = {k: np.zeros(size, int) for k in ("steps", "step_limit", "stalled", "age")}
     least_bound, bound_unit, largest_bound = _least_unit_and_most(np.hstack([low, high]))
-    least_cost, cost_unit, _ = _least_unit_and_most(price)
+    least_cost, cost_unit, _ = _least_unit_and_most(reduced_cost)
     return State(
         rules=rules,
         form=form,
@@ -51,17 +51,17 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
         scale=scale,
         matrix=kept,
         table=table,
-        label=np.tile(np.arange(n + m), (size, 1)),
+        variable_at=np.tile(np.arange(n + m), (size, 1)),
         low=low,
         high=high,
         value=np.concatenate([x, times(data.A, x)], axis=1) / scale,
-        price=price,
-        guide=np.zeros_like(price),
-        direction=np.zeros_like(price),
+        reduced_cost=reduced_cost,
+        working_dual=np.zeros_like(reduced_cost),
+        direction=np.zeros_like(reduced_cost),
         norms=1 + np.einsum("kij,kij->kj", matrix, matrix),
         origin=np.zeros((size, n + m), int),
         moved=np.zeros((size, n + m)),
-        reach=np.zeros((size, n + m)),
+        term_cap=np.zeros((size, n + m)),
         spent=np.zeros((size, 2)),
         least_bound=least_bound,
         least_cost=least_cost,
@@ -69,9 +69,9 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
         largest_bound=largest_bound,
         bound_unit=bound_unit,
         cost_unit=cost_unit,
-        bound_slack=np.zeros(size, price.dtype),
-        cost_slack=np.zeros(size, price.dtype),
-        perturbed=np.zeros(size, bool),
+        primal_tol=np.zeros(size, reduced_cost.dtype),
+        dual_tol=np.zeros(size, reduced_cost.dtype),
+        needs_refresh=np.zeros(size, bool),
         verdict=np.full(size, UNFINISHED),
         **counters,
     )
@@ -100,9 +100,9 @@ def install(s: State, data: Data, wanted: Array) -> None:
         column = without_noise(s, s.form.fetch_column(s, q))
         size = np.where(may_leave, abs(column), 0)
         r = size.argmax(axis=1)
-        pivoting = (wanted[:, j] == BASIC) & (size[s.each, r] > s.rules.min_pivot / 100)
+        pivoting = (wanted[:, j] == BASIC) & (size[s.each, r] > SINGULAR_SHARE * s.rules.min_pivot)
         exchange(s, pivoting, r, q, column)
         may_leave[s.each, r] &= ~pivoting
     s.age[:] = 0
-    s.value[:, :n] = s.by_position(resting_place(data.lower, data.upper, wanted) / s.scale)[:, :n]
+    s.value[:, :n] = s.by_position(nonbasic_value(data.lower, data.upper, wanted) / s.scale)[:, :n]
     refresh(s, data)

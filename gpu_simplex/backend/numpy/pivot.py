@@ -22,13 +22,13 @@ def exchange(s: State, pivoting: Array, r: Array, q: Array, column: Array) -> No
     v = row / -pivot[:, None]
     v[each, q] = 1 / pivot
     u[each, r] = 1
-    for prices in (s.price, s.guide):
-        entering = prices[k, q]
-        prices[k, q] = 0
-        prices[k, : s.n] += entering[:, None] * v
+    for reduced_costs in (s.reduced_cost, s.working_dual):
+        entering = reduced_costs[k, q]
+        reduced_costs[k, q] = 0
+        reduced_costs[k, : s.n] += entering[:, None] * v
     s.form.update(s, k, r, q, u, v, pivot)
     p = s.n + r
-    for array in (s.label, s.low, s.high, s.value, s.origin):
+    for array in (s.variable_at, s.low, s.high, s.value, s.origin):
         array[k, p], array[k, q] = array[k, q], array[k, p]
     s.age[k] += 1
 
@@ -55,29 +55,29 @@ def refine_values(s: State, data: Data, values: Array, rounding: float = 0) -> A
     return errors[:, :n]
 
 
-def refine_prices(
-    s: State, data: Data, prices: Array, cost_share: int, rounding: float = 0
+def refine_duals(
+    s: State, data: Data, reduced_costs: Array, cost_share: int, rounding: float = 0
 ) -> Array:
     """Correct the non-basic entries of some reduced costs, as `refine_values` does a point."""
     n = s.n
-    reduced = s.by_variable(prices) / s.scale
-    reduced[:, :n] = cost_share * data.cost[:, :n] - transposed_times(data.A, reduced[:, n:])
-    actual = s.by_position(reduced * s.scale)
-    errors = actual - prices
+    duals = s.by_variable(reduced_costs) / s.scale
+    duals[:, :n] = cost_share * data.cost[:, :n] - transposed_times(data.A, duals[:, n:])
+    actual = s.by_position(duals * s.scale)
+    errors = actual - reduced_costs
     if rounding:
-        reduced[:, :n] = transposed_times(abs(data.A), abs(reduced[:, n:]))
-        errors = _if_visible(s, errors, abs(reduced) * s.scale, rounding)
-    prices[:, :n] = actual[:, :n] + s.form.combine_rows(s, errors[:, n:])
+        duals[:, :n] = transposed_times(abs(data.A), abs(duals[:, n:]))
+        errors = _if_visible(s, errors, abs(duals) * s.scale, rounding)
+    reduced_costs[:, :n] = actual[:, :n] + s.form.combine_rows(s, errors[:, n:])
     return errors[:, n:]
 
 
 def refine_ray(s: State, data: Data, is_farkas: bool, rounding: float) -> None:
-    """Refine `guide` or `direction`: once or, with `rounding`, down to the smallest entries."""
-    rays, last = s.guide if is_farkas else s.direction, np.full(len(s.index), np.inf)
+    """Refine the dual or the primal ray: once or, with `rounding`, down to its smallest entries."""
+    rays, last = s.working_dual if is_farkas else s.direction, np.full(len(s.index), np.inf)
     for _ in range(CORRECTIONS if rounding else 1):
         refined = rays.copy()
         if is_farkas:
-            errors = refine_prices(s, data, refined, 0, rounding)
+            errors = refine_duals(s, data, refined, 0, rounding)
         else:
             errors = refine_values(s, data, refined, rounding)
         rays[last > 0], largest = refined[last > 0], abs(errors).max(axis=1, initial=0)
@@ -86,9 +86,9 @@ def refine_ray(s: State, data: Data, is_farkas: bool, rounding: float) -> None:
 
 
 def refresh(s: State, data: Data) -> None:
-    """Recompute the basic values and the prices from the data, which ends any perturbation."""
-    s.value[:, s.n :] = s.price[:] = 0
+    """Recompute the basic values and reduced costs from the data, which ends any perturbation."""
+    s.value[:, s.n :] = s.reduced_cost[:] = 0
     for _ in range(3):
         refine_values(s, data, s.value)
-        refine_prices(s, data, s.price, 1)
-    s.perturbed[:] = False
+        refine_duals(s, data, s.reduced_cost, 1)
+    s.needs_refresh[:] = False

@@ -20,7 +20,7 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     UNFINISHED,
 )
-from gpu_simplex.core.tolerances import FAINT_PRICE, FLIP_RANGE, MAGNIFICATION, WIDE, WIDE_DOUBT
+from gpu_simplex.core.tolerances import FAINT_DUAL, FLIP_RANGE, MAGNIFICATION, WIDE, WIDE_DOUBT
 
 
 @dataclass
@@ -55,59 +55,68 @@ def _dual_move(s: State) -> Move:
     error = choose.violations(s)
     sign = np.where(pick(error, r) > 0, 1, -1)
     entries = s.form.fetch_row(s, r) * sign[:, None]
-    room, rate = choose.dual_ratios(s, entries)
-    q = textbook.break_ties(s, choose.tied(room, rate, s.cost_slack), entries, rate, by_rows=False)
+    to_bound, rate = choose.dual_ratios(s, entries)
+    q = textbook.break_ties(
+        s, choose.tied(to_bound, rate, s.dual_tol), entries, rate, by_rows=False
+    )
     is_stuck = (q < 0) | choose.is_hopeless(s, q, rate, abs(pick(error, r)))
     verdict = np.select([r < 0, is_stuck], [OPTIMAL, INFEASIBLE], UNFINISHED)
     runs_away = abs(pick(error, r)) > s.rules.runaway * s.largest_bound
     verdict[(verdict == UNFINISHED) & runs_away] = NUMERICAL_TROUBLE
     proved = verdict == INFEASIBLE
-    blamed = (np.arange(error.shape[1]) == r[:, None]) * sign[:, None]
-    s.guide[proved] = np.concatenate([-entries, blamed], axis=1)[proved]
+    leaving = (np.arange(error.shape[1]) == r[:, None]) * sign[:, None]
+    s.working_dual[proved] = np.concatenate([-entries, leaving], axis=1)[proved]
     going = verdict == UNFINISHED
-    shifted = going & (pick(room, q) < 0)
-    s.guide[shifted, q[shifted]] = 0
+    shifted = going & (pick(to_bound, q) < 0)
+    s.working_dual[shifted, q[shifted]] = 0
     column = _fetch_column(s, q)
     distance = pick(error, r) / np.where(going, pick(column, r), 1)
     target = np.where(sign > 0, pick(s.low[:, n:], r), pick(s.high[:, n:], r))
-    advanced = pick(room, q) > s.cost_slack
+    advanced = pick(to_bound, q) > s.dual_tol
     return Move("dual", verdict, q, r, going, column, distance, target, advanced)
 
 
-def _price_errors(s: State) -> Array:
-    """Set `guide` to the reduced costs of the sum of bound violations, where there are any."""
-    blame = textbook.blame(s, choose.violations(s))
-    s.guide[:] = np.concatenate([s.form.combine_rows(s, -blame), blame], axis=1)
-    return blame.any(axis=1)
+def _set_phase1_duals(s: State) -> Array:
+    """Set `working_dual` to the reduced costs of the sum of infeasibilities, if there are any."""
+    violation_signs = textbook.violation_signs(s, choose.violations(s))
+    s.working_dual[:] = np.concatenate(
+        [s.form.combine_rows(s, -violation_signs), violation_signs], axis=1
+    )
+    return violation_signs.any(axis=1)
 
 
 def _price_faint_columns(s: State, data: Data) -> Array:
-    """The column that should enter in phase 1 on a price that only refinement tells from noise."""
+    """Price for phase 1 with reduced costs that only refinement tells from noise."""
     refine_ray(s, data, True, s.rules.rounding)
-    y = (s.by_variable(s.guide) / s.scale)[:, s.n :]
+    y = (s.by_variable(s.working_dual) / s.scale)[:, s.n :]
     sizes = s.by_position(np.c_[transposed_times(abs(data.A), abs(y)), 0 * y] * s.scale)
-    s.guide[:, : s.n] *= (abs(s.guide) > s.rules.rounding * sizes)[:, : s.n]
-    s.guide *= MAGNIFICATION
-    return choose.price_columns(s, s.guide, np.full(len(y), MAGNIFICATION * FAINT_PRICE))
+    s.working_dual[:, : s.n] *= (abs(s.working_dual) > s.rules.rounding * sizes)[:, : s.n]
+    s.working_dual *= MAGNIFICATION
+    return choose.price_columns(s, s.working_dual, np.full(len(y), MAGNIFICATION * FAINT_DUAL))
 
 
 def _primal_move(s: State, data: Data, phase1: bool) -> Move:
     n = s.n
     if phase1:
-        ended = np.where(_price_errors(s), INFEASIBLE, OPTIMAL)
-        prices, slack = s.guide, np.full(len(ended), s.rules.min_pivot)
+        ended = np.where(_set_phase1_duals(s), INFEASIBLE, OPTIMAL)
+        reduced_costs, tol = s.working_dual, np.full(len(ended), s.rules.min_pivot)
     else:
-        ended, prices, slack = np.full(len(s.label), OPTIMAL), s.price, s.cost_slack
-    q = textbook.price_columns(s, prices, slack, phase1)
+        ended, reduced_costs, tol = np.full(len(s.variable_at), OPTIMAL), s.reduced_cost, s.dual_tol
+    q = textbook.price_columns(s, reduced_costs, tol, phase1)
     if phase1 and s.rules.is_deep and (stuck := (q < 0) & (ended == INFEASIBLE)).any():
         part = s[stuck]
-        q[stuck], s.guide[stuck] = _price_faint_columns(part, data[part.index]), part.guide
-    sign = np.where(pick(prices, q) < 0, 1, -1)
+        q[stuck], s.working_dual[stuck] = (
+            _price_faint_columns(part, data[part.index]),
+            part.working_dual,
+        )
+    sign = np.where(pick(reduced_costs, q) < 0, 1, -1)
     column = _fetch_column(s, q)
     entries = column * sign[:, None]
-    room, rate = choose.primal_ratios(s, entries, phase1)
-    r = textbook.break_ties(s, choose.tied(room, rate, s.bound_slack), entries, rate, by_rows=True)
-    blocked = np.where(r < 0, np.inf, np.maximum(pick(choose.ratios(room, rate), r), 0))
+    to_bound, rate = choose.primal_ratios(s, entries, phase1)
+    r = textbook.break_ties(
+        s, choose.tied(to_bound, rate, s.primal_tol), entries, rate, by_rows=True
+    )
+    blocked = np.where(r < 0, np.inf, np.maximum(pick(choose.ratios(to_bound, rate), r), 0))
     far_side = np.where(sign > 0, pick(s.high, q), pick(s.low, q))
     span = abs(far_side - pick(s.value, q))
     length, pivoting = np.minimum(blocked, span), blocked < span
@@ -118,7 +127,7 @@ def _primal_move(s: State, data: Data, phase1: bool) -> Move:
     value, low, high = (pick(array[:, n:], r) for array in (s.value, s.low, s.high))
     landing = value + distance * pick(column, r)
     bound = np.where(abs(landing - low) <= abs(landing - high), low, high)
-    target, advanced = np.where(pivoting, bound, far_side), blocked > s.bound_slack
+    target, advanced = np.where(pivoting, bound, far_side), blocked > s.primal_tol
     phase = "phase 1" if phase1 else "primal"
     return Move(phase, verdict, q, r, pivoting, column, distance, target, advanced)
 
@@ -160,15 +169,17 @@ def _iterate(batch: State, data: Data, which: Array, next_move: Callable[[State]
 
 
 def _make_dual_feasible(s: State, which: Array) -> None:
-    """Give `guide` the signs of an optimum: by a move to the other bound, or by a cost shift."""
+    """Make `working_dual` dual feasible: by a flip to the other bound, or by a cost shift."""
     n = s.n
-    wrong = choose.wrong_signs(s, s.price, s.cost_slack) & which[:, None]
-    price, value, low, high = (array[:, :n] for array in (s.price, s.value, s.low, s.high))
+    wrong = choose.wrong_signs(s, s.reduced_cost, s.dual_tol) & which[:, None]
+    reduced_cost, value, low, high = (
+        array[:, :n] for array in (s.reduced_cost, s.value, s.low, s.high)
+    )
     flips = wrong & (high - low <= FLIP_RANGE * s.bound_unit[:, None]) & (not s.rules.careful)
-    shifted = np.where((value > low) & (value < high), 0, -price)
-    s.guide[:, :n] = np.where(wrong & ~flips, shifted, price)
+    shifted = np.where((value > low) & (value < high), 0, -reduced_cost)
+    s.working_dual[:, :n] = np.where(wrong & ~flips, shifted, reduced_cost)
     if flips.any():
-        moved = np.where(flips, np.where(price < 0, high, low), value)
+        moved = np.where(flips, np.where(reduced_cost < 0, high, low), value)
         s.value[:, n:] += s.form.combine_columns(s, moved - value)
         value[:] = moved
 
@@ -178,12 +189,12 @@ def search(s: State, data: Data) -> None:
     s.verdict[:] = OPTIMAL
     infeasible = (choose.violations(s) != 0).any(axis=1)
     by_dual = infeasible & (s.rules.method != "primal") & (s.rules.phase1 == "auto")
-    if s.rules.method == "revised":  # Dantzig's phase 1, unless the prices are right already
-        by_dual &= ~choose.wrong_signs(s, s.price, s.cost_slack).any(axis=1)
+    if s.rules.method == "revised":  # Dantzig's phase 1, unless the reduced costs are right already
+        by_dual &= ~choose.wrong_signs(s, s.reduced_cost, s.dual_tol).any(axis=1)
     if s.rules.method == "auto" and s.n >= WIDE * s.table.shape[1]:
         doubts = (
-            choose.wrong_signs(s, s.price, -s.cost_slack)
-            | ((s.price == 0) & (s.low < s.high))[:, : s.n]
+            choose.wrong_signs(s, s.reduced_cost, -s.dual_tol)
+            | ((s.reduced_cost == 0) & (s.low < s.high))[:, : s.n]
         )
         by_dual &= WIDE_DOUBT * doubts.sum(axis=1) <= s.n
     by_dual |= s.rules.method == "dual"

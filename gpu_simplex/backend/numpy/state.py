@@ -93,19 +93,19 @@ class State(PerLP):
     table: Array
 
     # By position.
-    label: Array
+    variable_at: Array
     low: Array
     high: Array
     value: Array
-    price: Array  # reduced costs
-    guide: Array  # the reduced costs that steer the dual method or phase 1
+    reduced_cost: Array  # reduced costs
+    working_dual: Array  # the reduced costs that steer the dual method or phase 1
     direction: Array  # a ray
     norms: Array  # estimates, for the inverse form only
     origin: Array  # the rank of each variable in the lexicographic rule, signed; 0 for none
 
     # By variable; see `careful`.
     moved: Array  # how far the tolerance has moved a column's cost or a row's bounds, scaled
-    reach: Array  # what a column's or row's terms add to its size
+    term_cap: Array  # what a column's or row's terms add to its size
     spent: Array  # the largest share of its size by which a row, and a column, has been moved
 
     least_bound: Array  # the smallest that is not zero, scaled
@@ -114,31 +114,31 @@ class State(PerLP):
     largest_bound: Array  # that is finite
     bound_unit: Array
     cost_unit: Array
-    bound_slack: Array
-    cost_slack: Array
+    primal_tol: Array
+    dual_tol: Array
     steps: Array
     step_limit: Array
     stalled: Array
     age: Array
-    perturbed: Array
+    needs_refresh: Array
     verdict: Array
 
     @property
     def n(self) -> int:
-        return self.label.shape[1] - self.table.shape[1]
+        return self.variable_at.shape[1] - self.table.shape[1]
 
     @property
     def each(self) -> Array:
         """With an array of positions, this picks one entry per LP."""
-        return np.arange(len(self.label))
+        return np.arange(len(self.variable_at))
 
     def by_variable(self, by_position: Array) -> Array:
         ordered = np.empty_like(by_position)
-        np.put_along_axis(ordered, self.label, by_position, axis=1)
+        np.put_along_axis(ordered, self.variable_at, by_position, axis=1)
         return ordered
 
     def by_position(self, by_variable: Array) -> Array:
-        return np.take_along_axis(by_variable, self.label, axis=1)
+        return np.take_along_axis(by_variable, self.variable_at, axis=1)
 
 
 def load_data(task: Task, chunk: Chunk) -> tuple[Data, Array]:

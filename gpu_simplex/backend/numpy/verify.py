@@ -34,12 +34,12 @@ from gpu_simplex.core.tolerances import (
 
 @dataclass
 class Certificate(PerLP):
-    """In the caller's units and by variable, for a minimisation."""
+    """A verdict's certificate, in the caller's units and by variable, for a minimisation."""
 
     basic: Array
-    held: Array  # where the basis puts each variable
+    vertex: Array  # where the basis puts each variable
     point: Array  # x, then A @ x
-    reduced: Array  # c - y @ A, then y
+    duals: Array  # c - y @ A, then y
     ray: Array  # an unbounded direction, then the Farkas multipliers
     residual: Array
 
@@ -51,15 +51,19 @@ def _worst(error: Array, size: Array) -> Array:
 
 
 def _read_basis(s: State, data: Data) -> Certificate:
-    basic = s.by_variable(np.broadcast_to(np.arange(s.label.shape[1]) >= s.n, s.label.shape).copy())
-    value, price = s.by_variable(s.value), s.by_variable(s.price)
-    value = np.where(basic & (abs(value) <= s.bound_slack[:, None]), 0, value)
-    held = np.clip(value * s.scale, data.lower, data.upper)
-    holds = (abs(price) > s.cost_slack[:, None]) & (
-        held == np.where(price > 0, data.lower, data.upper)
+    basic = s.by_variable(
+        np.broadcast_to(np.arange(s.variable_at.shape[1]) >= s.n, s.variable_at.shape).copy()
     )
-    reduced = np.where(holds, price / s.scale, 0)
-    return Certificate(basic, held, held.copy(), reduced, np.zeros_like(held), np.zeros(len(held)))
+    value, reduced_cost = s.by_variable(s.value), s.by_variable(s.reduced_cost)
+    value = np.where(basic & (abs(value) <= s.primal_tol[:, None]), 0, value)
+    vertex = np.clip(value * s.scale, data.lower, data.upper)
+    holds = (abs(reduced_cost) > s.dual_tol[:, None]) & (
+        vertex == np.where(reduced_cost > 0, data.lower, data.upper)
+    )
+    duals = np.where(holds, reduced_cost / s.scale, 0)
+    return Certificate(
+        basic, vertex, vertex.copy(), duals, np.zeros_like(vertex), np.zeros(len(vertex))
+    )
 
 
 def _is_drowned(error: Array, terms: Array, visible: Array) -> Array:
@@ -77,12 +81,12 @@ def most_rounding(s: State, sizes: Array, of_rows: bool, attempt: Attempt) -> Ar
     return np.maximum(attempt.rounding * (sizes + LEAST_SIZE), spill)
 
 
-def _point_residual(s: State, data: Data, c: Certificate, attempt: Attempt) -> tuple[Array, Array]:
-    """How far a row is outside its bounds, or off the one it is held to; and the rows' terms."""
+def _primal_residual(s: State, data: Data, c: Certificate, attempt: Attempt) -> tuple[Array, Array]:
+    """How far a row is outside its bounds, or off its non-basic one; and the rows' terms."""
     n = s.n
-    c.point[:, n:] = times(data.A, c.held[:, :n])
-    terms = times(abs(data.A), abs(c.held[:, :n]))
-    bound = np.where(c.basic, np.clip(c.point, data.lower, data.upper), c.held)[:, n:]
+    c.point[:, n:] = times(data.A, c.vertex[:, :n])
+    terms = times(abs(data.A), abs(c.vertex[:, :n]))
+    bound = np.where(c.basic, np.clip(c.point, data.lower, data.upper), c.vertex)[:, n:]
     error, least = abs(c.point[:, n:] - bound), s.least_bound[:, None] * s.scale[:, n:]
     doubtful = _is_drowned(error, terms, abs(bound) + least)
     doubtful |= (error > most_rounding(s, terms + abs(bound), True, attempt)).any(axis=1)
@@ -90,24 +94,26 @@ def _point_residual(s: State, data: Data, c: Certificate, attempt: Attempt) -> t
     return np.where(doubtful, np.inf, _worst(error, terms + abs(bound))), terms
 
 
-def _price_residual(s: State, data: Data, c: Certificate, sizes: Array, attempt: Attempt) -> Array:
+def _dual_residual(s: State, data: Data, c: Certificate, sizes: Array, attempt: Attempt) -> Array:
     """How far a reduced cost has the wrong sign, and the duality gap."""
     n = s.n
-    cost, x, y = data.cost[:, :n], c.point[:, :n], c.reduced[:, n:]
-    price = cost - transposed_times(data.A, y)
+    cost, x, y = data.cost[:, :n], c.point[:, :n], c.duals[:, n:]
+    reduced_cost = cost - transposed_times(data.A, y)
     size = abs(cost) + transposed_times(abs(data.A), abs(y))
-    holds = ~c.basic[:, :n] & (x == np.where(price > 0, data.lower[:, :n], data.upper[:, :n]))
-    c.reduced[:, :n] = np.where(holds, price, 0)
-    wrong, least = np.where(holds, 0, price), s.least_cost[:, None] / s.scale[:, :n]
-    gap = (wrong * x).sum(axis=1) + (y * (c.point - c.held)[:, n:]).sum(axis=1)
-    paid = abs(cost * x).sum(axis=1)
-    rounding = paid + (abs(y) * sizes).sum(axis=1)
-    terms = abs(c.reduced * c.held).sum(axis=1)
+    holds = ~c.basic[:, :n] & (
+        x == np.where(reduced_cost > 0, data.lower[:, :n], data.upper[:, :n])
+    )
+    c.duals[:, :n] = np.where(holds, reduced_cost, 0)
+    wrong, least = np.where(holds, 0, reduced_cost), s.least_cost[:, None] / s.scale[:, :n]
+    gap = (wrong * x).sum(axis=1) + (y * (c.point - c.vertex)[:, n:]).sum(axis=1)
+    cost_terms = abs(cost * x).sum(axis=1)
+    rounding = cost_terms + (abs(y) * sizes).sum(axis=1)
+    terms = abs(c.duals * c.vertex).sum(axis=1)
     if s.rules.careful:
         terms += np.where(s.spent.any(axis=1), 1, CANCELLED_SHARE) * rounding
     else:
-        terms = np.minimum(terms, paid + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
-    doubtful = _is_drowned(abs(wrong), size, abs(cost) + abs(price) + least)
+        terms = np.minimum(terms, cost_terms + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
+    doubtful = _is_drowned(abs(wrong), size, abs(cost) + abs(reduced_cost) + least)
     doubtful |= (abs(wrong) > most_rounding(s, size, False, attempt)).any(axis=1)
     doubtful &= not s.rules.careful
     errors = np.c_[abs(wrong), abs(gap)]
@@ -140,15 +146,15 @@ def _ray_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[A
     stopped = np.isfinite(np.where(rate > 0, data.upper[:, n:], data.lower[:, n:]))
     errors = np.where(stopped, abs(rate), 0), times(abs(data.A), abs(ray))
     costs = data.cost[:, :n] * ray
-    tolerated = attempt.margin * (abs(costs) + abs(ray) * s.reach[:, :n]).sum(axis=1)
+    tolerated = attempt.margin * (abs(costs) + abs(ray) * s.term_cap[:, :n]).sum(axis=1)
     residual = _if_significant(*errors, -costs.sum(axis=1), abs(costs).sum(axis=1), tolerated)
     return residual, np.concatenate([ray, np.zeros_like(rate)], axis=1)
 
 
 def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
-    """Check `guide` as a proof of infeasibility."""
+    """Check `working_dual` as a proof of infeasibility."""
     n = s.n
-    y = _normalised((s.by_variable(without_small(s.guide, cut)) / s.scale)[:, n:])
+    y = _normalised((s.by_variable(without_small(s.working_dual, cut)) / s.scale)[:, n:])
     y[np.isinf(np.where(y > 0, data.lower[:, n:], data.upper[:, n:]))] = 0
     slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
     size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
@@ -157,7 +163,7 @@ def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tupl
     bound[ignored] = 0
     errors = np.where(ignored, abs(slope), 0), size
     terms = ((abs(slope) + RAY_FLOOR * size) * abs(bound)).sum(axis=1)
-    tolerated = attempt.margin * (abs(y) * (s.reach + abs(bound))[:, n:]).sum(axis=1)
+    tolerated = attempt.margin * (abs(y) * (s.term_cap + abs(bound))[:, n:]).sum(axis=1)
     residual = _if_significant(*errors, (slope * bound).sum(axis=1), terms, tolerated)
     return residual, np.concatenate([np.zeros((len(y), n)), -y], axis=1)
 
@@ -165,9 +171,9 @@ def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tupl
 def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
     """Check each LP's verdict. The residual is infinite where a ray fails or there is none."""
     c = _read_basis(s, data)
-    point, sizes = _point_residual(s, data, c, attempt)
-    prices = _price_residual(s, data, c, sizes, attempt)
-    c.residual[:] = np.where(s.verdict == OPTIMAL, np.maximum(point, prices), np.inf)
+    point, sizes = _primal_residual(s, data, c, attempt)
+    reduced_costs = _dual_residual(s, data, c, sizes, attempt)
+    c.residual[:] = np.where(s.verdict == OPTIMAL, np.maximum(point, reduced_costs), np.inf)
     for verdict, check in ((INFEASIBLE, _farkas_residual), (UNBOUNDED, _ray_residual)):
         k = np.flatnonzero(s.verdict == verdict)
         part = s[k]
@@ -179,6 +185,6 @@ def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
             passed = residual <= attempt.accept_ray
             residual = np.maximum(residual, point[k]) if verdict == UNBOUNDED else residual
             c.residual[k[passed]] = residual[passed]
-            s.guide[k], s.direction[k] = part.guide, part.direction
+            s.working_dual[k], s.direction[k] = part.working_dual, part.direction
             k, part = k[~passed], part[~passed]
     return c

@@ -11,7 +11,7 @@ from gpu_simplex.core.codes import Status
 
 
 def texts(content: Any, ends: Array) -> Any:
-    """From the UTF-8 bytes of all, and where each ends."""
+    """An Arrow array of texts, from the UTF-8 bytes of them all and where each ends."""
     offsets = np.concatenate([[0], ends]).astype(np.int64)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
     return pa.Array.from_buffers(pa.large_string(), len(ends), buffers).cast(pa.string())

@@ -9,7 +9,7 @@ from gpu_simplex.core.arrays import Array
 class Block(NamedTuple):
     """Some rows of a results file."""
 
-    #: Of the columns: the label, the status, and then each of the numbers.
+    #: The columns' names: the label, the status, and then each of the numbers.
     names: list[str]
     #: Integers, or text as objects.
     labels: Array

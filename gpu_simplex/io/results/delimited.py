@@ -14,7 +14,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.io.results.arrow import texts, to_arrow, words
 from gpu_simplex.io.results.block import Append, Block
 
-#: So many numbers are formatted at a time, to stay within the processor's cache.
+#: This many numbers are formatted at a time, to stay within the processor's cache.
 _PIECE = 1 << 15
 # Any of these may separate cells, depending on a spreadsheet's settings.
 _NEEDS_QUOTES = r'[,;"\t\r\n]'

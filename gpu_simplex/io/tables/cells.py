@@ -43,11 +43,11 @@ class Source:
     remedy = "To leave the column out, pass --ignore {0} (in Python, ignore=)"
 
     def top(self) -> list[list[str]]:
-        """Its first rows as text, with the header and anything above that."""
+        """The table's first rows as text, with the header and anything above that."""
         raise NotImplementedError
 
     def blocks(self, headers: list[Header], warn: Warn) -> Iterator[Cells]:
-        """Of any size. It may be called again before the first call has ended."""
+        """The rows, in blocks of any size. A second pass may start before the first ends."""
         raise NotImplementedError
 
     def typed_numbers(self, headers: list[Header]) -> Iterator[Any]:
@@ -65,7 +65,7 @@ class Source:
 
 
 def plain(column: Any) -> Any:
-    """Without a dictionary, and with any text as Arrow's usual type."""
+    """A column without a dictionary, and with any text as Arrow's usual type."""
     if pa.types.is_dictionary(column.type):
         column = plain(column.dictionary).take(column.indices)
     kinds = pa.types.is_large_string, pa.types.is_string_view, pa.types.is_null

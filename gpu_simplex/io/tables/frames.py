@@ -51,7 +51,7 @@ def _headers(columns: Any) -> list[str]:
 
 
 def _from_pandas(frame: Any, sweep: Sweep, reader: Headers) -> tuple[Frame, Any]:
-    """With the labels that a column gives, as they are."""
+    """A pandas frame as a table, and the labels that one of its columns gives, as they are."""
     import pandas as pd
 
     order = sweep.in_order("the table", pd.Series(np.arange(len(frame)), frame.index))

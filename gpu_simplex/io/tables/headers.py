@@ -60,7 +60,7 @@ def _folded(name: str) -> str:
 
 
 def _dotted(name: str) -> str:
-    """As R rewrites the names of columns."""
+    """A column's name as R rewrites it."""
     return re.sub(r"[^\w.]", ".", name.casefold())
 
 

@@ -64,7 +64,7 @@ class Labeller:
         return self._headers[position].kind == SCENARIO
 
     def labels(self, cells: Cells) -> Any:
-        """In Arrow. An outer level goes on through its empty cells, as merged ones do."""
+        """The rows' labels, in Arrow. An outer level goes on through its empty cells."""
         levels = [self._texts(cells, position) for position in self.positions]
         for k, level in enumerate(levels[:-1]):
             gapped = pc.if_else(pc.equal(level, ""), None, level)

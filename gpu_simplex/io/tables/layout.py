@@ -20,7 +20,7 @@ class Candidate(NamedTuple):
     line: int
     delimiter: str
     cells: list[str]
-    #: With those.
+    #: The number of cells, counting the empty ones at the end.
     width: int
     #: Whether the rows above it went into its cells, and what is doubtful about them.
     is_stacked: bool = False

@@ -100,7 +100,7 @@ def _has_ambiguous(texts: Any) -> bool:
 
 
 def with_nan(numbers: Any) -> Array:
-    """From float64, where null means an empty cell. A NaN that is there already is refused."""
+    """Arrow's float64 as NumPy's, with NaN for an empty cell. A NaN in a cell is refused."""
     values = np.frombuffer(numbers.buffers()[1], float, len(numbers), 8 * numbers.offset).copy()
     is_nan = np.isnan(values)
     if numbers.null_count:

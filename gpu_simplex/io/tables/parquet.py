@@ -19,7 +19,7 @@ _BLOCK_CELLS = 1 << 18
 
 
 def top_rows(names: list[str], cells: Cells | None) -> list[list[str]]:
-    """As `Source.top`, from typed columns."""
+    """The rows that `Source.top` gives, from typed columns."""
     columns = [] if cells is None else [c.to_pylist() for c in cells.cut(0, TOP_ROWS).columns]
     rows = zip(*columns, strict=True)
     return [names, *(["" if cell is None else str(cell) for cell in row] for row in rows)]

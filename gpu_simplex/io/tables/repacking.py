@@ -50,12 +50,12 @@ class Range(NamedTuple):
 
 
 class Repacked:
-    """It is made only once the workbook is known not to expand hugely."""
+    """A workbook cut down to its cells, made only once it is known not to expand hugely."""
 
     def __init__(self, source: Input) -> None:
         self.path, self.archive = source.path, Scratch()
         self.has_formulas = self.was_never_calculated = False
-        #: By the name of a sheet's part.
+        #: The merged ranges, by the name of a sheet's part.
         self.merged: dict[str, list[Range]] = {}
         with source.raw() as raw, zipfile.ZipFile(raw) as given:
             members = given.infolist()
@@ -117,7 +117,7 @@ class Repacked:
         yield _without_fonts(text)
 
     def _sheet(self, name: str, prefix: bytes, pieces: Iterator[bytes]) -> Iterator[bytes]:
-        """Its rows alone. A stated size spares openpyxl a pass, and is not relied on."""
+        """A sheet's rows alone. A stated size spares openpyxl a pass, and is not relied on."""
         opening, closing = b"<%bsheetData" % prefix, b"</%bsheetData>" % prefix
         merged, is_inside, piece = self.merged.setdefault(name, []), False, b""
         yield b'<%bdimension ref="A1"/>%b>' % (prefix, opening)
@@ -178,7 +178,7 @@ def _sheets_alone(workbook: bytes) -> bytes:
 
 
 def _number_formats_alone(styles: bytes) -> bytes:
-    """They tell dates and durations from numbers."""
+    """The styles cut down to their number formats, which tell dates and durations from numbers."""
     formats = _bare(styles, dict(numFmts=("numFmtId", "formatCode"), cellXfs=("numFmtId",)))
     return ElementTree.tostring(formats)
 

@@ -116,7 +116,7 @@ class Rows:
 
 
 def check_not_a_header(source: Source, reader: Headers, line: int, cells: list[str]) -> None:
-    """For a row that cannot be read."""
+    """Raise a clearer error for a row that cannot be read, if it looks like a header."""
     words = [cell for cell in cells[:1000] if is_words(cell)]
     if not any(map(is_number, cells[:1000])) and sum(map(reader.score, words)) > DESCRIBES - (
         len(words) > 1

@@ -87,7 +87,7 @@ class ScenarioTable:
             raise
 
     def __iter__(self) -> Iterator[Scenarios]:
-        """It can be read once."""
+        """The scenarios, in blocks. A table can be read only once."""
         blocks = self._blocks()
         with self._layout_named():
             if (first := next(blocks, None)) is None:
@@ -158,7 +158,7 @@ class ScenarioTable:
             raise source.error(reason, source.header_line)
 
     def _all_numbers(self, source: Source, numerals: Numerals, cells: Cells) -> dict[int, Array]:
-        """By position, with NaN for an empty cell."""
+        """The numeric columns by position, with NaN for an empty cell."""
         numbers = {}
         for position, header in enumerate(self.headers):
             try:

@@ -191,7 +191,7 @@ def _text(value: Any) -> str:
 
 
 def open_sheet(source: Input, name: str | None, reader: Headers) -> Sheet:
-    """Without a name, the first visible sheet that has our headers."""
+    """Open the named sheet, or else the first visible one that has our headers."""
     book = _Workbook(source)
     titles = [sheet.title for sheet in book.values.worksheets]
     if name is None:

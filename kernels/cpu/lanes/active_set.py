@@ -1,7 +1,7 @@
 """The dual and the primal method for eight small LPs with many more rows than columns.
 
 Only the n rows and bounds that hold the point are pivoted on, and the others are merely checked.
-`held` starts with x, and `tableau` has a row for each column: how it follows the non-basic
+`vertex` starts with x, and `tableau` has a row for each column: how it follows the non-basic
 variables. Any variable can block or be violated, so a bound flip is a pivot like any other, and a
 "row" `p` is the number of a variable.
 """
@@ -13,15 +13,15 @@ from gpu_simplex.backend.numba.records.block import Block
 from kernels.cpu.lanes.lockstep import (
     aim_at_column,
     aim_at_row,
+    distance_toward,
     dual_ratio_test,
     give_up,
     in_column,
     in_row,
     nearer,
     no_candidate,
-    pivot_prices,
+    pivot_duals,
     price_columns,
-    room_toward,
     take_step,
 )
 from kernels.cpu.toolkit.compiling import inline, step
@@ -41,7 +41,7 @@ from kernels.cpu.toolkit.simd import (
 @inline
 def _start(b: Block) -> None:
     for k in range(0, b.width, LANES):
-        store(b.held, k, load(b.value, k))
+        store(b.vertex, k, load(b.value, k))
         store(b.norms, k, 1.0)
         for j in range(0, b.width, LANES):
             store(b.tableau, k * b.n + j, 1.0 if j == k else 0.0)
@@ -49,7 +49,7 @@ def _start(b: Block) -> None:
 
 @inline
 def _value_at(b: Block, v: int, x: Doubles) -> Vector:
-    """A column's or a row's, in the caller's units."""
+    """A column's or a row's value at `x`, in the caller's units."""
     if v < b.width:
         return load(x, v)
     row = b.matrix + (v - b.width) * b.n
@@ -61,22 +61,22 @@ def _value_at(b: Block, v: int, x: Doubles) -> Vector:
 
 @inline
 def _most_violated(b: Block) -> Vector:
-    worst, p = load(b.each_bound_slack, 0), spread(-1.0)
+    worst, p = load(b.each_primal_tol, 0), spread(-1.0)
     for v in range(0, b.total, LANES):
-        value = _value_at(b, v, b.held)
-        excess = larger(load(b.lower, v) - value, value - load(b.upper, v)) * load(b.inverse, v)
+        value = _value_at(b, v, b.vertex)
+        excess = larger(load(b.lower, v) - value, value - load(b.upper, v)) * load(b.inv_scale, v)
         p, worst = where(excess > worst, v, p), larger(excess, worst)
     return p
 
 
 @inline
 def _first_to_block(b: Block, sign: Vector, min_pivot: float) -> Vector:
-    best, slack = no_candidate(), load(b.each_bound_slack, 0)
+    best, tol = no_candidate(), load(b.each_primal_tol, 0)
     for v in range(0, b.total, LANES):
-        value, rate = _value_at(b, v, b.held), _value_at(b, v, b.line + b.width)
-        room = room_toward(rate * sign, value, load(b.lower, v), load(b.upper, v))
-        factor = load(b.inverse, v)
-        best = nearer(best, v, room * factor, slack, abs(rate) * factor, min_pivot)
+        value, rate = _value_at(b, v, b.vertex), _value_at(b, v, b.line + b.width)
+        to_bound = distance_toward(rate * sign, value, load(b.lower, v), load(b.upper, v))
+        factor = load(b.inv_scale, v)
+        best = nearer(best, v, to_bound * factor, tol, abs(rate) * factor, min_pivot)
     return best[0]
 
 
@@ -84,11 +84,11 @@ def _first_to_block(b: Block, sign: Vector, min_pivot: float) -> Vector:
 def _form_row(b: Block, p: Vector) -> tuple[Vector, Vector, Vector]:
     """Put variable `p`'s row of the full tableau in `line`. Gives its value and bounds, scaled."""
     aim_at_row(b, p)
-    factor, value = in_row(b, b.inverse), spread(0.0)
+    factor, value = in_row(b, b.inv_scale), spread(0.0)
     for k in range(0, b.width, LANES):
         entry = gather(b.matrix + k, b.each_offset, 0) * factor
         entry = where(p >= b.width, entry, where(p == k, 1.0, 0.0))
-        value += entry * load(b.held, k)
+        value += entry * load(b.vertex, k)
         for j in range(0, b.width, LANES):
             so_far = load(b.line, j) if k else spread(0.0)
             store(b.line, j, so_far + entry * load(b.tableau, k * b.n + j))
@@ -106,9 +106,9 @@ def _copy_column(b: Block, q: Vector) -> None:
 def _relabel(b: Block, p: Vector, q: Vector, target: Vector, low: Vector, high: Vector) -> None:
     for j in range(0, b.width, LANES):
         # Only rounding can make a variable that holds the point violated, or make it block another.
-        other = where(q == j, -1.0, where(q >= 0.0, load(b.label, j), -1.0))
+        other = where(q == j, -1.0, where(q >= 0.0, load(b.variable_at, j), -1.0))
         give_up(b, other == larger(p, 0.0))
-        store(b.label, j, where(q == j, p, load(b.label, j)))
+        store(b.variable_at, j, where(q == j, p, load(b.variable_at, j)))
         store(b.value, j, where(q == j, target, load(b.value, j)))
         store(b.low, j, where(q == j, low, load(b.low, j)))
         store(b.high, j, where(q == j, high, load(b.high, j)))
@@ -120,12 +120,12 @@ def _pivot(b: Block, dual: bool, q: Vector, change: Vector) -> None:
     pivot = in_column(b, b.line)
     distance = where(q >= 0.0, change / pivot, 0.0)
     give_up(b, abs(distance) == inf)
-    pivot_prices(b, dual, q, pivot)
+    pivot_duals(b, dual, q, pivot)
     for j in range(0, b.width, LANES):
         store(b.norms, j, 0.0)
     for k in range(0, b.width, LANES):
         u = load(b.line, b.width + k)
-        store(b.held, k, load(b.held, k) + distance * u)
+        store(b.vertex, k, load(b.vertex, k) + distance * u)
         for j in range(0, b.width, LANES):
             entry = load(b.tableau, k * b.n + j) * load(b.stays, j) + u * load(b.line, j)
             store(b.tableau, k * b.n + j, entry)
@@ -155,7 +155,7 @@ def _primal(b: Block, min_pivot: float, max_iter: int) -> None:
         if not bits_of(going):
             return
         _copy_column(b, q)
-        sign = where(in_column(b, b.price) < 0.0, 1.0, -1.0)
+        sign = where(in_column(b, b.reduced_cost) < 0.0, 1.0, -1.0)
         p = _first_to_block(b, sign, min_pivot)
         give_up(b, where(going, p, 0.0) < 0.0)
         value, low, high = _form_row(b, p)
@@ -167,7 +167,7 @@ def _primal(b: Block, min_pivot: float, max_iter: int) -> None:
 
 @step
 def search_active_set(b: Block, min_pivot: float, max_iter: int) -> None:
-    """As `search` does. Edges are measured by how far x moves."""
+    """Reach feasibility and then optimality. Edges are measured by how far x moves."""
     _start(b)
     _dual(b, min_pivot, max_iter)
     _primal(b, min_pivot, max_iter)

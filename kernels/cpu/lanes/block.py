@@ -34,8 +34,8 @@ def interleave(source: Doubles, stride: int, count: int, length: int, target: Do
 
 
 @inline
-def is_sound(b: Block, at: int) -> Mask:
-    """Where a variable's bounds are not crossed. Two infinities of one sign give NaN."""
+def is_uncrossed(b: Block, at: int) -> Mask:
+    """The lanes in which a variable's bounds are in order. Two equal infinities give NaN."""
     return load(b.upper, at) - load(b.lower, at) >= 0.0
 
 
@@ -65,7 +65,7 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
         else:
             target = b.matrix + (v - matrix) * LANES
         interleave(job.varied + (k * job.varied_step + t), job.varied_step, count, 1, target)
-    sense, sound = (
+    sense, uncrossed = (
         where(load(b.each_sense, 0) != 0.0, -1.0, 1.0),
         where(lanes_below(count), 1.0, 0.0),
     )
@@ -73,8 +73,8 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
     for j in range(0, b.width, LANES):
         store(b.cost, j, load(b.cost, j) * sense)
     for v in range(0, b.total, LANES):
-        sound = where(is_sound(b, v), sound, 0.0)
-    return sound != 0.0
+        uncrossed = where(is_uncrossed(b, v), uncrossed, 0.0)
+    return uncrossed != 0.0
 
 
 @inline
@@ -106,8 +106,8 @@ def unload_block(b: Block, job: Job, count: int) -> int:
         job.unique[k] = known * b.each_unique[lane] > 0.0
         _write(job.x, k, n, b.point + lane, known)
         _write(job.row_activity, k, m, b.point + (b.width + lane), known)
-        _write(job.duals, k, m, b.reduced + (b.width + lane), known * sense)
-        _write(job.reduced_costs, k, n, b.reduced + lane, known * sense)
+        _write(job.duals, k, m, b.duals + (b.width + lane), known * sense)
+        _write(job.reduced_costs, k, n, b.duals + lane, known * sense)
         for v in range(n + m if present(job.basis) else 0):
             job.basis[k * (n + m) + v] = b.side[v * LANES + lane]
     return left

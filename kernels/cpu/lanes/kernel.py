@@ -10,7 +10,7 @@ from kernels.cpu.lanes.active_set import search_active_set
 from kernels.cpu.lanes.block import interleave, load_block, unload_block
 from kernels.cpu.lanes.tableau import search
 from kernels.cpu.lanes.verify import certify_block
-from kernels.cpu.steps.load import resting_place
+from kernels.cpu.steps.load import nonbasic_value
 from kernels.cpu.steps.vectors import normaliser
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import record_at
@@ -29,23 +29,27 @@ _job_at, _block_at, _attempt_at = map(record_at, (Job, Block, Attempt))
 
 
 @inline
-def _rest_columns(b: Block, noise: float) -> Vector:
-    """Shift the costs in `guide` to give them the signs of an optimum. Gives the largest value."""
-    largest_value = largest_price = spread(0.0)
+def _place_columns(b: Block, noise: float) -> Vector:
+    """Put the columns on their bounds, with dual feasible costs. Gives the largest value."""
+    largest_value = largest_dual = spread(0.0)
     for j in range(0, b.width, LANES):
         lower, upper, cost = load(b.lower, j), load(b.upper, j), load(b.cost, j)
-        value = resting_place(lower, upper, spread(AT_ZERO))
+        value = nonbasic_value(lower, upper, spread(AT_ZERO))
         store(b.low, j, lower)
         store(b.high, j, upper)
         store(b.value, j, value)
-        store(b.price, j, cost)
-        store(b.guide, j, where(value == lower, abs(cost), where(value == upper, -abs(cost), 0.0)))
+        store(b.reduced_cost, j, cost)
+        store(
+            b.working_dual,
+            j,
+            where(value == lower, abs(cost), where(value == upper, -abs(cost), 0.0)),
+        )
         store(b.scale, j, 1.0)
-        store(b.inverse, j, 1.0)
-        store(b.label, j, j)
+        store(b.inv_scale, j, 1.0)
+        store(b.variable_at, j, j)
         largest_value = larger(abs(value), largest_value)
-        largest_price = larger(abs(cost), largest_price)
-    store(b.each_cost_slack, 0, noise * largest_price)
+        largest_dual = larger(abs(cost), largest_dual)
+    store(b.each_dual_tol, 0, noise * largest_dual)
     return largest_value
 
 
@@ -57,24 +61,24 @@ def _scale_rows(b: Block, noise: float, largest_value: Vector) -> None:
             square += load(row, j) * load(row, j)
         factor = normaliser(square)
         store(b.scale, v, 1.0 / factor)
-        store(b.inverse, v, factor)
+        store(b.inv_scale, v, factor)
         nearer = smaller(abs(load(b.lower, v)), abs(load(b.upper, v))) * factor
         largest_value = larger(where(nearer < inf, nearer, 0.0), largest_value)
-    store(b.each_bound_slack, 0, noise * largest_value)
+    store(b.each_primal_tol, 0, noise * largest_value)
 
 
 @inline
 def _read_basis(b: Block) -> None:
-    """Put the values and prices in the order and units of the variables."""
+    """Put the values and reduced costs in the order and units of the variables."""
     for v in range(0, b.total, LANES):
         store(b.side, v, BASIC)
-        store(b.reduced, v, 0.0)
+        store(b.duals, v, 0.0)
     for p in range(b.width):
-        at = int(b.label[p]) + p % LANES
-        b.held[at], b.side[at] = b.value[p] * b.scale[at], AT_ZERO
-        b.reduced[at] = b.price[p] * b.inverse[at]
+        at = int(b.variable_at[p]) + p % LANES
+        b.vertex[at], b.side[at] = b.value[p] * b.scale[at], AT_ZERO
+        b.duals[at] = b.reduced_cost[p] * b.inv_scale[at]
     for p in range(b.width, b.width if b.is_active_set else b.total):
-        b.held[int(b.label[p]) + p % LANES] = b.value[p]  # Only those of columns are used.
+        b.vertex[int(b.variable_at[p]) + p % LANES] = b.value[p]  # Only those of columns are used.
 
 
 @step
@@ -86,7 +90,7 @@ def kernel(job_address: int, block_address: int) -> int:
         interleave(job.A + k * job.A_step, job.A_step, count, b.m * b.n, b.matrix)
         store(b.each_status, 0, where(load_block(b, job, k, count), OPTIMAL, UNFINISHED))
         store(b.each_steps, 0, 0.0)
-        _scale_rows(b, quick.noise, _rest_columns(b, quick.noise))
+        _scale_rows(b, quick.noise, _place_columns(b, quick.noise))
         if b.is_active_set:
             search_active_set(b, quick.pivot, job.max_iter)
         else:

@@ -43,20 +43,24 @@ def _better(best: Best, position: int, numerator: Vector, denominator: Vector) -
 
 
 @inline
-def steeper(best: Best, position: int, merit: Vector, slack: Vector, norm: Vector) -> Best:
-    return _better(best, position, where(merit > slack, merit * merit, 0.0), norm)
+def steeper(best: Best, position: int, merit: Vector, tol: Vector, norm: Vector) -> Best:
+    return _better(best, position, where(merit > tol, merit * merit, 0.0), norm)
 
 
 @inline
 def nearer(
-    best: Best, position: int, room: Vector, slack: Vector, rate: Vector, min_pivot: float
+    best: Best, position: int, to_bound: Vector, tol: Vector, rate: Vector, min_pivot: float
 ) -> Best:
-    """The least ratio with the slack added to each room, which favours large pivots."""
-    return _better(best, position, where(rate > min_pivot, rate, 0.0), larger(room, 0.0) + slack)
+    """A ratio test in one pass: the least ratio, with each bound relaxed by `tol`.
+
+    That favours large pivots, as Harris's two passes do, but needs no second look at the line. It
+    can overshoot a bound by `tol`, and an LP that this spoils fails its check and is left.
+    """
+    return _better(best, position, where(rate > min_pivot, rate, 0.0), larger(to_bound, 0.0) + tol)
 
 
 @inline
-def room_toward(direction: Vector, value: Vector, low: Vector, high: Vector) -> Vector:
+def distance_toward(direction: Vector, value: Vector, low: Vector, high: Vector) -> Vector:
     return where(direction > 0.0, high - value, value - low)
 
 
@@ -88,43 +92,45 @@ def aim_at_row(b: Block, p: Vector) -> None:
 @inline
 def price_columns(b: Block) -> Vector:
     """The primal method's entering column, by steepest edge."""
-    best, slack = no_candidate(), load(b.each_cost_slack, 0)
+    best, tol = no_candidate(), load(b.each_dual_tol, 0)
     for j in range(0, b.width, LANES):
-        value, price = load(b.value, j), load(b.price, j)
-        up = where(value < load(b.high, j), -price, 0.0)
-        down = where(value > load(b.low, j), price, 0.0)
-        best = steeper(best, j, larger(up, down), slack, load(b.norms, j))
+        value, reduced_cost = load(b.value, j), load(b.reduced_cost, j)
+        up = where(value < load(b.high, j), -reduced_cost, 0.0)
+        down = where(value > load(b.low, j), reduced_cost, 0.0)
+        best = steeper(best, j, larger(up, down), tol, load(b.norms, j))
     return best[0]
 
 
 @inline
 def dual_ratio_test(b: Block, going: Mask, sign: Vector, min_pivot: float) -> Vector:
     """The entering column for the row in `line`. A lane that has none gives up."""
-    best, slack = no_candidate(), load(b.each_cost_slack, 0)
+    best, tol = no_candidate(), load(b.each_dual_tol, 0)
     for j in range(0, b.width, LANES):
-        entry, guide = load(b.line, j) * sign, load(b.guide, j)
-        room = room_toward(entry, load(b.value, j), load(b.low, j), load(b.high, j))
-        rate = where(room > 0.0, abs(entry), 0.0)
-        best = nearer(best, j, where(entry > 0.0, guide, -guide), slack, rate, min_pivot)
+        entry, working_dual = load(b.line, j) * sign, load(b.working_dual, j)
+        to_bound = distance_toward(entry, load(b.value, j), load(b.low, j), load(b.high, j))
+        rate = where(to_bound > 0.0, abs(entry), 0.0)
+        best = nearer(
+            best, j, where(entry > 0.0, working_dual, -working_dual), tol, rate, min_pivot
+        )
     give_up(b, where(going, best[0], 0.0) < 0.0)
     return where(going, best[0], -1.0)
 
 
 @inline
-def pivot_prices(b: Block, dual: bool, q: Vector, pivot: Vector) -> None:
-    """Update the prices with the row in `line`, where there is a column `q`.
+def pivot_duals(b: Block, dual: bool, q: Vector, pivot: Vector) -> None:
+    """Update the reduced costs with the row in `line`, where there is a column `q`.
 
     A row then becomes itself times `stays`, plus `line` times its entry in that column.
     """
-    factor, price = where(q >= 0.0, -1.0 / pivot, 0.0), in_column(b, b.price)
-    guide = in_column(b, b.guide) if dual else spread(0.0)
+    factor, reduced_cost = where(q >= 0.0, -1.0 / pivot, 0.0), in_column(b, b.reduced_cost)
+    working_dual = in_column(b, b.working_dual) if dual else spread(0.0)
     for j in range(0, b.width, LANES):
         entry, stays = where(q == j, -1.0, load(b.line, j)) * factor, where(q == j, 0.0, 1.0)
         store(b.line, j, entry)
         store(b.stays, j, stays)
-        store(b.price, j, load(b.price, j) * stays + price * entry)
+        store(b.reduced_cost, j, load(b.reduced_cost, j) * stays + reduced_cost * entry)
         if dual:
-            store(b.guide, j, load(b.guide, j) * stays + guide * entry)
+            store(b.working_dual, j, load(b.working_dual, j) * stays + working_dual * entry)
 
 
 @inline

@@ -8,15 +8,15 @@ from kernels.cpu.lanes.lockstep import (
     Best,
     aim_at_column,
     aim_at_row,
+    distance_toward,
     dual_ratio_test,
     give_up,
     in_column,
     in_row,
     nearer,
     no_candidate,
-    pivot_prices,
+    pivot_duals,
     price_columns,
-    room_toward,
     steeper,
     take_step,
 )
@@ -38,7 +38,7 @@ from kernels.cpu.toolkit.simd import (
 @inline
 def _price_row(b: Block, best: Best, at: int, value: Vector, norm: Vector) -> Best:
     excess = larger(load(b.low, at) - value, value - load(b.high, at))
-    return steeper(best, at, excess, load(b.each_bound_slack, 0), norm)
+    return steeper(best, at, excess, load(b.each_primal_tol, 0), norm)
 
 
 @inline
@@ -46,7 +46,7 @@ def _fill_tableau(b: Block) -> Vector:
     """Start from the basis of the rows. Gives the dual method's first leaving row."""
     best = no_candidate()
     for at in range(b.width, b.total, LANES):
-        start, factor = (at - b.width) * b.n, load(b.inverse, at)
+        start, factor = (at - b.width) * b.n, load(b.inv_scale, at)
         value, norm = spread(0.0), spread(1.0)
         for j in range(0, b.width, LANES):
             entry = load(b.matrix, start + j) * factor
@@ -55,7 +55,7 @@ def _fill_tableau(b: Block) -> Vector:
         store(b.low, at, load(b.lower, at) * factor)
         store(b.high, at, load(b.upper, at) * factor)
         store(b.value, at, value)
-        store(b.label, at, at)
+        store(b.variable_at, at, at)
         best = _price_row(b, best, at, value, norm)
     return best[0]
 
@@ -69,13 +69,15 @@ def _copy_row(b: Block, p: Vector) -> None:
 
 @inline
 def _primal_ratio_test(b: Block, sign: Vector, min_pivot: float) -> Vector:
-    """Also copies the pivot column to `line`."""
-    best, slack = no_candidate(), load(b.each_bound_slack, 0)
+    """The row that blocks each lane first. This also copies the pivot column to `line`."""
+    best, tol = no_candidate(), load(b.each_primal_tol, 0)
     for at in range(b.width, b.total, LANES):
         entry = in_column(b, b.tableau + (at - b.width) * b.n)
         store(b.line, at, entry)
-        room = room_toward(entry * sign, load(b.value, at), load(b.low, at), load(b.high, at))
-        best = nearer(best, at, room, slack, abs(entry), min_pivot)
+        to_bound = distance_toward(
+            entry * sign, load(b.value, at), load(b.low, at), load(b.high, at)
+        )
+        best = nearer(best, at, to_bound, tol, abs(entry), min_pivot)
     return best[0]
 
 
@@ -90,7 +92,7 @@ def _exchange(b: Block, p: Vector, q: Vector, target: Vector) -> None:
     store_lane_offsets(b.each_row, where(p >= 0.0, p, larger(q, 0.0)))
     for lane in range(LANES):
         row, column = b.each_row[lane], b.each_column[lane]
-        _swap(b.label, row, column)
+        _swap(b.variable_at, row, column)
         _swap(b.low, row, column)
         _swap(b.high, row, column)
     for j in range(0, b.width, LANES):
@@ -134,7 +136,7 @@ def _dual(b: Block, p: Vector, min_pivot: float, max_iter: int) -> None:
         p, pivot = where(q >= 0.0, p, -1.0), in_column(b, b.line)
         distance = where(q >= 0.0, (target - value) / pivot, 0.0)
         entering = in_column(b, b.value) + distance
-        pivot_prices(b, True, q, pivot)
+        pivot_duals(b, True, q, pivot)
         _exchange(b, p, q, target)
         p = _update(b, True, p, entering, distance)
 
@@ -149,7 +151,7 @@ def _primal(b: Block, min_pivot: float, max_iter: int) -> None:
             return
         q = where(going, q, -1.0)
         aim_at_column(b, q)
-        sign, start = where(in_column(b, b.price) < 0.0, 1.0, -1.0), in_column(b, b.value)
+        sign, start = where(in_column(b, b.reduced_cost) < 0.0, 1.0, -1.0), in_column(b, b.value)
         far_side = where(sign > 0.0, in_column(b, b.high), in_column(b, b.low))
         p = _primal_ratio_test(b, sign, min_pivot)
         _copy_row(b, p)
@@ -159,7 +161,7 @@ def _primal(b: Block, min_pivot: float, max_iter: int) -> None:
         p = where(going, where(abs(distance) < abs(far_side - start), p, -1.0), -1.0)
         distance = where(going, where(p >= 0.0, distance, far_side - start), 0.0)
         give_up(b, abs(distance) == inf)
-        pivot_prices(b, False, where(p >= 0.0, q, -1.0), pivot)
+        pivot_duals(b, False, where(p >= 0.0, q, -1.0), pivot)
         _exchange(b, p, q, where(p >= 0.0, bound, far_side))
         _update(b, False, p, start + distance, distance)
 
@@ -176,7 +178,7 @@ def _measure_columns(b: Block) -> None:
 
 @step
 def search(b: Block, min_pivot: float, max_iter: int) -> None:
-    """Reach feasibility with `guide`, then optimality, in the lanes whose status is `OPTIMAL`."""
+    """Take the dual method to feasibility, then the primal to optimality, in the open lanes."""
     _dual(b, _fill_tableau(b), min_pivot, max_iter)
     _measure_columns(b)
     _primal(b, min_pivot, max_iter)

@@ -5,22 +5,22 @@ from math import inf
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.records.block import Block
 from gpu_simplex.core.codes import BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import Attempt
+from gpu_simplex.core.tolerances import BALANCED, Attempt
 from kernels.cpu.steps.optimality import (
-    Flaws,
+    Errors,
     Sums,
     basis_code,
-    kept_price,
     most_spill,
-    no_flaws,
+    no_errors,
     no_sums,
     quick_residual,
     tidied,
     tie,
+    valid_dual,
     with_activity,
     with_column,
+    with_dual,
     with_excess,
-    with_price,
     with_row,
 )
 from kernels.cpu.steps.vectors import least_with
@@ -38,10 +38,6 @@ from kernels.cpu.toolkit.simd import (
     where,
 )
 
-#: Only a screen has the columns scaled. Without that, sizes can be compared, and so spill allowed,
-#: only if no entry is under this share of its row.
-_BALANCED = 1e-3
-
 
 @inline
 def _nonbasic(b: Block, at: int) -> Vector:
@@ -50,27 +46,27 @@ def _nonbasic(b: Block, at: int) -> Vector:
 
 @inline
 def _tidy(b: Block) -> tuple[Vector, Vector]:
-    """Also finds the smallest bound and the smallest cost that are not zero, scaled."""
+    """Drop the candidate's noise. Gives the smallest bound and cost that are not zero, scaled."""
     least_lower = least_upper = least_cost = spread(inf)
-    bound_slack, cost_slack = load(b.each_bound_slack, 0), load(b.each_cost_slack, 0)
+    primal_tol, dual_tol = load(b.each_primal_tol, 0), load(b.each_dual_tol, 0)
     for v in range(0, b.total, LANES):
-        value, scale = load(b.held, v), load(b.scale, v)
+        value, scale = load(b.vertex, v), load(b.scale, v)
         lower, upper = load(b.lower, v), load(b.upper, v)
         value = tidied(
-            value, where(load(b.side, v) == BASIC, bound_slack * scale, 0.0), lower, upper
+            value, where(load(b.side, v) == BASIC, primal_tol * scale, 0.0), lower, upper
         )
-        store(b.held, v, value)
-        least_lower = least_with(least_lower, lower, load(b.inverse, v))
-        least_upper = least_with(least_upper, upper, load(b.inverse, v))
+        store(b.vertex, v, value)
+        least_lower = least_with(least_lower, lower, load(b.inv_scale, v))
+        least_upper = least_with(least_upper, upper, load(b.inv_scale, v))
         if v < b.width:
             least_cost = least_with(least_cost, load(b.cost, v), scale)
             store(b.point, v, value)
-            store(b.reduced, v, load(b.cost, v))
+            store(b.duals, v, load(b.cost, v))
             store(b.size, v, abs(load(b.cost, v)))
         else:
-            price = load(b.reduced, v)
-            counts = where(abs(price) * scale > cost_slack, 1.0, 0.0)
-            store(b.reduced, v, kept_price(price, value, lower, upper, counts))
+            reduced_cost = load(b.duals, v)
+            counts = where(abs(reduced_cost) * scale > dual_tol, 1.0, 0.0)
+            store(b.duals, v, valid_dual(reduced_cost, value, lower, upper, counts))
     return smaller(least_lower, least_upper), least_cost
 
 
@@ -93,16 +89,16 @@ def _entry(b: Block, job: Job, first: int, e: int) -> tuple[int, Vector]:
 def _smallest_entry(b: Block, job: Job) -> Vector:
     least = spread(inf)
     for i in range(b.m):
-        inverse, (first, end) = load(b.inverse, b.width + i * LANES), _row_entries(b, job, i)
+        inv_scale, (first, end) = load(b.inv_scale, b.width + i * LANES), _row_entries(b, job, i)
         for e in range(first, end):
             j, entry = _entry(b, job, first, e)
-            least = least_with(least, entry, load(b.scale, j) * inverse)
+            least = least_with(least, entry, load(b.scale, j) * inv_scale)
     return least
 
 
 @step
 def _allowed_spill(b: Block, job: Job, of_rows: bool, least_datum: Vector) -> Vector:
-    first, end, factors = (b.width, b.total, b.inverse) if of_rows else (0, b.width, b.scale)
+    first, end, factors = (b.width, b.total, b.inv_scale) if of_rows else (0, b.width, b.scale)
     largest = spread(0.0)
     for v in range(first, end, LANES):
         largest = larger(load(b.size, v) * load(factors, v), largest)
@@ -110,17 +106,17 @@ def _allowed_spill(b: Block, job: Job, of_rows: bool, least_datum: Vector) -> Ve
         store(b.each_least_entry, 0, _smallest_entry(b, job))
     least_entry = load(b.each_least_entry, 0)
     spill = most_spill(largest, least_entry, least_datum)
-    return spill if b.region_count else where(least_entry >= _BALANCED, spill, 0.0)
+    return spill if b.region_count else where(least_entry >= BALANCED, spill, 0.0)
 
 
 @inline
 def with_spill(
-    flaws: Flaws, b: Block, job: Job, of_rows: bool, excess: Vector, least_datum: Vector
-) -> Flaws:
+    errors: Errors, b: Block, job: Job, of_rows: bool, excess: Vector, least_datum: Vector
+) -> Errors:
     """Fail the lanes where the `excess` of the rows, or of the columns, is more than spill."""
     if not bits_of(excess > 0.0):
-        return flaws
-    return flaws[0], larger(excess - _allowed_spill(b, job, of_rows, least_datum), flaws[1])
+        return errors
+    return errors[0], larger(excess - _allowed_spill(b, job, of_rows, least_datum), errors[1])
 
 
 @inline
@@ -128,13 +124,13 @@ def multiply_both(b: Block, job: Job) -> None:
     """One pass over the caller's matrix gives ``A @ x`` and ``c - y @ A``, with their sizes."""
     for i in range(b.m):
         v = b.width + i * LANES
-        y, activity, size = load(b.reduced, v), spread(0.0), spread(0.0)
+        y, activity, size = load(b.duals, v), spread(0.0), spread(0.0)
         first, end = _row_entries(b, job, i)
         for e in range(first, end):
             j, entry = _entry(b, job, first, e)
             term, other = entry * load(b.point, j), entry * y
             activity, size = activity + term, size + abs(term)
-            store(b.reduced, j, load(b.reduced, j) - other)
+            store(b.duals, j, load(b.duals, j) - other)
             store(b.size, j, load(b.size, j) + abs(other))
         store(b.point, v, activity)
         store(b.size, v, size)
@@ -151,20 +147,20 @@ def cost_level(b: Block) -> Vector:
 
 @inline
 def describe_basis(b: Block) -> None:
-    """Turn `side` into basis codes, and say whether the prices prove the optimum unique."""
+    """Turn `side` into basis codes, and say whether the reduced costs prove the optimum unique."""
     level, ties = cost_level(b), spread(0.0)
     for v in range(0, b.total, LANES):
-        price, nonbasic = load(b.reduced, v), _nonbasic(b, v)
+        reduced_cost, nonbasic = load(b.duals, v), _nonbasic(b, v)
         lower, upper = load(b.lower, v), load(b.upper, v)
-        ties = larger(tie(price * load(b.scale, v), level, lower, upper, nonbasic), ties)
-        store(b.side, v, basis_code(price, load(b.held, v), lower, upper, nonbasic))
+        ties = larger(tie(reduced_cost * load(b.scale, v), level, lower, upper, nonbasic), ties)
+        store(b.side, v, basis_code(reduced_cost, load(b.vertex, v), lower, upper, nonbasic))
     store(b.each_unique, 0, where(ties > 0.0, 0.0, 1.0))
 
 
 @inline
-def conclude(b: Block, flaws: Flaws, sums: Sums, accept: float) -> None:
+def conclude(b: Block, errors: Errors, sums: Sums, accept: float) -> None:
     """Make `UNFINISHED` each `OPTIMAL` status that has failed."""
-    residual, status = quick_residual(flaws, sums), load(b.each_status, 0)
+    residual, status = quick_residual(errors, sums), load(b.each_status, 0)
     store(b.each_status, 0, where((status == OPTIMAL) & ~(residual <= accept), UNFINISHED, status))
     store(b.each_objective, 0, sums[0])
     store(b.each_residual, 0, residual)
@@ -172,30 +168,30 @@ def conclude(b: Block, flaws: Flaws, sums: Sums, accept: float) -> None:
 
 @step
 def certify_block(b: Block, job: Job, quick: Attempt) -> None:
-    """Check `held` and `reduced` on the data."""
+    """Check `vertex` and `duals` on the data."""
     least_bound, least_cost = _tidy(b)
     multiply_both(b, job)
-    flaws, sums, excess = no_flaws(), no_sums(), spread(0.0)
+    errors, sums, excess = no_errors(), no_sums(), spread(0.0)
     for j in range(0, b.width, LANES):
-        price, x, cost = load(b.reduced, j), load(b.point, j), load(b.cost, j)
-        kept = kept_price(price, x, load(b.lower, j), load(b.upper, j), _nonbasic(b, j))
-        wrong = price - kept
-        store(b.reduced, j, kept)
-        least = least_cost * load(b.inverse, j)
-        flaws = with_price(flaws, price, wrong, load(b.size, j), cost, least)
+        reduced_cost, x, cost = load(b.duals, j), load(b.point, j), load(b.cost, j)
+        kept = valid_dual(reduced_cost, x, load(b.lower, j), load(b.upper, j), _nonbasic(b, j))
+        wrong = reduced_cost - kept
+        store(b.duals, j, kept)
+        least = least_cost * load(b.inv_scale, j)
+        errors = with_dual(errors, reduced_cost, wrong, load(b.size, j), cost, least)
         sums = with_column(sums, x, cost, kept, wrong)
         excess = with_excess(excess, wrong, load(b.size, j), quick.rounding, load(b.scale, j))
     is_open = load(b.each_status, 0) == OPTIMAL
-    flaws = with_spill(flaws, b, job, False, where(is_open, excess, 0.0), least_cost)
+    errors = with_spill(errors, b, job, False, where(is_open, excess, 0.0), least_cost)
     excess = spread(0.0)
     for v in range(b.width, b.total, LANES):
         activity, size = load(b.point, v), load(b.size, v)
         nearest = smaller(load(b.upper, v), larger(load(b.lower, v), activity))
-        bound = where(load(b.side, v) == BASIC, nearest, load(b.held, v))
-        flaws = with_activity(flaws, activity, size, bound, least_bound * load(b.scale, v))
-        sums = with_row(sums, load(b.reduced, v), activity, size, bound)
-        inverse = load(b.inverse, v)
-        excess = with_excess(excess, activity - bound, size + abs(bound), quick.rounding, inverse)
-    flaws = with_spill(flaws, b, job, True, where(is_open, excess, 0.0), least_bound)
-    conclude(b, flaws, sums, quick.accept)
+        bound = where(load(b.side, v) == BASIC, nearest, load(b.vertex, v))
+        errors = with_activity(errors, activity, size, bound, least_bound * load(b.scale, v))
+        sums = with_row(sums, load(b.duals, v), activity, size, bound)
+        inv_scale = load(b.inv_scale, v)
+        excess = with_excess(excess, activity - bound, size + abs(bound), quick.rounding, inv_scale)
+    errors = with_spill(errors, b, job, True, where(is_open, excess, 0.0), least_bound)
+    conclude(b, errors, sums, quick.accept)
     describe_basis(b)

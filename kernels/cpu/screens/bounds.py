@@ -1,7 +1,7 @@
 """Checking LPs that share their costs against bases that fit similar ones.
 
-A basis then has one set of prices, so that half of its certificate is checked once. The LPs that
-fit it are gathered, and the other half is checked for eight at a time.
+A basis then has one set of reduced costs, so that half of its certificate is checked once. The LPs
+that fit it are gathered, and the other half is checked for eight at a time.
 """
 
 from math import inf
@@ -23,13 +23,13 @@ from kernels.cpu.screens.regions import take_scaling, violation
 from kernels.cpu.screens.varying import judge_bounds, load_shared, load_varying
 from kernels.cpu.steps.optimality import (
     is_tie,
-    no_flaws,
+    no_errors,
     no_sums,
     tidied,
     with_activity,
     with_column,
+    with_dual,
     with_excess,
-    with_price,
     with_row,
 )
 from kernels.cpu.steps.vectors import least_with
@@ -49,7 +49,7 @@ from kernels.cpu.toolkit.simd import (
 )
 
 _job_at, _block_at, _region_at, _attempt_at = map(record_at, (Job, BoundsBlock, Region, Attempt))
-#: With fewer of eight LPs fitting a region, they wait for others.
+#: If fewer than this many of eight LPs fit a region, they wait in a queue for others that do.
 _WORTH_CHECKING = 6
 
 
@@ -62,62 +62,69 @@ def _slope(b: BoundsBlock, region: Region, i: int, k: int) -> float:
     if i >= b.m:
         return 0.0
     entry = region.columns[region.column_starts[k] + i]
-    return entry * region.scale[region.order[b.n + i]] * b.inverse[region.order[k] * LANES]
+    return entry * region.scale[region.order[b.n + i]] * b.inv_scale[region.order[k] * LANES]
 
 
 @inline
 def _reprice(b: BoundsBlock, region: Region) -> None:
-    """The job's costs need not be the region's."""
+    """Work out the reduced costs for the job's costs, which need not be the region's."""
     for v in range(b.n + b.m):
-        b.kept_price[v] = b.cost[v * LANES] - region.cost[v] + region.price[v]
+        b.valid_dual[v] = b.cost[v * LANES] - region.cost[v] + region.reduced_cost[v]
     for i in range(b.m):
         v = region.order[b.n + i]
         change = b.cost[v * LANES] - region.cost[v]
         for k in range(b.n if change else 0):
-            b.kept_price[region.order[k]] += change * _slope(b, region, i, k)
+            b.valid_dual[region.order[k]] += change * _slope(b, region, i, k)
 
 
 @inline
 def _choose_sides(b: BoundsBlock, region: Region) -> Vector:
-    """Put each non-basic variable where its price wants it. Gives the smallest cost, scaled."""
+    """Put each non-basic variable on the bound that makes it dual feasible.
+
+    Gives the smallest cost, scaled.
+    """
     least_cost = spread(inf)
     _reprice(b, region)
     for v in range(b.n + b.m):
         at, side = v * LANES, region.side[v]
-        price = b.kept_price[v] if side != BASIC else 0.0
-        price = price if abs(price) * region.scale[v] > region.slacks[1] else 0.0
-        b.resting_side[v] = AT_LOWER if price > 0.0 else AT_UPPER if price < 0.0 else side
-        b.kept_price[v] = price
+        reduced_cost = b.valid_dual[v] if side != BASIC else 0.0
+        reduced_cost = reduced_cost if abs(reduced_cost) * region.scale[v] > region.tols[1] else 0.0
+        b.chosen_side[v] = (
+            AT_LOWER if reduced_cost > 0.0 else AT_UPPER if reduced_cost < 0.0 else side
+        )
+        b.valid_dual[v] = reduced_cost
         store(b.side, at, side)
-        store(b.reduced, at, load(b.cost, at) if v < b.n else spread(price))
+        store(b.duals, at, load(b.cost, at) if v < b.n else spread(reduced_cost))
         store(b.size, at, abs(load(b.cost, at)))
         least_cost = least_with(least_cost, load(b.cost, at), load(b.scale, at))
     return least_cost
 
 
 @step
-def _check_prices(b: BoundsBlock, job: Job, region: Region) -> None:
+def _check_duals(b: BoundsBlock, job: Job, region: Region) -> None:
     """The half of the certificate that the LPs share."""
-    least_cost, flaws = _choose_sides(b, region), no_flaws()
+    least_cost, errors = _choose_sides(b, region), no_errors()
     excess, rounding = spread(0.0), _attempt_at(job.attempts).rounding
     multiply_both(b, job)
     for j in range(b.n):
-        at, side = j * LANES, b.resting_side[j]
-        price = b.reduced[at]
-        kept = price if side == (AT_LOWER if price > 0.0 else AT_UPPER) else 0.0
-        b.kept_price[j], b.wrong_price[j] = kept, price - kept
-        store(b.reduced, at, kept)
-        size, cost, least = load(b.size, at), load(b.cost, at), least_cost * load(b.inverse, at)
-        flaws = with_price(flaws, spread(price), spread(price - kept), size, cost, least)
-        excess = with_excess(excess, spread(price - kept), size, rounding, load(b.scale, at))
-    flaws = with_spill(flaws, b, job, False, excess, least_cost)
-    b.price_error = inf if max_of(flaws[1]) > 0.0 else max_of(flaws[0])
+        at, side = j * LANES, b.chosen_side[j]
+        reduced_cost = b.duals[at]
+        kept = reduced_cost if side == (AT_LOWER if reduced_cost > 0.0 else AT_UPPER) else 0.0
+        b.valid_dual[j], b.dual_error[j] = kept, reduced_cost - kept
+        store(b.duals, at, kept)
+        size, cost, least = load(b.size, at), load(b.cost, at), least_cost * load(b.inv_scale, at)
+        errors = with_dual(
+            errors, spread(reduced_cost), spread(reduced_cost - kept), size, cost, least
+        )
+        excess = with_excess(excess, spread(reduced_cost - kept), size, rounding, load(b.scale, at))
+    errors = with_spill(errors, b, job, False, excess, least_cost)
+    b.worst_dual_error = inf if max_of(errors[1]) > 0.0 else max_of(errors[0])
 
 
 @inline
-def _resting_value(b: BoundsBlock, v: int) -> Vector:
+def _nonbasic_value(b: BoundsBlock, v: int) -> Vector:
     """A free variable rests at zero, or as near as it may."""
-    side, lower, upper = b.resting_side[v], load(b.lower, v * LANES), load(b.upper, v * LANES)
+    side, lower, upper = b.chosen_side[v], load(b.lower, v * LANES), load(b.upper, v * LANES)
     if side == AT_ZERO:
         return smaller(upper, larger(lower, 0.0))
     return lower if side == AT_LOWER else upper
@@ -129,16 +136,16 @@ def _varies(b: BoundsBlock, v: int) -> bool:
 
 
 @inline
-def _rest(b: BoundsBlock, region: Region) -> None:
+def _place_nonbasics(b: BoundsBlock, region: Region) -> None:
     """Put the non-basic variables in place, and list those that move and those that are tied."""
     level = cost_level(b)
     b.moving_count = b.tied_count = 0
     for k in range(b.n):
         v = region.order[k]
-        store(b.held, v * LANES, _resting_value(b, v))
+        store(b.vertex, v * LANES, _nonbasic_value(b, v))
         b.moving[b.moving_count], b.tied[b.tied_count] = k, v * LANES
-        b.moving_count += _varies(b, v) or b.held[v * LANES] != region.value[v]
-        b.tied_count += bits_of(is_tie(spread(b.kept_price[v] * region.scale[v]), level)) != 0
+        b.moving_count += _varies(b, v) or b.vertex[v * LANES] != region.value[v]
+        b.tied_count += bits_of(is_tie(spread(b.valid_dual[v] * region.scale[v]), level)) != 0
 
 
 @step
@@ -161,36 +168,40 @@ def _list_active(b: BoundsBlock, region: Region) -> None:
     for j in range(b.n):
         store(b.point, j * LANES, 0.0)
         b.active[b.active_count] = j
-        b.active_count += region.side[j] == BASIC or _varies(b, j) or b.held[j * LANES] != 0.0
+        b.active_count += region.side[j] == BASIC or _varies(b, j) or b.vertex[j * LANES] != 0.0
 
 
 @inline
-def _settle(b: BoundsBlock, region: Region, i: int, change: Vector) -> Vector:
+def _set_basic_value(b: BoundsBlock, region: Region, i: int, change: Vector) -> Vector:
     """Set the variable in a row of the tableau, if there is such a row. Gives its violation."""
     if i >= b.m:
         return spread(0.0)
     v = region.order[b.n + i]
-    store(b.held, v * LANES, region.value[v] + change)
+    store(b.vertex, v * LANES, region.value[v] + change)
     return violation(b, region, v, region.value[v] + change)
 
 
 @step
 def _place(b: BoundsBlock, job: Job, region: Region) -> None:
-    """Set `held` for `each_lp` at this basis, and count its violations."""
+    """Set `vertex` for `each_lp` at this basis, and count its violations."""
     load_varying(b, job)
     violations = spread(0.0)
     for t in range(b.moving_count):
         v = region.order[b.moving[t]]
-        store(b.held, v * LANES, _resting_value(b, v))
-        store(b.moves, t * LANES, load(b.held, v * LANES) - region.value[v])
+        store(b.vertex, v * LANES, _nonbasic_value(b, v))
+        store(b.moves, t * LANES, load(b.vertex, v * LANES) - region.value[v])
     for i in range(0, b.m, GROUP):
         first = second = third = fourth = spread(0.0)
         for e in range(b.term_starts[i // GROUP], b.term_starts[i // GROUP + 1]):
             move, slopes = load(b.moves, b.term_places[e]), b.term_slopes + e * GROUP
             first, second = first + slopes[0] * move, second + slopes[1] * move
             third, fourth = third + slopes[2] * move, fourth + slopes[3] * move
-        violations += _settle(b, region, i, first) + _settle(b, region, i + 1, second)
-        violations += _settle(b, region, i + 2, third) + _settle(b, region, i + 3, fourth)
+        violations += _set_basic_value(b, region, i, first) + _set_basic_value(
+            b, region, i + 1, second
+        )
+        violations += _set_basic_value(b, region, i + 2, third) + _set_basic_value(
+            b, region, i + 3, fourth
+        )
     store(b.each_violations, 0, violations)
 
 
@@ -206,7 +217,7 @@ def _judge_uniqueness(b: BoundsBlock) -> None:
 def _row_bound(b: BoundsBlock, region: Region, v: int, activity: Vector) -> Vector:
     """The bound that holds a row, or else the nearest point within its bounds."""
     if region.side[v] != BASIC:
-        return load(b.held, v * LANES)
+        return load(b.vertex, v * LANES)
     return smaller(load(b.upper, v * LANES), larger(load(b.lower, v * LANES), activity))
 
 
@@ -215,26 +226,26 @@ def _row_excess(b: BoundsBlock, region: Region, rounding: float) -> Vector:
     """The largest scaled error in a row that its own rounding does not explain."""
     excess = spread(0.0)
     for v in range(b.n, b.n + b.m):
-        activity, inverse = load(b.point, v * LANES), load(b.inverse, v * LANES)
+        activity, inv_scale = load(b.point, v * LANES), load(b.inv_scale, v * LANES)
         bound = _row_bound(b, region, v, activity)
         size = load(b.size, v * LANES) + abs(bound)
-        excess = with_excess(excess, activity - bound, size, rounding, inverse)
+        excess = with_excess(excess, activity - bound, size, rounding, inv_scale)
     return excess
 
 
 @step
 def _finish(b: BoundsBlock, job: Job, region: Region, count: int) -> None:
-    """Check `held` on the data, and write the results of those that pass."""
+    """Check `vertex` on the data, and write the results of those that pass."""
     status, least_bound = judge_bounds(b)
     quick = _attempt_at(job.attempts)
-    flaws, sums, sense = no_flaws(), no_sums(), b.each_sense[0]
+    errors, sums, sense = no_errors(), no_sums(), b.each_sense[0]
     for t in range(b.active_count):
         j = b.active[t]
-        at, noise = j * LANES, region.slacks[0] * region.scale[j] * (region.side[j] == BASIC)
-        x = tidied(load(b.held, at), spread(noise), load(b.lower, at), load(b.upper, at))
+        at, noise = j * LANES, region.tols[0] * region.scale[j] * (region.side[j] == BASIC)
+        x = tidied(load(b.vertex, at), spread(noise), load(b.lower, at), load(b.upper, at))
         store(b.point, at, x)
-        prices = spread(b.kept_price[j]), spread(b.wrong_price[j])
-        sums = with_column(sums, x, spread(sense * job.c[j]), prices[0], prices[1])
+        reduced_costs = spread(b.valid_dual[j]), spread(b.dual_error[j])
+        sums = with_column(sums, x, spread(sense * job.c[j]), reduced_costs[0], reduced_costs[1])
     for i in range(b.m):
         activity = size = spread(0.0)
         for e in range(job.sparse_starts[i], job.sparse_starts[i + 1]):
@@ -245,13 +256,15 @@ def _finish(b: BoundsBlock, job: Job, region: Region, count: int) -> None:
         store(b.size, at, size)
         bound = _row_bound(b, region, v, activity)
         if region.side[v] != BASIC:
-            sums = with_row(sums, spread(b.kept_price[v]), activity, size, bound)
-        flaws = with_activity(flaws, activity, size, bound, least_bound * region.scale[v])
+            sums = with_row(sums, spread(b.valid_dual[v]), activity, size, bound)
+        errors = with_activity(errors, activity, size, bound, least_bound * region.scale[v])
     fits = load(b.each_violations, 0) == 0.0
-    if bits_of(where(fits, flaws[0], 0.0) > quick.rounding):
-        flaws = with_spill(flaws, b, job, True, _row_excess(b, region, quick.rounding), least_bound)
+    if bits_of(where(fits, errors[0], 0.0) > quick.rounding):
+        errors = with_spill(
+            errors, b, job, True, _row_excess(b, region, quick.rounding), least_bound
+        )
     store(b.each_status, 0, where(fits, status, UNFINISHED))
-    conclude(b, (larger(flaws[0], b.price_error), flaws[1]), sums, quick.accept)
+    conclude(b, (larger(errors[0], b.worst_dual_error), errors[1]), sums, quick.accept)
     if present(job.basis):
         describe_basis(b)
     else:
@@ -261,7 +274,7 @@ def _finish(b: BoundsBlock, job: Job, region: Region, count: int) -> None:
 
 @inline
 def _finish_queue(b: BoundsBlock, job: Job, region: Region, end: int, count: int) -> None:
-    """The last `count` before `end`."""
+    """Check the `count` LPs of the queue that come just before `end`."""
     for lane in range(LANES):
         b.each_lp[lane] = b.queue[end - 1 - (lane if lane < count else 0)]
     _place(b, job, region)
@@ -307,8 +320,8 @@ def kernel(job_address: int, block_address: int) -> int:
     left = job.size
     for which in range(b.region_count if load_shared(b, job) else 0):
         region = _region_at(b.regions[which])
-        _check_prices(b, job, region)
-        _rest(b, region)
+        _check_duals(b, job, region)
+        _place_nonbasics(b, region)
         _list_terms(b, region)
         _list_active(b, region)
         _screen(b, job, which)

@@ -37,34 +37,40 @@ def _propagate(region: Region, k: int, change: Vector, targets: Doubles) -> None
 
 @inline
 def _reprice(b: Block, region: Region) -> None:
-    """Set `price`, for the non-basic variables."""
+    """Set `reduced_cost`, for the non-basic variables."""
     for v in range(b.n + b.m):
-        store(b.price, v * LANES, load(b.cost, v * LANES) - region.cost[v] + region.price[v])
+        store(
+            b.reduced_cost,
+            v * LANES,
+            load(b.cost, v * LANES) - region.cost[v] + region.reduced_cost[v],
+        )
     for k in range(b.n, b.n + b.m):
         v = region.order[k]
-        _propagate(region, k, load(b.cost, v * LANES) - region.cost[v], b.price)
+        _propagate(region, k, load(b.cost, v * LANES) - region.cost[v], b.reduced_cost)
 
 
 @inline
-def _count_flaws(b: Block, region: Region) -> Vector:
-    """Work out `value` and `price` at this basis."""
-    n, count, flaws = b.n, b.n + b.m, spread(0.0)
+def _count_infeasibilities(b: Block, region: Region) -> Vector:
+    """Work out `value` and `reduced_cost` at this basis."""
+    n, count, infeasibilities = b.n, b.n + b.m, spread(0.0)
     _reprice(b, region)
     for k in range(n, count):
         store(b.value, region.order[k] * LANES, region.value[region.order[k]])
     for k in range(n):
         v = region.order[k]
-        at, side, slack = v * LANES, region.side[v], region.slacks[1] / region.scale[v]
+        at, side, tol = v * LANES, region.side[v], region.tols[1] / region.scale[v]
         lower, upper = load(b.lower, at), load(b.upper, at)
         value = lower if side == AT_LOWER else upper if side == AT_UPPER else spread(0.0)
         store(b.value, at, value)
         _propagate(region, k, value - region.value[v], b.value)
-        price = load(b.price, at)
-        wrong = ((price < -slack) & (value < upper)) | ((price > slack) & (value > lower))
-        flaws = where(wrong, flaws + 1.0, flaws)
+        reduced_cost = load(b.reduced_cost, at)
+        wrong = ((reduced_cost < -tol) & (value < upper)) | ((reduced_cost > tol) & (value > lower))
+        infeasibilities = where(wrong, infeasibilities + 1.0, infeasibilities)
     for k in range(n, count):
-        flaws += violation(b, region, region.order[k], load(b.value, region.order[k] * LANES))
-    return flaws
+        infeasibilities += violation(
+            b, region, region.order[k], load(b.value, region.order[k] * LANES)
+        )
+    return infeasibilities
 
 
 @inline
@@ -73,16 +79,19 @@ def _screen(b: Block, waiting: Mask) -> None:
     status, nearest, fewest = spread(UNFINISHED), spread(0.0), spread(inf)
     for k in range(b.region_count):
         region = _region_at(b.regions[k])
-        flaws = _count_flaws(b, region)
-        nearest, fewest = where(flaws < fewest, k, nearest), where(flaws < fewest, flaws, fewest)
-        hit = waiting & (flaws == 0.0)
+        infeasibilities = _count_infeasibilities(b, region)
+        nearest, fewest = (
+            where(infeasibilities < fewest, k, nearest),
+            where(infeasibilities < fewest, infeasibilities, fewest),
+        )
+        hit = waiting & (infeasibilities == 0.0)
         if not bits_of(hit):
             continue
         for v in range(b.n + b.m):
             at = v * LANES
-            store(b.held, at, where(hit, load(b.value, at), load(b.held, at)))
-            price = load(b.price, at)
-            store(b.reduced, at, where(hit, price, load(b.reduced, at)))
+            store(b.vertex, at, where(hit, load(b.value, at), load(b.vertex, at)))
+            reduced_cost = load(b.reduced_cost, at)
+            store(b.duals, at, where(hit, reduced_cost, load(b.duals, at)))
             store(b.side, at, where(hit, region.side[v], load(b.side, at)))
         status, waiting = where(hit, OPTIMAL, status), waiting & ~hit
         if not bits_of(waiting):

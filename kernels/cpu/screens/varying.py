@@ -5,7 +5,7 @@ from math import inf
 from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.records.block import BoundsBlock
 from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
-from kernels.cpu.lanes.block import is_sound, load_block
+from kernels.cpu.lanes.block import is_uncrossed, load_block
 from kernels.cpu.steps.vectors import least_with
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
@@ -30,7 +30,7 @@ _AHEAD = 2 * LANES
 def _list_varying(
     b: BoundsBlock, job: Job, source: Doubles, stride: int, first: int, part: int
 ) -> None:
-    """For one of the job's four arrays of bounds, whose place in `varies` starts at `first`."""
+    """List what varies in one of the job's four arrays of bounds, from `first` in `varies`."""
     length, count, marks = b.m if part & 1 else b.n, b.varying_ends[part], b.varies + first
     for j in range(0, length, LANES):
         store(marks, j, 0.0)
@@ -49,8 +49,8 @@ def _list_varying(
 
 @inline
 def _least_bound(b: BoundsBlock, least: Vector, at: int) -> Vector:
-    least = least_with(least, load(b.lower, at), load(b.inverse, at))
-    return least_with(least, load(b.upper, at), load(b.inverse, at))
+    least = least_with(least, load(b.lower, at), load(b.inv_scale, at))
+    return least_with(least, load(b.upper, at), load(b.inv_scale, at))
 
 
 @inline
@@ -72,7 +72,7 @@ def load_shared(b: BoundsBlock, job: Job) -> bool:
             b.changing_count += 1
         else:
             least = _least_bound(b, least, v * LANES)
-            crossed |= bits_of(~is_sound(b, v * LANES))
+            crossed |= bits_of(~is_uncrossed(b, v * LANES))
     b.least_bound = min_of(least)
     return crossed == 0
 
@@ -97,7 +97,7 @@ def _load_part(b: BoundsBlock, source: Doubles, stride: int, part: int, target: 
 
 @step
 def load_varying(b: BoundsBlock, job: Job) -> None:
-    """Those of `each_lp`."""
+    """Load the varying bounds of the LPs in `each_lp`."""
     _load_part(b, job.lower, job.lower_step, 0, b.lower)
     _load_part(b, job.row_lower, job.row_lower_step, 1, b.lower + b.width)
     _load_part(b, job.upper, job.upper_step, 2, b.upper)
@@ -114,6 +114,6 @@ def judge_bounds(b: BoundsBlock) -> tuple[Vector, Vector]:
     """The status to start the check with, and the smallest bound that is not zero, scaled."""
     status, least = spread(OPTIMAL), spread(b.least_bound)
     for t in range(b.changing_count):
-        status = where(is_sound(b, b.changing[t]), status, UNFINISHED)
+        status = where(is_uncrossed(b, b.changing[t]), status, UNFINISHED)
         least = _least_bound(b, least, b.changing[t])
     return status, least

@@ -1,4 +1,4 @@
-"""A better first basis than that of all rows."""
+"""Crash bases: better first bases than that of all rows."""
 
 from math import inf
 
@@ -13,8 +13,8 @@ from kernels.cpu.toolkit.compiling import implements, inline, step
 
 @inline
 def _is_mostly_twins(w: SparseWork) -> bool:
-    """The primal method then needs a few long steps for each of the other columns."""
-    return 2 * (w.n - w.singletons) <= w.m <= 2 * w.singletons
+    """Whether most columns are twins, so that the primal method needs only a few long steps."""
+    return 2 * (w.n - w.A.singletons) <= w.m <= 2 * w.A.singletons
 
 
 @step
@@ -22,36 +22,39 @@ def _want_twins(w: SparseWork) -> bool:
     """Have a twin take up each row's violation. False unless that makes the start feasible."""
     count = 0
     for v in range(w.total):
-        w.wanted[v] = AT_ZERO if v < w.width else BASIC
+        w.start.wanted[v] = AT_ZERO if v < w.width else BASIC
     for i in range(w.width, w.width + w.m):
         excess = w.value[i] - min(max(w.value[i], w.low[i]), w.high[i])
         if excess != 0.0:
-            j = w.twin[i]
+            j = w.A.twin[i]
             while j != i and not w.low[j] <= w.value[j] - excess / coefficient(w, j) <= w.high[j]:
-                j = w.twin[j]
+                j = w.A.twin[j]
             if j == i:
                 return False
-            w.wanted[j], w.wanted[i] = BASIC, AT_UPPER if excess > 0.0 else AT_LOWER
+            w.start.wanted[j], w.start.wanted[i] = BASIC, AT_UPPER if excess > 0.0 else AT_LOWER
             count += 1
     return count > 0
 
 
 @step
 def _want_costless_columns(w: SparseWork) -> None:
-    """They stand in for the equations' variables, which have to leave anyway. No price changes."""
+    """Have columns without a cost replace the equations' variables, which must leave anyway.
+
+    That changes no reduced cost.
+    """
     for v in range(w.total):
         if v < w.width:
             is_free = w.low[v] == -inf and w.high[v] == inf
-            is_wanted = is_free or (w.cost[v] == 0.0 and w.low[v] < w.high[v])
+            is_wanted = is_free or (w.lp.cost[v] == 0.0 and w.low[v] < w.high[v])
         else:
             is_wanted = w.low[v] < w.high[v]
-        w.wanted[v] = BASIC if is_wanted else AT_ZERO
+        w.start.wanted[v] = BASIC if is_wanted else AT_ZERO
 
 
 @implements(form.want_first_basis, SparseWork)
 @step
 def want_first_basis(w: SparseWork, has_free: bool) -> bool:
-    may_crash = w.rule == STEEPEST and not w.careful
+    may_crash = w.search.rule == STEEPEST and not w.search.is_careful
     if may_crash and _is_mostly_twins(w) and _want_twins(w):
         return True
     equations = 0
@@ -59,7 +62,7 @@ def want_first_basis(w: SparseWork, has_free: bool) -> bool:
         equations += w.low[i] == w.high[i]
     if may_crash and 4 * equations > w.m:
         _want_costless_columns(w)
-        w.is_crashed = 1
+        w.edges.is_crashed = 1
         return True
     if has_free:
         want_free_columns(w)
@@ -69,12 +72,12 @@ def want_first_basis(w: SparseWork, has_free: bool) -> bool:
 @implements(form.prefers_phase1, SparseWork)
 @inline
 def prefers_phase1(w: SparseWork) -> bool:
-    """Bounds on both sides make the dual method's steps long instead."""
-    if w.is_cold and _is_mostly_twins(w):
+    """Twins favour the primal method, and boxed columns the dual one, whose steps are then long."""
+    if w.start.is_cold and _is_mostly_twins(w):
         return True
     if not is_wide_and_unpriced(w):
         return False
     boxed = 0
     for j in range(w.n):
-        boxed += w.upper[j] - w.lower[j] < inf
+        boxed += w.lp.upper[j] - w.lp.lower[j] < inf
     return 2 * boxed < w.n

@@ -3,7 +3,6 @@
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.records.sparse import SparseWork
 from kernels.cpu.sparse import crash, long_step, pivot, products, twins  # noqa: F401
-from kernels.cpu.sparse.factor import factors_at
 from kernels.cpu.sparse.lines import tabulate
 from kernels.cpu.sparse.norms import measure_column_norms, measure_row_norms
 from kernels.cpu.steps.ladder import solve_each
@@ -17,11 +16,11 @@ _job_at, _work_at = map(record_at, (Job, SparseWork))
 def kernel(job_address: int, work_address: int) -> int:
     w, job = _work_at(work_address), _job_at(job_address)
     left = solve_each(w, job)
-    if not w.installs_only:
+    if not w.start.installs_only:
         return left
     tabulate(w)
-    if w.measures:
+    if w.new_anchor.measures:
         measure_row_norms(w)
         measure_column_norms(w)
-        factors_at(w.factors).has_norms = 1
+        w.factors.has_norms = 1
     return 0

@@ -1,4 +1,4 @@
-"""The dual ratio test that passes breakpoints by flipping their variables to the other bound."""
+"""The bound-flipping ratio test (Fourer; Koberstein), which gives the dual method long steps."""
 
 from math import inf
 
@@ -33,30 +33,30 @@ def _can_pass(w: SparseWork, q: int, error: float) -> bool:
     span = w.high[q] - w.low[q]
     is_on_bound = w.value[q] == w.low[q] or w.value[q] == w.high[q]
     return (
-        w.rate[q] * span < error - w.bound_slack
-        and span <= FLIP_RANGE * w.bound_unit
+        w.search.rate[q] * span < error - w.search.primal_tol
+        and span <= FLIP_RANGE * w.magnitudes.bound_unit
         and is_on_bound
     )
 
 
 @inline
 def _list_candidates(w: SparseWork, q: int) -> int:
-    """Those of the ratio test apart from `q`, side by side."""
+    """List the ratio test's candidates apart from `q`, side by side. Gives their number."""
     count = 0
-    for k in range(w.row_block_count):
-        j = w.row_blocks[k]
-        bits = bits_of(load(w.rate, j) > 0.0)
+    for k in range(w.fetched.row_block_count):
+        j = w.fetched.row_blocks[k]
+        bits = bits_of(load(w.search.rate, j) > 0.0)
         while bits:
-            w.candidates[count] = j + lowest_bit(bits)
-            count, bits = count + (w.candidates[count] != q), bits & (bits - 1)
+            w.long_step.positions[count] = j + lowest_bit(bits)
+            count, bits = count + (w.long_step.positions[count] != q), bits & (bits - 1)
     for k in range(count, count + LANES):
-        w.candidates[k] = q
+        w.long_step.positions[k] = q
     for k in range(0, count, LANES):
-        rate = where(lanes_below(count - k), gather(w.rate, w.candidates, k), 0.0)
-        room = gather(w.room, w.candidates, k)
-        store(w.candidate_rates, k, rate)
-        store(w.candidate_rooms, k, room)
-        store(w.candidate_ratios, k, relaxed_ratio(room, rate, w.cost_slack))
+        rate = where(lanes_below(count - k), gather(w.search.rate, w.long_step.positions, k), 0.0)
+        to_bound = gather(w.search.to_bound, w.long_step.positions, k)
+        store(w.long_step.rates, k, rate)
+        store(w.long_step.to_bound, k, to_bound)
+        store(w.long_step.ratios, k, relaxed_ratio(to_bound, rate, w.search.dual_tol))
     return count
 
 
@@ -65,31 +65,33 @@ def _take_next(w: SparseWork, count: int) -> int:
     """Harris's choice among the candidates that are left, or -1."""
     least, best = spread(inf), no_candidates()
     for k in range(0, count, LANES):
-        least = smaller(load(w.candidate_ratios, k), least)
+        least = smaller(load(w.long_step.ratios, k), least)
     limit = min_of(least) * (1.0 + 1e-15)
     for k in range(0, count, LANES):
-        rate = load(w.candidate_rates, k)
-        best = consider(best, (rate > 0.0) & (load(w.candidate_rooms, k) <= limit * rate), rate, k)
+        rate = load(w.long_step.rates, k)
+        best = consider(
+            best, (rate > 0.0) & (load(w.long_step.to_bound, k) <= limit * rate), rate, k
+        )
     k = winner(best)
     if k < 0:
         return -1
-    w.candidate_rates[k], w.candidate_ratios[k] = 0.0, inf
-    return w.candidates[k]
+    w.long_step.rates[k], w.long_step.ratios[k] = 0.0, inf
+    return w.long_step.positions[k]
 
 
 @step
 def _pass_breakpoints(w: SparseWork, q: int, error: float) -> int:
     count, passed = _list_candidates(w, q), 0
-    last_good, largest = 0, w.rate[q]
+    last_good, largest = 0, w.search.rate[q]
     w.listed[0] = q
     while _can_pass(w, q, error):
-        error -= w.rate[q] * (w.high[q] - w.low[q])
+        error -= w.search.rate[q] * (w.high[q] - w.low[q])
         q = _take_next(w, count)
         if q < 0:
             break
         passed += 1
-        w.listed[passed], largest = q, max(largest, w.rate[q])
-        if w.rate[q] >= LONG_STEP_PIVOT_SHARE * largest:
+        w.listed[passed], largest = q, max(largest, w.search.rate[q])
+        if w.search.rate[q] >= LONG_STEP_PIVOT_SHARE * largest:
             last_good = passed
     for k in range(last_good):
         q = w.listed[k]
@@ -101,5 +103,5 @@ def _pass_breakpoints(w: SparseWork, q: int, error: float) -> int:
 @implements(form.dual_long_step, SparseWork)
 @inline
 def dual_long_step(w: SparseWork, q: int, error: float) -> int:
-    is_allowed = w.rule == STEEPEST and not w.careful
+    is_allowed = w.search.rule == STEEPEST and not w.search.is_careful
     return _pass_breakpoints(w, q, error) if is_allowed and _can_pass(w, q, error) else q

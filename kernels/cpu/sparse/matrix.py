@@ -37,7 +37,7 @@ _SETTLED = 0.5
 
 @inline
 def _append(w: SparseWork, end: int, j: int, value: float) -> int:
-    w.others[end], w.entries[end] = j, value
+    w.A.others[end], w.A.entries[end] = j, value
     return end + 1
 
 
@@ -61,65 +61,65 @@ def _append_dense_row(w: SparseWork, row: Doubles, end: int) -> int:
 @step
 def _read_matrix(w: SparseWork) -> None:
     """The rows' lines go into the upper half of `entries`, and the columns' just below them."""
-    first = end = w.matrix_size
+    first = end = w.lp.matrix_size
     for i in range(w.height):
-        w.starts[w.width + i] = end
-        if i < w.m and present(w.given_starts):
-            for e in range(w.given_starts[i], w.given_starts[i + 1]):
-                if w.matrix[e] != 0.0:
-                    end = _append(w, end, w.given_columns[e], w.matrix[e])
+        w.A.starts[w.width + i] = end
+        if i < w.m and present(w.A.given_starts):
+            for e in range(w.A.given_starts[i], w.A.given_starts[i + 1]):
+                if w.lp.matrix[e] != 0.0:
+                    end = _append(w, end, w.A.given_columns[e], w.lp.matrix[e])
         elif i < w.m:
-            end = _append_dense_row(w, w.matrix + i * w.n, end)
-    w.starts[w.total] = end
+            end = _append_dense_row(w, w.lp.matrix + i * w.n, end)
+    w.A.starts[w.total] = end
     for j in range(w.width):
         w.listed[j] = 0
     for e in range(first, end):
-        w.listed[w.others[e]] += 1
+        w.listed[w.A.others[e]] += 1
     start = first - (end - first)
     for j in range(w.width):
-        w.starts[j], w.listed[j], start = start, start, start + w.listed[j]
+        w.A.starts[j], w.listed[j], start = start, start, start + w.listed[j]
     for v in range(w.width, w.total):
-        for e in range(w.starts[v], w.starts[v + 1]):
-            j = w.others[e]
-            w.owners[e], w.owners[w.listed[j]] = v, j
-            w.listed[j] = _append(w, w.listed[j], v, w.entries[e])
+        for e in range(w.A.starts[v], w.A.starts[v + 1]):
+            j = w.A.others[e]
+            w.A.owners[e], w.A.owners[w.listed[j]] = v, j
+            w.listed[j] = _append(w, w.listed[j], v, w.A.entries[e])
 
 
 @step
 def _find_runs(w: SparseWork) -> None:
-    w.run_entries = 0
+    w.A.run_entries = 0
     for v in range(w.total):
-        first, run = w.starts[v], 0
+        first, run = w.A.starts[v], 0
         last = first + LANES - 1
         while (
-            last + run < w.starts[v + 1]
-            and w.others[last + run] == w.others[first] + run + LANES - 1
+            last + run < w.A.starts[v + 1]
+            and w.A.others[last + run] == w.A.others[first] + run + LANES - 1
         ):
             run += LANES
-        w.runs[v] = run
-        w.run_entries += run
+        w.A.runs[v] = run
+        w.A.run_entries += run
 
 
 @step
 def _find_twins(w: SparseWork) -> None:
-    w.singletons = 0
+    w.A.singletons = 0
     for v in range(w.total):
-        w.twin[v] = v
+        w.A.twin[v] = v
     for j in range(w.n):
-        if w.starts[j + 1] - w.starts[j] == 1:
-            i = w.others[w.starts[j]]
-            w.twin[j], w.twin[i] = w.twin[i], j
-            w.singletons += 1
+        if w.A.starts[j + 1] - w.A.starts[j] == 1:
+            i = w.A.others[w.A.starts[j]]
+            w.A.twin[j], w.A.twin[i] = w.A.twin[i], j
+            w.A.singletons += 1
 
 
 @step
 def _balance_exponents(w: SparseWork) -> None:
     """Choose factors that bring the mean exponent in each row and column near zero."""
-    shift, sums = w.inverse, w.rate
+    shift, sums = w.inv_scale, w.scratch
     for v in range(w.total):
-        total, end = spread(0.0), w.starts[v + 1]
-        for e in range(w.starts[v], end, LANES):
-            entry = load(w.entries, e)
+        total, end = spread(0.0), w.A.starts[v + 1]
+        for e in range(w.A.starts[v], end, LANES):
+            entry = load(w.A.entries, e)
             total += where(lanes_below(end - e), exponent(entry), 0.0)
         shift[v], sums[v] = 0.0, sum_of(total)
     for _ in range(SCALING_PASSES):
@@ -127,60 +127,60 @@ def _balance_exponents(w: SparseWork) -> None:
         for k in range(w.total):
             v = k + w.width if k < w.height else k - w.height  # the rows first
             mean = sums[v]
-            for e in range(w.starts[v], w.starts[v + 1]):
-                mean += shift[w.others[e]]
-            mean /= max(w.starts[v + 1] - w.starts[v], 1)
+            for e in range(w.A.starts[v], w.A.starts[v + 1]):
+                mean += shift[w.A.others[e]]
+            mean /= max(w.A.starts[v + 1] - w.A.starts[v], 1)
             moved = max(moved, abs(shift[v] + mean)) if v < w.width else 0.0
             shift[v] = -mean
         if moved <= _SETTLED:
             break
     for v in range(0, w.total, LANES):
-        store(w.inverse, v, power_of_two(load(shift, v) + 0.5))
+        store(w.inv_scale, v, power_of_two(load(shift, v) + 0.5))
 
 
 @step
 def _normalise(w: SparseWork, first: int, end: int) -> float:
-    """Correct some lines' factors, in `inverse`, for unit norms. Gives the least square found."""
-    factors, least = w.inverse, inf
+    """Correct some lines' factors, in `inv_scale`, for unit norms. Gives the least square found."""
+    factors, least = w.inv_scale, inf
     for v in range(first, end):
-        own, start, squares = factors[v], w.starts[v], spread(0.0)
-        for k in range(0, w.runs[v], LANES):
-            run = load(w.entries, start + k) * own * load(factors, w.others[start] + k)
+        own, start, squares = factors[v], w.A.starts[v], spread(0.0)
+        for k in range(0, w.A.runs[v], LANES):
+            run = load(w.A.entries, start + k) * own * load(factors, w.A.others[start] + k)
             squares += run * run
         square = sum_of(squares)
-        for e in range(start + w.runs[v], w.starts[v + 1]):
-            entry = w.entries[e] * own * factors[w.others[e]]
+        for e in range(start + w.A.runs[v], w.A.starts[v + 1]):
+            entry = w.A.entries[e] * own * factors[w.A.others[e]]
             square += entry * entry
-        w.start_norms[v] = square
-        if w.starts[v + 1] > start:
+        w.A.start_norms[v] = square
+        if w.A.starts[v + 1] > start:
             least = min(least, square if square < 1e30 else 0.0)
     for v in range(first, end, LANES):
-        square = load(w.start_norms, v)
+        square = load(w.A.start_norms, v)
         correction = normaliser(square)
         store(factors, v, load(factors, v) * correction)
-        store(w.start_norms, v, where(v < w.width, 1.0 + square * correction * correction, 1.0))
+        store(w.A.start_norms, v, where(v < w.width, 1.0 + square * correction * correction, 1.0))
     return least
 
 
 @step
 def load_matrix(w: SparseWork) -> None:
-    if w.has_matrix and not w.varies_matrix:
+    if w.A.is_loaded and not w.lp.varies_matrix:
         return
     _read_matrix(w)
     _find_runs(w)
     _find_twins(w)
     for v in range(0, w.total, LANES):
-        store(w.inverse, v, 1.0)
+        store(w.inv_scale, v, 1.0)
     _normalise(w, w.width, w.total)
     if not _normalise(w, 0, w.width) > _WEAK_COLUMN:
         _balance_exponents(w)
         _normalise(w, w.width, w.total)
         _normalise(w, 0, w.width)
     for v in range(0, w.total, LANES):
-        factor = load(w.inverse, v)
+        factor = load(w.inv_scale, v)
         store(w.scale, v, factor if v < w.width else 1.0 / factor)
-        store(w.inverse, v, 1.0 / load(w.scale, v))
-    w.has_matrix, w.last_product[0], w.last_transposed[0] = 1, nan, nan
+        store(w.inv_scale, v, 1.0 / load(w.scale, v))
+    w.A.is_loaded, w.A.last_product[0], w.A.last_transposed[0] = 1, nan, nan
 
 
 @implements(form.scale_matrix, SparseWork)
@@ -190,4 +190,4 @@ def scale_matrix(w: SparseWork, thorough: int) -> None:
     load_matrix(w)
     w.thorough = 0
     for v in range(0, w.total, LANES):
-        store(w.norms, v, load(w.start_norms, v))
+        store(w.norms, v, load(w.A.start_norms, v))

@@ -5,9 +5,8 @@ from gpu_simplex.backend.numba.records.sparse import SparseWork
 from gpu_simplex.core.tolerances import DROP_SHARE
 from kernels.cpu.sparse.cache import add_cached_products, solve_inverse_row
 from kernels.cpu.sparse.etas import LOOP_EFFORT, apply_etas
-from kernels.cpu.sparse.factor import factors_at
 from kernels.cpu.sparse.lines import add_rows
-from kernels.cpu.sparse.solves import add_variable, solve
+from kernels.cpu.sparse.solves import add_variable, ftran
 from kernels.cpu.steps import form
 from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.memory import present, raised
@@ -25,22 +24,22 @@ from kernels.cpu.toolkit.simd import (
 _LEAST_NORM = 1e-4
 #: A search from an anchor estimates the columns' norms for this many steps.
 _DEVEX_STEPS = 32
-#: Those norms are still worth keeping after this many dual pivots, which do not update them.
+#: The columns' norms are still worth keeping after this many dual pivots, which do not update them.
 _MOST_NORM_AGE = 16
 
 
 @step
 def update_row_norms(w: SparseWork, r: int) -> None:
     """Forrest and Goldfarb's recurrence, for a pivot in the fetched row and column."""
-    norms, products, drop = w.norms + w.width, w.summed, DROP_SHARE * w.min_pivot
-    for t in range(w.part_count):
-        blocks = add_cached_products(w, w.parts[t], w.shares[t], products)
-        w.eta_effort += (blocks + LOOP_EFFORT) * (t > 0)
-    w.column_norm_age += 1
+    norms, products, drop = w.norms + w.width, w.sums.columns, DROP_SHARE * w.search.min_pivot
+    for t in range(w.fetched.part_count):
+        blocks = add_cached_products(w, w.fetched.parts[t], w.fetched.shares[t], products)
+        w.etas.effort += (blocks + LOOP_EFFORT) * (t > 0)
+    w.edges.column_age += 1
     apply_etas(w, products, drop)
     reciprocal, own = 1.0 / w.column[r], max(products[r], _LEAST_NORM)
-    for k in range(w.column_block_count):
-        i = w.column_blocks[k]
+    for k in range(w.fetched.column_block_count):
+        i = w.fetched.column_blocks[k]
         ratio = load(w.column, i) * reciprocal
         norm = load(norms, i) + ratio * (ratio * own - 2.0 * load(products, i))
         store(norms, i, larger(norm, _LEAST_NORM))
@@ -51,29 +50,36 @@ def update_row_norms(w: SparseWork, r: int) -> None:
 
 @step
 def update_column_norms(w: SparseWork, r: int, q: int) -> None:
-    """Goldfarb and Reid's. It takes a dense solve, so a short search from an anchor does without.
+    """Goldfarb and Reid's recurrence for the columns' norms, in the primal method.
 
-    Its weights start exact, and Harris's Devex estimate keeps them near enough for a while.
+    It takes a dense BTRAN, so a short search from an anchor does without. Its norms start exact,
+    and Harris's Devex estimate keeps them near enough for a while.
     """
-    counted, overlaps, square = w.column, w.candidate_rates, spread(0.0)
-    if w.is_projected:
-        counted = w.candidate_ratios
+    counted, overlaps, square = w.column, w.edges.overlaps, spread(0.0)
+    if w.edges.is_projected:
+        counted = w.edges.counted
         for i in range(0, w.height, LANES):
             store(counted, i, 0.0)
-    for k in range(w.column_block_count):
-        i = w.column_blocks[k]
-        if w.is_projected:
-            store(counted, i, load(w.column, i) * gather(w.reference, w.label, w.width + i))
+    for k in range(w.fetched.column_block_count):
+        i = w.fetched.column_blocks[k]
+        if w.edges.is_projected:
+            store(
+                counted,
+                i,
+                load(w.column, i) * gather(w.edges.reference, w.variable_at, w.width + i),
+            )
         square += load(counted, i) * load(counted, i)
-    own = sum_of(square) + (w.reference[w.label[q]] if w.is_projected else 1.0)
-    reciprocal, least = 1.0 / w.column[r], _LEAST_NORM if w.is_projected else 1.0
-    is_exact = w.is_projected != 0 or w.steps >= _DEVEX_STEPS or not present(w.anchors)
+    own = sum_of(square) + (w.edges.reference[w.variable_at[q]] if w.edges.is_projected else 1.0)
+    reciprocal, least = 1.0 / w.column[r], _LEAST_NORM if w.edges.is_projected else 1.0
+    is_exact = (
+        w.edges.is_projected != 0 or w.search.steps >= _DEVEX_STEPS or not present(w.start.anchors)
+    )
     if is_exact:
         for j in range(0, w.width, LANES):
             store(overlaps, j, 0.0)
         add_rows(w, counted, overlaps)
-    for k in range(w.row_block_count):
-        j = w.row_blocks[k]
+    for k in range(w.fetched.row_block_count):
+        j = w.fetched.row_blocks[k]
         ratio, norm = load(w.row, j) * reciprocal, load(w.norms, j)
         if is_exact:
             norm += ratio * (ratio * own - 2.0 * load(overlaps, j))
@@ -95,36 +101,39 @@ def _take_square(w: SparseWork, vector: Doubles, factors: Doubles, is_scaled: bo
 
 @step
 def measure_row_norms(w: SparseWork) -> None:
-    """This takes a solve for each."""
-    reciprocal = factors_at(w.factors).reciprocal
+    """Work out the exact norm of each row, with a BTRAN for each."""
+    reciprocal = w.factors.reciprocal
     for r in range(w.m):
         if not raised(w.stop):
             solve_inverse_row(w, r)
-            w.norms[w.width + r] = max(_take_square(w, w.solved, reciprocal, True), _LEAST_NORM)
+            w.norms[w.width + r] = max(
+                _take_square(w, w.sums.solved, reciprocal, True), _LEAST_NORM
+            )
 
 
 @step
 def measure_column_norms(w: SparseWork) -> None:
     for q in range(w.n):
         if w.low[q] < w.high[q] and not raised(w.stop):
-            add_variable(w, w.solved, w.label[q], 1.0)
-            solve(w, w.solved, DROP_SHARE * w.min_pivot)
-            w.norms[q] = 1.0 + _take_square(w, w.solved, w.solved, False)
+            add_variable(w, w.sums.solved, w.variable_at[q], 1.0)
+            ftran(w, w.sums.solved, DROP_SHARE * w.search.min_pivot)
+            w.norms[q] = 1.0 + _take_square(w, w.sums.solved, w.sums.solved, False)
 
 
 @implements(form.switch_norms, SparseWork)
 @step
 def switch_norms(w: SparseWork) -> None:
-    """Old row norms are a better guess than ones. Column norms are soon too old to keep.
+    """Start the columns' norms again at one if they are too old. Old row norms are kept.
 
-    They then start again at one, which is exact if only the variables now non-basic count.
+    Ones are exact in the reference framework of the variables that are now non-basic, which is
+    Forrest and Goldfarb's projected steepest edge.
     """
-    if not w.by_rows and w.column_norm_age > _MOST_NORM_AGE:
+    if not w.by_rows and w.edges.column_age > _MOST_NORM_AGE:
         for p in range(w.total):
-            w.reference[w.label[p]] = p < w.width
+            w.edges.reference[w.variable_at[p]] = p < w.width
         for j in range(0, w.width, LANES):
             store(w.norms, j, 1.0)
-        w.is_projected, w.column_norm_age = 1, 0
+        w.edges.is_projected, w.edges.column_age = 1, 0
 
 
 @implements(form.expect_long_search, SparseWork)

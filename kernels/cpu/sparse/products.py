@@ -24,8 +24,8 @@ _LINE_EFFORT, _SHORT_LINE = 8, 16
 @inline
 def _is_faster_in_one_loop(w: SparseWork, first: int, count: int, sums: Doubles) -> bool:
     """Whether to go through all the lines, and not only those that have a factor."""
-    entries, used = w.starts[first + count] - w.starts[first], spread(0.0)
-    if 2 * w.run_entries > entries or entries > _SHORT_LINE * count:
+    entries, used = w.A.starts[first + count] - w.A.starts[first], spread(0.0)
+    if 2 * w.A.run_entries > entries or entries > _SHORT_LINE * count:
         return False
     for v in range(first, first + count, LANES):
         used += where(load(sums, v) != 0.0, 1.0, 0.0)
@@ -37,21 +37,21 @@ def _add_lines(
     w: SparseWork, first: int, count: int, sums: Doubles, sizes: Doubles, sign: float
 ) -> None:
     """Add to `sums` the lines of `count` variables from `first`, each times its own entry there."""
-    others, entries = w.others, w.entries
+    others, entries = w.A.others, w.A.entries
     if _is_faster_in_one_loop(w, first, count, sums):
-        for e in range(w.starts[first], w.starts[first + count]):
-            other, term = others[e], sign * sums[w.owners[e]] * entries[e]
+        for e in range(w.A.starts[first], w.A.starts[first + count]):
+            other, term = others[e], sign * sums[w.A.owners[e]] * entries[e]
             sums[other] += term
             sizes[other] += abs(term)
         return
     for k in range(list_nonzeros(w, sums + first, count)):
         v = first + w.listed[k]
-        factor, start = sign * sums[v], w.starts[v]
-        for t in range(0, w.runs[v], LANES):
+        factor, start = sign * sums[v], w.A.starts[v]
+        for t in range(0, w.A.runs[v], LANES):
             at, terms = others[start] + t, factor * load(entries, start + t)
             store(sums, at, load(sums, at) + terms)
             store(sizes, at, load(sizes, at) + abs(terms))
-        for e in range(start + w.runs[v], w.starts[v + 1]):
+        for e in range(start + w.A.runs[v], w.A.starts[v + 1]):
             other, term = others[e], factor * entries[e]
             sums[other] += term
             sizes[other] += abs(term)
@@ -60,7 +60,7 @@ def _add_lines(
 @step
 def _add_lines_once(w: SparseWork, by_rows: bool, sums: Doubles, sizes: Doubles) -> None:
     """An LP that needs no pivot often has the same `x`, or the same `y`, as the one before."""
-    last, is_new = w.last_transposed if by_rows else w.last_product, 0
+    last, is_new = w.A.last_transposed if by_rows else w.A.last_product, 0
     for v in range(0, w.total, LANES):
         is_new |= bits_of(load(sums, v) != load(last, v))
         store(last, v, load(sums, v))
@@ -81,25 +81,27 @@ def _add_lines_once(w: SparseWork, by_rows: bool, sums: Doubles, sizes: Doubles)
 @step
 def multiply(w: SparseWork) -> None:
     for v in range(w.width, w.total, LANES):
-        store(w.point, v, 0.0)
-        store(w.point_size, v, 0.0)
-    _add_lines_once(w, False, w.point, w.point_size)
+        store(w.answer.point, v, 0.0)
+        store(w.answer.point_size, v, 0.0)
+    _add_lines_once(w, False, w.answer.point, w.answer.point_size)
 
 
 @implements(form.multiply_transposed, SparseWork)
 @step
 def multiply_transposed(w: SparseWork, cost_share: float) -> None:
     for j in range(0, w.width, LANES):
-        cost = load(w.cost, j) * cost_share
-        store(w.reduced, j, cost)
-        store(w.reduced_size, j, abs(cost))
-    _add_lines_once(w, True, w.reduced, w.reduced_size)
+        cost = load(w.lp.cost, j) * cost_share
+        store(w.answer.duals, j, cost)
+        store(w.answer.dual_size, j, abs(cost))
+    _add_lines_once(w, True, w.answer.duals, w.answer.dual_size)
 
 
 @implements(form.smallest_entry, SparseWork)
 @step
 def smallest_entry(w: SparseWork) -> float:
     least = inf
-    for e in range(w.starts[0], w.starts[w.width]):
-        least = min(least, abs(w.entries[e]) * w.scale[w.owners[e]] * w.inverse[w.others[e]])
+    for e in range(w.A.starts[0], w.A.starts[w.width]):
+        least = min(
+            least, abs(w.A.entries[e]) * w.scale[w.A.owners[e]] * w.inv_scale[w.A.others[e]]
+        )
     return least

@@ -13,7 +13,7 @@ from gpu_simplex.backend.numba.records.sparse import (
     U_ROWS,
     SparseWork,
 )
-from kernels.cpu.sparse.factor import factors_at, panel_length
+from kernels.cpu.sparse.factor import panel_length
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
@@ -32,7 +32,7 @@ def _sweep(
     w: SparseWork, x: Doubles, kind: int, first: int, end: int, drop: float, upward: bool
 ) -> None:
     """Substitute with the lines of one kind at some places. Entries up to `drop` count as zero."""
-    f, words = factors_at(w.factors), ((end - 1) >> 6) - (first >> 6) + 1
+    f, words = w.factors, ((end - 1) >> 6) - (first >> 6) + 1
     starts, near, places, values = (
         f.starts + kind * w.height,
         f.near + kind * w.height,
@@ -66,9 +66,9 @@ def _sweep_down(w: SparseWork, x: Doubles, kind: int, first: int, end: int, drop
 
 
 @step
-def solve(w: SparseWork, x: Doubles, drop: float) -> None:
-    """``x = inverse(M) @ D @ x``: the caller has divided the right-hand side by D."""
-    f = factors_at(w.factors)
+def ftran(w: SparseWork, x: Doubles, drop: float) -> None:
+    """FTRAN: ``x = inverse(M) @ D @ x``. The caller has divided the right-hand side by D."""
+    f = w.factors
     _sweep_down(w, x, U_COLUMNS, f.nucleus_end, w.m, drop)
     _sweep_up(w, x, L_COLUMNS, f.nucleus_start, f.nucleus_end, drop)
     _sweep_down(w, x, U_COLUMNS, f.nucleus_start, f.nucleus_end, drop)
@@ -81,9 +81,9 @@ def solve(w: SparseWork, x: Doubles, drop: float) -> None:
 
 
 @step
-def solve_transposed(w: SparseWork, y: Doubles, first: int, drop: float) -> None:
-    """``y = y @ inverse(M) @ D``, where `y` is zero before `first`. The caller divides by D."""
-    f = factors_at(w.factors)
+def btran(w: SparseWork, y: Doubles, first: int, drop: float) -> None:
+    """BTRAN: ``y = y @ inverse(M) @ D``, with `y` zero before `first`. The caller divides by D."""
+    f = w.factors
     _sweep_up(w, y, U_ROWS, first, f.nucleus_start, drop)
     length = panel_length(f)
     for k in range(f.panel_count):
@@ -99,23 +99,23 @@ def solve_transposed(w: SparseWork, y: Doubles, first: int, drop: float) -> None
 
 @step
 def add_variable(w: SparseWork, x: Doubles, v: int, share: float) -> None:
-    """Add some of a variable's column to a right-hand side for `solve`."""
-    f = factors_at(w.factors)
+    """Add some of a variable's column to a right-hand side for `ftran`."""
+    f = w.factors
     if v >= w.width:
         k = f.place_of_row[v - w.width]
         x[k] -= share * f.reciprocal[k]
         return
     share *= w.scale[v]
-    for e in range(w.starts[v], w.starts[v + 1]):
-        k = f.place_of_row[w.others[e] - w.width]
-        x[k] += w.entries[e] * f.row_factor[k] * share
+    for e in range(w.A.starts[v], w.A.starts[v + 1]):
+        k = f.place_of_row[w.A.others[e] - w.width]
+        x[k] += w.A.entries[e] * f.row_factor[k] * share
 
 
 @step
 def price(w: SparseWork, y: Doubles, row: Doubles, drop: float) -> None:
-    """Add what `solve_transposed` left in `y`, times N, to `row` by home. This clears `y`."""
-    f = factors_at(w.factors)
-    starts, homes, values = f.nonbasic_starts, f.nonbasic_homes, f.nonbasic_values
+    """Add what `btran` left in `y`, times N, to `row` by factor position. This clears `y`."""
+    f = w.factors
+    starts, positions, values = f.nonbasic_starts, f.nonbasic_positions, f.nonbasic_values
     for base in range(0, w.m, WORD):
         bits = word_of_nonzeros(y, base)
         while bits:
@@ -124,5 +124,5 @@ def price(w: SparseWork, y: Doubles, row: Doubles, drop: float) -> None:
             if abs(value) > drop:
                 e, end = starts[k], starts[k + 1]
                 while e < end:
-                    row[homes[e]] += value * values[e]
+                    row[positions[e]] += value * values[e]
                     e += 1

@@ -11,8 +11,7 @@ from math import inf
 from gpu_simplex.backend.numba.records.sparse import SparseWork
 from gpu_simplex.core.codes import STEEPEST
 from gpu_simplex.core.tolerances import PIVOT_THRESHOLD
-from kernels.cpu.sparse.etas import add_short_eta, has_room_for_etas
-from kernels.cpu.sparse.factor import factors_at
+from kernels.cpu.sparse.etas import add_short_eta, has_space_for_etas
 from kernels.cpu.sparse.lines import add_rows
 from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import primal_ratio_test
@@ -26,20 +25,20 @@ def coefficient(w: SparseWork, v: int) -> float:
     """A twin's one entry in the scaled ``[A, -I]``."""
     if v >= w.width:
         return -1.0
-    e = w.starts[v]
-    return w.entries[e] * w.scale[v] * w.inverse[w.others[e]]
+    e = w.A.starts[v]
+    return w.A.entries[e] * w.scale[v] * w.inv_scale[w.A.others[e]]
 
 
 @inline
 def _position(w: SparseWork, v: int) -> int:
-    """Of a non-basic variable."""
-    home = factors_at(w.factors).home[v]
-    if w.label[home] == v:
-        return home
+    """The current position of a non-basic variable."""
+    factor_position = w.factors.factor_position[v]
+    if w.variable_at[factor_position] == v:
+        return factor_position
     t = 0
-    while t + 1 < w.changed_count and w.changed_homes[t] != home:
+    while t + 1 < w.swaps.count and w.swaps.factor_positions[t] != factor_position:
         t += 1
-    return w.changed[t]
+    return w.swaps.positions[t]
 
 
 @inline
@@ -48,49 +47,53 @@ def _successor(w: SparseWork, p: int, rate: float) -> tuple[int, float, float]:
 
     Also its entry in that row of the tableau, and what it adds to the step's slope.
     """
-    basic, chosen, pivot, least = w.label[p], -1, 0.0, inf
-    v = w.twin[basic]
+    basic, chosen, pivot, least = w.variable_at[p], -1, 0.0, inf
+    v = w.A.twin[basic]
     while v != basic:
         q, entry = _position(w, v), -coefficient(w, v) / coefficient(w, basic)
         own_rate = -rate / entry
         is_free = w.value[q] < w.high[q] if own_rate > 0.0 else w.value[q] > w.low[q]
         if (
             is_free
-            and w.price[q] * own_rate < least
+            and w.reduced_cost[q] * own_rate < least
             and PIVOT_THRESHOLD < abs(entry) < 1.0 / PIVOT_THRESHOLD
         ):
-            chosen, pivot, least = q, entry, w.price[q] * own_rate
-        v = w.twin[v]
+            chosen, pivot, least = q, entry, w.reduced_cost[q] * own_rate
+        v = w.A.twin[v]
     return chosen, pivot, least
 
 
 @step
 def _pass_breakpoints(w: SparseWork, q: int, sign: float, r: int) -> int:
-    slope, shares, passed = -abs(w.price[q]), w.layer, 0
-    while r >= 0 and has_room_for_etas(w, 2) and not (passed and shares[r] != 0.0):
+    slope, shares, passed = -abs(w.reduced_cost[q]), w.long_step.twin_costs, 0
+    while r >= 0 and has_space_for_etas(w, 2) and not (passed and shares[r] != 0.0):
         p, rate = w.width + r, sign * w.column[r]
-        distance = max(w.room[p], 0.0) / w.rate[p]
+        distance = max(w.search.to_bound[p], 0.0) / w.search.rate[p]
         twin, pivot, rise = _successor(w, p, rate)
         span = w.high[q] - w.value[q] if sign > 0.0 else w.value[q] - w.low[q]
-        if twin < 0 or not slope + rise < -w.cost_slack or not distance < span:
+        if twin < 0 or not slope + rise < -w.search.dual_tol or not distance < span:
             break
         for i in range(0, 0 if passed else w.height, LANES):
             store(shares, i, 0.0)
         move(w, q, sign * distance)
         w.value[p] = w.high[p] if rate > 0.0 else w.low[p]
-        shares[r], w.price[twin], w.column[r] = w.price[twin], 0.0, -w.column[r] / pivot
+        shares[r], w.reduced_cost[twin], w.column[r] = (
+            w.reduced_cost[twin],
+            0.0,
+            -w.column[r] / pivot,
+        )
         add_short_eta(w, r, twin, pivot)
         swap_positions(w, p, twin)
         slope, passed = slope + rise, passed + 1
         r = primal_ratio_test(w, sign, inf)
     if passed:
-        add_rows(w, shares, w.price)
+        add_rows(w, shares, w.reduced_cost)
     return r
 
 
 @implements(form.primal_long_step, SparseWork)
 @inline
 def primal_long_step(w: SparseWork, q: int, sign: float, r: int) -> int:
-    is_allowed = w.rule == STEEPEST and not w.careful and r >= 0
-    has_twin = is_allowed and w.twin[w.label[w.width + r]] != w.label[w.width + r]
+    is_allowed = w.search.rule == STEEPEST and not w.search.is_careful and r >= 0
+    has_twin = is_allowed and w.A.twin[w.variable_at[w.width + r]] != w.variable_at[w.width + r]
     return _pass_breakpoints(w, q, sign, r) if has_twin else r

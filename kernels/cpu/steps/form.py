@@ -14,17 +14,17 @@ from kernels.cpu.toolkit.compiling import abstract
 
 @abstract
 def scale_matrix(w: Work, thorough: int) -> None:
-    """Set `scale` and `inverse` for `matrix`, and the norms for the basis of all rows."""
+    """Set `scale` and `inv_scale` for `matrix`, and the norms for the basis of all rows."""
 
 
 @abstract
 def multiply(w: Work) -> None:
-    """Set the rows of `point` to ``A @ x``, where `x` is its columns, and of `point_size`."""
+    """Set the rows of `answer.point` to ``A @ x``, where `x` is its columns, and their sizes."""
 
 
 @abstract
 def multiply_transposed(w: Work, cost_share: float) -> None:
-    """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
+    """Set the columns of `answer.duals` to ``cost_share * c - y @ A``, with `y` its rows."""
 
 
 @abstract
@@ -39,22 +39,22 @@ def begin(w: Work) -> None:
 
 @abstract
 def install(w: Work) -> None:
-    """Take up the `wanted` basis instead, or a repair of it that is regular."""
+    """Take up the wanted basis, or a repair of it that is not singular."""
 
 
 @abstract
 def borrow_anchor(w: Work, anchor: Anchor) -> None:
-    """Take up an anchor's tableau, and pass the changes in `held` through it."""
+    """Take up an anchor's tableau, and pass the changes in `change` through it."""
 
 
 @abstract
 def fetch_row(w: Work, r: int) -> None:
-    """Set `row`."""
+    """Set `row` to row `r` of the tableau. With factors, that is a BTRAN and a pass over N."""
 
 
 @abstract
 def fetch_column(w: Work, q: int) -> None:
-    """Set `column`."""
+    """Set `column` to column `q` of the tableau. With factors, that is an FTRAN."""
 
 
 @abstract
@@ -63,8 +63,8 @@ def exchange(w: Work, r: int, q: int) -> None:
 
 
 @abstract
-def settle(w: Work, remeasure: int) -> None:
-    """Get ready for `add_columns` and `add_rows`, and with `remeasure` renew the norms."""
+def apply_pending(w: Work, remeasure: int) -> None:
+    """Apply any pending pivots, as `add_columns` and `add_rows` need. Perhaps renew the norms."""
 
 
 @abstract
@@ -84,17 +84,17 @@ def count_blocks(w: Work, in_row: bool) -> int:
 
 @abstract
 def block_at(w: Work, in_row: bool, k: int) -> int:
-    """The position at which the `k`th of those starts."""
+    """The position at which the `k`th of the vectors that `count_blocks` counts starts."""
 
 
 @abstract
 def switch_norms(w: Work) -> None:
-    """Answer a change of `by_rows`."""
+    """Bring the other kind of norms up to date, after `by_rows` has changed."""
 
 
 @abstract
 def expect_long_search(w: Work) -> None:
-    """Hear that costs had to be shifted."""
+    """Prepare for many pivots, which a cost shift foretells."""
 
 
 @abstract
@@ -104,7 +104,7 @@ def flip(w: Work, q: int, target: float) -> None:
 
 @abstract
 def finish_flips(w: Work) -> None:
-    """See `flip`."""
+    """Move the basic variables for all the flips since the last call."""
 
 
 @abstract
@@ -124,4 +124,4 @@ def want_first_basis(w: Work, has_free: bool) -> bool:
 
 @abstract
 def prefers_phase1(w: Work) -> bool:
-    """Whether that is likely to be shorter than the dual method, from an infeasible start."""
+    """Whether phase 1 is likely to be shorter than the dual method, from an infeasible start."""

@@ -19,29 +19,29 @@ from gpu_simplex.core.codes import (
     UNFINISHED,
 )
 from gpu_simplex.core.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
-from kernels.cpu.steps.adopt import adopt, resume
+from kernels.cpu.steps.adopt import adopt_anchor, resume
 from kernels.cpu.steps.careful import (
-    find_flaws,
-    hand_over_flaw,
-    limit_reach,
+    cap_terms,
+    find_infeasibilities,
+    hand_over_infeasibility,
     recompute,
     spend_tolerance,
     take_back_tolerance,
 )
 from kernels.cpu.steps.choose import price_columns, price_rows
 from kernels.cpu.steps.form import (
+    apply_pending,
     begin,
     install,
     prefers_phase1,
     scale_matrix,
-    settle,
     want_first_basis,
 )
 from kernels.cpu.steps.load import (
     load_data,
     measure_units,
+    place_nonbasics,
     refresh,
-    rest_nonbasics,
     start_from_rows,
     want_current_basis,
 )
@@ -49,9 +49,9 @@ from kernels.cpu.steps.refine import refine_ray
 from kernels.cpu.steps.simplex import dual, make_dual_feasible, primal
 from kernels.cpu.steps.unload import unload
 from kernels.cpu.steps.verify import (
+    dual_residual,
     farkas_residual,
-    point_residual,
-    price_residual,
+    primal_residual,
     ray_residual,
     read_basis,
 )
@@ -64,12 +64,19 @@ _ATTEMPT_LENGTH = len(Attempt._fields)
 
 
 @step
-def _set_slacks(w: Work, attempt: Attempt) -> None:
-    value, price = spread(0.0), spread(w.largest_cost)
+def _set_tolerances(w: Work, attempt: Attempt) -> None:
+    value, reduced_cost = spread(0.0), spread(w.magnitudes.largest_cost)
     for p in range(0, w.total, LANES):
-        value, price = larger(abs(load(w.value, p)), value), larger(abs(load(w.price, p)), price)
-    w.bound_slack = max(attempt.slack * w.bound_unit, attempt.noise * max_of(value))
-    w.cost_slack = max(attempt.slack * w.cost_unit, attempt.noise * max_of(price))
+        value, reduced_cost = (
+            larger(abs(load(w.value, p)), value),
+            larger(abs(load(w.reduced_cost, p)), reduced_cost),
+        )
+    w.search.primal_tol = max(
+        attempt.working_tol * w.magnitudes.bound_unit, attempt.noise * max_of(value)
+    )
+    w.search.dual_tol = max(
+        attempt.working_tol * w.magnitudes.cost_unit, attempt.noise * max_of(reduced_cost)
+    )
 
 
 @inline
@@ -78,7 +85,9 @@ def _search(w: Work, method: int) -> int:
     verdict = OPTIMAL
     if method == DUAL or price_rows(w) >= 0:
         by_primal = method == PRIMAL or (method == AUTO and prefers_phase1(w))
-        if by_primal or (method == REVISED and price_columns(w, w.price, w.cost_slack) >= 0):
+        if by_primal or (
+            method == REVISED and price_columns(w, w.reduced_cost, w.search.dual_tol) >= 0
+        ):
             verdict = primal(w, True)
         else:
             make_dual_feasible(w)
@@ -90,9 +99,9 @@ def _search(w: Work, method: int) -> int:
 def _checked_ray(w: Work, verdict: int, attempt: Attempt) -> float:
     """The residual of the first of the ray's cuts that passes, or else of the last."""
     residual = inf
-    settle(w, 0)
+    apply_pending(w, 0)
     for cut in RAY_CUTS:
-        refine_ray(w, verdict == INFEASIBLE, 0.0 if cut else w.rounding)
+        refine_ray(w, verdict == INFEASIBLE, 0.0 if cut else w.search.rounding)
         if verdict == INFEASIBLE:
             residual = farkas_residual(w, cut, attempt)
         else:
@@ -106,34 +115,34 @@ def _checked_ray(w: Work, verdict: int, attempt: Attempt) -> float:
 def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
     """Check the verdict on the caller's data, and set `residual`."""
     residual = 0.0
-    if w.careful:
-        w.bound_slack = w.cost_slack = 0.0  # There is no noise left to tidy.
+    if w.search.is_careful:
+        w.search.primal_tol = w.search.dual_tol = 0.0  # There is no noise left to tidy.
     elif verdict != OPTIMAL:
-        limit_reach(w)
+        cap_terms(w)
     if verdict != OPTIMAL:
         residual = _checked_ray(w, verdict, attempt)
         if not residual <= attempt.accept_ray:
             return False
     read_basis(w)
     if verdict != INFEASIBLE:
-        residual = max(residual, point_residual(w))
+        residual = max(residual, primal_residual(w))
     if verdict == OPTIMAL:
-        residual = max(residual, price_residual(w))
-    w.residual = residual
+        residual = max(residual, dual_residual(w))
+    w.answer.residual = residual
     return residual <= attempt.accept
 
 
 @step
-def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
-    """Build the tableau anew, for the `wanted` basis if `has_wish`."""
+def _restart(w: Work, thorough: bool, has_basis: bool) -> None:
+    """Build the tableau anew, for the `wanted` basis if `has_basis`."""
     scale_matrix(w, int(thorough))
-    w.least_entry = 0.0
+    w.magnitudes.least_entry = 0.0
     measure_units(w)
     has_free = start_from_rows(w)
-    if has_wish or want_first_basis(w, has_free):
+    if has_basis or want_first_basis(w, has_free):
         install(w)
-        rest_nonbasics(w)
-        if not w.careful:
+        place_nonbasics(w)
+        if not w.search.is_careful:
             refresh(w)
     else:
         begin(w)
@@ -141,39 +150,43 @@ def _restart(w: Work, thorough: bool, has_wish: bool) -> None:
 
 @inline
 def _attempt(w: Work, method: int, attempt: Attempt) -> int:
-    """Go round until a verdict rests on fresh values and prices, and then check it."""
-    start, spent, may_refresh = int(attempt.start), False, not w.careful
+    """Go round until a verdict rests on fresh values and reduced costs, and then check it."""
+    start, spent, may_refresh = int(attempt.start), False, not w.search.is_careful
     for turn in range(w.m + w.n + 50):
         if start != REFRESH:
             want_current_basis(w)
             _restart(w, True, start != RESTART)
-        if w.careful:
+        if w.search.is_careful:
             if start != REFRESH or not turn:
                 take_back_tolerance(w)
             if not spent:
                 recompute(w, attempt)
-            find_flaws(w, attempt, turn)
+            find_infeasibilities(w, attempt, turn)
         else:
-            if w.perturbed:
+            if w.search.needs_refresh:
                 refresh(w)
-            _set_slacks(w, attempt)
-        before = w.steps
+            _set_tolerances(w, attempt)
+        before = w.search.steps
         verdict = _search(w, method)
-        if w.careful and method == DUAL and verdict == INFEASIBLE:
-            hand_over_flaw(w, attempt)
+        if w.search.is_careful and method == DUAL and verdict == INFEASIBLE:
+            hand_over_infeasibility(w, attempt)
         start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
         if verdict == ITERATION_LIMIT or raised(w.stop):
             return ITERATION_LIMIT
         if verdict == NUMERICAL_TROUBLE:
             break
-        if verdict == DRIFTED or (w.steps > before if w.careful else w.perturbed != 0):
+        if verdict == DRIFTED or (
+            w.search.steps > before if w.search.is_careful else w.search.needs_refresh != 0
+        ):
             continue
         if _certify(w, verdict, attempt):
             return verdict
-        if may_refresh:  # Updated values and prices are less exact than fresh ones.
-            w.perturbed, may_refresh = 1, False
+        if may_refresh:  # Updated values and reduced costs are less exact than fresh ones.
+            w.search.needs_refresh, may_refresh = 1, False
             continue
-        spent = w.careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
+        spent = (
+            w.search.is_careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
+        )
         if not spent:
             break
     return NUMERICAL_TROUBLE
@@ -184,54 +197,60 @@ def _solve(w: Work, job: Job) -> int:
     """Work down the ladder of attempts until a verdict passes its check."""
     status = NUMERICAL_TROUBLE
     for rung in range(job.attempt_count):
-        if w.gives_up:
+        if w.search.gives_up:
             return UNFINISHED
         attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
-        w.min_pivot, w.rounding, w.careful = attempt.pivot, attempt.rounding, rung > 0
-        w.runaway, w.is_deep = attempt.runaway, attempt.is_deep != 0.0
-        w.step_limit = int(min(job.max_iter, w.steps + attempt.budget * (w.m + w.n + 50)))
-        w.rule = w.pricing = STEEPEST if w.careful else job.pricing
-        status = _attempt(w, int(attempt.method) if w.careful else job.method, attempt)
+        w.search.min_pivot, w.search.rounding, w.search.is_careful = (
+            attempt.pivot,
+            attempt.rounding,
+            rung > 0,
+        )
+        w.search.runaway, w.search.is_deep = attempt.runaway, attempt.is_deep != 0.0
+        w.search.step_limit = int(
+            min(job.max_iter, w.search.steps + attempt.budget * (w.m + w.n + 50))
+        )
+        w.search.rule = w.search.pricing = STEEPEST if w.search.is_careful else job.pricing
+        status = _attempt(w, int(attempt.method) if w.search.is_careful else job.method, attempt)
         if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
             return status
-        if (status == ITERATION_LIMIT and w.steps >= job.max_iter) or raised(w.stop):
+        if (status == ITERATION_LIMIT and w.search.steps >= job.max_iter) or raised(w.stop):
             break
         status = NUMERICAL_TROUBLE
     read_basis(w)
-    w.residual = nan
+    w.answer.residual = nan
     return status
 
 
 @inline
 def _reject_crossed_bounds(w: Work) -> int:
     for v in range(0, w.total, LANES):
-        store(w.ray, v, 0.0)
-        store(w.reduced, v, 0.0)
-        store(w.held, v, load(w.lower, v))
-        store(w.basic, v, v >= w.width)
-    w.residual = 0.0
+        store(w.answer.ray, v, 0.0)
+        store(w.answer.duals, v, 0.0)
+        store(w.answer.vertex, v, load(w.lp.lower, v))
+        store(w.answer.basic, v, v >= w.width)
+    w.answer.residual = 0.0
     return INFEASIBLE
 
 
 @inline
 def _start(w: Work, job: Job, k: int, is_linked: bool) -> None:
-    w.is_cold = not (is_linked or present(w.anchors) or present(job.start))
-    if is_linked and not w.varies_matrix:
+    w.start.is_cold = not (is_linked or present(w.start.anchors) or present(job.start))
+    if is_linked and not w.lp.varies_matrix:
         resume(w)
         return
-    w.by_rows, w.careful = 1, 0
-    if present(w.anchors):
-        adopt(w, w.nearest[k] if present(w.nearest) else 0)
+    w.by_rows, w.search.is_careful = 1, 0
+    if present(w.start.anchors):
+        adopt_anchor(w, w.start.nearest[k] if present(w.start.nearest) else 0)
     else:
         warm = present(job.start)
         for v in range(w.n + w.m if warm else 0):
-            w.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
+            w.start.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
         if is_linked:
             want_current_basis(w)
         is_usual = job.method == AUTO and job.pricing == STEEPEST and job.max_iter >= w.n
-        w.may_guess = w.is_cold and is_usual
+        w.start.may_guess = w.start.is_cold and is_usual
         _restart(w, False, warm or is_linked)
-        w.may_guess = 0
+        w.start.may_guess = 0
 
 
 @inline
@@ -239,25 +258,34 @@ def solve_each(w: Work, job: Job) -> int:
     """Gives the number of LPs that have been left for another kernel."""
     is_first, left = True, 0
     for k in range(job.size):
-        if (w.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
+        if (w.start.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
             continue
-        w.steps, w.gives_up, w.rule, w.weight = 0, 0, job.pricing, w.norms
-        w.is_guessed, w.min_pivot = 0, _attempt_at(job.attempts).pivot
-        is_linked = w.has_verdict != 0 and (k % w.chain != 0 if k else w.carries_on != 0)
+        w.search.steps, w.search.gives_up, w.search.rule, w.search.weight = (
+            0,
+            0,
+            job.pricing,
+            w.norms,
+        )
+        w.start.is_guessed, w.search.min_pivot = 0, _attempt_at(job.attempts).pivot
+        is_linked = w.start.has_verdict != 0 and (
+            k % w.start.chain != 0 if k else w.start.carries_on != 0
+        )
         for v in range(0, w.width if is_linked else 0, LANES):
-            store(w.last_cost, v, load(w.cost, v))
-        sound, is_first = load_data(w, job, k, is_first), False
-        if sound:
+            store(w.lp.last_cost, v, load(w.lp.cost, v))
+        is_uncrossed, is_first = load_data(w, job, k, is_first), False
+        if is_uncrossed:
             _start(w, job, k, is_linked)
-            if w.installs_only:
+            if w.start.installs_only:
                 return 0
             status = _solve(w, job)
         else:
             status = _reject_crossed_bounds(w)
-        w.has_verdict = sound and (status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED)
+        w.start.has_verdict = is_uncrossed and (
+            status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED
+        )
         if not raised(w.stop):  # A chunk that is run again has to find this LP as it was.
             unload(w, job, k, status)
             left += status == UNFINISHED
-    if w.carries_on and w.has_verdict:
-        settle(w, 0)  # A borrowed matrix may be gone by the next call.
+    if w.start.carries_on and w.start.has_verdict:
+        apply_pending(w, 0)  # A borrowed matrix may be gone by the next call.
     return left

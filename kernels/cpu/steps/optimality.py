@@ -1,4 +1,4 @@
-"""What makes a point and its prices an optimum, for eight columns or rows at a time.
+"""What makes a point and its reduced costs an optimum, for eight columns or rows at a time.
 
 Those may be of one LP, or be the same one of eight LPs. Each violation is measured relative to the
 terms that were summed for it, so a residual means the same however the LP is scaled.
@@ -34,7 +34,7 @@ from kernels.cpu.toolkit.simd import (
 
 #: The worst relative error, and a number that is positive if an error, with its rounding, could
 #: hide the LP's smallest cost or bound.
-Flaws: TypeAlias = tuple[Vector, Vector]
+Errors: TypeAlias = tuple[Vector, Vector]
 #: The objective and the size of its terms, the duality gap, the size of the dual objective's terms,
 #: and that of the terms in the rows that have a dual.
 Sums: TypeAlias = tuple[Vector, Vector, Vector, Vector, Vector]
@@ -49,7 +49,7 @@ def worse(worst: Vector, error: Vector, size: Vector) -> Vector:
 
 
 @inline
-def no_flaws() -> Flaws:
+def no_errors() -> Errors:
     return spread(0.0), spread(0.0)
 
 
@@ -59,9 +59,9 @@ def no_sums() -> Sums:
 
 
 @inline
-def _with_error(flaws: Flaws, error: Vector, size: Vector, terms: Vector, seen: Vector) -> Flaws:
+def _with_error(errors: Errors, error: Vector, size: Vector, terms: Vector, seen: Vector) -> Errors:
     drowning = error + ROUNDING * terms - RESOLUTION * seen
-    return worse(flaws[0], error, size), larger(drowning, flaws[1])
+    return worse(errors[0], error, size), larger(drowning, errors[1])
 
 
 @inline
@@ -89,67 +89,87 @@ def tidied(value: Vector, noise: Vector, lower: Vector, upper: Vector) -> Vector
 
 
 @inline
-def kept_price(price: Vector, x: Vector, lower: Vector, upper: Vector, may_hold: Vector) -> Vector:
+def valid_dual(
+    reduced_cost: Vector, x: Vector, lower: Vector, upper: Vector, may_hold: Vector
+) -> Vector:
     """A reduced cost if its bound holds it and `may_hold` is 1, and else zero."""
-    return where(where(price > 0.0, lower, upper) == x, price, 0.0) * may_hold
+    return where(where(reduced_cost > 0.0, lower, upper) == x, reduced_cost, 0.0) * may_hold
 
 
 @inline
-def basis_code(price: Vector, x: Vector, lower: Vector, upper: Vector, nonbasic: Vector) -> Vector:
-    """A fixed variable is on the side that its price pushes against."""
+def basis_code(
+    reduced_cost: Vector, x: Vector, lower: Vector, upper: Vector, nonbasic: Vector
+) -> Vector:
+    """A fixed variable is on the side that its reduced cost pushes against."""
     if_not_lower = where(x == upper, AT_UPPER, AT_ZERO)
-    if_lower = where(price < 0.0, AT_LOWER + AT_ZERO - if_not_lower, AT_LOWER)
+    if_lower = where(reduced_cost < 0.0, AT_LOWER + AT_ZERO - if_not_lower, AT_LOWER)
     return where(x == lower, if_lower, if_not_lower) * nonbasic
 
 
 @inline
-def is_tie(price: Vector, level: Vector) -> Mask:
-    """Whether a scaled price is too small, beside the largest cost, to hold its variable."""
-    return abs(price) <= UNIQUE_SHARE * level
+def is_tie(reduced_cost: Vector, level: Vector) -> Mask:
+    """Whether a scaled reduced cost is too small, beside the largest cost, to hold its variable."""
+    return abs(reduced_cost) <= UNIQUE_SHARE * level
 
 
 @inline
-def tie(price: Vector, level: Vector, lower: Vector, upper: Vector, nonbasic: Vector) -> Vector:
-    """Positive where a variable with such a price could move."""
-    return where(is_tie(price, level), smaller(upper - lower, nonbasic), 0.0)
+def tie(
+    reduced_cost: Vector, level: Vector, lower: Vector, upper: Vector, nonbasic: Vector
+) -> Vector:
+    """Positive where a variable with such a reduced cost could move."""
+    return where(is_tie(reduced_cost, level), smaller(upper - lower, nonbasic), 0.0)
 
 
 @inline
-def with_price(
-    flaws: Flaws, price: Vector, wrong: Vector, size: Vector, cost: Vector, least_cost: Vector
-) -> Flaws:
+def with_dual(
+    errors: Errors,
+    reduced_cost: Vector,
+    wrong: Vector,
+    size: Vector,
+    cost: Vector,
+    least_cost: Vector,
+) -> Errors:
     """`wrong` is a reduced cost that no bound holds, or else zero."""
-    return _with_error(flaws, abs(wrong), size, size, abs(cost) + abs(price) + least_cost)
+    return _with_error(errors, abs(wrong), size, size, abs(cost) + abs(reduced_cost) + least_cost)
 
 
 @inline
 def with_activity(
-    flaws: Flaws, activity: Vector, size: Vector, bound: Vector, least_bound: Vector
-) -> Flaws:
+    errors: Errors, activity: Vector, size: Vector, bound: Vector, least_bound: Vector
+) -> Errors:
     """`bound` is the one that holds a row, or else the nearest point within its bounds."""
     error = abs(activity - bound)
-    return _with_error(flaws, error, size + abs(bound), size, abs(bound) + least_bound)
+    return _with_error(errors, error, size + abs(bound), size, abs(bound) + least_bound)
 
 
 @inline
 def with_column(sums: Sums, x: Vector, cost: Vector, kept: Vector, wrong: Vector) -> Sums:
-    objective, paid, gap, terms, rounding = sums
+    objective, cost_terms, gap, terms, rounding = sums
     term = cost * x
-    return objective + term, paid + abs(term), gap + wrong * x, terms + abs(kept * x), rounding
+    return (
+        objective + term,
+        cost_terms + abs(term),
+        gap + wrong * x,
+        terms + abs(kept * x),
+        rounding,
+    )
 
 
 @inline
 def with_row(sums: Sums, y: Vector, activity: Vector, size: Vector, bound: Vector) -> Sums:
-    objective, paid, gap, terms, rounding = sums
+    objective, cost_terms, gap, terms, rounding = sums
     gap, terms = gap + y * (activity - bound), terms + abs(y * bound)
-    return objective, paid, gap, terms, rounding + abs(y) * size
+    return objective, cost_terms, gap, terms, rounding + abs(y) * size
 
 
 @inline
-def quick_residual(flaws: Flaws, sums: Sums) -> Vector:
-    """With the duality gap, against which dual terms that cancel count for little."""
-    _, paid, gap, terms, rounding = sums
-    size = smaller(terms, paid + CANCELLED_SHARE * (rounding + paid)) + GAP_FLOOR * (
-        rounding + paid
+def quick_residual(errors: Errors, sums: Sums) -> Vector:
+    """The quick attempt's residual: the worst error, or the relative duality gap if larger.
+
+    Dual terms that cancel count for little in the size that the gap is measured against.
+    """
+    _, cost_terms, gap, terms, rounding = sums
+    size = smaller(terms, cost_terms + CANCELLED_SHARE * (rounding + cost_terms)) + GAP_FLOOR * (
+        rounding + cost_terms
     )
-    return where(flaws[1] > 0.0, inf, worse(flaws[0], abs(gap), size))
+    return where(errors[1] > 0.0, inf, worse(errors[0], abs(gap), size))

@@ -1,6 +1,6 @@
 """Iterative refinement: errors are measured on the data and removed through the tableau.
 
-Both steps need a settled tableau, and use the certificate's arrays as scratch space.
+No pivot may be pending, and `Work.answer` serves as scratch space.
 """
 
 from math import inf
@@ -41,55 +41,59 @@ def refine_values(w: Work, values: Doubles, rounding: float) -> float:
     rows stays out of small ones. Gives the largest error that was corrected.
     """
     for p in range(w.total):
-        w.point[w.label[p]] = values[p] * w.scale[w.label[p]]
+        w.answer.point[w.variable_at[p]] = values[p] * w.scale[w.variable_at[p]]
     multiply(w)
     largest = spread(0.0)
     for p in range(0, w.total, LANES):
-        inverse = gather(w.inverse, w.label, p)
-        actual = gather(w.point, w.label, p) * inverse
+        inv_scale = gather(w.inv_scale, w.variable_at, p)
+        actual = gather(w.answer.point, w.variable_at, p) * inv_scale
         if p >= w.width:
             store(values, p, actual)
             continue
         error = load(values, p) - actual
         if rounding:
-            error = _if_visible(error, gather(w.point_size, w.label, p) * inverse, rounding)
-        store(w.held, p, error)
+            error = _if_visible(
+                error, gather(w.answer.point_size, w.variable_at, p) * inv_scale, rounding
+            )
+        store(w.change, p, error)
         largest = larger(abs(error), largest)
-    add_columns(w, w.held, values + w.width)
+    add_columns(w, w.change, values + w.width)
     return max_of(largest)
 
 
 @step
-def refine_prices(w: Work, prices: Doubles, cost_share: float, rounding: float) -> float:
+def refine_duals(w: Work, reduced_costs: Doubles, cost_share: float, rounding: float) -> float:
     """Correct the non-basic entries of some reduced costs, as `refine_values` does a point."""
     for p in range(w.total):
-        w.reduced[w.label[p]] = prices[p] * w.inverse[w.label[p]]
+        w.answer.duals[w.variable_at[p]] = reduced_costs[p] * w.inv_scale[w.variable_at[p]]
     multiply_transposed(w, cost_share)
     largest = spread(0.0)
     for p in range(0, w.total, LANES):
-        scale = gather(w.scale, w.label, p)
-        actual = gather(w.reduced, w.label, p) * scale
+        scale = gather(w.scale, w.variable_at, p)
+        actual = gather(w.answer.duals, w.variable_at, p) * scale
         if p < w.width:
-            store(prices, p, actual)
+            store(reduced_costs, p, actual)
             continue
-        error = actual - load(prices, p)
+        error = actual - load(reduced_costs, p)
         if rounding:
-            error = _if_visible(error, gather(w.reduced_size, w.label, p) * scale, rounding)
-        store(w.held, p, error)
+            error = _if_visible(
+                error, gather(w.answer.dual_size, w.variable_at, p) * scale, rounding
+            )
+        store(w.change, p, error)
         largest = larger(abs(error), largest)
-    add_rows(w, w.held + w.width, prices)
+    add_rows(w, w.change + w.width, reduced_costs)
     return max_of(largest)
 
 
 @step
 def refine_ray(w: Work, is_farkas: bool, rounding: float) -> None:
-    """Refine `guide` or `direction`: once or, with `rounding`, down to the smallest entries."""
+    """Refine the dual or the primal ray: once or, with `rounding`, down to its smallest entries."""
     last = inf
     for _ in range(CORRECTIONS if rounding else 1):
         if is_farkas:
-            error = refine_prices(w, w.guide, 0.0, rounding)
+            error = refine_duals(w, w.working_dual, 0.0, rounding)
         else:
-            error = refine_values(w, w.direction, rounding)
+            error = refine_values(w, w.search.direction, rounding)
         if not 0.0 < error < last:
             return
         last = error

@@ -39,8 +39,14 @@ def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None
     for j in range(0, length, LANES):
         at = max(min(j, length - LANES), 0)
         v = first + at
-        lower, upper, nonbasic = load(w.lower, v), load(w.upper, v), 1.0 - load(w.basic, v)
-        codes = basis_code(load(w.reduced, v), load(w.held, v), lower, upper, nonbasic)
+        lower, upper, nonbasic = (
+            load(w.lp.lower, v),
+            load(w.lp.upper, v),
+            1.0 - load(w.answer.basic, v),
+        )
+        codes = basis_code(
+            load(w.answer.duals, v), load(w.answer.vertex, v), lower, upper, nonbasic
+        )
         store_bytes_upto(job.basis + start, at, length, codes)
 
 
@@ -48,9 +54,14 @@ def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None
 def _is_unique(w: Work) -> bool:
     """Whether every non-basic variable that could move would make the objective worse."""
     for v in range(0, w.total, LANES):
-        price, nonbasic = load(w.reduced, v) * load(w.scale, v), 1.0 - load(w.basic, v)
-        level = spread(w.largest_cost)
-        if bits_of(tie(price, level, load(w.lower, v), load(w.upper, v), nonbasic) > 0.0):
+        reduced_cost, nonbasic = (
+            load(w.answer.duals, v) * load(w.scale, v),
+            1.0 - load(w.answer.basic, v),
+        )
+        level = spread(w.magnitudes.largest_cost)
+        if bits_of(
+            tie(reduced_cost, level, load(w.lp.lower, v), load(w.lp.upper, v), nonbasic) > 0.0
+        ):
             return False
     return True
 
@@ -58,22 +69,22 @@ def _is_unique(w: Work) -> bool:
 @step
 def unload(w: Work, job: Job, k: int, status: int) -> None:
     m, n, optimal = w.m, w.n, status == OPTIMAL
-    job.status[k], job.iterations[k], job.residual[k] = status, w.steps, w.residual
+    job.status[k], job.iterations[k], job.residual[k] = status, w.search.steps, w.answer.residual
     offset = job.offset[k * job.offset_step]
-    job.objective[k] = w.sense * w.objective + offset if optimal else nan
+    job.objective[k] = w.lp.sense * w.answer.objective + offset if optimal else nan
     job.unique[k] = optimal and _is_unique(w)
-    has_point, has_prices = (
+    has_point, has_duals = (
         1.0 if optimal or status == UNBOUNDED else nan,
-        w.sense if optimal else nan,
+        w.lp.sense if optimal else nan,
     )
-    _write(job.x, k, n, w.point, has_point)
-    _write(job.row_activity, k, m, w.point + w.width, has_point)
-    _write(job.duals, k, m, w.reduced + w.width, has_prices)
-    _write(job.reduced_costs, k, n, w.reduced, has_prices)
+    _write(job.x, k, n, w.answer.point, has_point)
+    _write(job.row_activity, k, m, w.answer.point + w.width, has_point)
+    _write(job.duals, k, m, w.answer.duals + w.width, has_duals)
+    _write(job.reduced_costs, k, n, w.answer.duals, has_duals)
     if status == UNBOUNDED:
-        _write(job.ray, k, n, w.ray, 1.0)
+        _write(job.ray, k, n, w.answer.ray, 1.0)
     if status == INFEASIBLE:
-        _write(job.farkas, k, m, w.ray + w.width, -1.0)
+        _write(job.farkas, k, m, w.answer.ray + w.width, -1.0)
     if present(job.basis):
         _write_sides(w, job, k * (n + m), 0, n)
         _write_sides(w, job, k * (n + m) + n, w.width, m)

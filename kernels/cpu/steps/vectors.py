@@ -55,11 +55,14 @@ def move(w: Work, q: int, distance: float) -> None:
 @inline
 def swap_positions(w: Work, p: int, q: int) -> None:
     """The part of a pivot that is the same for every form of the tableau."""
-    w.label[p], w.label[q] = w.label[q], w.label[p]
+    w.variable_at[p], w.variable_at[q] = w.variable_at[q], w.variable_at[p]
     w.low[p], w.low[q] = w.low[q], w.low[p]
     w.high[p], w.high[q] = w.high[q], w.high[p]
     w.value[p], w.value[q] = w.value[q], w.value[p]
-    w.textbook[p], w.textbook[q] = w.textbook[q], w.textbook[p]
+    w.search.rule_weights[p], w.search.rule_weights[q] = (
+        w.search.rule_weights[q],
+        w.search.rule_weights[p],
+    )
     w.age += 1
 
 

@@ -14,16 +14,16 @@ from gpu_simplex.core.tolerances import (
 )
 from kernels.cpu.steps.form import multiply, multiply_transposed, smallest_entry
 from kernels.cpu.steps.optimality import (
-    kept_price,
     most_spill,
-    no_flaws,
+    no_errors,
     no_sums,
     quick_residual,
     tidied,
+    valid_dual,
     with_activity,
     with_column,
+    with_dual,
     with_excess,
-    with_price,
     with_row,
     worse,
 )
@@ -48,43 +48,53 @@ from kernels.cpu.toolkit.simd import (
 
 @step
 def read_basis(w: Work) -> None:
-    """Put the point and the prices in the order and units of the variables, tidied."""
+    """Put the point and the reduced costs in the order and units of the variables, tidied."""
     for v in range(0, w.total, LANES):
-        store(w.basic, v, 0.0)
-        store(w.reduced, v, 0.0)
+        store(w.answer.basic, v, 0.0)
+        store(w.answer.duals, v, 0.0)
     for p in range(w.width):
-        v = w.label[p]
-        w.held[v], w.reduced[v] = w.value[p], w.price[p]
+        v = w.variable_at[p]
+        w.answer.vertex[v], w.answer.duals[v] = w.value[p], w.reduced_cost[p]
     for first in range(w.width, w.total, LANES):
-        if w.steps < w.m >> 4 and not bits_of(moved_indices(w.label, first)):
-            store(w.held, first, load(w.value, first))
-            store(w.basic, first, 1.0)
+        if w.search.steps < w.m >> 4 and not bits_of(moved_indices(w.variable_at, first)):
+            store(w.answer.vertex, first, load(w.value, first))
+            store(w.answer.basic, first, 1.0)
             continue
         for p in range(first, first + LANES):
-            v = w.label[p]
-            w.held[v], w.basic[v] = w.value[p], 1.0
+            v = w.variable_at[p]
+            w.answer.vertex[v], w.answer.basic[v] = w.value[p], 1.0
     for v in range(0, w.total, LANES):
-        value, price = load(w.held, v), load(w.reduced, v)
-        lower, upper = load(w.lower, v), load(w.upper, v)
+        value, reduced_cost = load(w.answer.vertex, v), load(w.answer.duals, v)
+        lower, upper = load(w.lp.lower, v), load(w.lp.upper, v)
         scale = load(w.scale, v)
-        noise = where(load(w.basic, v) > 0.0, w.bound_slack * scale, 0.0)
+        noise = where(load(w.answer.basic, v) > 0.0, w.search.primal_tol * scale, 0.0)
         value = tidied(value * scale, noise, lower, upper)
-        price = kept_price(price, value, lower, upper, where(abs(price) > w.cost_slack, 1.0, 0.0))
-        store(w.held, v, value)
-        store(w.point, v, value)
-        store(w.reduced, v, price * load(w.inverse, v))
+        reduced_cost = valid_dual(
+            reduced_cost,
+            value,
+            lower,
+            upper,
+            where(abs(reduced_cost) > w.search.dual_tol, 1.0, 0.0),
+        )
+        store(w.answer.vertex, v, value)
+        store(w.answer.point, v, value)
+        store(w.answer.duals, v, reduced_cost * load(w.inv_scale, v))
 
 
 @step
 def allowed_spill(w: Work, of_rows: bool) -> float:
     """`most_spill` for the last product with the matrix, or with its transpose."""
-    sizes, factors = (w.point_size, w.inverse) if of_rows else (w.reduced_size, w.scale)
-    largest, least = spread(0.0), w.least_bound if of_rows else w.least_cost
+    sizes, factors = (
+        (w.answer.point_size, w.inv_scale) if of_rows else (w.answer.dual_size, w.scale)
+    )
+    largest, least = spread(0.0), w.magnitudes.least_bound if of_rows else w.magnitudes.least_cost
     for v in range(w.width if of_rows else 0, w.total if of_rows else w.width, LANES):
         largest = larger(load(sizes, v) * load(factors, v), largest)
-    if not w.least_entry:
-        w.least_entry = smallest_entry(w)
-    return max_of(most_spill(spread(max_of(largest)), spread(w.least_entry), spread(least)))
+    if not w.magnitudes.least_entry:
+        w.magnitudes.least_entry = smallest_entry(w)
+    return max_of(
+        most_spill(spread(max_of(largest)), spread(w.magnitudes.least_entry), spread(least))
+    )
 
 
 @inline
@@ -93,51 +103,57 @@ def _is_unexplained(w: Work, excess: Vector, of_rows: bool) -> bool:
 
 
 @step
-def point_residual(w: Work) -> float:
+def primal_residual(w: Work) -> float:
     """How far a row is outside its bounds, or off the bound that the basis holds it to."""
     multiply(w)
-    flaws, excess = no_flaws(), spread(0.0)
+    errors, excess = no_errors(), spread(0.0)
     for v in range(w.width, w.total, LANES):
-        activity, least = load(w.point, v), w.least_bound * load(w.scale, v)
-        nearest = smaller(load(w.upper, v), larger(load(w.lower, v), activity))
-        bound = where(load(w.basic, v) > 0.0, nearest, load(w.held, v))
-        size = load(w.point_size, v)
-        flaws = with_activity(flaws, activity, size, bound, least)
-        inverse = load(w.inverse, v)
-        excess = with_excess(excess, activity - bound, size + abs(bound), w.rounding, inverse)
-    if w.careful:
-        return max_of(flaws[0])
-    fails = max_of(flaws[1]) > 0.0 or _is_unexplained(w, excess, True)
-    return inf if fails else max_of(flaws[0])
+        activity, least = load(w.answer.point, v), w.magnitudes.least_bound * load(w.scale, v)
+        nearest = smaller(load(w.lp.upper, v), larger(load(w.lp.lower, v), activity))
+        bound = where(load(w.answer.basic, v) > 0.0, nearest, load(w.answer.vertex, v))
+        size = load(w.answer.point_size, v)
+        errors = with_activity(errors, activity, size, bound, least)
+        inv_scale = load(w.inv_scale, v)
+        excess = with_excess(
+            excess, activity - bound, size + abs(bound), w.search.rounding, inv_scale
+        )
+    if w.search.is_careful:
+        return max_of(errors[0])
+    fails = max_of(errors[1]) > 0.0 or _is_unexplained(w, excess, True)
+    return inf if fails else max_of(errors[0])
 
 
 @step
-def price_residual(w: Work) -> float:
+def dual_residual(w: Work) -> float:
     """How far a reduced cost has the wrong sign, and the duality gap. Also sets `objective`."""
     multiply_transposed(w, 1.0)
-    flaws, sums, excess = no_flaws(), no_sums(), spread(0.0)
+    errors, sums, excess = no_errors(), no_sums(), spread(0.0)
     for j in range(0, w.width, LANES):
-        price, x, cost = load(w.reduced, j), load(w.point, j), load(w.cost, j)
-        kept = kept_price(price, x, load(w.lower, j), load(w.upper, j), 1.0 - load(w.basic, j))
-        wrong = price - kept
-        store(w.reduced, j, kept)
-        least = w.least_cost * load(w.inverse, j)
-        flaws = with_price(flaws, price, wrong, load(w.reduced_size, j), cost, least)
+        reduced_cost, x, cost = load(w.answer.duals, j), load(w.answer.point, j), load(w.lp.cost, j)
+        kept = valid_dual(
+            reduced_cost, x, load(w.lp.lower, j), load(w.lp.upper, j), 1.0 - load(w.answer.basic, j)
+        )
+        wrong = reduced_cost - kept
+        store(w.answer.duals, j, kept)
+        least = w.magnitudes.least_cost * load(w.inv_scale, j)
+        errors = with_dual(errors, reduced_cost, wrong, load(w.answer.dual_size, j), cost, least)
         sums = with_column(sums, x, cost, kept, wrong)
-        excess = with_excess(excess, wrong, load(w.reduced_size, j), w.rounding, load(w.scale, j))
+        excess = with_excess(
+            excess, wrong, load(w.answer.dual_size, j), w.search.rounding, load(w.scale, j)
+        )
     for v in range(w.width, w.total, LANES):
-        activity, size = load(w.point, v), load(w.point_size, v)
-        sums = with_row(sums, load(w.reduced, v), activity, size, load(w.held, v))
-    w.objective = sum_of(sums[0])
-    paid, gap = spread(sum_of(sums[1])), spread(sum_of(sums[2]))
+        activity, size = load(w.answer.point, v), load(w.answer.point_size, v)
+        sums = with_row(sums, load(w.answer.duals, v), activity, size, load(w.answer.vertex, v))
+    w.answer.objective = sum_of(sums[0])
+    cost_terms, gap = spread(sum_of(sums[1])), spread(sum_of(sums[2]))
     terms, rounding = spread(sum_of(sums[3])), spread(sum_of(sums[4]))
-    if not w.careful:
+    if not w.search.is_careful:
         if _is_unexplained(w, excess, False):
             return inf
-        return max_of(quick_residual(flaws, (sums[0], paid, gap, terms, rounding)))
-    spent = w.spent_on_rows + w.spent_on_columns > 0.0
-    size = terms + (1.0 if spent else CANCELLED_SHARE) * (rounding + paid)
-    return max_of(worse(flaws[0], abs(gap), size))
+        return max_of(quick_residual(errors, (sums[0], cost_terms, gap, terms, rounding)))
+    spent = w.careful.spent_on_rows + w.careful.spent_on_columns > 0.0
+    size = terms + (1.0 if spent else CANCELLED_SHARE) * (rounding + cost_terms)
+    return max_of(worse(errors[0], abs(gap), size))
 
 
 @step
@@ -148,8 +164,8 @@ def read_ray(w: Work, ray: Doubles, factors: Doubles, cut: float) -> None:
         most = larger(abs(load(ray, p)), most)
     least = cut * max_of(most)
     for p in range(w.total):
-        v = w.label[p]
-        w.ray[v] = ray[p] * factors[v] if abs(ray[p]) > least else 0.0
+        v = w.variable_at[p]
+        w.answer.ray[v] = ray[p] * factors[v] if abs(ray[p]) > least else 0.0
 
 
 @step
@@ -176,22 +192,22 @@ def _if_significant(error: float, gain: float, terms: float, tolerated: float) -
 @step
 def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `direction` as an improving direction that no bound stops. It ends up in `ray`."""
-    read_ray(w, w.direction, w.scale, cut)
-    _normalise(w, w.ray, w.width)
+    read_ray(w, w.search.direction, w.scale, cut)
+    _normalise(w, w.answer.ray, w.width)
     worst = gain = terms = sizes = spread(0.0)
     for j in range(0, w.width, LANES):
-        ray = load(w.ray, j)
-        ray = where(abs(where(ray > 0.0, load(w.upper, j), load(w.lower, j))) < inf, 0.0, ray)
-        store(w.ray, j, ray)
-        store(w.point, j, ray)
-        gain -= load(w.cost, j) * ray
-        terms += abs(load(w.cost, j) * ray)
-        sizes += abs(ray) * (load(w.reach, j) + abs(load(w.cost, j)))
+        ray = load(w.answer.ray, j)
+        ray = where(abs(where(ray > 0.0, load(w.lp.upper, j), load(w.lp.lower, j))) < inf, 0.0, ray)
+        store(w.answer.ray, j, ray)
+        store(w.answer.point, j, ray)
+        gain -= load(w.lp.cost, j) * ray
+        terms += abs(load(w.lp.cost, j) * ray)
+        sizes += abs(ray) * (load(w.answer.term_cap, j) + abs(load(w.lp.cost, j)))
     multiply(w)
     for v in range(w.width, w.total, LANES):
-        rate = load(w.point, v)
-        stopped = abs(where(rate > 0.0, load(w.upper, v), load(w.lower, v))) < inf
-        error, size = where(stopped, abs(rate), 0.0), load(w.point_size, v)
+        rate = load(w.answer.point, v)
+        stopped = abs(where(rate > 0.0, load(w.lp.upper, v), load(w.lp.lower, v))) < inf
+        error, size = where(stopped, abs(rate), 0.0), load(w.answer.point_size, v)
         worst, gain = worse(worst, error, size), gain - _leftover(error, size)
     tolerated = attempt.margin * sum_of(sizes)
     return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)
@@ -199,23 +215,23 @@ def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
 
 @step
 def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
-    """Check `guide` as a proof of infeasibility. Minus the rows of `ray` is then `farkas`."""
-    read_ray(w, w.guide, w.inverse, cut)
-    _normalise(w, w.ray + w.width, w.height)
+    """Check `working_dual` as a proof of infeasibility. Minus the rows of `ray` is `farkas`."""
+    read_ray(w, w.working_dual, w.inv_scale, cut)
+    _normalise(w, w.answer.ray + w.width, w.height)
     worst = gain = terms = sizes = spread(0.0)
     for v in range(w.width, w.total, LANES):
-        y = load(w.ray, v)
-        bound = where(y > 0.0, load(w.lower, v), load(w.upper, v))
+        y = load(w.answer.ray, v)
+        bound = where(y > 0.0, load(w.lp.lower, v), load(w.lp.upper, v))
         term = where(abs(bound) < inf, y * bound, 0.0)
-        store(w.ray, v, where(abs(bound) < inf, y, 0.0))
-        store(w.reduced, v, load(w.ray, v))
+        store(w.answer.ray, v, where(abs(bound) < inf, y, 0.0))
+        store(w.answer.duals, v, load(w.answer.ray, v))
         gain += term
         terms += abs(term)
-        sizes += abs(term) + abs(load(w.ray, v)) * load(w.reach, v)
+        sizes += abs(term) + abs(load(w.answer.ray, v)) * load(w.answer.term_cap, v)
     multiply_transposed(w, 0.0)
     for j in range(0, w.width, LANES):
-        slope, size = load(w.reduced, j), load(w.reduced_size, j)
-        bound = where(slope > 0.0, load(w.lower, j), load(w.upper, j))
+        slope, size = load(w.answer.duals, j), load(w.answer.dual_size, j)
+        bound = where(slope > 0.0, load(w.lp.lower, j), load(w.lp.upper, j))
         ignored = (abs(slope) <= attempt.accept_ray * size) | (abs(bound) == inf)
         error = where(ignored, abs(slope), 0.0)
         worst = worse(worst, error, size)

@@ -53,11 +53,11 @@ _TRIAL_STEPS, _TRIAL_SHARE, _FINAL_SHARE = 8, 0.75, 0.3
 
 @inline
 def _is_dense_and_signed(w: TableauWork) -> bool:
-    """By a few rows. With entries of one sign, one singular value forces tiny steps."""
+    """Whether a few rows are dense, with both signs. One sign alone would force tiny steps."""
     for i in range(0, w.m, w.m // 4):
         positive = negative = spread(0.0)
         for j in range(0, w.width, LANES):
-            entry = load_upto(w.matrix + i * w.n, j, w.n)
+            entry = load_upto(w.lp.matrix + i * w.n, j, w.n)
             positive += where(entry > 0.0, 1.0, 0.0)
             negative += where(entry < 0.0, 1.0, 0.0)
         if 8.0 * min(sum_of(positive), sum_of(negative)) < w.n:
@@ -67,54 +67,54 @@ def _is_dense_and_signed(w: TableauWork) -> bool:
 
 @inline
 def _is_far_from_optimal(w: TableauWork) -> bool:
-    flaws = spread(0.0)
+    infeasibilities = spread(0.0)
     for p in range(0, w.total, LANES):
         above, below = load(w.value, p) - load(w.low, p), load(w.high, p) - load(w.value, p)
-        price = load(w.price, p)
-        gain = where(price < 0.0, below, above) * abs(price)
-        flaws += where((gain if p < w.width else -smaller(above, below)) > 0.0, 1.0, 0.0)
-    return 8.0 * sum_of(flaws) >= w.m + w.n
+        reduced_cost = load(w.reduced_cost, p)
+        gain = where(reduced_cost < 0.0, below, above) * abs(reduced_cost)
+        infeasibilities += where((gain if p < w.width else -smaller(above, below)) > 0.0, 1.0, 0.0)
+    return 8.0 * sum_of(infeasibilities) >= w.m + w.n
 
 
 @inline
 def _copy_matrix(w: TableauWork) -> None:
-    """Scaled, to `singles`, with the squares of its columns' lengths in `primal_steps`."""
+    """Copy the scaled matrix to `singles`, and its columns' squared lengths to `primal_steps`."""
     for j in range(0, w.width, LANES):
         square, scale = spread(0.0), load(w.scale, j)
         for i in range(w.m):
-            entry = load_upto(w.matrix + i * w.n, j, w.n) * scale * w.inverse[w.width + i]
-            store_singles(w.singles, i * w.width + j, narrow(entry))
+            entry = load_upto(w.lp.matrix + i * w.n, j, w.n) * scale * w.inv_scale[w.width + i]
+            store_singles(w.guess.singles, i * w.width + j, narrow(entry))
             square += entry * entry
-        store(w.primal_steps, j, square)
+        store(w.guess.primal_steps, j, square)
 
 
 @inline
 def _choose_steps(w: TableauWork) -> bool:
-    """Those for columns of equal length, in a matrix with the norm of a random one.
+    """Choose step sizes for columns of equal length, in a matrix with a random one's norm.
 
     A larger norm makes the steps diverge, which ends the trial. The primal and the dual steps are
     balanced by the costs against the rows' distances from their bounds.
     """
     costs = distances = spread(0.0)
     for j in range(0, w.width, LANES):
-        square = load(w.primal_steps, j)
-        store(w.primal_steps, j, where(square > 0.0, 1.0 / square, 1.0))
-        costs += load(w.price, j) * load(w.price, j) * load(w.primal_steps, j)
+        square = load(w.guess.primal_steps, j)
+        store(w.guess.primal_steps, j, where(square > 0.0, 1.0 / square, 1.0))
+        costs += load(w.reduced_cost, j) * load(w.reduced_cost, j) * load(w.guess.primal_steps, j)
     for p in range(w.width, w.total, LANES):
         value = load(w.value, p)
         nearer = smaller(abs(value - load(w.low, p)), abs(load(w.high, p) - value))
         distances += where(nearer < inf, nearer * nearer, 0.0)
     weight, norm = sqrt(sum_of(costs) / sum_of(distances)), 1.0 + sqrt(w.n / w.m)
     for j in range(0, w.width, LANES):
-        store(w.primal_steps, j, load(w.primal_steps, j) * (1.0 / (norm * weight)))
-    w.dual_step = weight / norm
+        store(w.guess.primal_steps, j, load(w.guess.primal_steps, j) * (1.0 / (norm * weight)))
+    w.guess.dual_step = weight / norm
     return 0.0 < weight < inf
 
 
 @inline
 def _add_rows(w: TableauWork, at: int, sums: Any, x: Singles) -> Any:
-    """To each of four sums, its row's entries from `at` times `x`."""
-    matrix, width = w.singles, w.width
+    """Add to each of four sums its row's entries from `at`, times `x`."""
+    matrix, width = w.guess.singles, w.width
     return (
         add_product(sums[0], load_singles(matrix, at), x),
         add_product(sums[1], load_singles(matrix, at + width), x),
@@ -130,11 +130,11 @@ def _folded(sums: Any) -> Singles:
 
 @inline
 def _activities(w: TableauWork, i: int) -> Vector:
-    """Of eight rows, at `ahead`."""
+    """The activities of eight rows at `guess.ahead`."""
     zero = narrow(0.0)
     upper = lower = zero, zero, zero, zero
     for j in range(0, w.width, LANES):
-        x = load_singles(w.ahead, j)
+        x = load_singles(w.guess.ahead, j)
         upper = _add_rows(w, i * w.width + j, upper, x)
         lower = _add_rows(w, (i + 4) * w.width + j, lower, x)
     return widen(pair_sums(_folded(upper), _folded(lower)))
@@ -142,16 +142,16 @@ def _activities(w: TableauWork, i: int) -> Vector:
 
 @inline
 def _add_to_slope(w: TableauWork, i: int) -> None:
-    """Four rows, times their duals."""
-    matrix, width, p = w.singles, w.width, w.width + i
-    a, b = spread_single(w.ahead, p), spread_single(w.ahead, p + 1)
-    c, d = spread_single(w.ahead, p + 2), spread_single(w.ahead, p + 3)
+    """Add four rows, times their duals, to `slope`."""
+    matrix, width, p = w.guess.singles, w.width, w.width + i
+    a, b = spread_single(w.guess.ahead, p), spread_single(w.guess.ahead, p + 1)
+    c, d = spread_single(w.guess.ahead, p + 2), spread_single(w.guess.ahead, p + 3)
     for j in range(0, width, LANES):
         at = i * width + j
-        total = add_product(load_singles(w.slope, j), a, load_singles(matrix, at))
+        total = add_product(load_singles(w.guess.slope, j), a, load_singles(matrix, at))
         total = add_product(total, b, load_singles(matrix, at + width))
         total = add_product(total, c, load_singles(matrix, at + 2 * width))
-        store_singles(w.slope, j, add_product(total, d, load_singles(matrix, at + 3 * width)))
+        store_singles(w.guess.slope, j, add_product(total, d, load_singles(matrix, at + 3 * width)))
 
 
 @inline
@@ -162,23 +162,25 @@ def _clipped(w: TableauWork, p: int, value: Vector) -> Vector:
 @step
 def _advance(w: TableauWork) -> float:
     """One step. Gives the square of its length."""
-    column_moves, row_moves, row_step = spread(0.0), spread(0.0), w.dual_step
+    column_moves, row_moves, row_step = spread(0.0), spread(0.0), w.guess.dual_step
     for j in range(0, w.width, LANES):
-        x = load(w.estimate, j)
-        trial = x - load(w.primal_steps, j) * (load(w.price, j) + widen(load_singles(w.slope, j)))
+        x = load(w.guess.estimate, j)
+        trial = x - load(w.guess.primal_steps, j) * (
+            load(w.reduced_cost, j) + widen(load_singles(w.guess.slope, j))
+        )
         move = _clipped(w, j, trial) - x
-        store(w.trial, j, trial)
-        store_singles(w.ahead, j, narrow(x + 2.0 * move))
-        store(w.estimate, j, x + _RELAXATION * move)
-        store_singles(w.slope, j, narrow(0.0))
-        column_moves += abs(move) * rough_quotient(abs(move), load(w.primal_steps, j))
+        store(w.guess.trial, j, trial)
+        store_singles(w.guess.ahead, j, narrow(x + 2.0 * move))
+        store(w.guess.estimate, j, x + _RELAXATION * move)
+        store_singles(w.guess.slope, j, narrow(0.0))
+        column_moves += abs(move) * rough_quotient(abs(move), load(w.guess.primal_steps, j))
     for p in range(w.width, w.total, LANES):
-        y = load(w.estimate, p)
+        y = load(w.guess.estimate, p)
         trial = _activities(w, p - w.width) + y * (1.0 / row_step)
         move = row_step * (trial - _clipped(w, p, trial)) - y
-        store(w.trial, p, trial)
-        store(w.estimate, p, y + _RELAXATION * move)
-        store_singles(w.ahead, p, narrow(y + _RELAXATION * move))
+        store(w.guess.trial, p, trial)
+        store(w.guess.estimate, p, y + _RELAXATION * move)
+        store_singles(w.guess.ahead, p, narrow(y + _RELAXATION * move))
         row_moves += move * move
     for i in range(0, w.m, 4):
         _add_to_slope(w, i)
@@ -188,8 +190,8 @@ def _advance(w: TableauWork) -> float:
 @inline
 def _converges(w: TableauWork) -> bool:
     for p in range(0, w.total, LANES):
-        store(w.estimate, p, load(w.value, p) if p < w.width else spread(0.0))
-        store_singles(w.slope, p, narrow(0.0))
+        store(w.guess.estimate, p, load(w.value, p) if p < w.width else spread(0.0))
+        store_singles(w.guess.slope, p, narrow(0.0))
     first = last = _advance(w)
     for k in range(1, min(_LEAST_STEPS + (w.m + w.n) // 8, _MOST_STEPS)):
         last = _advance(w)
@@ -200,35 +202,38 @@ def _converges(w: TableauWork) -> bool:
 
 @inline
 def _want_basis(w: TableauWork) -> None:
-    """The m variables whose trial values are furthest inside their bounds."""
+    """Want as basic the m variables whose trial values are furthest inside their bounds."""
     inside = spread(0.0)
     for p in range(0, w.total, LANES):
-        trial, is_real = load(w.trial, p), lanes_below((w.n if p < w.width else w.width + w.m) - p)
+        trial, is_real = (
+            load(w.guess.trial, p),
+            lanes_below((w.n if p < w.width else w.width + w.m) - p),
+        )
         above, below = trial - load(w.low, p), load(w.high, p) - trial
         depth = smaller(above, below)
         depth *= abs(depth) * (
-            1.0 / load(w.primal_steps, p) if p < w.width else spread(w.dual_step)
+            1.0 / load(w.guess.primal_steps, p) if p < w.width else spread(w.guess.dual_step)
         )
-        store(w.estimate, p, where(is_real, depth, -inf))
-        store(w.trial, p, where(above < below, AT_LOWER, AT_UPPER))
-        store(w.wanted, p, where(is_real & (depth > 0.0), BASIC, load(w.trial, p)))
-        inside += where(load(w.wanted, p) == BASIC, 1.0, 0.0)
+        store(w.guess.estimate, p, where(is_real, depth, -inf))
+        store(w.guess.trial, p, where(above < below, AT_LOWER, AT_UPPER))
+        store(w.start.wanted, p, where(is_real & (depth > 0.0), BASIC, load(w.guess.trial, p)))
+        inside += where(load(w.start.wanted, p) == BASIC, 1.0, 0.0)
     excess = int(sum_of(inside)) - w.m
     for _ in range(abs(excess)):
         best = no_candidates()
         for p in range(0, w.total, LANES):
-            depth, is_basic = abs(load(w.estimate, p)), load(w.wanted, p) == BASIC
+            depth, is_basic = abs(load(w.guess.estimate, p)), load(w.start.wanted, p) == BASIC
             may_change = (is_basic if excess > 0 else ~is_basic) & (depth < inf)
             best = consider(best, may_change, 1.0 / (depth + 1e-300), p)
         v = winner(best)
         if v >= 0:
-            w.wanted[v] = w.trial[v] if excess > 0 else BASIC
+            w.start.wanted[v] = w.guess.trial[v] if excess > 0 else BASIC
 
 
 @step
 def guess_basis(w: TableauWork) -> bool:
     """Set `wanted`, if this LP suits the method."""
-    if not (present(w.singles) and _is_dense_and_signed(w)):
+    if not (present(w.guess.singles) and _is_dense_and_signed(w)):
         return False
     if not _is_far_from_optimal(w):
         return False

@@ -27,19 +27,19 @@ from kernels.cpu.toolkit.simd import (
 
 _TALL = 16
 #: The most pivots that wait for a cold LP, whose first norms are soon out of date.
-_PATIENCE = 16
+_COLD_PENDING = 16
 
 
 @inline
 def is_tall(w: TableauWork) -> bool:
-    """Such an LP takes few pivots, and its short rows make a pass over the tableau slow."""
+    """Whether there are far more rows than columns, so that a pass over the tableau is slow."""
     return w.m >= _TALL * w.n
 
 
 @inline
-def usual_patience(w: TableauWork) -> int:
+def usual_max_pending(w: TableauWork) -> int:
     """The search from a guess is too short for exact norms to pay."""
-    return 2 * GROUP if w.is_guessed else w.depth
+    return 2 * GROUP if w.start.is_guessed else w.own_max_pending
 
 
 @inline
@@ -47,7 +47,11 @@ def borrow(w: TableauWork, source: Doubles, stride: int) -> None:
     """Start from a tableau that may only be read."""
     w.source, w.source_stride = source, stride
     w.pending = w.age = w.anchored = 0
-    w.patience = _PATIENCE if is_tall(w) else max(w.depth, min(_PATIENCE, w.m // 2, w.n // 2))
+    w.max_pending = (
+        _COLD_PENDING
+        if is_tall(w)
+        else max(w.own_max_pending, min(_COLD_PENDING, w.m // 2, w.n // 2))
+    )
     w.column, w.row = w.pending_columns, w.pending_rows
 
 
@@ -56,18 +60,18 @@ def borrow(w: TableauWork, source: Doubles, stride: int) -> None:
 def begin(w: TableauWork) -> None:
     """With every row basic, the tableau is the caller's matrix, scaled through `live`."""
     for p in range(0, w.total, LANES):
-        store(w.live, p, load(w.scale if p < w.width else w.inverse, p))
-    borrow(w, w.matrix, w.n)
+        store(w.live, p, load(w.scale if p < w.width else w.inv_scale, p))
+    borrow(w, w.lp.matrix, w.n)
 
 
 @step
 def _add_lines(
     w: TableauWork, lines: Doubles, length: int, first: int, end: int, sums: Doubles
 ) -> None:
-    """Add the lines of a matrix to `sums`, each times its entry of ``held[first:end]``."""
-    count = list_nonzeros(w, w.held + first, end - first)
+    """Add the lines of a matrix to `sums`, each times its entry of ``change[first:end]``."""
+    count = list_nonzeros(w, w.change + first, end - first)
     for k in range(count):
-        line, change = lines + w.listed[k] * length, w.held[first + w.listed[k]]
+        line, change = lines + w.listed[k] * length, w.change[first + w.listed[k]]
         for j in range(0, length, LANES):
             store(sums, j, load(sums, j) + change * load(line, j))
 
@@ -78,10 +82,10 @@ def borrow_anchor(w: TableauWork, anchor: Anchor) -> None:
     for p in range(0, w.total, LANES):
         store(w.live, p, 1.0)
     _add_lines(w, anchor.columns, w.height, 0, w.width, w.value + w.width)
-    _add_lines(w, anchor.rows, w.width, w.width, w.total, w.price)
+    _add_lines(w, anchor.rows, w.width, w.width, w.total, w.reduced_cost)
     borrow(w, anchor.rows, w.width)
     w.source_columns, w.anchored = anchor.columns, 1
-    w.patience = max(w.patience, min(MAX_PENDING, w.m, w.n))
+    w.max_pending = max(w.max_pending, min(MAX_PENDING, w.m, w.n))
 
 
 @inline
@@ -110,11 +114,11 @@ def fetch_row(w: TableauWork, r: int) -> None:
 @step
 def fetch_column(w: TableauWork, q: int) -> None:
     stride, factor, pitch = w.source_stride, w.live[q], w.height + LANES
-    drop, count = DROP_SHARE * w.min_pivot, _list_terms(w, w.pending_rows + q, w.width)
-    upcoming = w.matrix_size + LANES * w.pending if is_tall(w) and w.pending < w.n else 0
+    drop, count = DROP_SHARE * w.search.min_pivot, _list_terms(w, w.pending_rows + q, w.width)
+    upcoming = w.lp.matrix_size + LANES * w.pending if is_tall(w) and w.pending < w.n else 0
     for i in range(0, w.height, LANES):
         if upcoming:  # With so few pivots, much of the time goes on waiting for the next matrix.
-            prefetch(w.matrix, upcoming + i * w.n)
+            prefetch(w.lp.matrix, upcoming + i * w.n)
         if w.anchored:
             entry = load(w.source_columns + q * w.height, i)
         else:
@@ -128,7 +132,7 @@ def fetch_column(w: TableauWork, q: int) -> None:
 @implements(form.add_columns, TableauWork)
 @step
 def add_columns(w: TableauWork, shares: Doubles, basics: Doubles) -> None:
-    """``basics += tableau @ shares``, for a settled tableau."""
+    """``basics += tableau @ shares``, with no pivot pending."""
     for i in range(w.m):
         total = spread(0.0)
         for j in range(0, w.width, LANES):
@@ -139,7 +143,7 @@ def add_columns(w: TableauWork, shares: Doubles, basics: Doubles) -> None:
 @implements(form.add_rows, TableauWork)
 @step
 def add_rows(w: TableauWork, shares: Doubles, nonbasics: Doubles) -> None:
-    """``nonbasics += shares @ tableau``, for a settled tableau."""
+    """``nonbasics += shares @ tableau``, with no pivot pending."""
     count = list_nonzeros(w, shares, w.m)
     for j in range(0, w.width, LANES):
         total = spread(0.0)

@@ -1,6 +1,6 @@
 """The exchange of a basic and a non-basic variable."""
 
-from gpu_simplex.backend.numba.records.tableau import INSTALL_DEPTH, TableauWork
+from gpu_simplex.backend.numba.records.tableau import INSTALL_PENDING, TableauWork
 from gpu_simplex.core.codes import BASIC
 from gpu_simplex.core.tolerances import DROP_SHARE, SINGULAR_SHARE
 from kernels.cpu.steps import form
@@ -13,9 +13,9 @@ from kernels.cpu.tableau.lines import (
     fetch_column,
     fetch_row,
     is_tall,
-    usual_patience,
+    usual_max_pending,
 )
-from kernels.cpu.tableau.update import settle
+from kernels.cpu.tableau.update import apply_pending
 from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.memory import raised
 from kernels.cpu.toolkit.simd import (
@@ -42,22 +42,22 @@ def _add_pending(w: TableauWork, r: int, q: int) -> None:
     w.pivots[2 * w.pending], w.pivots[2 * w.pending + 1] = r, q
     w.column, w.row = w.column + pitch, w.row + w.width
     w.pending += 1
-    if w.pending >= w.patience:
-        settle(w, 0)
+    if w.pending >= w.max_pending:
+        apply_pending(w, 0)
 
 
 @implements(form.exchange, TableauWork)
 @step
 def exchange(w: TableauWork, r: int, q: int) -> None:
     """Swap the variables of row `r` and column `q`, both of which have been fetched."""
-    p, drop = w.width + r, DROP_SHARE * w.min_pivot
-    reciprocal, price, guide = 1.0 / w.column[r], w.price[q], w.guide[q]
+    p, drop = w.width + r, DROP_SHARE * w.search.min_pivot
+    reciprocal, reduced_cost, working_dual = 1.0 / w.column[r], w.reduced_cost[q], w.working_dual[q]
     for j in range(0, w.width, LANES):
         here, entry = only_lane(q - j), load(w.row, j)
         entry = where(here, reciprocal, where(abs(entry) > drop, entry * -reciprocal, 0.0))
         store(w.row, j, entry)
-        store(w.price, j, where(here, 0.0, load(w.price, j)) + price * entry)
-        store(w.guide, j, where(here, 0.0, load(w.guide, j)) + guide * entry)
+        store(w.reduced_cost, j, where(here, 0.0, load(w.reduced_cost, j)) + reduced_cost * entry)
+        store(w.working_dual, j, where(here, 0.0, load(w.working_dual, j)) + working_dual * entry)
     w.column[r] = 1.0
     swap_positions(w, p, q)
     _add_pending(w, r, q)
@@ -71,25 +71,25 @@ def install(w: TableauWork) -> None:
     A wanted column that depends on the earlier ones stays out, which repairs a singular basis.
     """
     begin(w)
-    may_leave = w.direction
+    may_leave = w.scratch
     for i in range(0, w.height, LANES):
-        store(may_leave, i, where(load(w.wanted, w.width + i) == BASIC, 0.0, 1.0))
+        store(may_leave, i, where(load(w.start.wanted, w.width + i) == BASIC, 0.0, 1.0))
     w.by_rows = 1
     for q in range(w.n):
-        if w.wanted[q] != BASIC or raised(w.stop):
+        if w.start.wanted[q] != BASIC or raised(w.stop):
             continue
-        w.patience = INSTALL_DEPTH
+        w.max_pending = INSTALL_PENDING
         fetch_column(w, q)
         best = no_candidates()
         for i in range(0, w.height, LANES):
             size = abs(load(w.column, i)) * load(may_leave, i)
-            best = consider(best, size > SINGULAR_SHARE * w.min_pivot, size, i)
+            best = consider(best, size > SINGULAR_SHARE * w.search.min_pivot, size, i)
         r = winner(best)
         if r >= 0:
             fetch_row(w, r)
             exchange(w, r, q)
             may_leave[r] = 0.0
-    w.age, w.patience = 0, usual_patience(w)
+    w.age, w.max_pending = 0, usual_max_pending(w)
 
 
 @implements(form.flip, TableauWork)
@@ -122,10 +122,10 @@ def primal_long_step(w: TableauWork, q: int, sign: float, r: int) -> int:
 @implements(form.want_first_basis, TableauWork)
 @inline
 def want_first_basis(w: TableauWork, has_free: bool) -> bool:
-    if w.may_guess and guess_basis(w):
-        w.is_guessed = 1
+    if w.start.may_guess and guess_basis(w):
+        w.start.is_guessed = 1
         for j in range(w.n):  # The pivots that install it count as steps.
-            w.steps += w.wanted[j] == BASIC
+            w.search.steps += w.start.wanted[j] == BASIC
         return True
     if not has_free or is_tall(w):
         return False

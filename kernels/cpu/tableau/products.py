@@ -28,14 +28,14 @@ from kernels.cpu.toolkit.simd import (
 @implements(form.multiply, TableauWork)
 @step
 def multiply(w: TableauWork) -> None:
-    """Set the rows of `point` to ``A @ x``, where `x` is its columns."""
-    m, n, x = w.m, w.n, w.point
-    activity, size = w.point + w.width, w.point_size + w.width
-    if present(w.anchors) and present(w.sparse_rows):
+    """Set the rows of `answer.point` to ``A @ x``, where `x` is its columns."""
+    m, n, x = w.m, w.n, w.answer.point
+    activity, size = w.answer.point + w.width, w.answer.point_size + w.width
+    if present(w.start.anchors) and present(w.nonzeros.starts):
         for i in range(m):
             dot = terms = 0.0
-            for e in range(w.sparse_rows[i], w.sparse_rows[i + 1]):
-                product = w.sparse_values[e] * x[w.sparse_columns[e]]
+            for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
+                product = w.nonzeros.values[e] * x[w.nonzeros.columns[e]]
                 dot, terms = dot + product, terms + abs(product)
             activity[i], size[i] = dot, terms
         return
@@ -45,7 +45,7 @@ def multiply(w: TableauWork) -> None:
             total, magnitude = spread(0.0), spread(0.0)
             for k in range(count):
                 j = w.listed[k]
-                term = load_strided(w.matrix + (i * n + j), n, m - i) * x[j]
+                term = load_strided(w.lp.matrix + (i * n + j), n, m - i) * x[j]
                 total += term
                 magnitude += abs(term)
             store(activity, i, where(lanes_below(m - i), total, 0.0))
@@ -54,7 +54,7 @@ def multiply(w: TableauWork) -> None:
     for i in range(m):
         total, magnitude = spread(0.0), spread(0.0)
         for j in range(0, n, LANES):
-            term = load_upto(w.matrix + i * n, j, n) * load(x, j)
+            term = load_upto(w.lp.matrix + i * n, j, n) * load(x, j)
             total += term
             magnitude += abs(term)
         activity[i], size[i] = sum_of(total), sum_of(magnitude)
@@ -63,26 +63,26 @@ def multiply(w: TableauWork) -> None:
 @implements(form.multiply_transposed, TableauWork)
 @step
 def multiply_transposed(w: TableauWork, cost_share: float) -> None:
-    """Set the columns of `reduced` to ``cost_share * c - y @ A``, where `y` is its rows."""
-    n, y = w.n, w.reduced + w.width
+    """Set the columns of `answer.duals` to ``cost_share * c - y @ A``, where `y` is its rows."""
+    n, y = w.n, w.answer.duals + w.width
     count = list_nonzeros(w, y, w.m)
-    is_sparse = present(w.anchors) and present(w.sparse_rows)
+    is_sparse = present(w.start.anchors) and present(w.nonzeros.starts)
     for j in range(0, n, LANES):
-        total = load(w.cost, j) * cost_share
+        total = load(w.lp.cost, j) * cost_share
         magnitude = abs(total)
         for k in range(0 if is_sparse else count):
             i = w.listed[k]
-            term = load_upto(w.matrix + i * n, j, n) * y[i]
+            term = load_upto(w.lp.matrix + i * n, j, n) * y[i]
             total -= term
             magnitude += abs(term)
-        store(w.reduced, j, total)
-        store(w.reduced_size, j, magnitude)
+        store(w.answer.duals, j, total)
+        store(w.answer.dual_size, j, magnitude)
     for k in range(count if is_sparse else 0):
         i = w.listed[k]
-        for e in range(w.sparse_rows[i], w.sparse_rows[i + 1]):
-            j, product = w.sparse_columns[e], w.sparse_values[e] * y[i]
-            w.reduced[j] -= product
-            w.reduced_size[j] += abs(product)
+        for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
+            j, product = w.nonzeros.columns[e], w.nonzeros.values[e] * y[i]
+            w.answer.duals[j] -= product
+            w.answer.dual_size[j] += abs(product)
 
 
 @implements(form.smallest_entry, TableauWork)
@@ -91,6 +91,6 @@ def smallest_entry(w: TableauWork) -> float:
     least = spread(inf)
     for i in range(w.m):
         for j in range(0, w.n, LANES):
-            entries = load_upto(w.matrix + i * w.n, j, w.n)
-            least = least_with(least, entries, load(w.scale, j) * w.inverse[w.width + i])
+            entries = load_upto(w.lp.matrix + i * w.n, j, w.n)
+            least = least_with(least, entries, load(w.scale, j) * w.inv_scale[w.width + i])
     return min_of(least)

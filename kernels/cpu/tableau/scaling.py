@@ -31,13 +31,13 @@ _SHORT_ROW = 12
 
 @inline
 def _scaled_column(w: TableauWork, i: int, j: int) -> Vector:
-    entries = load_strided(w.matrix + (i * w.n + j), w.n, w.m - i) * w.scale[j]
-    return where(lanes_below(w.m - i), entries * load(w.inverse, w.width + i), 0.0)
+    entries = load_strided(w.lp.matrix + (i * w.n + j), w.n, w.m - i) * w.scale[j]
+    return where(lanes_below(w.m - i), entries * load(w.inv_scale, w.width + i), 0.0)
 
 
 @step
 def _normalise_short_rows(w: TableauWork) -> None:
-    """The same as the next, with a row in each lane."""
+    """Do what `_normalise_rows` does, with a row in each lane."""
     entries, squares = w.pending_rows, w.pending_columns
     for j in range(w.n):
         store(squares, j * LANES, 0.0)
@@ -47,10 +47,10 @@ def _normalise_short_rows(w: TableauWork) -> None:
             entry = _scaled_column(w, i, j)
             store(entries, j * LANES, entry * entry)
             square += entry * entry
-            prefetch(w.matrix, i * w.n + j * LANES + _AHEAD)
+            prefetch(w.lp.matrix, i * w.n + j * LANES + _AHEAD)
         correction = normaliser(square)
         store(w.norms, w.width + i, square * correction * correction)
-        store(w.inverse, w.width + i, load(w.inverse, w.width + i) * correction)
+        store(w.inv_scale, w.width + i, load(w.inv_scale, w.width + i) * correction)
         for j in range(0, w.n * LANES, LANES):
             store(squares, j, load(squares, j) + load(entries, j) * correction * correction)
     for j in range(w.width):
@@ -63,13 +63,13 @@ def _normalise_rows(w: TableauWork) -> None:
     if is_tall(w) and w.n <= _SHORT_ROW:
         _normalise_short_rows(w)
         return
-    n, factors, norms = w.n, w.inverse + w.width, w.norms
+    n, factors, norms = w.n, w.inv_scale + w.width, w.norms
     for j in range(0, w.total, LANES):
         store(norms, j, 0.0)
     for first in range(0, w.m, LANES):
         last = min(first + LANES, w.m)
         for i in range(first, last):
-            row, square = w.matrix + i * n, spread(0.0)
+            row, square = w.lp.matrix + i * n, spread(0.0)
             for j in range(0, n, LANES):
                 entry = load_upto(row, j, n) * load(w.scale, j) * factors[i]
                 square += entry * entry
@@ -82,7 +82,7 @@ def _normalise_rows(w: TableauWork) -> None:
         for j in range(0, n, LANES):
             square, scale = load(norms, j), load(w.scale, j)
             for i in range(first, last):
-                entry = load_upto(w.matrix + i * n, j, n) * scale * factors[i]
+                entry = load_upto(w.lp.matrix + i * n, j, n) * scale * factors[i]
                 square += entry * entry
             store(norms, j, square)
 
@@ -90,7 +90,7 @@ def _normalise_rows(w: TableauWork) -> None:
 @step
 def _balance_exponents(w: TableauWork) -> None:
     """Choose factors that bring the mean exponent in each row and column near zero."""
-    n, shift, sums, counts = w.n, w.scale, w.rate, w.room
+    n, shift, sums, counts = w.n, w.scale, w.scratch, w.more_scratch
     for j in range(0, w.total, LANES):
         store(shift, j, 0.0)
     for _ in range(SCALING_PASSES):
@@ -98,7 +98,7 @@ def _balance_exponents(w: TableauWork) -> None:
             store(sums, j, 0.0)
             store(counts, j, 0.0)
         for i in range(w.m):
-            row, total, count = w.matrix + i * n, spread(0.0), spread(0.0)
+            row, total, count = w.lp.matrix + i * n, spread(0.0), spread(0.0)
             for j in range(0, n, LANES):
                 entry = load_upto(row, j, n)
                 total += where(entry != 0.0, exponent(entry) + load(shift, j), 0.0)
@@ -114,17 +114,17 @@ def _balance_exponents(w: TableauWork) -> None:
     for j in range(0, w.total, LANES):
         factor = power_of_two(load(shift, j) + 0.5)
         store(w.scale, j, factor)
-        store(w.inverse, j, factor)
+        store(w.inv_scale, j, factor)
 
 
 @implements(form.scale_matrix, TableauWork)
 @step
 def scale_matrix(w: TableauWork, thorough: int) -> None:
-    """Set `scale`, `inverse` and the norms. Columns are left alone unless they need it."""
+    """Set `scale`, `inv_scale` and the norms. Columns are left alone unless they need it."""
     if not thorough:
         for j in range(0, w.total, LANES):
             store(w.scale, j, 1.0)
-            store(w.inverse, j, 1.0)
+            store(w.inv_scale, j, 1.0)
         _normalise_rows(w)
         for j in range(0, w.n, LANES):
             square = load(w.norms, j) * w.n
@@ -138,6 +138,6 @@ def scale_matrix(w: TableauWork, thorough: int) -> None:
         _normalise_rows(w)
     w.thorough = thorough
     for j in range(0, w.total, LANES):
-        known, other = (w.scale, w.inverse) if j < w.width else (w.inverse, w.scale)
+        known, other = (w.scale, w.inv_scale) if j < w.width else (w.inv_scale, w.scale)
         store(other, j, 1.0 / load(known, j))
         store(w.norms, j, load(w.norms, j) + 1.0)

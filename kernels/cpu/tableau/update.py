@@ -6,7 +6,7 @@ from typing import Any
 from gpu_simplex.backend.job import Longs
 from gpu_simplex.backend.numba.records.tableau import TableauWork
 from kernels.cpu.steps import form
-from kernels.cpu.tableau.lines import is_tall, usual_patience
+from kernels.cpu.tableau.lines import is_tall, usual_max_pending
 from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
@@ -23,7 +23,7 @@ from kernels.cpu.toolkit.simd import (
 
 @inline
 def _add_term(w: TableauWork, term: int, j: int, rows: Any, sums: Any) -> Any:
-    """To one vector of each of four rows."""
+    """Add a pending term to one vector of each of four rows."""
     u, v = w.pending_columns + term * (w.height + LANES), load(w.pending_rows + term * w.width, j)
     a, b, c, d = rows
     return sums[0] + u[a] * v, sums[1] + u[b] * v, sums[2] + u[c] * v, sums[3] + u[d] * v
@@ -101,9 +101,9 @@ def _take_over(w: TableauWork) -> None:
         store(w.live, j, 1.0)
 
 
-@implements(form.settle, TableauWork)
+@implements(form.apply_pending, TableauWork)
 @step
-def settle(w: TableauWork, remeasure: int) -> None:
+def apply_pending(w: TableauWork, remeasure: int) -> None:
     """Apply the pending pivots, so that `tableau` is the whole tableau and the norms are exact.
 
     Rows with zeros in all the pivot columns are skipped. Their row norms still hold, unless the
@@ -137,7 +137,7 @@ def settle(w: TableauWork, remeasure: int) -> None:
         _add_one_term(w, count)
     elif pending:
         _add_terms(w, count)
-    w.pending, w.patience = 0, usual_patience(w)
+    w.pending, w.max_pending = 0, usual_max_pending(w)
     w.column, w.row = w.pending_columns, w.pending_rows
 
 
@@ -146,12 +146,12 @@ def settle(w: TableauWork, remeasure: int) -> None:
 def switch_norms(w: TableauWork) -> None:
     """A borrowed tableau brings both kinds of norm. Our own has kept up only one."""
     if w.source == w.tableau:
-        settle(w, 1)
+        apply_pending(w, 1)
 
 
 @implements(form.expect_long_search, TableauWork)
 @inline
 def expect_long_search(w: TableauWork) -> None:
-    """Exact norms will pay."""
+    """Apply pivots sooner, since exact norms will pay."""
     if not (w.anchored or is_tall(w)):
-        w.patience = usual_patience(w)
+        w.max_pending = usual_max_pending(w)

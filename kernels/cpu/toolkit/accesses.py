@@ -14,7 +14,7 @@ BYTE_POINTER, _WORD = ir.IntType(8).as_pointer(), ir.IntType(64)
 
 
 def _define_check(function: ir.Function) -> None:
-    """It gives a pointer without its tag, after reporting it if its bytes are out of bounds."""
+    """Define the function that reports a pointer that is out of bounds, or else untags it."""
     module, (pointer, size, step) = function.module, function.args
     host = ir.GlobalVariable(module, ir.ArrayType(_WORD, 2), bounds.SYMBOL)
     host.initializer, host.linkage, function.linkage = host.value_type(None), "weak", "linkonce_odr"

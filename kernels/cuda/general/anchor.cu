@@ -4,9 +4,10 @@
 
 DEVICE void store_anchor(const Work& w, const Anchor& anchor) {
   team::share(w.total, [&](int v) {
-    anchor(ITS_LABEL, v) = from_key(w.label(v)), anchor(ITS_SIDE, v) = from_key(side_of(w, v));
+    anchor(ITS_VARIABLE, v) = from_key(w.variable_at(v)),
+                         anchor(ITS_SIDE, v) = from_key(side_of(w, v));
     anchor(ITS_SCALE, v) = w(SCALE, v), anchor(ITS_COST, v) = w(COST, v);
-    anchor(ITS_VALUE, v) = w(VALUE, v), anchor(ITS_PRICE, v) = w(PRICE, v);
+    anchor(ITS_VALUE, v) = w(VALUE, v), anchor(ITS_DUAL, v) = w(REDUCED_COST, v);
   });
   team::each_entry(w.m, w.n, [&](int i, int j) {
     anchor.by_rows(i, j) = anchor.by_columns(i, j) = w.entry(i, j);

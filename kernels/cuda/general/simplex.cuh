@@ -11,34 +11,36 @@ struct Move {
   bool advanced, shifted;
 };
 
-// Gives GUIDE the signs of an optimum. A careful attempt only shifts costs.
+// Gives WORKING_DUAL the signs of an optimum. A careful attempt only shifts costs.
 DEVICE void make_dual_feasible(const Work& w) {
   const double range = w.careful ? -1.0 : FLIP_RANGE * w.bound_unit;
   const bool flipped = team::any(w.total, [&](int v) {
     const Variable<double> x = w.variable(v);
-    const auto start = dual_start(x, w(PRICE, v), w.basic(v) ? infinity() : w.cost_slack, range);
-    w(VALUE, v) = start.value, w(GUIDE, v) = start.guide, w(SIZE, v) = start.value - x.value;
+    const auto start =
+        dual_start(x, w(REDUCED_COST, v), w.basic(v) ? infinity() : w.dual_tol, range);
+    w(VALUE, v) = start.value, w(WORKING_DUAL, v) = start.working_dual,
+             w(SIZE, v) = start.value - x.value;
     return start.value != x.value;
   });
   if (flipped) add_columns(w, VALUE);
 }
 
-// Sets GUIDE to the reduced costs of the sum of bound violations. False if there are none.
-DEVICE bool price_errors(const Work& w, const Job& job) {
+// Sets WORKING_DUAL to the reduced costs of the sum of bound violations. False if there are none.
+DEVICE bool set_phase1_duals(const Work& w, const Job& job) {
   const bool violated = team::any(w.total, [&](int v) {
     const double error = w.basic(v) ? violation(w, v) : 0.0;
-    w(GUIDE, v) = (error > 0.0) - (error < 0.0);
-    w(SIZE, v) = -w(GUIDE, v);
+    w(WORKING_DUAL, v) = (error > 0.0) - (error < 0.0);
+    w(SIZE, v) = -w(WORKING_DUAL, v);
     return error != 0.0;
   });
-  if (violated) add_rows(w, job, GUIDE);
+  if (violated) add_rows(w, job, WORKING_DUAL);
   return violated;
 }
 
 // Records in z how all variables move as the fetched column q moves by `sign`.
 DEVICE void set_direction(const Work& w, Vector z, int q, double sign) {
   team::each(w.total, [&](int p) {
-    w(z, w.label(p)) = sign * (p < w.n ? double(p == q) : w(LINE, p));
+    w(z, w.variable_at(p)) = sign * (p < w.n ? double(p == q) : w(LINE, p));
   });
 }
 
@@ -46,21 +48,21 @@ DEVICE void set_direction(const Work& w, Vector z, int q, double sign) {
 DEVICE bool is_hopeless(const Work& w, int q, double sign, double error) {
   const auto repair = [&](int j) {
     const double rate = dual_ratio(w, j, sign).rate;
-    return term(rate > 0.0 ? rate * (w.high(w.label(j)) - w.low(w.label(j))) : 0.0);
+    return term(rate > 0.0 ? rate * (w.high(w.variable_at(j)) - w.low(w.variable_at(j))) : 0.0);
   };
   return error > OVERSHOOT * repair(q).value && team::sum(w.n, repair).value < HOPELESS * error;
 }
 
 DEVICE int dual_move(const Work& w, const Job& job, const Attempt& attempt, Move* move) {
-  const int r = choose_by_price(w, true, GUIDE, 0.0);
+  const int r = choose_by_price(w, true, WORKING_DUAL, 0.0);
   if (r < 0) return OPTIMAL;
-  const int leaving = w.label(w.n + r);
+  const int leaving = w.variable_at(w.n + r);
   const double error = violation(w, leaving), sign = error > 0.0 ? 1.0 : -1.0;
   fetch_row(w, job, r);
-  const int q = ratio_test(w, 0, w.n, w.cost_slack, [&](int j) { return dual_ratio(w, j, sign); });
+  const int q = ratio_test(w, 0, w.n, w.dual_tol, [&](int j) { return dual_ratio(w, j, sign); });
   if (q < 0 || is_hopeless(w, q, sign, fabs(error))) {
     team::each(w.total, [&](int p) {
-      w(GUIDE, w.label(p)) = sign * (p < w.n ? -w(LINE, p) : double(p == w.n + r));
+      w(WORKING_DUAL, w.variable_at(p)) = sign * (p < w.n ? -w(LINE, p) : double(p == w.n + r));
     });
     return INFEASIBLE;
   }
@@ -68,51 +70,53 @@ DEVICE int dual_move(const Work& w, const Job& job, const Attempt& attempt, Move
     team::sync();
     return NUMERICAL_TROUBLE;
   }
-  const double room = dual_ratio(w, q, sign).room;
+  const double to_bound = dual_ratio(w, q, sign).to_bound;
   fetch_column(w, q);
   const double target = error > 0.0 ? w.low(leaving) : w.high(leaving);
-  *move = {q, r, error / w(LINE, w.n + r), target, room > w.cost_slack, room < 0.0};
+  *move = {q, r, error / w(LINE, w.n + r), target, to_bound > w.dual_tol, to_bound < 0.0};
   return UNFINISHED;
 }
 
-// Refines the prices of phase 1 until the faint ones can be told from noise, and magnifies them.
-DEVICE void bring_out_faint_prices(const Work& w, const Job& job, double rounding) {
+// Refines the reduced costs of phase 1 until the faint ones can be told from noise, and magnifies
+// them.
+DEVICE void bring_out_faint_duals(const Work& w, const Job& job, double rounding) {
   refine_ray(w, job, true, rounding);
   multiply_transposed(w, false);
   team::each(w.total, [&](int v) {
     const bool is_column = v < w.n && !w.basic(v);
-    const bool is_noise = is_column && fabs(w(GUIDE, v)) <= rounding * w(SIZE, v) * w(SCALE, v);
-    w(GUIDE, v) *= is_noise ? 0.0 : MAGNIFICATION;
+    const bool is_noise =
+        is_column && fabs(w(WORKING_DUAL, v)) <= rounding * w(SIZE, v) * w(SCALE, v);
+    w(WORKING_DUAL, v) *= is_noise ? 0.0 : MAGNIFICATION;
   });
 }
 
 DEVICE int primal_move(const Work& w, const Job& job, const Attempt& attempt, bool phase1,
                        Move* move) {
-  if (phase1 && !price_errors(w, job)) return OPTIMAL;
-  const Vector prices = phase1 ? GUIDE : PRICE;
+  if (phase1 && !set_phase1_duals(w, job)) return OPTIMAL;
+  const Vector reduced_costs = phase1 ? WORKING_DUAL : REDUCED_COST;
   int q = -1;
 #pragma unroll 1
   for (int faint = 0; q < 0 && faint <= (phase1 && attempt.is_deep != 0.0); ++faint) {
-    if (faint) bring_out_faint_prices(w, job, attempt.rounding);
-    const double slack = faint ? MAGNIFICATION * FAINT_PRICE : phase1 ? w.min_pivot : w.cost_slack;
-    q = choose_by_price(w, false, prices, slack);
+    if (faint) bring_out_faint_duals(w, job, attempt.rounding);
+    const double tol = faint ? MAGNIFICATION * FAINT_DUAL : phase1 ? w.min_pivot : w.dual_tol;
+    q = choose_by_price(w, false, reduced_costs, tol);
   }
   if (q < 0) return phase1 ? INFEASIBLE : OPTIMAL;
-  const int entering = w.label(q);
-  const double sign = w(prices, entering) < 0.0 ? 1.0 : -1.0;
+  const int entering = w.variable_at(q);
+  const double sign = w(reduced_costs, entering) < 0.0 ? 1.0 : -1.0;
   const double far_side = sign > 0.0 ? w.high(entering) : w.low(entering);
   const double span = fabs(far_side - w(VALUE, entering));
   fetch_column(w, q);
   const auto ratio_of = [&](int i) { return primal_ratio(w, i, sign, phase1); };
-  const int r = ratio_test(w, w.n, w.m, w.bound_slack, ratio_of);
-  const double blocked = r < 0 ? infinity() : fmax(ratio_of(r).room, 0.0) / ratio_of(r).rate;
+  const int r = ratio_test(w, w.n, w.m, w.primal_tol, ratio_of);
+  const double blocked = r < 0 ? infinity() : fmax(ratio_of(r).to_bound, 0.0) / ratio_of(r).rate;
   if (!is_finite(fmin(blocked, span))) {
-    set_direction(w, GUIDE, q, sign);
+    set_direction(w, WORKING_DUAL, q, sign);
     return UNBOUNDED;
   }
-  *move = {q, -1, sign * span, far_side, blocked > w.bound_slack, false};
+  *move = {q, -1, sign * span, far_side, blocked > w.primal_tol, false};
   if (blocked < span) {
-    const int leaving = w.label(w.n + r);
+    const int leaving = w.variable_at(w.n + r);
     const double landing = w(VALUE, leaving) + sign * blocked * w(LINE, w.n + r);
     const double low = w.low(leaving), high = w.high(leaving);
     move->r = r, move->distance = sign * blocked;
@@ -126,65 +130,68 @@ DEVICE int primal_move(const Work& w, const Job& job, const Attempt& attempt, bo
 DEVICE bool has_drifted(const Work& w, int r, int q) {
   const double pivot = w(LINE, w.n + r);
   if (w.age < MIN_AGE || (fabs(pivot) >= SMALL_PIVOT && w.age % CHECK_EVERY != 0)) return false;
-  set_direction(w, REDUCED, q, 1.0);
-  refine_values(w, REDUCED);
+  set_direction(w, DUALS, q, 1.0);
+  refine_values(w, DUALS);
   if (w.revised) team::each(w.m, [&](int k) { w(POINT, w.n + k) = w.entry(r, k); });
-  return !(fabs(w(REDUCED, w.label(w.n + r)) - pivot) <= DRIFT_SHARE * fabs(pivot));
+  return !(fabs(w(DUALS, w.variable_at(w.n + r)) - pivot) <= DRIFT_SHARE * fabs(pivot));
 }
 
-// Moves the values and, for a pivot, the prices, the estimated norms and the tableau.
+// Moves the values and, for a pivot, the reduced costs, the estimated norms and the tableau.
 DEVICE void make_move(Work& w, const Move& move) {
-  const int q = move.q, r = move.r, entering = w.label(q), lands = r < 0 ? q : w.n + r;
+  const int q = move.q, r = move.r, entering = w.variable_at(q), lands = r < 0 ? q : w.n + r;
   const double factor = r < 0 ? 0.0 : -1.0 / w(LINE, w.n + r);
-  const double price = factor * w(PRICE, entering), norm = factor * factor * w(NORM, q);
-  const double guide = move.shifted ? 0.0 : factor * w(GUIDE, entering);
+  const double reduced_cost = factor * w(REDUCED_COST, entering),
+               norm = factor * factor * w(NORM, q);
+  const double working_dual = move.shifted ? 0.0 : factor * w(WORKING_DUAL, entering);
   team::sync();
   team::each(w.total, [&](int p) {
-    const int v = w.label(p);
+    const int v = w.variable_at(p);
     if (p == lands) w(VALUE, v) = move.target;
     else if (p >= w.n || p == q) w(VALUE, v) += move.distance * (p == q ? 1.0 : w(LINE, p));
     if (r < 0) return;
     if (p == q) {
-      w(SIDE, v) = BASIC, w(PRICE, v) = w(GUIDE, v) = 0.0, w(NORM, p) = fmax(norm, 1.0);
+      w(SIDE, v) = BASIC, w(REDUCED_COST, v) = w(WORKING_DUAL, v) = 0.0,
+              w(NORM, p) = fmax(norm, 1.0);
     } else if (p == lands) {
-      w(SIDE, v) = AT_ZERO, w(PRICE, v) = -price, w(GUIDE, v) = -guide;
+      w(SIDE, v) = AT_ZERO, w(REDUCED_COST, v) = -reduced_cost, w(WORKING_DUAL, v) = -working_dual;
     } else if (p < w.n) {
       const double entry = w(LINE, p);
-      w(PRICE, v) += price * entry, w(GUIDE, v) += guide * entry;
+      w(REDUCED_COST, v) += reduced_cost * entry, w(WORKING_DUAL, v) += working_dual * entry;
       w(NORM, p) = fmax(w(NORM, p), norm * entry * entry);
     }
   });
   if (r >= 0) exchange(w, r, q);
 }
 
-// Moves the prices (dual) or basic values (primal) that are on the edge a little inward.
+// Moves the reduced costs (dual) or basic values (primal) that are on the edge a little inward.
 DEVICE void perturb(Work& w, bool dual) {
   team::each(w.total, [&](int v) {
     const double spin = (double(v) + w.steps) * GOLDEN;
     const double nudge = PERTURBATION * (1.0 + spin - floor(spin));
     const double above = w(VALUE, v) - w.low(v), below = w.high(v) - w(VALUE, v);
     if (dual && !w.basic(v)) {
-      w(GUIDE, v) += nudge * w.cost_slack * ((above == 0.0) - (below == 0.0));
-    } else if (!dual && w.basic(v) && fabs(fmin(above, below)) <= w.bound_slack &&
-               fmax(above, below) > 4.0 * nudge * w.bound_slack) {
-      w(VALUE, v) += nudge * w.bound_slack * (above < below ? 1.0 : -1.0);
+      w(WORKING_DUAL, v) += nudge * w.dual_tol * ((above == 0.0) - (below == 0.0));
+    } else if (!dual && w.basic(v) && fabs(fmin(above, below)) <= w.primal_tol &&
+               fmax(above, below) > 4.0 * nudge * w.primal_tol) {
+      w(VALUE, v) += nudge * w.primal_tol * (above < below ? 1.0 : -1.0);
     }
   });
-  w.perturbed |= !dual;
+  w.needs_refresh |= !dual;
 }
 
 // Reaches feasibility, then optimality. The verdict is tentative.
 DEVICE int search(Work& w, const Job& job, int method, const Attempt& attempt) {
   Phase phase = PHASE_2;
-  const auto is_outside = [&](int i) { return violation(w, w.label(w.n + i)) != 0.0; };
+  const auto is_outside = [&](int i) { return violation(w, w.variable_at(w.n + i)) != 0.0; };
   if (method == DUAL || team::any(w.m, is_outside)) {
     const auto wrong = [&](int j) {
-      return wrong_sign(w, w.label(j), w(PRICE, w.label(j)), w.cost_slack);
+      return wrong_sign(w, w.variable_at(j), w(REDUCED_COST, w.variable_at(j)), w.dual_tol);
     };
     bool by_primal = method == PRIMAL || (method == REVISED && team::any(w.n, wrong));
     if (method == AUTO && w.n >= WIDE * w.m) {
       const Sum doubts = team::sum(w.n, [&](int j) {
-        return term(wrong_sign(w, w.label(j), w(PRICE, w.label(j)), -w.cost_slack));
+        return term(
+            wrong_sign(w, w.variable_at(j), w(REDUCED_COST, w.variable_at(j)), -w.dual_tol));
       });
       by_primal = WIDE_DOUBT * doubts.value > w.n;
     }
@@ -211,6 +218,7 @@ DEVICE int search(Work& w, const Job& job, int method, const Attempt& attempt) {
     make_move(w, move);
     ++w.steps;
     w.stalled = move.advanced ? 0 : w.stalled + 1;
-    if (w.stalled && w.stalled % STALL_STEPS == 0) perturb(w, phase == DUAL_PHASE);
+    const bool is_stuck = w.stalled && w.stalled < BLAND_STEPS && w.stalled % STALL_STEPS == 0;
+    if (is_stuck) perturb(w, phase == DUAL_PHASE);
   }
 }

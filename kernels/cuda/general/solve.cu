@@ -20,7 +20,7 @@ DEVICE void prepare(Work& w, const Job& job, int how) {
   if (!w.careful) refresh(w, job);
 }
 
-// Goes round until a verdict rests on fresh values and prices, and then checks it.
+// Goes round until a verdict rests on fresh values and reduced costs, and then checks it.
 DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
   const int method = w.careful ? int(attempt.method) : int(job.method);
   bool spent = false;
@@ -31,17 +31,18 @@ DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
     if (w.careful) {
       if (how != REFRESH || turn == 0) take_back_tolerance(w);
       recompute(w, job, attempt, !spent);
-      find_flaws(w, attempt, turn);
+      find_infeasibilities(w, attempt, turn);
     } else {
-      set_slacks(w, attempt);
+      set_tolerances(w, attempt);
     }
     forget_sizes(w);
     const int before = w.steps, verdict = search(w, job, method, attempt);
     forget_sizes(w);
-    if (w.careful && method == DUAL && verdict == INFEASIBLE) hand_over_flaw(w, job, attempt);
+    if (w.careful && method == DUAL && verdict == INFEASIBLE)
+      hand_over_infeasibility(w, job, attempt);
     how = verdict == DRIFTED ? REBUILD : REFRESH, spent = false;
     if (verdict == ITERATION_LIMIT || verdict == NUMERICAL_TROUBLE) return verdict;
-    if (verdict == DRIFTED || (w.careful ? w.steps > before : w.perturbed)) continue;
+    if (verdict == DRIFTED || (w.careful ? w.steps > before : w.needs_refresh)) continue;
     const auto refine = [&](double cut) {
       refine_ray(w, job, verdict == INFEASIBLE, cut > 0.0 ? 0.0 : attempt.rounding);
     };
@@ -57,10 +58,10 @@ DEVICE int solve(Work& w, const Job& job, const Launch& launch, const Ticket& ti
   const Attempt* const attempts = reinterpret_cast<const Attempt*>(job.attempts);
   int how = FROM_JOB, status = NUMERICAL_TROUBLE;
   if (launch.anchor_count) {
-    start_from_anchor(w, anchor_at(w, launch, ticket.hint));
+    start_from_anchor(w, anchor_at(w, launch, ticket.anchor));
     how = AS_IS;
   } else {
-    w.steps = ticket.hint;
+    w.steps = ticket.steps;
     want_basis(w, w.steps ? launch.bases + ticket.k * w.total : given_basis(job, ticket.k));
   }
 #pragma unroll 1

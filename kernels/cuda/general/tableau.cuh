@@ -13,7 +13,7 @@ DEVICE double priced(const Work& w, const Job& job, int v) {
 #pragma unroll 1
   for (int k = sparse ? int(job.sparse_starts[v]) : 0; k < end; ++k) {
     const int i = sparse ? int(job.sparse_indices[k]) : k;
-    const double y = w(POINT, w.n + i) * w.inverse(w.n + i);
+    const double y = w(POINT, w.n + i) * w.inv_scale(w.n + i);
     if (y != 0.0) total += y * (sparse ? job.sparse_values[k] : w.a(i, v));
   }
   return total * w(SCALE, v);
@@ -27,7 +27,7 @@ DEVICE double without_noise(const Work& w, double entry) {
 DEVICE void fetch_row(const Work& w, const Job& job, int r) {
   if (w.revised) team::each(w.m, [&](int k) { w(POINT, w.n + k) = w.entry(r, k); });
   team::each(w.n, [&](int j) {
-    w(LINE, j) = without_noise(w, w.revised ? priced(w, job, w.label(j)) : w.entry(r, j));
+    w(LINE, j) = without_noise(w, w.revised ? priced(w, job, w.variable_at(j)) : w.entry(r, j));
   });
 }
 
@@ -37,7 +37,7 @@ DEVICE void fetch_column(const Work& w, int q) {
     double entry = 0.0;
     if (!w.revised) {
       entry = w.entry(i, q);
-    } else if (const int v = w.label(q); v >= w.n) {
+    } else if (const int v = w.variable_at(q); v >= w.n) {
       entry = -w.entry(i, v - w.n);
     } else {
 #pragma unroll 1
@@ -54,8 +54,8 @@ DEVICE void exchange(Work& w, int r, int q) {
   const int dead = w.revised ? -1 : q, span = w.span();
   const double factor = -1.0 / w(LINE, w.n + r);
   if (team::rank() == 0) {
-    const int entering = w.label(q), leaving = w.label(w.n + r);
-    w(LABEL, q) = leaving, w(LABEL, w.n + r) = entering;
+    const int entering = w.variable_at(q), leaving = w.variable_at(w.n + r);
+    w(VARIABLE_AT, q) = leaving, w(VARIABLE_AT, w.n + r) = entering;
   }
   team::share(span, [&](int j) { w.entry(r, j) = 0.0; });
   team::share(w.revised ? 0 : w.m, [&](int i) {
@@ -103,21 +103,23 @@ DEVICE void add_columns(const Work& w, Vector z) {
   team::sum_lines(
       w.m, w.span(), PLACEMENT == IN_GLOBAL,
       [&](int i, int j) {
-        return Sum{w.entry(i, j) * (w.revised ? w(POINT, w.n + j) : w(SIZE, w.label(j))), 0.0};
+        return Sum{w.entry(i, j) * (w.revised ? w(POINT, w.n + j) : w(SIZE, w.variable_at(j))),
+                   0.0};
       },
-      [&](int i, Sum s) { w(z, w.label(w.n + i)) += s.value; });
+      [&](int i, Sum s) { w(z, w.variable_at(w.n + i)) += s.value; });
 }
 
 // Adds the basic entries of SIZE times the tableau to the non-basic entries of e.
 DEVICE void add_rows(const Work& w, const Job& job, Vector e) {
   team::sum_lines(
       w.span(), w.m, false,
-      [&](int j, int i) { return Sum{w(SIZE, w.label(w.n + i)) * w.entry(i, j), 0.0}; },
+      [&](int j, int i) { return Sum{w(SIZE, w.variable_at(w.n + i)) * w.entry(i, j), 0.0}; },
       [&](int j, Sum s) {
         if (w.revised) w(POINT, w.n + j) = s.value;
-        else w(e, w.label(j)) += s.value;
+        else w(e, w.variable_at(j)) += s.value;
       });
-  if (w.revised) team::each(w.n, [&](int j) { w(e, w.label(j)) += priced(w, job, w.label(j)); });
+  if (w.revised)
+    team::each(w.n, [&](int j) { w(e, w.variable_at(j)) += priced(w, job, w.variable_at(j)); });
 }
 
 // Corrects the basic entries of a point or a ray against the data, keeping the non-basic ones.
@@ -126,38 +128,38 @@ DEVICE void refine_values(const Work& w, Vector z) {
   add_columns(w, z);
 }
 
-// Corrects the non-basic entries of some reduced costs, keeping the basic ones. Only PRICE includes
-// the costs.
-DEVICE void refine_prices(const Work& w, const Job& job, Vector e) {
-  find_price_errors(w, e, e == PRICE);
+// Corrects the non-basic entries of some reduced costs, keeping the basic ones. Only REDUCED_COST
+// includes the costs.
+DEVICE void refine_duals(const Work& w, const Job& job, Vector e) {
+  find_dual_errors(w, e, e == REDUCED_COST);
   add_rows(w, job, e);
 }
 
-// Refines the ray in GUIDE: once or, with `rounding`, down to its smallest entries.
+// Refines the ray in WORKING_DUAL: once or, with `rounding`, down to its smallest entries.
 DEVICE void refine_ray(const Work& w, const Job& job, bool farkas, double rounding) {
   double last = infinity();
 #pragma unroll 1
   for (int pass = 0; pass < (rounding != 0.0 ? CORRECTIONS : 1); ++pass) {
-    if (farkas) find_price_errors(w, GUIDE, false, rounding);
-    else find_value_errors(w, GUIDE, rounding);
+    if (farkas) find_dual_errors(w, WORKING_DUAL, false, rounding);
+    else find_value_errors(w, WORKING_DUAL, rounding);
     const double error = team::largest(w.total, 0.0, [&](int v) { return fabs(w(SIZE, v)); });
     if (!(error > 0.0 && error < last)) return;
-    if (farkas) add_rows(w, job, GUIDE);
-    else add_columns(w, GUIDE);
+    if (farkas) add_rows(w, job, WORKING_DUAL);
+    else add_columns(w, WORKING_DUAL);
     last = error;
   }
 }
 
-// Recomputes the basic values and the prices from the data, which ends any perturbation.
+// Recomputes the basic values and the reduced costs from the data, which ends any perturbation.
 DEVICE void refresh(Work& w, const Job& job) {
   team::each(w.total, [&](int v) {
-    w(PRICE, v) = 0.0;
+    w(REDUCED_COST, v) = 0.0;
     if (w.basic(v)) w(VALUE, v) = 0.0;
   });
 #pragma unroll 1
   for (int pass = 0; pass < 3; ++pass) {
     refine_values(w, VALUE);
-    refine_prices(w, job, PRICE);
+    refine_duals(w, job, REDUCED_COST);
   }
-  w.perturbed = false;
+  w.needs_refresh = false;
 }

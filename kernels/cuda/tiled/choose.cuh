@@ -2,9 +2,9 @@
 // none ends in a barrier.
 //
 // Choices are made in float32 whatever the precision. A near tie that goes the wrong way leaves a
-// small flaw, which the next round repairs.
+// small infeasibility, which the next round repairs.
 #pragma once
-#include "spots.cuh"
+#include "states.cuh"
 
 // A score, which is not negative, with an index in its last bits: one reduction then finds both.
 // Ties go to the lowest index.
@@ -18,27 +18,27 @@ enum Slot { PRICING, LIMITING, PICKING };
 
 // The line with the steepest edge among those whose merit is not zero, or -1.
 template <Axis A, class Merit>
-DEVICE int choose_by_price(Tile& tile, const Spots<A>& spots, Merit merit) {
+DEVICE int choose_by_price(Tile& tile, const LineStates<A>& states, Merit merit) {
   int key = NO_KEY;
   square_norms<A>(tile, [&](int s, int i, Real square) {
-    const Real size = fabs(merit(spots[s]));
+    const Real size = fabs(merit(states[s]));
     if (size > 0) key = max(key, keyed(float(size) * rsqrtf(float(square) + 1.0f), i));
   });
   return index_of(team::highest(key, PRICING));
 }
 
-// Harris's two passes: find the step that `slack` more room would allow, then take the largest
+// Harris's two passes: find the step that bounds `tol` wider would allow, then take the largest
 // pivot that blocks within it. Returns -1 if nothing blocks.
 template <Axis A, class RatioOf>
-DEVICE int ratio_test(const Spots<A>& spots, Real slack, RatioOf ratio_of) {
+DEVICE int ratio_test(const LineStates<A>& states, Real tol, RatioOf ratio_of) {
   const float endless = float(infinity());
   float step[KEPT<A>] = {}, rate[KEPT<A>] = {}, limit = endless;
   each_kept<A>([&](int s, int) {
-    const Ratio<Real> x = ratio_of(spots[s]);
+    const Ratio<Real> x = ratio_of(states[s]);
     rate[s] = float(x.rate);
-    const float inverse = quotient(1.0f, rate[s]);
-    step[s] = float(x.room) * inverse;
-    if (rate[s] > 0) limit = fmin(limit, float(x.loose_room(slack)) * inverse);
+    const float per_rate = quotient(1.0f, rate[s]);
+    step[s] = float(x.to_bound) * per_rate;
+    if (rate[s] > 0) limit = fmin(limit, float(x.relaxed(tol)) * per_rate);
   });
   limit = __int_as_float(~team::highest(~__float_as_int(limit), LIMITING));
   int key = NO_KEY;

@@ -13,32 +13,32 @@
 DEVICE void refine_values(const Work& w, Tile& tile, Vector z) {
   find_value_errors(w, z);
   products<ROW>(
-      tile, [&](int, int j) { return Real(j < w.n ? w(SIZE, w.label(j)) : 0.0); },
+      tile, [&](int, int j) { return Real(j < w.n ? w(SIZE, w.variable_at(j)) : 0.0); },
       [&](int, int i, Real change) {
-        if (i < w.m) w(z, w.label(w.n + i)) += change;
+        if (i < w.m) w(z, w.variable_at(w.n + i)) += change;
       });
   team::sync();
 }
 
-DEVICE void refine_prices(const Work& w, Tile& tile, Vector e) {
-  find_price_errors(w, e, e == PRICE);
+DEVICE void refine_duals(const Work& w, Tile& tile, Vector e) {
+  find_dual_errors(w, e, e == REDUCED_COST);
   products<COLUMN>(
-      tile, [&](int, int i) { return Real(i < w.m ? w(SIZE, w.label(w.n + i)) : 0.0); },
+      tile, [&](int, int i) { return Real(i < w.m ? w(SIZE, w.variable_at(w.n + i)) : 0.0); },
       [&](int, int j, Real change) {
-        if (j < w.n) w(e, w.label(j)) += change;
+        if (j < w.n) w(e, w.variable_at(j)) += change;
       });
   team::sync();
 }
 
-// Refines the values and prices, and each team's ray if it has one.
+// Refines the values and reduced costs, and each team's ray if it has one.
 DEVICE void refine(const Work& w, Tile& tile, int verdict, int passes) {
   const bool rays = team::someone(verdict == INFEASIBLE || verdict == UNBOUNDED);
 #pragma unroll 1
   for (int pass = 0; pass < passes + (rays ? RAY_PASSES : 0); ++pass) {
     // The other vector of a team with a ray, and both of a team without one, go to scratch space.
     const bool of_ray = pass >= passes;
-    refine_values(w, tile, !of_ray ? VALUE : verdict == UNBOUNDED ? GUIDE : REDUCED);
-    refine_prices(w, tile, !of_ray ? PRICE : verdict == INFEASIBLE ? GUIDE : POINT);
+    refine_values(w, tile, !of_ray ? VALUE : verdict == UNBOUNDED ? WORKING_DUAL : DUALS);
+    refine_duals(w, tile, !of_ray ? REDUCED_COST : verdict == INFEASIBLE ? WORKING_DUAL : POINT);
   }
 }
 
@@ -73,7 +73,7 @@ DEVICE bool solve(Work& w, Tile& tile, const Job& job, long long k, bool wanted,
     wanted &= !done && verdict != ITERATION_LIMIT;
     if (round == ROUNDS || !team::someone(wanted)) return done;
     forget_sizes(w);
-    set_slacks(w, attempt);
+    set_tolerances(w, attempt);
     verdict = search_in_registers(w, tile, job.method == DUAL, wanted);
   }
 }
@@ -84,28 +84,28 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, LEAST_BLOCKS)
   w.min_pivot = SINGLE ? SINGLE_PIVOT : reinterpret_cast<const Attempt*>(job.attempts)->pivot;
   w.step_limit = int(min(job.max_iter, TILED_STEPS * (w.total + 5LL)));
   Tile tile;
-  tile.board = &desk(w).board;
+  tile.board = &shared_state(w).board;
   for (Ticket ticket; team::someone((ticket = draw_ticket(job, launch)).live);) {
     forget_sizes(w);
-    const bool sound = load_data(w, job, launch, ticket.k);
+    const bool is_uncrossed = load_data(w, job, launch, ticket.k);
     bool pivoted = false;
     if (launch.anchor_count) {
-      const Anchor anchor = anchor_at(w, launch, ticket.hint);
-      adopt(w, anchor);
+      const Anchor anchor = anchor_at(w, launch, ticket.anchor);
+      adopt_anchor(w, anchor);
       fill(tile, w.m, w.n, [&](int i, int j) { return anchor.by_rows(i, j); });
     } else {
       load_scaled(w, tile);
       want_basis(w, given_basis(job, ticket.k));
       pivoted = install(w, tile);
-      settle(w, pivoted);
+      place_variables(w, pivoted);
     }
     measure_units(w);
     w.steps = 0;
-    const bool done = solve(w, tile, job, ticket.k, sound && ticket.live, pivoted);
+    const bool done = solve(w, tile, job, ticket.k, is_uncrossed && ticket.live, pivoted);
     const bool is_left = ticket.live && !done;
     if (is_left && !launch.anchor_count) {
       team::share(w.total, [&](int v) { launch.bases[ticket.k * w.total + v] = side_of(w, v); });
     }
-    leave(launch, ticket.k, launch.anchor_count ? ticket.hint : w.steps, is_left);
+    leave(launch, ticket.k, ticket.anchor, launch.anchor_count ? 0 : w.steps, is_left);
   }
 }

@@ -42,14 +42,15 @@ DEVICE bool install(const Work& w, Tile& tile) {
     int key = NO_KEY;
     each_kept<ROW>([&](int, int i) {
       const float size = fabs(float(board.by_row[i]));
-      const bool may_leave = q >= 0 && i < w.m && !w.basic(w.label(w.n + i));
+      const bool may_leave = q >= 0 && i < w.m && !w.basic(w.variable_at(w.n + i));
       if (may_leave && size > float(w.min_pivot)) key = max(key, keyed(size, i));
     });
     const int r = index_of(team::highest(key, PICKING));
     const Real factor = r < 0 ? 0 : quotient(Real(-1), board.by_row[r]);
     show_line<ROW>(tile, r);
     team::sync();
-    if (r >= 0 && team::rank() == 0) w(LABEL, q) = w.label(w.n + r), w(LABEL, w.n + r) = q;
+    if (r >= 0 && team::rank() == 0)
+      w(VARIABLE_AT, q) = w.variable_at(w.n + r), w(VARIABLE_AT, w.n + r) = q;
     exchange(tile, r, q, factor);
     team::sync();
     pivoted |= r >= 0;

@@ -15,13 +15,13 @@ class Anchor(NamedTuple):
     """Each field is as in `Work`."""
 
     scale: Doubles
-    inverse: Doubles
+    inv_scale: Doubles
     cost: Doubles
-    label: Longs
-    inverse_by_position: Doubles
+    variable_at: Longs
+    inv_scale_by_position: Doubles
     side: Doubles
     value: Doubles
-    price: Doubles
+    reduced_cost: Doubles
     norms: Doubles
     units: Doubles  # of the bounds and of the costs
     # The tableau and its transpose, or the record of the basis's factors and perhaps some columns.
@@ -34,13 +34,13 @@ class Anchor(NamedTuple):
 def capture(work: Buffer) -> Anchor:
     """Copy a workspace in which a basis has just been installed, all but its tableau."""
     width, total = work.number("width"), work.number("total")
-    scale, cost, value, price, low, high, norms = (
+    scale, cost, value, reduced_cost, low, high, norms = (
         work.doubles(name, total).copy()
-        for name in ("scale", "cost", "value", "price", "low", "high", "norms")
+        for name in ("scale", "lp.cost", "value", "reduced_cost", "low", "high", "norms")
     )
-    label = work.doubles("label", total).view(np.int64).copy()
+    variable_at = work.doubles("variable_at", total).view(np.int64).copy()
     side = np.where(value == low, AT_LOWER, np.where(value == high, AT_UPPER, float(AT_ZERO)))
     side[width:] = BASIC
-    by_position = label, 1 / scale[label], side, value, price, norms
-    units = np.array([work.real("bound_unit"), work.real("cost_unit")])
+    by_position = variable_at, 1 / scale[variable_at], side, value, reduced_cost, norms
+    units = np.array([work.real("magnitudes.bound_unit"), work.real("magnitudes.cost_unit")])
     return Anchor(scale, 1 / scale, cost, *by_position, units)

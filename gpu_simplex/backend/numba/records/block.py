@@ -31,23 +31,23 @@ class Block:
     lower: Doubles
     upper: Doubles
     scale: Doubles
-    inverse: Doubles  # 1 / scale
+    inv_scale: Doubles  # 1 / scale
 
-    # The candidate answers, likewise.
-    held: Doubles
-    reduced: Doubles
+    # The candidate answers, as in `work.Answer`.
+    vertex: Doubles
+    duals: Doubles
     side: Doubles  # BASIC or not; after the check, the basis codes
     point: Doubles
-    size: Doubles
+    size: Doubles  # the sum of the magnitudes of each column's and row's terms
 
     # The search, scaled and by position.
     tableau: Doubles
-    label: Doubles
+    variable_at: Doubles
     low: Doubles
     high: Doubles
     value: Doubles
-    price: Doubles
-    guide: Doubles
+    reduced_cost: Doubles
+    working_dual: Doubles
     norms: Doubles
     line: Doubles  # the pivot's row, then its column
     stays: Doubles  # 0 in the pivot's column, and else 1
@@ -57,17 +57,19 @@ class Block:
     each_violations: Doubles
     each_nearest: Doubles
     each_sense: Doubles
-    each_bound_slack: Doubles
-    each_cost_slack: Doubles
+    each_primal_tol: Doubles
+    each_dual_tol: Doubles
     each_least_entry: Doubles  # of the scaled matrix, or 0 until it is needed
     each_status: Doubles
     each_steps: Doubles
     each_objective: Doubles
     each_residual: Doubles
     each_unique: Doubles
-    each_row: Longs
+    each_row: Longs  # the pivot's row and column, as offsets for gathering
     each_column: Longs
-    each_offset: Longs
+    each_offset: (
+        Longs  # where the pivot's row starts in a matrix, or the LP in one of the job's arrays
+    )
 
 
 def suits_active_set(m: int, n: int) -> bool:
@@ -92,6 +94,7 @@ def lay_out_block(record: type[Block], m: int, n: int, **lengths: int) -> Layout
 
 @lru_cache(maxsize=64)
 def block_layout(m: int, n: int, pivots: bool) -> Layout:
+    """Lay out a block for the lane kernel, which `pivots`, or else for the cost screen."""
     matrix, tableau = (
         rows * n * LANES * pivots for rows in (m, n if suits_active_set(m, n) else m)
     )
@@ -99,21 +102,21 @@ def block_layout(m: int, n: int, pivots: bool) -> Layout:
 
 
 class BoundsBlock(Block):
-    """Of its own arrays, only `moves` has lanes."""
+    """The block of the screen for shared costs. Of its own arrays, only `moves` has lanes."""
 
     # For the job.
-    varies: Doubles  # for each of the lower bounds, and then of the upper ones
-    varying: Longs  # the places of those that do, in the job's four arrays in turn
+    varies: Doubles  # whether each lower bound varies, and then each upper one
+    varying: Longs  # the places of the bounds that vary, in the job's four arrays in turn
     varying_ends: Longs
     changing: Longs  # the variables with such a bound
     changing_count: int
-    least_bound: float  # among those that do not vary
+    least_bound: float  # the smallest of the bounds that do not vary
 
     # For one region, by variable.
-    kept_price: Doubles
-    wrong_price: Doubles
-    price_error: float  # the worst, or infinity
-    resting_side: Doubles  # BASIC, or where the prices put the variable
+    valid_dual: Doubles  # the reduced cost, if its sign is right for the variable's bound
+    dual_error: Doubles  # the reduced cost, if it is not
+    worst_dual_error: float  # as a share of its column's size, or infinity
+    chosen_side: Doubles  # BASIC, or where the reduced costs put the variable
 
     moving: Longs  # the tableau's columns whose variables need not be where the region has them
     moving_count: int
@@ -124,14 +127,14 @@ class BoundsBlock(Block):
     term_slopes: Doubles
     active: Longs  # the LP's columns that need not be zero
     active_count: int
-    tied: Longs  # the non-basic variables whose prices do not hold them
+    tied: Longs  # the non-basic variables whose reduced costs do not hold them
     tied_count: int
     queue: Longs  # the LPs that fit the region, and wait to be checked
 
 
 @lru_cache(maxsize=64)
 def bounds_block_layout(m: int, n: int, columns: int) -> Layout:
-    """For regions that have at most so many of the tableau's columns."""
+    """Lay out that block for regions that have at most so many of the tableau's columns."""
     terms = padded(m) // GROUP * columns + 1
     lengths = dict(matrix=0, tableau=0, term_places=terms, term_slopes=GROUP * terms)
     return lay_out_block(BoundsBlock, m, n, **lengths)

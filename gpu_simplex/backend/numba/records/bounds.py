@@ -63,5 +63,5 @@ def _report(pointer: int, size: int, step: bytes) -> None:
 
 
 def connect(library: ctypes.CDLL) -> None:
-    addresses = [_extents.ctypes.data, ctypes.cast(_report, ctypes.c_void_p).value or 0]
+    addresses: list[Any] = [_extents.ctypes.data, ctypes.cast(_report, ctypes.c_void_p).value or 0]
     (ctypes.c_int64 * 2).in_dll(library, SYMBOL)[:] = addresses

@@ -77,6 +77,11 @@ def _words_of(record: type) -> dict[str, Any]:
     return words
 
 
+def of_part(part: str, **numbers: int) -> dict[str, int]:
+    """Some numbers, by the names that the host has for the fields of a record's part."""
+    return {f"{part}.{name}": number for name, number in numbers.items()}
+
+
 class Layout(NamedTuple):
     """A record's first values, with addresses counted from the start of its buffer."""
 

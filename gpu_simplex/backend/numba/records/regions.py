@@ -14,14 +14,14 @@ _NO_LINES = np.empty(0), np.empty(0), np.empty(0)
 
 
 class Region(NamedTuple):
-    """For the kernels that only check: by variable, without padding, in the caller's units."""
+    """What a screen needs of an anchor: by variable, without padding, in the caller's units."""
 
     scale: Doubles
     cost: Doubles
     side: Doubles
     value: Doubles
-    price: Doubles
-    slacks: Doubles  # the working tolerances for values and for prices, scaled
+    reduced_cost: Doubles
+    tols: Doubles  # the working tolerances for values and for reduced costs, scaled
     order: Longs  # the non-basic variables, then the basic ones
     columns: Doubles  # as in the anchor, scaled
     column_starts: Longs
@@ -32,21 +32,21 @@ class Region(NamedTuple):
     slopes: Doubles
 
 
-def region(anchor: Anchor, task: Task, slack: float) -> Region:
+def region(anchor: Anchor, task: Task, tol: float) -> Region:
     m, n = task.shape
     real = np.arange(n + m)
     real[n:] += padded(n) - n
     # The variable at each position, and the position of each variable, without the padding.
-    order = np.searchsorted(real, anchor.label[real])
+    order = np.searchsorted(real, anchor.variable_at[real])
     position, scale = real[np.argsort(order)], anchor.scale[real]
-    largest = np.array([abs(anchor.value).max(), abs(anchor.price).max()])
+    largest = np.array([abs(anchor.value).max(), abs(anchor.reduced_cost).max()])
     return Region(
         scale,
         anchor.cost[real],
         anchor.side[position],
         anchor.value[position] * scale,
-        anchor.price[position] / scale,
-        slack * np.maximum(anchor.units, 1e-4 * largest),
+        anchor.reduced_cost[position] / scale,
+        tol * np.maximum(anchor.units, 1e-4 * largest),
         order,
         anchor.columns,
         anchor.column_starts,

@@ -1,33 +1,67 @@
-"""What this kernel adds to a thread's memory."""
+"""What the sparse kernel adds to a thread's memory. `kernels.cpu.sparse` says what M and N are.
+
+A *block* here is one vector's worth of a column or row, and blocks of zeros are not stored. A
+variable's *factor position* is its position at the basis that was last factorised.
+"""
 
 from functools import lru_cache
+from typing import Annotated
 
 from gpu_simplex.backend.job import Bytes, Doubles, Ints, Longs
-from gpu_simplex.backend.numba.records.memory import LANES, WORD, Layout, lay_out, padded
+from gpu_simplex.backend.numba.records.memory import (
+    ELSEWHERE,
+    LANES,
+    WORD,
+    Layout,
+    lay_out,
+    of_part,
+    padded,
+)
 from gpu_simplex.backend.numba.records.work import Work, work_layout
 
-#: The most pivots between factorisations. A power of two would map `eta_index` onto few cache sets.
+#: The most pivots between factorisations. A power of two would map `Etas.index` onto few cache
+#: sets.
 MAX_ETAS = 248
 #: The etas' numbers are kept to about this many, so that they stay in the cache.
 _ETA_ENTRIES = 1 << 16
-#: A `column_norm_age` that stands for no norms at all.
+#: An `Edges.column_age` that stands for no norms at all.
 UNKNOWN = 1 << 30
 #: The kinds of line in `Factors`.
 L_COLUMNS, U_COLUMNS, L_ROWS, U_ROWS = range(4)
 
 
+class Nonzeros:
+    """The matrix's non-zeros, in the caller's units. Variable v's line is its column or its row."""
+
+    given_starts: Longs  # where the entries of `Data.matrix` are, by rows; null if it is dense
+    given_columns: Ints
+    is_loaded: int
+    starts: Longs
+    others: Ints  # each entry's row or column, as a variable
+    owners: Ints  # the variable in whose line each entry is
+    entries: Doubles
+    runs: Longs  # how many of a line's first entries are adjacent, in whole vectors
+    run_entries: int  # the sum of the runs
+    twin: Longs  # links a row's variable, in a ring, with the columns that have only that row
+    singletons: int  # the number of such columns
+    start_norms: Doubles  # the norms at the basis of all rows
+    # The last vectors of `multiply` and of its transpose: the inputs, then the sums and the sizes.
+    last_product: Doubles
+    last_transposed: Doubles
+
+
 class Factors:
     """``M = D L U``, with rows and columns in the order of the pivots and ones on L and U.
 
-    The basic variables' positions are in that order too. Outside the *nucleus*, M is upper
-    triangular as it stands, and L is the identity.
+    A pivot's number in that order is its *place*, and the basic variables' positions follow it.
+    Outside the nucleus, M is upper triangular as it stands, and L is the identity.
     """
 
     serial: int  # tells one anchor's factors from another's
     has_norms: int  # whether that anchor's norms are exact
     place_of_row: Longs
     reciprocal: Doubles  # 1 / D
-    row_factor: Doubles  # that, times the row's scaling
+    row_factor: Doubles  # 1 / D, times the row's scaling
     slack_end: int  # the rows' own variables come first
     nucleus_start: int
     nucleus_end: int
@@ -38,15 +72,16 @@ class Factors:
     near: Longs  # bit b is set if the line has an entry at place b of its own `WORD`
     places: Ints
     values: Doubles
+
     # Those of U's columns that are dense above the nucleus have that part here instead.
     panel_count: int
     panel_columns: Longs
     panel: Doubles
 
-    # N by rows, over D. Its columns are numbered by *home*: a variable's position at this basis.
-    home: Longs
+    # N by rows, over D, with its columns numbered by factor position.
+    factor_position: Longs
     nonbasic_starts: Longs
-    nonbasic_homes: Ints
+    nonbasic_positions: Ints
     nonbasic_values: Doubles
 
 
@@ -57,7 +92,7 @@ class Cache:
     row r of M's inverse with the other rows. Each is stored as its blocks.
     """
 
-    serial: int  # of the factors
+    serial: int  # that of the factors
     capacity: int  # in blocks
     used: int
     firsts: Longs  # 0 for a line that is absent
@@ -66,106 +101,140 @@ class Cache:
     values: Doubles
 
 
-class SparseWork(Work):
-    # Where the entries of `matrix` are, by rows. Null if it is dense.
-    given_starts: Longs
-    given_columns: Ints
-    # Its non-zeros, in the caller's units. The line of variable v is its column or its row.
-    has_matrix: int
-    starts: Longs
-    others: Ints  # each entry's row or column, as a variable
-    owners: Ints  # and the variable in whose line it is
-    entries: Doubles
-    run_entries: int  # the sum of the next
-    runs: Longs  # how many of a line's first entries are adjacent, in whole vectors
-    twin: Longs  # links a row's variable, in a ring, with the columns that have only that row
-    singletons: int  # the number of such columns
-    start_norms: Doubles  # for the basis of all rows
+class Etas:
+    """The product form: an elementary matrix for each pivot since the last factorisation."""
 
-    # The last vectors of `multiply` and of its transpose: the inputs, then the sums and the sizes.
-    last_product: Doubles
-    last_transposed: Doubles
+    rows: Longs  # each one's pivot row
+    last: Longs  # by row: 1 + the last eta with that pivot row, or 0
+    before: Longs  # for each eta, the last one before it with the same pivot row, or -1
+    starts: Longs  # where each one's blocks start
+    places: Ints  # where each block belongs in its column
+    values: Doubles  # block 0 is all zeros
+    index: Longs  # by place // LANES and then by eta: the offset of that block, or 0
+    links: Doubles  # entry k of line j is eta k's number in eta j's pivot row, back to `before`
+    link_sums: Doubles
+    capacity: int
+    effort: int  # what the etas have added to the steps
 
-    factors: Longs  # the address of the `Factors` in use: our own or an anchor's
-    own_factors: Longs
-    cache: Longs  # and of their `Cache`: one of the next two
-    own_cache: Longs
-    anchor_cache: Longs
-    measures: int  # whether a new anchor is to get exact norms
-    is_tabulated: Bytes  # by variable: whether its column of the tableau is to go into the next
-    table: Doubles
-    column_norm_age: int  # dual pivots since the columns' norms were right
-    is_crashed: int  # whether the `wanted` basis is a cold start's
-    is_projected: int  # whether those count only the variables that are 1 in the next
-    reference: Doubles
 
-    # An eta is stored as those of its vectors, *blocks*, that are not all zero.
-    eta_rows: Longs  # the pivot's
-    last_eta: Longs  # by row: 1 + the last eta with that row, or 0
-    eta_starts: Longs
-    eta_places: Ints  # where each block belongs
-    eta_values: Doubles  # block 0 is all zeros
-    eta_index: Longs  # by place // LANES and then by eta: the offset of that block, or 0
-    # Entry k of line j is eta k's number in eta j's row, back to the last eta with that row.
-    eta_links: Doubles
-    eta_before: Longs  # that last eta, or -1
-    eta_capacity: int
-    eta_effort: int  # what the etas have added to the steps
-    # The non-basic positions that pivots have changed, and the homes of the variables now there.
-    changed_count: int
-    changed: Longs
-    changed_homes: Longs
-    changed_slot: Longs  # by position: 1 + its place in those, or 0
+class Swaps:
+    """The non-basic positions that pivots have changed since the last factorisation."""
 
-    # These are zero between steps.
-    solved: Doubles  # by place: the vector in a solve
-    products: Doubles  # and in a second one
-    summed: Doubles  # a sum of columns
+    count: int
+    positions: Longs
+    factor_positions: Longs  # those of the variables that are there now
+    slot: Longs  # by position: 1 + its index in those two lists, or 0
+    # While a row is moved from factor positions to the current ones.
+    arriving: Doubles
+    differing: Longs
+
+
+class Sums:
+    """Dense vectors in which sparse ones are added up. All are zero between steps."""
+
+    solved: Doubles  # by place: the vector in an FTRAN or a BTRAN
+    products: Doubles  # the vector in a second one
+    columns: Doubles  # a sum of the tableau's columns
     flipped: Doubles  # the flips so far: a sum of columns at an anchor, or else a right-hand side
-    priced: Doubles  # a row in the making
-    summed_rows: Doubles  # a sum of rows by home. A basic variable has minus its row's share.
-    marks: Doubles  # for each block of that, whether it has been added to
     has_flips: int
-    # The fetched row is a sum of the rows at the factorised basis.
+    priced: Doubles  # a row of the tableau in the making
+    rows: Doubles  # a sum of rows by factor position. A basic variable has minus its row's share.
+    marks: Doubles  # for each block of `rows`, whether it has been added to
+
+
+class Fetched:
+    """The pivot row as a sum of rows at the factorised basis, and the blocks of both lines."""
+
     part_count: int
     parts: Longs
     shares: Doubles
-    link_sums: Doubles
     row_blocks: Longs
     row_block_count: int
     column_blocks: Longs
     column_block_count: int
 
-    # The candidates of a long step.
-    candidates: Longs
-    candidate_rates: Doubles
-    candidate_rooms: Doubles
-    candidate_ratios: Doubles
 
-    # For factorising. The active submatrix has a line for each variable, as the matrix has.
-    capacity: int
-    is_full: int  # whether the kernel has stopped because the factors need more than that
-    active_start: Longs
-    active_count: Longs
-    active_room: Longs
-    active_others: Ints
-    active_values: Doubles
-    active_end: int
-    place: Longs  # by variable: that of a column's or row's pivot
+class Edges:
+    """What keeps the steepest-edge weights up to date."""
+
+    column_age: int  # dual pivots since the columns' norms were right
+    is_crashed: int  # whether the wanted basis is a crash basis, whose rows' norms are measured
+    is_projected: int  # whether the columns' norms count only the reference framework
+    reference: Doubles  # by variable: 1 if it is in that framework
+    counted: Doubles  # the pivot column within that framework
+    overlaps: Doubles  # the products of that column with the others
+
+
+class LongStep:
+    """The candidates of the bound-flipping ratio test, side by side."""
+
+    positions: Longs
+    rates: Doubles
+    to_bound: Doubles
+    ratios: Doubles
+    twin_costs: Doubles  # by row: the reduced cost of the twin that a primal long step gave it to
+
+
+class Factorising:
+    """A factorisation in the making."""
+
+    capacity: int  # the most entries that it, or its active submatrix, may have
+    is_full: int  # whether the kernel has stopped because it needs more
+    columns: Longs  # the columns that are to be basic
+    place: Longs  # by variable: the place of a column's or a row's pivot
     ordered: Longs  # the basic variable at each place
-    first_with_count: Longs  # lists of the columns, and from `total` the rows, with each count
-    next_line: Longs
-    previous_line: Longs
-    largest: Doubles  # in a column, or negative if unknown
-    multipliers: Doubles
-    seen: Longs
     pivots: Doubles  # by place
     found_rows: Ints  # the factors' entries, in no order
     found_columns: Ints
     found_values: Doubles
     found_count: int
     effort: int
-    most_effort: int  # `Route.max_fill`
+    max_fill: int  # as in `Route`
+    reordered: Doubles  # a vector on its way into the order of the places
+
+
+class Active:
+    """The active submatrix of the elimination, with a line for each variable."""
+
+    start: Longs
+    count: Longs
+    space: Longs  # the entries that a line may hold; while singletons are sought, where it ends
+    others: Ints
+    values: Doubles
+    end: int
+    first_with_count: Longs  # lists of the columns, and from `total` the rows, with each count
+    next_line: Longs
+    previous_line: Longs
+    largest: Doubles  # in a column, or negative if unknown
+    multipliers: Doubles
+    seen: Longs
+
+
+class NewAnchor:
+    """What the host wants with a basis that is only installed."""
+
+    measures: int  # whether to work out exact norms
+    is_tabulated: Bytes  # by variable: whether its column of the tableau is to go into `table`
+    table: Doubles
+
+
+class SparseWork(Work):
+    A: Nonzeros
+    etas: Etas
+    swaps: Swaps
+    sums: Sums
+    fetched: Fetched
+    edges: Edges
+    long_step: LongStep
+    lu: Factorising
+    active: Active
+    new_anchor: NewAnchor
+
+    factors: Annotated[Factors, ELSEWHERE]  # those in use: our own, or an anchor's
+    own_factors: Annotated[Factors, ELSEWHERE]
+    cache: Annotated[Cache, ELSEWHERE]  # the one for the factors in use
+    own_cache: Annotated[Cache, ELSEWHERE]
+    anchor_cache: Annotated[Cache, ELSEWHERE]
 
 
 def in_words(count: int) -> int:
@@ -175,16 +244,15 @@ def in_words(count: int) -> int:
 @lru_cache(maxsize=64)
 def factors_layout(m: int, n: int, size: int, capacity: int) -> Layout:
     lines = 4 * padded(m) + 2
-    lengths = dict(starts=lines, near=lines, places=capacity, values=2 * capacity, panel=capacity)
-    lengths |= dict(home=padded(m) + padded(n), nonbasic_values=size + m + 1)
-    lengths |= dict(nonbasic_homes=(size + m) // 2 + 1)
-    unset = "places", "values", "panel", "nonbasic_homes", "nonbasic_values"
-    return lay_out(Factors, {}, lengths, in_words(m) + 1, unset)
+    lengths = dict(starts=lines, near=lines, factor_position=padded(m) + padded(n))
+    unset = dict(places=capacity, values=2 * capacity, panel=capacity)
+    unset |= dict(nonbasic_positions=(size + m) // 2 + 1, nonbasic_values=size + m + 1)
+    return lay_out(Factors, {}, lengths | unset, in_words(m) + 1, unset)
 
 
 @lru_cache(maxsize=64)
 def cache_layout(m: int, n: int, entries: int) -> Layout:
-    """With room for about `entries` numbers, but for a good many lines, and no more than all."""
+    """Lay out a cache of about `entries` numbers: at least a good many lines, and at most all."""
     height, width = padded(m), padded(n)
     entries = min(max(entries, 64 * (height + width)), (2 * width + height + 8) * (height + 8))
     capacity = entries // LANES + 1
@@ -194,35 +262,33 @@ def cache_layout(m: int, n: int, entries: int) -> Layout:
 
 @lru_cache(maxsize=64)
 def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int) -> Layout:
-    """For a matrix of `size` stored entries. Memory that is never touched costs nothing."""
+    """Lay out the work for `size` stored entries. Memory that is never touched costs nothing."""
     height, total = padded(m), padded(m) + padded(n)
     eta_capacity = min(MAX_ETAS * height, max(_ETA_ENTRIES, 32 * height)) + LANES
-    numbers = dict(matrix_size=size, capacity=capacity, eta_capacity=eta_capacity)
-    numbers |= dict(given_starts=0, given_columns=0, factors=0, own_factors=0)
-    numbers |= dict(cache=0, own_cache=0, anchor_cache=0, is_tabulated=0, table=0)
-    lengths = dict(
-        eta_rows=MAX_ETAS,
-        eta_starts=MAX_ETAS + 1,
-        eta_places=eta_capacity // LANES,
-        eta_index=height // LANES * MAX_ETAS,
-        eta_before=MAX_ETAS + 1,
+    numbers = of_part("lp", matrix_size=size) | of_part("A", given_starts=0, given_columns=0)
+    numbers |= of_part("lu", capacity=capacity) | of_part("etas", capacity=eta_capacity)
+    numbers |= of_part("new_anchor", is_tabulated=0, table=0)
+    lengths = of_part(
+        "etas",
+        rows=MAX_ETAS,
+        before=MAX_ETAS + 1,
+        starts=MAX_ETAS + 1,
+        places=eta_capacity // LANES,
+        index=height // LANES * MAX_ETAS,
         link_sums=in_words(MAX_ETAS),
-        changed=MAX_ETAS + LANES,
-        changed_homes=MAX_ETAS + LANES,
-        marks=in_words(total // LANES + 1),
-        last_product=3 * total,
-        last_transposed=3 * total,
-        priced=in_words(total),
-        first_with_count=2 * total + 2,
     )
-    lengths |= dict.fromkeys(("solved", "products", "summed", "flipped"), in_words(m))
-    unset = dict.fromkeys(("active_others", "found_rows", "found_columns"), capacity // 2 + 1)
-    unset |= dict.fromkeys(("active_values", "found_values"), capacity)
-    unset |= dict(
-        own_matrix=size * has_own_matrix + LANES,
-        others=size + LANES,
-        owners=size + LANES,
-        entries=2 * size + LANES,
+    swaps = "positions", "factor_positions", "arriving", "differing"
+    lengths |= of_part("swaps", **dict.fromkeys(swaps, MAX_ETAS + LANES))
+    columns = dict.fromkeys(("solved", "products", "columns", "flipped"), in_words(m))
+    lengths |= of_part(
+        "sums", **columns, priced=in_words(total), marks=in_words(total // LANES + 1)
     )
-    unset |= dict(eta_values=eta_capacity, eta_links=(MAX_ETAS + 1) * MAX_ETAS)
+    lengths |= of_part("A", last_product=3 * total, last_transposed=3 * total)
+    lengths |= of_part("active", first_with_count=2 * total + 2)
+    indices = capacity // 2 + 1
+    unset = of_part("active", others=indices, values=capacity)
+    unset |= of_part("lu", found_rows=indices, found_columns=indices, found_values=capacity)
+    unset |= of_part("lp", own_matrix=size * has_own_matrix + LANES)
+    unset |= of_part("A", others=size + LANES, owners=size + LANES, entries=2 * size + LANES)
+    unset |= of_part("etas", values=eta_capacity, links=(MAX_ETAS + 1) * MAX_ETAS)
     return work_layout(SparseWork, (m, n), numbers, lengths | unset, unset)
