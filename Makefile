@@ -2,12 +2,14 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
+PYTEST_OPTIONS := --quiet --numprocesses auto --maxprocesses 8
+PYTEST := $(BIN)/python -m pytest $(PYTEST_OPTIONS)
 CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simplex needs Python \
 3.11 or later, and $(PYTHON) is %d.%d. Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" \
 % sys.version_info[:2])
 
-.PHONY: demo test test-bridges test-cuda test-oldest oldest-tests test-portable lint bench
+.PHONY: demo test test-bridges test-cuda test-oldest oldest-tests kernels wheels test-wheel \
+    test-checked lint bench
 
 # A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
@@ -27,31 +29,65 @@ demo: .venv/has-base
 	$(BIN)/python examples/make_scenarios.py build/scenarios.csv
 	$(BIN)/gpu-simplex solve examples/furniture.lp --scenarios build/scenarios.csv -o build/results.parquet
 
-test: .venv/has-test
+# A checkout builds each kernel when it is first needed. This builds them all at once.
+kernels: .venv/has-base
+	$(BIN)/python -m kernels.builder
+
+PLATFORMS := linux-x86_64 linux-aarch64 macos-x86_64 macos-aarch64 windows-x86_64
+
+# Any of these platforms can build for all of them.
+wheels: .venv/has-wheels
+	$(BIN)/python -m kernels.builder --platforms $(PLATFORMS)
+	rm -f dist/*.whl
+	for platform in $(PLATFORMS); do \
+	    GPU_SIMPLEX_PLATFORM=$$platform $(BIN)/python -m build --wheel --no-isolation || exit; \
+	done
+
+test: .venv/has-test kernels
 	$(PYTEST)
 
 # Needs Linux and g++, but no GPU.
-test-cuda: .venv/has-test-cuda
+test-cuda: .venv/has-test-cuda kernels
 	$(PYTEST) tests/cuda/test_*.py
 	$(PYTEST) --targets variants tests/conformance
 
 # Install PyTorch's CPU build into .venv first if pip would fetch the large one.
-test-bridges: .venv/has-test-bridges
+test-bridges: .venv/has-test-bridges kernels
 	$(PYTEST) tests/bridges/test_*.py gpu_simplex/cvxpy.py gpu_simplex/torch.py gpu_simplex/jax.py
 
 # In an environment of its own, which takes 6 GB, since PyTorch 2.6 comes with CUDA's libraries.
-test-oldest:
+test-oldest: kernels
 	$(MAKE) VENV=.venv-oldest oldest-tests
 
 oldest-tests: $(VENV)/has-test-oldest
 	$(PYTEST) tests/bridges/test_*.py tests/released/test_ab2302e.py tests/test_workbooks.py \
 	    tests/test_stacked_headers.py tests/test_patterns.py tests/test_kept_inputs.py
 
-test-portable: .venv/has-test
-ifeq ($(shell uname -m),x86_64)
-	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= $(PYTEST) tests/conformance -k numba
-endif
-	NUMBA_CPU_NAME=generic $(PYTEST) tests/conformance -k numba
+# The wheel goes into an environment without Numba, and the tests into a folder without the sources.
+# The conformance suite runs once for each level of instructions that this processor has.
+INSTALLED := $(CURDIR)/.venv-wheel/bin/python
+ALONE := cd build/alone && GPU_SIMPLEX_DATA=$${GPU_SIMPLEX_DATA:-$(CURDIR)/../shared/data} \
+    GPU_SIMPLEX_WHEELS=$(CURDIR)/dist
+LEVELS := from gpu_simplex.backend.numba.targets import runnable_levels; print(*runnable_levels())
+
+test-wheel: wheels
+	$(MAKE) VENV=.venv-wheel .venv-wheel/bin/python
+	$(INSTALLED) -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps \
+	    --no-index --find-links dist gpu-simplex
+	$(INSTALLED) -m pip install --quiet --disable-pip-version-check "gpu-simplex[test]"
+	rm -rf build/alone && mkdir -p build/alone && cp -R tests pyproject.toml build/alone
+	$(ALONE) $(INSTALLED) -m pytest $(PYTEST_OPTIONS) tests/wheel/test_*.py tests/released
+	for level in $$($(INSTALLED) -I -c '$(LEVELS)'); do \
+	    ($(ALONE) GPU_SIMPLEX_CPU=$$level $(INSTALLED) -m pytest $(PYTEST_OPTIONS) \
+	    tests/conformance -k numba) || exit; \
+	done
+
+test-checked: export GPU_SIMPLEX_CHECK_BOUNDS = 1
+test-checked: .venv/has-test
+	$(BIN)/python -m kernels.builder
+	$(PYTEST) tests/checked/test_*.py tests/test_sparse_kernel.py tests/test_known_bases.py \
+	    tests/test_routes.py
+	$(PYTEST) tests/conformance -k numba
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

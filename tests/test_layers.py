@@ -1,6 +1,7 @@
 """Imports go one way."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -25,7 +26,9 @@ def imports_between(package):
     return graph
 
 
-@pytest.mark.parametrize("package", [(), ("core",), ("call",), ("backend",), ("backend", "numba")])
+@pytest.mark.parametrize(
+    "package", [(), ("core",), ("call",), ("backend",), ("call", "pilot"), ("backend", "numba")]
+)
 def test_no_imports_form_a_cycle(package):
     assert len(list(TopologicalSorter(imports_between(package)).static_order())) > 2
 
@@ -33,3 +36,20 @@ def test_no_imports_form_a_cycle(package):
 def test_the_backends_know_only_the_core():
     graph = imports_between(())
     assert (graph["core"], graph["backend"]) == (set(), {"core"})
+
+
+def test_the_package_holds_no_compiled_code():
+    for file in ROOT.rglob("*.py"):
+        tree = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        for node in (node for node in tree if isinstance(node, ast.Import | ast.ImportFrom)):
+            names = [getattr(node, "module", alias.name) for alias in node.names]
+            assert not {name.partition(".")[0] for name in names} & {"numba", "llvmlite", "kernels"}
+
+
+def test_only_a_problem_reads_its_private_fields():
+    private = {name for name in dir(gpu_simplex.Problem([1], [[1]])) if re.match("_[a-z]", name)}
+    assert "_batch" in private
+    for file in set(ROOT.rglob("*.py")) - {ROOT / "problem.py"}:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+                assert node.attr not in private, file

@@ -1,3 +1,5 @@
+"""The source distribution. `tests/wheel` has the tests of an installed package."""
+
 import os
 import subprocess
 import sys
@@ -5,36 +7,50 @@ import tarfile
 import zipfile
 from pathlib import Path
 
-import gpu_simplex as gs
-from tests.test_cli import MODEL
+import pytest
+
+from gpu_simplex.backend.numba import checkout, files, targets
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_wheel_and_the_sdist_are_complete_and_the_wheel_runs_elsewhere(tmp_path):
+def test_the_sdist_builds_a_complete_wheel(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
-    subprocess.run(build, check=True, capture_output=True)  # The wheel is built from the sdist.
-    kernels = {path.relative_to(ROOT).as_posix() for path in (ROOT / "kernels").rglob("*.cu*")}
+    cache = dict(NUMBA_CACHE_DIR=str(checkout.folder().parent))
+    subprocess.run(build, check=True, capture_output=True, env=os.environ | cache)
+    cuda = {path.relative_to(ROOT).as_posix() for path in (ROOT / "kernels").rglob("*.cu*")}
     with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as sdist:
         held = {name.partition("/")[2] for name in sdist.getnames()}
-    assert held >= kernels | {"gpu_simplex/py.typed", "LICENSE"}
+    assert held >= cuda | {path.relative_to(ROOT).as_posix() for path in checkout.sources()}
+    assert "LICENSE" in held
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert set(wheel.namelist()) >= {f"gpu_simplex/{name}" for name in (*kernels, "py.typed")}
-        assert not any("simt" in name for name in wheel.namelist())
-        wheel.extractall(tmp_path / "site")
+        names = set(wheel.namelist())
+    assert names >= {f"gpu_simplex/{name}" for name in (*cuda, "py.typed")}
+    assert not any("simt" in name for name in names)
+    libraries = {name.rpartition("-")[0] for name in names if "/kernels/cpu/" in name}
+    assert libraries == {
+        f"gpu_simplex/kernels/cpu/{target}/{kernel}"
+        for target in targets.targets_of(targets.this_platform())
+        for kernel in files.NAMES
+    }
 
-    def python(*arguments):
-        environment = os.environ | dict(PYTHONPATH=str(tmp_path / "site"))
-        return subprocess.check_output(
-            [sys.executable, *arguments], cwd=tmp_path, env=environment, text=True
-        )
 
-    (tmp_path / "m.lp").write_text(MODEL)
-    (tmp_path / "t.csv").write_text("wood\n6\n8\n")
-    assert python("-m", "gpu_simplex", "--version").split() == ["gpu-simplex", gs.__version__]
-    sweep = "solve", "m.lp", "--scenarios", "t.csv", "--backend", "numpy"
-    assert "2 optimal scenarios" in python("-m", "gpu_simplex", *sweep)
-    code = "from gpu_simplex.backend.cuda import source as s; print(s.directory(), s.text())"
-    found = python("-c", code)
-    assert found.startswith(str(tmp_path / "site"))
-    assert "__global__" in found
+def test_make_wheels_covers_every_platform():
+    assert f"PLATFORMS := {' '.join(targets.PLATFORMS)}\n" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize(
+    ("extensions", "levels"),
+    [
+        (dict(baseline=["SSE", "SSE2", "SSE3"]), "baseline"),
+        (dict(baseline=["SSE2"], found=["AVX", "AVX2"]), "baseline"),
+        (dict(baseline=["SSE2"], found=["FMA3", "AVX2", "AVX512F"]), "baseline avx2"),
+        (dict(found=["FMA3", "AVX2", "AVX512_SKX"]), "baseline avx2 avx512"),
+        ({"baseline": ["X86_V2"], "found": ["X86_V3"], "not found": ["X86_V4"]}, "baseline avx2"),
+        (dict(baseline=["X86_V2", "X86_V3"], found=["X86_V4"]), "baseline avx2 avx512"),
+    ],
+)
+def test_only_levels_that_the_processor_has_are_offered(monkeypatch, extensions, levels):
+    monkeypatch.setattr(targets, "this_platform", lambda: "linux-x86_64")
+    monkeypatch.setattr("numpy.show_config", lambda mode: {"SIMD Extensions": extensions})
+    assert targets.runnable_levels() == levels.split()

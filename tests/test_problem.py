@@ -153,7 +153,7 @@ def test_the_span_of_the_coefficients_passes_over_zeros(dtype, repeats):
 
 @pytest.mark.parametrize("place", [0, 70_001, 140_000, 140_006])
 def test_the_compiled_scan_sees_every_entry(place):
-    gs.solve(gs.Problem(**BASE), backend="numba")  # which provides it
+    gs.solve(gs.Problem(**BASE), backend="numba")  # which loads it
     entries = np.tile([0.0, 1, -2, 0, 0, 3, 1], 20_001)
     for number, span in ((-5e-324, (5e-324, 3)), (-1e308, (1, 1e308))):
         entries[place] = number
