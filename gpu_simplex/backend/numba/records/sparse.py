@@ -283,7 +283,7 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
     lengths |= of_part(
         "sums", **columns, priced=in_words(total), marks=in_words(total // LANES + 1)
     )
-    lengths |= of_part("A", last_product=3 * total, last_transposed=3 * total)
+    lengths |= of_part("A", last_product=3 * total + 1, last_transposed=3 * total + 1)
     lengths |= of_part("active", first_with_count=2 * total + 2)
     indices = capacity // 2 + 1
     unset = of_part("active", others=indices, values=capacity)
