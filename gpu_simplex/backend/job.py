@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.chunk import INPUTS, Chunk
+from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.core import codes
 from gpu_simplex.core.arrays import Array
@@ -15,6 +15,7 @@ from gpu_simplex.core.tolerances import attempts
 
 #: With fewer non-zeros than this, skipping zeros beats vector arithmetic.
 SPARSE_SHARE = 0.15
+_OUTPUTS = *SCALARS, *VECTORS
 
 # Addresses, by the type of what they point to.
 Doubles = Annotated[Any, "float64"]
@@ -120,12 +121,12 @@ def describe(
         options.max_iter,
         len(tables.attempts),
         len(tables.targets),
-        *(0 if table is None or not table.size else address(table) for table in tables),
+        *[0 if table is None or not table.size else address(table) for table in tables],
     ]
-    for array in (getattr(chunk, name) for name in INPUTS):
+    for array in chunk[1:]:
         if array is None:
             words += 0, 0
         else:
             words += address(array), array.size // len(array) if len(array) > 1 else 0
-    words += [address(out[name]) if name in out else 0 for name in (*SCALARS, *VECTORS)]
+    words += [address(out[name]) if name in out else 0 for name in _OUTPUTS]
     return Job._make(words)

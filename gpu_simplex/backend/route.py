@@ -85,9 +85,12 @@ class Start(NamedTuple):
         return "cold start" if is_cold else "from a typical LP's basis"
 
 
+COLD = Start()
+
+
 class Route(NamedTuple):
     form: Form = Form.DENSE
-    start: Start = Start()
+    start: Start = COLD
     #: In order. Each gets the LPs that those before it have left, and the last leaves none.
     kernels: tuple[str, ...] = ()
     #: The most non-zeros for which factors beat a tableau, or -1 if they never do at this size.
@@ -98,7 +101,7 @@ class Route(NamedTuple):
 
     def described(self, ran: Collection[str], has_basis: bool) -> str:
         """The text of `Result.route`. Kernels that got no LP are left out."""
-        kernels = ", then ".join(_WORDS[name] for name in self.kernels if name in ran)
+        kernels = ", then ".join([_WORDS[name] for name in self.kernels if name in ran])
         return f"{kernels}; {self.start.described(has_basis)}" if kernels else "no LPs"
 
 

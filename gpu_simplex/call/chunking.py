@@ -47,12 +47,11 @@ class Source:
         self, options: Options, outputs: tuple[str, ...], route: Route = _DENSE, kept: Any = None
     ) -> Task:
         batch, matrix = self.batch, self.matrix
-        (m, n), A = batch.shape, batch.arguments["A"]
-        own = (a for a in batch.arguments.values() if a.array.ndim > a.rank and a is not A)
-        numbers = sum(math.prod(a.item_shape) for a in own) + matrix.numbers_per_lp
-        numbers += len(matrix.varied)
-        numbers += (self.basis is not None) * (m + n) // 8
-        shares_costs = not any(batch.arguments[k].batch_shape for k in ("c", "maximize"))
+        (m, n), given = batch.shape, batch.arguments
+        own = {name: a for name, a in given.items() if a.array.ndim > a.rank and name != "A"}
+        numbers = sum([math.prod(a.item_shape) for a in own.values()]) + matrix.numbers_per_lp
+        numbers += len(matrix.varied) + (self.basis is not None) * (m + n) // 8
+        varies_costs = "c" in own or "maximize" in own or "c" in [e.argument for e in matrix.varied]
         return Task(
             shape=batch.shape,
             size=batch.size,
@@ -61,7 +60,7 @@ class Source:
             bytes_per_lp=8 * (numbers + 3 + len(outputs) * (m + n + 1) // 2),
             targets=_targets(matrix.varied, m, n) if matrix.varied else NO_TARGETS,
             matrix=matrix.shared,
-            shares_costs=shares_costs and all(entry.argument != "c" for entry in matrix.varied),
+            shares_costs=not varies_costs,
             warm=self.basis is not None,
             resident=self.resident,
             pattern=matrix.pattern,
@@ -72,6 +71,8 @@ class Source:
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
         """The LPs at a slice or an array of flat positions. `host` fetches them from a GPU."""
+        if not self._on_gpu:
+            return self._take(which, host)
         with self.device():
             return self._take(which, host)
 

@@ -60,6 +60,7 @@ class Repeat:
         flat = {k: a.reshape(chunk.size, *a.shape[axes:]) for k, a in self._fields.items()}
         self._run = bind(chunk._replace(**own), flat)
         self._rays = [flat[name] for name in ("ray", "farkas") if name in flat]
+        self._has_rays = False  # whether the last call may have written any
         self._status, self._all_optimal = flat["status"], bytes(chunk.size)
         self._backend, self._names = last.backend, (last.row_names, last.col_names, last.labels)
 
@@ -79,11 +80,12 @@ class Repeat:
             and np.count_nonzero(np.isfinite(self._costs)) < self._costs.size
         ):
             return None
-        if self._status.tobytes() != self._all_optimal:
+        if self._has_rays:
             for ray in self._rays:
                 ray.fill(0.0)
         route = self._describe(self._run())
-        if self._status.tobytes() != self._all_optimal and self._has_nan():
+        self._has_rays = self._status.tobytes() != self._all_optimal
+        if self._has_rays and self._has_nan():
             return None
         fields = {}
         for name, array in self._fields.items():

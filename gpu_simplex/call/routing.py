@@ -15,7 +15,7 @@ import numpy as np
 
 from gpu_simplex import backend as backends
 from gpu_simplex.backend.protocol import Backend, Ran, Task
-from gpu_simplex.backend.route import Form, Route, Start, has_filled_in
+from gpu_simplex.backend.route import COLD, Form, Route, Start, has_filled_in
 from gpu_simplex.call import pilot
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.matrix import Matrix
@@ -90,15 +90,33 @@ class Router:
             self._matrix = _matrix_for(batch, self._settings.options.reuse)
         return Source(batch, self._matrix, basis)
 
-    def backend_for(self, source: Source, failed: Collection[Backend]) -> Backend:
-        return backends.choose(self._settings.backend, self._task(source), failed)
+    def task(self, source: Source) -> Task:
+        """A batch's task, with a route that has only its form."""
+        settings, (m, n), form = self._settings, source.batch.shape, source.matrix.form
+        options, tol = settings.options, settings.tol_for(source.batch)
+        if tol != options.tol:
+            options = options._replace(tol=tol)
+        may_hand_over = form is not Form.DENSE and options.method != "revised"
+        max_fill = int(FILL_LIMIT * m * n) if may_hand_over and m * n <= MAX_ENTRIES else 0
+        route = Route(form, max_nonzeros=_max_nonzeros(m, n), max_fill=max_fill)
+        return source.task(options, settings.outputs, route, self._kept)
 
-    def routed(self, backend: Backend, source: Source) -> tuple[Task, Source]:
-        """The task, with its whole route, and the source with the matrix in that route's form."""
-        if source.matrix.pattern is not None and not backend.SPARSE:
-            source = self._made_dense(source, f"the {backend.NAME} backend")
-        start, source = self._start(backend, source)
-        task = self._task(source).starting_from(start)
+    def backend_for(self, task: Task, failed: Collection[Backend]) -> Backend:
+        return backends.choose(self._settings.backend, task, failed)
+
+    def routed(self, backend: Backend, task: Task, source: Source) -> tuple[Task, Source]:
+        """The task with its whole route, and the source with the matrix in that route's form."""
+        if task.pattern is not None and not backend.SPARSE:
+            task, source = self._made_dense(source, f"the {backend.NAME} backend")
+        if not (task.options.reuse and task.size and pilot.can_reuse(backend, task)):
+            start = COLD
+        elif task.warm and not (self._learns and task.size == 1):
+            start = pilot.from_given_basis(backend, task, source)
+        elif not pilot.is_worth_it(task):
+            start = self._start_without_pilot(backend, task)
+        else:
+            start, task, source = self._piloted(backend, task, source)
+        task = task if start is COLD else task.starting_from(start)
         return task._replace(route=backend.routed(task)), source
 
     def learn(self, task: Task, source: Source, ran: Ran, iterations: Array) -> bool:
@@ -118,50 +136,35 @@ class Router:
             self._forget_start()
         return self._found is None
 
-    def _task(self, source: Source) -> Task:
-        """The task, with a route that has only its form."""
-        settings, (m, n), form = self._settings, source.batch.shape, source.matrix.form
-        options = settings.options._replace(tol=settings.tol_for(source.batch))
-        may_hand_over = form is not Form.DENSE and options.method != "revised"
-        max_fill = int(FILL_LIMIT * m * n) if may_hand_over and m * n <= MAX_ENTRIES else 0
-        route = Route(form, max_nonzeros=_max_nonzeros(m, n), max_fill=max_fill)
-        return source.task(options, settings.outputs, route, self._kept)
-
-    def _made_dense(self, source: Source, purpose: str) -> Source:
+    def _made_dense(self, source: Source, purpose: str) -> tuple[Task, Source]:
         """What has been built goes, since it holds the matrix in the form that it had."""
         self._forget_start()
         self._matrix, self._kept = Matrix(source.batch, Form.DENSE, purpose=purpose), {}
-        return source.with_matrix(self._matrix)
+        source = source.with_matrix(self._matrix)
+        return self.task(source), source
 
     def _forget_start(self) -> None:
         self._hint, self._found = self.hint, None
 
-    def _start(self, backend: Backend, source: Source) -> tuple[Start, Source]:
-        task = self._task(source)
-        if not (task.options.reuse and task.size and pilot.can_reuse(backend, task)):
-            return Start(), source
-        if task.warm and not (self._learns and task.size == 1):
-            return pilot.from_given_basis(backend, task, source), source
-        if not pilot.is_worth_it(task):
-            self._forget_start()
-            return self._start_without_pilot(backend, task), source
-        place = backend.NAME, task.resident
-        if self._found is None or self._found.place != place:
-            start, source = self._piloted(backend, source)
-            self._found = _Found(start, place)
-        return self._found.start, source
-
     def _start_without_pilot(self, backend: Backend, task: Task) -> Start:
+        self._forget_start()
         if self._learns and backend.CHAINS:
             return Start(chain=task.size, carries_on=True)
         shares_factors = backend.CHAINS and task.is_sparse and task.matrix is not None
-        return Start(chain=task.size) if shares_factors else Start()
+        return Start(chain=task.size) if shares_factors else COLD
 
-    def _piloted(self, backend: Backend, source: Source) -> tuple[Start, Source]:
-        trials = Trials(backend, self._task(source), source, self._hint)
-        centre = pilot.find_centre(trials)
-        if centre is not None and centre.fills_in:
-            source = self._made_dense(source, "a tableau")
-            trials = Trials(backend, self._task(source), source, trials.hint)
-            centre = centre.with_matrix(source.matrix.shared)
-        return Start() if centre is None else pilot.start_from(trials, centre), source
+    def _piloted(self, backend: Backend, task: Task, source: Source) -> tuple[Start, Task, Source]:
+        place = backend.NAME, task.resident
+        if self._found is None or self._found.place != place:
+            hint = self._hint
+            centre = pilot.find_centre(trials := Trials(backend, task, source, hint))
+            if centre is not None and centre.fills_in:
+                task, source = self._made_dense(source, "a tableau")
+                centre, trials = (
+                    centre.with_matrix(task.matrix),
+                    Trials(backend, task, source, hint),
+                )
+            self._found = _Found(
+                COLD if centre is None else pilot.start_from(trials, centre), place
+            )
+        return self._found.start, task, source

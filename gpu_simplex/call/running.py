@@ -107,9 +107,10 @@ class Runner:
             return self._carry_out(self._prepared, source)
         self._prepared, failed = None, list[Backend]()
         while True:
-            backend = self._router.backend_for(source, failed)
+            task = self._router.task(source)
+            backend = self._router.backend_for(task, failed)
             try:
-                task, source = self._router.routed(backend, source)
+                task, source = self._router.routed(backend, task, source)
                 plan = backend.plan(task) if task.size else None
                 self._prepared = _Prepared(key, backend, task, plan)
                 return self._carry_out(self._prepared, source)

@@ -42,12 +42,15 @@ class Batch(NamedTuple):
     @property
     def entries(self) -> list[Entry]:
         """The varied entries."""
-        return entries_of(self.varied)
+        return entries_of(self.varied) if self.varied else []
 
     @property
     def inputs(self) -> list[Batched]:
         """Every array that the LPs' numbers come from."""
-        return [*self.arguments.values(), *(a for change in self.varied for a in change.inputs)]
+        inputs = list(self.arguments.values())
+        for change in self.varied:
+            inputs += change.inputs
+        return inputs
 
     def shares(self, name: str) -> bool:
         """Whether all LPs have the same of an argument, varied entries included."""

@@ -43,7 +43,10 @@ class Batched(NamedTuple):
 
         That axis has length 1 if the item is shared.
         """
-        if type(self.array) is np.ndarray:
+        array, rank = self
+        if type(array) is np.ndarray:
+            if array.ndim == rank and array.dtype == dtype and array.flags.c_contiguous:
+                return array[None]
             return self._take(batch_shape, which, dtype)
         with device_of(self.array):
             return self._take(batch_shape, which, dtype)
@@ -51,8 +54,6 @@ class Batched(NamedTuple):
     def _take(self, batch_shape: Shape, which: slice | Array, dtype: Any) -> Array:
         array, axes = self.array, self.array.ndim - self.rank
         if axes == 0:
-            if type(array) is np.ndarray and array.dtype == dtype and array.flags.c_contiguous:
-                return array[None]
             items = array[None]
         elif self.shared:
             items = without_repeats(array, axes).reshape(1, *self.item_shape)

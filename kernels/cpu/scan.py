@@ -19,7 +19,8 @@ from kernels.cpu.toolkit.simd import (
     where,
 )
 
-#: One core reads memory faster from several places at once.
+#: One core reads memory faster from several places at once, if each has its own instruction for the
+#: prefetcher to follow.
 _STREAMS = 4
 _scan_at = record_at(Scan)
 
@@ -36,8 +37,9 @@ def kernel(scan_address: int, size: int) -> int:
     scan, part = _scan_at(scan_address), size // (_STREAMS * LANES) * LANES
     found = spread(inf), spread(0.0), spread(0.0)
     for j in range(0, part, LANES):
-        for stream in range(_STREAMS):
-            found = _with(found, load(scan.numbers, stream * part + j))
+        found = _with(_with(found, load(scan.numbers, j)), load(scan.numbers, part + j))
+        found = _with(found, load(scan.numbers, 2 * part + j))
+        found = _with(found, load(scan.numbers, 3 * part + j))
     for j in range(_STREAMS * part, size, LANES):
         found = _with(found, load_upto(scan.numbers, j, size))
     scan.least, scan.most = min_of(found[0]), max_of(found[1])

@@ -60,6 +60,8 @@ if hasattr(os, "register_at_fork"):  # Another thread may have held the lock.
 
 def require() -> None:
     """An installed package readies all its kernels at once, which takes milliseconds."""
+    if _readiness.passed and not _readiness.fault:
+        return
     _readiness.require(() if IS_CHECKOUT else files.NAMES)
     if not _readiness.passed:
         library.require_source()

@@ -4,7 +4,7 @@ from gpu_simplex.backend import route as names
 from gpu_simplex.backend.numba.records.block import suits_active_set
 from gpu_simplex.backend.numba.records.memory import LANES
 from gpu_simplex.backend.protocol import Task
-from gpu_simplex.backend.route import Form, Route, Start
+from gpu_simplex.backend.route import COLD, Form, Route
 
 #: LPs are solved one per vector lane up to this many entries. That beats starting from anchors,
 #: unless they leave at most this share of the steps.
@@ -46,7 +46,7 @@ def _screen(task: Task, general: str) -> str | None:
 def routed(task: Task) -> Route:
     """The task's route with its kernels, and without the parts of its start that they ignore."""
     if _suits_lanes(task):
-        return task.route._replace(kernels=(names.LANES, names.TABLEAU), start=Start())
+        return task.route._replace(kernels=(names.LANES, names.TABLEAU), start=COLD)
     kernels, start = _general_kernels(task), task.route.start
     if screen := _screen(task, kernels[0]):
         kernels = (screen, *kernels)

@@ -81,10 +81,12 @@ class Worker:
         shared, settings, general = self.shared, self.settings, general or self.shared.general
         job = PackedJob(describe(shared.task, chunk, out, shared.tables, address_of), chunk, out)
         first = (shared.first_pass,) if shared.first_pass else ()
-        both = (*first, general)
+        both, workspace = (*first, general), None
 
         def solve_each() -> Ran:
-            if not self._workspace(general).run(job, settings):
+            nonlocal workspace
+            workspace = workspace or self._workspace(general)  # A first pass often leaves no LP.
+            if not workspace.run(job, settings):
                 return both
             self._solve_filled_in(chunk, out)
             return (*both, route.TABLEAU)

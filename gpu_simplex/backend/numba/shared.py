@@ -45,12 +45,11 @@ class Shared:
         #: The first that solves one LP at a time.
         self.general = kernels[bool(self.first_pass)]
         self.tables = tables_for(task, np.asarray, None)
-        self.settings = PLAIN | of_part(
-            "start",
-            only_unfinished=bool(self.first_pass),
-            chain=start.chain,
-            carries_on=start.carries_on,
-        )
+        self.settings = PLAIN | {
+            "start.only_unfinished": bool(self.first_pass),
+            "start.chain": start.chain,
+            "start.carries_on": start.carries_on,
+        }
         self.regions: Stored | None = None
         if start.anchors is not None:
             self._use_anchors(start.anchors)

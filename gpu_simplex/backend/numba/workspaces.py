@@ -115,7 +115,7 @@ class SparseWorkspace(Workspace):
 
     def __init__(self, task: Task) -> None:
         super().__init__()
-        self.task = task._replace(kept=None, route=task.route._replace(start=route.Start()))
+        self.task = task._replace(kept=None, route=task.route._replace(start=route.COLD))
         self.size = len(task.pattern.columns) if task.pattern else math.prod(task.shape)
         self.caches = [Buffer(cache_layout(*task.shape, entries)) for entries in _CACHE_ENTRIES]
         self._allocate(_GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_simplex.backend.chunk import INPUTS, Chunk
 from gpu_simplex.backend.protocol import Backend, Task
-from gpu_simplex.backend.route import Anchors, Start
+from gpu_simplex.backend.route import COLD, Anchors, Start
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.pilot.chains import with_chain
 from gpu_simplex.call.pilot.regions import with_dense_regions, with_sparse_regions
@@ -48,10 +48,10 @@ def from_given_basis(backend: Backend, task: Task, source: Source) -> Start:
     """One basis for a whole batch needs no pilot, and is factorised once, as an anchor."""
     is_common = source.basis is not None and source.basis.shared
     if not (is_common and backend.SPARSE and task.is_sparse and shares_basis_form(backend, task)):
-        return Start()
+        return COLD
     first = copied(source.take(slice(0, 1)))
     if first.basis is None or _has_crossed_bounds(first, task):
-        return Start()
+        return COLD
     return Start(Anchors(first.basis, first, users=task.size))
 
 
@@ -85,7 +85,7 @@ def start_from(trials: Trials, centre: Centre) -> Start:
 def _for_own_matrices(trials: Trials, centre: Centre) -> Start:
     """Each LP has to install the centre's basis by itself, which has to pay too."""
     if trials.hint is None and not _basis_helps(trials, centre):
-        return Start()
+        return COLD
     return with_chain(trials, Start(basis=centre.anchors.bases[0]))[0]
 
 
@@ -94,7 +94,7 @@ def _for_shared_factors(trials: Trials, centre: Centre) -> Start:
     if start.chain == 1 and steps <= NEAR_STEPS and trials.backend.SPARSE:
         return Start(with_sparse_regions(trials, centre.anchors))
     helps = start.chain > 1 or _share_of_cold(trials, centre, steps, _HOPELESS) <= _HOPELESS
-    return start if helps or trials.hint is not None else Start()
+    return start if helps or trials.hint is not None else COLD
 
 
 def _for_shared_tableau(trials: Trials, centre: Centre) -> Start:
@@ -117,7 +117,7 @@ def _basis_helps(trials: Trials, centre: Centre) -> bool:
     limit = min(task.options.max_iter, int(_HOPELESS * centre.cold_steps) + 1)
     warm = task._replace(warm=True, options=task.options._replace(max_iter=limit))
     others = sample.cut(slice(1, sample.size))._replace(basis=bases)
-    steps = trials.solve(others, Start(), warm)["iterations"].mean()
+    steps = trials.solve(others, COLD, warm)["iterations"].mean()
     basic = np.count_nonzero(bases[0, : task.shape[1]] == BASIC)
     installing = 0.0 if task.is_sparse else _INSTALL_STEPS * basic
     return steps + installing < USEFUL_STEPS * centre.cold_steps

@@ -6,6 +6,7 @@ fields lie in its place. The host knows those by names such as ``"search.steps"`
 """
 
 import ctypes
+import sys
 from collections.abc import Collection
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_type_hints
@@ -21,8 +22,9 @@ ELSEWHERE = "elsewhere"
 LANES = 8
 #: Long vectors are searched for non-zeros this many entries at a time.
 WORD = 64
-_DATA_FIELD = object.__basicsize__  # An array's data pointer comes right after the object's header.
-_read_word = ctypes.c_size_t.from_address
+# An array's data pointer comes right after the object's header. Word k of this is that of the
+# object at byte 8 k.
+_data_pointers = ctypes.cast(object.__basicsize__, ctypes.POINTER(ctypes.c_size_t))
 
 
 def _slow_address(array: Array) -> int:
@@ -30,7 +32,7 @@ def _slow_address(array: Array) -> int:
 
 
 def _fast_address(array: Array) -> int:
-    return _read_word(id(array) + _DATA_FIELD).value
+    return _data_pointers[id(array) >> 3]
 
 
 def _checked_address(array: Array) -> int:
@@ -38,7 +40,8 @@ def _checked_address(array: Array) -> int:
 
 
 _probe = np.zeros(2)[1:]
-_address = _fast_address if _fast_address(_probe) == _slow_address(_probe) else _slow_address
+_is_fast = sys.maxsize > 2**32 and _fast_address(_probe) == _slow_address(_probe)
+_address = _fast_address if _is_fast else _slow_address
 #: Where a NumPy array's data starts, for a kernel. A call on one LP needs thirty of these.
 address_of = _checked_address if bounds.ARE_CHECKED else _address
 
