@@ -161,6 +161,9 @@ class Stored:
     """Keeps records' arrays alive, and lists the records' addresses in `table`."""
 
     def __init__(self, records: list[Any]) -> None:
-        self._records = records
-        self._words = np.array([list(map(address_of, record)) for record in records], np.int64)
-        self.table = address_of(self._words) + self._words.strides[0] * np.arange(len(records))
+        """Each array gets its field's type. NumPy 1 on Windows makes 32-bit integers by default."""
+        kinds = [field.kind for field in fields_of(type(records[0])).values()]
+        self._arrays = [list(map(np.asarray, record, kinds)) for record in records]
+        self._words = np.array([list(map(address_of, each)) for each in self._arrays], np.int64)
+        first, step = address_of(self._words), self._words.strides[0]
+        self.table = np.array(range(first, first + step * len(records), step), np.int64)
