@@ -89,3 +89,11 @@ def test_a_damaged_file_is_never_offered(kept):
     assert files.intact_file("lanes", this_target(), root) == path
     path.write_bytes(path.read_bytes().replace(b"\x00\x00", b"\x00\x01", 1))
     assert files.intact_file("lanes", this_target(), root) is None
+
+
+def test_a_read_only_checkout_takes_its_kernels_to_a_temporary_folder(kept, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(kept.parents[1]))
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    folder = checkout.folder.__wrapped__()
+    assert folder != kept.parent
+    assert all(files.intact_file(name, this_target(), folder) for name in files.NAMES)

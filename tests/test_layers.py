@@ -53,3 +53,22 @@ def test_only_a_problem_reads_its_private_fields():
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
                 assert node.attr not in private, file
+
+
+def test_the_architecture_uses_names_that_are_in_the_code():
+    top = ROOT.parent
+    files = [
+        path for name in ("gpu_simplex", "kernels", "tests") for path in (top / name).rglob("*")
+    ]
+    paths = [f"/{path.relative_to(top).as_posix()}{'/' * path.is_dir()}" for path in files]
+    paths += ["/gpu_simplex/", "/kernels/"]
+    code = "\n".join(path.read_text(encoding="utf-8") for path in files if path.suffix == ".py")
+    defined = set(re.findall(r"^\s*(?:def |class )?(\w+)(?:\(|:| =)", code, re.M))
+    text = (top / "docs" / "architecture.md").read_text(encoding="utf-8").partition("## Tests")[0]
+    names = set(re.findall(r"`([\w./]+)`", text)) - {"auto"}
+    assert len(names) > 80
+    for name in names:
+        if re.search(r"/|\.(py|cu|cuh)$", name):
+            assert any(path.endswith(f"/{name}") for path in paths), name
+        else:
+            assert set(name.split(".")) <= defined, name

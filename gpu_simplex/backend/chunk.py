@@ -34,3 +34,9 @@ class Chunk(NamedTuple):
 
 #: The arrays of a chunk.
 INPUTS = Chunk._fields[1:]
+
+
+def cut_fields(fields: dict[str, Array], part: slice) -> dict[str, Array]:
+    """The part of some flat result arrays that goes with ``chunk.cut(part)``."""
+    is_whole = part.stop - part.start == len(fields["status"])
+    return fields if is_whole else {name: array[part] for name, array in fields.items()}

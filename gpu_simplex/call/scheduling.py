@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.chunk import Chunk, cut_fields
 from gpu_simplex.backend.protocol import Backend, Plan, Ran, Task, Worker, empty_fields
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Order
@@ -43,7 +43,7 @@ def run(
 
     def solve(worker: Worker, part: slice) -> Ran:
         if order is None:
-            return worker(take(part), _cut(fields, part))
+            return worker(take(part), cut_fields(fields, part))
         which = order[part]
         own = {name: np.zeros((len(which), *a.shape[1:]), a.dtype) for name, a in fields.items()}
         ran = worker(take(which), own)
@@ -61,14 +61,9 @@ def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, A
     fields = empty_fields(np, task)
 
     def solve(worker: Worker, part: slice) -> Ran:
-        return worker(chunk.cut(part), _cut(fields, part))
+        return worker(chunk.cut(part), cut_fields(fields, part))
 
     return fields, _run(backend.plan(task), chunk.size, solve, lambda _: None)
-
-
-def _cut(fields: dict[str, Array], part: slice) -> dict[str, Array]:
-    is_whole = part.stop - part.start == len(fields["status"])
-    return fields if is_whole else {name: array[part] for name, array in fields.items()}
 
 
 def _run(

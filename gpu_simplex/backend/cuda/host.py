@@ -2,7 +2,7 @@
 
 import importlib
 
-from gpu_simplex.backend.chunk import INPUTS, Chunk
+from gpu_simplex.backend.chunk import INPUTS, Chunk, cut_fields
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.launch import Launcher, queue_bytes
 from gpu_simplex.backend.cuda.layout import Variant, stages_for
@@ -32,7 +32,7 @@ class Worker:
             while start < chunk.size:
                 part = slice(start, min(chunk.size, start + self.piece))
                 try:
-                    self._solve(chunk.cut(part), {name: a[part] for name, a in out.items()})
+                    self._solve(chunk.cut(part), cut_fields(out, part))
                     start = part.stop
                     continue
                 except self.cupy.cuda.memory.OutOfMemoryError as error:

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from gpu_simplex.backend import route
-from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.chunk import Chunk, cut_fields
 from gpu_simplex.backend.job import describe
 from gpu_simplex.backend.numba import library
 from gpu_simplex.backend.numba.records.block import block_layout, bounds_block_layout
@@ -31,10 +31,6 @@ def _has_few_nonzeros(matrix: Array, most: int) -> bool:
     entries = matrix.ravel()
     head = np.count_nonzero(entries[: most + most // 4 + 1] != 0)
     return bool(head <= most and np.count_nonzero(entries != 0) <= most)
-
-
-def _cut(out: dict[str, Array], part: slice) -> dict[str, Array]:
-    return {name: array[part] for name, array in out.items()}
 
 
 class Worker:
@@ -74,7 +70,7 @@ class Worker:
         for is_sparse, run in groupby(are_sparse * (chunk.size // len(are_sparse))):
             part = slice(start, start := start + len(list(run)))
             general = route.SPARSE if is_sparse else route.TABLEAU
-            ran.update(self.bind(chunk.cut(part), _cut(out, part), general)())
+            ran.update(self.bind(chunk.cut(part), cut_fields(out, part), general)())
         return tuple(ran)
 
     def bind(self, chunk: Chunk, out: dict[str, Array], general: str = "") -> Callable[[], Ran]:
@@ -100,7 +96,10 @@ class Worker:
         """Solve with a tableau the LPs whose factors took more than `Route.max_fill`."""
         shared = self.shared
         for k in np.flatnonzero(out["status"] == UNFINISHED).tolist():
-            lp, own = shared.made_dense(chunk.cut(slice(k, k + 1))), _cut(out, slice(k, k + 1))
+            lp, own = (
+                shared.made_dense(chunk.cut(slice(k, k + 1))),
+                cut_fields(out, slice(k, k + 1)),
+            )
             job = describe(shared.task, lp, own, shared.dense_tables, address_of)
             self._workspace(route.TABLEAU).run(PackedJob(job), PLAIN)
 

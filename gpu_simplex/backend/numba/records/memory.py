@@ -162,7 +162,8 @@ class Stored:
 
     def __init__(self, records: list[Any]) -> None:
         """Each array gets its field's type. NumPy 1 on Windows makes 32-bit integers by default."""
-        kinds = [field.kind for field in fields_of(type(records[0])).values()]
+        record: Any = type(records[0])
+        kinds = [field.kind for field in fields_of(record).values()]
         self._arrays = [list(map(np.asarray, record, kinds)) for record in records]
         self._words = np.array([list(map(address_of, each)) for each in self._arrays], np.int64)
         first, step = address_of(self._words), self._words.strides[0]
