@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -97,3 +98,11 @@ def test_a_read_only_checkout_takes_its_kernels_to_a_temporary_folder(kept, monk
     folder = checkout.folder.__wrapped__()
     assert folder != kept.parent
     assert all(files.intact_file(name, this_target(), folder) for name in files.NAMES)
+
+
+def test_processes_that_start_together_all_get_their_kernels(kept):
+    next(kept.glob("scan-*")).unlink()
+    with ThreadPoolExecutor(3) as pool:
+        outputs = {done.stdout for done in pool.map(run, [kept] * 3)}
+    assert outputs == {"numba 2.0 numba 2.0 False\n"}
+    assert len(list(kept.iterdir())) == len(files.NAMES)

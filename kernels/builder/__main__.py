@@ -4,7 +4,9 @@ import argparse
 import gc
 import os
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -54,20 +56,38 @@ def _announce(missing: dict[str, list[Target]], processes: int) -> None:
     )
 
 
-def build(kernels: list[str], wanted: list[Target], root: Path) -> None:
-    missing = {
+@contextmanager
+def _taking_turns(root: Path) -> Iterator[None]:
+    """Have processes that need the same kernels wait for the first, and not all build them."""
+    root.mkdir(parents=True, exist_ok=True)
+    with (root / "lock").open("w") as lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # Some file systems have no locks.
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _missing(kernels: list[str], wanted: list[Target], root: Path) -> dict[str, list[Target]]:
+    """The targets that each kernel lacks, with the slowest kernel to build first."""
+    return {
         kernel: lacking
         for kernel in sorted(kernels, key=_SECONDS.__getitem__, reverse=True)
         if (lacking := [each for each in wanted if not files.intact_file(kernel, each, root)])
     }
-    if not missing:
+
+
+def build(kernels: list[str], wanted: list[Target], root: Path) -> None:
+    if not (missing := _missing(kernels, wanted, root)):
         return
     _require_pinned_tools()
     for name in [name for name in os.environ if name.startswith("NUMBA_")]:
-        del os.environ[name]  # Those are settings for the user's own code.
+        del os.environ[name]  # These are settings for the user's own code.
     processes = min(len(missing), usable_cores())
     _announce(missing, processes)
-    with ProcessPoolExecutor(processes) as pool:
+    with _taking_turns(root), ProcessPoolExecutor(processes) as pool:
+        missing = _missing(kernels, wanted, root)
         list(pool.map(_build, missing, missing.values(), [root] * len(missing)))
 
 
