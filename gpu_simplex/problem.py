@@ -133,7 +133,7 @@ class Problem:
         )
 
     def _take(self, batch: Batch) -> None:
-        """Wait for any copies that are queued on a GPU, since another stream may solve them."""
+        """Take its numbers, once any copies on a GPU are done. Another stream may solve them."""
         self.__dict__.update(_batch=batch, shape=batch.shape, batch_shape=batch.batch_shape)
         if "cupy" in sys.modules:
             streams.wait_for(each.array for each in batch.inputs)

@@ -131,10 +131,8 @@ def _infeasibilities(s: State, value: Array, reduced_cost: Array) -> Array:
 
 def _measure(s: State, data: Data) -> tuple[Array, Array]:
     """The columns' reduced costs and the rows' values from the data, and their terms."""
-    x, y = (
-        (s.by_variable(s.value) * s.scale)[:, : s.n],
-        (s.by_variable(s.reduced_cost) / s.scale)[:, s.n :],
-    )
+    x = (s.by_variable(s.value) * s.scale)[:, : s.n]
+    y = (s.by_variable(s.reduced_cost) / s.scale)[:, s.n :]
     reduced_cost = (data.cost[:, : s.n] - transposed_times(data.A, y)) * s.scale[:, : s.n]
     measured = s.by_position(np.c_[reduced_cost, times(data.A, x) / s.scale[:, s.n :]])
     return measured, np.c_[transposed_times(abs(data.A), abs(y)), times(abs(data.A), abs(x))]
@@ -177,10 +175,8 @@ def find_infeasibilities(s: State, data: Data, attempt: Attempt, turn: int) -> N
     s.value[excused], infeasibilities[excused] = np.clip(s.value, s.low, s.high)[excused], 0
     s.reduced_cost[excused] = 0
 
-    worst_dual, worst_value = (
-        _largest(infeasibilities[:, :n])[:, 0],
-        _largest(infeasibilities[:, n:])[:, 0],
-    )
+    worst_dual = _largest(infeasibilities[:, :n])[:, 0]
+    worst_value = _largest(infeasibilities[:, n:])[:, 0]
     s.primal_tol[:] = attempt.working_tol * np.where(worst_value > 0, worst_value, s.least_bound)
     s.dual_tol[:] = attempt.working_tol * np.where(worst_dual > 0, worst_dual, s.least_cost)
 

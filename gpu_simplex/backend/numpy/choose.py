@@ -30,10 +30,8 @@ def own_rule_holds(s: State) -> Array:
 
 def _by_rule(s: State, eligible: Array, merit: Array, by_rows: bool) -> Array:
     part = slice(s.n, None) if by_rows else slice(s.n)
-    variable_at, own = (
-        s.variable_at[:, part],
-        own_rule_holds(s) & (s.rules.pricing in ("dantzig", "bland")),
-    )
+    variable_at = s.variable_at[:, part]
+    own = own_rule_holds(s) & (s.rules.pricing in ("dantzig", "bland"))
     score = np.zeros_like(merit)
     if not own.all():
         score = merit * merit / (s.form.row_norms(s) if by_rows else s.form.column_norms(s))

@@ -105,10 +105,8 @@ def _primal_move(s: State, data: Data, phase1: bool) -> Move:
     q = textbook.price_columns(s, reduced_costs, tol, phase1)
     if phase1 and s.rules.is_deep and (stuck := (q < 0) & (ended == INFEASIBLE)).any():
         part = s[stuck]
-        q[stuck], s.working_dual[stuck] = (
-            _price_faint_columns(part, data[part.index]),
-            part.working_dual,
-        )
+        q[stuck] = _price_faint_columns(part, data[part.index])
+        s.working_dual[stuck] = part.working_dual
     sign = np.where(pick(reduced_costs, q) < 0, 1, -1)
     column = _fetch_column(s, q)
     entries = column * sign[:, None]

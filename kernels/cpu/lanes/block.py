@@ -65,10 +65,8 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
         else:
             target = b.matrix + (v - matrix) * LANES
         interleave(job.varied + (k * job.varied_step + t), job.varied_step, count, 1, target)
-    sense, uncrossed = (
-        where(load(b.each_sense, 0) != 0.0, -1.0, 1.0),
-        where(lanes_below(count), 1.0, 0.0),
-    )
+    sense = where(load(b.each_sense, 0) != 0.0, -1.0, 1.0)
+    uncrossed = where(lanes_below(count), 1.0, 0.0)
     store(b.each_sense, 0, sense)
     for j in range(0, b.width, LANES):
         store(b.cost, j, load(b.cost, j) * sense)

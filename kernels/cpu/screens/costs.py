@@ -80,10 +80,8 @@ def _screen(b: Block, waiting: Mask) -> None:
     for k in range(b.region_count):
         region = _region_at(b.regions[k])
         infeasibilities = _count_infeasibilities(b, region)
-        nearest, fewest = (
-            where(infeasibilities < fewest, k, nearest),
-            where(infeasibilities < fewest, infeasibilities, fewest),
-        )
+        nearest = where(infeasibilities < fewest, k, nearest)
+        fewest = where(infeasibilities < fewest, infeasibilities, fewest)
         hit = waiting & (infeasibilities == 0.0)
         if not bits_of(hit):
             continue

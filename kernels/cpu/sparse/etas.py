@@ -110,9 +110,8 @@ def _close_eta(w: SparseWork, end: int, r: int, q: int) -> None:
     if not w.swaps.slot[q]:
         w.swaps.positions[w.swaps.count] = q
         w.swaps.count = w.swaps.slot[q] = w.swaps.count + 1
-    w.swaps.factor_positions[w.swaps.slot[q] - 1] = w.factors.factor_position[
-        w.variable_at[w.width + r]
-    ]
+    leaving = w.variable_at[w.width + r]
+    w.swaps.factor_positions[w.swaps.slot[q] - 1] = w.factors.factor_position[leaving]
 
 
 @step

@@ -24,11 +24,9 @@ def _list_of(w: SparseWork, v: int) -> int:
 def _link(w: SparseWork, v: int) -> None:
     head = _list_of(w, v)
     following = w.active.first_with_count[head]
-    w.active.first_with_count[head], w.active.next_line[v], w.active.previous_line[v] = (
-        v,
-        following,
-        -1,
-    )
+    w.active.first_with_count[head] = v
+    w.active.next_line[v] = following
+    w.active.previous_line[v] = -1
     if following >= 0:
         w.active.previous_line[following] = v
 

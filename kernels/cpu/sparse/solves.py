@@ -33,12 +33,10 @@ def _sweep(
 ) -> None:
     """Substitute with the lines of one kind at some places. Entries up to `drop` count as zero."""
     f, words = w.factors, ((end - 1) >> 6) - (first >> 6) + 1
-    starts, near, places, values = (
-        f.starts + kind * w.height,
-        f.near + kind * w.height,
-        f.places,
-        f.values,
-    )
+    starts = f.starts + kind * w.height
+    near = f.near + kind * w.height
+    places = f.places
+    values = f.values
     for turn in range(words if first < end else 0):
         base = WORD * ((first >> 6) + (turn if upward else words - 1 - turn))
         allowed = (-1 << max(first - base, 0)) & ~(-2 << (min(end - base, WORD) - 1))

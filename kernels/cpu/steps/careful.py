@@ -98,10 +98,8 @@ def _add_layers(w: Work, of_duals: bool, noise: float) -> None:
             part = load(w.careful.part, p)
             error = abs(part - load(w.careful.part_again, p) / GOLDEN)
             doubt = smaller(error / AGREEMENT, noise * top) + noise * (error / ROUNDING + abs(part))
-            value, noise_level = (
-                load(total, p) + part,
-                larger(doubt, load(w.careful.noise_level, p)),
-            )
+            value = load(total, p) + part
+            noise_level = larger(doubt, load(w.careful.noise_level, p))
             store(total, p, where(abs(value) <= noise_level, 0.0, value))
             store(w.careful.noise_level, p, where(abs(value) <= noise_level, 0.0, noise_level))
     for p in range(w.width, end, LANES):

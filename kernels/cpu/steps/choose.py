@@ -147,10 +147,8 @@ def dual_ratio_test(w: Work, sign: float) -> int:
         can_enter = (
             smaller(_distance_to_bound(w, j, entry > 0.0), abs(entry) - w.search.min_pivot) > 0.0
         )
-        to_bound, rate = (
-            where(entry > 0.0, working_dual, -working_dual),
-            where(can_enter, abs(entry), 0.0),
-        )
+        to_bound = where(entry > 0.0, working_dual, -working_dual)
+        rate = where(can_enter, abs(entry), 0.0)
         store(w.search.to_bound, j, to_bound)
         store(w.search.rate, j, rate)
         limit = smaller(relaxed_ratio(to_bound, rate, w.search.dual_tol), limit)

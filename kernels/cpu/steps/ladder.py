@@ -67,10 +67,8 @@ _ATTEMPT_LENGTH = len(Attempt._fields)
 def _set_tolerances(w: Work, attempt: Attempt) -> None:
     value, reduced_cost = spread(0.0), spread(w.magnitudes.largest_cost)
     for p in range(0, w.total, LANES):
-        value, reduced_cost = (
-            larger(abs(load(w.value, p)), value),
-            larger(abs(load(w.reduced_cost, p)), reduced_cost),
-        )
+        value = larger(abs(load(w.value, p)), value)
+        reduced_cost = larger(abs(load(w.reduced_cost, p)), reduced_cost)
     w.search.primal_tol = max(
         attempt.working_tol * w.magnitudes.bound_unit, attempt.noise * max_of(value)
     )
@@ -200,11 +198,9 @@ def _solve(w: Work, job: Job) -> int:
         if w.search.gives_up:
             return UNFINISHED
         attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
-        w.search.min_pivot, w.search.rounding, w.search.is_careful = (
-            attempt.pivot,
-            attempt.rounding,
-            rung > 0,
-        )
+        w.search.min_pivot = attempt.pivot
+        w.search.rounding = attempt.rounding
+        w.search.is_careful = rung > 0
         w.search.runaway, w.search.is_deep = attempt.runaway, attempt.is_deep != 0.0
         w.search.step_limit = int(
             min(job.max_iter, w.search.steps + attempt.budget * (w.m + w.n + 50))
@@ -260,12 +256,10 @@ def solve_each(w: Work, job: Job) -> int:
     for k in range(job.size):
         if (w.start.only_unfinished and job.status[k] != UNFINISHED) or raised(w.stop):
             continue
-        w.search.steps, w.search.gives_up, w.search.rule, w.search.weight = (
-            0,
-            0,
-            job.pricing,
-            w.norms,
-        )
+        w.search.steps = 0
+        w.search.gives_up = 0
+        w.search.rule = job.pricing
+        w.search.weight = w.norms
         w.start.is_guessed, w.search.min_pivot = 0, _attempt_at(job.attempts).pivot
         is_linked = w.start.has_verdict != 0 and (
             k % w.start.chain != 0 if k else w.start.carries_on != 0

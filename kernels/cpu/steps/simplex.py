@@ -124,10 +124,8 @@ def _set_phase1_duals(w: Work) -> bool:
     violated = 0
     for p in range(w.width, w.total, LANES):
         value = load(w.value, p)
-        above, below = (
-            value - load(w.high, p) > w.search.primal_tol,
-            load(w.low, p) - value > w.search.primal_tol,
-        )
+        above = value - load(w.high, p) > w.search.primal_tol
+        below = load(w.low, p) - value > w.search.primal_tol
         store(w.working_dual, p, where(above, -1.0, where(below, 1.0, 0.0)))
         store(w.change, p, -load(w.working_dual, p))
         violated |= bits_of(above | below)

@@ -39,11 +39,9 @@ def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None
     for j in range(0, length, LANES):
         at = max(min(j, length - LANES), 0)
         v = first + at
-        lower, upper, nonbasic = (
-            load(w.lp.lower, v),
-            load(w.lp.upper, v),
-            1.0 - load(w.answer.basic, v),
-        )
+        lower = load(w.lp.lower, v)
+        upper = load(w.lp.upper, v)
+        nonbasic = 1.0 - load(w.answer.basic, v)
         codes = basis_code(
             load(w.answer.duals, v), load(w.answer.vertex, v), lower, upper, nonbasic
         )
@@ -54,10 +52,8 @@ def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None
 def _is_unique(w: Work) -> bool:
     """Whether every non-basic variable that could move would make the objective worse."""
     for v in range(0, w.total, LANES):
-        reduced_cost, nonbasic = (
-            load(w.answer.duals, v) * load(w.scale, v),
-            1.0 - load(w.answer.basic, v),
-        )
+        reduced_cost = load(w.answer.duals, v) * load(w.scale, v)
+        nonbasic = 1.0 - load(w.answer.basic, v)
         level = spread(w.magnitudes.largest_cost)
         if bits_of(
             tie(reduced_cost, level, load(w.lp.lower, v), load(w.lp.upper, v), nonbasic) > 0.0
@@ -73,10 +69,8 @@ def unload(w: Work, job: Job, k: int, status: int) -> None:
     offset = job.offset[k * job.offset_step]
     job.objective[k] = w.lp.sense * w.answer.objective + offset if optimal else nan
     job.unique[k] = optimal and _is_unique(w)
-    has_point, has_duals = (
-        1.0 if optimal or status == UNBOUNDED else nan,
-        w.lp.sense if optimal else nan,
-    )
+    has_point = 1.0 if optimal or status == UNBOUNDED else nan
+    has_duals = w.lp.sense if optimal else nan
     _write(job.x, k, n, w.answer.point, has_point)
     _write(job.row_activity, k, m, w.answer.point + w.width, has_point)
     _write(job.duals, k, m, w.answer.duals + w.width, has_duals)

@@ -205,10 +205,8 @@ def _want_basis(w: TableauWork) -> None:
     """Want as basic the m variables whose trial values are furthest inside their bounds."""
     inside = spread(0.0)
     for p in range(0, w.total, LANES):
-        trial, is_real = (
-            load(w.guess.trial, p),
-            lanes_below((w.n if p < w.width else w.width + w.m) - p),
-        )
+        trial = load(w.guess.trial, p)
+        is_real = lanes_below((w.n if p < w.width else w.width + w.m) - p)
         above, below = trial - load(w.low, p), load(w.high, p) - trial
         depth = smaller(above, below)
         depth *= abs(depth) * (

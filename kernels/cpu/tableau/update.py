@@ -119,10 +119,8 @@ def apply_pending(w: TableauWork, remeasure: int) -> None:
         magnitude = spread(0.0)
         for k in range(pending):
             magnitude += abs(load(w.pending_columns + k * pitch, i))
-        changed, kept = (
-            bits_of(magnitude != 0.0),
-            bits_of((magnitude == 0.0) & lanes_below(w.m - i)),
-        )
+        changed = bits_of(magnitude != 0.0)
+        kept = bits_of((magnitude == 0.0) & lanes_below(w.m - i))
         while changed:
             w.listed[count] = i + lowest_bit(changed)
             count, changed = count + 1, changed & (changed - 1)
