@@ -10,6 +10,7 @@ import gpu_simplex as gs
 import gpu_simplex.cvxpy
 from gpu_simplex.bridges import conic, parameters
 from gpu_simplex.bridges.parametric import Parametric
+from gpu_simplex.problem import batch_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:cvxpy.utilities.bounds")
 STATUS = dict(optimal=0, infeasible=2, unbounded=3)
@@ -135,7 +136,7 @@ def test_parameters_arrive_as_varied_entries_of_one_compiled_model(monkeypatch):
     monkeypatch.setattr(Parametric, "batch", lambda *a: batches.append(b := batch(*a)) or b)
     gs.cvxpy.solve(problem, {scale: [1, 2]})
     assert (batches[0].shape, batches[0].A.ndim) == ((299, 300), 2)
-    assert batches[0]._pattern is not None
+    assert batch_of(batches[0]).pattern is not None
     monkeypatch.undo()
     monkeypatch.setattr(parameters, "_BLOCK_NUMBERS", 1 << 17)
     peaks = []
