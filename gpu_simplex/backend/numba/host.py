@@ -54,11 +54,10 @@ class Worker:
         else:
             layout = block_layout(m, n, False)
         self._nearest, self._violations = np.empty(size, np.int32), np.empty(size)
-        self.settings = self.settings | {"start.nearest": address_of(self._nearest)}
+        nearest = address_of(self._nearest)
+        self.settings = self.settings | {"start.nearest": nearest}
         fields = dict(regions=address_of(shared.regions.table), region_count=len(anchors.bases))
-        fields |= dict(
-            nearest=address_of(self._nearest), fewest_violations=address_of(self._violations)
-        )
+        fields |= dict(nearest=nearest, fewest_violations=address_of(self._violations))
         return Buffer(layout, fields)
 
     def __call__(self, chunk: Chunk, out: dict[str, Array]) -> Ran:
@@ -96,10 +95,8 @@ class Worker:
         """Solve with a tableau the LPs whose factors took more than `Route.max_fill`."""
         shared = self.shared
         for k in np.flatnonzero(out["status"] == UNFINISHED).tolist():
-            lp, own = (
-                shared.made_dense(chunk.cut(slice(k, k + 1))),
-                cut_fields(out, slice(k, k + 1)),
-            )
+            place = slice(k, k + 1)
+            lp, own = shared.made_dense(chunk.cut(place)), cut_fields(out, place)
             job = describe(shared.task, lp, own, shared.dense_tables, address_of)
             self._workspace(route.TABLEAU).run(PackedJob(job), PLAIN)
 

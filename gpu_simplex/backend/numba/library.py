@@ -8,6 +8,7 @@ from gpu_simplex.backend.numba import files
 from gpu_simplex.backend.numba.records import bounds
 from gpu_simplex.backend.numba.targets import this_target
 from gpu_simplex.backend.protocol import BackendUnavailable
+from gpu_simplex.backend.route import TABLEAU
 from gpu_simplex.core.places import IS_CHECKOUT, KERNELS
 
 #: Takes the addresses of a job and of a workspace, and gives the number of LPs that it has left.
@@ -37,7 +38,7 @@ def require_source() -> None:
     """Raise `BackendUnavailable` if a checkout has no kernels, and nothing to build them with."""
     from gpu_simplex.backend.numba import checkout
 
-    if not (files.files_of("tableau", this_target(), checkout.folder()) or checkout.has_tools()):
+    if not (files.files_of(TABLEAU, this_target(), checkout.folder()) or checkout.has_tools()):
         raise BackendUnavailable(
             f"a checkout builds its CPU kernels with Numba and Zig; {checkout.REMEDY}"
         )
