@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 
 import gpu_simplex as gs
+from gpu_simplex.backend import numba
+from gpu_simplex.backend.numba import files
 from gpu_simplex.call import routing
 from gpu_simplex.cli import main
 from gpu_simplex.io.tables import scenarios
@@ -49,6 +51,13 @@ def pytest_generate_tests(metafunc):
     chooses_its_own = metafunc.definition.get_closest_marker("own_targets")
     if "target" in metafunc.fixturenames and not chooses_its_own:
         metafunc.parametrize("target", targets(metafunc.config))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def checked_kernels():
+    """A self-check at first use would meet the patches of whichever test came first."""
+    if "numba" in gs.backends():
+        numba._readiness.require(files.NAMES)
 
 
 @pytest.fixture
