@@ -102,6 +102,18 @@ def applications(args: argparse.Namespace) -> None:
     mean_of(ratios)
 
 
+def demanding(args: argparse.Namespace) -> None:
+    if not has_data(args, "demanding workloads"):
+        return
+    header("workload", "size", "ours", *VERSUS)
+    ratios = {}
+    for work in models.demanding(args.data, args.seed):
+        t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
+        ratios[work.name] = versus(t)[2]
+        row(work.name, size_of(work), t["ours"], *versus(t))
+    mean_of(ratios)
+
+
 def repeated(args: argparse.Namespace) -> None:
     header("loop", "LPs per call", "ours", *VERSUS)
     for work, step in models.repeated_calls(args.seed):
@@ -136,7 +148,7 @@ def netlib(args: argparse.Namespace) -> None:
 def large(args: argparse.Namespace) -> None:
     """A few large LPs that have little in common."""
     header("workload", "ours", *VERSUS)
-    for work in (workloads.banded(1000, 6, args.seed), *models.large(args.seed)):
+    for work in (workloads.banded(1000, 6, args.seed), *models.long_horizons(args.seed)):
         t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
         row(work.name, t["ours"], *versus(t))
 
@@ -181,6 +193,7 @@ TABLES = {
     table.__name__: table
     for table in (
         applications,
+        demanding,
         repeated,
         independent,
         sweeps,

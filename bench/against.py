@@ -18,6 +18,7 @@ from bench import applications, calls, workloads
 ROOT, ROUNDS = Path(__file__).parents[1], 11
 SUITES = {
     "applications": applications.applications,
+    "demanding": applications.demanding,
     "independent": lambda _, seed: workloads.all_independent(seed),
     "sweeps": lambda data, seed: (workloads.sweep(data, *each, seed) for each in workloads.SWEEPS),
     "calls": lambda _, seed: calls.loops(seed),

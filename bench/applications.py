@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from bench.workloads import Workload
+from bench.workloads import CORRELATED, Workload, correlated
 
 inf = np.inf
 _BEST_GROWTH = 0.982371812727  # of iJO1366
@@ -227,8 +227,38 @@ def repeated_calls(seed: int) -> Iterator[tuple[Workload, int]]:
     yield _workload("training loop", shortest_paths(rng, 9600, 5)), 32
 
 
-def large(seed: int) -> Iterator[Workload]:
+def demanding(data: Path, seed: int) -> Iterator[Workload]:
+    """Larger models, badly scaled ones, and dense ones that are not pure noise."""
     rng = np.random.default_rng(seed)
     month = storage(rng, 60, 720)
-    yield _workload("storage, a month", month | dict(A=sparse.csc_array(month["A"])))
+    yield _workload("storage, a month", month | dict(A=sparse.csr_array(month["A"])))
     yield _workload("shortest paths, 30 x 30", shortest_paths(rng, 60, 30))
+    for name in ("share1b", "bandm", "degen2"):
+        model = public_model(next(data.glob(f"netlib/{name}.mps*")))
+        m, n = model["A"].shape
+        factors = rng.normal(1, 0.05, (500, m))
+        sides = {side: model[side] * factors for side in ("row_lower", "row_upper")}
+        yield _workload(f"{name} rhs", model | sides)
+        yield _workload(f"{name} costs", model | dict(c=model["c"] * rng.normal(1, 0.05, (500, n))))
+    for n, size in CORRELATED:
+        yield _workload(f"correlated {n} x {n}", correlated(rng, size, n, n))
+
+
+def arbitrage(rng: Generator, size: int, hours: int) -> dict:
+    """A battery that trades at hourly prices. Columns: charging, discharging and the charge."""
+    now = sparse.eye_array(hours)
+    before = sparse.eye_array(hours, k=-1) + sparse.eye_array(hours, k=hours - 1)
+    prices = 50 + 20 * np.sin(np.arange(hours) * np.pi / 12) + rng.normal(0, 12, (size, hours))
+    return dict(
+        c=np.kron([1, -1, 0], prices.round(2)),
+        A=sparse.csr_array(sparse.hstack([-0.95 * now, now / 0.95, now - before])),
+        row_lower=0.0,
+        row_upper=0.0,
+        upper=np.repeat([1.0, 1, 4], hours),
+    )
+
+
+def long_horizons(seed: int) -> Iterator[Workload]:
+    rng = np.random.default_rng(seed)
+    for hours in (876, 8760):
+        yield _workload(f"battery, {hours:,} hours", arbitrage(rng, 20, hours))

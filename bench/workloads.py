@@ -37,6 +37,8 @@ INDEPENDENT = [
     (200, 200, 600, 40),
     (64, 3, 50_000, 50_000),
 ]
+#: The rows and columns of the correlated kind, and its batch sizes.
+CORRELATED = [(50, 2000), (100, 400), (200, 60)]
 
 
 def independent(kind: str, m: int, n: int, size: int, seed: int) -> Workload:
@@ -44,18 +46,34 @@ def independent(kind: str, m: int, n: int, size: int, seed: int) -> Workload:
     rng = np.random.default_rng([seed, m, n])
     if kind == "easy":
         A, b = rng.uniform(1, 1000, (size, m, n)), rng.uniform(1, 1000, (size, m))
-        c = -rng.uniform(1, 500, (size, n))
+        arguments = dict(c=-rng.uniform(1, 500, (size, n)), A=A, row_upper=b)
+    elif kind == "hard":
+        arguments = _around(rng, rng.normal(size=(size, m, n)))
     else:
-        A = rng.normal(size=(size, m, n))
-        b = np.einsum("kij,kj->ki", A, rng.random((size, n))) + rng.random((size, m))
-        c = rng.random((size, n)) - np.einsum("kij,ki->kj", A, rng.random((size, m)))
-    return Workload(f"{kind} {m} x {n}", dict(c=c, A=A, row_upper=b), {})
+        arguments = correlated(rng, size, m, n)
+    return Workload(f"{kind} {m} x {n}", arguments, {})
+
+
+def correlated(rng: np.random.Generator, size: int, m: int, n: int) -> dict:
+    """Hard LPs whose matrices are like measured data: off-centre, with three common factors."""
+    common = rng.normal(size=(size, m, 3)) @ rng.normal(size=(size, 3, n))
+    return _around(rng, 0.3 + 0.6 * common + rng.normal(size=(size, m, n)))
+
+
+def _around(rng: np.random.Generator, A: np.ndarray) -> dict:
+    """LPs with these matrices that are feasible and bounded, and start far from the optimum."""
+    size, m, n = A.shape
+    b = np.einsum("kij,kj->ki", A, rng.random((size, n))) + rng.random((size, m))
+    c = rng.random((size, n)) - np.einsum("kij,ki->kj", A, rng.random((size, m)))
+    return dict(c=c, A=A, row_upper=b)
 
 
 def all_independent(seed: int) -> Iterator[Workload]:
     for kind in ("easy", "hard"):
         for m, n, easy, hard in INDEPENDENT:
             yield independent(kind, m, n, easy if kind == "easy" else hard, seed)
+    for n, size in CORRELATED:
+        yield independent("correlated", n, n, size, seed)
 
 
 def efficiency(size: int, seed: int) -> Workload:
