@@ -5,20 +5,20 @@ triangular solve. A line has the same bits whenever it is worked out, and so wha
 affects no answer.
 """
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.backend.numba.records.sparse import Marked, SparseWork
 from gpu_simplex.core.tolerances import DROP_SHARE
+from kernels.cpu.sparse.marked import (
+    SPAN,
+    add_block,
+    add_entry,
+    list_blocks,
+    put_block,
+    take_block,
+    take_marks,
+)
 from kernels.cpu.sparse.solves import add_variable, btran, ftran, price
 from kernels.cpu.toolkit.compiling import inline, step
-from kernels.cpu.toolkit.simd import (
-    LANES,
-    bits_of,
-    load,
-    store,
-    where,
-    word_of_nonzeros,
-)
+from kernels.cpu.toolkit.simd import LANES, load, lowest_bit
 
 
 @step
@@ -35,61 +35,48 @@ def has_space(w: SparseWork, entries: int) -> bool:
     return LANES * (cache.capacity - cache.used) > entries
 
 
-@inline
-def take_block(source: Doubles, target: Doubles, drop: float) -> bool:
-    """Move a block without its entries up to `drop`, leaving zeros. True if any is left in it."""
-    entry = load(source, 0)
-    is_kept = abs(entry) > drop
-    store(target, 0, where(is_kept, entry, 0.0))
-    store(source, 0, 0.0)
-    return bits_of(is_kept) != 0
-
-
 @step
-def _keep(w: SparseWork, line: int, vector: Doubles, length: int) -> None:
+def _keep(w: SparseWork, line: int, x: Marked, length: int) -> None:
     """Store a vector as a line, and clear it."""
     if not has_space(w, length):
         clear_cache(w)
     cache, drop = w.cache, DROP_SHARE * w.search.min_pivot
     b = cache.firsts[line] = cache.used
-    for base in range(0, length, WORD):
-        for i in range(
-            base, min(base + WORD, length) if word_of_nonzeros(vector, base) else 0, LANES
-        ):
+    for base in range(0, length, SPAN):
+        bits = take_marks(x, base)
+        while bits:
+            i, bits = base + LANES * lowest_bit(bits), bits & (bits - 1)
             cache.places[b] = i
-            b += take_block(vector + i, cache.values + b * LANES, drop)
+            b += put_block(take_block(x, i), cache.values + b * LANES, drop)
     cache.used = cache.ends[line] = b
 
 
 @inline
-def _add_line(w: SparseWork, line: int, share: float, sums: Doubles, is_marked: bool) -> int:
+def _add_line(w: SparseWork, line: int, share: float, sums: Marked) -> int:
     cache = w.cache
     first, end = cache.firsts[line], cache.ends[line]
     for b in range(first, end):
-        i = cache.places[b]
-        store(sums, i, load(sums, i) + share * load(cache.values, b * LANES))
-        if is_marked:
-            w.sums.marks[i >> 3] = 1.0
+        add_block(sums, cache.places[b], share * load(cache.values, b * LANES))
     return end - first
 
 
 @step
-def add_cached_column(w: SparseWork, v: int, share: float, sums: Doubles) -> None:
+def add_cached_column(w: SparseWork, v: int, share: float, sums: Marked) -> None:
     """Add some of variable `v`'s column."""
     factor_position = w.factors.factor_position[v]
     if factor_position >= w.width:
-        sums[factor_position - w.width] -= share
+        add_entry(sums, factor_position - w.width, -share)
         return
     if not w.cache.firsts[factor_position]:
         add_variable(w, w.sums.solved, v, 1.0)
         ftran(w, w.sums.solved, DROP_SHARE * w.search.min_pivot)
         _keep(w, factor_position, w.sums.solved, w.height)
-    _add_line(w, factor_position, share, sums, False)
+    _add_line(w, factor_position, share, sums)
 
 
 @inline
 def solve_inverse_row(w: SparseWork, r: int) -> None:
-    w.sums.solved[r] = 1.0
+    add_entry(w.sums.solved, r, 1.0)
     btran(w, w.sums.solved, r, DROP_SHARE * w.search.min_pivot)
 
 
@@ -99,8 +86,10 @@ def _keep_row(w: SparseWork, r: int) -> None:
     f, drop, copy = w.factors, DROP_SHARE * w.search.min_pivot, w.sums.products
     solve_inverse_row(w, r)
     if w.by_rows:
-        for i in range(0, w.height, LANES):
-            store(copy, i, load(w.sums.solved, i) * load(f.reciprocal, i) * load(f.reciprocal, i))
+        for k in range(list_blocks(w.sums.solved, w.height, w.sums.blocks)):
+            i = w.sums.blocks[k]
+            reciprocal = load(f.reciprocal, i)
+            add_block(copy, i, load(w.sums.solved.values, i) * reciprocal * reciprocal)
         ftran(w, copy, drop)
     price(w, w.sums.solved, w.sums.priced, drop)
     if not has_space(w, w.total + LANES):
@@ -112,15 +101,15 @@ def _keep_row(w: SparseWork, r: int) -> None:
 
 @step
 def add_cached_row(w: SparseWork, r: int, share: float) -> int:
-    """Add some of a row to `sums.rows`, and mark its blocks. Gives their number."""
+    """Add some of a row to `sums.rows`. Gives the number of its blocks."""
     if not w.cache.firsts[w.width + r]:
         _keep_row(w, r)
-    return _add_line(w, w.width + r, share, w.sums.rows, True)
+    return _add_line(w, w.width + r, share, w.sums.rows)
 
 
 @step
-def add_cached_products(w: SparseWork, r: int, share: float, sums: Doubles) -> int:
+def add_cached_products(w: SparseWork, r: int, share: float, sums: Marked) -> int:
     """Add some of the products of row `r` of M's inverse with the others, for the row norms."""
     if not w.cache.firsts[w.total + r]:
         _keep_row(w, r)
-    return _add_line(w, w.total + r, share, sums, False)
+    return _add_line(w, w.total + r, share, sums)

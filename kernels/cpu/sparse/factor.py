@@ -83,13 +83,18 @@ def _is_placed(w: SparseWork, i: int, j: int, e: int, place: int) -> bool:
 
 @step
 def _place_column_singletons(w: SparseWork, columns: int, place: int) -> int:
-    """Give the column singletons the places from `place` on. Returns the next place."""
-    queued = done = 0
-    for k in range(columns):
+    """Give the column singletons the places from `place` on. Returns the next place.
+
+    Each is followed by those that it has freed. That keeps a chain or a subtree in adjacent places,
+    and so the tableau's columns in few blocks.
+    """
+    queued = 0
+    for k in range(columns - 1, -1, -1):
         w.listed[queued] = w.lu.columns[k]
         queued += w.active.count[w.lu.columns[k]] == 1
-    while done < queued:
-        j, done = w.listed[done], done + 1
+    while queued:
+        queued -= 1
+        j = w.listed[queued]
         if w.active.count[j] != 1:
             continue
         e = w.A.starts[j]
@@ -109,12 +114,13 @@ def _place_column_singletons(w: SparseWork, columns: int, place: int) -> int:
 @step
 def _place_row_singletons(w: SparseWork) -> int:
     """Give the row singletons the last places. Returns the first of those."""
-    place, queued, done = w.m, 0, 0
+    place, queued = w.m, 0
     for i in range(w.width, w.width + w.m):
         w.listed[queued] = i
         queued += w.lu.place[i] == ACTIVE and w.active.count[i] == 1
-    while done < queued:
-        i, done = w.listed[done], done + 1
+    while queued:
+        queued -= 1
+        i = w.listed[queued]
         if w.active.count[i] != 1:
             continue
         k = w.active.start[i]

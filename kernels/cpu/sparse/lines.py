@@ -1,11 +1,21 @@
 """The current tableau's rows and columns, and sums of them."""
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.memory import WORD
+from gpu_simplex.backend.job import Doubles, Longs
 from gpu_simplex.backend.numba.records.sparse import SparseWork
 from gpu_simplex.core.tolerances import DROP_SHARE
-from kernels.cpu.sparse.cache import add_cached_column, add_cached_row, take_block
+from kernels.cpu.sparse.cache import add_cached_column, add_cached_row
 from kernels.cpu.sparse.etas import LOOP_EFFORT, apply_etas, find_parts, undo_etas
+from kernels.cpu.sparse.marked import (
+    SPAN,
+    clear,
+    clear_blocks,
+    empty_into,
+    list_blocks,
+    put_block,
+    take_block,
+    take_marks,
+)
+from kernels.cpu.sparse.pricing import reprice
 from kernels.cpu.sparse.solves import add_variable, btran, ftran, price
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import list_nonzeros
@@ -14,12 +24,11 @@ from kernels.cpu.toolkit.memory import raised
 from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,
-    gather,
-    lanes_below,
     load,
     lowest_bit,
+    only_lane,
     store,
-    word_of_nonzeros,
+    where,
 )
 
 
@@ -34,23 +43,19 @@ def _is_few(w: SparseWork, count: int, length: int) -> bool:
     return is_at_anchor(w) and not w.search.is_careful and count * length < 4 * w.factors.effort
 
 
-@step
-def _add_and_clear(w: SparseWork, source: Doubles, length: int, target: Doubles) -> None:
-    """Add `source` to `target`, and clear it."""
-    for i in range(0, length, LANES):
-        store(target, i, load(target, i) + load(source, i))
-        store(source, i, 0.0)
-
-
 @implements(form.fetch_column, SparseWork)
 @step
 def fetch_column(w: SparseWork, q: int) -> None:
-    drop, count = DROP_SHARE * w.search.min_pivot, 0
-    add_cached_column(w, w.variable_at[q], 1.0, w.sums.columns)
-    apply_etas(w, w.sums.columns, drop)
-    for i in range(0, w.height, LANES):
-        w.fetched.column_blocks[count] = i
-        count += take_block(w.sums.columns + i, w.column + i, drop)
+    drop, count, x = DROP_SHARE * w.search.min_pivot, 0, w.sums.columns
+    clear_blocks(w.column, w.fetched.column_blocks, w.fetched.column_block_count)
+    add_cached_column(w, w.variable_at[q], 1.0, x)
+    apply_etas(w, x, drop)
+    for base in range(0, w.height, SPAN):
+        bits = take_marks(x, base)
+        while bits:
+            i, bits = base + LANES * lowest_bit(bits), bits & (bits - 1)
+            w.fetched.column_blocks[count] = i
+            count += put_block(take_block(x, i), w.column + i, drop)
     w.fetched.column_block_count = count
 
 
@@ -66,48 +71,53 @@ def tabulate(w: SparseWork) -> None:
             target = target + w.height
 
 
+@inline
+def _send(w: SparseWork, factor_position: int, entry: float) -> None:
+    """Note a variable's entry in a row, if it is now non-basic at another position."""
+    now_at = w.swaps.now_at[factor_position]
+    w.swaps.positions[w.swaps.count], w.swaps.entries[w.swaps.count] = int(now_at) - 1, entry
+    w.swaps.count += now_at > 0.0
+
+
 @step
-def _to_current_positions(w: SparseWork) -> None:
-    """Move the non-basic part of `sums.rows` from factor positions to the current ones."""
-    row, moving, count = w.sums.rows, w.swaps.arriving, 0
-    for t in range(0, w.swaps.count, LANES):
-        arriving = gather(row, w.swaps.factor_positions, t)
-        store(moving, t, arriving)
-        bits = bits_of(
-            (arriving != gather(row, w.swaps.positions, t)) & lanes_below(w.swaps.count - t)
-        )
-        while bits:
-            w.swaps.differing[count] = t + lowest_bit(bits)
-            count, bits = count + 1, bits & (bits - 1)
-    for k in range(count):
-        q = w.swaps.positions[w.swaps.differing[k]]
-        row[q], w.sums.marks[q >> 3] = moving[w.swaps.differing[k]], 1.0
+def _take_row(w: SparseWork, row: Doubles, blocks: Longs, drop: float) -> int:
+    """Move `sums.rows`, and the entries that have been sent, to their current positions in `row`.
+
+    That has to be zero beforehand. Lists its blocks, and gives their number.
+    """
+    count, x = 0, w.sums.rows
+    for base in range(0, w.width, SPAN):
+        marks = take_marks(x, base)
+        while marks:
+            j, marks = base + LANES * lowest_bit(marks), marks & (marks - 1)
+            now_at = load(w.swaps.now_at, j)
+            bits = bits_of(where(now_at > 0.0, load(x.values, j), 0.0) != 0.0)
+            while bits:
+                p, bits = j + lowest_bit(bits), bits & (bits - 1)
+                _send(w, p, x.values[p])
+            blocks[count] = j
+            count += put_block(where(now_at == 0.0, take_block(x, j), 0.0), row + j, drop)
+    for k in range(w.swaps.count):
+        q, entry = w.swaps.positions[k], w.swaps.entries[k]
+        j, is_kept = q & -LANES, abs(entry) > drop
+        blocks[count], block = j, load(row, j)
+        count += is_kept & (bits_of(block != 0.0) == 0)
+        store(row, j, where(only_lane(q - j), entry * is_kept, block))
+    w.swaps.count = 0
+    return count
 
 
 @implements(form.fetch_row, SparseWork)
 @step
 def fetch_row(w: SparseWork, r: int) -> None:
-    drop, count, basics = DROP_SHARE * w.search.min_pivot, 0, w.sums.rows + w.width
+    drop = DROP_SHARE * w.search.min_pivot
+    clear_blocks(w.row, w.fetched.row_blocks, w.fetched.row_block_count)
     find_parts(w, r, drop)
     for t in range(w.fetched.part_count):
-        w.etas.effort += (
-            add_cached_row(w, w.fetched.parts[t], w.fetched.shares[t]) + LOOP_EFFORT
-        ) * (t > 0)
-        basics[w.fetched.parts[t]] = -w.fetched.shares[t]
-    _to_current_positions(w)
-    for t in range(w.fetched.part_count):
-        basics[w.fetched.parts[t]] = 0.0
-    w.etas.effort += w.swaps.count
-    for k in range(w.fetched.row_block_count):
-        store(w.row, w.fetched.row_blocks[k], 0.0)
-    for base in range(0, w.width >> 3, WORD):
-        bits = word_of_nonzeros(w.sums.marks, base)
-        while bits:
-            block, bits = base + lowest_bit(bits), bits & (bits - 1)
-            j, w.sums.marks[block] = block * LANES, 0.0
-            w.fetched.row_blocks[count] = j
-            count += take_block(w.sums.rows + j, w.row + j, drop)
-    w.fetched.row_block_count = count
+        part, share = w.fetched.parts[t], w.fetched.shares[t]
+        w.etas.effort += (add_cached_row(w, part, share) + LOOP_EFFORT) * (t > 0)
+        _send(w, w.width + part, -share)
+    w.fetched.row_block_count = _take_row(w, w.row, w.fetched.row_blocks, drop)
 
 
 @implements(form.count_blocks, SparseWork)
@@ -138,36 +148,55 @@ def add_columns(w: SparseWork, shares: Doubles, basics: Doubles) -> None:
     if not is_few:
         ftran(w, w.sums.columns, 0.0)
     apply_etas(w, w.sums.columns, 0.0)
-    _add_and_clear(w, w.sums.columns, w.height, basics)
+    empty_into(w.sums.columns, w.height, basics)
+
+
+@step
+def sum_rows(w: SparseWork) -> int:
+    """Put ``sums.shares @ tableau`` in `sums.moved_row`, and give the number of its blocks.
+
+    This clears the shares. The caller has to clear the sum.
+    """
+    y, blocks, count = w.sums.shares, w.sums.moved_blocks, 0
+    undo_etas(w, y)
+    for k in range(list_blocks(y, w.height, blocks)):
+        bits = bits_of(load(y.values, blocks[k]) != 0.0)
+        while bits:
+            r, bits = blocks[k] + lowest_bit(bits), bits & (bits - 1)
+            w.listed[count], count = r, count + 1
+            _send(w, w.width + r, -y.values[r])
+    if count and not _is_few(w, count, w.width):
+        btran(w, y, w.listed[0], 0.0)
+        price(w, y, w.sums.rows, 0.0)
+    else:
+        for k in range(count):
+            add_cached_row(w, w.listed[k], y.values[w.listed[k]])
+        clear(y, w.height)
+    return _take_row(w, w.sums.moved_row, blocks, 0.0)
+
+
+@step
+def add_shared_rows(w: SparseWork, nonbasics: Doubles) -> None:
+    """``nonbasics += sums.shares @ tableau``. This clears the shares."""
+    count, row = sum_rows(w), w.sums.moved_row
+    for k in range(count):
+        j = w.sums.moved_blocks[k]
+        store(nonbasics, j, load(nonbasics, j) + load(row, j))
+        store(row, j, 0.0)
+    if not w.by_rows:
+        reprice(w, w.sums.moved_blocks, count)
 
 
 @implements(form.add_rows, SparseWork)
 @step
 def add_rows(w: SparseWork, shares: Doubles, nonbasics: Doubles) -> None:
-    y, any_share = w.sums.rows + w.width, 0
+    y, any_share = w.sums.shares, 0
     for i in range(0, w.height, LANES):
-        store(y, i, load(shares, i))
-        any_share |= bits_of(load(shares, i) != 0.0)
-    if not any_share:
-        return
-    undo_etas(w, y)
-    count = list_nonzeros(w, y, w.m)
-    if _is_few(w, count, w.width):
-        for k in range(count):
-            add_cached_row(w, w.listed[k], y[w.listed[k]])
-    elif count:
-        for i in range(0, w.height, LANES):
-            store(w.sums.solved, i, load(y, i))
-        btran(w, w.sums.solved, w.listed[0], 0.0)
-        price(w, w.sums.solved, w.sums.rows, 0.0)
-    for i in range(0, w.height, LANES):
-        store(y, i, -load(y, i))
-    _to_current_positions(w)
-    for i in range(0, w.height, LANES):
-        store(y, i, 0.0)
-    _add_and_clear(w, w.sums.rows, w.width, nonbasics)
-    for block in range(0, w.width >> 3, LANES):
-        store(w.sums.marks, block, 0.0)
+        bits = bits_of(load(shares, i) != 0.0)
+        store(y.values, i, load(shares, i))
+        y.marks[i >> 3], any_share = bits != 0, any_share | bits
+    if any_share:
+        add_shared_rows(w, nonbasics)
 
 
 @implements(form.flip, SparseWork)
@@ -187,5 +216,7 @@ def finish_flips(w: SparseWork) -> None:
         if not is_at_anchor(w):
             ftran(w, w.sums.flipped, 0.0)
         apply_etas(w, w.sums.flipped, 0.0)
-        _add_and_clear(w, w.sums.flipped, w.height, w.value + w.width)
+        if w.search.keeps_merits:
+            reprice(w, w.sums.blocks, list_blocks(w.sums.flipped, w.height, w.sums.blocks))
+        empty_into(w.sums.flipped, w.height, w.value + w.width)
         w.sums.has_flips = 0

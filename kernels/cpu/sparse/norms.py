@@ -1,11 +1,12 @@
 """The steepest-edge weights: a row's of M's inverse, and a column's of the tableau, squared."""
 
 from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.backend.numba.records.sparse import Marked, SparseWork
 from gpu_simplex.core.tolerances import DROP_SHARE
 from kernels.cpu.sparse.cache import add_cached_products, solve_inverse_row
 from kernels.cpu.sparse.etas import LOOP_EFFORT, apply_etas
-from kernels.cpu.sparse.lines import add_rows
+from kernels.cpu.sparse.lines import sum_rows
+from kernels.cpu.sparse.marked import add_block, clear, clear_blocks, list_blocks
 from kernels.cpu.sparse.solves import add_variable, ftran
 from kernels.cpu.steps import form
 from kernels.cpu.toolkit.compiling import implements, inline, step
@@ -37,15 +38,14 @@ def update_row_norms(w: SparseWork, r: int) -> None:
         w.etas.effort += (blocks + LOOP_EFFORT) * (t > 0)
     w.edges.column_age += 1
     apply_etas(w, products, drop)
-    reciprocal, own = 1.0 / w.column[r], max(products[r], _LEAST_NORM)
+    reciprocal, own = 1.0 / w.column[r], max(products.values[r], _LEAST_NORM)
     for k in range(w.fetched.column_block_count):
         i = w.fetched.column_blocks[k]
         ratio = load(w.column, i) * reciprocal
-        norm = load(norms, i) + ratio * (ratio * own - 2.0 * load(products, i))
+        norm = load(norms, i) + ratio * (ratio * own - 2.0 * load(products.values, i))
         store(norms, i, larger(norm, _LEAST_NORM))
     norms[r] = max(own * reciprocal * reciprocal, _LEAST_NORM)
-    for i in range(0, w.height, LANES):
-        store(products, i, 0.0)
+    clear(products, w.height)
 
 
 @step
@@ -55,29 +55,21 @@ def update_column_norms(w: SparseWork, r: int, q: int) -> None:
     It takes a dense BTRAN, so a short search from an anchor does without. Its norms start exact,
     and Harris's Devex estimate keeps them near enough for a while.
     """
-    counted, overlaps, square = w.column, w.edges.overlaps, spread(0.0)
-    if w.edges.is_projected:
-        counted = w.edges.counted
-        for i in range(0, w.height, LANES):
-            store(counted, i, 0.0)
-    for k in range(w.fetched.column_block_count):
-        i = w.fetched.column_blocks[k]
-        if w.edges.is_projected:
-            store(
-                counted,
-                i,
-                load(w.column, i) * gather(w.edges.reference, w.variable_at, w.width + i),
-            )
-        square += load(counted, i) * load(counted, i)
-    own = sum_of(square) + (w.edges.reference[w.variable_at[q]] if w.edges.is_projected else 1.0)
-    reciprocal, least = 1.0 / w.column[r], _LEAST_NORM if w.edges.is_projected else 1.0
     is_exact = (
         w.edges.is_projected != 0 or w.search.steps >= _DEVEX_STEPS or not present(w.start.anchors)
     )
-    if is_exact:
-        for j in range(0, w.width, LANES):
-            store(overlaps, j, 0.0)
-        add_rows(w, counted, overlaps)
+    square, overlaps = spread(0.0), w.sums.moved_row
+    for k in range(w.fetched.column_block_count):
+        i = w.fetched.column_blocks[k]
+        counted = load(w.column, i)
+        if w.edges.is_projected:
+            counted *= gather(w.edges.reference, w.variable_at, w.width + i)
+        if is_exact:
+            add_block(w.sums.shares, i, counted)
+        square += counted * counted
+    own = sum_of(square) + (w.edges.reference[w.variable_at[q]] if w.edges.is_projected else 1.0)
+    reciprocal, least = 1.0 / w.column[r], _LEAST_NORM if w.edges.is_projected else 1.0
+    count = sum_rows(w) if is_exact else 0
     for k in range(w.fetched.row_block_count):
         j = w.fetched.row_blocks[k]
         ratio, norm = load(w.row, j) * reciprocal, load(w.norms, j)
@@ -87,15 +79,17 @@ def update_column_norms(w: SparseWork, r: int, q: int) -> None:
         else:
             store(w.norms, j, larger(norm, ratio * ratio * own))
     w.norms[q] = max(own * reciprocal * reciprocal, least)
+    clear_blocks(overlaps, w.sums.moved_blocks, count)
 
 
 @inline
-def _take_square(w: SparseWork, vector: Doubles, factors: Doubles, is_scaled: bool) -> float:
+def _take_square(w: SparseWork, x: Marked, factors: Doubles, is_scaled: bool) -> float:
     square = spread(0.0)
-    for i in range(0, w.height, LANES):
-        entry = load(vector, i) * load(factors, i) if is_scaled else load(vector, i)
+    for k in range(list_blocks(x, w.height, w.sums.blocks)):
+        i = w.sums.blocks[k]
+        entry = load(x.values, i) * load(factors, i) if is_scaled else load(x.values, i)
         square += entry * entry
-        store(vector, i, 0.0)
+    clear(x, w.height)
     return sum_of(square)
 
 
@@ -117,7 +111,7 @@ def measure_column_norms(w: SparseWork) -> None:
         if w.low[q] < w.high[q] and not raised(w.stop):
             add_variable(w, w.sums.solved, w.variable_at[q], 1.0)
             ftran(w, w.sums.solved, DROP_SHARE * w.search.min_pivot)
-            w.norms[q] = 1.0 + _take_square(w, w.sums.solved, w.sums.solved, False)
+            w.norms[q] = 1.0 + _take_square(w, w.sums.solved, w.norms, False)
 
 
 @implements(form.switch_norms, SparseWork)

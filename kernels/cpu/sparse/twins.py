@@ -12,12 +12,12 @@ from gpu_simplex.backend.numba.records.sparse import SparseWork
 from gpu_simplex.core.codes import STEEPEST
 from gpu_simplex.core.tolerances import PIVOT_THRESHOLD
 from kernels.cpu.sparse.etas import add_short_eta, has_space_for_etas
-from kernels.cpu.sparse.lines import add_rows
+from kernels.cpu.sparse.lines import add_shared_rows
+from kernels.cpu.sparse.marked import add_entry
 from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import primal_ratio_test
 from kernels.cpu.steps.vectors import move, swap_positions
 from kernels.cpu.toolkit.compiling import implements, inline, step
-from kernels.cpu.toolkit.simd import LANES, store
 
 
 @inline
@@ -33,12 +33,8 @@ def coefficient(w: SparseWork, v: int) -> float:
 def _position(w: SparseWork, v: int) -> int:
     """The current position of a non-basic variable."""
     factor_position = w.factors.factor_position[v]
-    if w.variable_at[factor_position] == v:
-        return factor_position
-    t = 0
-    while t + 1 < w.swaps.count and w.swaps.factor_positions[t] != factor_position:
-        t += 1
-    return w.swaps.positions[t]
+    now_at = int(w.swaps.now_at[factor_position])
+    return now_at - 1 if now_at else factor_position
 
 
 @inline
@@ -65,29 +61,25 @@ def _successor(w: SparseWork, p: int, rate: float) -> tuple[int, float, float]:
 
 @step
 def _pass_breakpoints(w: SparseWork, q: int, sign: float, r: int) -> int:
-    slope, shares, passed = -abs(w.reduced_cost[q]), w.long_step.twin_costs, 0
-    while r >= 0 and has_space_for_etas(w, 2) and not (passed and shares[r] != 0.0):
+    slope, shares, passed = -abs(w.reduced_cost[q]), w.sums.shares, 0
+    while r >= 0 and has_space_for_etas(w, 2) and shares.values[r] == 0.0:
         p, rate = w.width + r, sign * w.column[r]
         distance = max(w.search.to_bound[p], 0.0) / w.search.rate[p]
         twin, pivot, rise = _successor(w, p, rate)
         span = w.high[q] - w.value[q] if sign > 0.0 else w.value[q] - w.low[q]
         if twin < 0 or not slope + rise < -w.search.dual_tol or not distance < span:
             break
-        for i in range(0, 0 if passed else w.height, LANES):
-            store(shares, i, 0.0)
         move(w, q, sign * distance)
         w.value[p] = w.high[p] if rate > 0.0 else w.low[p]
-        shares[r], w.reduced_cost[twin], w.column[r] = (
-            w.reduced_cost[twin],
-            0.0,
-            -w.column[r] / pivot,
-        )
+        add_entry(shares, r, w.reduced_cost[twin])
+        w.reduced_cost[twin], w.column[r] = 0.0, -w.column[r] / pivot
+        w.merits.is_stale[twin >> 6] = 1
         add_short_eta(w, r, twin, pivot)
         swap_positions(w, p, twin)
         slope, passed = slope + rise, passed + 1
         r = primal_ratio_test(w, sign, inf)
     if passed:
-        add_rows(w, shares, w.reduced_cost)
+        add_shared_rows(w, w.reduced_cost)
     return r
 
 

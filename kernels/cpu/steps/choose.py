@@ -16,6 +16,7 @@ from kernels.cpu.steps.form import block_at, count_blocks
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
+    Keys,
     Mask,
     Vector,
     consider,
@@ -39,33 +40,40 @@ def _distance_to_bound(w: Work, p: int, rise: Mask) -> Vector:
     return where(rise, load(w.high, p) - load(w.value, p), load(w.value, p) - load(w.low, p))
 
 
-@step
-def price_columns(w: Work, reduced_costs: Doubles, tol: float) -> int:
-    """CHUZC: the column that should enter in the primal method, or -1 if none would help."""
+@inline
+def best_columns(w: Work, reduced_costs: Doubles, tol: float, first: int, end: int) -> Keys:
     best = no_candidates()
-    for j in range(0, w.width, LANES):
+    for j in range(first, end, LANES):
         reduced_cost = load(reduced_costs, j)
         helps = smaller(_distance_to_bound(w, j, reduced_cost < 0.0), abs(reduced_cost) - tol) > 0.0
         merit = where(w.search.rule == BLAND, 1.0, reduced_cost * reduced_cost)
         best = consider(best, helps, rough_quotient(merit, load(w.search.weight, j)), j)
-    return winner(best)
+    return best
+
+
+@step
+def price_columns(w: Work, reduced_costs: Doubles, tol: float) -> int:
+    """CHUZC: the column that should enter in the primal method, or -1 if none would help."""
+    return winner(best_columns(w, reduced_costs, tol, 0, w.width))
+
+
+@inline
+def best_rows(w: Work, first: int, end: int) -> Keys:
+    best = no_candidates()
+    for i in range(first, end, LANES):
+        p = w.width + i
+        value = load(w.value, p)
+        error = larger(load(w.low, p) - value, value - load(w.high, p))
+        merit = where(w.search.rule == BLAND, 1.0, error * error)
+        score = rough_quotient(merit, load(w.search.weight, p))
+        best = consider(best, error > w.search.primal_tol, score, i)
+    return best
 
 
 @step
 def price_rows(w: Work) -> int:
     """CHUZR: the row that should leave in the dual method, or -1 if all are feasible."""
-    best = no_candidates()
-    for p in range(w.width, w.total, LANES):
-        value = load(w.value, p)
-        error = larger(load(w.low, p) - value, value - load(w.high, p))
-        merit = where(w.search.rule == BLAND, 1.0, error * error)
-        best = consider(
-            best,
-            error > w.search.primal_tol,
-            rough_quotient(merit, load(w.search.weight, p)),
-            p - w.width,
-        )
-    return winner(best)
+    return winner(best_rows(w, 0, w.height))
 
 
 @inline

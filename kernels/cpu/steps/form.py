@@ -48,6 +48,16 @@ def borrow_anchor(w: Work, anchor: Anchor) -> None:
 
 
 @abstract
+def leaving_row(w: Work) -> int:
+    """What `price_rows` gives, in the loop of the dual method."""
+
+
+@abstract
+def entering_column(w: Work, reduced_costs: Doubles, tol: float) -> int:
+    """What `price_columns` gives, in the loop of the primal method."""
+
+
+@abstract
 def fetch_row(w: Work, r: int) -> None:
     """Set `row` to row `r` of the tableau. With factors, that is a BTRAN and a pass over N."""
 

@@ -4,7 +4,6 @@ from gpu_simplex.backend.numba.records.work import Work
 from gpu_simplex.core.codes import BLAND, STEEPEST
 from gpu_simplex.core.tolerances import (
     BLAND_STEPS,
-    CHECK_EVERY,
     DRIFT_SHARE,
     GOLDEN,
     MIN_AGE,
@@ -24,6 +23,7 @@ from kernels.cpu.toolkit.simd import LANES, load, only_lane, store, where
 def set_rule(w: Work, rule: int) -> None:
     """Choose the weights under which the best merit per weight is the rule's choice."""
     w.search.rule, w.search.weight = rule, w.norms if rule == STEEPEST else w.search.rule_weights
+    w.search.keeps_merits = 0
     if rule != STEEPEST:
         # Dantzig's rule compares in the caller's units.
         factors = w.inv_scale if w.by_rows else w.scale
@@ -35,6 +35,7 @@ def set_rule(w: Work, rule: int) -> None:
 @step
 def _perturb(w: Work) -> None:
     """Move the degenerate reduced costs (dual) or basic values (primal) a little inward."""
+    w.search.keeps_merits = 0
     for p in range(0 if w.by_rows else w.width, w.width if w.by_rows else w.total):
         spin = (w.variable_at[p] + w.search.steps) * GOLDEN
         nudge = PERTURBATION * (1.0 + spin - int(spin))
@@ -85,5 +86,5 @@ def has_drifted(w: Work, r: int, q: int) -> bool:
     """Check a small pivot against the data, and now and then an ordinary one."""
     if w.age and not abs(w.row[q] - w.column[r]) <= MISMATCH_SHARE * abs(w.column[r]):
         return True
-    doubtful = not abs(w.column[r]) >= SMALL_PIVOT or w.age % CHECK_EVERY == 0
+    doubtful = not abs(w.column[r]) >= SMALL_PIVOT or w.age & w.search.check_mask == 0
     return doubtful and w.age >= MIN_AGE and _pivot_is_wrong(w, r, q)

@@ -16,19 +16,20 @@ from kernels.cpu.steps.choose import (
     dual_ratio_test,
     is_hopeless,
     price_columns,
-    price_rows,
     primal_ratio_test,
 )
 from kernels.cpu.steps.form import (
     add_rows,
     apply_pending,
     dual_long_step,
+    entering_column,
     exchange,
     expect_long_search,
     fetch_column,
     fetch_row,
     finish_flips,
     flip,
+    leaving_row,
     primal_long_step,
     switch_norms,
 )
@@ -89,7 +90,7 @@ def dual(w: Work) -> int:
     """Pivot until the point is feasible (OPTIMAL), keeping the signs of `working_dual`."""
     _begin(w, 1)
     while True:
-        r = price_rows(w)
+        r = leaving_row(w)
         if r < 0:
             return OPTIMAL
         p = w.width + r
@@ -121,7 +122,7 @@ def dual(w: Work) -> int:
 @step
 def _set_phase1_duals(w: Work) -> bool:
     """Set `working_dual` to the reduced costs of the sum of infeasibilities. False if none."""
-    violated = 0
+    violated = w.search.keeps_merits = 0
     for p in range(w.width, w.total, LANES):
         value = load(w.value, p)
         above = value - load(w.high, p) > w.search.primal_tol
@@ -163,7 +164,7 @@ def primal(w: Work, phase1: bool) -> int:
     while True:
         if phase1 and not _set_phase1_duals(w):
             return OPTIMAL
-        q = price_columns(w, reduced_costs, tol)
+        q = entering_column(w, reduced_costs, tol)
         if q < 0 and phase1 and w.search.is_deep:
             q = _price_faint_columns(w)
         if q < 0:

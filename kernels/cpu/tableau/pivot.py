@@ -4,7 +4,7 @@ from gpu_simplex.backend.numba.records.tableau import INSTALL_PENDING, TableauWo
 from gpu_simplex.core.codes import BASIC
 from gpu_simplex.core.tolerances import DROP_SHARE, SINGULAR_SHARE
 from kernels.cpu.steps import form
-from kernels.cpu.steps.choose import is_wide_and_unpriced
+from kernels.cpu.steps.choose import is_wide_and_unpriced, price_columns, price_rows
 from kernels.cpu.steps.load import want_free_columns
 from kernels.cpu.steps.vectors import move, swap_positions
 from kernels.cpu.tableau.guess import guess_basis
@@ -28,6 +28,9 @@ from kernels.cpu.toolkit.simd import (
     where,
     winner,
 )
+
+implements(form.leaving_row, TableauWork)(price_rows)
+implements(form.entering_column, TableauWork)(price_columns)
 
 
 @inline

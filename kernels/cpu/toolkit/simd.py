@@ -21,9 +21,11 @@ from kernels.cpu.toolkit.compiling import as_intrinsic
 
 Vector: TypeAlias = Any
 Mask: TypeAlias = Any
+Keys: TypeAlias = Any
 
 _F64, _I64, _I32, _I8, _I1 = ir.DoubleType(), *map(ir.IntType, (64, 32, 8, 1))
 _DOUBLES, _LONGS, _BITS = (ir.VectorType(item, LANES) for item in (_F64, _I64, _I1))
+_MARKS = ir.VectorType(_I8, 64)
 _IOTA = _LONGS(list(map(_I64, range(LANES))))
 #: A candidate's index rides in the low bits of its score; an LP has fewer than 2**23 variables.
 _INDEX_BITS = (1 << 23) - 1
@@ -324,6 +326,23 @@ def word_of_nonzeros(builder: Any, p: Any, j: Any) -> Any:
     return builder.bitcast(builder.fcmp_unordered("!=", numbers, wide(None)), _I64)
 
 
+def _marks_at(builder: Any, p: Any, j: Any) -> Any:
+    return builder.bitcast(element(builder, p, _I8, j), _MARKS.as_pointer())
+
+
+@primitive(_INT, _AS_IS, _INT)
+def word_of_marks(builder: Any, p: Any, j: Any) -> Any:
+    """Bit k is set if the byte ``p[j + k]`` is not zero, for k below 64."""
+    marks = read(builder, _marks_at(builder, p, j), types.int8, align=1)
+    return builder.bitcast(builder.icmp_unsigned("!=", marks, _MARKS(None)), _I64)
+
+
+@primitive(_NONE, _AS_IS, _INT)
+def clear_marks(builder: Any, p: Any, j: Any) -> None:
+    """``p[j : j + 64] = 0``, for bytes."""
+    write(builder, _MARKS(None), _marks_at(builder, p, j), types.int8, align=1)
+
+
 @primitive(_INT, _INT)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, _I1(0))
@@ -360,6 +379,18 @@ def consider(builder: Any, best: Any, eligible: Any, score: Any, j: Any) -> Any:
         builder.or_(builder.bitcast(score, _LONGS), _all(_LONGS, _INDEX_BITS)), index
     )
     return builder.select(eligible, _larger_key(builder, keys, best), best)
+
+
+@primitive(_INT, _KEYS)
+def best_key(builder: Any, best: Any) -> Any:
+    """The best candidate so far, as one number for `with_keys`. It is -1 if there is none."""
+    return _reduce(builder, best, _larger_key)
+
+
+@primitive(_KEYS, _KEYS, _AS_IS, _INT)
+def with_keys(builder: Any, best: Any, keys: Any, j: Any) -> Any:
+    """Enter the candidates ``keys[j : j + 8]``."""
+    return _larger_key(builder, read(builder, _at(builder, keys, j, _I64), _INT, align=8), best)
 
 
 @primitive(_INT, _KEYS)

@@ -19,9 +19,8 @@ from gpu_simplex.backend.numba.records.memory import (
 )
 from gpu_simplex.backend.numba.records.work import Work, work_layout
 
-#: The most pivots between factorisations. A power of two would map `Etas.index` onto few cache
-#: sets.
-MAX_ETAS = 248
+#: The most pivots between factorisations is this or, in a long model, its number of rows.
+_MOST_ETAS = 256
 #: The etas' numbers are kept to about this many, so that they stay in the cache.
 _ETA_ENTRIES = 1 << 16
 #: An `Edges.column_age` that stands for no norms at all.
@@ -104,42 +103,84 @@ class Cache:
 class Etas:
     """The product form: an elementary matrix for each pivot since the last factorisation."""
 
+    most: int
+    capacity: int  # the most blocks that they may have, and their links too
     rows: Longs  # each one's pivot row
-    last: Longs  # by row: 1 + the last eta with that pivot row, or 0
-    before: Longs  # for each eta, the last one before it with the same pivot row, or -1
+    pivots: Doubles  # its number there
     starts: Longs  # where each one's blocks start
     places: Ints  # where each block belongs in its column
     values: Doubles  # block 0 is all zeros
-    index: Longs  # by place // LANES and then by eta: the offset of that block, or 0
-    links: Doubles  # entry k of line j is eta k's number in eta j's pivot row, back to `before`
-    link_sums: Doubles
-    capacity: int
+    last: Longs  # by row: 1 + the last eta with that pivot row, or 0
+    before: Longs  # for each eta, the last one before it with the same pivot row, or -1
+    last_in_block: Longs  # these two do the same for a pivot row in the same block
+    before_in_block: Longs
+    due: Longs  # a bit for each eta that a solve has yet to look at
     effort: int  # what the etas have added to the steps
 
 
-class Swaps:
-    """The non-basic positions that pivots have changed since the last factorisation."""
+class Tiles:
+    """The etas by rows. A tile finds the blocks that eight consecutive etas have at one place."""
 
+    count: int  # Tile 0 stands for none.
+    last: Longs  # by place // LANES: the latest tile there
+    before: Longs  # for each tile, the one before it at its place
+    firsts: Longs  # its first eta
+    members: Longs  # a bit for each of its etas that has a block
+    offsets: Longs  # eight for each tile: where those blocks are in `Etas.values`, or 0
+
+
+class Links:
+    """Entry k of line j is eta k's number in eta j's pivot row, back to `Etas.before`."""
+
+    starts: Longs  # where each line's blocks start
+    places: Ints
+    values: Doubles
+    bits: Longs  # each block's non-zeros, as in their word of `Etas.due`
+    near: Longs  # each line's non-zeros in the word of its own eta
+    sums: Doubles  # a sum of lines, which is zero between steps
+
+
+class Swaps:
+    """The variables that pivots have moved since the last factorisation."""
+
+    # By factor position: 1 + the variable's position if it is non-basic elsewhere, -1 if it has
+    # entered the basis, and else 0.
+    now_at: Doubles
+    moved: Longs  # for each eta, the factor positions of its two variables
+    # The entries of a row that are on their way from factor positions to the current ones.
     count: int
     positions: Longs
-    factor_positions: Longs  # those of the variables that are there now
-    slot: Longs  # by position: 1 + its index in those two lists, or 0
-    # While a row is moved from factor positions to the current ones.
-    arriving: Doubles
-    differing: Longs
+    entries: Doubles
+
+
+class Marked:
+    """A dense vector, with a byte for each block that is set if the block may not be zero."""
+
+    values: Doubles
+    marks: Bytes
 
 
 class Sums:
-    """Dense vectors in which sparse ones are added up. All are zero between steps."""
+    """The vectors in which sparse ones are added up. All are zero between steps."""
 
-    solved: Doubles  # by place: the vector in an FTRAN or a BTRAN
-    products: Doubles  # the vector in a second one
-    columns: Doubles  # a sum of the tableau's columns
-    flipped: Doubles  # the flips so far: a sum of columns at an anchor, or else a right-hand side
+    solved: Marked  # by place: the vector in an FTRAN or a BTRAN
+    products: Marked  # the vector in a second one
+    columns: Marked  # a sum of the tableau's columns
+    flipped: Marked  # the flips so far: a sum of columns at an anchor, or else a right-hand side
     has_flips: int
-    priced: Doubles  # a row of the tableau in the making
-    rows: Doubles  # a sum of rows by factor position. A basic variable has minus its row's share.
-    marks: Doubles  # for each block of `rows`, whether it has been added to
+    shares: Marked  # how much of each current row is to go into a sum of rows
+    priced: Marked  # a row of the tableau in the making
+    rows: Marked  # a sum of rows, by factor position
+    moved_row: Doubles  # that sum at the current positions
+    moved_blocks: Longs
+    blocks: Longs  # scratch space for a list of blocks
+
+
+class Merits:
+    """What pricing has found in each `WORD` of the rows, or of the columns."""
+
+    keys: Longs
+    is_stale: Bytes
 
 
 class Fetched:
@@ -161,8 +202,6 @@ class Edges:
     is_crashed: int  # whether the wanted basis is a crash basis, whose rows' norms are measured
     is_projected: int  # whether the columns' norms count only the reference framework
     reference: Doubles  # by variable: 1 if it is in that framework
-    counted: Doubles  # the pivot column within that framework
-    overlaps: Doubles  # the products of that column with the others
 
 
 class LongStep:
@@ -172,7 +211,6 @@ class LongStep:
     rates: Doubles
     to_bound: Doubles
     ratios: Doubles
-    twin_costs: Doubles  # by row: the reduced cost of the twin that a primal long step gave it to
 
 
 class Factorising:
@@ -221,7 +259,10 @@ class NewAnchor:
 class SparseWork(Work):
     A: Nonzeros
     etas: Etas
+    tiles: Tiles
+    links: Links
     swaps: Swaps
+    merits: Merits
     sums: Sums
     fetched: Fetched
     edges: Edges
@@ -260,29 +301,31 @@ def cache_layout(m: int, n: int, entries: int) -> Layout:
     return lay_out(Cache, dict(capacity=capacity), lengths, width + 2 * height, lengths)
 
 
+def _eta_lengths(height: int, most: int) -> dict[str, int]:
+    """The arrays with an entry for each eta, or for each block of rows."""
+    each, places = most + LANES, height // LANES + LANES
+    lengths = of_part("etas", rows=each, pivots=each, starts=each, before=each)
+    lengths |= of_part("etas", before_in_block=each, last_in_block=places, due=most // WORD + 1)
+    lengths |= of_part("links", starts=each, near=each, sums=each) | of_part("tiles", last=places)
+    return lengths | of_part("swaps", moved=2 * each, positions=each, entries=each)
+
+
 @lru_cache(maxsize=64)
 def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int) -> Layout:
     """Lay out the work for `size` stored entries. Memory that is never touched costs nothing."""
     height, total = padded(m), padded(m) + padded(n)
-    eta_capacity = min(MAX_ETAS * height, max(_ETA_ENTRIES, 32 * height)) + LANES
+    most = max(_MOST_ETAS, height)
+    blocks = min(most * max(height, most), max(_ETA_ENTRIES, 64 * height)) // LANES + 2
     numbers = of_part("lp", matrix_size=size) | of_part("A", given_starts=0, given_columns=0)
-    numbers |= of_part("lu", capacity=capacity) | of_part("etas", capacity=eta_capacity)
+    numbers |= of_part("lu", capacity=capacity) | of_part("etas", most=most, capacity=blocks)
     numbers |= of_part("new_anchor", is_tabulated=0, table=0)
-    lengths = of_part(
-        "etas",
-        rows=MAX_ETAS,
-        before=MAX_ETAS + 1,
-        starts=MAX_ETAS + 1,
-        places=eta_capacity // LANES,
-        index=height // LANES * MAX_ETAS,
-        link_sums=in_words(MAX_ETAS),
-    )
-    swaps = "positions", "factor_positions", "arriving", "differing"
-    lengths |= of_part("swaps", **dict.fromkeys(swaps, MAX_ETAS + LANES))
-    columns = dict.fromkeys(("solved", "products", "columns", "flipped"), in_words(m))
-    lengths |= of_part(
-        "sums", **columns, priced=in_words(total), marks=in_words(total // LANES + 1)
-    )
+    lengths = _eta_lengths(height, most)
+    for name in ("solved", "products", "columns", "flipped", "shares", "priced", "rows"):
+        length = in_words(n if name in ("priced", "rows") else m)
+        lengths |= of_part(f"sums.{name}", values=length, marks=length // WORD + LANES)
+    lists = dict.fromkeys(("blocks", "moved_blocks"), total // LANES + 1)
+    lengths |= of_part("sums", **lists)
+    lengths |= of_part("merits", keys=total // WORD + 2 * LANES, is_stale=total // WORD + 2 * LANES)
     lengths |= of_part("A", last_product=3 * total + 1, last_transposed=3 * total + 1)
     lengths |= of_part("active", first_with_count=2 * total + 2)
     indices = capacity // 2 + 1
@@ -290,5 +333,7 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
     unset |= of_part("lu", found_rows=indices, found_columns=indices, found_values=capacity)
     unset |= of_part("lp", own_matrix=size * has_own_matrix + LANES)
     unset |= of_part("A", others=size + LANES, owners=size + LANES, entries=2 * size + LANES)
-    unset |= of_part("etas", values=eta_capacity, links=(MAX_ETAS + 1) * MAX_ETAS)
+    unset |= of_part("etas", places=blocks // 2 + 1, values=LANES * blocks)
+    unset |= of_part("links", places=blocks // 2 + 1, values=LANES * blocks, bits=blocks)
+    unset |= of_part("tiles", before=blocks, firsts=blocks, members=blocks, offsets=LANES * blocks)
     return work_layout(SparseWork, (m, n), numbers, lengths | unset, unset)

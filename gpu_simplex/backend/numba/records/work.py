@@ -10,6 +10,11 @@ from collections.abc import Collection
 
 from gpu_simplex.backend.job import Bytes, Doubles, Ints, Longs
 from gpu_simplex.backend.numba.records.memory import LANES, Layout, lay_out, of_part, padded
+from gpu_simplex.core.tolerances import CHECK_EVERY
+
+#: A check against the data takes a pass over it all, so from this many variables it is made less
+#: often, in proportion.
+_LONG = 2048
 
 
 class Data:
@@ -62,6 +67,10 @@ class Search:
     steps: int
     step_limit: int
     stalled: int  # the steps since the last one that made progress
+    check_mask: int  # a pivot is checked against the data if `Work.age` has none of these bits
+    keeps_merits: (
+        int  # whether only the steps have changed what pricing looks at, since it last did
+    )
     needs_refresh: int  # whether values and reduced costs have to be recomputed before a verdict
     gives_up: int  # whether the LP is to be left for a kernel that suits it better
     is_careful: int  # whether the quick attempt has failed
@@ -161,5 +170,6 @@ def work_layout(
     total = padded(n) + padded(m)
     shared = dict(m=m, n=n, width=padded(n), height=padded(m), total=total, stop=0)
     shared |= of_part("start", anchors=0, nearest=0)
+    shared |= of_part("search", check_mask=(CHECK_EVERY << (total // _LONG).bit_length()) - 1)
     lengths = of_part("careful", inputs=2 * total) | lengths
     return lay_out(record, shared | numbers, lengths, total + LANES, unset)
