@@ -56,7 +56,8 @@ MIN_AGE = 4
 #: Where a pivot is worked out twice, by its row and by its column, the two may differ this much.
 MISMATCH_SHARE = 1e-4
 #: A pivot of a sparse factorisation is at least this share of the largest entry in its column.
-PIVOT_THRESHOLD = 0.1
+#: Along a chain of hundreds, the factors can then grow geometrically, so careful attempts ask more.
+PIVOT_THRESHOLD, CAREFUL_THRESHOLD = 0.1, 0.9
 #: An entry there that shrinks to this share of itself has cancelled.
 CANCELLATION = 1e-14
 #: A column depends on the others if it has no pivot above this share of the pivot tolerance.
@@ -138,6 +139,16 @@ FIRST_GUESS = 1e-6
 #: Rows or columns are corrected against their own terms at most this many times. Each time reaches
 #: about ten digits further down a fading sequence.
 CORRECTIONS = 40
+#: A residual in twice the precision is right to PRECISE_SHARE of its terms. That is enough while it
+#: goes *unseen*, which is under UNSEEN of the smallest bound or cost. A number has settled once its
+#: correction is under SETTLED of it, and is noise if within NOISE_SAFETY times its likely error.
+PRECISE_SHARE, UNSEEN, SETTLED, NOISE_SAFETY = 1e-30, 1e-9, 1e-13, 1e3
+#: All rows are widened, by WIDENING times the share of their sizes that a ray needs, once
+#: tolerance has been spent on FEW_RAYS.
+WIDENING, FEW_RAYS = 4.0, 4
+#: With precise values, a ray that neither passes nor can be paid for lowers the smallest pivot by
+#: this factor, down to LEAST_PIVOT.
+SMALLER_PIVOT, LEAST_PIVOT = 1e-3, 1e-21
 #: Rounding can make two tied bases each look better than the other. So after this many rounds, a
 #: careful attempt excuses an infeasibility of LENIENCY times the rounding of its own row or column.
 STRICT_ROUNDS, LENIENCY = 8, 8.0

@@ -103,5 +103,7 @@ def _pass_breakpoints(w: SparseWork, q: int, error: float) -> int:
 @implements(form.dual_long_step, SparseWork)
 @inline
 def dual_long_step(w: SparseWork, q: int, error: float) -> int:
-    is_allowed = w.search.rule == STEEPEST and not w.search.is_careful
+    is_allowed = w.search.rule == STEEPEST and (
+        not w.search.is_careful or w.precise.is_widened != 0
+    )
     return _pass_breakpoints(w, q, error) if is_allowed and _can_pass(w, q, error) else q

@@ -4,7 +4,12 @@ A column's active line holds its rows and values. A row's holds only its columns
 """
 
 from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.tolerances import CANCELLATION, PIVOT_THRESHOLD, SINGULAR_SHARE
+from gpu_simplex.core.tolerances import (
+    CANCELLATION,
+    CAREFUL_THRESHOLD,
+    PIVOT_THRESHOLD,
+    SINGULAR_SHARE,
+)
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import raised
 
@@ -87,7 +92,8 @@ def _least_pivot(w: SparseWork, j: int) -> float:
         for e in range(w.active.start[j], w.active.start[j] + w.active.count[j]):
             largest = max(largest, abs(w.active.values[e]))
         w.active.largest[j] = largest
-    return max(PIVOT_THRESHOLD * w.active.largest[j], SINGULAR_SHARE * w.search.min_pivot)
+    threshold = CAREFUL_THRESHOLD if w.search.is_careful else PIVOT_THRESHOLD
+    return max(threshold * w.active.largest[j], SINGULAR_SHARE * w.search.min_pivot)
 
 
 @step

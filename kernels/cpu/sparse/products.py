@@ -7,6 +7,7 @@ from gpu_simplex.backend.numba.records.sparse import SparseWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import list_nonzeros
 from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.toolkit.exact import with_product
 from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,
@@ -94,6 +95,20 @@ def multiply_transposed(w: SparseWork, cost_share: float) -> None:
         store(w.answer.duals, j, cost)
         store(w.answer.dual_size, j, abs(cost))
     _add_lines_once(w, True, w.answer.duals, w.answer.dual_size)
+
+
+@implements(form.add_exact_products, SparseWork)
+@step
+def add_exact_products(
+    w: SparseWork, transposed: bool, numbers: Doubles, sums: Doubles, tails: Doubles
+) -> None:
+    first, count = (w.width, w.m) if transposed else (0, w.n)
+    for k in range(list_nonzeros(w, numbers + first, count)):
+        v = first + w.listed[k]
+        number = numbers[v]
+        for e in range(w.A.starts[v], w.A.starts[v + 1]):
+            at = w.A.others[e]
+            sums[at], tails[at] = with_product(sums[at], tails[at], w.A.entries[e], number)
 
 
 @implements(form.smallest_entry, SparseWork)

@@ -11,6 +11,7 @@ from gpu_simplex.core.codes import INFEASIBLE
 from gpu_simplex.core.tolerances import (
     AGREEMENT,
     CORRECTIONS,
+    FAINT_DUAL,
     FAINT_ERROR,
     FIRST_GUESS,
     GOLDEN,
@@ -38,6 +39,7 @@ from kernels.cpu.steps.form import (
     multiply,
     multiply_transposed,
 )
+from kernels.cpu.steps.precise import sharpen
 from kernels.cpu.steps.refine import refine_duals, refine_values
 from kernels.cpu.steps.verify import allowed_spill, read_ray
 from kernels.cpu.toolkit.compiling import inline, step
@@ -113,22 +115,26 @@ def _add_layers(w: Work, of_duals: bool, noise: float) -> None:
 
 
 @step
-def recompute(w: Work, attempt: Attempt) -> None:
-    """Work out the basic values and the reduced costs anew."""
-    apply_pending(w, 1)
+def recompute_side(w: Work, of_duals: bool, attempt: Attempt) -> None:
+    """Work out the reduced costs, or the basic values, anew."""
+    if w.search.is_precise and sharpen(w, of_duals):
+        return
     for p in range(w.total):
-        v = w.variable_at[p]
-        w.careful.inputs[p], w.reduced_cost[p] = w.lp.cost[v] * w.scale[v], 0.0
-        w.careful.inputs[w.total + p] = w.careful.moved[v] if v < w.width <= p else 0.0
-    _add_layers(w, True, attempt.noise)
-    for p in range(w.width):
-        w.careful.inputs[p] = w.value[p]
-        w.careful.inputs[w.total + p] = (
-            w.careful.moved[w.variable_at[p]] if w.variable_at[p] >= w.width else 0.0
-        )
-    for p in range(w.width, w.total, LANES):
-        store(w.value, p, 0.0)
-    _add_layers(w, False, attempt.noise)
+        v, is_given = w.variable_at[p], (p >= w.width) == of_duals
+        if of_duals:
+            w.careful.inputs[p], w.reduced_cost[p] = w.lp.cost[v] * w.scale[v], 0.0
+        else:
+            w.careful.inputs[p] = w.value[p] = w.value[p] if is_given else 0.0
+        is_moved = is_given and (v < w.width) == of_duals
+        w.careful.inputs[w.total + p] = w.careful.moved[v] if is_moved else 0.0
+    _add_layers(w, of_duals, attempt.noise)
+
+
+@inline
+def recompute(w: Work, attempt: Attempt) -> None:
+    apply_pending(w, 1)
+    recompute_side(w, True, attempt)
+    recompute_side(w, False, attempt)
     w.search.needs_refresh = 0
 
 
@@ -257,6 +263,9 @@ def find_infeasibilities(w: Work, attempt: Attempt, turn: int) -> None:
     w.search.dual_tol = attempt.working_tol * (
         worst_dual if worst_dual > 0.0 else w.magnitudes.least_cost
     )
+    if w.search.is_precise:  # Below this, `sharpen` meets underflow.
+        w.search.primal_tol = max(w.search.primal_tol, FAINT_DUAL)
+        w.search.dual_tol = max(w.search.dual_tol, FAINT_DUAL)
 
 
 @inline
@@ -270,27 +279,25 @@ def take_back_tolerance(w: Work) -> None:
 def hand_over_infeasibility(w: Work, attempt: Attempt) -> None:
     """Where equations contradict each other a little, make the largest the basic one.
 
-    The small ones then hold exactly, and the large one hardly notices the difference.
+    The small ones then hold exactly, and the large one hardly notices the difference. An equation
+    is as large as its bound or, where the values are precise, as its size.
     """
     own = q = -1
-    largest = total = 0.0
+    largest = total = own_weight = 0.0
     for p in range(w.total):
         if (
             w.variable_at[p] >= w.width
             and w.low[p] == w.high[p]
             and abs(w.working_dual[p]) > SMALL_PIVOT
         ):
-            weight = abs(w.working_dual[p] * w.low[p])
+            terms = w.answer.term_cap[w.variable_at[p]] if w.search.is_precise else 0.0
+            weight = abs(w.working_dual[p]) * _size(w, p, terms)
             total += weight
             if p >= w.width:
-                own = p
+                own, own_weight = p, weight
             elif weight > largest:
                 q, largest = p, weight
-    if (
-        own < 0
-        or not largest > LARGER_ROW * abs(w.low[own])
-        or w.search.steps >= w.search.step_limit
-    ):
+    if own < 0 or not largest > LARGER_ROW * own_weight or w.search.steps >= w.search.step_limit:
         return
     if abs(w.value[own] - w.low[own]) <= attempt.accept * total:
         fetch_row(w, own - w.width)
@@ -301,8 +308,8 @@ def hand_over_infeasibility(w: Work, attempt: Attempt) -> None:
 
 
 @step
-def _small_pivots_help(w: Work, rows: bool, cut: float, infeasibility: float) -> bool:
-    """Whether pivots that were passed over as too small could remove the infeasibility."""
+def _repairs(w: Work, rows: bool, cut: float, infeasibility: float) -> bool:
+    """`small_pivots_help`, for the ray without its entries below `cut` times the largest."""
     read_ray(
         w, w.working_dual if rows else w.search.direction, w.inv_scale if rows else w.scale, cut
     )
@@ -328,10 +335,19 @@ def _small_pivots_help(w: Work, rows: bool, cut: float, infeasibility: float) ->
     return repair > 2.0 * HOPELESS * infeasibility
 
 
+@inline
+def small_pivots_help(w: Work, rows: bool, infeasibility: float) -> bool:
+    """Whether pivots that were passed over as too small could remove the infeasibility."""
+    return _repairs(w, rows, ROUNDED_DATA, infeasibility) and _repairs(w, rows, 0.0, infeasibility)
+
+
 @step
-def spend_tolerance(w: Work, verdict: int, attempt: Attempt) -> bool:
-    """Move bounds or costs within the tolerance, if the ray then proves nothing. True if so."""
-    rows, most = verdict == INFEASIBLE, SPARE * attempt.margin
+def needed_share(w: Work, verdict: int) -> tuple[float, float]:
+    """The share of their sizes by which the ray's lines must move for it to prove nothing.
+
+    Also gives the ray's gain. Those sizes are left in `careful.layer`, each with its sign.
+    """
+    rows = verdict == INFEASIBLE
     ray, way = (w.working_dual, -1.0) if rows else (w.search.direction, 1.0)
     gain = whole = sizes = 0.0
     for p in range(w.total):
@@ -345,10 +361,15 @@ def spend_tolerance(w: Work, verdict: int, attempt: Attempt) -> bool:
         if abs(ray[p] * w.careful.layer[p]) < NEGLIGIBLE * whole:
             w.careful.layer[p] = 0.0
         sizes += abs(ray[p] * w.careful.layer[p])
-    share = gain / sizes
-    if not 0.0 < share <= most:
-        return False
-    if _small_pivots_help(w, rows, ROUNDED_DATA, gain) and _small_pivots_help(w, rows, 0.0, gain):
+    return gain / sizes, gain
+
+
+@step
+def spend_tolerance(w: Work, verdict: int, attempt: Attempt) -> bool:
+    """Move bounds or costs within the tolerance, if the ray then proves nothing. True if so."""
+    rows, most = verdict == INFEASIBLE, SPARE * attempt.margin
+    share, gain = needed_share(w, verdict)
+    if not 0.0 < share <= most or small_pivots_help(w, rows, gain):
         return False
     if rows:
         w.careful.spent_on_rows = min(max(2.0 * w.careful.spent_on_rows, share), most)

@@ -8,6 +8,7 @@ from gpu_simplex.core.codes import BLAND
 from gpu_simplex.core.tolerances import (
     BLAND_PIVOT_SHARE,
     HOPELESS,
+    MAGNIFICATION,
     OVERSHOOT,
     WIDE,
     WIDE_DOUBT,
@@ -41,12 +42,19 @@ def _distance_to_bound(w: Work, p: int, rise: Mask) -> Vector:
 
 
 @inline
+def _magnifier(tol: float) -> float:
+    """A factor that keeps the squares of fading infeasibilities from underflowing."""
+    return MAGNIFICATION if tol * MAGNIFICATION < 1e-10 else 1.0
+
+
+@inline
 def best_columns(w: Work, reduced_costs: Doubles, tol: float, first: int, end: int) -> Keys:
-    best = no_candidates()
+    best, factor = no_candidates(), _magnifier(tol)
     for j in range(first, end, LANES):
         reduced_cost = load(reduced_costs, j)
         helps = smaller(_distance_to_bound(w, j, reduced_cost < 0.0), abs(reduced_cost) - tol) > 0.0
-        merit = where(w.search.rule == BLAND, 1.0, reduced_cost * reduced_cost)
+        gain = reduced_cost * factor
+        merit = where(w.search.rule == BLAND, 1.0, gain * gain)
         best = consider(best, helps, rough_quotient(merit, load(w.search.weight, j)), j)
     return best
 
@@ -59,12 +67,12 @@ def price_columns(w: Work, reduced_costs: Doubles, tol: float) -> int:
 
 @inline
 def best_rows(w: Work, first: int, end: int) -> Keys:
-    best = no_candidates()
+    best, factor = no_candidates(), _magnifier(w.search.primal_tol)
     for i in range(first, end, LANES):
         p = w.width + i
         value = load(w.value, p)
         error = larger(load(w.low, p) - value, value - load(w.high, p))
-        merit = where(w.search.rule == BLAND, 1.0, error * error)
+        merit = where(w.search.rule == BLAND, 1.0, (error * factor) * (error * factor))
         score = rough_quotient(merit, load(w.search.weight, p))
         best = consider(best, error > w.search.primal_tol, score, i)
     return best

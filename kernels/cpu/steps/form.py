@@ -28,6 +28,13 @@ def multiply_transposed(w: Work, cost_share: float) -> None:
 
 
 @abstract
+def add_exact_products(
+    w: Work, transposed: bool, numbers: Doubles, sums: Doubles, tails: Doubles
+) -> None:
+    """Add ``A @ x`` to the rows of an exact sum, or ``y @ A`` to its columns, all by variable."""
+
+
+@abstract
 def smallest_entry(w: Work) -> float:
     """The smallest magnitude but zero in the scaled matrix, or infinity."""
 

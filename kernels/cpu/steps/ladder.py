@@ -18,7 +18,15 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     UNFINISHED,
 )
-from gpu_simplex.core.tolerances import RAY_CUTS, REBUILD, REFRESH, RESTART, Attempt
+from gpu_simplex.core.tolerances import (
+    LEAST_PIVOT,
+    RAY_CUTS,
+    REBUILD,
+    REFRESH,
+    RESTART,
+    SMALLER_PIVOT,
+    Attempt,
+)
 from kernels.cpu.steps.adopt import adopt_anchor, resume
 from kernels.cpu.steps.careful import (
     cap_terms,
@@ -55,6 +63,7 @@ from kernels.cpu.steps.verify import (
     ray_residual,
     read_basis,
 )
+from kernels.cpu.steps.widen import fit_allowances, narrow_rows, widen_rows
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import present, raised, record_at
 from kernels.cpu.toolkit.simd import LANES, larger, load, max_of, spread, store
@@ -147,6 +156,13 @@ def _restart(w: Work, thorough: bool, has_basis: bool) -> None:
 
 
 @inline
+def _allow_smaller_pivots(w: Work, verdict: int) -> bool:
+    """A few big Ms in a row leave real pivots that are tiny, and a ray that proves nothing."""
+    w.search.min_pivot *= SMALLER_PIVOT if w.search.is_precise else 1.0
+    return w.search.is_precise != 0 and verdict != OPTIMAL and w.search.min_pivot > LEAST_PIVOT
+
+
+@inline
 def _attempt(w: Work, method: int, attempt: Attempt) -> int:
     """Go round until a verdict rests on fresh values and reduced costs, and then check it."""
     start, spent, may_refresh = int(attempt.start), False, not w.search.is_careful
@@ -157,8 +173,9 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
         if w.search.is_careful:
             if start != REFRESH or not turn:
                 take_back_tolerance(w)
-            if not spent:
+            if w.search.is_precise or not spent:
                 recompute(w, attempt)
+                fit_allowances(w, attempt)
             find_infeasibilities(w, attempt, turn)
         else:
             if w.search.needs_refresh:
@@ -182,19 +199,25 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
         if may_refresh:  # Updated values and reduced costs are less exact than fresh ones.
             w.search.needs_refresh, may_refresh = 1, False
             continue
+        if w.search.is_precise and verdict == INFEASIBLE and widen_rows(w, attempt):
+            continue
         spent = (
             w.search.is_careful != 0 and verdict != OPTIMAL and spend_tolerance(w, verdict, attempt)
         )
-        if not spent:
+        if not (spent or _allow_smaller_pivots(w, verdict)):
             break
     return NUMERICAL_TROUBLE
 
 
 @inline
 def _solve(w: Work, job: Job) -> int:
-    """Work down the ladder of attempts until a verdict passes its check."""
+    """Work down the ladder of attempts until a verdict passes its check.
+
+    The first careful attempt is made twice, the second time with layers alone.
+    """
     status = NUMERICAL_TROUBLE
-    for rung in range(job.attempt_count):
+    for turn in range(job.attempt_count + (job.attempt_count > 1)):
+        rung, w.search.is_precise = turn - (turn > 1), turn != 0 and turn != 2
         if w.search.gives_up:
             return UNFINISHED
         attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
@@ -207,6 +230,7 @@ def _solve(w: Work, job: Job) -> int:
         )
         w.search.rule = w.search.pricing = STEEPEST if w.search.is_careful else job.pricing
         status = _attempt(w, int(attempt.method) if w.search.is_careful else job.method, attempt)
+        narrow_rows(w)
         if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
             return status
         if (status == ITERATION_LIMIT and w.search.steps >= job.max_iter) or raised(w.stop):

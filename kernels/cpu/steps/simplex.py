@@ -10,8 +10,10 @@ from gpu_simplex.core.codes import (
     NUMERICAL_TROUBLE,
     OPTIMAL,
     UNBOUNDED,
+    UNFINISHED,
 )
 from gpu_simplex.core.tolerances import FAINT_DUAL, FLIP_RANGE, MAGNIFICATION
+from kernels.cpu.steps.absorb import absorb_rounding
 from kernels.cpu.steps.choose import (
     dual_ratio_test,
     is_hopeless,
@@ -96,7 +98,10 @@ def dual(w: Work) -> int:
         p = w.width + r
         sign, target = (1.0, w.low[p]) if w.value[p] < w.low[p] else (-1.0, w.high[p])
         fetch_row(w, r)
-        q, error = dual_ratio_test(w, sign), abs(target - w.value[p])
+        error = abs(target - w.value[p])
+        if w.search.is_precise and absorb_rounding(w, r, error):
+            return UNFINISHED
+        q = dual_ratio_test(w, sign)
         if q < 0 or is_hopeless(w, q, error):
             for j in range(0, w.total, LANES):
                 proof = -load(w.row, j) if j < w.width else where(only_lane(p - j), 1.0, 0.0)

@@ -14,6 +14,7 @@ from gpu_simplex.core.tolerances import (
 )
 from kernels.cpu.steps.form import multiply, multiply_transposed, smallest_entry
 from kernels.cpu.steps.optimality import (
+    Errors,
     most_spill,
     no_errors,
     no_sums,
@@ -27,6 +28,7 @@ from kernels.cpu.steps.optimality import (
     with_row,
     worse,
 )
+from kernels.cpu.steps.precise import hides_nothing
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
@@ -98,8 +100,11 @@ def allowed_spill(w: Work, of_rows: bool) -> float:
 
 
 @inline
-def _is_unexplained(w: Work, excess: Vector, of_rows: bool) -> bool:
-    return bits_of(excess > 0.0) != 0 and max_of(excess) > allowed_spill(w, of_rows)
+def _fails_quick_check(w: Work, errors: Errors, excess: Vector, of_rows: bool) -> bool:
+    """Whether an error is more than rounding and spill, or rounding hides a small bound or cost."""
+    if bits_of(excess > 0.0) != 0 and max_of(excess) > allowed_spill(w, of_rows):
+        return True
+    return bits_of(errors[1] > 0.0) != 0 and not hides_nothing(w, not of_rows)
 
 
 @step
@@ -119,8 +124,7 @@ def primal_residual(w: Work) -> float:
         )
     if w.search.is_careful:
         return max_of(errors[0])
-    fails = max_of(errors[1]) > 0.0 or _is_unexplained(w, excess, True)
-    return inf if fails else max_of(errors[0])
+    return inf if _fails_quick_check(w, errors, excess, True) else max_of(errors[0])
 
 
 @step
@@ -148,8 +152,9 @@ def dual_residual(w: Work) -> float:
     cost_terms, gap = spread(sum_of(sums[1])), spread(sum_of(sums[2]))
     terms, rounding = spread(sum_of(sums[3])), spread(sum_of(sums[4]))
     if not w.search.is_careful:
-        if _is_unexplained(w, excess, False):
+        if _fails_quick_check(w, errors, excess, False):
             return inf
+        errors = errors[0], spread(0.0)
         return max_of(quick_residual(errors, (sums[0], cost_terms, gap, terms, rounding)))
     spent = w.careful.spent_on_rows + w.careful.spent_on_columns > 0.0
     size = terms + (1.0 if spent else CANCELLED_SHARE) * (rounding + cost_terms)

@@ -6,10 +6,12 @@ is shared.
 
 from math import inf
 
+from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.tableau import TableauWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import least_with, list_nonzeros
 from kernels.cpu.toolkit.compiling import implements, step
+from kernels.cpu.toolkit.exact import with_product
 from kernels.cpu.toolkit.memory import present
 from kernels.cpu.toolkit.simd import (
     LANES,
@@ -83,6 +85,27 @@ def multiply_transposed(w: TableauWork, cost_share: float) -> None:
             j, product = w.nonzeros.columns[e], w.nonzeros.values[e] * y[i]
             w.answer.duals[j] -= product
             w.answer.dual_size[j] += abs(product)
+
+
+@implements(form.add_exact_products, TableauWork)
+@step
+def add_exact_products(
+    w: TableauWork, transposed: bool, numbers: Doubles, sums: Doubles, tails: Doubles
+) -> None:
+    m, n = w.m, w.n
+    first, count = (w.width, m) if transposed else (0, n)
+    for k in range(list_nonzeros(w, numbers + first, count)):
+        line = w.listed[k]
+        for t in range(0, n if transposed else m, LANES):
+            if transposed:
+                at, entry = t, load_upto(w.lp.matrix + line * n, t, n)
+            else:
+                entry = load_strided(w.lp.matrix + (t * n + line), n, m - t)
+                at, entry = w.width + t, where(lanes_below(m - t), entry, 0.0)
+            number = spread(numbers[first + line])
+            total, tail = with_product(load(sums, at), load(tails, at), entry, number)
+            store(sums, at, total)
+            store(tails, at, tail)
 
 
 @implements(form.smallest_entry, TableauWork)

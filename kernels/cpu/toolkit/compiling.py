@@ -125,6 +125,11 @@ def inline(function: F) -> F:
     return _subroutine(function, forceinline=True)
 
 
+def as_written(function: F) -> F:
+    """Compile a function as `inline` does, but with each of its roundings where it is written."""
+    return _subroutine(function, forceinline=True, fastmath=False)
+
+
 def _called_from(library: _Unoptimised) -> list[Any]:
     """The libraries of all that it calls, each once, and each after one of its callers."""
     found = [library]

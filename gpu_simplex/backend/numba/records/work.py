@@ -74,6 +74,7 @@ class Search:
     needs_refresh: int  # whether values and reduced costs have to be recomputed before a verdict
     gives_up: int  # whether the LP is to be left for a kernel that suits it better
     is_careful: int  # whether the quick attempt has failed
+    is_precise: int  # whether this careful attempt has twice the precision instead of layers
     primal_tol: float  # the working tolerances for feasibility, scaled
     dual_tol: float
     min_pivot: float  # these four are as in `Attempt`
@@ -99,6 +100,19 @@ class Careful:
     moved: Doubles  # by variable: how far the tolerance has moved a cost or a row's bounds, scaled
     spent_on_rows: float  # the largest share of its size by which a row has been moved
     spent_on_columns: float
+
+
+class Precise:
+    """Refinement in twice the precision."""
+
+    errors: Doubles  # by variable: the rows' or the columns' residuals, scaled
+    tails: Doubles  # what rounding has taken from them, while they are summed
+    corrections: Doubles  # by position
+    noise: Doubles
+    rays: int  # how many dual rays have proved too little
+    allowance: Doubles  # by variable: how far a row's bounds have been widened, scaled
+    share: float  # the share of its size that a row's allowance may be, or 0 if none has one
+    is_widened: int  # whether all rows have one
 
 
 class Answer:
@@ -129,6 +143,7 @@ class Work:
     start: Starting
     search: Search
     careful: Careful
+    precise: Precise
     answer: Answer
 
     # The scaling, by variable.
