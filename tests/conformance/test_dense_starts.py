@@ -27,3 +27,16 @@ def test_the_guess_saves_pivots_and_counts_its_own():
     assert (guessed.iterations >= (guessed.basis[:, :100] == 0).sum(axis=1)).all()
     assert guessed.iterations.mean() < 0.6 * plain.iterations.mean()
     assert (gs.solve(batch, backend="numba", max_iter=50).iterations == 50).all()
+
+
+@pytest.mark.parametrize(("m", "n"), [(70, 70), (120, 41), (45, 110)])
+@pytest.mark.parametrize(("mean", "factors"), [(0.3, 3), (0, 12), (3, 0)])
+def test_the_guess_saves_pivots_on_correlated_and_off_centre_matrices(m, n, mean, factors):
+    rng = np.random.default_rng(m)
+    A = rng.normal(size=(8, m, factors)) @ rng.normal(size=(8, factors, n))
+    A = 0.6 * A + rng.normal(mean, 1, (8, m, n))
+    b = (A @ rng.random(n)) + rng.random((8, m))
+    batch = gs.Problem(rng.random((8, n)) - rng.random(m) @ A, A, row_upper=b)
+    guessed, plain = (gs.solve(batch, backend="numba", method=name) for name in ("auto", "dual"))
+    oracle.assert_certified(batch, guessed)
+    assert guessed.iterations.mean() < 0.75 * plain.iterations.mean()

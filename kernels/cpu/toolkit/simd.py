@@ -51,10 +51,10 @@ def _all(vector_type: Any, value: float) -> Any:
     return vector_type([vector_type.element(value)] * LANES)
 
 
-def spread_over_lanes(builder: Any, scalar: Any) -> Any:
-    vector_type = ir.VectorType(scalar.type, LANES)
+def spread_over_lanes(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    vector_type = ir.VectorType(scalar.type, lanes)
     first = builder.insert_element(vector_type(ir.Undefined), scalar, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, lanes)(None))
 
 
 def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:

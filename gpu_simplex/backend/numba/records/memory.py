@@ -19,7 +19,7 @@ from gpu_simplex.core.arrays import Array
 
 #: ``Annotated[SomeRecord, ELSEWHERE]`` is a field with the address of such a record.
 ELSEWHERE = "elsewhere"
-LANES = 8
+LANES, SINGLE_LANES = 8, 16
 #: Long vectors are searched for non-zeros this many entries at a time.
 WORD = 64
 # An array's data pointer comes right after the object's header. Word k of this is that of the

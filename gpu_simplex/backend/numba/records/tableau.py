@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from gpu_simplex.backend.job import Doubles, Longs
-from gpu_simplex.backend.numba.records.memory import LANES, Layout, of_part, padded
+from gpu_simplex.backend.numba.records.memory import LANES, SINGLE_LANES, Layout, of_part, padded
 from gpu_simplex.backend.numba.records.work import Work, work_layout
 
 #: The most pivots that can wait to be applied to the tableau.
@@ -14,6 +14,9 @@ CACHED_ENTRIES = 4096
 GROUP = 4
 #: Installing a basis needs no norms, so its pivots are applied this many at a time.
 INSTALL_PENDING = 12
+#: A product of matrices is summed in this many vectors at once, which still fit AVX2's registers.
+#: The last tile may reach past the matrix, into spare rows.
+TILE_ROWS = 6
 #: A basis is guessed only with this many rows and columns, and at most this many times more of one.
 _LEAST_SIDE, _MOST_ASPECT = 20, 4
 
@@ -29,14 +32,20 @@ class ByRows:
 class Guess:
     """The first-order method that guesses a basis. Its vectors are by variable."""
 
-    estimate: Doubles  # of the columns' values and of the rows' duals
-    trial: Doubles  # where a step would put each variable if it had no bounds
-    primal_steps: Doubles
-    dual_step: float
-    # These three hold single-precision numbers.
-    singles: Doubles  # the scaled matrix, or null if its shape does not suit
-    ahead: Doubles  # the columns' values one step on, and the rows' duals
-    slope: Doubles  # the duals times the matrix
+    units: Doubles  # one of its own units, in scaled ones
+    low: Doubles
+    high: Doubles
+    trial: Doubles  # where it would put each variable if that had no bounds
+    row_weight: float  # what a row's distance from its bounds counts for, beside a column's
+    estimate: Doubles
+    descent: Doubles  # the costs, or the move within the rows that they ask for in each step
+    work: Doubles
+    # These hold single-precision numbers. The first is null if the matrix's shape does not suit.
+    by_rows: Doubles
+    by_columns: Doubles
+    inverse: Doubles
+    pivot_rows: Doubles  # the two sides of the rank-1 terms that are pending while it is made
+    multiples: Doubles
 
 
 class TableauWork(Work):
@@ -64,6 +73,15 @@ class TableauWork(Work):
     term_factors: Doubles
 
 
+def _single_lengths(m: int, n: int) -> dict[str, int]:
+    """The words that the guess's single-precision arrays take."""
+    down, across = (-(-count // SINGLE_LANES) * SINGLE_LANES for count in (m, n))
+    side, matrix = min(down, across), down * across // 2 + LANES
+    terms = dict.fromkeys(("pivot_rows", "multiples"), SINGLE_LANES * side // 2 + LANES)
+    inverse = (side + TILE_ROWS) * side // 2
+    return of_part("guess", by_rows=matrix, by_columns=matrix, inverse=inverse, **terms)
+
+
 @lru_cache(maxsize=64)
 def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
     width, height = padded(n), padded(m)
@@ -71,8 +89,9 @@ def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
     stride = width + LANES * (width % 64 == 0)
     numbers = dict(stride=stride, own_max_pending=1 if m * stride <= CACHED_ENTRIES else GROUP)
     numbers |= of_part("lp", matrix_size=m * n) | of_part("nonzeros", starts=0, columns=0, values=0)
-    if min(m, n) < _LEAST_SIDE or max(m, n) > _MOST_ASPECT * min(m, n):
-        numbers |= of_part("guess", singles=0)
+    may_guess = min(m, n) >= _LEAST_SIDE and max(m, n) <= _MOST_ASPECT * min(m, n)
+    singles = _single_lengths(m, n)
+    numbers |= {} if may_guess else dict.fromkeys(singles, 0)
     lengths = dict(
         tableau=(height + 1) * stride,
         pending_columns=MAX_PENDING * (height + LANES),
@@ -82,5 +101,5 @@ def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
         term_factors=MAX_PENDING,
     )
     lengths |= of_part("lp", own_matrix=m * n * has_own_matrix)
-    lengths |= of_part("guess", singles=height * width // 2)
+    lengths |= singles
     return work_layout(TableauWork, (m, n), numbers, lengths)
