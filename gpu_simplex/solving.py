@@ -34,6 +34,8 @@ def solve(
     phase1: str = "auto",
     seed: int | None = None,
     then: Sequence[Any] | None = None,
+    presolve: bool = True,
+    time_limit: float | None = None,
 ) -> Result:
     """Solve every LP of a problem, and check each verdict against the problem's own data.
 
@@ -70,6 +72,11 @@ def solve(
     then : list of array_like, each (..., n), optional
         Further costs, each optimised over the optima of those before it, in the problem's sense.
         `objective` and the duals are those of `c`, and `x` is the last stage's.
+    presolve : bool
+        Whether to take out redundant rows and columns, where that pays. Either way, every field of
+        the result is in the problem's own rows and columns.
+    time_limit : float, optional
+        Seconds for the whole call. The LPs that are unfinished by then have status 1.
 
     Examples
     --------
@@ -93,6 +100,8 @@ def solve(
         max_iter=max_iter,
         threads=threads,
         device=device,
+        presolve=presolve,
+        time_limit=time_limit,
     )
     runner, snapshots = _runner_for(problem, settings, then), _snapshots(problem)
     return _result(runner, problem, basis)._of(snapshots)

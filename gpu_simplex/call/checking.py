@@ -12,8 +12,16 @@ from gpu_simplex.call.answers import Fields
 from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batch import Batch
-from gpu_simplex.core.codes import BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.core.tolerances import CANCELLED_SLOPE, LEAST_SIZE
+from gpu_simplex.core.codes import BASIC, INFEASIBLE, NO_VERDICT, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.tolerances import (
+    CANCELLED_SLOPE,
+    LEAST_SIZE,
+    OWN_SPILL,
+    PLAIN_SPILL,
+    RAY_MARGIN,
+    SETTLED,
+    TERM_CAP,
+)
 
 
 class Errors(NamedTuple):
@@ -37,6 +45,11 @@ class Measured(NamedTuple):
     row_activity: Array
     #: These mean something only where an LP is optimal.
     reduced_costs: Array
+
+
+def _totals(terms: Array) -> Array:
+    """Each LP's sum, rounded alike whatever the other LPs are."""
+    return np.ascontiguousarray(terms).sum(axis=1)
 
 
 class Checker:
@@ -88,7 +101,7 @@ class Checker:
         slopes, sizes = self.reduced_costs_at(y, 0.0)
         slopes = np.hstack([np.where(abs(slopes) > CANCELLED_SLOPE * sizes, slopes, 0), y])
         bounds = np.where(slopes > 0, self.low, self.high)
-        gain = (slopes * np.where(np.isinf(bounds), 0, bounds)).sum(axis=1)
+        gain = _totals(slopes * np.where(np.isinf(bounds), 0, bounds))
         return Errors(abs(slopes) * np.isinf(bounds), np.hstack([sizes, abs(y)])), gain
 
     def gain(self, found: Fields) -> Array:
@@ -96,7 +109,7 @@ class Checker:
         gain = np.where((self.high - self.low >= 0).all(axis=1), 0, np.inf)
         if (found["status"] == INFEASIBLE).any():
             gain += self.farkas_errors(-found["farkas"])[1]
-        return gain - (self.cost * found["ray"]).sum(axis=1)
+        return gain - _totals(self.cost * found["ray"])
 
     def measured(self, found: Fields) -> Measured:
         status, nothing = found["status"][:, None], np.zeros((len(self.low), 0))
@@ -117,3 +130,47 @@ class Checker:
             rays,
         )
         return Measured(errors, np.where(has_point, activity + 0.0, np.nan), valid)
+
+    def restate(self, found: Fields, measured: Measured) -> None:
+        """Work out from this data the fields that follow from `x` and the duals."""
+        x, is_optimal = found["x"], found["status"] == OPTIMAL
+        reduced_costs = measured.reduced_costs
+        found["unique"] &= (2 * abs(reduced_costs) >= abs(found["reduced_costs"])).all(axis=1)
+        found["reduced_costs"][is_optimal] = (reduced_costs * self.sense + 0.0)[is_optimal]
+        found["row_activity"][:] = measured.row_activity
+        objective = _totals(self.cost * self.sense * x) + to_host(self.batch.full("offset"))
+        found["objective"][is_optimal] = objective[is_optimal]
+
+    def _tolerated(self, found: Fields, scale: Array) -> Array:
+        """The sizes of the lines on each ray, with their terms at the most that may count."""
+        y, ray, n = -found["farkas"], abs(found["ray"]), self.n
+        forced = (abs(np.clip(0, self.low, self.high)) / scale).max(
+            axis=1, initial=1, keepdims=True
+        )
+        bound = abs(np.where(y > 0, self.low[:, n:], np.where(y < 0, self.high[:, n:], 0)))
+        is_open = np.isinf(np.where(self.cost > 0, self.low[:, :n], self.high[:, :n]))
+        dual = (abs(self.cost) * is_open * scale[:n]).max(axis=1, initial=0, keepdims=True)
+        rows = _totals(abs(y) * (bound + TERM_CAP * forced * scale[n:]))
+        return rows + _totals(ray * (abs(self.cost) + TERM_CAP * dual / scale[:n]))
+
+    def confirms(self, found: Fields, tol: float, scale: Array) -> Array:
+        """Whether answers to an equivalent LP hold as well here as they did there.
+
+        This restates them. A variable is `scale` times its scaled value.
+        """
+        status, measured = found["status"], self.measured(found)
+        point, duals, rays = (each.worst() for each in measured.errors)
+        residual, is_sound = np.maximum(point, duals), rays <= min(tol, RAY_MARGIN)
+        for amounts, sizes in measured.errors[:2]:
+            is_spilt = (amounts <= OWN_SPILL * sizes) & (amounts <= PLAIN_SPILL)
+            others = Errors(np.where(is_spilt, 0, amounts), sizes).worst()
+            is_sound &= (others <= 2 * found["residual"] + SETTLED) & (residual <= tol)
+        is_uncrossed = (self.high - self.low >= 0).all(axis=1)
+        if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
+            proves = self.gain(found) > tol / 4 * self._tolerated(found, scale)
+            is_sound &= (status == OPTIMAL) | proves
+        self.restate(found, measured)
+        found["residual"] = np.where(
+            np.isin(status, NO_VERDICT), np.nan, np.maximum(residual, rays)
+        )
+        return is_sound & is_uncrossed & ~np.isin(status, NO_VERDICT)

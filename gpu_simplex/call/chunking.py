@@ -1,7 +1,7 @@
 """Cutting a batch into the chunks that backends take."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.protocol import NO_TARGETS, Options, Task
+from gpu_simplex.backend.protocol import NO_TARGETS, Options, Ran, Task, Worker
 from gpu_simplex.backend.route import Form, Route, Start
 from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.core import arrays
@@ -33,11 +33,14 @@ class Source:
         self.resident = arrays.only_gpu("the inputs", self._on_gpu) if self._on_gpu else None
         self.basis = None if basis is None else checked_basis(batch, basis, self.resident)
 
+    def _with(self, matrix: Matrix, basis: Array | None) -> "Source":
+        return Source(self.batch, matrix, basis)
+
     def with_matrix(self, matrix: Matrix) -> "Source":
-        return Source(self.batch, matrix, None if self.basis is None else self.basis.array)
+        return self._with(matrix, None if self.basis is None else self.basis.array)
 
     def starting_from(self, start: Start) -> "Source":
-        return self if start.basis is None else Source(self.batch, self.matrix, start.basis)
+        return self if start.basis is None else self._with(self.matrix, start.basis)
 
     def device(self) -> AbstractContextManager[Any]:
         """Makes the GPU with the inputs, if there is one, the current device."""
@@ -69,6 +72,16 @@ class Source:
             kept=kept,
         )
 
+    def answered(self, task: Task) -> Task:
+        """The task whose shape and outputs the answers to `task` have."""
+        return task
+
+    def solve(
+        self, worker: Worker, which: slice | Array, out: dict[str, Array], *, host: bool
+    ) -> Ran:
+        """Have a worker answer for the LPs that `take` gives."""
+        return worker(self.take(which, host=host), out)
+
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
         """The LPs at a slice or an array of flat positions. `host` fetches them from a GPU."""
         if not self._on_gpu:
@@ -97,6 +110,10 @@ class Source:
             end = start + len(change.target.entries)
             table[:, start:end], start = xp.asarray(part), end
         return table
+
+
+#: Makes some other kind of source for a batch, from its matrix and its warm starts.
+MakeSource = Callable[[Matrix, Any], Source]
 
 
 def dense_source(batch: Batch, purpose: str, basis: Any = None) -> Source:

@@ -10,10 +10,10 @@ import numpy as np
 
 from gpu_simplex.call import dust
 from gpu_simplex.call.answers import Fields, some_of
-from gpu_simplex.call.checking import Checker, Measured
+from gpu_simplex.call.checking import Checker
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.running import Runner
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import (
     INFEASIBLE,
@@ -26,15 +26,14 @@ from gpu_simplex.core.tolerances import DUST, FAR_CUT, FAR_ERROR, HORIZON
 
 
 class DustRemoval:
-    """The `reducing.Reduction` that takes the dust out."""
-
-    description = "rounding dust removed"
+    """Takes the dust out of the batches of one model."""
 
     def __init__(self) -> None:
         #: The matrix without its dust, if all the LPs of the last batch had the same.
         self._shared: dust.Cleaned | None = None
 
     def may_apply(self, batch: Batch) -> bool:
+        """Every call asks this, so it has to be quick."""
         if not (dust.may_have_dust(batch) and batch.size):
             return False
         if not batch.shares("A"):
@@ -45,6 +44,7 @@ class DustRemoval:
         return self._shared.had_dust
 
     def reduced(self, piece: Batch) -> Batch:
+        """A flat piece of such a batch without its dust, or else the same object."""
         return dust.without_dust(piece, self._shared)
 
     def restored(self, given: Checker, reduced: Batch, found: Fields, settings: Settings) -> Fields:
@@ -62,7 +62,7 @@ def _checked(given: Checker, clean: Batch, found: Fields, settings: Settings) ->
         keeps_gain = given.gain(found) >= (1 - FAR_ERROR) * Checker(clean).gain(found)
     residual = np.max([each.worst() for each in errors], axis=0)
     passes = keeps_gain & (residual <= np.minimum(found["residual"] + 2 * DUST, tol))
-    _restate(found, measured, given)
+    given.restate(found, measured)
     found["residual"][passes] = residual[passes]
     if not len(doubtful := np.flatnonzero(~passes & (status != ITERATION_LIMIT))):
         return found
@@ -87,18 +87,6 @@ def _largest(*numbers: Array) -> Array:
     """Each LP's largest finite magnitude."""
     sizes = abs(np.hstack(numbers))
     return np.where(sizes < np.inf, sizes, 0).max(axis=1, initial=0)
-
-
-def _restate(found: Fields, measured: Measured, given: Checker) -> None:
-    """Work out from the data as given the fields that follow from `x` and the duals."""
-    x, is_optimal = found["x"], found["status"] == OPTIMAL
-    reduced_costs = measured.reduced_costs
-    found["unique"] &= (2 * abs(reduced_costs) >= abs(found["reduced_costs"])).all(axis=1)
-    found["reduced_costs"][is_optimal] = (reduced_costs * given.sense + 0.0)[is_optimal]
-    found["row_activity"][:] = measured.row_activity
-    found["objective"][is_optimal] = (
-        (given.cost * given.sense * x).sum(axis=1) + to_host(given.batch.full("offset"))
-    )[is_optimal]
 
 
 def _overturns(second: Fields, first: Fields, clean: Checker, tol: float) -> Array:

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpu_simplex.backend import NAMES
 from gpu_simplex.backend.protocol import Options
 from gpu_simplex.call.cores import default_threads
@@ -26,6 +28,9 @@ class Settings(NamedTuple):
     progress: bool | None
     #: Whether `options.tol` gives way to each problem's own.
     default_tol: bool
+    presolve: bool = True
+    #: In seconds, for each call.
+    time_limit: float | None = None
 
     def tol_for(self, batch: Batch) -> float:
         return batch.tol if self.default_tol else self.options.tol
@@ -40,6 +45,8 @@ def checked_settings(
     outputs: Collection[str] | None = None,
     progress: bool | None = None,
     tol: float | None = None,
+    presolve: bool = True,
+    time_limit: float | None = None,
     **rules: Any,
 ) -> Settings:
     check_is_problem(caller, problem)
@@ -48,7 +55,19 @@ def checked_settings(
     )
     one_of("backend", backend, ("auto", *NAMES))
     options = options._replace(reuse=reuse)
-    return Settings(backend, options, checked_outputs(outputs), progress, tol is None)
+    if not isinstance(presolve, bool | np.bool_):
+        raise ValueError(f"presolve must be True or False; got {presolve!r}")
+    kept, seconds = checked_outputs(outputs), checked_time_limit(time_limit)
+    return Settings(backend, options, kept, progress, tol is None, bool(presolve), seconds)
+
+
+def checked_time_limit(seconds: Any) -> float | None:
+    """None stands for no limit."""
+    if seconds is None:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) >= 0:
+        raise ValueError(f"time_limit must be a number of seconds, at least 0; got {seconds!r}")
+    return float(seconds) if float(seconds) < np.inf else None
 
 
 def checked_options(

@@ -17,7 +17,7 @@ from gpu_simplex import backend as backends
 from gpu_simplex.backend.protocol import Backend, Ran, Task
 from gpu_simplex.backend.route import COLD, Form, Route, Start, has_filled_in
 from gpu_simplex.call import pilot
-from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.chunking import MakeSource, Source
 from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.pilot.trials import Trials
@@ -85,10 +85,10 @@ class Router:
         start = self._found.start
         return start.basis if start.anchors is None else start.anchors.bases[0]
 
-    def source(self, batch: Batch, basis: Any) -> Source:
+    def source(self, batch: Batch, basis: Any, make: MakeSource | None = None) -> Source:
         if self._matrix is None:
             self._matrix = _matrix_for(batch, self._settings.options.reuse)
-        return Source(batch, self._matrix, basis)
+        return make(self._matrix, basis) if make else Source(batch, self._matrix, basis)
 
     def task(self, source: Source) -> Task:
         """A batch's task, with a route that has only its form."""

@@ -16,7 +16,7 @@ from gpu_simplex.backend.protocol import (
 )
 from gpu_simplex.call import scheduling
 from gpu_simplex.call.answers import Answers
-from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.chunking import MakeSource, Source
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.ordering import Order
 from gpu_simplex.call.progress import Progress
@@ -59,13 +59,13 @@ class Runner:
         self.settings, self.learns, self._model = state["settings"], state["learns"], None
         self._start_afresh(state["_hint"])
 
-    def solve(self, batch: Batch, basis: Any = None) -> Answers:
+    def solve(self, batch: Batch, basis: Any = None, make: MakeSource | None = None) -> Answers:
         model = [change.target.entries for change in batch.varied], batch.tol
         if self._model is not None and model != self._model:
             self._start_afresh(self._router.hint)
         self._model = model
         try:
-            source = self._router.source(batch, basis)
+            source = self._router.source(batch, basis, make)
             return self._run(source) if source.resident is None else self._run_on_gpu(source)
         except BaseException:
             self._start_afresh(self._router.hint)  # What was built may be in any state.
@@ -125,7 +125,7 @@ class Runner:
         _, backend, task, plan = prepared
         xp = np if task.resident is None else sys.modules["cupy"]
         start, shape = task.route.start, source.batch.batch_shape
-        fields = empty_fields(xp if plan is None or plan.on_gpu else np, task)
+        fields = empty_fields(xp if plan is None or plan.on_gpu else np, source.answered(task))
         ran: Ran = ()
         if plan is not None:
             if xp is not np and not plan.on_gpu:

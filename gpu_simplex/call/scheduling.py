@@ -38,15 +38,12 @@ def run(
     Gives the kernels that got an LP.
     """
 
-    def take(which: slice | Array) -> Chunk:
-        return source.take(which, host=not plan.on_gpu)
-
     def solve(worker: Worker, part: slice) -> Ran:
         if order is None:
-            return worker(take(part), cut_fields(fields, part))
+            return source.solve(worker, part, cut_fields(fields, part), host=not plan.on_gpu)
         which = order[part]
         own = {name: np.zeros((len(which), *a.shape[1:]), a.dtype) for name, a in fields.items()}
-        ran = worker(take(which), own)
+        ran = source.solve(worker, which, own, host=not plan.on_gpu)
         for name, array in own.items():
             fields[name][which] = array
         return ran

@@ -96,14 +96,16 @@ class Batch(NamedTuple):
             expanded=[] if self.arguments["A"].batch_shape else self.expanded,
         )
 
+    def flat(self, which: slice | Array) -> "Batch":
+        """The LPs at some flat positions, as a batch with one axis."""
+        if len(self.batch_shape) < 2:
+            return (self if self.batch_shape else self.select(None)).select(which)
+        positions = np.arange(which.start, which.stop) if isinstance(which, slice) else which
+        return self.select(np.unravel_index(positions, self.batch_shape))
+
     def flat_pieces(self, size: int) -> Iterator[tuple[slice, "Batch"]]:
         """Batches with one axis and at most `size` LPs, each with its place in the flat batch."""
-        shape = self.batch_shape
-        for part in parts(self.size, size):
-            if len(shape) > 1:
-                yield part, self.select(np.unravel_index(np.arange(part.start, part.stop), shape))
-            else:
-                yield part, self.select(part if shape else None)
+        return ((part, self.flat(part)) for part in parts(self.size, size))
 
     def replacing(self, arguments: dict[str, Batched]) -> "Batch":
         """The same LPs with some other arguments, in which no entry is varied any more."""

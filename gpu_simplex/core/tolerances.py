@@ -26,6 +26,13 @@ LIKE_DUST, FINEST_DUST = 1e3, 1e-18
 #: the largest are set to zero. Duals are judged alike.
 HORIZON, FAR_CUT, FAR_ERROR = 1e6, 1e-10, 1e-6
 
+#: Presolve leaves a matrix alone if its largest entry is over REDUCED_SPAN times its smallest,
+#: since a substitution could round the small ones away. An equation is solved for a column only if
+#: that has SUBSTITUTED_SHARE of its largest entry.
+REDUCED_SPAN, SUBSTITUTED_SHARE = 1e9, 1e-3
+#: A value or dual that is worked out from a reduced LP's is noise under this share of its terms.
+RESTORED_NOISE = 1e-11
+
 #: A variable whose bounds are both this far from zero, on either side, starts at zero instead:
 #: starting on such a bound would round the rest of the data away.
 FAR_BOUND = 1e9

@@ -17,6 +17,7 @@ _MODULES = dict(
     bound_screen="screens.bounds",
     cost_screen="screens.costs",
     scan="scan",
+    mapping="screens.reduced",
 )
 _SYSTEMS = dict(linux="unknown-linux-gnu", macos="apple-macosx11.0", windows="pc-windows-msvc")
 #: LLVM's names for the levels of x86.

@@ -4,9 +4,10 @@ import os
 import threading
 from collections.abc import Iterable
 
-from gpu_simplex.backend.numba import files, host, library, scan, selfcheck
+from gpu_simplex.backend.numba import files, host, library, mapping, scan, selfcheck
 from gpu_simplex.backend.numba.choice import routed
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
+from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import TABLEAU
 from gpu_simplex.core import arrays
 from gpu_simplex.core.compile_time import compile_time
@@ -78,6 +79,16 @@ def suits(task: Task) -> bool:
         warn_once(f"{error}. Solving {INSTEAD}")
         return False
     return True
+
+
+def mapper_for(reduction: Reduction, task: Task) -> mapping.Mapper | None:
+    """The compiled way to and from reduced LPs, if the kernels can run."""
+    try:
+        require()
+        _readiness.require([mapping.KERNEL])
+    except BackendUnavailable:
+        return None
+    return mapping.Mapper(reduction, task)
 
 
 def plan(task: Task) -> Plan:

@@ -6,8 +6,11 @@ from pathlib import Path
 from gpu_simplex.backend import route
 from gpu_simplex.backend.numba.targets import Target
 
-#: The kernels, in the order of their self-checks. All but the last can be part of a route.
-NAMES = (route.TABLEAU, route.SPARSE, route.LANES, route.BOUND_SCREEN, route.COST_SCREEN, "scan")
+#: The kernels, in the order of their self-checks. All but the last two can be part of a route.
+NAMES = (
+    *(route.TABLEAU, route.SPARSE, route.LANES, route.BOUND_SCREEN, route.COST_SCREEN),
+    *("scan", "mapping"),
+)
 #: The function that each library exports.
 ENTRY = "kernel"
 

@@ -3,9 +3,13 @@
 import numpy as np
 
 from gpu_simplex.backend import known_answers, route
-from gpu_simplex.backend.numba import host, library, scan
+from gpu_simplex.backend.numba import host, library, mapping, scan
 from gpu_simplex.backend.protocol import BackendUnavailable, empty_fields
+from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Route, Start
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import VECTORS
+from gpu_simplex.core.sparse import SparseMatrix
 
 #: The LPs span more than one vector in each direction.
 _SHAPE = 9, 11
@@ -30,9 +34,33 @@ def _passes(kernels: tuple[str, ...], which: slice, is_anchored: bool = False) -
     return ran == kernels[:1] and known_answers.are_right(out, which)
 
 
+def _maps_rightly() -> bool:
+    """Take the cases through a reduction that only halves the rows."""
+    (m, n), which = _SHAPE, known_answers.OPTIMAL_ONES
+    chunk = known_answers.cases(m, n).cut(which)
+    task = known_answers.task_for(chunk, Route(kernels=(route.TABLEAU,)))._replace(outputs=VECTORS)
+    matrix, nothing = SparseMatrix.from_dense(task.matrix), np.zeros(0, np.int64)
+    none, identity = map(SparseMatrix.from_dense, (np.zeros((n + m, n + m)), np.eye(n, n + m)))
+    members, slopes = np.arange(n + m + 1), np.repeat([1.0, 2.0], [n, m])
+    kept = members[:-1], members, slopes, none, identity, nothing, none, nothing, none
+    reduction = Reduction(matrix, *kept, scale=np.ones(n + m))
+    mapper = mapping.Mapper(reduction, task._replace(pattern=matrix.pattern, matrix=matrix.values))
+    names = "c", "lower", "upper", "row_lower", "row_upper"
+    numbers: dict[str, Array] = {
+        name: np.zeros((chunk.size, getattr(chunk, name).shape[1])) for name in names
+    }
+    reduced = chunk._replace(A=chunk.A / 2, **numbers)
+    found, out = empty_fields(np, task), empty_fields(np, task)
+    mapper.reduce(chunk, reduced)
+    host.plan(task).workers[0](reduced, found)
+    return not mapper.restore(chunk, found, out) and known_answers.are_right(out, which)
+
+
 def _is_right(kernel: str) -> bool:
     if kernel == "scan":
         return _scans_rightly()
+    if kernel == mapping.KERNEL:
+        return _maps_rightly()
     if kernel in (route.TABLEAU, route.SPARSE):
         return _passes((kernel,), known_answers.ALL)
     if kernel == route.LANES:

@@ -15,6 +15,7 @@ from kernels.cpu.toolkit.simd import (
     load_strided,
     prefetch,
     store,
+    transpose,
     where,
 )
 
@@ -24,10 +25,16 @@ _target_starts = inline(target_starts)
 @step
 def interleave(source: Doubles, stride: int, count: int, length: int, target: Doubles) -> None:
     """Load `length` numbers of each of `count` LPs. Spare lanes repeat the first LP."""
-    if stride:
+    if stride and count == LANES and length >= LANES:
+        for k in range(0, length, LANES):
+            at = min(k, length - LANES)
+            transpose(source + at, stride, target + at * LANES, LANES)
+            for ahead in range(k, k + LANES):
+                prefetch(source, (stride + ahead) * LANES)  # the next eight LPs
+    elif stride:
         for k in range(length):
             store(target, k * LANES, load_strided(source + k, stride, count))
-            prefetch(source, (stride + k) * LANES)  # the next eight LPs
+            prefetch(source, (stride + k) * LANES)
     else:
         for k in range(length):
             store(target, k * LANES, source[k])
@@ -76,7 +83,7 @@ def load_block(b: Block, job: Job, k: int, count: int) -> Mask:
 
 
 @inline
-def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) -> None:
+def write_lane(field: Doubles, k: int, length: int, values: Doubles, factor: float) -> None:
     """`values` starts at the LP's lane."""
     if not present(field):
         return
@@ -102,10 +109,10 @@ def unload_block(b: Block, job: Job, count: int) -> int:
         objective = sense * b.each_objective[lane] + job.offset[k * job.offset_step]
         job.objective[k], job.residual[k] = known * objective, known * b.each_residual[lane]
         job.unique[k] = known * b.each_unique[lane] > 0.0
-        _write(job.x, k, n, b.point + lane, known)
-        _write(job.row_activity, k, m, b.point + (b.width + lane), known)
-        _write(job.duals, k, m, b.duals + (b.width + lane), known * sense)
-        _write(job.reduced_costs, k, n, b.duals + lane, known * sense)
+        write_lane(job.x, k, n, b.point + lane, known)
+        write_lane(job.row_activity, k, m, b.point + (b.width + lane), known)
+        write_lane(job.duals, k, m, b.duals + (b.width + lane), known * sense)
+        write_lane(job.reduced_costs, k, n, b.duals + lane, known * sense)
         for v in range(n + m if present(job.basis) else 0):
             job.basis[k * (n + m) + v] = b.side[v * LANES + lane]
     return left

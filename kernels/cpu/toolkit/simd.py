@@ -246,6 +246,21 @@ def load_strided(builder: Any, p: Any, stride: Any, count: Any) -> Any:
     return _whole_or_part(builder, count, lambda: _assemble(builder, p, steps), part)
 
 
+@primitive(_NONE, _AS_IS, _INT, _AS_IS, _INT)
+def transpose(builder: Any, source: Any, stride: Any, target: Any, pitch: Any) -> None:
+    """Copy eight vectors that are `stride` apart to eight that are `pitch` apart, transposed."""
+    places = [_I64(k) for k in range(LANES)]
+    rows = [read(builder, _at(builder, source, builder.mul(stride, k)), _FLOAT, 8) for k in places]
+    for bit in (1, 2, 4):  # Each round swaps one bit between a number's row and its lane.
+        for low in (k for k in range(LANES) if not k & bit):
+            pair = rows[low], rows[low + bit]
+            for own in (0, bit):
+                picks = [_I32(k & ~bit | own | (LANES if k & bit else 0)) for k in range(LANES)]
+                rows[low + own] = builder.shuffle_vector(*pair, ir.VectorType(_I32, LANES)(picks))
+    for k, row in zip(places, rows, strict=True):
+        write(builder, row, _at(builder, target, builder.mul(pitch, k)), _FLOAT, align=8)
+
+
 @primitive(VECTOR, _AS_IS, _AS_IS, _INT)
 def gather(builder: Any, p: Any, indices: Any, j: Any) -> Any:
     """``p[indices[j : j + 8]]``."""

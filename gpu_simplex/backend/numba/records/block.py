@@ -77,15 +77,20 @@ def suits_active_set(m: int, n: int) -> bool:
     return 2 * m >= n * (n + 2)
 
 
-def lay_out_block(record: type[Block], m: int, n: int, **lengths: int) -> Layout:
-    """An array has a vector for each variable, unless it is in `lengths`. Those are not cleared."""
+def lay_out_block(
+    record: type[Block], m: int, n: int, tables: dict[str, int], **lengths: int
+) -> Layout:
+    """An array has a vector for each variable, unless it is in `lengths`. Those are not cleared.
+
+    `tables` has the fields that the host fills in.
+    """
     numbers = dict(
         m=m, n=n, width=n * LANES, total=(n + m) * LANES, is_active_set=suits_active_set(m, n)
     )
     each = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
     return lay_out(
         record,
-        numbers | dict(regions=0, nearest=0, fewest_violations=0),
+        numbers | dict(regions=0, nearest=0, fewest_violations=0) | tables,
         each | lengths,
         (n + m) * LANES,
         lengths,
@@ -98,7 +103,7 @@ def block_layout(m: int, n: int, pivots: bool) -> Layout:
     matrix, tableau = (
         rows * n * LANES * pivots for rows in (m, n if suits_active_set(m, n) else m)
     )
-    return lay_out_block(Block, m, n, matrix=matrix, tableau=tableau)
+    return lay_out_block(Block, m, n, {}, matrix=matrix, tableau=tableau)
 
 
 class BoundsBlock(Block):
@@ -137,4 +142,4 @@ def bounds_block_layout(m: int, n: int, columns: int) -> Layout:
     """Lay out that block for regions that have at most so many of the tableau's columns."""
     terms = padded(m) // GROUP * columns + 1
     lengths = dict(matrix=0, tableau=0, term_places=terms, term_slopes=GROUP * terms)
-    return lay_out_block(BoundsBlock, m, n, **lengths)
+    return lay_out_block(BoundsBlock, m, n, {}, **lengths)

@@ -1,0 +1,180 @@
+"""A reduced batch whose LPs are made, solved and answered for a chunk at a time.
+
+So the work is shared among the threads, and no more than a chunk's reduced numbers exist at once.
+"""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.backend import numba
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.protocol import Options, Ran, Task, Worker, empty_fields
+from gpu_simplex.backend.reduction import Reduction
+from gpu_simplex.backend.route import Form
+from gpu_simplex.call.answers import Fields, some_of
+from gpu_simplex.call.checking import Checker
+from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.matrix import Matrix
+from gpu_simplex.call.presolve import mapping
+from gpu_simplex.call.products import Matrices
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.batched import Batched
+from gpu_simplex.core.codes import ITERATION_LIMIT, UNFINISHED
+from gpu_simplex.core.variation import Change, Entry, Target
+
+_BOUNDS = "lower", "upper", "row_lower", "row_upper"
+#: What answering for the caller's LPs needs of the reduced ones'.
+OUTPUTS = "x", "duals", "reduced_costs", "basis", "ray", "farkas"
+#: A chunk's numbers are gone through several times, so it is kept this many times smaller.
+_CHUNK_SHARE = 2
+
+
+class Postponed:
+    """The LPs whose answers have failed their check, to be solved as the caller gave them."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[Array, Array, Array]] = []
+        self._lock = threading.Lock()
+
+    def add(self, positions: Array, found: Fields) -> None:
+        with self._lock:
+            self._parts.append((positions, found["basis"], found["iterations"]))
+
+    def in_order(self) -> tuple[Array, ...] | None:
+        """Their flat positions, their bases and their steps so far."""
+        if not self._parts:
+            return None
+        joined = [np.concatenate(each) for each in zip(*self._parts, strict=True)]
+        firsts = np.unique(joined[0], return_index=True)[1]  # A backend may have had to give up.
+        return tuple(each[firsts] for each in joined)
+
+
+class Reduced:
+    """One call's batch, with its reduction. `batch` has the reduced LPs' shapes, and no numbers."""
+
+    def __init__(
+        self, given: Batch, reduction: Reduction, options: Options, outputs: tuple[str, ...]
+    ) -> None:
+        self.reduction, self.postponed = reduction, Postponed()
+        self.given = Source(given, Matrix(given, Form.SPARSE))
+        self.given_task = self.given.task(options, outputs)
+        entries = given.entries
+        self._coefficients = [k for k, entry in enumerate(entries) if entry.argument == "A"]
+        self._positions = self._reduced_positions([entries[k] for k in self._coefficients])
+        self._base = reduction.matrix.to_scipy()
+        self._added = self._base[self._positions] if self._coefficients else np.zeros(0)
+        self._varies = dict.fromkeys(_BOUNDS, not all(map(given.shares, _BOUNDS)))
+        self._varies["c"] = not given.shares("c")
+        self.batch = self._without_numbers(given)
+        self._mapper = None if self._coefficients else numba.mapper_for(reduction, self.given_task)
+
+    def _reduced_positions(self, entries: list[Entry]) -> tuple[Array, Array]:
+        reduction, n = self.reduction, self.given.batch.shape[1]
+        reduced = np.zeros(len(reduction.scale), np.int64)
+        reduced[reduction.members[reduction.starts[:-1]]] = np.arange(len(reduction.starts) - 1)
+        rows, columns = np.array([entry.position for entry in entries], np.int64).reshape(-1, 2).T
+        return reduced[n + rows] - reduction.shape[1], reduced[columns]
+
+    def _without_numbers(self, given: Batch) -> Batch:
+        (m, n), (pattern, values) = self.reduction.shape, self.reduction.matrix
+        arguments = given.arguments | dict(A=Batched(values, 1), offset=Batched(np.zeros(()), 0))
+        for name, varies in self._varies.items():
+            shape = (*given.batch_shape[: None if varies else 0], m if "row" in name else n)
+            arguments[name] = Batched(np.broadcast_to(0.0, shape), 1)
+        entries = tuple(
+            Entry("A", at) for at in zip(*(a.tolist() for a in self._positions), strict=True)
+        )
+        target = Target(("A",) * len(entries), entries, np.arange(len(entries)))
+        varied = (Change(target, Batched(np.zeros(len(entries)), 1)),) * bool(entries)
+        return given._replace(
+            shape=(m, n),
+            arguments=arguments,
+            pattern=pattern,
+            varied=varied,
+            originals={},
+            expanded=[],
+        )
+
+    def _checker(self, which: slice | Array) -> Checker:
+        return Checker(self.given.batch.flat(which))
+
+    def chunk(self, given: Chunk, which: slice | Array, A: Array, basis: Array | None) -> Chunk:
+        """The reduced LPs of the `given` ones, which are at `which`."""
+        (m, n), numbers = self.reduction.shape, dict[str, Any]()
+        for name, varies in self._varies.items():
+            numbers[name] = np.empty((given.size if varies else 1, m if "row" in name else n))
+        varied = None
+        if self._coefficients and given.varied is not None:
+            varied = np.ascontiguousarray(given.varied[:, self._coefficients] + self._added)
+        chunk = given._replace(A=A, offset=np.zeros(1), basis=basis, varied=varied, **numbers)
+        if self._mapper is not None:
+            self._mapper.reduce(given, chunk)
+            return chunk
+        with np.errstate(all="ignore"):
+            c, low, high = mapping.reduced_numbers(self.reduction, self._checker(which))
+        parts = low[:, :n], high[:, :n], low[:, n:], high[:, n:], c
+        for array, part in zip(numbers.values(), parts, strict=True):
+            array[:] = part[: len(array)]
+        return chunk
+
+    def answer(self, given: Chunk, positions: Array, found: Fields, out: Fields) -> None:
+        """Fill `out` for the `given` LPs, from what was `found` for the reduced ones."""
+        left = np.arange(given.size)
+        if self._mapper is not None:
+            if not self._mapper.restore(given, found, out):
+                return
+            left = np.flatnonzero(out["status"] == UNFINISHED)
+        left = left[found["status"][left] != UNFINISHED]  # Time may have run out.
+        values = np.zeros((len(left), 0))
+        if self._coefficients and given.varied is not None:
+            values = given.varied[left][:, self._coefficients]
+        checker, matrices = (
+            self._checker(positions[left]),
+            Matrices(self._base, *self._positions, values),
+        )
+        with np.errstate(all="ignore"):
+            own = mapping.restored(self.reduction, checker, matrices, some_of(found, left))
+            passes = checker.confirms(own, self.given_task.options.tol, self.reduction.scale)
+        passes |= own["status"] == ITERATION_LIMIT
+        for name, array in out.items():
+            array[left[passes]] = own[name][passes]
+        out["status"][left[~passes]] = UNFINISHED
+        if not passes.all():
+            self.postponed.add(positions[left[~passes]], some_of(own, ~passes))
+
+
+class ReducedSource(Source):
+    def __init__(self, reduced: Reduced, matrix: Matrix, basis: Array | None = None) -> None:
+        super().__init__(reduced.batch, matrix, basis)
+        self._reduced, self.inputs = reduced, reduced.given.inputs
+
+    def _with(self, matrix: Matrix, basis: Array | None) -> Source:
+        return ReducedSource(self._reduced, matrix, basis)
+
+    def task(self, options: Options, outputs: tuple[str, ...], *given: Any) -> Task:
+        task = super().task(options, OUTPUTS, *given)
+        both = task.bytes_per_lp + self._reduced.given_task.bytes_per_lp
+        return task._replace(bytes_per_lp=_CHUNK_SHARE * both)
+
+    def answered(self, task: Task) -> Task:
+        return self._reduced.given_task
+
+    def _chunk(self, given: Chunk, which: slice | Array) -> Chunk:
+        shape = self.batch.batch_shape
+        basis = None if self.basis is None else self.basis.take(shape, which, np.int8)
+        return self._reduced.chunk(given, which, self.matrix.take(self.batch, which), basis)
+
+    def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
+        return self._chunk(self._reduced.given.take(which), which)
+
+    def solve(self, worker: Worker, which: slice | Array, out: Fields, *, host: bool) -> Ran:
+        given = self._reduced.given.take(which)
+        task = self._reduced.given_task._replace(shape=self.batch.shape, outputs=OUTPUTS)
+        found = empty_fields(np, task._replace(size=given.size))
+        ran = worker(self._chunk(given, which), found)
+        positions = np.arange(which.start, which.stop) if isinstance(which, slice) else which
+        self._reduced.answer(given, positions, found, out)
+        return ran
