@@ -13,7 +13,9 @@ from gpu_simplex.bridges.conic import Compiled, cp
 from gpu_simplex.bridges.parameters import blocks, checked_values
 from gpu_simplex.bridges.parametric import Parametric
 from gpu_simplex.call.answers import joined
+from gpu_simplex.call.options import checked_time_limit
 from gpu_simplex.call.progress import Progress
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arguments import Reader, type_name
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, common_shape, fill_part
@@ -97,7 +99,8 @@ def solve(problem: Any, values: Mapping[Any, Any] | None = None, **solve_options
     parametric = Parametric(compiled, np.concatenate([*fixed, [1.0]]), varies)
     if solve_options.get("tol") is None:
         solve_options["tol"] = reader.tol
-    fields, backend, route = _in_blocks(parametric, varied, shape, kept, solve_options)
+    with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
+        fields, backend, route = _in_blocks(parametric, varied, shape, kept, solve_options)
     if isinstance(problem.objective, cp.Maximize):
         fields["objective"] = 0.0 - fields["objective"]
     fields = {name: array.reshape(shape + array.shape[1:]) for name, array in fields.items()}

@@ -22,7 +22,6 @@ _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex"
 #: Options of SciPy's solvers that have no bearing on what a verified answer is.
 _HARMLESS = {
     "disp",
-    "presolve",
     "autoscale",
     "rr",
     "rr_method",
@@ -146,9 +145,15 @@ def linprog(
 
 
 def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
-    if ignored := sorted(set(options) - _HARMLESS - {"maxiter", *_TOLERANCES}):
+    if ignored := sorted(
+        set(options) - _HARMLESS - {"maxiter", "presolve", "time_limit", *_TOLERANCES}
+    ):
         warn(f"linprog ignores the options {', '.join(ignored)}")
     translated = {"max_iter": options["maxiter"]} if "maxiter" in options else {}
+    if isinstance(seconds := options.get("time_limit"), Real) and float(seconds) >= 0:
+        translated["time_limit"] = float(seconds)
+    if "presolve" in options:
+        translated["presolve"] = bool(options["presolve"])
     for name in _TOLERANCES:
         if isinstance(tol := options.get(name), Real) and 0 < float(tol) < 1:
             translated["tol"] = tol

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from gpu_simplex.call.ranking import Ranker, listed
 from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
 from gpu_simplex.call.running import Runner
+from gpu_simplex.core import deadline
 from gpu_simplex.core.snapshot import Snapshot
 from gpu_simplex.problem import Problem, batch_of, with_arguments
 from gpu_simplex.result import Result
+
+_NO_LIMIT = nullcontext()
 
 
 def solve(
@@ -122,7 +126,9 @@ def _snapshots(problem: Problem) -> list[Snapshot]:
 def _result(runner: Reducer | Ranker, problem: Problem, basis: Any) -> Result:
     """Solve a problem's numbers, and give the answers its names."""
     started, batch, labels = time.perf_counter(), batch_of(problem), problem.labels
-    fields, backend, route = runner.solve(batch, basis)
+    seconds = runner.settings.time_limit
+    with _NO_LIMIT if seconds is None else deadline.after(seconds):
+        fields, backend, route = runner.solve(batch, basis)
     if labels is not None and labels.shape != fields["status"].shape:  # `then` has added axes.
         labels = np.broadcast_to(labels, fields["status"].shape)
     names = problem.row_names, problem.col_names, labels

@@ -121,6 +121,33 @@ def transport(cost, supplies, demands):
     return gs.Problem(np.reshape(cost, (*np.shape(cost)[:-2], m * n)), A, masses, masses)
 
 
+def as_written(problem):
+    """The same LPs as a modelling tool writes them: bounds as rows, and costs on copied columns."""
+    (_, n), shape = problem.shape, problem.batch_shape
+    own = np.eye(n)
+    paid = own[problem.c.reshape(-1, n).any(axis=0)]
+    below, above = (
+        np.isfinite(a).reshape(-1, n).any(axis=0) for a in (problem.lower, problem.upper)
+    )
+    A = np.vstack([problem.A, own[below], own[above], paid])
+    A = np.hstack([A, -np.eye(len(A), len(paid), len(paid) - len(A))])
+
+    def joined(*parts):
+        return np.concatenate([np.broadcast_to(a, (*shape, a.shape[-1])) for a in parts], axis=-1)
+
+    zeros, lower, upper = np.zeros(len(paid)), problem.lower[..., below], problem.upper[..., above]
+    row_lower = joined(problem.row_lower, lower, np.full(above.sum(), -np.inf), zeros)
+    row_upper = joined(problem.row_upper, np.full(below.sum(), np.inf), upper, zeros)
+    return gs.Problem(joined(np.zeros(n), problem.c @ paid.T), A, row_lower, row_upper, -np.inf)
+
+
+def few_drivers(size, seed=0):
+    """Two numbers, in no order, set every hour's load."""
+    model, (level, swing) = storage(0, 1, 72)[0], np.random.default_rng(seed).random((2, size))
+    loads = {h: 40 + 80 * level + 40 * swing * np.sin(h / 4) for h in range(72)}
+    return model.vary(rhs=loads)
+
+
 def storage(seed, size, hours):
     """Columns: two plants, charging, discharging and the charge. Some loads cannot be met."""
     rng, now = np.random.default_rng(seed), np.eye(hours)

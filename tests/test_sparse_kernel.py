@@ -34,13 +34,6 @@ def test_sparse_models_agree_with_highs(seed, kind, size, options):
     assert_agrees(result[-2:], *highs(problem[-2:]))
 
 
-def few_drivers(size, seed=0):
-    """Two numbers, in no order, set every hour's load."""
-    model, (level, swing) = make.storage(0, 1, 72)[0], np.random.default_rng(seed).random((2, size))
-    loads = {h: 40 + 80 * level + 40 * swing * np.sin(h / 4) for h in range(72)}
-    return model.vary(rhs=loads)
-
-
 def in_order(size):
     return make.storage(0, 1, 72)[0].vary(rhs={h: np.linspace(20, 150, size) for h in range(72)})
 
@@ -48,7 +41,7 @@ def in_order(size):
 BATCHES = dict(
     anchored=lambda: make.storage(0, 300, 72),
     chained=lambda: in_order(300),
-    ordered=lambda: few_drivers(700),
+    ordered=lambda: make.few_drivers(700),
     few=lambda: in_order(3),
     own_matrices=lambda: make.regression(0, 40, 150),
     filling=lambda: make.scattered(0, 30, 150, per_column=14),
@@ -68,7 +61,7 @@ def test_the_bits_do_not_depend_on_threads(monkeypatch, kind, reuse):
         assert_same_bits(gs.solve(problem[-1], reuse=False), one[-1])
 
 
-@pytest.mark.parametrize("problem", [in_order(600), few_drivers(600)])
+@pytest.mark.parametrize("problem", [in_order(600), make.few_drivers(600)])
 def test_neighbours_save_most_of_an_anchors_steps(problem):
     chained = gs.solve(problem)
     anchored = gs.solve(problem, basis=chained.basis[np.argsort(chained.objective)[300]])

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.call.options import checked_time_limit
 from gpu_simplex.call.products import Matrices, all_bounds
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, index_batch, indexed_shape
 from gpu_simplex.core.codes import INFEASIBLE, NO_VERDICT
@@ -173,7 +175,8 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
       bound desks <= 120
     """
     check_is_problem("conflict", problem)
-    return minimised(from_certificates(problem, solve_options), solve_options)._kept()
+    with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
+        return minimised(from_certificates(problem, solve_options), solve_options)._kept()
 
 
 def _asking_for_certificates(options: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from gpu_simplex.analysis.pieces import pieces
 from gpu_simplex.backend.numpy.state import Data
+from gpu_simplex.call.options import checked_time_limit
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.core.warning import warn
@@ -33,12 +35,13 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     if solve_options.get("tol") is None:
         solve_options["tol"] = batch_of(problem).tol
     redundant = np.zeros((problem.size, m), bool)
-    for part, data, _ in pieces(problem, "redundant_rows"):
-        dropped = redundant[part]
-        dropped[:] = _implied_by_bounds(data)
-        for i in reversed(range(m)):
-            k = np.flatnonzero(~dropped[:, i])
-            dropped[k, i] = _implied_by_others(data[k], dropped[k], i, solve_options)
+    with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
+        for part, data, _ in pieces(problem, "redundant_rows"):
+            dropped = redundant[part]
+            dropped[:] = _implied_by_bounds(data)
+            for i in reversed(range(m)):
+                k = np.flatnonzero(~dropped[:, i])
+                dropped[k, i] = _implied_by_others(data[k], dropped[k], i, solve_options)
     return redundant.reshape(*problem.batch_shape, m)
 
 

@@ -1,5 +1,6 @@
 """Objectives in order of rank: each is optimised over the optima of those before it."""
 
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -71,6 +72,17 @@ class Ranker:
         self.learns = self._first.learns
         self._has_one_matrix = batch_of(problem).arguments["A"].shared
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_reducers"}
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @cached_property
+    def _reducers(self) -> dict[Runner, Reducer]:
+        return {runner: Reducer(runner) for runner in (self._first, self._later)}
+
     def repeatable(self, batch: Batch) -> None:
         """There is no short cut for ranked calls."""
 
@@ -89,7 +101,7 @@ class Ranker:
 
     def _runner(self, kept: Runner) -> Reducer:
         """A runner serves one `A` only."""
-        return Reducer(kept if self._has_one_matrix else Runner(self._stages))
+        return self._reducers[kept] if self._has_one_matrix else Reducer(Runner(self._stages))
 
     def _ranked(self, batch: Batch, first: Fields, costs: list[Array]) -> Fields:
         """Duals within the tolerance count as ties, unless an objective then loses too much."""

@@ -15,16 +15,17 @@ from gpu_simplex.backend.protocol import (
     empty_fields,
 )
 from gpu_simplex.call import scheduling
-from gpu_simplex.call.answers import Answers
+from gpu_simplex.call.answers import Answers, given_up
 from gpu_simplex.call.chunking import MakeSource, Source
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.ordering import Order
 from gpu_simplex.call.progress import Progress
 from gpu_simplex.call.repeating import Repeatable
 from gpu_simplex.call.routing import Router
-from gpu_simplex.core import streams
+from gpu_simplex.core import deadline, streams
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.codes import UNFINISHED
 from gpu_simplex.core.warning import warn, warn_once
 
 
@@ -66,10 +67,13 @@ class Runner:
         self._model = model
         try:
             source = self._router.source(batch, basis, make)
-            return self._run(source) if source.resident is None else self._run_on_gpu(source)
+            answers = self._run(source) if source.resident is None else self._run_on_gpu(source)
         except BaseException:
             self._start_afresh(self._router.hint)  # What was built may be in any state.
             raise
+        if deadline.has_passed():
+            self._start_afresh(self._router.hint)
+        return answers
 
     def repeatable(self, batch: Batch) -> Repeatable | None:
         """The last call's one chunk and its worker, if that call was small and needed no pilot."""
@@ -79,6 +83,7 @@ class Runner:
         plan, task = prepared.plan, prepared.task
         is_one_chunk = len(plan.workers) == 1 and batch.size <= plan.chunk_sizes[1]
         is_plain = task.resident is None and not batch.varied and not self.settings.progress
+        is_plain = is_plain and self.settings.time_limit is None
         if not (plan.bind and plan.inline and is_one_chunk and is_plain):
             return None
         chunk = self._router.source(batch, None).take(slice(0, batch.size))
@@ -110,10 +115,13 @@ class Runner:
             task = self._router.task(source)
             backend = self._router.backend_for(task, failed)
             try:
+                deadline.require_time()
                 task, source = self._router.routed(backend, task, source)
                 plan = backend.plan(task) if task.size else None
                 self._prepared = _Prepared(key, backend, task, plan)
                 return self._carry_out(self._prepared, source)
+            except deadline.OutOfTime:
+                return self._carry_out(_Prepared(key, backend, task, None), source)
             except (BackendUnavailable, OutOfGpuMemory) as error:
                 if self.settings.backend != "auto":
                     raise
@@ -127,16 +135,22 @@ class Runner:
         start, shape = task.route.start, source.batch.batch_shape
         fields = empty_fields(xp if plan is None or plan.on_gpu else np, source.answered(task))
         ran: Ran = ()
+        if deadline.is_set():
+            fields["status"].fill(UNFINISHED)
         if plan is not None:
             if xp is not np and not plan.on_gpu:
                 xp.cuda.get_current_stream().synchronize()  # Other threads will read the inputs.
             order = Order(source, start.coordinates) if start.coordinates else None
             with Progress(task.size, self.settings.progress) as bar:
                 ran = scheduling.run(plan, source.starting_from(start), fields, bar.report, order)
+        route = task.route.described(ran, task.warm)
+        if is_late := deadline.has_passed():
+            fields = given_up(fields, source.answered(task).shape)
+            route = f"{route}; out of time" if ran else "out of time"
         if xp is not np:
             fields = {name: xp.asarray(array) for name, array in fields.items()}
-        if self._router.learn(task, source, ran, fields["iterations"]):
+        if not is_late and self._router.learn(task, source, ran, fields["iterations"]):
             self._prepared = None
         if len(shape) != 1:
             fields = {name: a.reshape(shape + a.shape[1:]) for name, a in fields.items()}
-        return Answers(fields, backend.NAME, task.route.described(ran, task.warm))
+        return Answers(fields, backend.NAME, route)

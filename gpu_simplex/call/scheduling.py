@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from contextvars import copy_context
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from gpu_simplex.backend.chunk import Chunk, cut_fields
 from gpu_simplex.backend.protocol import Backend, Plan, Ran, Task, Worker, empty_fields
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Order
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import UNFINISHED
 
 _POLL_SECONDS = 0.1
 
@@ -19,7 +22,7 @@ def _slices(total: int, plan: Plan) -> Iterator[slice]:
     least, most = plan.chunk_sizes
     share = 1 if len(plan.workers) == 1 else 2 * len(plan.workers)
     start = 0
-    while start < total:
+    while start < total and not deadline.has_passed():
         size = min(most, max(least, (total - start) // share))
         size = -(-size // plan.chain) * plan.chain
         yield slice(start, min(total, start + size))
@@ -35,7 +38,7 @@ def run(
 ) -> Ran:
     """Fill the flat `fields`, calling `report` now and then with the number of LPs done.
 
-    Gives the kernels that got an LP.
+    Gives the kernels that got an LP. If time runs out, the fields of the rest are left as they are.
     """
 
     def solve(worker: Worker, part: slice) -> Ran:
@@ -43,6 +46,7 @@ def run(
             return source.solve(worker, part, cut_fields(fields, part), host=not plan.on_gpu)
         which = order[part]
         own = {name: np.zeros((len(which), *a.shape[1:]), a.dtype) for name, a in fields.items()}
+        own["status"].fill(UNFINISHED)
         ran = source.solve(worker, which, own, host=not plan.on_gpu)
         for name, array in own.items():
             fields[name][which] = array
@@ -60,7 +64,9 @@ def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, A
     def solve(worker: Worker, part: slice) -> Ran:
         return worker(chunk.cut(part), cut_fields(fields, part))
 
-    return fields, _run(backend.plan(task), chunk.size, solve, lambda _: None)
+    ran = _run(backend.plan(task), chunk.size, solve, lambda _: None)
+    deadline.require_time()
+    return fields, ran
 
 
 def _run(
@@ -101,7 +107,9 @@ def _run_in_threads(
             cancelled.set()
             plan.stop()
 
-    threads = [threading.Thread(target=work, args=(k,)) for k in range(len(plan.workers))]
+    threads = [
+        threading.Thread(target=copy_context().run, args=(work, k)) for k in range(len(done))
+    ]
     try:
         for thread in threads:
             thread.start()

@@ -15,6 +15,7 @@ from gpu_simplex.call.progress import Progress
 from gpu_simplex.cli import explaining, model, picture
 from gpu_simplex.cli.sampling import Reservoir
 from gpu_simplex.cli.summary import Summary, figure
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import NO_VERDICT, Status
 from gpu_simplex.core.compile_time import compile_time
@@ -54,6 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", type=int, nargs="+", metavar="N", help="the GPU or GPUs to use")
     add("--tol", type=float, help="how far a bound or cost may be off, relative to its size")
     add("--no-reuse", action="store_true", help="solve every scenario from the start")
+    add("--no-presolve", action="store_true", help="keep redundant rows and columns")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="for all the scenarios together; those left get the status iteration_limit",
+    )
     picture.add_argument(parser)
 
 
@@ -87,8 +95,8 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     is_piped = args.output == "-"
     with nullcontext() if args.output is None else _results(args) as append:
-        options = model.given(args, "backend", "threads", "tol", "device")
-        options |= dict(reuse=not args.no_reuse, progress=False)
+        options = model.given(args, "backend", "threads", "tol", "device", "time_limit")
+        options |= dict(reuse=not args.no_reuse, presolve=not args.no_presolve, progress=False)
         job = _one if args.scenarios is None else _sweep
         lines, complete = job(model.load(args), options, append, args)
     # Printing comes last, so that a closed pipe cannot cost the results.
@@ -158,7 +166,7 @@ def _sweep(
     table = open_table(locator_of(problem), args.scenarios, *reading)
     outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
     solver = Solver(problem, **options, outputs=outputs)
-    with Progress(table.size, None) as bar:
+    with Progress(table.size, None) as bar, deadline.after(args.time_limit):
         for scenarios in table:
             batch, tol = swept(problem, table.sweep(scenarios)), scenarios.tol
             result = timing.solve(solver, batch)

@@ -27,6 +27,9 @@ DRIFTED = 5
 #: Inside a backend only: no verdict yet.
 UNFINISHED = 6
 
+#: Why a CPU kernel is told to stop. Out of time, it still writes down the LP that it is at.
+CANCELLED, OUT_OF_TIME = 1, 2
+
 #: The entries of a basis.
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
 

@@ -15,6 +15,7 @@ from gpu_simplex.backend.numba.records.memory import LANES, Buffer, address_of
 from gpu_simplex.backend.numba.shared import Shared
 from gpu_simplex.backend.numba.workspaces import PLAIN, PackedJob
 from gpu_simplex.backend.protocol import Plan, Ran, Task
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import UNFINISHED
 
@@ -95,6 +96,8 @@ class Worker:
         """Solve with a tableau the LPs whose factors took more than `Route.max_fill`."""
         shared = self.shared
         for k in np.flatnonzero(out["status"] == UNFINISHED).tolist():
+            if deadline.has_passed():
+                return
             place = slice(k, k + 1)
             lp, own = shared.made_dense(chunk.cut(place)), cut_fields(out, place)
             job = describe(shared.task, lp, own, shared.dense_tables, address_of)

@@ -21,6 +21,7 @@ from gpu_simplex.backend.numba.workspaces import (
 )
 from gpu_simplex.backend.protocol import Task, empty_fields
 from gpu_simplex.backend.route import Anchors
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import target_starts
 from gpu_simplex.core.sparse import SparseMatrix
@@ -55,7 +56,9 @@ class Shared:
             self._use_anchors(start.anchors)
 
     def workspace(self, thread: int, kernel: str) -> Workspace:
-        return _kept(self.kept, (kernel, thread), lambda: _WORKSPACES[kernel](self.task))
+        workspace = _kept(self.kept, (kernel, thread), lambda: _WORKSPACES[kernel](self.task))
+        deadline.watch(workspace.set_out_of_time)
+        return workspace
 
     def stop(self) -> None:
         for kept in list(self.kept.values()):

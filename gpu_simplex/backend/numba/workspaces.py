@@ -15,7 +15,9 @@ from gpu_simplex.backend.numba.records.memory import Buffer, Layout, address_of,
 from gpu_simplex.backend.numba.records.sparse import cache_layout, factors_layout, sparse_layout
 from gpu_simplex.backend.numba.records.tableau import tableau_layout
 from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.codes import CANCELLED, OUT_OF_TIME
 
 #: The settings of `Work` for LPs that start cold, or from the job's own bases.
 PLAIN = of_part(
@@ -48,7 +50,7 @@ class Workspace:
     work: Buffer
 
     def __init__(self) -> None:
-        self._stop, self._is_cancelled = np.zeros(1, np.int8), False
+        self._stop, self._stop_reason = np.zeros(1, np.int8), 0
         self._solve = library.kernels[self.kernel]
         self._settings: dict[str, int] = {}
 
@@ -59,8 +61,13 @@ class Workspace:
 
     def cancel(self) -> None:
         """Make the kernel return early, for good. Another thread may call this."""
-        self._is_cancelled = True
-        self._stop.fill(1)
+        self._stop_reason = CANCELLED
+        self._stop.fill(CANCELLED)
+
+    def set_out_of_time(self, is_out: bool) -> None:
+        """Another thread may call this too."""
+        self._stop_reason = OUT_OF_TIME * is_out
+        self._stop.fill(self._stop_reason)
 
     def run(self, job: PackedJob, settings: dict[str, int]) -> int:
         """Gives the number of LPs that the kernel has left. `settings` are like `PLAIN`."""
@@ -73,6 +80,7 @@ class Workspace:
     def install(self, job: Job, settings: dict[str, int]) -> None:
         """Leave the job's one LP in the workspace, at the job's basis."""
         self.run(PackedJob(job), PLAIN | {"start.installs_only": 1} | settings)
+        deadline.require_time()
 
     def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
         """Make an anchor of the job's one LP and its basis, for `users` LPs to start from.
@@ -141,8 +149,8 @@ class SparseWorkspace(Workspace):
         left = super().run(job, settings)
         while self._stop.item() and self.work.number("lu.is_full"):
             self._stop.fill(0)
-            if self._is_cancelled:
-                self.cancel()
+            if self._stop_reason:
+                self._stop.fill(self._stop_reason)
                 break
             self._allocate(_GROWTH * self.capacity)
             left = super().run(job, settings)

@@ -10,6 +10,7 @@ from gpu_simplex.backend.numpy.simplex import search
 from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data, rules_for
 from gpu_simplex.backend.numpy.verify import Certificate, certify
 from gpu_simplex.backend.protocol import Ran, Task
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import (
     AT_LOWER,
@@ -163,7 +164,7 @@ def _conclude(
     """Write the results as they stand, and say which LPs deserve another attempt."""
     certificate = certify(s, data, attempt)
     passed = certificate.residual <= attempt.accept
-    limited = (s.verdict == ITERATION_LIMIT) & (s.steps >= max_iter)
+    limited = (s.verdict == ITERATION_LIMIT) & ((s.steps >= max_iter) | deadline.has_passed())
     status = np.where(passed | limited, s.verdict, NUMERICAL_TROUBLE)
     certificate.residual[~passed] = np.nan
     for name, values in _fields(s, data, certificate, status).items():

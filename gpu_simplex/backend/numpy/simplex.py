@@ -10,6 +10,7 @@ from gpu_simplex.backend.numpy import choose, textbook
 from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
 from gpu_simplex.backend.numpy.pivot import exchange, refine_ray, without_noise
 from gpu_simplex.backend.numpy.state import Data, PerLP, State, transposed_times
+from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import (
     DRIFTED,
@@ -152,7 +153,8 @@ def _iterate(batch: State, data: Data, which: Array, next_move: Callable[[State]
     while len(places):
         move = next_move(s)
         verdict = move.verdict
-        verdict[(verdict == UNFINISHED) & (s.steps >= s.step_limit)] = ITERATION_LIMIT
+        is_over = (s.steps >= s.step_limit) | deadline.has_passed()
+        verdict[(verdict == UNFINISHED) & is_over] = ITERATION_LIMIT
         pivoting = move.pivoting & (verdict == UNFINISHED)
         verdict[has_drifted(s, data, pivoting, move.r, move.q, move.column)] = DRIFTED
         if s.rules.observer:

@@ -34,7 +34,8 @@ LEAST_SECONDS = 4e-3
 _MORE_CALLS, _NUMPY_SLOWER = 10, 100
 #: With fewer LPs in a call, a `Solver` would spend more on mapping them than it saves.
 _FEWEST_REPEATED = 8
-_SAMPLE = 12
+#: The LPs that show the structure, and the rows that show whether to look for one.
+_SAMPLE, _ROWS = 12, 100
 #: If this share of a call's LPs fail their check, the reductions are found again, so many times.
 _MOST_FAILURES, _MOST_TRIES = 0.25, 3
 _POSTPONED_NUMBERS = 1 << 20
@@ -71,13 +72,31 @@ def _structure(batch: Batch) -> Structure:
     return Structure(matrix, is_fixed, is_free, has_cost, is_varied)
 
 
+def _most_idle_share(batch: Batch) -> float:
+    """About the most that `Structure.idle_share` can be. This is all that a tight model pays."""
+    (m, n), rows = batch.shape, arrays.scattered(min(batch.shape[0], _ROWS), batch.shape[0])
+    first = {
+        name: each.take(batch.batch_shape, slice(0, 1))[0] for name, each in batch.arguments.items()
+    }
+    if batch.pattern is None:
+        lengths = (first["A"][rows] != 0).sum(axis=1)
+    else:
+        lengths = batch.pattern.starts[rows + 1] - batch.pattern.starts[rows]
+    low, high = first["row_lower"][rows], first["row_upper"][rows]
+    is_idle = (lengths <= 1) | ((low == -np.inf) & (high == np.inf))
+    idle = np.count_nonzero(is_idle) + 2 * np.count_nonzero((lengths == 2) & (low == high))
+    return float(idle * m / len(rows) + np.count_nonzero(first["lower"] == first["upper"])) / (
+        m + n
+    )
+
+
 class Presolver:
     """Does what a `Runner` does, for batches that all have the same `A`."""
 
     def __init__(self, plain: Runner) -> None:
         self._plain, self._tries = plain, 0
         self._reduction: Reduction | None = None
-        self._inner = Runner(plain.settings)
+        self._inner = plain
         #: The varied entries that the reduction allows for, and the matrix with a pattern.
         self._varied: list[Any] = []
         self._matrix: dict[str, Any] = {}
@@ -105,9 +124,11 @@ class Presolver:
         return is_on_host and is_tame and batch.arguments["A"].shared
 
     def _find(self, batch: Batch) -> None:
-        sparse = _with_pattern(batch)
-        structure, self._reduction = _structure(sparse), None
-        if structure.idle_share() < LEAST_SHARE:
+        self._reduction = None
+        if (
+            _most_idle_share(batch) < 0.8 * LEAST_SHARE
+            or (structure := _structure(sparse := _with_pattern(batch))).idle_share() < LEAST_SHARE
+        ):
             self._tries = _MOST_TRIES
             return
         self._reduction = find_reduction(structure)

@@ -28,8 +28,6 @@ from gpu_simplex.core.variation import Change, Entry, Target
 _BOUNDS = "lower", "upper", "row_lower", "row_upper"
 #: What answering for the caller's LPs needs of the reduced ones'.
 OUTPUTS = "x", "duals", "reduced_costs", "basis", "ray", "farkas"
-#: A chunk's numbers are gone through several times, so it is kept this many times smaller.
-_CHUNK_SHARE = 2
 
 
 class Postponed:
@@ -128,6 +126,8 @@ class Reduced:
                 return
             left = np.flatnonzero(out["status"] == UNFINISHED)
         left = left[found["status"][left] != UNFINISHED]  # Time may have run out.
+        if not len(left):
+            return
         values = np.zeros((len(left), 0))
         if self._coefficients and given.varied is not None:
             values = given.varied[left][:, self._coefficients]
@@ -156,8 +156,9 @@ class ReducedSource(Source):
 
     def task(self, options: Options, outputs: tuple[str, ...], *given: Any) -> Task:
         task = super().task(options, OUTPUTS, *given)
-        both = task.bytes_per_lp + self._reduced.given_task.bytes_per_lp
-        return task._replace(bytes_per_lp=_CHUNK_SHARE * both)
+        return task._replace(
+            bytes_per_lp=max(task.bytes_per_lp, self._reduced.given_task.bytes_per_lp)
+        )
 
     def answered(self, task: Task) -> Task:
         return self._reduced.given_task
@@ -174,6 +175,7 @@ class ReducedSource(Source):
         given = self._reduced.given.take(which)
         task = self._reduced.given_task._replace(shape=self.batch.shape, outputs=OUTPUTS)
         found = empty_fields(np, task._replace(size=given.size))
+        found["status"].fill(UNFINISHED)
         ran = worker(self._chunk(given, which), found)
         positions = np.arange(which.start, which.stop) if isinstance(which, slice) else which
         self._reduced.answer(given, positions, found, out)

@@ -12,6 +12,7 @@ from gpu_simplex.core.codes import (
     ITERATION_LIMIT,
     NUMERICAL_TROUBLE,
     OPTIMAL,
+    OUT_OF_TIME,
     PRIMAL,
     REVISED,
     STEEPEST,
@@ -233,7 +234,8 @@ def _solve(w: Work, job: Job) -> int:
         narrow_rows(w)
         if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
             return status
-        if (status == ITERATION_LIMIT and w.search.steps >= job.max_iter) or raised(w.stop):
+        status = ITERATION_LIMIT if raised(w.stop) else status
+        if status == ITERATION_LIMIT and (w.search.steps >= job.max_iter or raised(w.stop)):
             break
         status = NUMERICAL_TROUBLE
     read_basis(w)
@@ -301,7 +303,8 @@ def solve_each(w: Work, job: Job) -> int:
         w.start.has_verdict = is_uncrossed and (
             status == OPTIMAL or INFEASIBLE <= status <= UNBOUNDED
         )
-        if not raised(w.stop):  # A chunk that is run again has to find this LP as it was.
+        # A chunk that is run again has to find this LP as it was.
+        if not raised(w.stop) or w.stop[0] == OUT_OF_TIME:
             unload(w, job, k, status)
             left += status == UNFINISHED
     if w.start.carries_on and w.start.has_verdict:
