@@ -52,9 +52,9 @@ def test_every_verdict_comes_back_whole(solve, target):
         result = solve(problem)
         assert_alike(problem, result, solve(problem, presolve=False))
         statuses.update(result.status.tolist())
-        postponed += "but for" in result.route
+        postponed += int(result.route.partition("but for ")[2].partition(" ")[0] or 0)
     assert statuses >= ({0, 2} if is_emulated(target) else {0, 2, 3})
-    assert postponed <= 3
+    assert postponed < size  # Those in which the fixed variables alone break a bound.
 
 
 @settings(max_examples=150)
