@@ -24,7 +24,7 @@ from kernels.cpu.toolkit.simd import (
 #: Rounding, or a start from guessed weights, can take an updated weight to zero or below.
 _LEAST_NORM = 1e-4
 #: A search from an anchor estimates the columns' norms for this many steps.
-_DEVEX_STEPS = 32
+_DEVEX_STEPS = 200
 #: The columns' norms are still worth keeping after this many dual pivots, which do not update them.
 _MOST_NORM_AGE = 16
 

@@ -142,3 +142,8 @@ def want_first_basis(w: Work, has_free: bool) -> bool:
 @abstract
 def prefers_phase1(w: Work) -> bool:
     """Whether phase 1 is likely to be shorter than the dual method, from an infeasible start."""
+
+
+@abstract
+def prefers_flips(w: Work) -> bool:
+    """Whether to give up a feasible start for a dual feasible one, by flipping columns."""

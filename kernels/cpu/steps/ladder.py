@@ -42,6 +42,7 @@ from kernels.cpu.steps.form import (
     apply_pending,
     begin,
     install,
+    prefers_flips,
     prefers_phase1,
     scale_matrix,
     want_first_basis,
@@ -91,7 +92,7 @@ def _set_tolerances(w: Work, attempt: Attempt) -> None:
 def _search(w: Work, method: int) -> int:
     """Reach feasibility, then optimality. The verdict is tentative."""
     verdict = OPTIMAL
-    if method == DUAL or price_rows(w) >= 0:
+    if method == DUAL or price_rows(w) >= 0 or (method == AUTO and prefers_flips(w)):
         by_primal = method == PRIMAL or (method == AUTO and prefers_phase1(w))
         if by_primal or (
             method == REVISED and price_columns(w, w.reduced_cost, w.search.dual_tol) >= 0

@@ -140,3 +140,10 @@ def want_first_basis(w: TableauWork, has_free: bool) -> bool:
 @inline
 def prefers_phase1(w: TableauWork) -> bool:
     return is_wide_and_unpriced(w)
+
+
+@implements(form.prefers_flips, TableauWork)
+@inline
+def prefers_flips(w: TableauWork) -> bool:
+    """Without long steps, the dual method has nothing to gain from them."""
+    return False
