@@ -9,7 +9,7 @@ from kernels.cpu.sparse.etas import forget_etas
 from kernels.cpu.sparse.factor import factorise, store_nonbasics
 from kernels.cpu.sparse.lines import add_columns, add_rows
 from kernels.cpu.sparse.matrix import load_matrix
-from kernels.cpu.sparse.norms import measure_row_norms
+from kernels.cpu.sparse.norms import has_short_rows, measure_row_norms
 from kernels.cpu.sparse.nucleus import ACTIVE, OUTSIDE
 from kernels.cpu.steps import form
 from kernels.cpu.steps.load import nonbasic_value
@@ -122,7 +122,7 @@ def install(w: SparseWork) -> None:
     w.edges.column_age, w.edges.is_projected, w.by_rows = UNKNOWN, 0, 1
     for p in range(w.width, w.total, LANES):
         store(w.norms, p, 1.0)
-    if w.edges.is_crashed:
+    if w.edges.is_crashed and has_short_rows(w):
         measure_row_norms(w)
     w.edges.is_crashed = 0
 

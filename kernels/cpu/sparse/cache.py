@@ -18,7 +18,10 @@ from kernels.cpu.sparse.marked import (
 )
 from kernels.cpu.sparse.solves import add_variable, btran, ftran, price
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.memory import present
 from kernels.cpu.toolkit.simd import LANES, load, lowest_bit
+
+_DEVEX_STEPS = 200
 
 
 @step
@@ -80,12 +83,25 @@ def solve_inverse_row(w: SparseWork, r: int) -> None:
     btran(w, w.sums.solved, r, DROP_SHARE * w.search.min_pivot)
 
 
+@inline
+def is_near_anchor(w: SparseWork) -> bool:
+    """Whether Harris's Devex estimates keep the norms near enough, from an anchor's exact ones."""
+    is_early = w.search.steps < max(_DEVEX_STEPS, w.m) and not w.search.is_careful
+    return present(w.start.anchors) and is_early
+
+
+@inline
+def needs_products(w: SparseWork) -> bool:
+    """Whether the rows' norms are updated exactly. Along a chain, estimates would drift too far."""
+    return w.by_rows != 0 and not (is_near_anchor(w) and w.start.chain <= 2)
+
+
 @step
 def _keep_row(w: SparseWork, r: int) -> None:
-    """Cache a row of the tableau and, for the dual method, its products, from the same BTRAN."""
+    """Cache a row of the tableau and perhaps its products, from the same BTRAN."""
     f, drop, copy = w.factors, DROP_SHARE * w.search.min_pivot, w.sums.products
     solve_inverse_row(w, r)
-    if w.by_rows:
+    if needs_products(w):
         for k in range(list_blocks(w.sums.solved, w.height, w.sums.blocks)):
             i = w.sums.blocks[k]
             reciprocal = load(f.reciprocal, i)
@@ -95,7 +111,7 @@ def _keep_row(w: SparseWork, r: int) -> None:
     if not has_space(w, w.total + LANES):
         clear_cache(w)
     _keep(w, w.width + r, w.sums.priced, w.width)
-    if w.by_rows:
+    if needs_products(w):
         _keep(w, w.total + r, copy, w.height)
 
 

@@ -3,14 +3,19 @@
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.sparse import Marked, SparseWork
 from gpu_simplex.core.tolerances import DROP_SHARE
-from kernels.cpu.sparse.cache import add_cached_products, solve_inverse_row
+from kernels.cpu.sparse.cache import (
+    add_cached_products,
+    is_near_anchor,
+    needs_products,
+    solve_inverse_row,
+)
 from kernels.cpu.sparse.etas import LOOP_EFFORT, apply_etas
 from kernels.cpu.sparse.lines import sum_rows
 from kernels.cpu.sparse.marked import add_block, clear, clear_blocks, list_blocks
 from kernels.cpu.sparse.solves import add_variable, ftran
 from kernels.cpu.steps import form
 from kernels.cpu.toolkit.compiling import implements, inline, step
-from kernels.cpu.toolkit.memory import present, raised
+from kernels.cpu.toolkit.memory import raised
 from kernels.cpu.toolkit.simd import (
     LANES,
     gather,
@@ -23,20 +28,34 @@ from kernels.cpu.toolkit.simd import (
 
 #: Rounding, or a start from guessed weights, can take an updated weight to zero or below.
 _LEAST_NORM = 1e-4
-#: A search from an anchor estimates the columns' norms for this many steps.
-_DEVEX_STEPS = 200
+#: A crash basis's rows are measured unless so many of them have this many blocks on average.
+_PROBES, _LONG_ROW = 16, 64
 #: The columns' norms are still worth keeping after this many dual pivots, which do not update them.
 _MOST_NORM_AGE = 16
 
 
 @step
 def update_row_norms(w: SparseWork, r: int) -> None:
-    """Forrest and Goldfarb's recurrence, for a pivot in the fetched row and column."""
+    """Update the rows' norms for a pivot in the fetched row and column."""
+    w.edges.column_age += 1
+    if needs_products(w):
+        _recur_row_norms(w, r)
+        return
+    norms, reciprocal = w.norms + w.width, 1.0 / w.column[r]
+    own = norms[r] * reciprocal * reciprocal
+    for k in range(w.fetched.column_block_count):
+        i = w.fetched.column_blocks[k]
+        store(norms, i, larger(load(norms, i), load(w.column, i) * load(w.column, i) * own))
+    norms[r] = max(own, _LEAST_NORM)
+
+
+@inline
+def _recur_row_norms(w: SparseWork, r: int) -> None:
+    """Forrest and Goldfarb's recurrence."""
     norms, products, drop = w.norms + w.width, w.sums.columns, DROP_SHARE * w.search.min_pivot
     for t in range(w.fetched.part_count):
         blocks = add_cached_products(w, w.fetched.parts[t], w.fetched.shares[t], products)
         w.etas.effort += (blocks + LOOP_EFFORT) * (t > 0)
-    w.edges.column_age += 1
     apply_etas(w, products, drop)
     reciprocal, own = 1.0 / w.column[r], max(products.values[r], _LEAST_NORM)
     for k in range(w.fetched.column_block_count):
@@ -52,12 +71,9 @@ def update_row_norms(w: SparseWork, r: int) -> None:
 def update_column_norms(w: SparseWork, r: int, q: int) -> None:
     """Goldfarb and Reid's recurrence for the columns' norms, in the primal method.
 
-    It takes a dense BTRAN, so a short search from an anchor does without. Its norms start exact,
-    and Harris's Devex estimate keeps them near enough for a while.
+    It takes a BTRAN of the whole column, so a search `is_near_anchor` does without.
     """
-    is_exact = (
-        w.edges.is_projected != 0 or w.search.steps >= _DEVEX_STEPS or not present(w.start.anchors)
-    )
+    is_exact = w.edges.is_projected != 0 or not is_near_anchor(w)
     square, overlaps = spread(0.0), w.sums.moved_row
     for k in range(w.fetched.column_block_count):
         i = w.fetched.column_blocks[k]
@@ -91,6 +107,17 @@ def _take_square(w: SparseWork, x: Marked, factors: Doubles, is_scaled: bool) ->
         square += entry * entry
     clear(x, w.height)
     return sum_of(square)
+
+
+@step
+def has_short_rows(w: SparseWork) -> bool:
+    """Whether measuring the rows' norms is cheap. Along one long chain, it would be quadratic."""
+    blocks = 0
+    for k in range(_PROBES if w.m > LANES * _LONG_ROW else 0):
+        solve_inverse_row(w, k * w.m // _PROBES)
+        blocks += list_blocks(w.sums.solved, w.height, w.sums.blocks)
+        clear(w.sums.solved, w.height)
+    return blocks <= _PROBES * _LONG_ROW
 
 
 @step

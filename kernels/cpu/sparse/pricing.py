@@ -1,11 +1,12 @@
 """Pricing that looks again only where the last step has changed something.
 
-The best candidate of each `WORD` of positions is kept, so the choice is that of a full pass.
+The best candidate of each `WORD` of positions is kept.
 """
 
 from gpu_simplex.backend.job import Doubles, Longs
 from gpu_simplex.backend.numba.records.memory import WORD
 from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.core.codes import STEEPEST
 from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import best_columns, best_rows, price_columns, price_rows
 from kernels.cpu.toolkit.compiling import implements, inline, step
@@ -22,6 +23,9 @@ from kernels.cpu.toolkit.simd import (
 
 #: With no more candidates than this, a full pass is faster.
 _SHORT = 512
+#: With more than this, the model outgrows the cache. The best candidate near the last one is then
+#: taken if its merit is within 2**12 of the best of all. A key has its merit's exponent at bit 52.
+_LONG, _NEAR_ENOUGH = 2048, 12 << 52
 
 
 @inline
@@ -38,7 +42,7 @@ def _best(w: SparseWork, by_rows: bool, reduced_costs: Doubles, tol: float) -> i
     if not w.search.keeps_merits:
         for word in range(words + LANES):
             w.merits.is_stale[word], keys[word] = word < words, -1
-        w.search.keeps_merits = 1
+        w.search.keeps_merits, w.merits.last_word = 1, 0
     for base in range(0, words, WORD):
         bits = word_of_marks(w.merits.is_stale, base)
         clear_marks(w.merits.is_stale, base)
@@ -52,8 +56,13 @@ def _best(w: SparseWork, by_rows: bool, reduced_costs: Doubles, tol: float) -> i
     best = no_candidates()
     for word in range(0, words, LANES):
         best = with_keys(best, keys, word)
+    if length > _LONG and w.search.rule == STEEPEST:
+        near = with_keys(no_candidates(), keys, w.merits.last_word & -LANES)
+        if best_key(near) > max(best_key(best) - _NEAR_ENOUGH, -1):
+            best = near
     chosen = winner(best)
-    w.merits.is_stale[max(chosen, 0) >> 6] = 1
+    w.merits.last_word = max(chosen, 0) >> 6
+    w.merits.is_stale[w.merits.last_word] = 1
     return chosen
 
 

@@ -181,6 +181,7 @@ class Merits:
 
     keys: Longs
     is_stale: Bytes
+    last_word: int  # the one with the last choice
 
 
 class Fetched:
