@@ -16,7 +16,7 @@ import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
 from bench import bridges, command_line, workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
-from bench.measure import compare, fastest_peer, update_seconds  # noqa: E402
+from bench.measure import ROUNDS, compare, fastest_peer, seconds_of, update_seconds  # noqa: E402
 
 ONE_CORE = dict(backend="numba", threads=1)
 VERSUS = ("fastest peer", "its time", "speed-up")
@@ -114,6 +114,20 @@ def demanding(args: argparse.Namespace) -> None:
     mean_of(ratios)
 
 
+def as_written(args: argparse.Namespace) -> None:
+    if not has_data(args, "models as tools write them"):
+        return
+    header("workload", "size as written", "tight", "as written, over that", "without presolve")
+    for tight, written in models.as_written(args.data, args.seed):
+        calls = [partial(work.solve, **ONE_CORE) for work in (tight, written)]
+        if not np.allclose(*(call().objective for call in calls), rtol=1e-7):
+            raise SystemExit(f"{tight.name}: the two forms disagree")
+        calls.append(partial(calls[1], presolve=False))
+        rounds = np.array([[seconds_of(call) for call in calls] for _ in range(3 * ROUNDS)])
+        micro = 1e6 * np.median(rounds[:, 0]) / calls[0]().status.size
+        row(tight.name, size_of(written), micro, *np.median(rounds[:, 1:] / rounds[:, :1], axis=0))
+
+
 def repeated(args: argparse.Namespace) -> None:
     header("loop", "LPs per call", "ours", *VERSUS)
     for work, step in models.repeated_calls(args.seed):
@@ -194,6 +208,7 @@ TABLES = {
     for table in (
         applications,
         demanding,
+        as_written,
         repeated,
         independent,
         sweeps,

@@ -244,6 +244,42 @@ def demanding(data: Path, seed: int) -> Iterator[Workload]:
         yield _workload(f"correlated {n} x {n}", correlated(rng, size, n, n))
 
 
+def with_bounds_as_rows(tight: dict) -> dict:
+    """The same LPs as a modelling tool writes them, with each cost on a copy of its column too."""
+    m, n = tight["A"].shape
+    given = dict(row_lower=-inf, row_upper=inf, lower=0.0, upper=inf) | tight
+    lower, upper = (np.broadcast_to(given[side], n) for side in ("lower", "upper"))
+    own, paid = sparse.eye_array(n, format="csr"), given["c"].reshape(-1, n).any(axis=0)
+    below, above, copies = np.isfinite(lower), np.isfinite(upper), sparse.eye_array(paid.sum())
+    parts = sparse.csr_array(tight["A"]), own[below], own[above], own[paid]
+    A = sparse.block_array([*([part, None] for part in parts[:3]), [parts[3], -copies]])
+
+    def extended(side: str, *more: np.ndarray) -> np.ndarray:
+        added = np.concatenate([*more, np.zeros(paid.sum())])
+        first = np.broadcast_to(given[side], (*np.shape(given[side])[:-1], m))
+        return np.concatenate([first, np.broadcast_to(added, (*first.shape[:-1], len(added)))], -1)
+
+    return dict(
+        c=np.concatenate([0 * given["c"], given["c"][..., paid]], axis=-1),
+        A=A.tocsr(),
+        row_lower=extended("row_lower", lower[below], np.full(above.sum(), -inf)),
+        row_upper=extended("row_upper", np.full(below.sum(), inf), upper[above]),
+        lower=-inf,
+    )
+
+
+def as_written(data: Path, seed: int) -> Iterator[tuple[Workload, Workload]]:
+    """A tight batch, and the same as a modelling tool writes it."""
+    rng = np.random.default_rng(seed)
+    grid = public_model(data / "applications/ieee118.mps.gz")
+    for name, tight in (
+        ("storage, three days", storage(rng, 2000, 72)),
+        ("shortest paths, 8 x 8", shortest_paths(rng, 4000, 8)),
+        ("power flow, 118 buses", power_flow(rng, 2000, grid)),
+    ):
+        yield _workload(name, tight), _workload(name, with_bounds_as_rows(tight))
+
+
 def arbitrage(rng: Generator, size: int, hours: int) -> dict:
     """A battery that trades at hourly prices. Columns: charging, discharging and the charge."""
     now = sparse.eye_array(hours)

@@ -4,20 +4,24 @@ from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.anchors import Anchor
 from gpu_simplex.backend.numba.records.sparse import UNKNOWN, Factors, SparseWork
 from gpu_simplex.core.codes import AT_ZERO, BASIC
-from kernels.cpu.sparse.cache import clear_cache
+from kernels.cpu.sparse.cache import clear_cache, solve_inverse_row
 from kernels.cpu.sparse.etas import forget_etas
 from kernels.cpu.sparse.factor import factorise, store_nonbasics
 from kernels.cpu.sparse.lines import add_columns, add_rows
+from kernels.cpu.sparse.marked import clear, list_blocks
 from kernels.cpu.sparse.matrix import load_matrix
-from kernels.cpu.sparse.norms import has_short_rows, measure_row_norms
+from kernels.cpu.sparse.norms import measure_row_norms
 from kernels.cpu.sparse.nucleus import ACTIVE, OUTSIDE
 from kernels.cpu.steps import form
-from kernels.cpu.steps.load import nonbasic_value
+from kernels.cpu.steps.load import nonbasic_value, want_free_columns
 from kernels.cpu.steps.refine import refine_duals, refine_values
 from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.memory import raised, record_at
-from kernels.cpu.toolkit.simd import LANES, gather, load, spread, store, where
+from kernels.cpu.toolkit.simd import LANES, gather, load, spread, store, sum_of, where
 
+#: A crash basis is a long chain if its factors have at most so many entries for each row, and so
+#: many rows of its inverse have this many on average.
+_CHAIN_ENTRIES, _PROBES, _CHAIN_LENGTH = 2, 16, 150
 _factors_at = record_at(Factors)
 
 
@@ -112,17 +116,43 @@ def begin(w: SparseWork) -> None:
     w.edges.column_age = w.edges.is_projected = 0
 
 
-@implements(form.install, SparseWork)
-@inline
-def install(w: SparseWork) -> None:
+@step
+def _is_one_long_chain(w: SparseWork) -> bool:
+    """Whether the inverse is dense although the factors are not, as for a store's levels.
+
+    Each step from such a basis would go through the whole horizon.
+    """
+    if w.lu.found_count > _CHAIN_ENTRIES * w.m:
+        return False
+    entries, solved = spread(0.0), w.sums.solved
+    for k in range(_PROBES):
+        solve_inverse_row(w, k * w.m // _PROBES)
+        for t in range(list_blocks(solved, w.height, w.sums.blocks)):
+            entries += where(load(solved.values, w.sums.blocks[t]) != 0.0, 1.0, 0.0)
+        clear(solved, w.height)
+    return sum_of(entries) > _PROBES * _CHAIN_LENGTH
+
+
+@step
+def _take_up_wanted(w: SparseWork) -> None:
     for v in range(w.total):
         is_real = v < w.n or w.width <= v < w.width + w.m
         w.lu.place[v] = ACTIVE if is_real and w.start.wanted[v] == BASIC else OUTSIDE
     _take_up(w)
+
+
+@implements(form.install, SparseWork)
+@inline
+def install(w: SparseWork) -> None:
+    _take_up_wanted(w)
+    if w.edges.is_crashed and _is_one_long_chain(w):
+        want_free_columns(w)
+        _take_up_wanted(w)
+        w.edges.is_crashed = 0
     w.edges.column_age, w.edges.is_projected, w.by_rows = UNKNOWN, 0, 1
     for p in range(w.width, w.total, LANES):
         store(w.norms, p, 1.0)
-    if w.edges.is_crashed and has_short_rows(w):
+    if w.edges.is_crashed:
         measure_row_norms(w)
     w.edges.is_crashed = 0
 

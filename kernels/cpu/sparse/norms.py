@@ -28,8 +28,6 @@ from kernels.cpu.toolkit.simd import (
 
 #: Rounding, or a start from guessed weights, can take an updated weight to zero or below.
 _LEAST_NORM = 1e-4
-#: A crash basis's rows are measured unless so many of them have this many blocks on average.
-_PROBES, _LONG_ROW = 16, 64
 #: The columns' norms are still worth keeping after this many dual pivots, which do not update them.
 _MOST_NORM_AGE = 16
 
@@ -107,17 +105,6 @@ def _take_square(w: SparseWork, x: Marked, factors: Doubles, is_scaled: bool) ->
         square += entry * entry
     clear(x, w.height)
     return sum_of(square)
-
-
-@step
-def has_short_rows(w: SparseWork) -> bool:
-    """Whether measuring the rows' norms is cheap. Along one long chain, it would be quadratic."""
-    blocks = 0
-    for k in range(_PROBES if w.m > LANES * _LONG_ROW else 0):
-        solve_inverse_row(w, k * w.m // _PROBES)
-        blocks += list_blocks(w.sums.solved, w.height, w.sums.blocks)
-        clear(w.sums.solved, w.height)
-    return blocks <= _PROBES * _LONG_ROW
 
 
 @step
