@@ -86,7 +86,7 @@ test-checked: export GPU_SIMPLEX_CHECK_BOUNDS = 1
 test-checked: .venv/has-test
 	$(BIN)/python -m kernels.builder
 	$(PYTEST) --capture=sys tests/checked/test_*.py tests/test_sparse_kernel.py \
-	    tests/test_known_bases.py tests/test_routes.py
+	    tests/test_known_bases.py tests/test_routes.py tests/test_large_models.py
 	$(PYTEST) --capture=sys tests/conformance -k numba
 
 lint: .venv/has-lint .venv/has-test

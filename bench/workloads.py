@@ -117,10 +117,8 @@ SWEEPS = [
     ("blend", "cost", 5_000),
     ("adlittle", "cost", 5_000),
 ]
-#: The public Netlib models with more than 25,000 matrix entries.
-LARGER_NETLIB = (
-    "agg bandm bore3d brandy capri degen2 e226 forplan grow7 lotfi sc205 scsd1 share1b stair"
-)
+#: The public Netlib models with more than 25,000 matrix entries, but for the demanding ones.
+LARGER_NETLIB = "agg bore3d brandy capri e226 forplan grow7 lotfi sc205 scsd1 stair"
 _ARGUMENTS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
 
 
