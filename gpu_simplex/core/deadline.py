@@ -66,6 +66,16 @@ def after(seconds: float | None) -> Iterator[None]:
         own.close()
 
 
+@contextmanager
+def lifted() -> Iterator[None]:
+    """For a self-check, which would be taken for a fault if it were cut short."""
+    token = _current.set(None)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
 def is_set() -> bool:
     return _current.get() is not None
 

@@ -165,6 +165,17 @@ def test_a_solver_reduces_once_and_survives_pickling(monkeypatch):
     assert_certified(changed(problem[0], c=problem.c[:9]), shared)
 
 
+def test_a_solver_of_a_sweep_may_have_its_varied_entries_replaced():
+    sweep = make.few_drivers(3000)
+    model = make.as_written(sweep[:1])[0]
+    problem = model.vary(rhs={h: sweep.row_lower[:, h] for h in range(72)})
+    solver = gs.Solver(problem, outputs=())
+    first = solver.solve()
+    assert "a near one; reduced" in first.route
+    again = solver.solve(row_lower=problem.row_lower, row_upper=problem.row_upper)
+    assert_agrees(again, first.status, first.objective)
+
+
 def test_the_bits_do_not_depend_on_threads():
     problem = redundant.padded(3, 60_000)
     assert_same_bits(gs.solve(problem, threads=1), gs.solve(problem, threads=3))

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
+from gpu_simplex.backend import numba
+from gpu_simplex.backend.numba import files
 from gpu_simplex.core import deadline
 from tests import generators as make
 from tests import large
@@ -75,11 +77,11 @@ def test_time_may_run_out_at_any_point(monkeypatch, kind):
 )
 def test_one_long_search_is_stopped(backend, problem):
     problem = problem()
-    result = gs.solve(problem, backend=backend, method="dual", time_limit=0.3)
+    result = gs.solve(problem, backend=backend, method="dual", time_limit=0.05)
     assert_unfinished(problem, result)
 
 
-def test_a_solver_has_its_time_anew_for_each_call(monkeypatch):
+def test_a_solver_has_its_time_anew_for_each_call():
     problem = make.dense(0, 1, 700, 700)[0]
     solver = gs.Solver(problem, method="dual", time_limit=1e4)
     with deadline.after(0.02):
@@ -92,6 +94,13 @@ def test_a_solver_has_its_time_anew_for_each_call(monkeypatch):
         time.sleep(0.05)
     for _ in range(4):
         assert_certified(problem, solver.solve(c=problem.c))
+
+
+def test_a_self_check_is_not_cut_short(monkeypatch):
+    monkeypatch.setattr(numba, "_readiness", numba._Readiness())
+    with deadline.after(0):
+        numba._readiness.require(files.NAMES)
+    assert gs.solve(make.dense(0, 2, 30, 30), backend="numba").success.all()
 
 
 @pytest.mark.parametrize("seconds", [-1, np.nan, "1", True])

@@ -9,7 +9,7 @@ from gpu_simplex.backend.numba.choice import routed
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import TABLEAU
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, deadline
 from gpu_simplex.core.compile_time import compile_time
 from gpu_simplex.core.places import IS_CHECKOUT
 from gpu_simplex.core.warning import warn_once
@@ -34,7 +34,7 @@ class _Readiness:
 
     def require(self, kernels: Iterable[str]) -> None:
         if not self.passed.issuperset(kernels):
-            with self._lock, compile_time.running():
+            with self._lock, compile_time.running(), deadline.lifted():
                 self._prepare({*kernels, TABLEAU, "scan"})  # The screens' checks use the tableau.
         if self.fault:
             raise BackendUnavailable(self.fault)

@@ -65,10 +65,8 @@ def _structure(batch: Batch) -> Structure:
     matrix = SparseMatrix.from_entries(
         (m, n), pattern.rows[stays], pattern.columns[stays], values[stays]
     )
-    is_fixed, is_free = (
-        (high - low == 0).all(axis=0),
-        ((low == -np.inf) & (high == np.inf)).all(axis=0),
-    )
+    is_fixed = (high - low == 0).all(axis=0)
+    is_free = ((low == -np.inf) & (high == np.inf)).all(axis=0)
     return Structure(matrix, is_fixed, is_free, has_cost, is_varied)
 
 
@@ -85,9 +83,13 @@ def _most_idle_share(batch: Batch) -> float:
     low, high = first["row_lower"][rows], first["row_upper"][rows]
     is_idle = (lengths <= 1) | ((low == -np.inf) & (high == np.inf))
     idle = np.count_nonzero(is_idle) + 2 * np.count_nonzero((lengths == 2) & (low == high))
-    return float(idle * m / len(rows) + np.count_nonzero(first["lower"] == first["upper"])) / (
-        m + n
-    )
+    fixed = np.count_nonzero(first["lower"] == first["upper"])
+    return float(idle * m / len(rows) + fixed) / (m + n)
+
+
+def _likely_seconds(m: int, n: int, size: int) -> float:
+    """One cold solve, and a few passes over each LP, with the CPU kernels."""
+    return m * (2e-6 + 1e-9 * m) + 3e-8 * (m + n) * size
 
 
 class Presolver:
@@ -104,17 +106,11 @@ class Presolver:
     def may_apply(self, batch: Batch) -> bool:
         """Every call asks this, so a small one has its answer at once."""
         (m, n), settings, learns = batch.shape, self._plain.settings, self._plain.learns
-        if (
-            m + n < LEAST_SIZE
-            or not (m and n and batch.size)
-            or not _allows_presolve(settings, m + n)
-        ):
+        if m + n < LEAST_SIZE or not (m and n and batch.size) or self._tries >= _MOST_TRIES:
             return False
-        if self._tries >= _MOST_TRIES or (learns and batch.size < _FEWEST_REPEATED):
+        if not _allows_presolve(settings, m + n) or (learns and batch.size < _FEWEST_REPEATED):
             return False
-        seconds = m * (2e-6 + 1e-9 * m) + 3e-8 * (m + n) * batch.size * (
-            _MORE_CALLS if learns else 1
-        )
+        seconds = _likely_seconds(m, n, batch.size * (_MORE_CALLS if learns else 1))
         if seconds * _NUMPY_SLOWER < LEAST_SECONDS:
             return False
         if seconds < LEAST_SECONDS and settings.backend != "numpy" and usable(load("numba")):
@@ -138,7 +134,7 @@ class Presolver:
     def solve(self, batch: Batch, basis: Any = None) -> Answers:
         if not self.may_apply(batch):
             return self._plain.solve(batch, basis)
-        varied = [entry for entry in batch.entries if entry.argument == "A"]
+        varied = [change.target.entries for change in batch.varied]
         if self._reduction is None or varied != self._varied:
             self._varied = varied
             with np.errstate(invalid="ignore"):
