@@ -12,7 +12,7 @@ import gpu_simplex as gs
 from gpu_simplex.backend import numba
 from gpu_simplex.call import presolve
 from tests import generators as make
-from tests import redundant
+from tests import public, redundant
 from tests.conftest import is_emulated
 from tests.oracle import assert_agrees, assert_certified, assert_same_bits, highs
 from tests.rounded import changed
@@ -193,3 +193,19 @@ def test_tight_and_tiny_models_are_left_alone(monkeypatch):
     monkeypatch.setattr(presolve, "_structure", None)
     for problem in (make.storage(0, 500, 72), make.as_written(make.storage(0, 5000, 1))):
         assert gs.solve(problem).success.all()
+
+
+@public.needs_data
+@pytest.mark.parametrize("folder", ["netlib", "infeasible"])
+def test_sweeps_of_the_public_models(folder):
+    for path in sorted((public.DATA / folder).iterdir()):
+        model, rng = public.model(path), np.random.default_rng(0)
+        (m, n), bounds = model.shape, (model.row_lower, model.row_upper)
+        factors = np.r_[np.ones((4, m)), rng.normal(1, 0.03, (5, m))]
+        rows = (side * factors for side in bounds)
+        problem = gs.Problem(
+            model.c * rng.normal(1, 0.05, (9, n)), model.A, *rows, model.lower, model.upper
+        )
+        on, off = gs.solve(problem), gs.solve(problem, presolve=False)
+        assert_certified(problem, on)
+        assert_agrees(on, off.status, off.objective)
