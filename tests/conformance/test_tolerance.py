@@ -87,6 +87,12 @@ def test_delicate_lps_keep_the_promises(solve, target, kind):
     assert undecided <= 1
 
 
+def test_a_point_that_large_terms_have_blurred_is_sharpened():
+    """The quick attempt finds the right basis here, and a point with only nine right digits."""
+    switched = delicate.KINDS["switched_rows"](1046, 500, 4, 3)[:4]
+    exact.assert_promises(switched, gs.solve(switched, backend="numba"))
+
+
 def test_mixed_magnitudes_in_the_matrix_give_a_proof_or_no_verdict(solve):
     problem = make.wild(0, 60, 3, 4, share=0.15, coefficients=True)
     result = solve(problem)

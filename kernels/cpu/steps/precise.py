@@ -14,6 +14,7 @@ from gpu_simplex.core.tolerances import (
     FAINT_ERROR,
     FINE_SPILL,
     GOLDEN,
+    NEARLY_EXACT,
     NOISE_SAFETY,
     PRECISE_SHARE,
     ROUNDING,
@@ -126,7 +127,7 @@ def hides_nothing(w: Work, of_duals: bool) -> bool:
         is_inside = ((number - low) + change >= -unseen) & ((high - number) - change >= -unseen)
         # The answer has the others' numbers from a product with these, which has its own check.
         is_other = gather(w.precise.errors, w.variable_at, p) != 0.0
-        is_right = is_other | (abs(change) <= UNSEEN * abs(number) + unseen)
+        is_right = is_other | (abs(change) <= NEARLY_EXACT * (abs(number) + unseen / UNSEEN))
         wrong |= bits_of(~(is_inside & is_right & (UNSEEN * abs(change) <= unseen)))
     return not wrong
 
