@@ -4,6 +4,7 @@ So the work is shared among the threads, and no more than a chunk's reduced numb
 """
 
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,12 +63,16 @@ class Reduced:
         entries = given.entries
         self._coefficients = [k for k, entry in enumerate(entries) if entry.argument == "A"]
         self._positions = self._reduced_positions([entries[k] for k in self._coefficients])
-        self._base = reduction.matrix.to_scipy()
         self._added = self._base[self._positions] if self._coefficients else np.zeros(0)
         self._varies = dict.fromkeys(_BOUNDS, not all(map(given.shares, _BOUNDS)))
         self._varies["c"] = not given.shares("c")
         self.batch = self._without_numbers(given)
         self._mapper = None if self._coefficients else numba.mapper_for(reduction, self.given_task)
+
+    @cached_property
+    def _base(self) -> Any:
+        """SciPy is slow to import, and a batch that the kernel answers for never needs it."""
+        return self.reduction.matrix.to_scipy()
 
     def _reduced_positions(self, entries: list[Entry]) -> tuple[Array, Array]:
         reduction, n = self.reduction, self.given.batch.shape[1]
