@@ -28,6 +28,8 @@ SUITES = {
 def serve(args: argparse.Namespace) -> None:
     """Name each workload with its statuses, and then time it for as long as "again" is asked."""
     for work in SUITES[args.only[0]](args.data, args.seed):
+        if args.named and not any(word in work.name for word in args.named):
+            continue
         statuses = work.solve(backend="numba", threads=1).status
         print(work.name, hash(tuple(statuses.tolist())), sep="\t", flush=True)
         while input() == "again":
@@ -50,7 +52,7 @@ def unpacked(commit: str) -> Path:
 
 def server(package: Path, suite: str, args: argparse.Namespace) -> subprocess.Popen:
     command = [sys.executable, "-P", "-m", "bench.against", args.commit, "--serve", "--only", suite]
-    command += ["--seed", str(args.seed), "--data", str(args.data)]
+    command += ["--seed", str(args.seed), "--data", str(args.data), "--named", *args.named]
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     environment = os.environ | threads | dict(PYTHONPATH=f"{package}{os.pathsep}{ROOT}")
     pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
@@ -81,6 +83,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="public models")
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--named", nargs="*", default=[], help="only workloads with such words")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     if (args := parser.parse_args()).serve:
         return serve(args)

@@ -189,7 +189,7 @@ def _lines_of(w: SparseWork, f: Factors, row: int, column: int) -> tuple[int, in
 @inline
 def _file(f: Factors, line: int, own: int, other: int, value: float) -> None:
     e = f.starts[line + 1]
-    f.starts[line + 1], f.places[e], f.values[e] = e + 1, other, value
+    f.starts[line + 1], f.places[e], f.owners[e], f.values[e] = e + 1, other, own, value
     f.near[line] |= int((own ^ other) < WORD) << (other & (WORD - 1))
 
 

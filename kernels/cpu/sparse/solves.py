@@ -10,6 +10,7 @@ from gpu_simplex.backend.numba.records.sparse import (
     L_ROWS,
     U_COLUMNS,
     U_ROWS,
+    Factors,
     Marked,
     SparseWork,
 )
@@ -26,13 +27,29 @@ from kernels.cpu.sparse.marked import (
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
+    count_bits,
     highest_bit,
+    kept_above,
     load,
     lowest_bit,
     spread,
     sum_of,
     word_of_nonzeros,
 )
+
+
+#: Finding a line and starting on it takes about as long as this many of its entries.
+_LINE_EFFORT = 8
+
+
+@inline
+def _substitute_all(f: Factors, x: Marked, first: int, end: int, drop: float, upward: bool) -> None:
+    """Go through a range of the factors' entries in one loop, which has no branch to mispredict."""
+    owners, places, values = f.owners, f.places, f.values
+    for t in range(first, end):
+        e = t if upward else first + end - 1 - t
+        value = x.values[owners[e]]
+        add_entry(x, places[e], kept_above(value, drop) * values[e])
 
 
 @inline
@@ -46,9 +63,14 @@ def _sweep(
     places = f.places
     values = f.values
     base = next_word(x, first, end) if upward else previous_word(x, first, end)
+    found = 0
     while base < end and base + WORD > first:
         allowed = (-1 << max(first - base, 0)) & ~(-2 << (min(end - base, WORD) - 1))
         bits = word_of_nonzeros(x.values, base) & allowed
+        low, high = starts[max(base, first)], starts[min(base + WORD, end)]
+        if _LINE_EFFORT * max(found, count_bits(bits)) > high - low:
+            _substitute_all(f, x, low, high, drop, upward)
+            bits = 0
         while bits:
             bit = lowest_bit(bits) if upward else highest_bit(bits)
             k, bits = base + bit, bits ^ (1 << bit)
@@ -59,6 +81,7 @@ def _sweep(
                 while e < last:
                     add_entry(x, places[e], value * values[e])
                     e += 1
+        found = count_bits(word_of_nonzeros(x.values, base) & allowed)
         base = next_word(x, base + WORD, end) if upward else previous_word(x, first, base)
 
 

@@ -284,6 +284,13 @@ def where(builder: Any, mask: Any, x: Any, y: Any) -> Any:
     return builder.select(mask, x, y)
 
 
+@primitive(_FLOAT, _FLOAT, _FLOAT)
+def kept_above(builder: Any, x: Any, least: Any) -> Any:
+    """One number if its magnitude is above `least`, and else zero, without a branch."""
+    is_kept = builder.fcmp_ordered(">", _llvm(builder, "llvm.fabs.f64", _F64, x), least)
+    return builder.select(is_kept, x, _F64(0.0))
+
+
 def _larger(builder: Any, x: Any, y: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", x, y), x, y)
 
@@ -361,6 +368,11 @@ def clear_marks(builder: Any, p: Any, j: Any) -> None:
 @primitive(_INT, _INT)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, _I1(0))
+
+
+@primitive(_INT, _INT)
+def count_bits(builder: Any, bits: Any) -> Any:
+    return builder.ctpop(bits)
 
 
 @primitive(_INT, _INT)

@@ -70,6 +70,7 @@ class Factors:
     starts: Longs
     near: Longs  # bit b is set if the line has an entry at place b of its own `WORD`
     places: Ints
+    owners: Ints  # each entry's k
     values: Doubles
 
     # Those of U's columns that are dense above the nucleus have that part here instead.
@@ -287,7 +288,7 @@ def in_words(count: int) -> int:
 def factors_layout(m: int, n: int, size: int, capacity: int) -> Layout:
     lines = 4 * padded(m) + 2
     lengths = dict(starts=lines, near=lines, factor_position=padded(m) + padded(n))
-    unset = dict(places=capacity, values=2 * capacity, panel=capacity)
+    unset = dict(places=capacity, owners=capacity, values=2 * capacity, panel=capacity)
     unset |= dict(nonbasic_positions=(size + m) // 2 + 1, nonbasic_values=size + m + 1)
     return lay_out(Factors, {}, lengths | unset, in_words(m) + 1, unset)
 
