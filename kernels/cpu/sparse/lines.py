@@ -40,7 +40,7 @@ def is_at_anchor(w: SparseWork) -> bool:
 @inline
 def _is_few(w: SparseWork, count: int, length: int) -> bool:
     """Whether adding up so many cached lines, however dense, beats one solve."""
-    return is_at_anchor(w) and not w.search.is_careful and count * length < 4 * w.factors.effort
+    return is_at_anchor(w) and not w.search.is_careful and 2 * count * length < w.factors.effort
 
 
 @implements(form.fetch_column, SparseWork)

@@ -22,7 +22,7 @@ from kernels.cpu.toolkit.simd import (
 )
 
 #: With no more candidates than this, a full pass is faster.
-_SHORT = 512
+_SHORT = 320
 #: With more than this, the model outgrows the cache. The best candidate near the last one is then
 #: taken if its merit is within 2**12 of the best of all. A key has its merit's exponent at bit 52.
 _LONG, _NEAR_ENOUGH = 4096, 12 << 52

@@ -5,6 +5,8 @@ list of rank-1 terms. An LP that needs few pivots then never copies or rewrites 
 large one takes several pivots in each pass over memory.
 """
 
+from typing import Any
+
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.anchors import Anchor
 from gpu_simplex.backend.numba.records.tableau import GROUP, MAX_PENDING, TableauWork
@@ -14,6 +16,7 @@ from kernels.cpu.steps.vectors import list_nonzeros
 from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
+    Vector,
     lanes_below,
     load,
     load_strided,
@@ -25,7 +28,7 @@ from kernels.cpu.toolkit.simd import (
     where,
 )
 
-_TALL = 16
+_TALL, _FOUR = 16, 4 * LANES
 #: The most pivots that wait for a cold LP, whose first norms are soon out of date.
 _COLD_PENDING = 16
 
@@ -70,8 +73,17 @@ def _add_lines(
 ) -> None:
     """Add the lines of a matrix to `sums`, each times its entry of ``change[first:end]``."""
     count = list_nonzeros(w, w.change + first, end - first)
-    for k in range(count):
-        line, change = lines + w.listed[k] * length, w.change[first + w.listed[k]]
+    changes, whole = w.change + first, count & -4
+    for k in range(0, whole, 4):
+        a, b, c, d = w.listed[k], w.listed[k + 1], w.listed[k + 2], w.listed[k + 3]
+        ca, cb, cc, cd = changes[a], changes[b], changes[c], changes[d]
+        for j in range(0, length, LANES):
+            total = load(sums, j) + ca * load(lines, a * length + j)
+            total += cb * load(lines, b * length + j)
+            total += cc * load(lines, c * length + j)
+            store(sums, j, total + cd * load(lines, d * length + j))
+    for k in range(whole, count):
+        line, change = lines + w.listed[k] * length, changes[w.listed[k]]
         for j in range(0, length, LANES):
             store(sums, j, load(sums, j) + change * load(line, j))
 
@@ -98,35 +110,80 @@ def _list_terms(w: TableauWork, factors: Doubles, stride: int) -> int:
     return count
 
 
+@inline
+def _with_terms(w: TableauWork, lines: Doubles, pitch: int, count: int, entry: Vector) -> Vector:
+    """Add the listed terms to one vector. Term k's numbers for it are at ``lines[k * pitch]``."""
+    for t in range(count):
+        entry += w.term_factors[t] * load(lines, w.terms[t] * pitch)
+    return entry
+
+
+@inline
+def _four_with_terms(w: TableauWork, lines: Doubles, pitch: int, count: int, sums: Any) -> Any:
+    """Do as `_with_terms` for four vectors, which need not wait for each other."""
+    a, b, c, d = sums
+    for t in range(count):
+        line, factor = lines + w.terms[t] * pitch, w.term_factors[t]
+        a, b = a + factor * load(line, 0), b + factor * load(line, LANES)
+        c, d = c + factor * load(line, 2 * LANES), d + factor * load(line, 3 * LANES)
+    return a, b, c, d
+
+
+@inline
+def _source_row(w: TableauWork, r: int, j: int) -> Vector:
+    entry = load_upto(w.source + r * w.source_stride, j, w.n)
+    return entry * load(w.live, j) * w.live[w.width + r]
+
+
 @implements(form.fetch_row, TableauWork)
 @step
 def fetch_row(w: TableauWork, r: int) -> None:
-    source, factor, pitch = w.source + r * w.source_stride, w.live[w.width + r], w.height + LANES
-    count = _list_terms(w, w.pending_columns + r, pitch)
-    for j in range(0, w.width, LANES):
-        entry = load_upto(source, j, w.n) * load(w.live, j) * factor
-        for t in range(count):
-            entry += w.term_factors[t] * load(w.pending_rows + w.terms[t] * w.width, j)
-        store(w.row, j, entry)
+    count, whole = _list_terms(w, w.pending_columns + r, w.height + LANES), w.width & -_FOUR
+    for j in range(0, whole, _FOUR):
+        a, b = _source_row(w, r, j), _source_row(w, r, j + LANES)
+        c, d = _source_row(w, r, j + 2 * LANES), _source_row(w, r, j + 3 * LANES)
+        a, b, c, d = _four_with_terms(w, w.pending_rows + j, w.width, count, (a, b, c, d))
+        store(w.row, j, a)
+        store(w.row, j + LANES, b)
+        store(w.row, j + 2 * LANES, c)
+        store(w.row, j + 3 * LANES, d)
+    for j in range(whole, w.width, LANES):
+        store(w.row, j, _with_terms(w, w.pending_rows + j, w.width, count, _source_row(w, r, j)))
+
+
+@inline
+def _source_column(w: TableauWork, q: int, i: int) -> Vector:
+    if w.anchored:
+        entry = load(w.source_columns + q * w.height, i)
+    else:
+        entry = load_strided(w.source + (i * w.source_stride + q), w.source_stride, w.m - i)
+        if is_tall(w) and w.pending < w.n:  # Much of the time would go on waiting for the next LP.
+            prefetch(w.lp.matrix, w.lp.matrix_size + LANES * w.pending + i * w.n)
+    return entry * load(w.live, w.width + i) * w.live[q]
+
+
+@inline
+def _put_in_column(w: TableauWork, i: int, entry: Vector) -> None:
+    is_kept = lanes_below(w.m - i) & (abs(entry) > DROP_SHARE * w.search.min_pivot)
+    store(w.column, i, where(is_kept, entry, 0.0))
 
 
 @implements(form.fetch_column, TableauWork)
 @step
 def fetch_column(w: TableauWork, q: int) -> None:
-    stride, factor, pitch = w.source_stride, w.live[q], w.height + LANES
-    drop, count = DROP_SHARE * w.search.min_pivot, _list_terms(w, w.pending_rows + q, w.width)
-    upcoming = w.lp.matrix_size + LANES * w.pending if is_tall(w) and w.pending < w.n else 0
-    for i in range(0, w.height, LANES):
-        if upcoming:  # With so few pivots, much of the time goes on waiting for the next matrix.
-            prefetch(w.lp.matrix, upcoming + i * w.n)
-        if w.anchored:
-            entry = load(w.source_columns + q * w.height, i)
-        else:
-            entry = load_strided(w.source + (i * stride + q), stride, w.m - i)
-        entry = entry * load(w.live, w.width + i) * factor
-        for t in range(count):
-            entry += load(w.pending_columns + w.terms[t] * pitch, i) * w.term_factors[t]
-        store(w.column, i, where(lanes_below(w.m - i) & (abs(entry) > drop), entry, 0.0))
+    count, pitch = _list_terms(w, w.pending_rows + q, w.width), w.height + LANES
+    whole = w.height & -_FOUR
+    for i in range(0, whole, _FOUR):
+        a, b = _source_column(w, q, i), _source_column(w, q, i + LANES)
+        c, d = _source_column(w, q, i + 2 * LANES), _source_column(w, q, i + 3 * LANES)
+        a, b, c, d = _four_with_terms(w, w.pending_columns + i, pitch, count, (a, b, c, d))
+        _put_in_column(w, i, a)
+        _put_in_column(w, i + LANES, b)
+        _put_in_column(w, i + 2 * LANES, c)
+        _put_in_column(w, i + 3 * LANES, d)
+    for i in range(whole, w.height, LANES):
+        entry = _with_terms(w, w.pending_columns + i, pitch, count, _source_column(w, q, i))
+        _put_in_column(w, i, entry)
 
 
 @implements(form.add_columns, TableauWork)
