@@ -16,7 +16,15 @@ import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
 from bench import bridges, command_line, workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
-from bench.measure import ROUNDS, compare, fastest_peer, seconds_of, update_seconds  # noqa: E402
+from bench.measure import (  # noqa: E402
+    ROUNDS,
+    compare,
+    fastest_peer,
+    on_two_threads,
+    seconds_of,
+    serial_share,
+    update_seconds,
+)
 
 ONE_CORE = dict(backend="numba", threads=1)
 VERSUS = ("fastest peer", "its time", "speed-up")
@@ -92,13 +100,14 @@ def sweeps(args: argparse.Namespace) -> None:
 def applications(args: argparse.Namespace) -> None:
     if not has_data(args, "applications"):
         return
-    header("application", "size", "ours", *VERSUS, "linprog", "2 threads")
+    header("application", "size", "ours", *VERSUS, "linprog", "2 threads", "serial, %")
     ratios = {}
     for work in models.applications(args.data, args.seed):
         ours = partial(work.solve, **ONE_CORE)
-        t = compare(work, {"ours": ours, "two": partial(ours, threads=2)})
-        ratios[work.name] = versus(t)[2]
-        row(work.name, size_of(work), t["ours"], *versus(t), t["linprog"], t["ours"] / t["two"])
+        two = partial(on_two_threads, partial(ours, threads=2))
+        t = compare(work, {"ours": ours, "two": two})
+        ratios[work.name], threads = versus(t)[2], (t["ours"] / t["two"], 100 * serial_share(two))
+        row(work.name, size_of(work), t["ours"], *versus(t), t["linprog"], *threads)
     mean_of(ratios)
 
 

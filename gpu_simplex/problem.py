@@ -109,11 +109,12 @@ class Problem:
             arrays.check_dense_size(m, n)
         else:
             A, (m, n) = reader.convert("A", sparse.values, keep=False), sparse.pattern.shape
+        is_checked = row_upper is row_lower and getattr(row_upper, "ndim", 0) > 1  # equations
         arguments = {
             "c": fitted("c", c, (n,)),
             "A": owned(A, 2 if sparse is None else 1),
-            "row_lower": reader.argument("row_lower", row_lower, (m,)),
-            "row_upper": reader.argument("row_upper", row_upper, (m,)),
+            "row_lower": (sides := reader.argument("row_lower", row_lower, (m,))),
+            "row_upper": sides if is_checked else reader.argument("row_upper", row_upper, (m,)),
             "lower": reader.argument("lower", lower, (n,)),
             "upper": reader.argument("upper", upper, (n,)),
             "offset": reader.argument("offset", offset, ()),

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from gpu_simplex.call import cores
 from gpu_simplex.call.options import checked_options
+from gpu_simplex.core import cores
 
 
 @pytest.mark.parametrize(

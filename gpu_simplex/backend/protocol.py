@@ -77,6 +77,8 @@ class Task(NamedTuple):
     nonzeros: int | None = None
     #: What the backend has built for this matrix, for the later tasks that get the same object.
     kept: dict[Any, Any] | None = None
+    #: Whether the LPs are a pilot's sample. What a thread builds for them then serves the batch.
+    is_trial: bool = False
 
     @property
     def anchors(self) -> Anchors | None:

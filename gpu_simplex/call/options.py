@@ -8,10 +8,10 @@ import numpy as np
 
 from gpu_simplex.backend import NAMES
 from gpu_simplex.backend.protocol import Options
-from gpu_simplex.call.cores import default_threads
 from gpu_simplex.core import codes, tolerances
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import SCALARS, VECTORS, one_of
+from gpu_simplex.core.cores import default_threads
 from gpu_simplex.problem import Problem, batch_of, check_is_problem
 
 TIES = ("harris", "lexicographic", "random")

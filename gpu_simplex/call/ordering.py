@@ -10,12 +10,13 @@ import numpy as np
 
 from gpu_simplex.backend.route import Coordinate
 from gpu_simplex.call.chunking import Source
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array, scattered, to_host
 from gpu_simplex.core.batched import Batched
 
 #: LPs are ordered within runs of this many, so that memory does not grow with the batch.
 WINDOW = 1 << 14
-_MOST_COORDINATES = 8
+#: The coordinates are chosen from about this many of the numbers that vary.
+_MOST_COORDINATES, _MOST_NUMBERS = 8, 64
 #: The coordinates have to explain all but the first share of the variance. None is added for less
 #: than the second.
 _UNEXPLAINED, _NEGLIGIBLE = 0.2, 1e-4
@@ -23,16 +24,20 @@ _UNEXPLAINED, _NEGLIGIBLE = 0.2, 1e-4
 
 def find_coordinates(source: Source, sample: Array) -> tuple[Coordinate, ...]:
     """A few numbers from which the others nearly follow, in the LPs at `sample`, or none."""
-    shape, names, columns = source.batch.batch_shape, [], []
+    shape, tables, names, columns = source.batch.batch_shape, [], [], []
     for k, each in enumerate(source.inputs):
         if not each.shared and each is not source.batch.arguments["A"]:
             values = to_host(each.take(shape, sample)).reshape(len(sample), -1)
             low, high = values.min(axis=0), values.max(axis=0)
             varying = np.flatnonzero((low < high) & (low > -1e100) & (high < 1e100))
-            names += [(k, (j,)[: each.rank]) for j in varying.tolist()]
-            columns.append((values[:, varying] - low[varying]) / (high[varying] - low[varying]))
-    if not names:
+            tables.append((k, each.rank, values, low, high, varying))
+    if not (total := sum(len(varying) for *_, varying in tables)):
         return ()
+    for k, rank, values, low, high, varying in tables:
+        if (count := -(-len(varying) * _MOST_NUMBERS // total)) < len(varying):
+            varying = varying[np.unique(scattered(count, len(varying)))]
+        names += [(k, (j,)[:rank]) for j in varying.tolist()]
+        columns.append((values[:, varying] - low[varying]) / (high[varying] - low[varying]))
     left, chosen = np.hstack(columns), list[int]()
     left -= left.mean(axis=0)
     left /= np.sqrt(np.square(left).sum(axis=0))

@@ -30,8 +30,6 @@ from gpu_simplex.core.tolerances import MAX_ENTRIES
 SPARSE_FROM = 12_000
 #: `Route.max_fill`, per entry. Real models stay under 0.6, and unstructured ones go to 4 or more.
 FILL_LIMIT = 1.5
-#: Where the matrices differ, this many stand for the batch.
-_SAMPLE = 3
 #: A start is out of date once LPs take this many times the steps that they took at first, plus one.
 _STALE = 1.5
 
@@ -49,8 +47,9 @@ def _matrix_for(batch: Batch, reuse: bool) -> Matrix:
         return Matrix(batch, Form.DENSE)
     if not (A.shared or reuse):
         return Matrix(batch, Form.PER_LP)
-    positions = slice(0, 1) if A.shared else np.linspace(0, batch.size - 1, _SAMPLE, dtype=int)
-    nonzeros = max(int(np.count_nonzero(a != 0)) for a in A.take(batch.batch_shape, positions))
+    positions = {0} if A.shared else {0, (batch.size - 1) // 2, batch.size - 1}
+    sample = (A.take(batch.batch_shape, slice(k, k + 1)) for k in positions)
+    nonzeros = max(int(np.count_nonzero(matrix != 0)) for matrix in sample)
     return Matrix(batch, Form.SPARSE if nonzeros <= most else Form.DENSE, nonzeros)
 
 

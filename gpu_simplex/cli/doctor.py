@@ -12,8 +12,8 @@ from gpu_simplex import __version__, backend
 from gpu_simplex.backend.cuda import devices
 from gpu_simplex.backend.numba.targets import this_target
 from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.call.cores import default_threads, usable_cores
 from gpu_simplex.cli import timing
+from gpu_simplex.core.cores import default_threads, usable_cores
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.backend.cuda.devices import Device
-from gpu_simplex.call.cores import default_threads
+from gpu_simplex.core.cores import default_threads
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 

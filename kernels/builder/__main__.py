@@ -12,7 +12,7 @@ from pathlib import Path
 
 from gpu_simplex.backend.numba import checkout, files, targets
 from gpu_simplex.backend.numba.targets import Target
-from gpu_simplex.call.cores import usable_cores
+from gpu_simplex.core.cores import usable_cores
 from kernels.builder import linking, pinned_tools
 
 #: The seconds that each kernel takes on a core of a recent processor, for its first target.

@@ -21,7 +21,7 @@ from gpu_simplex.core.codes import UNFINISHED
 
 _CHUNK_BYTES = 8 << 20
 # In the units of `Task.work`.
-_LEAST_WORK = 2e7
+_LEAST_WORK, _LEAST_TRIAL_WORK = 2e7, 4e6
 _MOST_WORK = 1e9
 #: The share of that work that is left for an LP from a good start.
 _WARM_SHARE = 0.05
@@ -114,7 +114,8 @@ def plan(task: Task) -> Plan:
     inline = work * start.chain < _MOST_WORK * (2 if start.carries_on else 0.1)
     # Ctrl-C has to wait for a chunk in the calling thread. Otherwise only the progress bar does.
     most_work = _MOST_WORK * (1 if inline else 10)
-    least = max(LANES if shared.first_pass else 1, int(_LEAST_WORK / usual_work), start.chain)
+    least_work = _LEAST_TRIAL_WORK if task.is_trial else _LEAST_WORK
+    least = max(LANES if shared.first_pass else 1, int(least_work / usual_work), start.chain)
     most = max(1, min(_CHUNK_BYTES // task.bytes_per_lp, int(most_work / usual_work)))
     count = min(task.options.threads, -(-task.size // least))
     workers = [Worker(shared, thread, min(most, task.size)) for thread in range(count)]

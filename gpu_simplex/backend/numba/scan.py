@@ -1,13 +1,28 @@
 """Measuring a large array's magnitudes with a kernel, in one pass where NumPy takes three."""
 
+from functools import reduce
+
 from gpu_simplex.backend.numba import library
 from gpu_simplex.backend.numba.records.memory import Buffer, address_of
 from gpu_simplex.backend.numba.records.scan import SCAN_LAYOUT
 from gpu_simplex.core.arrays import Array, Span
+from gpu_simplex.core.cores import default_threads, in_threads
+
+#: A thread reads this many numbers in about twice the time that it takes to start.
+LEAST_PER_THREAD = 1 << 19
+
+
+def _span_of_part(numbers: Array) -> Span | None:
+    scan = Buffer(SCAN_LAYOUT, dict(numbers=address_of(numbers)))
+    has_no_nan = library.kernels["scan"](scan.address, numbers.size)
+    return Span(scan.real("least"), scan.real("most")) if has_no_nan else None
 
 
 def span_of(array: Array) -> Span | None:
     """Measure contiguous doubles. Gives None if one of them is NaN."""
-    scan = Buffer(SCAN_LAYOUT, dict(numbers=address_of(array)))
-    has_no_nan = library.kernels["scan"](scan.address, array.size)
-    return Span(scan.real("least"), scan.real("most")) if has_no_nan else None
+    if array.size < 2 * LEAST_PER_THREAD:
+        return _span_of_part(array)
+    numbers, count = array.ravel("K"), min(default_threads(), array.size // LEAST_PER_THREAD)
+    step = -(-array.size // count)
+    spans = in_threads(lambda k: _span_of_part(numbers[k * step : (k + 1) * step]), count)
+    return None if None in spans else reduce(Span.joined, filter(None, spans))

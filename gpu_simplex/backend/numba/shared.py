@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from gpu_simplex.backend import route
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed, describe, tables_for
+from gpu_simplex.backend.job import SPARSE_SHARE, Job, Tables, compressed, describe, tables_for
 from gpu_simplex.backend.numba.records.anchors import Anchor
-from gpu_simplex.backend.numba.records.memory import Stored, address_of, of_part
+from gpu_simplex.backend.numba.records.memory import Stored, address_of, fields_of, of_part
 from gpu_simplex.backend.numba.records.regions import Region, region
+from gpu_simplex.backend.numba.records.sparse import Factors
 from gpu_simplex.backend.numba.workspaces import (
     PLAIN,
     SparseWorkspace,
@@ -24,10 +25,15 @@ from gpu_simplex.backend.route import Anchors
 from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import target_starts
+from gpu_simplex.core.cores import in_threads
 from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.core.tolerances import Attempt
 
 T = TypeVar("T")
+#: Exact weights save each LP about as much as it takes to work out this many.
+_WEIGHTS_PER_LP = 16
+#: Another thread pays for its start with this many to work out.
+_WEIGHTS_PER_THREAD = 400
 _WORKSPACES = {kind.kernel: kind for kind in (TableauWorkspace, SparseWorkspace)}
 
 
@@ -104,7 +110,23 @@ class Shared:
         out = empty_fields(np, self.task._replace(size=1, outputs=()))
         chunk = lp._replace(basis=basis[None])
         job = describe(self.task, chunk, out, self.tables, address_of)
-        return self.workspace(0, self.general).anchor(job, users, wanted)
+        anchor = self.workspace(0, self.general).anchor(job, wanted)
+        if self.general == route.SPARSE and sum(self.task.shape) <= _WEIGHTS_PER_LP * users:
+            self._measure_norms(job, anchor)
+        return anchor
+
+    def _measure_norms(self, job: Job, anchor: Anchor) -> None:
+        """LPs that share their costs stay dual feasible, and so price no columns."""
+        task, columns = self.task, not self.task.shares_costs
+        weights = task.shape[0] + columns * task.shape[1]
+        count = max(min(task.options.threads, weights // _WEIGHTS_PER_THREAD), 1)
+
+        def measure(thread: int) -> None:
+            workspace = cast(SparseWorkspace, self.workspace(thread, route.SPARSE))
+            workspace.measure_norms(job, anchor, slice(thread, None, count), columns=columns)
+
+        in_threads(measure, count)
+        anchor.factors[fields_of(Factors)["has_norms"].place] = columns
 
     @cached_property
     def dense_tables(self) -> Tables:

@@ -11,7 +11,14 @@ from gpu_simplex.backend import route
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba import library
 from gpu_simplex.backend.numba.records.anchors import Anchor, capture
-from gpu_simplex.backend.numba.records.memory import Buffer, Layout, address_of, of_part, padded
+from gpu_simplex.backend.numba.records.memory import (
+    Buffer,
+    Layout,
+    Stored,
+    address_of,
+    of_part,
+    padded,
+)
 from gpu_simplex.backend.numba.records.sparse import cache_layout, factors_layout, sparse_layout
 from gpu_simplex.backend.numba.records.tableau import tableau_layout
 from gpu_simplex.backend.protocol import Task
@@ -25,8 +32,6 @@ PLAIN = of_part(
 )
 #: The factors get space for this many times the rows and the non-zeros, and as much more if full.
 _GROWTH = 4
-#: Exact weights save each LP about as much as it takes to work out this many.
-_WEIGHTS_PER_LP = 16
 #: The numbers that a thread keeps of the tableau at its own basis, and at the anchor's.
 _CACHE_ENTRIES = 1 << 18, 1 << 21
 _serials = itertools.count(1)
@@ -82,8 +87,8 @@ class Workspace:
         self.run(PackedJob(job), PLAIN | {"start.installs_only": 1} | settings)
         deadline.require_time()
 
-    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
-        """Make an anchor of the job's one LP and its basis, for `users` LPs to start from.
+    def anchor(self, job: Job, wanted: Array | None = None) -> Anchor:
+        """Make an anchor of the job's one LP and its basis.
 
         It has at least the tableau's columns of those non-basic variables that are `wanted`.
         """
@@ -105,7 +110,7 @@ class TableauWorkspace(Workspace):
         super().__init__()
         self._make_work(tableau_layout(*task.shape, task.varies_matrix), task)
 
-    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+    def anchor(self, job: Job, wanted: Array | None = None) -> Anchor:
         self.install(job, {})
         width, height, stride = map(self.work.number, ("width", "height", "stride"))
         table = self.work.doubles("tableau", height * stride).reshape(height, stride)[:, :width]
@@ -156,7 +161,7 @@ class SparseWorkspace(Workspace):
             left = super().run(job, settings)
         return left
 
-    def anchor(self, job: Job, users: int, wanted: Array | None = None) -> Anchor:
+    def anchor(self, job: Job, wanted: Array | None = None) -> Anchor:
         """All the columns that are not `wanted` are one column of zeros."""
         (m, n), (height, width) = self.task.shape, map(padded, self.task.shape)
         is_wanted = np.zeros(width + height, np.int8)
@@ -164,10 +169,17 @@ class SparseWorkspace(Workspace):
             is_wanted[:n], is_wanted[width : width + m] = wanted[:n], wanted[n:]
         columns = np.zeros((1 + np.count_nonzero(is_wanted)) * height)
         places = dict(is_tabulated=address_of(is_wanted), table=address_of(columns) + 8 * height)
-        self.install(
-            job, of_part("new_anchor", measures=m + n <= _WEIGHTS_PER_LP * users, **places)
-        )
+        self.install(job, of_part("new_anchor", **places))
         anchor = capture(self.work)._replace(factors=self.factors.words, columns=columns)
         self._renew_factors()
         has_column = is_wanted[anchor.variable_at[:width]]
         return anchor._replace(column_starts=np.cumsum(has_column) * has_column * height)
+
+    def measure_norms(self, job: Job, anchor: Anchor, part: slice, *, columns: bool) -> None:
+        """Make exact a `part` of the rows' norms in the job's anchor, and perhaps the columns'."""
+        stored, (height, width) = Stored([anchor]), map(padded, self.task.shape)
+        wanted = of_part("new_anchor", first=part.start, stride=part.step, measures_columns=columns)
+        self.install(job, wanted | {"start.anchors": address_of(stored.table)})
+        norms = self.work.doubles("norms", width + height)
+        for kind in (slice(width, None), slice(width))[: 1 + columns]:
+            anchor.norms[kind][part] = norms[kind][part]

@@ -7,10 +7,11 @@ own chain, whose place in the batch is fixed, and never on threads or chunks.
 
 import numpy as np
 
-from gpu_simplex.backend.chunk import INPUTS, Chunk
+from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.protocol import Backend, Task
 from gpu_simplex.backend.route import COLD, Anchors, Start
 from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.pilot import typical
 from gpu_simplex.call.pilot.chains import with_chain
 from gpu_simplex.call.pilot.regions import with_dense_regions, with_sparse_regions
 from gpu_simplex.call.pilot.trials import (
@@ -22,13 +23,16 @@ from gpu_simplex.call.pilot.trials import (
     copied,
     shares_basis_form,
 )
+from gpu_simplex.core.arrays import scattered
 from gpu_simplex.core.codes import BASIC
 
 #: A pilot pays only where the batch has this much work (see `Task.work`).
 LEAST_WORK = 5e7
 #: Sparse LPs with a matrix each may have nothing in common. Finding out pays from this many.
 _FEWEST_UNRELATED = 10
-#: If the median LP has no optimum, up to this many of the sample are solved for one that has.
+#: The centre is an average of one LP in this many, and of at most this many.
+_AVERAGED_SHARE, _MOST_AVERAGED = 8, 96
+#: If the average LP has no optimum, up to this many of the sample are solved for one that has.
 _MOST_COLD = 8
 #: Shared factors make steps cheaper, and are given up only at this share of a cold start's steps.
 _HOPELESS = 1.3
@@ -62,14 +66,26 @@ def find_centre(trials: Trials) -> Centre | None:
         is_too_few = task.matrix is None and task.size < _FEWEST_UNRELATED
         if is_too_few or not task.is_sparse:
             return None
-    sample, has_median = trials.sample, not trials.is_few and task.matrix is not None
-    typical = _median(sample) if has_median else sample.cut(slice(0, 1))
-    centre = trials.solve_cold(typical, trials.hint)
-    spare = min(sample.size // 32 or int(not task.is_sparse), _MOST_COLD)
-    if has_median and spare and not (centre.is_optimal or centre.fills_in):
-        real = trials.solve_cold(sample.cut(slice(0, spare)), trials.hint)
-        centre = real if real.is_optimal else real._replace(anchors=centre.anchors)
+    if trials.is_few or task.matrix is None:
+        centre = trials.solve_cold(trials.sample.cut(slice(0, 1)), trials.hint)
+    else:
+        centre = _average_centre(trials)
     return None if _has_crossed_bounds(centre.anchors.centre, task) else centre
+
+
+def _average_centre(trials: Trials) -> Centre:
+    """An average LP. If that has no optimum, then the mean, and then some real LPs, are tried."""
+    size = trials.task.size
+    count = max(min(size // _AVERAGED_SHARE, _MOST_AVERAGED), trials.sample_size)
+    lps = trials.source.take(scattered(count, size))
+    centre = trials.solve_cold(typical.midmean(lps), trials.hint)
+    spare = min(trials.sample_size // 32 or int(not trials.task.is_sparse), _MOST_COLD)
+    if centre.is_optimal or centre.fills_in or not spare:
+        return centre
+    if (mean := trials.solve_cold(typical.mean(lps), trials.hint)).is_optimal:
+        return mean
+    real = trials.solve_cold(trials.sample.cut(slice(0, spare)), trials.hint)
+    return real if real.is_optimal else real._replace(anchors=centre.anchors)
 
 
 def start_from(trials: Trials, centre: Centre) -> Start:
@@ -106,7 +122,7 @@ def _for_shared_tableau(trials: Trials, centre: Centre) -> Start:
 
 
 def _share_of_cold(trials: Trials, centre: Centre, steps: float, enough: float) -> float:
-    """Compare with a cold start. The median may be too easy, so it alone rules nothing out."""
+    """Compare with a cold start. The average LP may be too easy, so it alone rules nothing out."""
     if trials.hint is not None or steps < enough * centre.cold_steps:
         return steps / centre.cold_steps
     return steps / trials.solve_cold(trials.sample.cut(slice(0, 2)), None).cold_steps
@@ -132,11 +148,3 @@ def _has_crossed_bounds(lp: Chunk, task: Task) -> bool:
         numbers[task.targets[inside]] = lp.varied[0, inside]
     lower, upper = numbers[task.shape[1] :].reshape(2, -1)
     return not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all()
-
-
-def _median(sample: Chunk) -> Chunk:
-    """The LP whose every number is the median of the sample's."""
-    present = ((name, getattr(sample, name)) for name in INPUTS)
-    own = {name: a for name, a in present if a is not None and len(a) > 1}
-    middles = {name: np.sort(a, axis=0)[None, len(a) // 2] for name, a in own.items()}
-    return sample._replace(size=1, **middles)

@@ -43,15 +43,24 @@ def _steps_in_pairs(trials: Trials, start: Start, order: Array | None) -> tuple[
     """The mean steps of some LPs from `start`, and of those that come next from them."""
     source, task = trials.source.starting_from(start), trials.task._replace(outputs=())
     size, direct, linked = task.size if order is None else len(order), 0, 0
+    useful, margins = _CHAIN_STEPS if start.anchors else USEFUL_STEPS, list[float]()
     most = min(max(size // SAMPLE_SHARE, 2 * _PAIRS), _MOST_PAIRS)
     for tried in range(_PAIRS, most + 1, _PAIRS):
         which = (scattered(_PAIRS, size - 1, tried - _PAIRS)[:, None] + [0, 1]).ravel()
         pairs = source.take(which if order is None else order[which])
         steps = trials.solve(pairs, start._replace(chain=2), task)["iterations"]
         direct, linked = direct + int(steps[0::2].sum()), linked + int(steps[1::2].sum())
-        is_telling = direct + linked > _TELLING_STEPS and not direct / 4 < linked < direct
+        margins += (steps[1::2] + _LINK_STEPS - useful * steps[0::2]).tolist()
+        is_clear = not direct / 4 < linked < direct or _is_significant(margins)
+        is_telling = direct + linked > _TELLING_STEPS and is_clear
         is_plain = direct > _TELLING_STEPS + 10 * linked
         is_pointless = _CHAIN_STEPS * direct <= _LINK_STEPS * tried
         if is_plain or (tried > _PAIRS and (is_telling or is_pointless)):
             break
     return direct / tried, linked / tried
+
+
+def _is_significant(margins: list[float]) -> bool:
+    """Whether the mean of some numbers is over two standard errors from zero."""
+    count, mean = len(margins), sum(margins) / len(margins)
+    return mean * mean * count * (count - 1) > 4 * sum((each - mean) ** 2 for each in margins)

@@ -58,16 +58,17 @@ class Trials:
     def __init__(self, backend: Backend, task: Task, source: Source, hint: Array | None) -> None:
         """`hint` is a basis for the LPs that would otherwise start cold."""
         self.backend, self.source, self.hint = backend, source, hint
-        self.task = task._replace(outputs=("basis",), resident=None)
+        self.task = task._replace(outputs=("basis",), resident=None, is_trial=True)
         if task.resident is not None:
             self.task = self.task._replace(options=task.options._replace(device=task.resident))
         self.shares_basis_form = shares_basis_form(backend, task)
         self.is_few = task.size < FEWEST_LPS and task.matrix is not None
+        most = min(48 + task.size // 200, _LARGEST_SAMPLE)
+        self.sample_size = 1 if self.is_few else min(max(task.size // SAMPLE_SHARE, 2), most)
 
     @cached_property
     def sample(self) -> Chunk:
-        size = self.task.size
-        count = min(max(size // SAMPLE_SHARE, 2), 48 + size // 200, _LARGEST_SAMPLE)
+        size, count = self.task.size, self.sample_size
         return self.source.take(np.array([size // 2]) if self.is_few else scattered(count, size))
 
     def solve(self, lps: Chunk, start: Start, task: Task | None = None) -> Fields:

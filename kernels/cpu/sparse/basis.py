@@ -153,7 +153,7 @@ def install(w: SparseWork) -> None:
     for p in range(w.width, w.total, LANES):
         store(w.norms, p, 1.0)
     if w.edges.is_crashed:
-        measure_row_norms(w)
+        measure_row_norms(w, 0, 1)
     w.edges.is_crashed = 0
 
 

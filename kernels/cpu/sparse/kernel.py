@@ -7,7 +7,7 @@ from kernels.cpu.sparse.lines import tabulate
 from kernels.cpu.sparse.norms import measure_column_norms, measure_row_norms
 from kernels.cpu.steps.ladder import solve_each
 from kernels.cpu.toolkit.compiling import step
-from kernels.cpu.toolkit.memory import record_at
+from kernels.cpu.toolkit.memory import present, record_at
 
 _job_at, _work_at = map(record_at, (Job, SparseWork))
 
@@ -18,9 +18,10 @@ def kernel(job_address: int, work_address: int) -> int:
     left = solve_each(w, job)
     if not w.start.installs_only:
         return left
-    tabulate(w)
-    if w.new_anchor.measures:
-        measure_row_norms(w)
-        measure_column_norms(w)
-        w.factors.has_norms = 1
+    if not present(w.start.anchors):
+        tabulate(w)
+        return 0
+    measure_row_norms(w, w.new_anchor.first, w.new_anchor.stride)
+    if w.new_anchor.measures_columns:
+        measure_column_norms(w, w.new_anchor.first, w.new_anchor.stride)
     return 0

@@ -108,10 +108,10 @@ def _take_square(w: SparseWork, x: Marked, factors: Doubles, is_scaled: bool) ->
 
 
 @step
-def measure_row_norms(w: SparseWork) -> None:
-    """Work out the exact norm of each row, with a BTRAN for each."""
+def measure_row_norms(w: SparseWork, first: int, stride: int) -> None:
+    """Work out the exact norms of some rows, with a BTRAN for each."""
     reciprocal = w.factors.reciprocal
-    for r in range(w.m):
+    for r in range(first, w.m, stride):
         if not raised(w.stop):
             solve_inverse_row(w, r)
             w.norms[w.width + r] = max(
@@ -120,8 +120,8 @@ def measure_row_norms(w: SparseWork) -> None:
 
 
 @step
-def measure_column_norms(w: SparseWork) -> None:
-    for q in range(w.n):
+def measure_column_norms(w: SparseWork, first: int, stride: int) -> None:
+    for q in range(first, w.n, stride):
         if w.low[q] < w.high[q] and not raised(w.stop):
             add_variable(w, w.sums.solved, w.variable_at[q], 1.0)
             ftran(w, w.sums.solved, DROP_SHARE * w.search.min_pivot)

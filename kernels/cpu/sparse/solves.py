@@ -37,7 +37,6 @@ from kernels.cpu.toolkit.simd import (
     word_of_nonzeros,
 )
 
-
 #: Finding a line and starting on it takes about as long as this many of its entries.
 _LINE_EFFORT = 8
 

@@ -57,7 +57,7 @@ class Factors:
     """
 
     serial: int  # tells one anchor's factors from another's
-    has_norms: int  # whether that anchor's norms are exact
+    has_norms: int  # whether that anchor's columns' norms are exact
     place_of_row: Longs
     reciprocal: Doubles  # 1 / D
     row_factor: Doubles  # 1 / D, times the row's scaling
@@ -253,7 +253,11 @@ class Active:
 class NewAnchor:
     """What the host wants with a basis that is only installed."""
 
-    measures: int  # whether to work out exact norms
+    # With `Starting.anchors`: exact norms for every so many rows, from the first, and columns too.
+    first: int
+    stride: int
+    measures_columns: int
+    # Without:
     is_tabulated: Bytes  # by variable: whether its column of the tableau is to go into `table`
     table: Doubles
 

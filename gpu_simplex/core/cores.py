@@ -1,11 +1,16 @@
-"""How many threads a call uses unless it is told."""
+"""How many threads a call uses unless it is told, and sharing a short job among them."""
 
 import math
 import os
+import threading
+from collections.abc import Callable
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
+T = TypeVar("T")
 _VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -55,3 +60,25 @@ def default_threads() -> int:
         if value.isdecimal() and int(value) > 0:
             threads = min(threads, int(value))
     return threads
+
+
+def in_threads(part: Callable[[int], T], count: int) -> list[T]:
+    """Call `part` with each number below `count`, all at once. The calling thread takes 0."""
+    results: dict[int, T] = {}
+    errors: list[BaseException] = []
+
+    def work(k: int) -> None:
+        try:
+            results[k] = part(k)
+        except BaseException as error:
+            errors.append(error)
+
+    others = [threading.Thread(target=copy_context().run, args=(work, k)) for k in range(1, count)]
+    for thread in others:
+        thread.start()
+    work(0)
+    for thread in others:
+        thread.join()
+    if errors:
+        raise errors[0]
+    return [results[k] for k in range(count)]
