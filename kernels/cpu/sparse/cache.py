@@ -92,8 +92,8 @@ def is_near_anchor(w: SparseWork) -> bool:
 
 @inline
 def needs_products(w: SparseWork) -> bool:
-    """Whether the rows' norms are updated exactly. Along a chain, estimates would drift too far."""
-    return w.by_rows != 0 and not (is_near_anchor(w) and w.start.chain <= 2)
+    """Whether the rows' norms are updated exactly."""
+    return w.by_rows != 0 and not is_near_anchor(w)
 
 
 @step

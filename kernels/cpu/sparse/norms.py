@@ -28,6 +28,8 @@ from kernels.cpu.toolkit.simd import (
 
 #: Rounding, or a start from guessed weights, can take an updated weight to zero or below.
 _LEAST_NORM = 1e-4
+#: Devex estimates only grow, so along a chain they start again at one when they reach this.
+_MOST_ESTIMATE = 1e6
 #: The columns' norms are still worth keeping after this many dual pivots, which do not update them.
 _MOST_NORM_AGE = 16
 
@@ -45,6 +47,8 @@ def update_row_norms(w: SparseWork, r: int) -> None:
         i = w.fetched.column_blocks[k]
         store(norms, i, larger(load(norms, i), load(w.column, i) * load(w.column, i) * own))
     norms[r] = max(own, _LEAST_NORM)
+    for i in range(0, w.height if own > _MOST_ESTIMATE and w.start.chain > 2 else 0, LANES):
+        store(norms, i, 1.0)
 
 
 @inline
