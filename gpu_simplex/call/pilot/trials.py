@@ -10,6 +10,7 @@ from gpu_simplex.backend.protocol import Backend, Task
 from gpu_simplex.backend.route import Anchors, Start, has_filled_in
 from gpu_simplex.call.answers import Fields
 from gpu_simplex.call.chunking import Source
+from gpu_simplex.call.pilot.typical import without_loose_bounds
 from gpu_simplex.call.scheduling import solve_small
 from gpu_simplex.core.arrays import Array, scattered, to_host
 from gpu_simplex.core.codes import OPTIMAL
@@ -22,6 +23,8 @@ SAMPLE_SHARE, _LARGEST_SAMPLE = 32, 256
 USEFUL_STEPS = 0.8
 #: LPs that take no more steps than this are near their start, and no order would help them.
 NEAR_STEPS = 3
+#: With this many rows, a cold start takes far longer than setting up another solve.
+_LONG_SEARCH_ROWS = 200
 
 
 def shares_basis_form(backend: Backend, task: Task) -> bool:
@@ -74,15 +77,25 @@ class Trials:
     def solve(self, lps: Chunk, start: Start, task: Task | None = None) -> Fields:
         return solve_small(self.backend, (task or self.task).starting_from(start), lps)[0]
 
+    def _relaxed(self, lps: Chunk) -> Chunk | None:
+        """An easier LP whose basis is a good start for the one LP given."""
+        is_worth_it = lps.size == 1 and self.task.shape[0] >= _LONG_SEARCH_ROWS
+        return without_loose_bounds(lps) if is_worth_it else None
+
     def solve_cold(self, lps: Chunk, hint: Array | None) -> Centre:
         """The first of some LPs that has an optimum, or else the first, with their mean steps."""
+        first_steps = 0
+        if hint is None and (relaxed := self._relaxed(lps)) is not None:
+            found, ran = solve_small(self.backend, self.task, relaxed._replace(basis=None))
+            if not has_filled_in(ran):
+                hint, first_steps = found["basis"][0], int(found["iterations"][0])
         lps = lps._replace(basis=None if hint is None else hint[None])
         cold, ran = solve_small(self.backend, self.task, lps)
         k = int(np.argmax(cold["status"] == OPTIMAL))
         lp = copied(lps.cut(slice(k, k + 1))._replace(basis=None))
         return Centre(
             Anchors(cold["basis"][k : k + 1], lp, users=self.task.size),
-            cold_steps=cold["iterations"].mean() + 1e-9,
+            cold_steps=cold["iterations"].mean() + first_steps + 1e-9,
             is_optimal=cold["status"][k] == OPTIMAL,
             fills_in=has_filled_in(ran),
         )

@@ -7,6 +7,9 @@ import numpy as np
 from gpu_simplex.backend.chunk import INPUTS, Chunk
 from gpu_simplex.core.arrays import Array
 
+#: A bound stands in for infinity if it is this many times nearly all of the model's others.
+_LOOSE = 10
+
 
 def midmean(sample: Chunk) -> Chunk:
     """The LP whose every number is the mean of the middle half of the sample's.
@@ -19,6 +22,23 @@ def midmean(sample: Chunk) -> Chunk:
 def mean(sample: Chunk) -> Chunk:
     """The mean LP. It keeps any linear relation that all have, as between supply and demand."""
     return _averaged(sample, slice)
+
+
+def without_loose_bounds(lp: Chunk) -> Chunk | None:
+    """One LP without a large bound that most of its columns have, or None if there is none.
+
+    Metabolic models write 1000 for infinity. The dual method would flip columns out to that, and
+    take several times the pivots to come back.
+    """
+    loose = np.sort(lp.upper[0])[lp.upper.size // 2]
+    if not 0 < loose < np.inf or 2 * np.count_nonzero(lp.upper == loose) <= lp.upper.size:
+        return None
+    sizes = abs(np.hstack([lp.lower, lp.upper, lp.row_lower, lp.row_upper]))
+    others = sizes[(sizes > 0) & (sizes < loose)]
+    if np.count_nonzero(_LOOSE * others <= loose) <= 0.9 * len(others):
+        return None
+    lower = np.where(lp.lower <= -loose, -np.inf, lp.lower)
+    return lp._replace(lower=lower, upper=np.where(lp.upper >= loose, np.inf, lp.upper))
 
 
 def _averaged(sample: Chunk, part: Callable[[int], slice]) -> Chunk:
