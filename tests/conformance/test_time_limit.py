@@ -37,7 +37,7 @@ def test_enough_time_changes_nothing(solve):
 
 
 def ticking(monkeypatch, looks):
-    """Have time run out once the clock has been looked at so many times, and say nothing before."""
+    """Make each look at the clock take a second, with no timer. Gives a limit of so many looks."""
     clock = iter(range(10**9))
     monkeypatch.setattr(deadline._Deadline, "watch", lambda *_: None)
     monkeypatch.setattr(deadline, "time", type("Clock", (), dict(monotonic=lambda: next(clock))))

@@ -56,12 +56,12 @@ def borrow_anchor(w: Work, anchor: Anchor) -> None:
 
 @abstract
 def leaving_row(w: Work) -> int:
-    """What `price_rows` gives, in the loop of the dual method."""
+    """CHUZR in the loop of the dual method. A long model may get a row that is nearly the best."""
 
 
 @abstract
 def entering_column(w: Work, reduced_costs: Doubles, tol: float) -> int:
-    """What `price_columns` gives, in the loop of the primal method."""
+    """CHUZC in the loop of the primal method, with the same liberty as `leaving_row` has."""
 
 
 @abstract
