@@ -8,8 +8,8 @@ CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simple
 3.11 or later, and $(PYTHON) is %d.%d. Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" \
 % sys.version_info[:2])
 
-.PHONY: demo test test-bridges test-cuda test-oldest oldest-tests kernels wheels test-wheel \
-    test-checked lint bench
+.PHONY: demo test test-bridges test-tools apart-tests test-cuda test-oldest oldest-tests kernels \
+    wheels test-wheel test-checked lint bench run-bench
 
 # A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
@@ -55,13 +55,25 @@ test-cuda: .venv/has-test-cuda kernels
 test-bridges: .venv/has-test-bridges kernels
 	$(PYTEST) tests/bridges/test_*.py gpu_simplex/cvxpy.py gpu_simplex/torch.py gpu_simplex/jax.py
 
+# cobrapy and PuLP 4 get an environment of their own, which needs Python 3.12 or later.
+NEWER_PYTHON ?= python3.12
+TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo,tests/tools/test_$(tool).py)
+
+test-tools: .venv/has-test-tools kernels
+	$(PYTEST) $(TOOLS) tests/tools/test_pypsa.py tests/tools/test_manual.py gpu_simplex/pyomo.py
+	$(MAKE) VENV=.venv-apart PYTHON=$(NEWER_PYTHON) apart-tests
+
+apart-tests: $(VENV)/has-test-apart
+	$(PYTEST) tests/tools/test_cobra.py tests/tools/test_pulp.py tests/tools/test_manual.py
+
 # In an environment of its own, which takes 6 GB, since PyTorch 2.6 comes with CUDA's libraries.
 test-oldest: kernels
 	$(MAKE) VENV=.venv-oldest oldest-tests
 
 oldest-tests: $(VENV)/has-test-oldest
 	$(PYTEST) tests/bridges/test_*.py tests/released/test_ab2302e.py tests/test_workbooks.py \
-	    tests/test_stacked_headers.py tests/test_patterns.py tests/test_kept_inputs.py
+	    tests/test_stacked_headers.py tests/test_patterns.py tests/test_kept_inputs.py \
+	    tests/test_collections.py $(TOOLS) tests/tools/test_cobra.py
 
 # The wheel goes into an environment without Numba, and the tests into a folder without the sources.
 # The conformance suite runs once for each level of instructions that this processor has.
@@ -94,5 +106,9 @@ lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/has-bench
+# In an environment of its own, since cobrapy holds pandas back.
+bench:
+	$(MAKE) VENV=.venv-bench run-bench
+
+run-bench: $(VENV)/has-bench
 	$(BIN)/python -m bench $(ARGS)

@@ -14,7 +14,7 @@ import numpy as np  # noqa: E402
 
 import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
-from bench import bridges, command_line, workloads  # noqa: E402
+from bench import bridges, command_line, modelling, workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
 from bench.measure import (  # noqa: E402
     ROUNDS,
@@ -185,6 +185,13 @@ def frameworks(args: argparse.Namespace) -> None:
         row(*cells)
 
 
+def tools(args: argparse.Namespace) -> None:
+    header("job", "LPs", "ours", "the tool's loop", "speed-up")
+    for name, size, ours, theirs in modelling.rows(args.seed):
+        row(name, f"{size:,}", 1e6 * ours / size, 1e6 * theirs / size, theirs / ours)
+    print(f"\n{modelling.many_pairs()}")
+
+
 def files(_: argparse.Namespace) -> None:
     header("rows", "output", "solving, CPU s", "the command, CPU s", "ratio", "memory, MB")
     for cells in command_line.rows((1_000_000, 3_000_000)):
@@ -226,6 +233,7 @@ TABLES = {
         large,
         files,
         frameworks,
+        tools,
         gpu,
     )
 }

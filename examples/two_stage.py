@@ -19,7 +19,10 @@ shipping = gs.Problem(np.r_[freight.ravel(), [20] * 4], np.r_[plants, markets])
 scenarios = shipping.vary(row_lower={3 + j: demand[:, j] for j in range(4)})
 solver = gs.Solver(scenarios, outputs=("duals",))  # Each round starts from what the last learnt.
 
-capacity, lower_bound, cuts, intercepts = np.zeros(3), 0.0, [], []
+# The first stage. Columns: 3 capacities, and a floor under the second stage's expected cost.
+master = gs.Solver(gs.Problem([*building, 1], np.empty((0, 4))))
+
+capacity, lower_bound = np.zeros(3), 0.0
 for _ in range(100):
     second = solver.solve(row_upper=np.r_[capacity, [np.inf] * 4])
     expected, slope = second.objective.mean(), second.duals[:, :3].mean(axis=0)
@@ -27,10 +30,10 @@ for _ in range(100):
     if total - lower_bound <= 1e-6 * total:
         break
     # The expected cost is convex in the capacity, so it lies above this tangent everywhere.
-    cuts.append([*-slope, 1])
-    intercepts.append(expected - slope @ capacity)
-    first = gs.solve(gs.Problem([*building, 1], cuts, row_lower=intercepts))
+    master.add_rows([*-slope, 1], row_lower=expected - slope @ capacity)
+    first = master.solve()
     capacity, lower_bound = first.x[:3], first.objective
 
 assert total - lower_bound <= 1e-6 * total
-print(f"after {len(cuts)} cuts: capacity {capacity.round(1)}, expected total cost {total:.2f}")
+cuts = master.problem.shape[0]
+print(f"after {cuts} cuts: capacity {capacity.round(1)}, expected total cost {total:.2f}")

@@ -1,6 +1,8 @@
 """Solve thousands to millions of small linear programs at once, each answer verified."""
 
+import importlib
 import sys
+from types import ModuleType
 
 from gpu_simplex import plot
 from gpu_simplex.analysis.conflicts import conflict
@@ -9,6 +11,7 @@ from gpu_simplex.analysis.sensitivity import ranging
 from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.backend import backends
 from gpu_simplex.backend.protocol import BackendUnavailable
+from gpu_simplex.converting import from_model
 from gpu_simplex.core.codes import Status
 from gpu_simplex.core.sweep import times
 from gpu_simplex.problem import Problem
@@ -32,6 +35,7 @@ __all__ = [
     "Status",
     "backends",
     "conflict",
+    "from_model",
     "linprog",
     "plot",
     "ranging",
@@ -43,3 +47,10 @@ __all__ = [
     "times",
     "trace",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The modules that need another library are imported when they are first used."""
+    if name in ("cobra", "cvxpy", "dask", "jax", "pyomo", "torch"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -13,7 +13,7 @@ from gpu_simplex.call.chunking import checked_basis
 from gpu_simplex.core import arrays, labels
 from gpu_simplex.core.arguments import Reader, listed_names
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import vector_lengths
+from gpu_simplex.core.codes import LATER_OBJECTIVES, vector_lengths
 from gpu_simplex.core.extras import require
 from gpu_simplex.core.locator import KINDS
 from gpu_simplex.core.sparse import as_sparse
@@ -99,6 +99,10 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
         array = _array(f"{kind}[{key!r}]", value.factor if times else value)
         rank = 0 if times and not times.is_each else len(changes.groups(kind, key))
         inputs[kind, changes.locator.spelled_out(kind, key), times] = array, rank
+    if (offset := arguments.pop("offset", None)) is not None:
+        times = replace(offset, factor=None) if isinstance(offset, Times) else None
+        value = changes.in_order("offset", offset.factor if times else offset)
+        inputs["offset", None, times] = _array("offset", value), 0
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
     outline = with_batch(outline, batch_of(outline), labels=changes.labels)
     return _lazy(outline, _varied, inputs, arguments)
@@ -110,7 +114,7 @@ def _varied(parts: dict[Any, Any]) -> Problem:
         if place != "model":
             kind, key, times = place
             changes.setdefault(kind, {})[key] = replace(times, factor=values) if times else values
-    return parts["model"].vary(**changes)
+    return parts["model"].vary(offset=changes.pop("offset", {}).get(None), **changes)
 
 
 def _array(name: str, value: Any) -> Any:
@@ -148,6 +152,8 @@ def _lazy(
     nothing, lengths = Problem(np.zeros((0, 1)), [[0.0]]), vector_lengths(*outline.shape)
     on_host: dict[str, Any] = options | dict(backend="numpy")
     samples = solving.solve(nothing, **on_host)._fields
+    if then:
+        samples[LATER_OBJECTIVES], lengths[LATER_OBJECTIVES] = samples["objective"], len(then)
 
     axes = tuple(range(len(outline.batch_shape)))
     has_chunks = any(isinstance(a, da.Array) and a.ndim > rank for a, rank in inputs.values())

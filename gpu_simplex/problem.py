@@ -20,6 +20,7 @@ from gpu_simplex.core.arguments import (
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import (
+    Batched,
     Shape,
     common_shape,
     index_batch,
@@ -35,6 +36,8 @@ from gpu_simplex.core.variation import entries_of, without
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
 #: The fields of a `Batch` that a pickle has, each with an underscore before its name.
 _STORED = "arguments", "pattern", "varied", "tol", "span", "originals"
+#: One keyword of `vary`: keys with their values.
+Changes = Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
 
 
 class Problem:
@@ -185,13 +188,14 @@ class Problem:
         self,
         table: Any = None,
         *,
-        cost: Mapping[Any, Any] | None = None,
-        rhs: Mapping[Any, Any] | None = None,
-        lower: Mapping[Any, Any] | None = None,
-        upper: Mapping[Any, Any] | None = None,
-        row_lower: Mapping[Any, Any] | None = None,
-        row_upper: Mapping[Any, Any] | None = None,
-        coef: Mapping[Any, Any] | None = None,
+        cost: Changes = None,
+        rhs: Changes = None,
+        lower: Changes = None,
+        upper: Changes = None,
+        row_lower: Changes = None,
+        row_upper: Changes = None,
+        coef: Changes = None,
+        offset: Any = None,
     ) -> "Problem":
         """Make a batch in which some of this model's numbers take many values.
 
@@ -200,7 +204,11 @@ class Problem:
         moves a row's finite bound, or both bounds of an equality.
 
         A key is a name or an index, or else a group: a pattern with ``*``, or a tuple of names.
-        A group's values have a last axis with one entry for each member.
+        A group's values have a last axis with one entry for each member. After `from_model`, the
+        tool's variables and constraints are keys too, and so is a collection of them, whose values
+        end in its own shape. A list of ``(key, values)`` pairs will do in place of a mapping.
+
+        `offset` has the objective's constant for each LP.
 
         `table` is a pandas or polars frame with the headers of `read_scenarios`. A pandas index,
         of the table or of any values, becomes the batch's `labels`.
@@ -218,7 +226,10 @@ class Problem:
             add_frame(sweep, table)
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
         sweep.add_arguments(changes | dict(row_lower=row_lower, row_upper=row_upper))
-        return swept(self, sweep)
+        if offset is None:
+            return swept(self, sweep)
+        offsets = sweep.offset(offset, self._batch.arguments["offset"])
+        return swept(self, sweep, offsets)
 
     def __getitem__(self, key: Any) -> "Problem":
         batch, notes = self._batch.select(key), dict(labels=self.labels, weights=self.weights)
@@ -277,12 +288,17 @@ def locator_of(problem: Problem) -> Locator:
     return Locator(rows, columns, batch.arguments, batch.pattern, batch.varied)
 
 
-def swept(problem: Problem, sweep: Sweep) -> Problem:
+def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Problem:
     """The problem with a sweep's changes, which replace any earlier ones to the same numbers."""
     batch, earlier = problem._batch, problem._batch.varied
     for multiplies in (False, True) if earlier else ():
         new = set(entries_of(c for c in sweep.changes if c.target.multiplies == multiplies))
         earlier = without(earlier, new.__contains__, replaced=not multiplies)
+    if offsets is not None:
+        batch = batch._replace(arguments=batch.arguments | dict(offset=offsets))
+        if sweep.changes[-1].target.names == ("offset",):
+            replaced = ("offset",), ("times:offset",)
+            earlier = tuple(change for change in earlier if change.target.names not in replaced)
     batch = batch._replace(
         batch_shape=sweep.batch_shape,
         varied=(*earlier, *sweep.changes),
@@ -337,7 +353,7 @@ def check_is_problem(caller: str, problem: object) -> None:
     if isinstance(problem, Problem):
         return
     name = type_name(problem)
-    remedy = "make one with gpu_simplex.Problem, read or stack"
+    remedy = "make one with gpu_simplex.Problem, from_model, read or stack"
     if name.startswith("cvxpy."):
         remedy = "for a CVXPY model, import gpu_simplex.cvxpy and call gpu_simplex.cvxpy.solve"
     raise TypeError(f"{caller} takes a Problem, not a {name}; {remedy}")

@@ -1,13 +1,16 @@
 """What `solve` returns."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, device_of, to_host
+from gpu_simplex.core import keys
+from gpu_simplex.core.arrays import Array, device_of, namespace, to_host, without_repeats
 from gpu_simplex.core.batched import Batched, Shape, index_batch, indexed_shape
-from gpu_simplex.core.codes import VECTORS, Status
+from gpu_simplex.core.codes import LATER_OBJECTIVES, VECTORS, Status
+from gpu_simplex.core.members import Members
 from gpu_simplex.core.names import Axis
 from gpu_simplex.core.snapshot import Snapshot
 from gpu_simplex.core.variation import Change, named_numbers
@@ -34,21 +37,72 @@ class ByName:
     duals: Array
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
+    labels: Array | None
 
-    def value(self, key: Any) -> Array:
-        """`x` for one column, as ``(...)``, or for a group of `k`, as ``(..., k)``."""
-        return _picked(self.x, Axis("column", self.col_names, self.x.shape[-1]), key)
+    def value(self, key: Any, *, labelled: bool = False) -> Array:
+        """`x` for one column, as ``(...)``, or for a group, with the group's shape after that.
 
-    def dual(self, key: Any) -> Array:
-        """`duals` for one row, as ``(...)``, or for a group of `k`, as ``(..., k)``."""
-        return _picked(self.duals, Axis("row", self.row_names, self.duals.shape[-1]), key)
+        `labelled` gives a pandas object, with the scenarios down and the group's own index across.
+        """
+        return self._picked(self.x, Axis("column", self.col_names, self.x.shape[-1]), key, labelled)
+
+    def dual(self, key: Any, *, labelled: bool = False) -> Array:
+        """`duals` for one row or for a group, in the forms that `value` gives."""
+        axis = Axis("row", self.row_names, self.duals.shape[-1])
+        return self._picked(self.duals, axis, key, labelled)
+
+    def _picked(self, field: Array, axis: Axis, key: Any, labelled: bool) -> Array:
+        if isinstance(key := keys.resolved(axis, key), Members):
+            numbers = _of_members(field, key)
+        else:
+            positions, is_group = axis.find(key)
+            if not labelled:
+                axis.warn_of_disorder(key, "pass a tuple of names in the order that you want")
+            last = positions if is_group else positions[0]
+            with device_of(field):
+                numbers = field[(slice(None),) * (field.ndim - 1) + (last,)]
+        if not labelled:
+            return numbers
+        across = (
+            keys.members_of(axis, key).pandas_index() if axis.is_group(key) else axis.written(key)
+        )
+        return as_pandas(numbers, field.shape[:-1], self.labels, across)
 
 
-def _picked(field: Array, axis: Axis, key: Any) -> Array:
-    positions, is_group = axis.find(key)
-    axis.warn_of_disorder(key, "pass a tuple of names in the order that you want")
+def _of_members(field: Array, members: Members) -> Array:
+    """A member that is not in the model has NaN."""
+    positions = members.positions.ravel()
     with device_of(field):
-        return field[(slice(None),) * (field.ndim - 1) + (positions if is_group else positions[0],)]
+        numbers = field[(slice(None),) * (field.ndim - 1) + (positions.clip(min=0).tolist(),)]
+        if (positions < 0).any():
+            numbers = numbers + namespace(numbers).asarray(np.where(positions < 0, np.nan, 0))
+        return numbers.reshape(*field.shape[:-1], *members.shape)
+
+
+def as_pandas(numbers: Array, batch_shape: Shape, labels: Array | None, across: Any) -> Any:
+    """A row for each LP. `across` is a group's index, or the name of a single number."""
+    import pandas as pd
+
+    size, is_single = math.prod(batch_shape), isinstance(across, str)
+    table = np.asarray(to_host(numbers)).reshape(size, 1 if is_single else len(across))
+    if not (batch_shape or is_single):
+        return pd.Series(table[0], across)
+    if len(batch_shape) > 1:
+        levels = [_labels_along(labels, batch_shape, axis) for axis in range(len(batch_shape))]
+        down = pd.MultiIndex.from_product(levels)
+    else:
+        down = pd.Index(range(size) if labels is None else list(labels.ravel()))
+        down = down.rename("scenario") if down.nlevels == 1 else down
+    if is_single:
+        return pd.Series(table[:, 0], down, name=across)
+    return pd.DataFrame(table, down, across)
+
+
+def _labels_along(labels: Array | None, shape: Shape, axis: int) -> Any:
+    """The labels, if they change along this axis of a batch alone, and else a count."""
+    own = None if labels is None else without_repeats(labels, labels.ndim)
+    is_own = own is not None and own.size == own.shape[axis] == shape[axis] > 1
+    return own.ravel() if own is not None and is_own else range(shape[axis])
 
 
 class Result(ByName):
@@ -60,6 +114,7 @@ class Result(ByName):
     success : ``status == 0``.
     iterations : pivots and bound flips.
     objective : includes the offset; NaN unless optimal.
+    later_objectives : each cost in `then` times `x`, as ``(..., stages)``; NaN unless optimal.
     residual : the certificate's largest violation, as a share of its row's or column's size;
         NaN without one.
     unique : true where the reduced costs prove that no other point is optimal.
@@ -77,6 +132,7 @@ class Result(ByName):
     status: Array
     iterations: Array
     objective: Array
+    later_objectives: Array
     residual: Array
     unique: Array
     x: Array
@@ -109,6 +165,8 @@ class Result(ByName):
         self._fields, self._varied = fields, varied
 
     def __getattr__(self, name: str) -> Any:
+        if name == LATER_OBJECTIVES:
+            return np.empty((*self.batch_shape, 0))
         raise left_out(name)
 
     @property
@@ -122,7 +180,8 @@ class Result(ByName):
 
     def __getitem__(self, key: Any) -> "Result":
         indexed_shape(self.batch_shape, key)
-        fields = {k: index_batch(a, int(k in VECTORS), key) for k, a in self._fields.items()}
+        axes = len(self.batch_shape)
+        fields = {k: index_batch(a, a.ndim - axes, key) for k, a in self._fields.items()}
         labels = None if self.labels is None else index_batch(self.labels, 0, key)
         varied = self._varied and tuple(c.select(self.batch_shape, key) for c in self._varied)
         names = self.row_names, self.col_names, labels

@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.call.chunking import checked_basis
 from gpu_simplex.call.options import Settings, checked_settings
 from gpu_simplex.call.ranking import Ranker, listed
 from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
 from gpu_simplex.call.running import Runner
 from gpu_simplex.core import deadline
+from gpu_simplex.core.arrays import to_host
+from gpu_simplex.core.codes import BASIC
 from gpu_simplex.core.snapshot import Snapshot
+from gpu_simplex.core.tolerances import default_max_iter
+from gpu_simplex.extending import with_rows
 from gpu_simplex.problem import Problem, batch_of, with_arguments
 from gpu_simplex.result import Result
 
@@ -75,7 +80,8 @@ def solve(
         For ``ties="random"``.
     then : list of array_like, each (..., n), optional
         Further costs, each optimised over the optima of those before it, in the problem's sense.
-        `objective` and the duals are those of `c`, and `x` is the last stage's.
+        `objective` and the duals are those of `c`, and `x` is the last stage's. Their values are
+        the result's `later_objectives`.
     presolve : bool
         Whether to take out redundant rows and columns, where that pays. Either way, every field of
         the result is in the problem's own rows and columns.
@@ -119,6 +125,11 @@ def _runner_for(
     return Ranker(problem, settings, then, learns=learns)
 
 
+def _with_basic_rows(bases: Any, count: int) -> Any:
+    bases = to_host(bases).astype(np.int8)
+    return np.concatenate([bases, np.full((*bases.shape[:-1], count), BASIC, np.int8)], axis=-1)
+
+
 def _snapshots(problem: Problem) -> list[Snapshot]:
     return [Snapshot.of(change.numbers) for change in batch_of(problem).varied]
 
@@ -157,6 +168,12 @@ class Solver:
     array([-4., -3.])
     """
 
+    #: The last call's bases, and those that `add_rows` has left for the next.
+    _last_bases: Any = None
+    _carried: Any = None
+    #: Whether the runner gives bases only for `add_rows`, and the caller has not asked for them.
+    _hides_bases = False
+
     def __init__(self, problem: Problem, **solve_options: Any) -> None:
         if unknown := sorted(solve_options.keys() - (solve.__kwdefaults__ or {}).keys()):
             raise TypeError(f"Solver takes the options of solve, and {unknown[0]!r} is not one")
@@ -168,7 +185,7 @@ class Solver:
         self._repeat: Repeat | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict(_signature=None, _repeat=None)
+        return self.__dict__ | dict(_signature=None, _repeat=None, _last_bases=None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1 stored a runner that removed dust by itself."""
@@ -191,26 +208,76 @@ class Solver:
         """The arguments replace the problem's own for this call, and may have batch axes."""
         given = c, row_lower, row_upper, lower, upper
         if self._repeat is not None and (result := self._repeat(given)) is not None:
-            return result
+            return self._noted(result)
         signature = signature_of(given)
         is_alike = signature == self._signature
         pairs = zip(REPLACEABLE, given, strict=True)
         problem = with_arguments(self._problem, {name: a for name, a in pairs if a is not None})
-        had_basis, snapshots = self._basis is not None, _snapshots(problem)
+        had_basis = self._basis is not None or self._carried is not None
+        snapshots = _snapshots(problem)
         result = self._solve(problem)._of(snapshots)
         self._signature = signature
         if is_alike and not had_basis:
             call = self._runner.repeatable(batch := batch_of(problem))
             if call is not None and call.is_replaced_by(given, batch):
                 self._repeat = Repeat(call, given, result)
+        return self._noted(result)
+
+    def add_rows(
+        self, A: Any, row_lower: Any = -np.inf, row_upper: Any = np.inf, names: Any = None
+    ) -> None:
+        """Add rows to the model for all later calls, which start from the bases that it has.
+
+        Parameters
+        ----------
+        A : array_like or sparse matrix, (..., k, n), or (n,) for one row
+        row_lower, row_upper : scalar or array_like, (..., k)
+        names : sequence of str, optional
+
+        Examples
+        --------
+        >>> solver = Solver(Problem([-3, -4], [[1, 2]], row_upper=6))
+        >>> solver.add_rows([[1, 1]], row_upper=4)
+        >>> float(solver.solve().objective)
+        -14.0
+        """
+        old, runner = self._problem, self._runner
+        problem = with_rows(old, A, row_lower, row_upper, names)
+        settings, count = runner.settings, problem.shape[0] - old.shape[0]
+        if settings.options.max_iter == default_max_iter(*old.shape):
+            options = settings.options._replace(max_iter=default_max_iter(*problem.shape))
+            settings = settings._replace(options=options)
+        basis = carried = None
+        if self._basis is not None:
+            basis = _with_basic_rows(checked_basis(batch_of(old), self._basis).array, count)
+        elif runner.learns:
+            known = self._carried if self._last_bases is None else self._last_bases
+            known = runner.last_basis if known is None else known
+            carried = None if known is None else _with_basic_rows(known, count)
+        hides = runner.learns and "basis" not in settings.outputs
+        settings = settings._replace(outputs=settings.outputs + ("basis",) * hides)
+        then = runner.later_costs if isinstance(runner, Ranker) else None
+        self._runner = _runner_for(problem, settings, then, learns=True)
+        self._problem, self._basis, self._carried, self._last_bases = problem, basis, carried, None
+        self._signature = self._repeat = None
+        self._hides_bases |= hides
+
+    def _noted(self, result: Result) -> Result:
+        self._last_bases = result._fields.get("basis")
+        if self._hides_bases:
+            del result._fields["basis"], result.basis
         return result
 
     def _solve(self, problem: Problem) -> Result:
         """Solve any batch that has the `A` of the solver's problem, apart from varied entries."""
         self._signature = self._repeat = None
-        result = _result(self._runner, problem, self._basis)
+        basis, carried = self._basis, self._carried
+        if carried is not None and carried.size:  # Another batch starts from the first of them.
+            fits = carried.shape[:-1] == problem.batch_shape
+            basis = carried if fits else carried.reshape(-1, carried.shape[-1])[0]
+        result = _result(self._runner, problem, basis)
         if self._runner.learns:
-            self._basis = None
+            self._basis = self._carried = None
         return result
 
     def __repr__(self) -> str:

@@ -95,3 +95,14 @@ def test_a_frame_for_a_pattern_is_aligned_once_for_all_blocks():
     for values, factor in ((frame, 1), (gs.times(frame), 2)):
         result = gsd.sweep(model, rhs={"bal_*": values}).compute(scheduler="synchronous")
         np.testing.assert_array_equal(result.x, factor * np.array([[1, 10, 2], [3, 30, 6]]))
+
+
+def test_offsets_collections_and_later_objectives():
+    model = gs.Problem([1, 1], [[1, 1]], 2, offset=3, col_names=["a", "b"])
+    changes = dict(lower=[(dict(y="b", x="a"), np.array([[0.5, 0], [1, 0.25]]))])
+    for offset in (np.array([1.0, 2]), gs.times([1.0, 2])):
+        expected = gs.solve(model.vary(offset=offset, **changes), then=[[0, 1]])
+        lazy = gs.dask.sweep(model, offset=offset, then=[[0, 1]], **changes)
+        found = lazy.compute(scheduler="synchronous")
+        assert found.objective.tolist() == expected.objective.tolist()
+        assert found.later_objectives.tolist() == [[0.5], [1]]

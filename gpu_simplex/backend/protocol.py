@@ -152,6 +152,8 @@ class Plan(NamedTuple):
     chain: int = 1
     #: The first worker's `Bind`, if it has one that makes small calls cheaper.
     bind: Bind | None = None
+    #: Gives the basis that the first worker would carry on from, if it has one.
+    last_basis: Callable[[], Array | None] = lambda: None
 
 
 class Backend(Protocol):

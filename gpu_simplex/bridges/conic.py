@@ -40,6 +40,10 @@ class Compiled(NamedTuple):
     #: among the rows, with its sign, or 0 for an entry that is always zero.
     values: dict[int, Array]
     duals: dict[int, Array]
+    #: By id too: what a table calls each variable and constraint.
+    names: dict[int, str]
+    #: Whether the problem's objective is minus the one here.
+    maximize: bool
 
 
 def check_version() -> None:
@@ -138,7 +142,11 @@ def compiled(problem: Any) -> Compiled:
         columns, rows = np.divmod(places[:inside], m)
         answers = _answer_positions(problem, program, chain, inverses)
         maps = costs, numbers[inside:], numbers[:inside]
-        found = Compiled(*maps, rows, columns, cones.zero, parameters, *answers)
+        names = {v.id: v.name() for v in problem.variables()} | {
+            c.id: getattr(c, "label", None) or f"constraint{k}" for k, c in enumerate(distinct)
+        }
+        sense = isinstance(problem.objective, cp.Maximize)
+        found = Compiled(*maps, rows, columns, cones.zero, parameters, *answers, names, sense)
         _check_against(found, theta, data)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise RuntimeError(
@@ -229,3 +237,8 @@ def _check_against(found: Compiled, theta: Array, data: dict[str, Any]) -> None:
             raise ValueError("its numbers differ from ours")
     if np.count_nonzero(entries) != matrix.count_nonzero():
         raise ValueError("its matrix has other entries than ours")
+
+
+def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """A name for each entry of a variable, a constraint or a parameter, in C order."""
+    return [f"{name}[{','.join(map(str, at))}]" if at else name for at in np.ndindex(*shape)]

@@ -1,55 +1,124 @@
 """Checking a batch of values against a CVXPY problem's parameters."""
 
-import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpu_simplex.bridges import conic
-from gpu_simplex.bridges.conic import cp
-from gpu_simplex.core import arrays
+from gpu_simplex.bridges.affine import AffineModel
+from gpu_simplex.bridges.conic import Compiled, cp
+from gpu_simplex.bridges.looping import Call, Varied, blocks
+from gpu_simplex.core import arrays, labels
 from gpu_simplex.core.arguments import Reader
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.batched import Batched, Shape, parts
+from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.sweep import pairs_in
 
-_BLOCK_NUMBERS, _LEAST_BLOCK = 1 << 21, 64
 #: How far CVXPY lets a value stray from its parameter's attributes.
 _LEEWAY = 1e-10
 
 
-def checked_values(
-    parameters: list[Any], values: Mapping[Any, Any], reader: Reader
-) -> dict[Any, Batched]:
-    """The values of every parameter, checked and in order."""
-    if not isinstance(values, Mapping):
-        raise TypeError("the values must be a mapping, as in {parameter: array}")
-    by_id, known = (
-        {getattr(key, "id", None): a for key, a in values.items()},
-        {p.id for p in parameters},
-    )
-    for key in values:
-        if getattr(key, "id", None) not in known:
-            raise ValueError(f"the key {conic.short(key)} is not one of the problem's parameters")
-    given: dict[Any, Batched] = {}
-    for parameter in parameters:
-        name = f"parameter {parameter.name()}"
-        is_given = parameter.id in by_id
-        if by_id and not is_given and isinstance(parameter, cp.CallbackParam):
-            raise ValueError(f"{name} has a callback, which cannot follow a batch; give its values")
-        if (value := by_id[parameter.id] if is_given else parameter.value) is None:
+class Parameters:
+    """A compiled problem as a `Loop` takes it. `theta` has each parameter's entries, in C order."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled, sizes = compiled, [each.size for each in compiled.parameters]
+        self.groups = np.repeat(np.arange(len(sizes)), sizes)
+        starts = np.cumsum([0, *sizes]).tolist()
+        self._each = {
+            p.id: _Parameter(p, k) for p, k in zip(compiled.parameters, starts, strict=False)
+        }
+
+    @cached_property
+    def parameter_names(self) -> list[str]:
+        each = (conic.entry_names(p.name(), p.shape) for p in self.compiled.parameters)
+        return [name for names in each for name in names]
+
+    def specialised(self, theta: Array, varies: Array) -> AffineModel:
+        return AffineModel(self.compiled, theta, varies)
+
+    def call(self, values: Any) -> Call:
+        pairs = (
+            values.items()
+            if isinstance(values, Mapping)
+            else pairs_in(() if values is None else values)
+        )
+        if pairs is None:
+            raise TypeError("the values must be a mapping, as in {parameter: array}")
+        given = {}
+        for key, value in pairs:
+            if getattr(key, "id", None) not in self._each:
+                raise ValueError(
+                    f"the key {conic.short(key)} is not one of the problem's parameters"
+                )
+            given[key.id] = value
+        theta, reader, varied, shapes = np.zeros(len(self.groups)), Reader(), [], {}
+        indexes = []
+        for identity, each in self._each.items():
+            value = given[identity] if identity in given else each.own_value(bool(given))
+            numbers = each.checked(value, reader)
+            if numbers.array.ndim == numbers.rank:
+                theta[each.part] = numbers.array.ravel()
+                continue
+            varied.append(Varied(np.arange(each.part.start, each.part.stop), numbers))
+            shapes[each.parameter.name()] = numbers.batch_shape
+            if labels.is_pandas(value) and len(numbers.batch_shape) == 1:
+                indexes.append(value.index)
+        return Call(theta, varied, common_shape(shapes), _labels(indexes), reader.tol)
+
+
+def _labels(indexes: list[Any]) -> Array | None:
+    """Values are paired by position, so an index gives the labels only if all have the same."""
+    if not indexes or labels.is_counter(indexes[0]) or not all(map(indexes[0].equals, indexes)):
+        return None
+    return indexes[0].to_numpy(copy=True)
+
+
+class _Parameter:
+    def __init__(self, parameter: Any, start: int) -> None:
+        self.parameter, self.part = parameter, slice(start, start + parameter.size)
+        self._name, self._shape = f"parameter {parameter.name()}", parameter.shape
+        self._limits, self._is_zero = _limits(parameter), _zeros(parameter)
+        self._is_symmetric, (low, high) = conic.is_symmetric(parameter), self._limits
+        is_free = np.all(low == -np.inf) and np.all(high == np.inf)
+        self._has_attributes = not is_free or self._is_symmetric or self._is_zero.any()
+
+    def own_value(self, are_others_given: bool) -> Any:
+        if are_others_given and isinstance(self.parameter, cp.CallbackParam):
+            raise ValueError(
+                f"{self._name} has a callback, which cannot follow a batch; give its values"
+            )
+        return self.parameter.value
+
+    def checked(self, value: Any, reader: Reader) -> Batched:
+        name, rank = self._name, len(self._shape)
+        if value is None:
             raise ValueError(f"{name} has no value; give it values, or set its .value")
         array = arrays.to_host(reader.convert(name, value, keep=False))
-        if array.shape[max(array.ndim - parameter.ndim, 0) :] != parameter.shape:
+        if array.shape[max(array.ndim - rank, 0) :] != self._shape:
             raise ValueError(
-                f"the values of {name} have shape {array.shape}; expected {parameter.shape} "
+                f"the values of {name} have shape {array.shape}; expected {self._shape} "
                 "after any batch axes"
             )
         arrays.check_numbers(name, array, finite=False)
-        _check_attributes(
-            name, parameter, given.setdefault(parameter, Batched(array, parameter.ndim))
-        )
-    return given
+        values = Batched(array, rank)
+        if self._has_attributes:
+            self._check_attributes(values)
+        return values
+
+    def _check_attributes(self, values: Batched) -> None:
+        """CVXPY has relied on them in compiling."""
+        (low, high), name, shape = self._limits, self._name, values.batch_shape
+        for part in blocks(shape, self._is_zero.size):
+            block = values.take(shape, part)
+            if ((block < low - _LEEWAY) | (block > high + _LEEWAY)).any():
+                raise ValueError(f"some values of {name} break its sign or its bounds")
+            if block[:, self._is_zero].any():
+                raise ValueError(f"some values of {name} are not zero outside its pattern")
+            if self._is_symmetric and not np.allclose(block, block.swapaxes(-1, -2), 1e-7, _LEEWAY):
+                raise ValueError(f"some values of {name} are not symmetric")
 
 
 def _limits(parameter: Any) -> tuple[Any, Any]:
@@ -69,24 +138,3 @@ def _zeros(parameter: Any) -> Array:
     if is_zero.any():
         is_zero[parameter.sparse_idx] = False
     return is_zero
-
-
-def _check_attributes(name: str, parameter: Any, values: Batched) -> None:
-    """CVXPY has relied on them in compiling."""
-    (low, high), is_zero, shape = _limits(parameter), _zeros(parameter), values.batch_shape
-    is_symmetric = conic.is_symmetric(parameter)
-    if np.all(low == -np.inf) and np.all(high == np.inf) and not (is_symmetric or is_zero.any()):
-        return
-    for part in blocks(shape, parameter.size):
-        block = values.take(shape, part)
-        if ((block < low - _LEEWAY) | (block > high + _LEEWAY)).any():
-            raise ValueError(f"some values of {name} break its sign or its bounds")
-        if block[:, is_zero].any():
-            raise ValueError(f"some values of {name} are not zero outside its pattern")
-        if is_symmetric and not np.allclose(block, block.swapaxes(-1, -2), 1e-7, _LEEWAY):
-            raise ValueError(f"some values of {name} are not symmetric")
-
-
-def blocks(shape: Shape, numbers: int) -> list[slice]:
-    """Cut a flat batch into blocks that fit in memory, if each LP takes this many numbers."""
-    return parts(math.prod(shape), max(_BLOCK_NUMBERS // max(numbers, 1), _LEAST_BLOCK))

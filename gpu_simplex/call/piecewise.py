@@ -13,7 +13,7 @@ from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import fill_part
-from gpu_simplex.core.codes import SCALARS
+from gpu_simplex.core.codes import VECTORS
 
 _PIECE_NUMBERS, _LEAST_PIECE = 1 << 20, 64
 #: Takes a piece's place in the flat batch, the piece and its warm starts. Gives its fields on the
@@ -38,7 +38,7 @@ def in_pieces(
             start = None if starts is None else starts.take(shape, part, np.int8)
             found, answers = solve(part, piece, start)
             routes.append(answers.route)
-            kept = {name: found[name] for name in (*SCALARS, *settings.outputs)}
+            kept = {k: a for k, a in found.items() if k not in VECTORS or k in settings.outputs}
             fill_part(fields, batch.size, part, kept)
             bar.report(part.stop)
     status = answers.fields["status"]

@@ -21,6 +21,7 @@ from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.codes import (
     BASIC,
     INFEASIBLE,
+    LATER_OBJECTIVES,
     NO_VERDICT,
     NUMERICAL_TROUBLE,
     OPTIMAL,
@@ -79,6 +80,14 @@ class Ranker:
     def settings(self) -> Settings:
         return self._settings
 
+    @property
+    def later_costs(self) -> list[Array]:
+        return [cost.array for cost in self._costs]
+
+    @property
+    def last_basis(self) -> Array | None:
+        return self._first.last_basis
+
     @cached_property
     def _reducers(self) -> dict[Runner, Reducer]:
         return {runner: Reducer(runner) for runner in (self._first, self._later)}
@@ -93,7 +102,11 @@ class Ranker:
         def solve_piece(part: slice, piece: Batch, start: Array | None) -> tuple[Fields, Answers]:
             first = self._runner(self._first).solve(piece, start)
             costs = [to_host(cost.take(shape, part)) for cost in self._costs]
-            return self._ranked(piece, first.on_host(), costs), first
+            found = self._ranked(piece, first.on_host(), costs)
+            x = np.where(found["status"][:, None] == OPTIMAL, found["x"], 0.0)
+            later = np.stack([(cost * x).sum(axis=1) + 0.0 for cost in costs], axis=1)
+            later[found["status"] != OPTIMAL] = np.nan
+            return found | {LATER_OBJECTIVES: later}, first
 
         own_matrices = not self._has_one_matrix
         answers = in_pieces(batch, basis, self._settings, solve_piece, own_matrices=own_matrices)

@@ -32,6 +32,10 @@ class Reducer:
     def __reduce__(self) -> tuple[Any, ...]:
         return Reducer, (self._plain,), dict(_inner=self._inner)
 
+    @property
+    def last_basis(self) -> Array | None:
+        return (self._inner or self._plain).last_basis
+
     def repeatable(self, batch: Batch) -> Repeatable | None:
         is_reduced = self._dust.may_apply(batch) or self._presolver.may_apply(batch)
         return None if is_reduced else self._plain.repeatable(batch)

@@ -75,6 +75,13 @@ class Runner:
             self._start_afresh(self._router.hint)
         return answers
 
+    @property
+    def last_basis(self) -> Array | None:
+        """Where the next call's LPs would start, if that is known."""
+        prepared = self._prepared
+        own = prepared.plan.last_basis() if prepared and prepared.plan else None
+        return self._router.hint if own is None else own
+
     def repeatable(self, batch: Batch) -> Repeatable | None:
         """The last call's one chunk and its worker, if that call was small and needed no pilot."""
         prepared = self._prepared

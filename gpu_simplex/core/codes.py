@@ -45,6 +45,8 @@ SCALARS = dict(
 )
 #: The fields that `outputs` chooses from.
 VECTORS = ("x", "row_activity", "duals", "reduced_costs", "basis", "ray", "farkas")
+#: The field that a call with `then` adds.
+LATER_OBJECTIVES = "later_objectives"
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

@@ -31,6 +31,19 @@ def is_polars_frame(value: Any) -> bool:
     return _is_from("polars", value, "DataFrame")
 
 
+def is_xarray(value: Any) -> bool:
+    return _is_from("xarray", value, "DataArray")
+
+
+def is_lazy(value: Any) -> bool:
+    return _is_from("dask.array", value, "Array")
+
+
+def is_unnamed(dimension: Hashable) -> bool:
+    """Whether xarray has made up a dimension's name."""
+    return re.fullmatch(r"dim_\d+", str(dimension)) is not None
+
+
 def _index(labels: Sequence[Any]) -> Any:
     import pandas as pd
 
@@ -41,7 +54,7 @@ def _labels(value: Any) -> list[Any]:
     """A pandas index, or None, for each axis."""
     if is_pandas(value):
         return list(value.axes)
-    if _is_from("xarray", value, "DataArray"):
+    if is_xarray(value):
         return [value.indexes.get(dimension) for dimension in value.dims]
     if is_polars_frame(value):
         return [None, None if value.columns[:1] == ["column_0"] else _index(value.columns)]
@@ -148,7 +161,7 @@ class Aligner:
         return None
 
     def _check_dimension(self, name: str, dimension: Hashable, role: Hashable) -> None:
-        if re.fullmatch(r"dim_\d+", str(dimension)):
+        if is_unnamed(dimension):
             return
         here = self._dimensions.setdefault(role, _Seen(name, dimension))
         elsewhere = self._roles.setdefault(dimension, _Seen(name, role))

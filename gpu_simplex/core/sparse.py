@@ -41,6 +41,12 @@ class Pattern(NamedTuple):
         """The positions in the flattened matrix, or in one that is padded to `width` columns."""
         return self.rows * (self.shape[1] if width is None else width) + self.columns
 
+    def above(self, other: "Pattern") -> "Pattern":
+        shape = self.shape[0] + other.shape[0], self.shape[1]
+        starts = np.concatenate([self.starts, self.starts[-1] + other.starts[1:]])
+        check_sparse_size(*shape, int(starts[-1]))
+        return Pattern(shape, starts, np.concatenate([self.columns, other.columns]))
+
     def find(self, i: int, j: int) -> int | None:
         first, end = self.starts[i : i + 2]
         k = int(first + np.searchsorted(self.columns[first:end], j))
@@ -100,11 +106,7 @@ class SparseMatrix(NamedTuple):
 
     def above(self, other: "SparseMatrix") -> "SparseMatrix":
         """The rows of both, which have no batch axes."""
-        top, bottom = self.pattern, other.pattern
-        shape = top.shape[0] + bottom.shape[0], top.shape[1]
-        starts = np.concatenate([top.starts, top.starts[-1] + bottom.starts[1:]])
-        check_sparse_size(*shape, int(starts[-1]))
-        pattern = Pattern(shape, starts, np.concatenate([top.columns, bottom.columns]))
+        pattern = self.pattern.above(other.pattern)
         return SparseMatrix(pattern, np.concatenate([self.values, other.values]))
 
     def dense(self, purpose: str) -> Array:

@@ -3,22 +3,21 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core import arrays, labels
+from gpu_simplex.core import arrays, keys, labels, members
+from gpu_simplex.core.alignment import Alignment, Group, with_labels
 from gpu_simplex.core.arguments import owned
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.locator import Locator
+from gpu_simplex.core.members import ABSENT, Members
 from gpu_simplex.core.names import Axis
-from gpu_simplex.core.tolerances import DEFAULT_TOL
-from gpu_simplex.core.variation import Change, Entry, Target
+from gpu_simplex.core.variation import Change, Entry, Target, shown_only
 from gpu_simplex.core.warning import warn
-
-#: A key, or one half of a coefficient's, that stands for any number of rows or columns.
-Group = tuple[Axis, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,29 +44,40 @@ def _pairs(kind: str, mapping: Any) -> Iterable[tuple[Any, Any]]:
         return [(key, Times(value)) for key, value in _pairs(kind, mapping.factor)]
     if labels.is_polars_frame(mapping):
         return mapping.to_dict().items()
-    if not hasattr(mapping, "items"):
+    if (pairs := pairs_in(mapping)) is None:
         raise ValueError(
-            f"{kind} must map names or indices to values, as in {kind}={{0: values}}; got "
-            f"{type(mapping).__name__}"
+            f"{kind} must map names or indices to values, as in {kind}={{0: values}} or "
+            f"{kind}=[(key, values)]; got {type(mapping).__name__}"
         )
-    return mapping.items()
+    return pairs
 
 
-class Sweep:
+def pairs_in(given: Any) -> Iterable[tuple[Any, Any]] | None:
+    """The items of a mapping or of a list of pairs, or None. A table of numbers is neither."""
+    if hasattr(given, "items"):
+        return given.items()
+    if not isinstance(given, list | tuple | Iterator):
+        return None
+    pairs = list(given)
+    for pair in pairs:
+        is_listed = isinstance(pair, list) and len(pair) == 2 and not isinstance(pair[0], Real)
+        if not (is_listed or (isinstance(pair, tuple) and len(pair) == 2)):
+            return None
+    return pairs
+
+
+class Sweep(Alignment):
     """Collects changes to one problem, and what follows from them."""
 
     def __init__(self, locator: Locator, batch_shape: Shape, known: Array | None = None) -> None:
         """`known` are the problem's own labels."""
+        super().__init__(known)
         self.locator, self.changes = locator, list[Change]()
-        self.labels = known
         self.weights: Array | None = None
-        #: The default that the types of the values call for.
-        self.tol = DEFAULT_TOL
         #: The span of the varied coefficients.
         self.span = arrays.Span()
         self._shapes = {"the problem": batch_shape}
         self._owners: dict[Entry, str] = {}
-        self._aligner: labels.Aligner | None = None
 
     @property
     def batch_shape(self) -> Shape:
@@ -91,7 +101,8 @@ class Sweep:
     def aligned(self, arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
         """Each kind, key and value among `vary`'s keywords, with labelled axes put in order."""
         for kind, mapping in arguments.items():
-            for key, value in _pairs(kind, mapping):
+            for pair in _pairs(kind, mapping):
+                key, value = self._by_name(kind, *pair)
                 owner, groups = f"{kind}[{key!r}]", self.groups(kind, key)
                 if not isinstance(value, Times):
                     _warn_of_disorder(value, groups)
@@ -101,6 +112,41 @@ class Sweep:
                 else:
                     value = Times(self.in_order(owner, value.factor), value.is_each)
                 yield kind, key, value
+
+    def _by_name(self, kind: str, key: Any, value: Any) -> tuple[Any, Any]:
+        """A key without a tool's objects or collections, and the value in the form for that."""
+        parts = [(axis, keys.resolved(axis, part)) for axis, part in self.locator.parts(kind, key)]
+        named = [keys.as_key(a, part) if isinstance(part, Members) else part for a, part in parts]
+        key = tuple(named) if kind == "coef" else named[0]
+        if kind in ("lower", "upper"):
+            _check_not_pinned(self.locator.columns, key)
+        if not any(isinstance(part, Members) for _, part in parts):
+            return key, value
+        owner = f"{kind}[{key!r}]"
+        groups = [keys.members_of(axis, part) for axis, part in parts if axis.is_group(part)]
+        if any((group.positions == ABSENT).any() for group in groups):
+            group = next(group for group in groups if (group.positions == ABSENT).any())
+            label = group.flat_labels()[int((group.positions.ravel() == ABSENT).argmax())]
+            raise ValueError(f"the member {label!r} of {owner} is not in the model; leave it out")
+        if not isinstance(value, Times):
+            return key, self.flattened(owner, value, groups)
+        if len(groups) == 1 and members.is_for_each(value.factor, groups[0]):
+            return key, Times(self.flattened(owner, value.factor, groups), is_each=True)
+        return key, value
+
+    def offset(self, value: Any, own: Batched) -> Batched:
+        """The objective's constants, from `vary`'s argument and the model's `own`."""
+        is_factor, name = isinstance(value, Times), "offset"
+        given = self.in_order(name, value.factor if is_factor else value)
+        numbers = self._numbers(name, given, finite=True)
+        self.add(name, shown_only(("times:offset" if is_factor else name,)), numbers[..., None])
+        if not is_factor:
+            return owned(numbers, 0)
+        common_shape({"the problem": own.batch_shape, name: numbers.shape})
+        offsets = Target((), (), np.zeros(0, np.intp), multiplies=True).values(numbers, own.array)
+        offsets = arrays.namespace(offsets).asarray(offsets)
+        arrays.check_numbers(name, offsets, finite=True)
+        return Batched(offsets, 0)
 
     def groups(self, kind: str, key: Any) -> list[Group]:
         return [(axis, part) for axis, part in self.locator.parts(kind, key) if axis.is_group(part)]
@@ -140,36 +186,16 @@ class Sweep:
                 )
 
     def _numbers(self, owner: str, value: Any, *, finite: bool) -> Array:
-        numbers = arrays.as_array(owner, value)
-        self.tol = max(self.tol, arrays.default_tol(value, numbers))
+        numbers = self.array(owner, value)
         arrays.check_numbers(owner, numbers, finite=finite)
         return numbers
 
-    def in_order(self, owner: str, value: Any, groups: Sequence[Group] = ()) -> Any:
-        """A value aligned by its labels. A pandas index along the batch becomes the batch's."""
-        if type(value) in labels.PLAIN:
-            return value
-        if self._aligner is None:
-            self._aligner = labels.Aligner()
-            self._aligner.expect_batch(self.labels)
-        roles = []
-        for k, ((axis, key), own) in enumerate(_with_labels(value, groups)):
-            spelling = labels.spelling_of(own, axis.spellings(key))
-            names = spelling or next(axis.spellings(key))
-            roles.append(role := (axis.noun, tuple(names), k))
-            if (spelling or axis.names) and hasattr(value, "to_numpy"):
-                self._aligner.expect(role, f"its {axis.noun}s in the model", names)
-        value = self._aligner.aligned(owner, value, tuple(roles))
-        if self.labels is None and labels.is_pandas(value) and value.ndim == len(roles) + 1:
-            self.labels = (
-                None if labels.is_counter(value.index) else value.index.to_numpy(copy=True)
-            )
-        return value
 
-
-def _with_labels(value: Any, groups: Sequence[Group]) -> Iterator[tuple[Group, Any]]:
-    """Each group, with the labels that a value has along its axis, or None."""
-    return zip(groups, labels.last_labels(value, len(groups)), strict=False)
+def _check_not_pinned(columns: Axis, key: Any) -> None:
+    known = keys.keys_of(columns)
+    for j in columns.find(key).positions if known and known.pinned else ():
+        if known and j in known.pinned:
+            raise ValueError(f"the bounds of {columns.name(j)!r} cannot vary: {known.pinned[j]}")
 
 
 def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:
@@ -179,7 +205,7 @@ def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:
         "if the values are in another, give a frame whose columns are the names or the parts that "
         "* matches, or use a tuple of names as the key"
     )
-    for k, ((axis, key), own) in enumerate(_with_labels(value, groups), -len(groups)):
+    for k, ((axis, key), own) in enumerate(with_labels(value, groups), -len(groups)):
         if sizes[k] > 1 and (own is None or not labels.spelling_of(own, axis.spellings(key))):
             axis.warn_of_disorder(key, remedy)
 
@@ -187,7 +213,7 @@ def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:
 def _has_members(owner: str, factor: Any, groups: Sequence[Group]) -> bool:
     """Whether the last axes of a multiplier run over a group's members, and not over the batch."""
     fits = []
-    for (axis, key), own in _with_labels(factor, groups):
+    for (axis, key), own in with_labels(factor, groups):
         if own is None or (factor.ndim == 1 and labels.is_counter(own)):
             return False
         fits.append(labels.spelling_of(own, axis.spellings(key)) is not None)

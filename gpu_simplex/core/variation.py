@@ -83,6 +83,11 @@ class Change(NamedTuple):
         return Change(self.target._replace(own=own), self.numbers.select(batch_shape, key))
 
 
+def shown_only(names: tuple[str, ...]) -> Target:
+    """A target for numbers that a result shows among its inputs, and that act in some other way."""
+    return Target(names, (), np.zeros(0, np.intp))
+
+
 def entries_of(changes: Iterable[Change]) -> list[Entry]:
     return [entry for change in changes for entry in change.target.entries]
 

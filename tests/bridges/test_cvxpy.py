@@ -1,14 +1,16 @@
 """Batches of a CVXPY model, against CVXPY solving one at a time."""
 
+import pickle
 import tracemalloc
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpu_simplex as gs
 import gpu_simplex.cvxpy
-from gpu_simplex.bridges import conic, parameters
+from gpu_simplex.bridges import conic, looping
 from gpu_simplex.bridges.parametric import Parametric
 from gpu_simplex.problem import batch_of
 
@@ -80,8 +82,8 @@ def test_seeded_models(seed):
 
 
 def test_every_backend_in_blocks(solve, monkeypatch):
-    monkeypatch.setattr(parameters, "_BLOCK_NUMBERS", 1)
-    monkeypatch.setattr(parameters, "_LEAST_BLOCK", 4)
+    monkeypatch.setattr(looping, "_BLOCK_NUMBERS", 1)
+    monkeypatch.setattr(looping, "_LEAST_BLOCK", 4)
     assert_matches(*seeded(9, 10), **solve.keywords)
 
 
@@ -138,7 +140,7 @@ def test_parameters_arrive_as_varied_entries_of_one_compiled_model(monkeypatch):
     assert (batches[0].shape, batches[0].A.ndim) == ((299, 300), 2)
     assert batch_of(batches[0]).pattern is not None
     monkeypatch.undo()
-    monkeypatch.setattr(parameters, "_BLOCK_NUMBERS", 1 << 17)
+    monkeypatch.setattr(looping, "_BLOCK_NUMBERS", 1 << 17)
     peaks = []
     for size in (2000, 10_000):
         tracemalloc.start()
@@ -206,3 +208,50 @@ def test_a_problem_that_has_been_solved_is_taken_and_left_as_it_was():
 def test_a_cvxpy_problem_is_pointed_to_the_bridge(call):
     with pytest.raises(TypeError, match=r"not a cvxpy\.Problem; .*gpu_simplex\.cvxpy\.solve"):
         call(cp.Problem(cp.Minimize(cp.Variable())))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_solver_gives_what_solve_does(seed):
+    problem, values = seeded(seed, 5)
+    solver, expected = gs.cvxpy.Solver(problem), gs.cvxpy.solve(problem, values)
+    for k in range(5):
+        one = solver.solve({p: a[k] for p, a in values.items()})
+        assert one.status == expected.status[k]
+        np.testing.assert_allclose(one.objective, expected[k].objective, 1e-7)
+    np.testing.assert_allclose(solver.solve(values).objective, expected.objective, 1e-7)
+
+
+def test_a_solver_follows_own_values_and_starts_from_its_last_basis():
+    x, need, weight = cp.Variable(40, nonneg=True), cp.Parameter(39), cp.Parameter(value=1.0)
+    rows = x[1:] + 2 * x[:-1] >= need
+    problem = cp.Problem(cp.Minimize(weight * cp.sum(x) + 2 * cp.sum(need) + 1), [rows])
+    solver, usual = gs.cvxpy.Solver(problem), np.random.default_rng(0).uniform(1, 2, 39)
+    for k in range(8):
+        weight.value = 1.0 + (k > 2)
+        found = solver.solve({need: usual + 1e-6 * k})
+        need.value = usual + 1e-6 * k
+        assert found.objective == pytest.approx(problem.solve("SCIPY"), rel=1e-9)
+        np.testing.assert_allclose(found.dual(rows), rows.dual_value, atol=1e-9)
+    assert found.iterations == 0
+    with pytest.raises(ValueError, match="is NaN"):
+        solver.solve({need: usual * np.nan})
+    assert solver.solve().objective == found.objective
+    assert pickle.loads(pickle.dumps(solver)).solve().objective == pytest.approx(found.objective)
+
+
+def test_answers_can_be_indexed_and_tabulated():
+    floor = X >= P
+    problem = cp.Problem(cp.Minimize(cp.sum(X)), [floor])
+    found = gs.cvxpy.solve(problem, {P: pd.DataFrame([[1.0, 2], [3, 4]], ["low", "high"])})
+    assert [each.value(X).tolist() for each in found] == [[1, 2], [3, 4]]
+    assert found.value(X, labelled=True).loc["high", 1] == 4
+    assert found[1:].to_frame(duals=True, inputs=True).iloc[0].to_dict() == {
+        **{"scenario": "high", "p[0]": 3, "p[1]": 4, "status": "optimal", "objective": 7},
+        **{"x:x[0]": 3, "x:x[1]": 4, "dual:constraint0[0]": 1, "dual:constraint0[1]": 1},
+    }
+
+
+def test_a_nan_that_parameters_give_is_traced_to_them():
+    problem = cp.Problem(cp.Minimize(cp.sum(X)), [cp.sum(X) >= P[0] - P[1]])
+    with pytest.raises(ValueError, match=r"scenario 1, .* NaN with p\[0\] = inf, p\[1\] = inf"):
+        gs.cvxpy.solve(problem, {P: [[1, 2], [np.inf, np.inf]]})

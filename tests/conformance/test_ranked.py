@@ -111,3 +111,12 @@ def test_a_solver_ranks_every_call(solve):
     for need in (2.0, 3.0, 4.0):
         assert solver.solve(row_lower=np.array([need])).x.tolist() == [need, 0]
     assert solver.solve(c=[2, 1]).x.tolist() == [0, 2]
+
+
+def test_the_later_objectives_are_reported(solve):
+    problem = gs.Problem([1, 1, 0], [[1, 1, 0]], [[2], [-1], [9]], upper=[4, 4, 1], offset=5)
+    result = solve(problem, then=[[0, 3, 0], [[[1, 0, -1]], [[2, 0, 1]]]], outputs=())
+    expected = [[[0, 1], [0, -1], [np.nan] * 2], [[0, 4], [0, 0], [np.nan] * 2]]
+    np.testing.assert_equal(result.later_objectives, expected)
+    assert result[1, 0].later_objectives.tolist() == [0, 4]
+    assert solve(problem).later_objectives.shape == (3, 0)

@@ -66,6 +66,11 @@ class Shared:
         deadline.watch(workspace.set_out_of_time)
         return workspace
 
+    def last_basis(self) -> Array | None:
+        workspace = self.kept.get((self.general, 0))
+        is_linked = workspace is not None and self.task.route.start.carries_on
+        return workspace.last_basis() if workspace and is_linked else None
+
     def stop(self) -> None:
         for kept in list(self.kept.values()):
             if isinstance(kept, Workspace):

@@ -87,6 +87,15 @@ class Workspace:
         self.run(PackedJob(job), PLAIN | {"start.installs_only": 1} | settings)
         deadline.require_time()
 
+    def last_basis(self) -> Array | None:
+        """The codes of the basis that the last LP has ended on, if it had a verdict."""
+        if not self.work.number("start.has_verdict"):
+            return None
+        (m, n, width), state = map(self.work.number, ("m", "n", "width")), capture(self.work)
+        codes = np.empty(len(state.side), np.int8)
+        codes[state.variable_at] = state.side
+        return np.r_[codes[:n], codes[width : width + m]]
+
     def anchor(self, job: Job, wanted: Array | None = None) -> Anchor:
         """Make an anchor of the job's one LP and its basis.
 

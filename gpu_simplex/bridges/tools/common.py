@@ -1,0 +1,100 @@
+"""What the readers of all modelling tools share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.keys import Keys, ToolNames
+from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.io.errors import quoted
+from gpu_simplex.io.model import INFINITE
+from gpu_simplex.problem import Problem, batch_of, with_batch
+
+
+class Lines(NamedTuple):
+    """A model's rows, or its columns."""
+
+    #: The tool's own, which may be empty or repeated.
+    names: Sequence[str | None]
+    lower: Any
+    upper: Any
+    #: As in `Keys`.
+    find: Callable[[Any], Any]
+    pinned: Mapping[int, str] = {}
+
+
+def problem_from(
+    library: str, c: Any, A: Any, rows: Lines, columns: Lines, *, offset: Any, maximize: bool
+) -> Problem:
+    """`A` is a sparse matrix, or else the rows, the columns and the values of its entries."""
+    if isinstance(A, tuple) and not isinstance(A, SparseMatrix):
+        i, j, values = np.asarray(A[0], int), np.asarray(A[1], int), np.asarray(A[2], float)
+        A = SparseMatrix.from_entries((len(rows.names), len(columns.names)), i, j, values)
+    row_names = ToolNames(distinct(rows.names, "r"), Keys(library, rows.find))
+    col_names = ToolNames(distinct(columns.names, "x"), Keys(library, columns.find, columns.pinned))
+    c, bounds = np.asarray(c, float), []
+    for noun, lines, names in (("row", rows, row_names), ("column", columns, col_names)):
+        bounds += [np.asarray(side, float) for side in (lines.lower, lines.upper)]
+        if (is_bad := np.isnan(bounds[-2]) | np.isnan(bounds[-1])).any():
+            raise ValueError(f"a bound of the {noun} {names[is_bad.argmax()]!r} is NaN")
+    if not (is_good := np.isfinite(c)).all():
+        raise ValueError(f"the cost of {col_names[is_good.argmin()]!r} is {c[is_good.argmin()]}")
+    problem = Problem(c, A, *bounds, offset=float(offset) + 0.0, maximize=bool(maximize))
+    return with_batch(problem, batch_of(problem), row_names=row_names, col_names=col_names)
+
+
+def distinct(names: Sequence[str | None], letter: str) -> list[str]:
+    """Missing names are made up. A repeated one gets #2 the second time, and so on."""
+    given, used, counts, found = set(names), set[str](), dict[str, int](), []
+    for position, own in enumerate(names):
+        name = stem = own or f"{letter}{position}"
+        while name in used or (name != own and name in given):
+            counts[stem] = counts.get(stem, 1) + 1
+            name = f"{stem}#{counts[stem]}"
+        used.add(name)
+        found.append(name)
+    return found
+
+
+def refuse(what: str, names: Iterable[Any] = (), remedy: str = "") -> ValueError:
+    """The error for something in a tool's model that a `Problem` cannot hold."""
+    listed = [quoted(str(name)) for name in names]
+    more = f" and {len(listed) - 3:,} more" if len(listed) > 3 else ""
+    which = f" ({', '.join(listed[:3])}{more})" if listed else ""
+    return ValueError(
+        f"the model has {what}{which}, which a linear program cannot hold{remedy and '; '}{remedy}"
+    )
+
+
+def refuse_if_any(what: str, names: Iterable[Any], remedy: str = "") -> None:
+    if listed := list(names):
+        raise refuse(what, listed, remedy)
+
+
+def refuse_integers(names: Iterable[Any]) -> None:
+    what = "integer or semi-continuous variables"
+    refuse_if_any(what, names, "make them continuous to solve its relaxation")
+
+
+def with_infinities(bounds: Any) -> Array:
+    """For the tools in which a large bound stands for none."""
+    bounds = np.asarray(bounds, float)
+    return np.where(abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds)
+
+
+def or_infinite(bounds: Iterable[float | None], sign: int) -> list[float]:
+    return [sign * np.inf if bound is None else bound for bound in bounds]
+
+
+def sides(senses: Any, rhs: Any) -> tuple[Array, Array]:
+    """The lower and upper bounds of rows whose senses are "<", "=" or ">"."""
+    senses, rhs = np.asarray(senses, "U1"), np.asarray(rhs, float) + 0.0
+    return np.where(senses == "<", -np.inf, rhs), np.where(senses == ">", np.inf, rhs)
+
+
+def by_identity(objects: Sequence[Any]) -> Callable[[Any], int | None]:
+    """Finds the very objects, since most tools give `==` another meaning."""
+    known = {id(each): (position, each) for position, each in enumerate(objects)}
+    return lambda key: known.get(id(key), (None,))[0]

@@ -1,0 +1,148 @@
+"""Checking a batch of values against a Pyomo model's parameters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ComponentBase
+
+from gpu_simplex.bridges.looping import Call, Varied, scenario_name
+from gpu_simplex.bridges.tools import common
+from gpu_simplex.bridges.tools.pyomo.compiling import Compiled
+from gpu_simplex.core import arrays
+from gpu_simplex.core.alignment import Alignment
+from gpu_simplex.core.arguments import type_name
+from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.members import MASKED, Members
+from gpu_simplex.core.names import Axis
+from gpu_simplex.core.sweep import Times, pairs_in
+from gpu_simplex.core.warning import warn
+
+
+class _Key(NamedTuple):
+    #: It is held, so that no other object takes its `id`.
+    component: Any
+    name: str
+    #: Those of an indexed one. A member that appears nowhere is masked.
+    members: Members | None
+    #: The entries of `theta` that it stands for.
+    entries: Array
+
+
+class ValueReader:
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled, self._entry_of = compiled, common.by_identity(compiled.parameters)
+        self._keys: dict[str | int, _Key] = {}
+
+    def call(self, values: Any) -> Call:
+        if (pairs := pairs_in({} if values is None else values)) is None:
+            raise TypeError('the values must be a mapping or pairs, as in {"demand": array}')
+        theta, alignment = self._compiled.current(), Alignment()
+        owners, varied, shapes = np.full(len(theta), -1), list[Varied](), {}
+        keys, is_given = list[_Key](), np.zeros(len(theta), bool)
+        for given, value in pairs:
+            keys.append(key := self._key(given))
+            if is_given[key.entries].any():
+                other = keys[owners[key.entries].max()].name
+                raise ValueError(f"{other} and {key.name} set the same parameter; drop one")
+            owners[key.entries], is_given[key.entries] = len(keys) - 1, True
+            numbers = self._numbers(key, value, theta, alignment)
+            shapes[key.name] = numbers.shape[:-1]
+            varied.append(Varied(key.entries, Batched(numbers, 1)))
+        shape = common_shape(shapes)
+        for each in varied:
+            self._check(each, shape, alignment.labels)
+            if len(each.entries):
+                theta[each.entries] = 0.0 if each.values.batch_shape else each.values.array
+        self._compiled.require_values(theta)
+        varied = [each for each in varied if each.values.batch_shape]
+        return Call(theta, varied, shape, alignment.labels, alignment.tol)
+
+    def _numbers(self, key: _Key, value: Any, theta: Array, alignment: Alignment) -> Array:
+        """Values on the host, whose last axis is for the key's entries or has length 1."""
+        if isinstance(value, Times):
+            self._compiled.require_values(
+                np.where(np.isin(np.arange(len(theta)), key.entries), theta, 0)
+            )
+            factor = alignment.factors(key.name, value.factor, key.members)
+            return arrays.to_host(factor) * (theta[key.entries] if len(key.entries) else 1.0)
+        if key.members is not None:
+            return arrays.to_host(alignment.flattened(key.name, value, [key.members]))
+        return arrays.to_host(alignment.array(key.name, alignment.in_order(key.name, value)))[
+            ..., None
+        ]
+
+    def _check(self, varied: Varied, shape: tuple[int, ...], labels: Any) -> None:
+        numbers = varied.values.array
+        if not (len(varied.entries) and numbers.size and np.isnan(numbers.max())):
+            return
+        *lp, k = np.argwhere(np.isnan(numbers))[0]
+        name = self._compiled.parameter_names[varied.entries[k]]
+        if not lp or not all(shape):
+            raise ValueError(f"the value of {name} is NaN")
+        position = int(np.ravel_multi_index([0] * (len(shape) - len(lp)) + lp, shape))
+        raise ValueError(f"{name} is NaN in {scenario_name(shape, labels, position)}")
+
+    def _key(self, given: Any) -> _Key:
+        identity = given if isinstance(given, str) else id(given)
+        if identity not in self._keys:
+            self._keys[identity] = key = self._resolved(self._component(given))
+            if not self._compiled.is_reaching[key.entries].any():
+                warn(
+                    f"{key.name} reaches nothing in the model, so its values change no answer. "
+                    "Pyomo keeps only the number where a rule has taken value() of a parameter"
+                )
+        return self._keys[identity]
+
+    def _component(self, given: Any) -> Any:
+        model = self._compiled.model
+        if isinstance(given, str):
+            try:
+                found = model.find_component(given)
+            except (KeyError, OSError, ValueError):  # Pyomo's parser raises OSError.
+                found = None
+            if found is None:
+                known = tuple(each.name for each in model.component_objects(pyo.Param))
+                if not known:
+                    raise ValueError(f"the model has no parameter named {given!r}, nor any other")
+                raise ValueError(Axis("parameter", known, len(known)).missing(given))
+            if not isinstance(found, ComponentBase):  # An immutable Param's member is a number.
+                raise _immutable(given)
+            given = found
+        if not isinstance(given, ComponentBase):
+            raise ValueError(
+                f"a key has to be a mutable Param, a fixed Var or a name, not a {type_name(given)}"
+            )
+        if given.ctype not in (pyo.Param, pyo.Var):
+            raise ValueError(f"{given.name} is neither a Param nor a Var")
+        if given.model() is not model.model() and not self._is_foreign_leaf(given):
+            raise ValueError(f"{given.name} belongs to another model; pass its name instead")
+        if given.ctype is pyo.Param and not given.parent_component().mutable:
+            raise _immutable(given.name)
+        return given
+
+    def _is_foreign_leaf(self, component: Any) -> bool:
+        each = component.values() if component.is_indexed() else [component]
+        return any(self._entry_of(member) is not None for member in each)
+
+    def _resolved(self, component: Any) -> _Key:
+        items = dict(component.items()) if component.is_indexed() else {None: component}
+        found = [self._entry_of(member) for member in items.values()]
+        for member, entry in zip(items.values(), found, strict=True):
+            if entry is None and component.ctype is pyo.Var:
+                raise ValueError(
+                    f"{member.name} was not fixed when the model was compiled; call its fix() first"
+                )
+        positions = np.array([MASKED if entry is None else entry for entry in found], np.int64)
+        members = None
+        if component.is_indexed():
+            members = Members(positions, [list(items)], names=[m.name for m in items.values()])
+        return _Key(component, component.name, members, positions[positions >= 0])
+
+
+def _immutable(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is not mutable, so Pyomo has put its numbers into the model; declare it with "
+        "mutable=True"
+    )

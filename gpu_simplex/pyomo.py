@@ -1,0 +1,88 @@
+"""Solving one Pyomo model for a batch of values of its parameters."""
+
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.core.extras import require
+
+require("pyomo.environ", "pyomo", "gpu_simplex.pyomo")
+
+from gpu_simplex.bridges.looping import Loop  # noqa: E402
+from gpu_simplex.bridges.tools.pyomo.compiling import Compiled  # noqa: E402
+from gpu_simplex.bridges.tools.pyomo.values import ValueReader  # noqa: E402
+from gpu_simplex.result import Result  # noqa: E402
+
+__all__ = ["Solver", "solve"]
+
+
+def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
+    """Solve a model that is linear in its variables, for a batch of values of its parameters.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        It is compiled once for the whole batch, and is left as it was.
+    values : mapping, or list of (key, values) pairs
+        A key is a mutable Param or a fixed Var, one member of either, or the name of any of those.
+        The values of an indexed one have a last axis in the order of its index, with which a
+        frame's columns are aligned. The other axes are batch axes, and broadcast. A parameter that
+        is left out keeps its value.
+    **solve_options
+        Those of `gpu_simplex.solve`. `basis` and `then` are for the columns that
+        `gpu_simplex.from_model` gives, and may not have batch axes.
+
+    Returns
+    -------
+    Result
+        Its `value` and `dual` take the model's variables and constraints.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.need = pyo.Var(), pyo.Param(mutable=True)
+    >>> m.cost, m.met = pyo.Objective(expr=3 * m.x), pyo.Constraint(expr=m.x >= m.need**2)
+    >>> solve(m, {"need": [1, 2]}).objective.tolist()
+    [3.0, 12.0]
+    """
+    started, compiled = perf_counter(), Compiled(model)
+    loop = Loop(compiled, _checked(solve_options), repeats=False)
+    return loop.solve(ValueReader(compiled).call(values), started)
+
+
+class Solver:
+    """Solves one model again and again, as `gpu_simplex.Solver` does a `Problem`.
+
+    The model is compiled once. Later values of its mutable Params and fixed Vars are followed, but
+    no other change to it is.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+    **solve_options
+        Those of `solve`.
+    """
+
+    def __init__(self, model: Any, **solve_options: Any) -> None:
+        self._arguments, compiled = (model, solve_options), Compiled(model)
+        self._loop = Loop(compiled, _checked(solve_options), repeats=True)
+        self._reader = ValueReader(compiled)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Solver, self._arguments[0], **self._arguments[1]), ()
+
+    def solve(self, values: Any = None) -> Result:
+        """`values` are as in `solve`, and hold for this call only."""
+        started = perf_counter()
+        return self._loop.solve(self._reader.call(values), started)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    then = options.get("then")
+    own: list[Any] = [options.get("basis"), *(then if isinstance(then, list | tuple) else ())]
+    if any(np.ndim(each) > 1 for each in own):
+        raise ValueError("basis and then may not have batch axes here; for that, use from_model")
+    return options

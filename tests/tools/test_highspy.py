@@ -1,0 +1,64 @@
+import highspy
+import numpy as np
+import pytest
+
+import gpu_simplex as gs
+from tests.tools import cases
+
+
+def built(spec):
+    model = highspy.Highs()
+    model.silent()
+    x = [model.addVariable(*each) for each in zip(spec.lower, spec.upper, spec.c, strict=True)]
+    bounds = zip(spec.row_lower, spec.A, spec.row_upper, strict=True)
+    rows = [model.addConstr(spec.sum(a, x) == [low, high]) for low, a, high in bounds]
+    model.changeObjectiveOffset(spec.offset)
+    model.changeObjectiveSense(highspy.ObjSense(-1 if spec.maximize else 1))
+    for j, name in ((2, "twin"), (3, "twin"), (4, "x0")):
+        model.passColName(j, name)
+    return model, x, rows
+
+
+@cases.both_senses
+def test_highs_own_answers(seed, maximize):
+    model, x, rows = built(spec := cases.seeded(seed, maximize))
+    problem = gs.from_model(model)
+    model.run()
+    solution = model.getSolution()
+    theirs = model.getObjectiveValue(), solution.col_value, solution.row_dual
+    cases.assert_matches(gs.solve(problem), x, rows, *theirs)
+    assert problem.col_names[:5] == ("x0#2", "x1", "twin", "twin#2", "x0")
+    for form in (model, model.getModel(), model.getLp()):  # Solving has stored it by columns.
+        assert gs.from_model(form).A.tolist() == problem.A.tolist() == spec.A.tolist()
+    cases.assert_sweeps(problem, spec, x, rows)
+
+
+def test_arrays_pickles_and_strangers():
+    (model, x, _), (other, strangers, _) = (
+        built(cases.seeded(0, False)),
+        built(cases.seeded(1, False)),
+    )
+    grid = model.addVariables(2, 3, lb=4, ub=4)
+    result = gs.solve(problem := gs.from_model(model))
+    assert result.value(grid).tolist() == [[4] * 3] * 2
+    assert other.getNumCol() == len(x)
+    with pytest.raises(ValueError, match="not one of the variables"):
+        result.value(strangers[0])
+    cases.assert_opens_without("highspy", problem, result)
+
+
+def test_what_is_refused():
+    model, *_ = built(cases.seeded(0, False))
+    model.changeColIntegrality(2, highspy.HighsVarType.kInteger)
+    with pytest.raises(ValueError, match=r"integer .*'twin'"):
+        gs.from_model(model)
+    model, *_ = built(cases.seeded(0, False))
+    model.passHessian(8, 8, 1, np.arange(8), np.arange(8), np.ones(8))
+    with pytest.raises(ValueError, match="quadratic objective"):
+        gs.from_model(model)
+    model, *_ = built(cases.seeded(0, False))
+    second = highspy.HighsLinearObjective()
+    second.coefficients, second.weight = [1.0] * 8, 1.0
+    model.addLinearObjective(second)
+    with pytest.raises(ValueError, match="addLinearObjective"):
+        gs.from_model(model)

@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+
+import gpu_simplex as gs
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+HOURS, BUSES = pd.date_range("2030-01-01", periods=12, freq="h"), ["north", "east", "south"]
+
+
+def network(loads):
+    """A ring of lines, with wind to be built, gas and a battery."""
+    rng, n = np.random.default_rng(0), pypsa.Network()
+    n.set_snapshots(HOURS)
+    n.add("Bus", BUSES)
+    n.add("Line", ["a", "b", "c"], bus0=BUSES, bus1=np.roll(BUSES, 1), x=[0.1, 0.2, 0.15], s_nom=35)
+    wind = dict(p_nom=10, p_nom_extendable=True, capital_cost=150, p_max_pu=rng.random(12))
+    n.add("Generator", "wind", bus="north", **wind)
+    for bus, price in zip(BUSES, (70, 40, 55), strict=True):
+        costs = pd.Series(price + rng.random(12), HOURS)
+        n.add("Generator", f"gas {bus}", bus=bus, p_nom=120, marginal_cost=costs)
+        n.add("Load", bus, bus=bus, p_set=pd.Series(loads[:, BUSES.index(bus)], HOURS))
+    n.add("StorageUnit", "battery", bus="south", p_nom=15, max_hours=3, efficiency_store=0.9)
+    return n
+
+
+def test_a_sweep_of_loads_gives_pypsas_own_answers():
+    loads = np.random.default_rng(1).uniform(20, 70, (40, 12, 3))
+    model = network(loads[0]).optimize.create_model()
+    balance, output = model.constraints["Bus-nodal_balance"], model.variables["Generator-p"]
+    sides = loads if balance.labels.dims[0] == "snapshot" else loads.swapaxes(1, 2)
+    result = gs.solve(gs.from_model(model).vary(rhs=[(balance, sides)]))
+    assert result.success.all()
+    prices, made = result.dual(balance, labelled=True), result.value(output, labelled=True)
+    for k in (0, 17):
+        own = network(loads[k])
+        own.optimize(solver_name="highs", output_flag=False)
+        assert result.objective[k] == pytest.approx(own.objective)
+        for ours, theirs in ((prices, own.buses_t.marginal_price), (made, own.generators_t.p)):
+            table = ours.loc[k].unstack("snapshot").T[theirs.columns]
+            np.testing.assert_allclose(table, theirs, atol=1e-5)
+
+
+def test_a_network_is_pointed_to_its_model():
+    with pytest.raises(TypeError, match="create_model"):
+        gs.from_model(pypsa.Network())
