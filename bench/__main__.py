@@ -186,10 +186,10 @@ def frameworks(args: argparse.Namespace) -> None:
 
 
 def tools(args: argparse.Namespace) -> None:
+    print(f"\n{modelling.many_pairs()}")  # A new process starts with this one's peak memory.
     header("job", "LPs", "ours", "the tool's loop", "speed-up")
     for name, size, ours, theirs in modelling.rows(args.seed):
         row(name, f"{size:,}", 1e6 * ours / size, 1e6 * theirs / size, theirs / ours)
-    print(f"\n{modelling.many_pairs()}")
 
 
 def files(_: argparse.Namespace) -> None:

@@ -28,8 +28,8 @@ def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
     values : mapping, or list of (key, values) pairs
         A key is a mutable Param or a fixed Var, one member of either, or the name of any of those.
         The values of an indexed one have a last axis in the order of its index, with which a
-        frame's columns are aligned. The other axes are batch axes, and broadcast. A parameter that
-        is left out keeps its value.
+        frame's columns are aligned, or are a dict by index. The other axes are batch axes, and
+        broadcast. A parameter that is left out keeps its value.
     **solve_options
         Those of `gpu_simplex.solve`. `basis` and `then` are for the columns that
         `gpu_simplex.from_model` gives, and may not have batch axes.

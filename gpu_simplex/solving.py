@@ -130,6 +130,11 @@ def _with_basic_rows(bases: Any, count: int) -> Any:
     return np.concatenate([bases, np.full((*bases.shape[:-1], count), BASIC, np.int8)], axis=-1)
 
 
+def _without_basis(result: Result) -> Result:
+    del result._fields["basis"], result.basis
+    return result
+
+
 def _snapshots(problem: Problem) -> list[Snapshot]:
     return [Snapshot.of(change.numbers) for change in batch_of(problem).varied]
 
@@ -208,7 +213,7 @@ class Solver:
         """The arguments replace the problem's own for this call, and may have batch axes."""
         given = c, row_lower, row_upper, lower, upper
         if self._repeat is not None and (result := self._repeat(given)) is not None:
-            return self._noted(result)
+            return _without_basis(result) if self._hides_bases else result
         signature = signature_of(given)
         is_alike = signature == self._signature
         pairs = zip(REPLACEABLE, given, strict=True)
@@ -221,7 +226,9 @@ class Solver:
             call = self._runner.repeatable(batch := batch_of(problem))
             if call is not None and call.is_replaced_by(given, batch):
                 self._repeat = Repeat(call, given, result)
-        return self._noted(result)
+        # After a repeated call, the kernel's own basis is the latest.
+        self._last_bases = None if self._repeat else result._fields.get("basis")
+        return _without_basis(result) if self._hides_bases else result
 
     def add_rows(
         self, A: Any, row_lower: Any = -np.inf, row_upper: Any = np.inf, names: Any = None
@@ -261,12 +268,6 @@ class Solver:
         self._problem, self._basis, self._carried, self._last_bases = problem, basis, carried, None
         self._signature = self._repeat = None
         self._hides_bases |= hides
-
-    def _noted(self, result: Result) -> Result:
-        self._last_bases = result._fields.get("basis")
-        if self._hides_bases:
-            del result._fields["basis"], result.basis
-        return result
 
     def _solve(self, problem: Problem) -> Result:
         """Solve any batch that has the `A` of the solver's problem, apart from varied entries."""

@@ -51,11 +51,10 @@ def checked_settings(
 ) -> Settings:
     check_is_problem(caller, problem)
     options = checked_options(
-        problem.shape, tol=batch_of(problem).tol if tol is None else tol, **rules
+        problem.shape, tol=batch_of(problem).tol if tol is None else tol, reuse=reuse, **rules
     )
     one_of("backend", backend, ("auto", *NAMES))
-    options = options._replace(reuse=reuse)
-    if not isinstance(presolve, bool | np.bool_):
+    if presolve is not True and not isinstance(presolve, bool | np.bool_):
         raise ValueError(f"presolve must be True or False; got {presolve!r}")
     kept, seconds = checked_outputs(outputs), checked_time_limit(time_limit)
     return Settings(backend, options, kept, progress, tol is None, bool(presolve), seconds)
@@ -82,6 +81,7 @@ def checked_options(
     max_iter: int | None = None,
     threads: int | None = None,
     device: Any = None,
+    reuse: bool = True,
 ) -> Options:
     if not isinstance(tol, float | Real) or not 0 < tol < 1:
         raise ValueError(f"tol must be a number between 0 and 1, such as 1e-7; got {tol!r}")
@@ -97,6 +97,7 @@ def checked_options(
         max_iter=min(_whole("max_iter", max_iter, 0), _MAX_ITER),
         threads=default_threads() if threads is None else _whole("threads", threads, 1),
         device=device,
+        reuse=reuse,
     )
 
 
@@ -110,6 +111,8 @@ def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
 
 
 def _whole(name: str, value: Any, least: int) -> int:
+    if type(value) is int and value >= least:
+        return value
     whole = isinstance(value, int | Integral) or (isinstance(value, float) and value.is_integer())
     if not whole or isinstance(value, bool) or value < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")

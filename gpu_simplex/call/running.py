@@ -117,7 +117,8 @@ class Runner:
         key = source.batch.size, ranks, source.resident, source.basis is None or object()
         if self._prepared is not None and self._prepared.key == key:
             return self._carry_out(self._prepared, source)
-        self._prepared, failed = None, list[Backend]()
+        self._prepared = None
+        failed: list[Backend] = []
         while True:
             task = self._router.task(source)
             backend = self._router.backend_for(task, failed)

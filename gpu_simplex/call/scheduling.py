@@ -73,7 +73,8 @@ def _run(
     plan: Plan, total: int, solve: Callable[[Worker, slice], Ran], report: Callable[[int], None]
 ) -> Ran:
     """Threads last for this call only, which keeps `fork` and callers' own threads safe."""
-    parts, ran = _slices(total, plan), set[str]()
+    ran: set[str] = set()
+    parts = _slices(total, plan)
     if len(plan.workers) == 1 and plan.inline:
         for part in parts:
             ran.update(solve(plan.workers[0], part))

@@ -252,3 +252,17 @@ def test_an_abstract_model_and_bad_options():
     with pytest.raises(TypeError, match="'colour' is not one"):
         gs.pyomo.Solver(plant(), colour="red")
     assert "out of time" in gs.pyomo.solve(plant(), draws(5), time_limit=0).route
+
+
+def test_parameters_in_blocks_and_values_by_index():
+    m = pyo.ConcreteModel()
+    m.x, m.b = pyo.Var([1, 2]), pyo.Block([1, 2])
+    for k, block in m.b.items():
+        block.need = pyo.Param(initialize=k, mutable=True)
+        block.met = pyo.Constraint(expr=m.x[k] + 0 * m.x[1] * m.x[2] >= block.need)
+    m.cost = pyo.Objective(expr=m.x[1] + m.x[2])
+    for key in (m.b[:].need, pyo.Reference(m.b[:].need)):
+        assert gs.pyomo.solve(m, [(key, [[3, 4]])]).value(m.x).tolist() == [[3, 4]]
+        assert gs.pyomo.solve(m, [(key, {2: [5, 6]})]).value(m.x).tolist() == [[1, 5], [1, 6]]
+    with pytest.raises(ValueError, match="7 is not in the index of demand"):
+        gs.pyomo.solve(plant(), {"demand": {7: 1}})

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
@@ -121,5 +120,12 @@ def plan(task: Task) -> Plan:
     count = min(task.options.threads, -(-task.size // least))
     workers = [Worker(shared, thread, min(most, task.size)) for thread in range(count)]
     bind = None if task.route.form is route.Form.PER_LP else workers[0].bind
-    more = dict[str, Any](chain=start.chain, bind=bind, last_basis=shared.last_basis)
-    return Plan(list(workers), (least, most), inline, stop=shared.stop, **more)
+    return Plan(
+        list(workers),
+        (least, most),
+        inline,
+        stop=shared.stop,
+        chain=start.chain,
+        bind=bind,
+        last_basis=shared.last_basis,
+    )

@@ -114,6 +114,8 @@ class Walker:
 
     def _scaled(self, form: Form, factor: Term) -> Form:
         times = self.formulas.product
+        if isinstance(factor, float) and factor == 0:
+            return Form(0.0, {})
         return Form(
             times(form.constant, factor), {k: times(a, factor) for k, a in form.terms.items()}
         )

@@ -1,10 +1,12 @@
 """Checking a batch of values against a Pyomo model's parameters."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from gpu_simplex.bridges.looping import Call, Varied, scenario_name
 from gpu_simplex.bridges.tools import common
@@ -22,7 +24,7 @@ from gpu_simplex.core.warning import warn
 
 class _Key(NamedTuple):
     #: It is held, so that no other object takes its `id`.
-    component: Any
+    given: Any
     name: str
     #: Those of an indexed one. A member that appears nowhere is masked.
     members: Members | None
@@ -41,7 +43,7 @@ class ValueReader:
         theta, alignment = self._compiled.current(), Alignment()
         owners, varied, shapes = np.full(len(theta), -1), list[Varied](), {}
         keys, is_given = list[_Key](), np.zeros(len(theta), bool)
-        for given, value in pairs:
+        for given, value in self._by_member(pairs):
             keys.append(key := self._key(given))
             if is_given[key.entries].any():
                 other = keys[owners[key.entries].max()].name
@@ -58,6 +60,20 @@ class ValueReader:
         self._compiled.require_values(theta)
         varied = [each for each in varied if each.values.batch_shape]
         return Call(theta, varied, shape, alignment.labels, alignment.tol)
+
+    def _by_member(self, pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+        """An indexed parameter's values may be a dict, for some or all of its index."""
+        for given, value in pairs:
+            if not isinstance(value, Mapping):
+                yield given, value
+                continue
+            component = self._component(given)
+            for index, each in value.items():
+                if not (component.is_indexed() and index in component):
+                    raise ValueError(f"{index!r} is not in the index of {component.name}")
+                if not isinstance(member := component[index], ComponentBase):
+                    raise _immutable(component.name)
+                yield member, each
 
     def _numbers(self, key: _Key, value: Any, theta: Array, alignment: Alignment) -> Array:
         """Values on the host, whose last axis is for the key's entries or has length 1."""
@@ -87,7 +103,7 @@ class ValueReader:
     def _key(self, given: Any) -> _Key:
         identity = given if isinstance(given, str) else id(given)
         if identity not in self._keys:
-            self._keys[identity] = key = self._resolved(self._component(given))
+            self._keys[identity] = key = self._resolved(given)
             if not self._compiled.is_reaching[key.entries].any():
                 warn(
                     f"{key.name} reaches nothing in the model, so its values change no answer. "
@@ -110,35 +126,41 @@ class ValueReader:
             if not isinstance(found, ComponentBase):  # An immutable Param's member is a number.
                 raise _immutable(given)
             given = found
+        if isinstance(given, IndexedComponent_slice):
+            given = pyo.Reference(given)
         if not isinstance(given, ComponentBase):
             raise ValueError(
                 f"a key has to be a mutable Param, a fixed Var or a name, not a {type_name(given)}"
             )
         if given.ctype not in (pyo.Param, pyo.Var):
             raise ValueError(f"{given.name} is neither a Param nor a Var")
-        if given.model() is not model.model() and not self._is_foreign_leaf(given):
-            raise ValueError(f"{given.name} belongs to another model; pass its name instead")
-        if given.ctype is pyo.Param and not given.parent_component().mutable:
-            raise _immutable(given.name)
         return given
 
-    def _is_foreign_leaf(self, component: Any) -> bool:
-        each = component.values() if component.is_indexed() else [component]
-        return any(self._entry_of(member) is not None for member in each)
+    def _entry(self, member: Any, name: str) -> int:
+        """A member's entry of `theta`, or `MASKED` for a Param that appears nowhere."""
+        if (entry := self._entry_of(member)) is not None:
+            return entry
+        if not isinstance(member, ComponentBase):  # An immutable Param's member is a number.
+            raise _immutable(name)
+        if member.model() is not self._compiled.model.model():
+            raise ValueError(f"{member.name} belongs to another model; pass its name instead")
+        if member.ctype is pyo.Var:
+            raise ValueError(
+                f"{member.name} was not fixed when the model was compiled; call its fix() first"
+            )
+        if not member.parent_component().mutable:
+            raise _immutable(name)
+        return MASKED
 
-    def _resolved(self, component: Any) -> _Key:
+    def _resolved(self, given: Any) -> _Key:
+        component = self._component(given)
         items = dict(component.items()) if component.is_indexed() else {None: component}
-        found = [self._entry_of(member) for member in items.values()]
-        for member, entry in zip(items.values(), found, strict=True):
-            if entry is None and component.ctype is pyo.Var:
-                raise ValueError(
-                    f"{member.name} was not fixed when the model was compiled; call its fix() first"
-                )
-        positions = np.array([MASKED if entry is None else entry for entry in found], np.int64)
+        name = str(given) if isinstance(given, IndexedComponent_slice) else component.name
+        positions = np.array([self._entry(member, name) for member in items.values()], np.int64)
         members = None
         if component.is_indexed():
             members = Members(positions, [list(items)], names=[m.name for m in items.values()])
-        return _Key(component, component.name, members, positions[positions >= 0])
+        return _Key(given, name, members, positions[positions >= 0])
 
 
 def _immutable(name: str) -> ValueError:
