@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import mmap
 import struct
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -34,6 +36,8 @@ PLAIN = of_part(
 _GROWTH = 4
 #: The numbers that a thread keeps of the tableau at its own basis, and at the anchor's.
 _CACHE_ENTRIES = 1 << 18, 1 << 21
+#: A matrix that arrives dense gets space for all its entries. From this many, that is megabytes.
+_LARGE_MATRIX = 500_000
 _serials = itertools.count(1)
 _pack = struct.Struct(f"{len(Job._fields)}q").pack
 
@@ -53,6 +57,7 @@ class Workspace:
 
     kernel: ClassVar[str]
     work: Buffer
+    _allocator: Callable[[int], Array] | None = None
 
     def __init__(self) -> None:
         self._stop, self._stop_reason = np.zeros(1, np.int8), 0
@@ -61,7 +66,8 @@ class Workspace:
 
     def _make_work(self, layout: Layout, task: Task) -> None:
         varies = task.matrix is None or task.varies_matrix
-        self.work = Buffer(layout, {"stop": address_of(self._stop), "lp.varies_matrix": varies})
+        fields = {"stop": address_of(self._stop), "lp.varies_matrix": varies}
+        self.work = Buffer(layout, fields, self._allocator)
         self._settings = {}
 
     def cancel(self) -> None:
@@ -130,6 +136,11 @@ class TableauWorkspace(Workspace):
         return anchor._replace(norms=norms, rows=rows, columns=columns, column_starts=starts)
 
 
+def _small_pages(words: int) -> Array:
+    """Memory of which little will be used. NumPy asks for huge pages, which are cleared whole."""
+    return np.frombuffer(mmap.mmap(-1, 8 * words, access=mmap.ACCESS_COPY), np.int64)
+
+
 class SparseWorkspace(Workspace):
     """This workspace grows when the factors outgrow it."""
 
@@ -139,6 +150,8 @@ class SparseWorkspace(Workspace):
         super().__init__()
         self.task = task._replace(kept=None, route=task.route._replace(start=route.COLD))
         self.size = len(task.pattern.columns) if task.pattern else math.prod(task.shape)
+        if task.pattern is None and self.size >= _LARGE_MATRIX:
+            self._allocator = _small_pages
         self.caches = [Buffer(cache_layout(*task.shape, entries)) for entries in _CACHE_ENTRIES]
         self._allocate(_GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))
 
@@ -154,7 +167,9 @@ class SparseWorkspace(Workspace):
 
     def _renew_factors(self) -> None:
         self.factors = Buffer(
-            factors_layout(*self.task.shape, self.size, self.capacity), dict(serial=next(_serials))
+            factors_layout(*self.task.shape, self.size, self.capacity),
+            dict(serial=next(_serials)),
+            self._allocator,
         )
         self.work.set(dict(own_factors=self.factors.address))
 

@@ -7,7 +7,7 @@ fields lie in its place. The host knows those by names such as ``"search.steps"`
 
 import ctypes
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_type_hints
 
@@ -129,8 +129,15 @@ def lay_out(
 class Buffer:
     """Memory, aligned to a cache line, with a record at its start."""
 
-    def __init__(self, layout: Layout, fields: dict[str, int] | None = None) -> None:
-        memory = np.empty(layout.length + LANES, np.int64)
+    def __init__(
+        self,
+        layout: Layout,
+        fields: dict[str, int] | None = None,
+        allocate: Callable[[int], Array] | None = None,
+    ) -> None:
+        """`allocate` gives so many words, if NumPy is not to."""
+        words = layout.length + LANES
+        memory = np.empty(words, np.int64) if allocate is None else allocate(words)
         start = _address(memory)
         skip = -start % 64
         self.layout, self.address, self.words = layout, start + skip, memory[skip // 8 :]
