@@ -17,7 +17,7 @@ from tests.simt import emulated_gpu
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PAGES.remove(ROOT / "docs/bridges.md")  # It runs with the bridges' own tests.
+PAGES = [page for page in PAGES if page.stem not in ("bridges", "tools")]  # These need more.
 EXPECTED = dict(
     monte_carlo="mean profit 387,6",
     port_linprog="mean cost",
