@@ -59,7 +59,13 @@ def test_labels_are_aligned_with_the_index_or_the_names(value):
 
 
 @pytest.mark.parametrize(
-    ("columns", "cause"), [("pr", "'r' is not among"), ("ppq", "repeated"), ("pqr", "'r' is not")]
+    ("columns", "cause"),
+    [
+        ("pr", "'r' is not among"),
+        ("ppq", "repeated"),
+        ("pqr", "'r' is not"),
+        ("p", "'q' is missing"),
+    ],
 )
 def test_other_labels_are_refused(columns, cause):
     frame = pd.DataFrame(np.ones((2, len(columns))), columns=list(columns))

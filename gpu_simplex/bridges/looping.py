@@ -149,9 +149,8 @@ class Loop:
         for entries, given in call.varied:
             if len(entries):
                 items = given.take(call.batch_shape, part)
-                theta[:, self._places[entries]] = items.reshape(
-                    len(items), math.prod(items.shape[1:])
-                )
+                width = math.prod(items.shape[1:])
+                theta[:, self._places[entries]] = items.reshape(len(items), width)
         values = parametric.values(theta)
         if (fault := parametric.first_fault(values)) is not None:
             lp, k = fault

@@ -160,9 +160,10 @@ def flattened(owner: str, value: Any, groups: Sequence[Members]) -> tuple[Array,
     along, *own = labels.last_labels(value, len(shape) + 1)
     along = along if len(batch) == 1 else None
     with arrays.device_of(numbers):
-        if math.prod(numbers.shape[len(batch) :]) == 1 < math.prod(shape):
-            return numbers.reshape(*batch, *[1] * len(groups)), along
         axes = [(group, k) for group in groups for k in range(len(group.axes))]
+        is_labelled = any(each is not None for each in own)
+        if math.prod(numbers.shape[len(batch) :]) == 1 < math.prod(shape) and not is_labelled:
+            return numbers.reshape(*batch, *[1] * len(groups)), along
         for place, ((group, k), given) in enumerate(zip(axes, own, strict=True), len(batch)):
             if given is not None and numbers.ndim >= len(shape):
                 numbers = _in_order(owner, numbers, place, given, group, k)
@@ -183,7 +184,7 @@ def flattened(owner: str, value: Any, groups: Sequence[Members]) -> tuple[Array,
 def _in_order(owner: str, numbers: Array, place: int, given: Any, group: Members, k: int) -> Array:
     """Align one axis by its labels. Those that only count from 0 may leave that to position."""
     if (order := _axis_order(given, group, k)) is None:
-        if labels.is_counter(given):
+        if labels.is_counter(given) and len(given) == group.shape[k]:
             return numbers
         own = group.axes[k]
         default = group.names if len(group.axes) == 1 else range(group.shape[k])

@@ -124,10 +124,10 @@ class Sweep(Alignment):
             return key, value
         owner = f"{kind}[{key!r}]"
         groups = [keys.members_of(axis, part) for axis, part in parts if axis.is_group(part)]
-        if any((group.positions == ABSENT).any() for group in groups):
-            group = next(group for group in groups if (group.positions == ABSENT).any())
-            label = group.flat_labels()[int((group.positions.ravel() == ABSENT).argmax())]
-            raise ValueError(f"the member {label!r} of {owner} is not in the model; leave it out")
+        for group in groups:
+            if (is_absent := group.positions.ravel() == ABSENT).any():
+                label = group.flat_labels()[int(is_absent.argmax())]
+                raise ValueError(f"the member {label!r} of {owner} is not in the model; drop it")
         if not isinstance(value, Times):
             return key, self.flattened(owner, value, groups)
         if len(groups) == 1 and members.is_for_each(value.factor, groups[0]):
@@ -143,7 +143,7 @@ class Sweep(Alignment):
         if not is_factor:
             return owned(numbers, 0)
         common_shape({"the problem": own.batch_shape, name: numbers.shape})
-        offsets = Target((), (), np.zeros(0, np.intp), multiplies=True).values(numbers, own.array)
+        offsets = shown_only(())._replace(multiplies=True).values(numbers, own.array)
         offsets = arrays.namespace(offsets).asarray(offsets)
         arrays.check_numbers(name, offsets, finite=True)
         return Batched(offsets, 0)
@@ -192,10 +192,10 @@ class Sweep(Alignment):
 
 
 def _check_not_pinned(columns: Axis, key: Any) -> None:
-    known = keys.keys_of(columns)
-    for j in columns.find(key).positions if known and known.pinned else ():
-        if known and j in known.pinned:
-            raise ValueError(f"the bounds of {columns.name(j)!r} cannot vary: {known.pinned[j]}")
+    pinned = known.pinned if (known := keys.keys_of(columns)) else {}
+    for j in columns.find(key).positions if pinned else ():
+        if j in pinned:
+            raise ValueError(f"the bounds of {columns.name(j)!r} cannot vary: {pinned[j]}")
 
 
 def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:

@@ -42,13 +42,13 @@ class ValueReader:
             raise TypeError('the values must be a mapping or pairs, as in {"demand": array}')
         theta, alignment = self._compiled.current(), Alignment()
         owners, varied, shapes = np.full(len(theta), -1), list[Varied](), {}
-        keys, is_given = list[_Key](), np.zeros(len(theta), bool)
+        keys: list[_Key] = []
         for given, value in self._by_member(pairs):
             keys.append(key := self._key(given))
-            if is_given[key.entries].any():
-                other = keys[owners[key.entries].max()].name
+            if (earlier := owners[key.entries].max(initial=-1)) >= 0:
+                other = keys[earlier].name
                 raise ValueError(f"{other} and {key.name} set the same parameter; drop one")
-            owners[key.entries], is_given[key.entries] = len(keys) - 1, True
+            owners[key.entries] = len(keys) - 1
             numbers = self._numbers(key, value, theta, alignment)
             shapes[key.name] = numbers.shape[:-1]
             varied.append(Varied(key.entries, Batched(numbers, 1)))
@@ -78,16 +78,15 @@ class ValueReader:
     def _numbers(self, key: _Key, value: Any, theta: Array, alignment: Alignment) -> Array:
         """Values on the host, whose last axis is for the key's entries or has length 1."""
         if isinstance(value, Times):
-            self._compiled.require_values(
-                np.where(np.isin(np.arange(len(theta)), key.entries), theta, 0)
-            )
-            factor = alignment.factors(key.name, value.factor, key.members)
-            return arrays.to_host(factor) * (theta[key.entries] if len(key.entries) else 1.0)
+            own = np.zeros_like(theta)
+            own[key.entries] = theta[key.entries]
+            self._compiled.require_values(own)
+            factors = arrays.to_host(alignment.factors(key.name, value.factor, key.members))
+            return factors * own[key.entries] if len(key.entries) else factors
         if key.members is not None:
             return arrays.to_host(alignment.flattened(key.name, value, [key.members]))
-        return arrays.to_host(alignment.array(key.name, alignment.in_order(key.name, value)))[
-            ..., None
-        ]
+        numbers = alignment.array(key.name, alignment.in_order(key.name, value))
+        return arrays.to_host(numbers)[..., None]
 
     def _check(self, varied: Varied, shape: tuple[int, ...], labels: Any) -> None:
         numbers = varied.values.array
@@ -101,15 +100,21 @@ class ValueReader:
         raise ValueError(f"{name} is NaN in {scenario_name(shape, labels, position)}")
 
     def _key(self, given: Any) -> _Key:
+        """Keys are kept for later calls, but for slices and the like, which are new each time."""
         identity = given if isinstance(given, str) else id(given)
-        if identity not in self._keys:
-            self._keys[identity] = key = self._resolved(given)
-            if not self._compiled.is_reaching[key.entries].any():
-                warn(
-                    f"{key.name} reaches nothing in the model, so its values change no answer. "
-                    "Pyomo keeps only the number where a rule has taken value() of a parameter"
-                )
-        return self._keys[identity]
+        if identity in self._keys:
+            return self._keys[identity]
+        key = self._resolved(given)
+        if isinstance(given, str) or (
+            isinstance(given, ComponentBase) and given.parent_block() is not None
+        ):
+            self._keys[identity] = key
+        if not self._compiled.is_reaching[key.entries].any():
+            warn(
+                f"{key.name} reaches nothing in the model, so its values change no answer. "
+                "Pyomo keeps only the number where a rule has taken value() of a parameter"
+            )
+        return key
 
     def _component(self, given: Any) -> Any:
         model = self._compiled.model
