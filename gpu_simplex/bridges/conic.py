@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gpu_simplex.core.arguments import shortened
 from gpu_simplex.core.arrays import Array, as_array
 from gpu_simplex.core.extras import install_command, require
 
@@ -83,8 +84,7 @@ def _check_kind(problem: Any) -> None:
 
 
 def short(part: Any) -> str:
-    text = " ".join(str(part).split())
-    return text if len(text) <= 120 else text[:117] + "..."
+    return shortened(part, 120)
 
 
 @contextmanager

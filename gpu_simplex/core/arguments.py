@@ -106,3 +106,9 @@ def type_name(value: object) -> str:
     """A type's name with its library, since several have a class named Problem or Model."""
     library, name = type(value).__module__.partition(".")[0], type(value).__name__
     return name if library in ("builtins", "__main__") else f"{library}.{name}"
+
+
+def shortened(value: object, most: int = 80) -> str:
+    """An object's text on one line of at most so many characters, for an error."""
+    text = " ".join(str(value).split())
+    return text if len(text) <= most else text[: most - 3] + "..."

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_simplex.core import labels
+from gpu_simplex.core.arguments import shortened
 from gpu_simplex.core.members import Members, joined
 from gpu_simplex.core.names import Axis, Matches
 
@@ -131,8 +132,7 @@ def _are_alike(one: Members, other: Members) -> bool:
 
 
 def _stranger(axis: Axis, key: Any, prefix: str = "") -> ValueError:
-    text = " ".join((str(key) if keys_of(axis) else repr(key)).split())
-    text = text if len(text) <= 80 else text[:77] + "..."
+    text = shortened(key if keys_of(axis) else repr(key))
     if keys_of(axis) is None:
         return ValueError(
             f"{text} is neither a {axis.noun}'s name nor its index. A tool's own objects are keys "

@@ -99,9 +99,10 @@ def _axis_order(given: Any, members: Members, axis: int) -> Array | None:
 
 def _misfit(owner: str, given: Any, wanted: Sequence[Any]) -> ValueError:
     own, known = labels.texts(given), labels.texts(wanted)
-    if strange := [text for text in own if text not in set(known)][:1]:
+    own_set, known_set = set(own), set(known)
+    if strange := [text for text in own if text not in known_set]:
         cause = f"{strange[0]!r} is not among them"
-    elif missing := [text for text in known if text not in set(own)][:1]:
+    elif missing := [text for text in known if text not in own_set]:
         cause = f"{missing[0]!r} is missing"
     else:
         cause = "some are repeated"

@@ -28,8 +28,8 @@ class Lines(NamedTuple):
 def problem_from(
     library: str, c: Any, A: Any, rows: Lines, columns: Lines, *, offset: Any, maximize: bool
 ) -> Problem:
-    """`A` is a sparse matrix, or else the rows, the columns and the values of its entries."""
-    if isinstance(A, tuple) and not isinstance(A, SparseMatrix):
+    """`A` is a SciPy sparse matrix, or else the rows, the columns and the values of its entries."""
+    if isinstance(A, tuple):
         i, j, values = np.asarray(A[0], int), np.asarray(A[1], int), np.asarray(A[2], float)
         A = SparseMatrix.from_entries((len(rows.names), len(columns.names)), i, j, values)
     row_names = ToolNames(distinct(rows.names, "r"), Keys(library, rows.find))

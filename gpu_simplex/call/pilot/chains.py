@@ -33,17 +33,22 @@ def with_chain(trials: Trials, start: Start) -> tuple[Start, float]:
         direct = (direct + own_direct) / 2
         if ordered + _ORDER_STEPS < USEFUL_STEPS * min(direct, linked):
             chained, linked = start._replace(coordinates=coordinates), ordered
-    if not linked + _LINK_STEPS < (_CHAIN_STEPS if start.anchors else USEFUL_STEPS) * direct:
+    if not linked + _LINK_STEPS < _useful_share(start) * direct:
         return start, direct
     wanted = int(_SHORT_CHAIN * direct / (linked + 1)) + 1
     return chained._replace(chain=max(min(wanted, size // _CHAINS), _SHORT_CHAIN)), direct
+
+
+def _useful_share(start: Start) -> float:
+    """The most that a chain may leave of the steps from `start`."""
+    return _CHAIN_STEPS if start.anchors else USEFUL_STEPS
 
 
 def _steps_in_pairs(trials: Trials, start: Start, order: Array | None) -> tuple[float, float]:
     """The mean steps of some LPs from `start`, and of those that come next from them."""
     source, task = trials.source.starting_from(start), trials.task._replace(outputs=())
     size, direct, linked = task.size if order is None else len(order), 0, 0
-    useful, margins = _CHAIN_STEPS if start.anchors else USEFUL_STEPS, list[float]()
+    useful, margins = _useful_share(start), list[float]()
     most = min(max(size // SAMPLE_SHARE, 2 * _PAIRS), _MOST_PAIRS)
     for tried in range(_PAIRS, most + 1, _PAIRS):
         which = (scattered(_PAIRS, size - 1, tried - _PAIRS)[:, None] + [0, 1]).ravel()

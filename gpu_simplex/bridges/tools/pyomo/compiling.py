@@ -16,7 +16,7 @@ from gpu_simplex.bridges.parametric import Parametric, Places
 from gpu_simplex.bridges.tools import common
 from gpu_simplex.bridges.tools.common import Lines
 from gpu_simplex.bridges.tools.pyomo.expressions import Form, NotLinear, UnknownOperation, Walker
-from gpu_simplex.core.arguments import type_name
+from gpu_simplex.core.arguments import shortened, type_name
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.members import ABSENT, MASKED
 
@@ -50,8 +50,7 @@ def _each(read: Callable[[Any], T], components: list[Any]) -> list[T]:
         for component in components:
             found.append(read(component))
     except (NotLinear, UnknownOperation) as error:
-        name, part = components[len(found)].name, " ".join(str(error.args[0]).split())
-        part = part if len(part) <= 80 else part[:77] + "..."
+        name, part = components[len(found)].name, shortened(error.args[0])
         if isinstance(error, NotLinear):
             raise common.refuse(f"the non-linear term {part} in {name!r}") from None
         raise ValueError(f"{name!r} has {part}, which cannot be worked out") from None
@@ -147,10 +146,9 @@ class Compiled:
     def _bounds(walker: Walker, variable: Any) -> tuple[Term, Term]:
         if variable.fixed:
             return walker.parameter(variable), walker.parameter(variable)
-        low, high = variable.lower, variable.upper
-        return -inf if low is None else walker.number(low), inf if high is None else walker.number(
-            high
-        )
+        low = -inf if (bound := variable.lower) is None else walker.number(bound)
+        high = inf if (bound := variable.upper) is None else walker.number(bound)
+        return low, high
 
     @cached_property
     def parameter_names(self) -> list[str]:
