@@ -94,6 +94,8 @@ class Sweep(Alignment):
         self._shapes[owner] = numbers.shape[:-1]
         self.changes.append(Change(target, owned(numbers, 1)))
         argument = target.entries[0].argument if target.entries else ""
+        if argument in ("lower", "upper"):
+            _check_not_pinned(self.locator.columns, target)
         if argument == "A" or (argument == "c" and target.multiplies):
             span = _span(owner, target, numbers)
             self.span = self.span.joined(span) if argument == "A" else self.span
@@ -118,8 +120,6 @@ class Sweep(Alignment):
         parts = [(axis, keys.resolved(axis, part)) for axis, part in self.locator.parts(kind, key)]
         named = [keys.as_key(a, part) if isinstance(part, Members) else part for a, part in parts]
         key = tuple(named) if kind == "coef" else named[0]
-        if kind in ("lower", "upper"):
-            _check_not_pinned(self.locator.columns, key)
         if not any(isinstance(part, Members) for _, part in parts):
             return key, value
         owner = f"{kind}[{key!r}]"
@@ -191,9 +191,9 @@ class Sweep(Alignment):
         return numbers
 
 
-def _check_not_pinned(columns: Axis, key: Any) -> None:
+def _check_not_pinned(columns: Axis, target: Target) -> None:
     pinned = known.pinned if (known := keys.keys_of(columns)) else {}
-    for j in columns.find(key).positions if pinned else ():
+    for _, (j,) in target.entries if pinned else ():
         if j in pinned:
             raise ValueError(f"the bounds of {columns.name(j)!r} cannot vary: {pinned[j]}")
 

@@ -200,6 +200,8 @@ def test_a_fixed_variable_varies_only_where_it_is_just_a_column():
     assert gs.solve(moved).value(m.buy[1]) == pytest.approx(9)
     with pytest.raises(ValueError, match="acts as a parameter"):
         problem.vary(upper=[(m.share, 1)])
+    with pytest.raises(ValueError, match="acts as a parameter"):
+        problem.vary(pd.DataFrame({"upper:share": [1.0]}))
 
 
 def test_slices_and_inactive_members():

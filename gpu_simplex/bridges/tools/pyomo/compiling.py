@@ -187,12 +187,13 @@ class Compiled:
             _finder(self._constraints, pyo.Constraint, model),
             _finder(self._variables, pyo.Var, model),
         )
+        pinned = {} if varies.any() else self._pinned  # A sweep moves the formulas along too.
         problem = common.problem_from(
             "pyomo",
             base["c"],
             (*self._entries, base["A"]),
             Lines(row_names, base["row_lower"], base["row_upper"], rows),
-            Lines(col_names, base["lower"], base["upper"], columns, self._pinned),
+            Lines(col_names, base["lower"], base["upper"], columns, pinned),
             offset=base["offset"][0],
             maximize=self._maximize,
         )
