@@ -31,6 +31,16 @@ def test_the_bits_do_not_depend_on_threads(shared, shape):
         assert_same_bits(gs.solve(problem, backend="numba", threads=threads), one)
 
 
+@pytest.mark.parametrize("shape", [(35, 12), (50, 45)])
+def test_an_lp_leaves_nothing_behind_for_the_next(shape):
+    """Which LP comes before another in a thread is a matter of timing. This varies it for sure."""
+    problem = make.rescaled(make.mixed(3, 3000, *shape), 1)
+    forward, backward = (
+        gs.solve(each, backend="numba", reuse=False, threads=1) for each in (problem, problem[::-1])
+    )
+    assert_same_bits(forward, backward[::-1])
+
+
 def objectives(seed):
     return gs.solve(make.dense(seed, 2000, 8, 8), threads=2).objective.tolist()
 

@@ -51,7 +51,7 @@ def multiply(w: TableauWork) -> None:
                 total += term
                 magnitude += abs(term)
             store(activity, i, where(lanes_below(m - i), total, 0.0))
-            store(size, i, magnitude)
+            store(size, i, where(lanes_below(m - i), magnitude, 0.0))
         return
     for i in range(m):
         total, magnitude = spread(0.0), spread(0.0)
