@@ -14,7 +14,7 @@ import numpy as np  # noqa: E402
 
 import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
-from bench import bridges, command_line, modelling, workloads  # noqa: E402
+from bench import bridges, command_line, integer_peers, integers, modelling, workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
 from bench.measure import (  # noqa: E402
     ROUNDS,
@@ -176,6 +176,31 @@ def large(args: argparse.Namespace) -> None:
         row(work.name, t["ours"], *versus(t))
 
 
+def _integer_table(suite: dict, seed: int) -> None:
+    header("workload", "size", "nodes", "ours", *VERSUS, "2 threads")
+    ratios = {}
+    for work in integers.programs(suite, seed):
+        ours = partial(work.solve, **ONE_CORE)
+        result = ours()
+        t = integer_peers.compare(
+            work, result.objective, dict(ours=ours, two=partial(ours, threads=2))
+        )
+        peer = min(t.keys() & integer_peers.PEERS.keys(), key=t.get)
+        ratios[work.name] = t[peer] / t["ours"]
+        name = work.name + f" ({(result.status == 1).sum()} unfinished)" * (1 in result.status)
+        cells = t["ours"], peer, t[peer], ratios[work.name], t["ours"] / t["two"]
+        row(name, size_of(work), result.nodes.mean(), *cells)
+    mean_of(ratios)
+
+
+def integer(args: argparse.Namespace) -> None:
+    _integer_table(integers.SUITE, args.seed)
+
+
+def harder_integer(args: argparse.Namespace) -> None:
+    _integer_table(integers.HARDER, args.seed)
+
+
 def frameworks(args: argparse.Namespace) -> None:
     header("CVXPY model", "ours", "faster loop", "its time", "speed-up")
     for cells in bridges.cvxpy_rows(args.seed):
@@ -231,6 +256,8 @@ TABLES = {
         netlib,
         wide,
         large,
+        integer,
+        harder_integer,
         files,
         frameworks,
         tools,

@@ -77,7 +77,7 @@ def _glpk_bounds(setter, model, lower, upper):
         )
 
 
-def _glpk_model(lp: LP):
+def glpk_model(lp: LP):
     model, A = glpk.glp_create_prob(), sparse.coo_array(lp.A)
     glpk.glp_add_rows(model, A.shape[0])
     glpk.glp_add_cols(model, A.shape[1])
@@ -89,6 +89,13 @@ def _glpk_model(lp: LP):
     return model
 
 
+def set_glpk_numbers(model, lp: LP) -> None:
+    _glpk_bounds(glpk.glp_set_row_bnds, model, lp.row_lower, lp.row_upper)
+    _glpk_bounds(glpk.glp_set_col_bnds, model, lp.lower, lp.upper)
+    for j, cost in enumerate(lp.c.tolist(), 1):
+        glpk.glp_set_obj_coef(model, j, cost)
+
+
 def run_glpk(batch: Batch, method: int) -> Answers:
     settings, model = glpk.glp_smcp(), None
     glpk.glp_init_smcp(settings)
@@ -97,11 +104,8 @@ def run_glpk(batch: Batch, method: int) -> Answers:
     for lp in batch:
         if model is not None and not batch.shares_matrix:
             model = glpk.glp_delete_prob(model)
-        model = model or _glpk_model(lp)
-        _glpk_bounds(glpk.glp_set_row_bnds, model, lp.row_lower, lp.row_upper)
-        _glpk_bounds(glpk.glp_set_col_bnds, model, lp.lower, lp.upper)
-        for j, cost in enumerate(lp.c.tolist(), 1):
-            glpk.glp_set_obj_coef(model, j, cost)
+        model = model or glpk_model(lp)
+        set_glpk_numbers(model, lp)
         seconds, _ = _timed(glpk.glp_simplex, model, settings)
         # The dual method stops at a proof that the dual is infeasible.
         otherwise = 3 if glpk.glp_get_dual_stat(model) == glpk.GLP_NOFEAS else 4

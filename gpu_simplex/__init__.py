@@ -17,7 +17,7 @@ from gpu_simplex.core.sweep import times
 from gpu_simplex.problem import Problem
 from gpu_simplex.reading import read, read_scenarios
 from gpu_simplex.result import Result
-from gpu_simplex.scipy_front import linprog
+from gpu_simplex.scipy_front import linprog, milp
 from gpu_simplex.solving import Solver, solve
 from gpu_simplex.stacking import stack
 
@@ -37,6 +37,7 @@ __all__ = [
     "conflict",
     "from_model",
     "linprog",
+    "milp",
     "plot",
     "ranging",
     "read",

@@ -17,7 +17,7 @@ cobra = require("cobra", "cobra", "gpu_simplex.cobra")
 
 from gpu_simplex.bridges.metabolism import deletions, ranges  # noqa: E402
 from gpu_simplex.bridges.metabolism.series import STATUS_WORDS, options_for  # noqa: E402
-from gpu_simplex.bridges.tools.cobra import network  # noqa: E402
+from gpu_simplex.bridges.tools.cobra import continuous_network  # noqa: E402
 from gpu_simplex.core.arguments import type_name  # noqa: E402
 from gpu_simplex.core.warning import warn  # noqa: E402
 
@@ -60,7 +60,7 @@ def flux_variability_analysis(
     ids = [reaction.id for reaction in listed]
     columns = np.array([model.reactions.index(each) for each in ids], int)
     with options_for("flux_variability_analysis", processes, solve_options) as options:
-        own = network(model, keeps_signs=True, with_total=pfba_factor is not None)
+        own = continuous_network(model, with_total=pfba_factor is not None)
         least, most = ranges.flux_ranges(own, columns, fraction_of_optimum, pfba_factor, *options)
     return pd.DataFrame(dict(minimum=least, maximum=most), index=ids)
 
@@ -159,7 +159,7 @@ def _deleted(
     lists = [_ids(noun, known, known if given[0] is None else given[0])]
     lists += [lists[0] if each is None else _ids(noun, known, each) for each in given[1:]]
     with options_for(f"a {noun} deletion", processes, solve_options) as (options, progress):
-        own, wanted = network(model, keeps_signs=True), _combinations(lists)
+        own, wanted = continuous_network(model), _combinations(lists)
         make = deletions.gene_closer if noun == "gene" else deletions.reaction_closer
         closer = make(model, own, list({each for ids in lists for each in ids}))
         found = deletions.Screen(own, options).outcomes(wanted, closer, progress)

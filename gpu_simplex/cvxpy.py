@@ -15,7 +15,7 @@ from gpu_simplex.bridges.parameters import Parameters
 from gpu_simplex.bridges.tools.common import distinct
 from gpu_simplex.core.arguments import type_name
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import SCALARS, one_of
+from gpu_simplex.core.codes import SCALARS, SEARCH_FIELDS, VECTORS, one_of
 from gpu_simplex.core.members import Members
 from gpu_simplex.result import Result, as_pandas, left_out
 
@@ -32,8 +32,9 @@ class Answers:
 
     Attributes
     ----------
-    status, success, iterations, residual, backend, route, seconds : as in `gpu_simplex.Result`.
-    objective : NaN unless optimal, as are all values and duals.
+    status, success, iterations, residual, bound, nodes : as in `gpu_simplex.Result`.
+    backend, route, seconds : likewise.
+    objective : NaN without a solution, as are all values and duals.
     """
 
     #: Answers that were stored by version 0.1 have no names.
@@ -51,6 +52,9 @@ class Answers:
         self.iterations, self.residual = result.iterations, result.residual
         self.backend, self.route, self.seconds = result.backend, result.route, result.seconds
         self.batch_shape = result.batch_shape
+
+    bound = property(lambda self: self._result.bound)
+    nodes = property(lambda self: self._result.nodes)
 
     @property
     def labels(self) -> Array | None:
@@ -101,7 +105,7 @@ class Answers:
     def to_frame(self, *, duals: bool = False, inputs: bool = False) -> "pandas.DataFrame":
         """A table as from `Result.to_frame`, with a column for each entry of each variable."""
         own, names = self._result, dict[str, tuple[str, ...]]()
-        fields = {name: own._fields[name] for name in SCALARS}
+        fields = {name: array for name, array in own._fields.items() if name not in VECTORS}
         for field, known in (("x", self._values), ("duals", self._duals)):
             if duals if field == "duals" else field in own._fields:
                 codes = np.concatenate([np.zeros(0, int), *(a.ravel() for a in known.values())])
@@ -117,7 +121,7 @@ class Answers:
 
 
 def solve(problem: Any, values: Mapping[Any, Any] | None = None, **solve_options: Any) -> Answers:
-    """Solve a DPP problem that reduces to an LP, for a batch of values of its parameters.
+    """Solve a DPP problem that reduces to an LP or a MILP, for a batch of values of its parameters.
 
     Parameters
     ----------
@@ -188,7 +192,8 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
             raise TypeError(f"{name}= refers to the columns of an LP, so it does not apply here")
     outputs, known = options.get("outputs"), ("x", "duals")
     names = known if outputs is None else [outputs] if isinstance(outputs, str) else outputs
-    kept = [one_of("each of outputs", name, known) for name in names if name not in SCALARS]
+    scalars = *SCALARS, *SEARCH_FIELDS
+    kept = [one_of("each of outputs", name, known) for name in names if name not in scalars]
     return options | dict(outputs=kept + ["reduced_costs"] * ("duals" in kept))
 
 

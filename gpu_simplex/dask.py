@@ -18,7 +18,14 @@ from gpu_simplex.core.extras import require
 from gpu_simplex.core.locator import KINDS
 from gpu_simplex.core.sparse import as_sparse
 from gpu_simplex.core.sweep import Sweep, Times
-from gpu_simplex.problem import RANKS, Problem, batch_of, locator_of, with_batch
+from gpu_simplex.problem import (
+    RANKS,
+    Problem,
+    batch_of,
+    check_is_continuous,
+    locator_of,
+    with_batch,
+)
 from gpu_simplex.result import ByName, Result, left_out
 
 dask = require("dask", "dask", "gpu_simplex.dask")
@@ -34,6 +41,7 @@ class LazyResult(ByName):
     """`Result`'s fields as Dask arrays. Compute those you need together, to solve only once."""
 
     def __init__(self, fields: dict[str, Any], names: tuple[Any, ...]) -> None:
+        self.bound, self.nodes = fields["objective"], da.zeros_like(fields["status"], np.int64)
         self.__dict__.update(fields)
         self.success = fields["status"] == 0
         self.batch_shape = fields["status"].shape
@@ -64,6 +72,7 @@ def solve(
     *,
     offset: Any = 0.0,
     maximize: Any = False,
+    integrality: Any = None,
     row_names: Any = None,
     col_names: Any = None,
     **solve_options: Any,
@@ -78,11 +87,14 @@ def solve(
     """
     values = c, A, row_lower, row_upper, lower, upper, offset, maximize
     stated = listed_names("row_names", row_names), listed_names("col_names", col_names)
-    given, rows, columns = labels.aligned_arguments(dict(zip(RANKS, values, strict=True)), *stated)
+    given = dict(zip(RANKS, values, strict=True), integrality=integrality)
+    given, rows, columns = labels.aligned_arguments(given, *stated)
+    integrality = given.pop("integrality")
     inputs = {name: (_array(name, a), RANKS[name]) for name, a in given.items()}
     outlines = {name: _outline(a) for name, (a, _) in inputs.items()}
-    outline = Problem(**outlines, row_names=rows, col_names=columns)
-    return _lazy(outline, lambda parts: Problem(**parts), inputs, solve_options)
+    outline = Problem(**outlines, integrality=integrality, row_names=rows, col_names=columns)
+    codes = outline.integrality
+    return _lazy(outline, lambda parts: Problem(**parts, integrality=codes), inputs, solve_options)
 
 
 def sweep(problem: Problem, **arguments: Any) -> LazyResult:
@@ -149,10 +161,12 @@ def _lazy(
     # Dask runs a task on each core already.
     options = dict(threads=1, progress=False) | options
     # Solving no LPs checks the options, and shows the fields and their types.
-    nothing, lengths = Problem(np.zeros((0, 1)), [[0.0]]), vector_lengths(*outline.shape)
+    nothing = Problem(np.zeros((0, 1)), [[0.0]], integrality=outline.integrality.any())
+    lengths = vector_lengths(*outline.shape)
     on_host: dict[str, Any] = options | dict(backend="numpy")
     samples = solving.solve(nothing, **on_host)._fields
     if then:
+        check_is_continuous("then=", outline)
         samples[LATER_OBJECTIVES], lengths[LATER_OBJECTIVES] = samples["objective"], len(then)
 
     axes = tuple(range(len(outline.batch_shape)))

@@ -31,6 +31,7 @@ def solve(
     upper: Any = math.inf,
     *,
     maximize: Any = False,
+    integrality: Any = None,
     noise: float = 0.0,
     samples: int = 10,
     key: Any = None,
@@ -40,7 +41,8 @@ def solve(
 
     The arguments are those of `Problem`, and the options those of `gpu_simplex.solve`. `objective`
     and `x` have first derivatives in `c`, `A` and every bound. An LP that is not optimal has NaN,
-    and contributes zero gradient.
+    and contributes zero gradient. With `integrality`, the gradients are those of the LP with the
+    integers fixed.
 
     The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over `samples`
     draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP. The draws come
@@ -59,7 +61,7 @@ def solve(
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     arguments = dict(c=c, A=A, maximize=maximize) | bounds
     dtype = jnp.result_type(float, *(a for a in arguments.values() if isinstance(a, jax.Array)))
-    flat = gradients.flattened(arguments, solve_options, _operand)
+    flat = gradients.flattened(arguments | dict(integrality=integrality), solve_options, _operand)
     framework = _Jax("float64" if dtype == np.float64 else "float32", key)
     *reals, status = gradients.solve(framework, *flat, noise, samples)
     objective, x, duals = (each.astype(dtype) for each in reals)

@@ -11,6 +11,7 @@ from gpu_simplex.core import arrays, labels, streams
 from gpu_simplex.core.arguments import (
     Reader,
     as_matrix,
+    checked_integrality,
     checked_names,
     fitted,
     listed_names,
@@ -25,6 +26,7 @@ from gpu_simplex.core.batched import (
     common_shape,
     index_batch,
 )
+from gpu_simplex.core.branching import KINDS
 from gpu_simplex.core.locator import Locator
 from gpu_simplex.core.names import Axis
 from gpu_simplex.core.sparse import as_sparse
@@ -35,7 +37,7 @@ from gpu_simplex.core.variation import entries_of, without
 #: Each argument's axes per LP.
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
 #: The fields of a `Batch` that a pickle has, each with an underscore before its name.
-_STORED = "arguments", "pattern", "varied", "tol", "span", "originals"
+_STORED = "arguments", "pattern", "varied", "tol", "span", "originals", "integrality"
 #: One keyword of `vary`: keys with their values.
 Changes = Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
 
@@ -54,6 +56,9 @@ class Problem:
     lower, upper : scalar or array_like, (..., n)
     offset : scalar or array_like, (...)
     maximize : bool or array_like of bool, (...)
+    integrality : scalar or array_like, (n,), optional
+        Shared by the batch: 0 continuous, 1 integer, 2 semi-continuous (zero, or within its
+        bounds) and 3 semi-integer.
     row_names, col_names : sequence of str, optional
         By default, the labels of a pandas `A`.
 
@@ -92,16 +97,18 @@ class Problem:
         *,
         offset: Any = 0.0,
         maximize: Any = False,
+        integrality: Any = None,
         row_names: Iterable[str] | None = None,
         col_names: Iterable[str] | None = None,
     ) -> None:
         row_names = listed_names("row_names", row_names)
         col_names = listed_names("col_names", col_names)
-        given = c, A, row_lower, row_upper, lower, upper, offset, maximize
+        given = c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality
         named: dict[str, Any] = {}
         if not labels.PLAIN.issuperset(map(type, given)):
-            named = dict(zip(RANKS, given, strict=True))
+            named = dict(zip((*RANKS, "integrality"), given, strict=True))
             named, row_names, col_names = labels.aligned_arguments(named, row_names, col_names)
+            integrality = named.pop("integrality")
             c, A, row_lower, row_upper, lower, upper, offset, maximize = named.values()
         reader = Reader()
         c = reader.convert("c", c)
@@ -131,9 +138,13 @@ class Problem:
         pattern, span = None if sparse is None else sparse.pattern, arrays.checked_span("A", A)
         if named:
             self.__dict__["labels"] = labels.batch_labels(named, batch_shape)
-        originals = reader.originals
+        batch = Batch(
+            (m, n), batch_shape, arguments, pattern, (), reader.tol, span, reader.originals, []
+        )
         self._take(
-            Batch((m, n), batch_shape, arguments, pattern, (), reader.tol, span, originals, [])
+            batch
+            if integrality is None
+            else batch._replace(integrality=checked_integrality(integrality, n))
         )
 
     def _take(self, batch: Batch) -> None:
@@ -178,6 +189,22 @@ class Problem:
         maximize = self._batch.arguments["maximize"].array
         with arrays.device_of(maximize):
             return maximize != 0 if maximize.ndim else bool(maximize)
+
+    @property
+    def integrality(self) -> Array:
+        """Each column's code. An LP has zeros."""
+        codes = self._batch.integrality
+        return arrays.read_only(np.zeros(self.shape[1], np.int8) if codes is None else codes)
+
+    def relaxed(self) -> "Problem":
+        """The LP relaxation. A semi-continuous column's bounds are widened to take in zero.
+
+        Examples
+        --------
+        >>> Problem([-3, -4], [[2, 3]], row_upper=7, integrality=1).relaxed().integrality
+        array([0, 0], dtype=int8)
+        """
+        return with_batch(self, self._batch.relaxed())
 
     @property
     def size(self) -> int:
@@ -256,7 +283,9 @@ class Problem:
         senses = arrays.to_host(self._batch.arguments["maximize"].array)
         sense = "maximise" if senses.all() else "mixed senses" if senses.any() else "minimise"
         m, n = self.shape
-        return f"Problem({sense}, {m} rows x {n} columns, batch_shape={self.batch_shape})"
+        counts = np.bincount(self.integrality, minlength=len(KINDS))
+        kinds = "".join(f", {counts[k]} {KINDS[k]}" for k in range(1, len(KINDS)) if counts[k])
+        return f"Problem({sense}, {m} rows x {n} columns{kinds}, batch_shape={self.batch_shape})"
 
 
 def batch_of(problem: Problem) -> Batch:
@@ -357,6 +386,15 @@ def check_is_problem(caller: str, problem: object) -> None:
     if name.startswith("cvxpy."):
         remedy = "for a CVXPY model, import gpu_simplex.cvxpy and call gpu_simplex.cvxpy.solve"
     raise TypeError(f"{caller} takes a Problem, not a {name}; {remedy}")
+
+
+def check_is_continuous(caller: str, problem: Problem) -> None:
+    check_is_problem(caller, problem)
+    if problem._batch.integrality is not None:
+        raise ValueError(
+            f"{caller} is for linear programs, and this problem has integer or semi-continuous "
+            "columns; for its LP relaxation, use problem.relaxed(), or --relax on the command line"
+        )
 
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:

@@ -22,7 +22,7 @@ def read(
     path : str or path
         The format is told from the contents.
     relax : bool
-        Whether to treat integer variables as continuous. Otherwise they are an error.
+        Whether to give the LP relaxation of a model with integer or semi-continuous variables.
     encoding : str, optional
         Needed only for names in a code page other than Windows-1252.
     maximize : bool
@@ -31,17 +31,10 @@ def read(
     Raises
     ------
     ValueError
-        With the line, if the file is malformed, truncated, too large or not an LP.
+        With the line, if the file is malformed, truncated, too large or not linear.
     """
     file = TextFile(Input(path), encoding)
     model = read_lp(file) if _is_lp_format(file) else read_mps(file)
-    if model.integers and not relax:
-        raise FileError(
-            path,
-            f"the model has integer variables ({model.some_names(list(model.integers))}); to "
-            "solve its LP relaxation, pass relax=True, or --relax on the command line",
-            min(model.integers.values()),
-        )
     if model.cuts:
         model.warnings.append(f"the user cuts ({model.cuts:,}) are no part of the LP, and left out")
     if model.overruled:
@@ -58,9 +51,10 @@ def read(
     for message in model.warnings:
         warn(f"{path}: {message}")
     try:
-        return Problem(**model.arguments())
+        problem = Problem(**model.arguments())
     except ValueError as error:
         raise FileError(path, str(error)) from None
+    return problem.relaxed() if relax else problem
 
 
 def _is_lp_format(file: TextFile) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from gpu_simplex.core import keys
 from gpu_simplex.core.arrays import Array, device_of, namespace, to_host, without_repeats
 from gpu_simplex.core.batched import Batched, Shape, index_batch, indexed_shape
-from gpu_simplex.core.codes import LATER_OBJECTIVES, VECTORS, Status
+from gpu_simplex.core.codes import LATER_OBJECTIVES, SEARCH_FIELDS, VECTORS, Status
 from gpu_simplex.core.members import Members
 from gpu_simplex.core.names import Axis
 from gpu_simplex.core.snapshot import Snapshot
@@ -28,6 +28,13 @@ def left_out(name: str) -> AttributeError:
             f"{name} was left out of this result; solve again with {name!r} in outputs"
         )
     return AttributeError(f"a result has no field {name!r}")
+
+
+def relative_gaps(objective: Array, bound: Array) -> Array:
+    """How far each bound is from its objective, as a share of that."""
+    xp = namespace(objective)
+    with np.errstate(all="ignore"):
+        return xp.where(objective == bound, 0.0, abs(objective - bound) / abs(objective))
 
 
 class ByName:
@@ -114,6 +121,8 @@ class Result(ByName):
     success : ``status == 0``.
     iterations : pivots and bound flips.
     objective : includes the offset; NaN unless optimal.
+    bound : the best proven limit on an integer program's objective. An LP's is its objective.
+    nodes : the nodes that an integer program's search took. An LP takes none.
     later_objectives : each cost in `then` times `x`, as ``(..., stages)``; NaN unless optimal.
     residual : the certificate's largest violation, as a share of its row's or column's size;
         NaN without one.
@@ -127,11 +136,18 @@ class Result(ByName):
     route : a few words for people on the kernels that ran, what the LPs started from, and any
         reductions. The wording may change.
     seconds : the time that `solve` took.
+
+    Notes
+    -----
+    An integer program's `duals`, `reduced_costs`, `basis` and `residual` are those of the LP with
+    its integers fixed. With status 1, it has the best solution that was found, if there was one.
     """
 
     status: Array
     iterations: Array
     objective: Array
+    bound: Array
+    nodes: Array
     later_objectives: Array
     residual: Array
     unique: Array
@@ -167,6 +183,11 @@ class Result(ByName):
     def __getattr__(self, name: str) -> Any:
         if name == LATER_OBJECTIVES:
             return np.empty((*self.batch_shape, 0))
+        if name == "bound":
+            return self.objective
+        if name == "nodes":
+            with device_of(status := self._fields["status"]):
+                return namespace(status).zeros(status.shape, np.int64)[()]
         raise left_out(name)
 
     @property
@@ -225,12 +246,18 @@ class Result(ByName):
         }
         names, numbers = self._numbers(duals=duals)
         each = (np.ascontiguousarray(column) for array in numbers for column in array.T)
-        return columns | dict(zip(names, each, strict=True))
+        columns |= dict(zip(names, each, strict=True))
+        if "nodes" in columns:
+            columns["nodes"] = columns["nodes"].astype(np.int64)
+        return columns
 
     def _numbers(self, *, duals: bool) -> tuple[list[str], list[Array]]:
         """The columns from the objective on: their names, and arrays with them side by side."""
         size = self.status.size
         names, numbers = ["objective"], [to_host(self._fields["objective"]).reshape(size, 1)]
+        for name in SEARCH_FIELDS if "nodes" in self._fields else ():
+            field = to_host(self._fields[name]).reshape(size, 1)
+            names, numbers = [*names, name], [*numbers, np.where(np.isinf(field), np.nan, field)]
         groups = [("x", self.x, "column", self.col_names)] if "x" in self._fields else []
         if duals:
             groups.append(("dual", self.duals, "row", self.row_names))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.call.chunking import checked_basis
+from gpu_simplex.call.integer import Brancher
 from gpu_simplex.call.options import Settings, checked_settings
 from gpu_simplex.call.ranking import Ranker, listed
 from gpu_simplex.call.reducing import Reducer
@@ -19,7 +20,7 @@ from gpu_simplex.core.codes import BASIC
 from gpu_simplex.core.snapshot import Snapshot
 from gpu_simplex.core.tolerances import default_max_iter
 from gpu_simplex.extending import with_rows
-from gpu_simplex.problem import Problem, batch_of, with_arguments
+from gpu_simplex.problem import Problem, batch_of, check_is_continuous, with_arguments
 from gpu_simplex.result import Result
 
 _NO_LIMIT = nullcontext()
@@ -45,6 +46,8 @@ def solve(
     then: Sequence[Any] | None = None,
     presolve: bool = True,
     time_limit: float | None = None,
+    gap: float | None = None,
+    max_nodes: int | None = None,
 ) -> Result:
     """Solve every LP of a problem, and check each verdict against the problem's own data.
 
@@ -87,6 +90,11 @@ def solve(
         the result is in the problem's own rows and columns.
     time_limit : float, optional
         Seconds for the whole call. The LPs that are unfinished by then have status 1.
+    gap : float, optional
+        An integer program is solved once its `bound` is within this share of its objective, leaving
+        out `offset`. Default: no gap beyond `tol`.
+    max_nodes : int, optional
+        The most nodes of one integer program's search. Default: 1,000,000.
 
     Examples
     --------
@@ -112,6 +120,8 @@ def solve(
         device=device,
         presolve=presolve,
         time_limit=time_limit,
+        gap=gap,
+        max_nodes=max_nodes,
     )
     runner, snapshots = _runner_for(problem, settings, then), _snapshots(problem)
     return _result(runner, problem, basis)._of(snapshots)
@@ -119,9 +129,12 @@ def solve(
 
 def _runner_for(
     problem: Problem, settings: Settings, then: Any, *, learns: bool = False
-) -> Reducer | Ranker:
+) -> Reducer | Ranker | Brancher:
     if then is None or not listed(then):
+        if batch_of(problem).integrality is not None:
+            return Brancher(settings)
         return Reducer(Runner(settings, learns=learns))
+    check_is_continuous("then=", problem)
     return Ranker(problem, settings, then, learns=learns)
 
 
@@ -139,7 +152,7 @@ def _snapshots(problem: Problem) -> list[Snapshot]:
     return [Snapshot.of(change.numbers) for change in batch_of(problem).varied]
 
 
-def _result(runner: Reducer | Ranker, problem: Problem, basis: Any) -> Result:
+def _result(runner: Reducer | Ranker | Brancher, problem: Problem, basis: Any) -> Result:
     """Solve a problem's numbers, and give the answers its names."""
     started, batch, labels = time.perf_counter(), batch_of(problem), problem.labels
     seconds = runner.settings.time_limit

@@ -12,6 +12,7 @@ from gpu_simplex.core.arguments import owned, type_name
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched, Shape, common_shape
+from gpu_simplex.core.branching import KINDS
 from gpu_simplex.core.sparse import Pattern, SparseMatrix, check_sparse_size
 from gpu_simplex.core.tolerances import MAX_ENTRIES
 from gpu_simplex.problem import RANKS, Problem, batch_of, problem_of
@@ -24,6 +25,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
 
     Smaller LPs are padded with free rows and with variables fixed at zero, so an LP's own
     results are the leading entries of each field. Names are kept if all LPs have the same.
+    Members have to agree on the `integrality` of the columns that they share.
 
     Examples
     --------
@@ -70,10 +72,30 @@ def stack(problems: Iterable[Problem]) -> Problem:
         span=arrays.Span(min(least), max(most)),
         originals={},
         expanded=[],
+        integrality=_integrality(batches, n),
     )
     return problem_of(
         batch, **{k: found.pop() if len(found) == 1 else None for k, found in names.items()}
     )
+
+
+def _integrality(members: list[Batch], n: int) -> Array | None:
+    """The widest member's codes. Padding is fixed at zero, so any code suits it."""
+    if all(each.integrality is None for each in members):
+        return None
+    own = [
+        np.zeros(b.shape[1], np.int8) if b.integrality is None else b.integrality for b in members
+    ]
+    widest = next(k for k, codes in enumerate(own) if len(codes) == n)
+    for k, codes in enumerate(own):
+        if len(differing := np.flatnonzero(codes != own[widest][: len(codes)])):
+            j = differing[0]
+            raise ValueError(
+                f"column {j} is {KINDS[codes[j]]} in problems[{k}] and {KINDS[own[widest][j]]} in "
+                f"problems[{widest}], but a batch has one integrality; put the columns in the same "
+                "order, or solve these problems in separate batches"
+            )
+    return own[widest]
 
 
 def _stacked(name: str, items: list[Array], sizes: list[Array], inner: Shape) -> Array:

@@ -30,6 +30,7 @@ def solve(
     upper: Any = math.inf,
     *,
     maximize: Any = False,
+    integrality: Any = None,
     noise: float = 0.0,
     samples: int = 10,
     **solve_options: Any,
@@ -38,7 +39,8 @@ def solve(
 
     The arguments are those of `Problem`, and the options those of `gpu_simplex.solve`. `objective`
     and `x` have first derivatives in `c`, `A` and every bound. An LP that is not optimal has NaN,
-    and contributes zero gradient.
+    and contributes zero gradient. With `integrality`, the gradients are those of the LP with the
+    integers fixed.
 
     The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over `samples`
     draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
@@ -52,7 +54,7 @@ def solve(
     """
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     tensors = [a for a in (c, A, maximize, *bounds.values()) if isinstance(a, torch.Tensor)]
-    arguments = dict(c=c, A=_matrix(A), maximize=maximize, **bounds)
+    arguments = dict(c=c, A=_matrix(A), maximize=maximize, integrality=integrality, **bounds)
     groups = gradients.flattened(arguments, solve_options, _tensor)
     dtype, device = _type_and_device(tensors)
     if not torch.compiler.is_compiling():

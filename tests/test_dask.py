@@ -106,3 +106,17 @@ def test_offsets_collections_and_later_objectives():
         found = lazy.compute(scheduler="synchronous")
         assert found.objective.tolist() == expected.objective.tolist()
         assert found.later_objectives.tolist() == [[0.5], [1]]
+
+
+def test_integer_programs():
+    limits = da.from_array(np.array([[7.0], [8.0], [-1.0]]), chunks=(2, 1))
+    model = gs.Problem([-3, -4], [[2, 3]], row_upper=1, integrality=1)
+    for lazy in (
+        gsd.solve(model.c, model.A, row_upper=limits, integrality=1, gap=1e-6),
+        gsd.sweep(model, rhs={0: limits[:, 0]}, max_nodes=99),
+    ):
+        result = lazy.compute()
+        np.testing.assert_array_equal(
+            [result.objective, result.bound], [[-10, -12, np.nan], [-10, -12, np.inf]]
+        )
+        assert (lazy.nodes.compute() >= 1).all()

@@ -79,8 +79,8 @@ def test_lazy_constraints_are_constraints_and_cuts_are_not(read):
 def test_an_empty_section_says_nothing(read):
     plan = PLAN.format("x", "y").replace("End", "bounds\nbin\ngen\n y\nsemi\nend")
     assert optimum(read(plan, relax=True)) == 14
-    with pytest.raises(ValueError, match="'semi' is not part of a linear program"):
-        read(plan.replace("semi", "semi\n x"), relax=True)
+    with pytest.raises(ValueError, match="'sos' is not part of a linear program"):
+        read(plan.replace("semi", "sos\n x"), relax=True)
 
 
 def test_names_of_dots_and_a_missing_objective(read):

@@ -22,6 +22,7 @@ EXPECTED = dict(
     monte_carlo="mean profit 387,6",
     port_linprog="mean cost",
     two_stage="expected total cost",
+    commitment="a perfect forecast saves",
     efficiency="true efficiency: 0.9",
     metabolism="knockouts are lethal",
     regions="row school_order >= 150",

@@ -87,11 +87,6 @@ def test_refuses_what_scipy_refuses(change):
         gs.linprog(**BASE | change)
 
 
-def test_integers_are_refused():
-    with pytest.raises(ValueError, match="integrality"):
-        gs.linprog(**BASE, integrality=[1, 0])
-
-
 def test_bounds_take_batch_axes():
     result = gs.linprog(**BASE, bounds=[[(0, 1), (0, 1)], [(0, None), (0, 1)], [(5, 5), (0, 1)]])
     np.testing.assert_allclose(result.fun, [-7, -13, np.nan])

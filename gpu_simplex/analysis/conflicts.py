@@ -24,7 +24,7 @@ from gpu_simplex.io.errors import printable
 from gpu_simplex.problem import (
     Problem,
     batch_of,
-    check_is_problem,
+    check_is_continuous,
     names_of,
     with_arguments,
     with_batch,
@@ -174,7 +174,7 @@ def conflict(problem: Problem, **solve_options: Any) -> Conflict:
       row order >= 150
       bound desks <= 120
     """
-    check_is_problem("conflict", problem)
+    check_is_continuous("conflict", problem)
     with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
         return minimised(from_certificates(problem, solve_options), solve_options)._kept()
 

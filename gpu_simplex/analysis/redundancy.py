@@ -11,7 +11,7 @@ from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.core.warning import warn
-from gpu_simplex.problem import Problem, batch_of, check_is_problem
+from gpu_simplex.problem import Problem, batch_of, check_is_continuous
 from gpu_simplex.solving import solve
 
 #: A row is implied if the others let it pass its bound by at most this share of its terms.
@@ -29,7 +29,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     >>> redundant_rows(Problem([0, 0], [[1, 1], [1, 0], [2, 2]], row_upper=[4, 5, 8])).tolist()
     [False, True, True]
     """
-    check_is_problem("redundant_rows", problem)
+    check_is_continuous("redundant_rows", problem)
     m, _ = problem.shape
     solve_options.setdefault("progress", False)
     if solve_options.get("tol") is None:

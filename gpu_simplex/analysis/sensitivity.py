@@ -9,7 +9,7 @@ from gpu_simplex.backend.numpy.choose import dual_ratios, primal_ratios, ratios
 from gpu_simplex.backend.numpy.driver import start
 from gpu_simplex.backend.numpy.state import Data, Rules, State
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.problem import Problem, check_is_problem
+from gpu_simplex.problem import Problem, check_is_continuous
 from gpu_simplex.result import Result
 
 #: Smaller tableau entries, after scaling, are taken as rounding noise.
@@ -37,7 +37,7 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     >>> ranging(problem, solve(problem)).cost.round(9).tolist()
     [[2.0, 4.0], [3.0, 6.0]]
     """
-    check_is_problem("ranging", problem)
+    check_is_continuous("ranging", problem)
     (m, n), size = problem.shape, problem.size
     if result.basis.shape != (*problem.batch_shape, n + m):
         raise ValueError(

@@ -15,7 +15,7 @@ from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED, UNFINISHED, Status
-from gpu_simplex.problem import Problem, batch_of, check_is_problem, names_of
+from gpu_simplex.problem import Problem, batch_of, check_is_continuous, names_of
 
 #: A trace keeps every tableau, so it stops before they hold more entries than this.
 _MOST_ENTRIES = 50_000_000
@@ -43,7 +43,7 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
     >>> [int(step.objective) for step in trace(problem, exact=True).steps]
     [0, 78, 85]
     """
-    check_is_problem("trace", problem)
+    check_is_continuous("trace", problem)
     if problem.batch_shape:
         raise ValueError(
             f"trace takes one LP, not a batch of {problem.batch_shape}; use problem[k]"

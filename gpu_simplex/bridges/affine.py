@@ -9,7 +9,6 @@ from gpu_simplex.bridges.conic import Compiled
 from gpu_simplex.bridges.parametric import Parametric
 from gpu_simplex.call.answers import Fields
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import OPTIMAL
 from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.problem import Problem
 
@@ -45,11 +44,14 @@ def _bounds(compiled: Compiled, matrix: _Affine, constants: _Affine) -> _Bounds:
     """The first inequality on each side of a single variable.
 
     Bounds hold exactly, and rows within the tolerance. So where two could cross by rounding, the
-    upper one stays a row.
+    upper one stays a row. So does any that an integer variable's bound would have to be divided
+    out of. A boolean variable has bounds of its own.
     """
     is_entry = matrix.varies | (matrix.base != 0)
     counts = np.bincount(compiled.rows[is_entry], minlength=len(constants.base))
     is_alone = (counts[compiled.rows] == 1) & (compiled.rows >= compiled.equalities)
+    is_alone &= ~np.isin(compiled.columns, compiled.booleans)
+    is_alone &= ~np.isin(compiled.columns, compiled.integers) | (abs(matrix.base) == 1)
     k = np.flatnonzero(is_entry & is_alone & ~matrix.varies)
     k = k[np.unique(2 * compiled.columns[k] + (matrix.base[k] < 0), return_index=True)[1]]
     rows, columns, coefficients = compiled.rows[k], compiled.columns[k], matrix.base[k]
@@ -88,13 +90,13 @@ class AffineModel(Parametric):
             parts[name] = values, (bounds.columns[own],)
         parts["offset"] = costs.pick(np.array([n])), (np.zeros(1, int),)
         places = {k: tuple(axis[own.varies] for axis in at) for k, (own, at) in parts.items()}
-        super().__init__(self._model(parts, (len(rows), n)), places)
+        super().__init__(self._model(compiled, parts, (len(rows), n)), places)
         changing = [own.pick(np.flatnonzero(own.varies)) for own, _ in parts.values()]
         changing[-1].base[:] = 0  # The model has the offset's constant part.
         slopes = sparse.csr_array(sparse.vstack([own.slopes for own in changing]))
         self._numbers = _Affine(np.concatenate([own.base for own in changing]), slopes)
 
-    def _model(self, parts: dict[str, Any], shape: tuple[int, int]) -> Problem:
+    def _model(self, compiled: Compiled, parts: dict[str, Any], shape: tuple[int, int]) -> Problem:
         (m, n), (coefficients, (rows, columns)) = shape, parts["A"]
         given = dict(c=np.zeros(n), lower=np.full(n, -np.inf), upper=np.full(n, np.inf))
         given |= dict(row_lower=np.zeros(m), row_upper=np.full(m, np.inf))
@@ -102,7 +104,9 @@ class AffineModel(Parametric):
             array[parts[name][1]] = parts[name][0].base
         A = SparseMatrix.from_entries(shape, rows, columns, coefficients.base)
         arguments: dict[str, Any] = dict(A=A, offset=parts["offset"][0].base[0], **given)
-        return Problem(**arguments)
+        given["lower"][compiled.booleans], given["upper"][compiled.booleans] = 0, 1
+        integrality = np.isin(np.arange(n), np.r_[compiled.integers, compiled.booleans])
+        return Problem(**arguments, integrality=integrality)
 
     def values(self, theta: Array) -> Array:
         base, slopes = self._numbers
@@ -123,12 +127,14 @@ class AffineModel(Parametric):
     def answered(self, fields: Fields) -> Fields:
         """`duals` are those of the compiled problem's rows, of which some have become bounds."""
         if "x" in fields and fields["status"].any():
-            fields["x"][fields["status"] != OPTIMAL] = np.nan
+            fields["x"][np.isnan(fields["objective"])] = np.nan
         if "duals" in fields:
             duals, (rows, columns, coefficients) = fields["duals"], self._bounds
             fields["duals"] = every = np.empty((len(duals), self._height))
             every[:, self._rows] = duals
             every[:, rows] = np.maximum(fields.pop("reduced_costs")[:, columns] / coefficients, 0)
-        if self._maximize:
-            fields["objective"] = 0.0 - fields["objective"]
+            if "bound" in fields:  # A fixed integer is held by none of its bounds.
+                every[:, rows] *= self.model.integrality[columns] == 0
+        for name in {"objective", "bound"} & fields.keys() if self._maximize else ():
+            fields[name] = 0.0 - fields[name]
         return fields

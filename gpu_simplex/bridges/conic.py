@@ -45,6 +45,21 @@ class Compiled(NamedTuple):
     names: dict[int, str]
     #: Whether the problem's objective is minus the one here.
     maximize: bool
+    #: The positions in `x` of the integer variables, and of the boolean ones.
+    integers: Array
+    booleans: Array
+
+
+class _Form(cp.reductions.solvers.conic_solvers.scs_conif.SCS):  # type: ignore[name-defined]
+    """The form in which CVXPY gives SCS a problem, with integer variables allowed."""
+
+    MIP_CAPABLE = True
+    MI_SUPPORTED_CONSTRAINTS = (
+        cp.reductions.solvers.conic_solvers.scs_conif.SCS.SUPPORTED_CONSTRAINTS
+    )
+
+    def name(self) -> str:
+        return "GPU_SIMPLEX"
 
 
 def check_version() -> None:
@@ -65,8 +80,6 @@ def _check_kind(problem: Any) -> None:
     leaves = [*problem.variables(), *problem.parameters(), *problem.constants()]
     if not problem.variables():
         raise ValueError("the problem has no variables")
-    if problem.is_mixed_integer():
-        raise ValueError("the problem has integer or boolean variables; only LPs can be solved")
     if any(leaf.is_complex() for leaf in leaves):
         raise ValueError("the problem has complex numbers; only real LPs can be solved")
     parts = [("the objective", problem.objective)]
@@ -123,12 +136,10 @@ def compiled(problem: Any) -> Compiled:
     distinct = list({constraint.id: constraint for constraint in problem.constraints}.values())
     own = cp.Problem(problem.objective, distinct or [cp.Variable() == 0])
     with _with_values(parameters), _without_values(problem.variables()):
-        data, chain, inverses = own.get_problem_data(cp.SCS, solver_opts=dict(use_quad_obj=False))
+        data, chain, inverses = own.get_problem_data(_Form(), solver_opts=dict(use_quad_obj=False))
         theta = np.concatenate([*(as_array("a value", p.value).ravel() for p in parameters), [1]])
     program, cones = data["param_prob"], data["dims"]
     m, n = data["A"].shape
-    if program.x.attributes["boolean"] or program.x.attributes["integer"]:
-        raise ValueError("the problem reduces to one with integer variables, so it is not an LP")
     if cones.zero + cones.nonneg != m:
         raise ValueError(
             "the problem is not an LP: it has a 2-norm, a square, an exponential or another term "
@@ -146,7 +157,12 @@ def compiled(problem: Any) -> Compiled:
             c.id: getattr(c, "label", None) or f"constraint{k}" for k, c in enumerate(distinct)
         }
         sense = isinstance(problem.objective, cp.Maximize)
-        found = Compiled(*maps, rows, columns, cones.zero, parameters, *answers, names, sense)
+        whole = (
+            np.array(at, np.intp).ravel() for at in (program.x.integer_idx, program.x.boolean_idx)
+        )
+        found = Compiled(
+            *maps, rows, columns, cones.zero, parameters, *answers, names, sense, *whole
+        )
         _check_against(found, theta, data)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise RuntimeError(

@@ -22,6 +22,7 @@ from gpu_simplex.solving import solve as plain_solve
 #: One of the framework's arrays.
 Tensor = Any
 _SHIFTING = ("A", "row_lower", "row_upper", "lower", "upper")
+_FLAGS = ("maximize", "integrality")
 _ARRAY_OPTIONS = ("then", "basis")
 _OPTIONS = set(plain_solve.__kwdefaults__ or ()) - {"outputs"}
 
@@ -97,7 +98,9 @@ def flattened(
     operands: dict[str, Tensor] = {}
     numbers: dict[str, Any] = {}
     for name, value in given.items():
-        if isinstance(value, (int, float)) and name in (*_SHIFTING[1:], "maximize"):
+        if value is None and name == "integrality":
+            continue
+        if isinstance(value, (int, float)) and name in (*_SHIFTING[1:], *_FLAGS):
             numbers[name] = value
         elif isinstance(value, Rows):
             operands.update(zip(SPARSE_PARTS, map(convert, SPARSE_PARTS, value.parts), strict=True))
@@ -116,7 +119,8 @@ def _checked_shape(operands: dict[str, Tensor], sparse_shape: Any) -> tuple[int,
         if name in ("A", "maximize", "basis", *SPARSE_PARTS):
             continue
         length, noun = (m, "rows") if name.startswith("row_") else (n, "columns")
-        may_repeat = name in _SHIFTING and (not array.ndim or array.shape[1:][-1:] == (1,))
+        may_repeat = name in _SHIFTING and array.shape[1:][-1:] == (1,)
+        may_repeat |= name in (*_SHIFTING, *_FLAGS) and not array.ndim
         if array.shape[-1:] != (length,) and not may_repeat:
             raise ValueError(
                 f"{name} has shape {tuple(array.shape)}, but A has {length} {noun}; expected "
@@ -126,7 +130,7 @@ def _checked_shape(operands: dict[str, Tensor], sparse_shape: Any) -> tuple[int,
 
 
 def _default_tol(dtype: str, operands: dict[str, Tensor]) -> float:
-    types = {array.dtype for array in operands.values()}
+    types = {array.dtype for name, array in operands.items() if name != "integrality"}
     names = (dtype, *(str(each).removeprefix("torch.") for each in types))
     return max(COARSE_TOLS.get(name, DEFAULT_TOL) for name in names)
 

@@ -161,7 +161,8 @@ class Loop:
             result = self._solver._solve(parametric.batch(values))
         fields = result._fields
         if (offset := parametric.parts.get("offset")) is not None:
-            fields["objective"] += values[:, offset.start]
+            for name in {"objective", "bound"} & fields.keys():
+                fields[name] += values[:, offset.start]
         return parametric.answered(fields), result.backend, result.route
 
     def _error(self, call: Call, lp: int, k: int, theta: Array, value: float) -> ValueError:

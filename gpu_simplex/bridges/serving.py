@@ -13,6 +13,7 @@ from gpu_simplex.call.repeating import REPLACEABLE
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, common_shape
+from gpu_simplex.core.branching import INTEGER, SEMI_CONTINUOUS
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL
 from gpu_simplex.problem import Problem, with_arguments
 from gpu_simplex.result import Result
@@ -69,7 +70,9 @@ def _matrix(request: Request, given: dict[str, Array]) -> Any:
 
 def _model(request: Request, given: dict[str, Array]) -> tuple[Problem, dict[str, Any]]:
     """The model with no costs and only the bounds that are plain numbers, and its options."""
-    numbers = request.numbers | {name: given[name] for name in ["maximize"] if name in given}
+    numbers = request.numbers | {
+        name: given[name] for name in ("maximize", "integrality") if name in given
+    }
     outputs = ("x", "duals", *["reduced_costs", "basis"] * request.with_sides)
     then = [array for name, array in given.items() if name.startswith("then")]
     options = request.options | dict(outputs=outputs, then=then, basis=given.get("basis"))
@@ -133,7 +136,12 @@ def _solved(request: Request, given: dict[str, Array]) -> list[Array]:
     if request.with_sides:
         m, n = request.shape
         none = xp.asarray(np.repeat([AT_ZERO, BASIC], [n, m]))
-        sides = _sides(_DEFAULTS | request.numbers | given, fields["basis"], found[3], n)
+        arguments = _DEFAULTS | request.numbers | given
+        sides = _sides(arguments, fields["basis"], found[3], n)
+        if "integrality" in arguments:  # No bound holds an integer, or a column that is off.
+            codes, own = xp.asarray(arguments["integrality"]), sides[..., :n]
+            is_fixed = (codes % 2 == INTEGER) | ((codes == SEMI_CONTINUOUS) & (found[1] == 0))
+            sides[..., :n] = xp.where(is_fixed & (own != BASIC), AT_ZERO, own)
         found.append(xp.where(is_optimal[..., None], sides, none))
     return [*found[:3], status, *found[3:]]
 

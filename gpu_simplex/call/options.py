@@ -10,13 +10,14 @@ from gpu_simplex.backend import NAMES
 from gpu_simplex.backend.protocol import Options
 from gpu_simplex.core import codes, tolerances
 from gpu_simplex.core.batch import Batch
-from gpu_simplex.core.codes import SCALARS, VECTORS, one_of
+from gpu_simplex.core.branching import DEFAULT_MAX_NODES
+from gpu_simplex.core.codes import SCALARS, SEARCH_FIELDS, VECTORS, one_of
 from gpu_simplex.core.cores import default_threads
 from gpu_simplex.problem import Problem, batch_of, check_is_problem
 
 TIES = ("harris", "lexicographic", "random")
 PHASE1 = ("auto", "rowwise")
-_MAX_ITER = 2**31 - 1
+_MAX_ITER, _MAX_NODES = 2**31 - 1, 2**62
 
 
 class Settings(NamedTuple):
@@ -31,6 +32,9 @@ class Settings(NamedTuple):
     presolve: bool = True
     #: In seconds, for each call.
     time_limit: float | None = None
+    #: These two are for integer programs.
+    gap: float = 0.0
+    max_nodes: int = DEFAULT_MAX_NODES
 
     def tol_for(self, batch: Batch) -> float:
         return batch.tol if self.default_tol else self.options.tol
@@ -47,6 +51,8 @@ def checked_settings(
     tol: float | None = None,
     presolve: bool = True,
     time_limit: float | None = None,
+    gap: float | None = None,
+    max_nodes: int | None = None,
     **rules: Any,
 ) -> Settings:
     check_is_problem(caller, problem)
@@ -57,7 +63,17 @@ def checked_settings(
     if presolve is not True and not isinstance(presolve, bool | np.bool_):
         raise ValueError(f"presolve must be True or False; got {presolve!r}")
     kept, seconds = checked_outputs(outputs), checked_time_limit(time_limit)
-    return Settings(backend, options, kept, progress, tol is None, bool(presolve), seconds)
+    nodes = DEFAULT_MAX_NODES if max_nodes is None else _whole("max_nodes", max_nodes, 1)
+    limits = seconds, _checked_gap(gap), min(nodes, _MAX_NODES)
+    return Settings(backend, options, kept, progress, tol is None, bool(presolve), *limits)
+
+
+def _checked_gap(gap: Any) -> float:
+    if gap is None:
+        return 0.0
+    if isinstance(gap, bool) or not isinstance(gap, Real) or not 0 <= float(gap) < np.inf:
+        raise ValueError(f"gap must be a share of the objective, such as 1e-4; got {gap!r}")
+    return float(gap)
 
 
 def checked_time_limit(seconds: Any) -> float | None:
@@ -106,7 +122,7 @@ def checked_outputs(outputs: Collection[str] | str | None) -> tuple[str, ...]:
         return VECTORS
     if isinstance(outputs, str) or not hasattr(outputs, "__iter__"):
         outputs = [outputs]  # type: ignore[list-item]
-    wanted = [name for name in outputs if name not in (*SCALARS, "success")]
+    wanted = [name for name in outputs if name not in (*SCALARS, *SEARCH_FIELDS, "success")]
     return tuple(dict.fromkeys(one_of("each of outputs", name, VECTORS) for name in wanted))
 
 

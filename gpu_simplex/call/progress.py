@@ -11,8 +11,8 @@ _DELAY_SECONDS = 1.5
 class Progress:
     """With `show=None`, the bar appears only on a terminal or in a notebook, after a delay."""
 
-    def __init__(self, total: int | None, show: bool | None) -> None:
-        self.total, self.show = total, show
+    def __init__(self, total: int | None, show: bool | None, unit: str = "LPs") -> None:
+        self.total, self.show, self.unit = total, show, unit
         self.start = time.monotonic()
         self.bar: Any = None
 
@@ -28,7 +28,7 @@ class Progress:
         if self.bar is None:
             from tqdm.auto import tqdm
 
-            self.bar = tqdm(total=self.total, initial=done, unit=" LPs")
+            self.bar = tqdm(total=self.total, initial=done, unit=f" {self.unit}")
         self.bar.update(done - self.bar.n)
 
     def __exit__(self, *_: object) -> None:

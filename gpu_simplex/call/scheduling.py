@@ -52,7 +52,7 @@ def run(
             fields[name][which] = array
         return ran
 
-    return _run(plan, len(fields["status"]), solve, report)
+    return share_out(plan, len(fields["status"]), solve, report)
 
 
 def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, Array], Ran]:
@@ -64,15 +64,18 @@ def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, A
     def solve(worker: Worker, part: slice) -> Ran:
         return worker(chunk.cut(part), cut_fields(fields, part))
 
-    ran = _run(backend.plan(task), chunk.size, solve, lambda _: None)
+    ran = share_out(backend.plan(task), chunk.size, solve, lambda _: None)
     deadline.require_time()
     return fields, ran
 
 
-def _run(
+def share_out(
     plan: Plan, total: int, solve: Callable[[Worker, slice], Ran], report: Callable[[int], None]
 ) -> Ran:
-    """Threads last for this call only, which keeps `fork` and callers' own threads safe."""
+    """Have the plan's workers `solve` slices of a batch.
+
+    Threads last for this call only, which keeps `fork` and callers' own threads safe.
+    """
     ran: set[str] = set()
     parts = _slices(total, plan)
     if len(plan.workers) == 1 and plan.inline:

@@ -16,6 +16,9 @@ SAMPLE = 200
 _CONFLICTS, _MEMBERS = 3, 12
 #: The work allowed for all trials together, in units of `conflicts.trial_work`: a few seconds.
 _BUDGET = 10**10
+_ONLY_INTEGERS = (
+    "the constraints can hold together, but not with the values that the integers may have"
+)
 _UNREDUCED = "(some of these may be spare; gpu_simplex.conflict finds the least)"
 
 
@@ -33,21 +36,26 @@ def _members(conflict: Conflict, indent: str, most: int) -> list[str]:
 
 
 def one(problem: Problem, options: dict[str, Any], most: int) -> list[str]:
-    found, notes = _affordable(problem[None], options)
+    found, notes = _affordable(problem[None].relaxed(), options)
     members = _members(found[0], "  ", most)
-    return ["these cannot hold together:", *members, *notes] if members else []
+    if not members:
+        return [_ONLY_INTEGERS] if problem.integrality.any() else []
+    return ["these cannot hold together:", *members, *notes]
 
 
 def sample(batch: Problem, labels: Array, total: int, options: dict[str, Any]) -> Iterator[str]:
     """`batch` is in random order, and stands for `total` infeasible scenarios."""
-    found, notes = _affordable(batch, options)
+    found, notes = _affordable(batch.relaxed(), options)
     common, (size,) = found._most_common(), found.batch_shape
     source = f"a sample of {size:,}" if size < total else f"all {size:,}"
-    if common:
+    others = (size - sum(count for count, _ in common)) * bool(batch.integrality.any())
+    if common or others:
         yield f"\nWhat cannot hold together in the infeasible scenarios, from {source}"
     for count, k in common[:_CONFLICTS]:
         yield f"  {count / size:.0%} are like scenario {printable(labels[k])}:"
         yield from _members(found[k], "    ", _MEMBERS)
     if rest := common[_CONFLICTS:]:
         yield f"  {sum(count for count, _ in rest) / size:.0%} have other conflicts ({len(rest)})"
+    if others:
+        yield f"  in {others / size:.0%}, {_ONLY_INTEGERS}"
     yield from notes

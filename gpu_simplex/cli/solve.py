@@ -27,6 +27,7 @@ from gpu_simplex.result import Result
 from gpu_simplex.solving import Solver, solve
 
 _LISTED = 40
+_LIMITS = "time_limit", "gap", "max_nodes"
 #: Takes a result, and the labels of its LPs.
 Append = Callable[[Result, Array], None]
 
@@ -62,6 +63,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="for all the scenarios together; those left get the status iteration_limit",
     )
+    add(
+        "--gap",
+        type=float,
+        metavar="SHARE",
+        help="how far from its bound an integer program may be",
+    )
+    add("--max-nodes", type=int, metavar="N", help="the most nodes per integer program")
     picture.add_argument(parser)
 
 
@@ -95,7 +103,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     is_piped = args.output == "-"
     with nullcontext() if args.output is None else _results(args) as append:
-        options = model.given(args, "backend", "threads", "tol", "device", "time_limit")
+        options = model.given(args, "backend", "threads", "tol", "device", *_LIMITS)
         options |= dict(reuse=not args.no_reuse, presolve=not args.no_presolve, progress=False)
         job = _one if args.scenarios is None else _sweep
         lines, complete = job(model.load(args), options, append, args)
@@ -113,9 +121,11 @@ def _one(
     if append:
         append(result, np.arange(1))
     lines = [f"status: {Status(result.status).word}"]
-    if result.success:
+    search = [f"bound: {result.bound + 0.0:.12g}", f"nodes: {result.nodes:,}"] * bool(result.nodes)
+    if not np.isnan(result.objective):
         rows, columns = names_of(problem)
         lines.append(f"objective: {result.objective + 0.0:.12g}")
+        lines += search
         groups = [("variables", columns, result.x), ("duals", rows, result.duals)]
         for title, names, values in groups[: 1 + args.duals]:
             listed = np.flatnonzero(values)
@@ -124,6 +134,8 @@ def _one(
             lines += ["  ... (-o writes them all)"] * (len(listed) > _LISTED)
     elif result.status == Status.INFEASIBLE:
         lines += explaining.one(problem, options, _LISTED)
+    elif result.status in NO_VERDICT:
+        lines += search
     return lines, result.status not in NO_VERDICT
 
 
@@ -164,7 +176,7 @@ def _sweep(
     timing, summary, infeasible = _Timing(), Summary(problem), Reservoir(explaining.SAMPLE)
     reading = args.encoding, args.decimal, args.sheet, args.ignore or ()
     table = open_table(locator_of(problem), args.scenarios, *reading)
-    outputs = ["basis", *(["x"] + ["duals"] * args.duals if append else [])]
+    outputs = [summary.needs, *(["x"] + ["duals"] * args.duals if append else [])]
     solver = Solver(problem, **options, outputs=outputs)
     with Progress(table.size, None) as bar, deadline.after(args.time_limit):
         for scenarios in table:
@@ -176,7 +188,7 @@ def _sweep(
             summary.add(batch, result, labels)
             failed = np.flatnonzero(result.status == Status.INFEASIBLE)
             infeasible.add([labels, *scenarios.values], failed)
-            if drawing:
+            if drawing and not summary.searches:
                 drawing.add(scenarios.values, result)
             bar.report(summary.size)
     if drawing:

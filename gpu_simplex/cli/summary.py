@@ -10,7 +10,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import BASIC, Status
 from gpu_simplex.io.errors import printable
 from gpu_simplex.problem import Problem, batch_of, names_of
-from gpu_simplex.result import Result
+from gpu_simplex.result import Result, relative_gaps
 
 _QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
 _EXAMPLES = 5
@@ -20,13 +20,55 @@ def figure(value: float) -> str:
     return f"{value + 0.0:.10g}"
 
 
+class _Searches:
+    """What the searches of integer programs took, and where the unfinished ones stand."""
+
+    def __init__(self) -> None:
+        self._count = self._nodes = self._most_nodes = self._unfinished = self._with_solution = 0
+        self._widest_gap = 0.0
+
+    def add(self, batch: Problem, result: Result) -> None:
+        self._count, self._nodes = self._count + batch.size, self._nodes + int(result.nodes.sum())
+        self._most_nodes = max(self._most_nodes, int(result.nodes.max(initial=0)))
+        is_unfinished = result.status == Status.ITERATION_LIMIT
+        has_solution = is_unfinished & ~np.isnan(result.objective)
+        self._unfinished += int(is_unfinished.sum())
+        self._with_solution += int(has_solution.sum())
+        gaps = relative_gaps(result.objective - batch.offset, result.bound - batch.offset)
+        self._widest_gap = max(self._widest_gap, gaps[has_solution].max(initial=0))
+
+    def lines(self) -> Iterator[str]:
+        if self._count:
+            mean = self._nodes / self._count
+            yield f"Nodes per scenario: {mean:,.1f} on average, and {self._most_nodes:,} at most"
+        if self._unfinished:
+            gap = f", within {self._widest_gap:.2%} of its bound at worst" * bool(
+                self._with_solution
+            )
+            count = f"{self._with_solution:,} of the {self._unfinished:,}"
+            yield f"{count} at a limit have a solution{gap}"
+
+
+def _are_tight(batch: Problem, result: Result) -> Array:
+    """Which rows bind. An integer program's basis says nothing of the rows of its integers."""
+    if not batch.integrality.any():
+        return result.basis[:, batch.shape[1] :] != BASIC
+    at_lower, at_upper = (
+        np.isclose(result.row_activity, side, 1e-9, 1e-9)
+        for side in (batch.row_lower, batch.row_upper)
+    )
+    return at_lower | at_upper
+
+
 class Summary:
     def __init__(self, model: Problem) -> None:
         self.model, self.objectives, self.weighted = model, Statistics(), False
         self.counts, self.weights = np.zeros(len(Status), int), np.zeros(len(Status))
         self.examples: list[list[object]] = [[] for _ in Status]
         self.binding, self.inequality = np.zeros(model.shape[0]), model.row_lower != model.row_upper
-        self.weightless = 0
+        self.weightless, self.searches = 0, _Searches() if model.integrality.any() else None
+        #: The output that it needs of each result.
+        self.needs = "row_activity" if self.searches else "basis"
 
     @property
     def size(self) -> int:
@@ -42,8 +84,9 @@ class Summary:
         counted = result.success & (weights > 0)
         self.weightless += int((result.success & ~counted).sum())
         self.objectives.add(result.objective[counted], weights[counted])
-        tight = result.basis[:, batch.shape[1] :] != BASIC
-        self.binding += np.einsum("k,ki->i", weights * counted, tight)
+        self.binding += np.einsum("k,ki->i", weights * counted, _are_tight(batch, result))
+        if self.searches:
+            self.searches.add(batch, result)
         rows = [e.position[0] for e in batch_of(batch).entries if e.argument.startswith("row_")]
         if not self.inequality[rows].all():
             self.inequality |= (batch.row_lower != batch.row_upper).any(axis=0)
@@ -56,6 +99,8 @@ class Summary:
                 if self.weighted and total:
                     shares += f"; {100 * self.weights[status] / total:.4g}% of the weight"
                 yield f"  {status.word:<18}{count:>12,}  ({shares})"
+        if self.searches:
+            yield from self.searches.lines()
         if self.weights[Status.OPTIMAL] > 0:
             yield from self._statistics()
         else:

@@ -80,6 +80,23 @@ def owned(array: Array, rank: int) -> Batched:
     return Batched(array, rank)
 
 
+def checked_integrality(given: Any, n: int) -> Array | None:
+    """A code for each column, or None if all are continuous."""
+    codes = arrays.to_host(arrays.as_array("integrality", given))
+    if codes.shape not in ((), (1,), (n,)):
+        raise ValueError(
+            f"integrality has shape {codes.shape}, but A has {n} columns; expected ({n},) or one "
+            "code for all. The whole batch shares it"
+        )
+    if len(unknown := codes[~np.isin(codes, range(4))]):
+        raise ValueError(
+            "integrality may hold only 0 (continuous), 1 (integer), 2 (semi-continuous) and "
+            f"3 (semi-integer); got {unknown[0]:g}"
+        )
+    codes = np.broadcast_to(codes, n).astype(np.int8)
+    return arrays.read_only(codes) if codes.any() else None
+
+
 def listed_names(argument: str, names: Iterable[str] | None) -> tuple[str, ...] | None:
     if isinstance(names, str):
         raise ValueError(f"{argument} is one string; expected a list of names")

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, Span, to_host
+from gpu_simplex.core.arrays import Array, Span, device_of, namespace, to_host
 from gpu_simplex.core.batched import Batched, Shape, indexed_shape, parts, written_in
+from gpu_simplex.core.branching import SEMI_CONTINUOUS
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
 from gpu_simplex.core.variation import Change, Entry, entries_of, without
 
@@ -34,6 +35,8 @@ class Batch(NamedTuple):
     originals: dict[str, Array]
     #: A shared sparse `A` in full, once that has been asked for.
     expanded: list[Array]
+    #: Each column's code, as `Problem` has them, or None if all are continuous.
+    integrality: Array | None = None
 
     @property
     def size(self) -> int:
@@ -114,3 +117,16 @@ class Batch(NamedTuple):
             varied=without(self.varied, lambda entry: entry.argument in arguments),
             expanded=[] if "A" in arguments else self.expanded,
         )
+
+    def relaxed(self) -> "Batch":
+        """The LPs without `integrality`, in which a semi-continuous column may still be zero."""
+        batch = self._replace(integrality=None)
+        if self.integrality is None or not (is_semi := self.integrality >= SEMI_CONTINUOUS).any():
+            return batch
+        widened = {}
+        for name, way in (("lower", 1), ("upper", -1)):
+            with device_of(bounds := self.full(name)):
+                xp = namespace(bounds)
+                excludes_zero = xp.asarray(is_semi) & (way * bounds > 0)
+                widened[name] = Batched(xp.where(excludes_zero, 0.0, bounds), 1)
+        return batch.replacing(widened)._replace(originals={})

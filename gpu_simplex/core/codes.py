@@ -26,6 +26,8 @@ NO_VERDICT = ITERATION_LIMIT, NUMERICAL_TROUBLE
 DRIFTED = 5
 #: Inside a backend only: no verdict yet.
 UNFINISHED = 6
+#: Inside a backend only: the dual method has passed the objective at which a node is of no use.
+CUT_OFF = 7
 
 #: Why a CPU kernel is told to stop. Out of time, it still writes down the LP that it is at.
 CANCELLED, OUT_OF_TIME = 1, 2
@@ -47,6 +49,8 @@ SCALARS = dict(
 VECTORS = ("x", "row_activity", "duals", "reduced_costs", "basis", "ray", "farkas")
 #: The field that a call with `then` adds.
 LATER_OBJECTIVES = "later_objectives"
+#: The fields that integer programs add.
+SEARCH_FIELDS = "bound", "nodes"
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

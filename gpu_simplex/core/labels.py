@@ -14,7 +14,7 @@ ROW, COLUMN = "row", "column"
 #: Types that are known to have no labels.
 PLAIN = frozenset({np.ndarray, float, int, bool, list, type(None)})
 _ROLES = dict(c=(COLUMN,), A=(ROW, COLUMN), row_lower=(ROW,), row_upper=(ROW,), offset=())
-_ROLES |= dict(lower=(COLUMN,), upper=(COLUMN,), maximize=())
+_ROLES |= dict(lower=(COLUMN,), upper=(COLUMN,), maximize=(), integrality=(COLUMN,))
 Names = tuple[str, ...] | None
 
 

@@ -82,6 +82,7 @@ class _Reader:
             bounds=self._bound,
             integers=self._integer,
             binaries=self._binary,
+            semis=self._semi,
         )
         self.binaries: list[int] = []
         expected = "+, - or a section such as Subject To"
@@ -265,8 +266,11 @@ class _Reader:
 
     def _integer(self) -> int:
         j = self._variable()
-        self.model.integers.setdefault(j, self.line)
+        self.model.integers[j] = None
         return j
 
     def _binary(self) -> None:
         self.binaries.append(self._integer())
+
+    def _semi(self) -> None:
+        self.model.semis[self._variable()] = None

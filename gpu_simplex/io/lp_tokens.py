@@ -15,8 +15,9 @@ HEADINGS = {
     "bounds": r"bounds?",
     "integers": r"gen(erals?)?|integers?",
     "binaries": r"bin(ary|aries)?",
+    "semis": r"semi-continuous|semis?",
     "cuts": r"user\s+cuts",
-    "other": r"semi-continuous|semis?|sos|pwlobj|general\s+constraints",
+    "other": r"sos|pwlobj|general\s+constraints",
     "end": r"end",
 }
 # A heading starts a line. Before an operator or a label's colon, the word is a name instead.
@@ -191,7 +192,7 @@ class BySpaces(Tokens):
             if words and words[0].endswith(":") and len(words[0]) > 1:
                 yield Token("label", words.pop(0)[:-1], line)
             kinds = [_OPERATORS.get(w) or ("number" if is_number(w) else "name") for w in words]
-            if section in ("integers", "binaries"):
+            if section in ("integers", "binaries", "semis"):
                 kinds = ["word"] * len(words)
             elif section == "bounds" and words:
                 is_second = len(words) == 5 or kinds == ["number", "compare", "name"]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.core.branching import INTEGER, SEMI_CONTINUOUS
 from gpu_simplex.core.sparse import SparseMatrix, check_sparse_size
 from gpu_simplex.core.tolerances import MAX_NONZEROS
 from gpu_simplex.io.errors import quoted
@@ -47,8 +48,9 @@ class Model:
         self.maximize = False
         #: A comment that says to maximise, in a file whose sections do not give the sense.
         self.sense_comment = ""
-        #: The line that first made each integer variable one.
-        self.integers: dict[int, int] = {}
+        #: The integer and the semi-continuous columns, in order.
+        self.integers: dict[int, None] = {}
+        self.semis: dict[int, None] = {}
         #: How many user cuts were left out. They hold for integer points only.
         self.cuts = 0
         #: The columns with a finite bound that a later one has replaced, in order.
@@ -104,6 +106,9 @@ class Model:
         lower, upper = np.zeros(n), np.full(n, np.inf)
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
+        integrality = np.zeros(n, np.int8)
+        integrality[list(self.integers)] += INTEGER
+        integrality[list(self.semis)] += SEMI_CONTINUOUS
         return dict(
             c=self.cost,
             A=A,
@@ -113,6 +118,7 @@ class Model:
             upper=upper,
             offset=self.offset + 0.0,
             maximize=self.maximize,
+            integrality=integrality,
             row_names=self.rows,
             col_names=self.columns,
         )

@@ -25,6 +25,8 @@ _GLPK_HEADER = re.compile(r"\* Format: +(Free|Fixed) MPS\s*$")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+#: These make a column semi-continuous or semi-integer, and may give its upper bound.
+_SEMI_BOUNDS = "SC", "SI"
 
 
 def read_mps(file: TextFile) -> Model:
@@ -203,7 +205,7 @@ class _Reader:
             raise ValueError("the first entry has no column name")
         model, j = self.model, self.model.column(self.column)
         if self.in_integers:
-            model.integers.setdefault(j, self.line)
+            model.integers[j] = None
         for row, value in pairs:
             if row == self.objective:
                 model.cost[j] += value
@@ -239,9 +241,7 @@ class _Reader:
 
     def _bound(self, words: list[str]) -> None:
         model, kind, rest = self.model, words[0].upper(), self._uncommented(words, 2)[1:]
-        if kind in ("SC", "SI"):
-            raise ValueError("semi-continuous variables are not part of a linear program")
-        if kind not in _VALUED_BOUNDS + _BARE_BOUNDS:
+        if kind not in _VALUED_BOUNDS + _BARE_BOUNDS + _SEMI_BOUNDS:
             raise ValueError(f"unknown bound type {quoted(words[0])}")
         valued = kind in _VALUED_BOUNDS
         unnamed = len(rest) == 1 + valued or (len(rest) == 2 and rest[1] not in model.columns)
@@ -260,8 +260,11 @@ class _Reader:
             model.set_bound(False, j, value if valued else 0.0 if kind == "BV" else -math.inf)
         if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
             model.set_bound(True, j, value if valued else 1.0 if kind == "BV" else math.inf)
-        if kind in ("LI", "UI", "BV"):
-            model.integers.setdefault(j, self.line)
+        if kind in _SEMI_BOUNDS:
+            model.semis[j] = None
+            model.set_bound(True, j, value if rest[2:] else model.upper.get(j, math.inf))
+        if kind in ("LI", "UI", "BV", "SI"):
+            model.integers[j] = None
 
     def _finished(self) -> Model:
         model, rhs, ranges = self.model, self.values["RHS"], self.values["RANGES"]
@@ -288,6 +291,12 @@ class _Reader:
             model.warnings.append(
                 f"integer {model.some_names(bare)}: no bounds are given, so they are taken as 0 "
                 "and 1, the original MPS convention"
+            )
+        if endless := [j for j in model.semis if model.upper[j] == 0 < model.lower.get(j, 0)]:
+            model.upper.update(dict.fromkeys(endless, math.inf))
+            model.warnings.append(
+                f"semi-continuous {model.some_names(endless)}: the upper bound of 0 is taken as no "
+                "bound, as lp_solve and CBC mean it"
             )
         if negative := model.negative_uppers():
             model.lower.update(dict.fromkeys(negative, -math.inf))

@@ -8,7 +8,7 @@ from gpu_simplex.analysis.steps import Trace
 from gpu_simplex.core.arrays import to_host
 from gpu_simplex.core.extras import require
 from gpu_simplex.plot import bases, histogram, polygon
-from gpu_simplex.problem import Problem
+from gpu_simplex.problem import Problem, check_is_continuous
 from gpu_simplex.result import Result
 
 __all__ = ["distribution", "regions", "trace"]
@@ -37,6 +37,7 @@ def regions(problem: Problem, result: Result) -> Any:
 
     A multiplier is one number. The result needs its `basis`.
     """
+    check_is_continuous("regions", problem)
     sample = bases.sample(problem, result)
     figure = _figure(8 + 1.5 * len(sample.axes), bases.HEIGHT)
     bases.draw(figure, sample)

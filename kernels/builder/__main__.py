@@ -16,7 +16,8 @@ from gpu_simplex.core.cores import usable_cores
 from kernels.builder import linking, pinned_tools
 
 #: The seconds that each kernel takes on a core of a recent processor, for its first target.
-_SECONDS = dict(sparse=26, tableau=18, lanes=6, bound_screen=4, mapping=4, cost_screen=3, scan=1)
+_SECONDS = dict(integer=34, sparse=26, tableau=18, lanes=6, bound_screen=4, mapping=4)
+_SECONDS |= dict(cost_screen=3, scan=1)
 #: Each further target adds this share.
 _FURTHER_SHARE = 0.15
 

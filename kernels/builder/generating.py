@@ -13,6 +13,7 @@ from kernels.cpu.toolkit.compiling import with_c_entry
 _MODULES = dict(
     sparse="sparse.kernel",
     tableau="tableau.kernel",
+    integer="integer.kernel",
     lanes="lanes.kernel",
     bound_screen="screens.bounds",
     cost_screen="screens.costs",

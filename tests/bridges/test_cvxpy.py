@@ -160,7 +160,6 @@ X, P, Q = cp.Variable(2, name="x"), cp.Parameter(2, name="p"), cp.Parameter(name
         (cp.norm2(X), {}, "not an LP"),
         (-cp.norm1(X), {}, "the objective is not DCP"),
         (Q * (P @ X), {P: [1, 2], Q: 1}, "the objective is not DPP"),
-        (cp.sum(cp.Variable(2, integer=True)), {}, "integer"),
         (P @ X, {}, "parameter p has no value"),
         (P @ X, {P: np.ones((2, 3))}, r"shape \(2, 3\); expected \(2,\)"),
         (P @ X, {P: [[1, np.nan]]}, r"p\[0, 1\] is NaN"),
@@ -255,3 +254,37 @@ def test_a_nan_that_parameters_give_is_traced_to_them():
     problem = cp.Problem(cp.Minimize(cp.sum(X)), [cp.sum(X) >= P[0] - P[1]])
     with pytest.raises(ValueError, match=r"scenario 1, .* NaN with p\[0\] = inf, p\[1\] = inf"):
         gs.cvxpy.solve(problem, {P: [[1, 2], [np.inf, np.inf]]})
+
+
+def test_integer_and_boolean_variables():
+    take, count, extra = (
+        cp.Variable((2, 3), boolean=True),
+        cp.Variable(2, integer=True),
+        cp.Variable(),
+    )
+    values, limit = cp.Parameter((2, 3)), cp.Parameter()
+    gain = cp.sum(cp.multiply(values, take)) + count @ [1.1, 0.7] - cp.abs(extra - 0.3) + limit
+    rows = [
+        count >= 0,
+        cp.sum(take) + count @ [1.5, 1] + extra <= limit,
+        0.1 * count <= 0.3,
+        take[0] <= 2,
+    ]
+    problem, rng = cp.Problem(cp.Maximize(gain), [*rows, extra >= 0]), np.random.default_rng(0)
+    draws = {values: rng.uniform(-1, 3, (8, 2, 3)), limit: rng.uniform(0, 14, 8)}
+    result = gs.cvxpy.solve(problem, draws)
+    for k in range(8):
+        values.value, limit.value = draws[values][k], draws[limit][k]
+        assert result.objective[k] == result.bound[k] == pytest.approx(problem.solve("SCIPY"))
+        np.testing.assert_allclose(result.value(take)[k], take.value, atol=1e-6)
+        np.testing.assert_allclose(result.value(count)[k], count.value, atol=1e-6)
+    assert not result.dual(rows[0]).any()
+    assert (result.to_frame().nodes >= 1).all()
+
+
+def test_a_variable_that_is_integer_in_part():
+    x = cp.Variable((2, 2), integer=[(0,), (1,)])
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [x <= 1.5])
+    ours = gs.cvxpy.solve(problem).value(x)
+    assert problem.solve("SCIPY") < 6
+    assert ours.tolist() == x.value.tolist()

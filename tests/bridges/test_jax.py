@@ -150,3 +150,15 @@ def test_mistakes_are_named():
         solve(c, A, noise=1.0)
     with pytest.raises(ValueError, match="do not broadcast"):
         jax.jit(lambda c: solve(c, A, row_upper=b))(c[:2])
+
+
+@pytest.mark.parametrize("codes", [1, np.ones(2, int)], ids=str)
+def test_gradients_in_the_costs_of_an_integer_program(codes):
+    def best(c, limit, **options):
+        return solve(c, [[2, 3]], row_upper=limit, maximize=True, integrality=codes, **options)
+
+    gradient = jax.jit(jax.vmap(jax.grad(lambda c, limit: best(c, limit).objective), (0, None)))
+    assert gradient(jnp.array([[3.0, 4], [1, 4]]), jnp.array([7.0])).tolist() == [[2, 1], [0, 2]]
+    noisy = partial(best, limit=3.0, noise=1.0, samples=20_000, key=jax.random.key(0))
+    slopes = jax.grad(lambda c: noisy(c).x[0])(jnp.array([5.0, 5.0]))
+    np.testing.assert_allclose(slopes, np.array([1, -1]) / np.sqrt(4 * np.pi), atol=0.02)

@@ -219,3 +219,36 @@ def test_mistakes_are_named():
         solve(c, A, outputs=())
     with pytest.raises(NotImplementedError, match="first derivatives only"):
         torch.autograd.functional.hessian(lambda b: loss(-c[0], A, row_upper=b), b[0])
+
+
+@pytest.mark.parametrize("codes", [1, [1, 1], torch.ones(2, dtype=torch.bool)], ids=str)
+@pytest.mark.parametrize(
+    "wrap", [lambda f: f, vmap, lambda f: torch.compile(f, backend="eager", fullgraph=True)]
+)
+def test_an_integer_objective_has_x_for_its_gradient(codes, wrap):
+    (c,) = tensors([[[3, 4], [1, 4]]])
+    wrap(lambda c: solve(c, [[2, 3]], row_upper=7, maximize=True, integrality=codes).objective)(
+        c
+    ).sum().backward()
+    assert c.grad.tolist() == [[2, 1], [0, 2]]
+
+
+def test_bounds_have_the_gradients_of_the_lp_with_the_integers_fixed():
+    need, upper = tensors([[9, -np.inf], [np.inf, np.inf, 2.5]])
+    rows = [[1, 1, 0], [1, 0, -4]], need, [np.inf, 0]
+    result = solve([2, 5, 3], *rows, upper=upper, integrality=[0, 0, 1])
+    (result.objective + result.x.sum()).backward()
+    assert (need.grad.tolist(), upper.grad.tolist()) == ([6, 0], [0, 0, 0])
+
+
+def test_a_smoothed_choice_of_one_item():
+    """The first item is taken when its noisy value is the higher, so its mean is a normal CDF."""
+    torch.manual_seed(0)
+    (c,) = tensors([[5.0, 5.0]])
+    options = dict(upper=1, maximize=True, integrality=1, noise=1.0, samples=20_000)
+    x = solve(c, [[2, 2]], row_upper=3, **options).x
+    x[0].backward()
+    slope = 1 / np.sqrt(4 * np.pi)
+    np.testing.assert_allclose(
+        [*x.tolist(), *c.grad.tolist()], [0.5, 0.5, slope, -slope], atol=0.02
+    )

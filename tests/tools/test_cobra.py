@@ -202,3 +202,16 @@ def test_what_is_refused(textbook):
         textbook.add_cons_vars(textbook.problem.Variable("on", type="binary"))
         with pytest.raises(ValueError, match=r"integer .*'on'"):
             gs.cobra.single_gene_deletion(textbook)
+
+
+def test_a_switch_on_a_reaction(textbook):
+    with textbook:
+        on, flux = (
+            textbook.problem.Variable("on", type="binary"),
+            textbook.reactions.PGI.flux_expression,
+        )
+        textbook.add_cons_vars([on, textbook.problem.Constraint(flux - 1000 * on, ub=0)])
+        textbook.objective = textbook.objective.expression - 0.1 * on
+        result = gs.solve(gs.from_model(textbook))
+        assert result.objective == pytest.approx(textbook.slim_optimize())
+        assert result.value(on) == 0

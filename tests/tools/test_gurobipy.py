@@ -90,8 +90,6 @@ def test_one_weighted_objective(model):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m, x, y: m.addVar(vtype="B", name="on"), r"integer .*'on'"),
-        (lambda m, x, y: m.addVar(1, 2, vtype="S", name="semi"), "'semi'"),
         (lambda m, x, y: m.setObjective(x * y), "quadratic objective"),
         (lambda m, x, y: m.addQConstr(x * x <= 1, "disc"), "quadratic constraints .*'disc'"),
         (lambda m, x, y: m.addSOS(1, [x, y]), "SOS"),
@@ -105,3 +103,14 @@ def test_what_is_refused(model, change, message):
     change(model, model.addVar(), model.addVar())
     with pytest.raises(ValueError, match=message):
         gs.from_model(model)
+
+
+def test_every_type_of_variable(model):
+    x = model.addVars(
+        5, lb=[0, -9, -9, 2.5, 2.5], ub=9, obj=[1, 3, -4, 2, 2.1], vtype=list("CIBSN")
+    )
+    model.addConstr(x.sum() - 2.5 * x[2] >= -6.7)
+    result = gs.solve(problem := gs.from_model(model))
+    model.optimize()
+    assert problem.integrality.tolist() == [0, 1, 1, 2, 3]
+    assert [*result.value(x), result.objective] == pytest.approx([*model.X, model.ObjVal], abs=1e-6)

@@ -49,10 +49,6 @@ def test_arrays_pickles_and_strangers():
 
 def test_what_is_refused():
     model, *_ = built(cases.seeded(0, False))
-    model.changeColIntegrality(2, highspy.HighsVarType.kInteger)
-    with pytest.raises(ValueError, match=r"integer .*'twin'"):
-        gs.from_model(model)
-    model, *_ = built(cases.seeded(0, False))
     model.passHessian(8, 8, 1, np.arange(8), np.arange(8), np.ones(8))
     with pytest.raises(ValueError, match="quadratic objective"):
         gs.from_model(model)
@@ -62,3 +58,13 @@ def test_what_is_refused():
     model.addLinearObjective(second)
     with pytest.raises(ValueError, match="addLinearObjective"):
         gs.from_model(model)
+
+
+def test_integer_columns():
+    model, x, _ = built(cases.seeded(0, False))
+    for j in (3, 4):
+        model.changeColIntegrality(j, highspy.HighsVarType.kInteger)
+    result = gs.solve(gs.from_model(model))
+    model.run()
+    assert result.objective == pytest.approx(model.getObjectiveValue())
+    assert result.value(x[3:5]) == pytest.approx(model.getSolution().col_value[3:5])

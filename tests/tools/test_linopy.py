@@ -90,10 +90,8 @@ def test_a_model_is_read_as_it_is_now():
 @pytest.mark.parametrize(
     ("needs", "change", "message"),
     [
-        ("binaries", lambda m, x: m.add_variables(binary=True, name="on"), r"integer .*'on'"),
         ("objective", lambda m, x: m.add_objective((x * x).sum(), overwrite=True), "quadratic"),
         ("add_sos_constraints", lambda m, x: m.add_sos_constraints(x, 1, "hour"), "SOS"),
-        ("semi_continuous", lambda m, x: m.add_variables(1, 2, semi_continuous=True), "semi"),
     ],
 )
 def test_what_is_refused(needs, change, message):
@@ -102,3 +100,19 @@ def test_what_is_refused(needs, change, message):
     change(model, model.add_variables(0, 1, [HOURS], name="x"))
     with pytest.raises(ValueError, match=message):
         gs.from_model(model)
+
+
+def test_every_type_of_variable():
+    model = linopy.Model()
+    on, count = (
+        model.add_variables(binary=True, coords=[HOURS]),
+        model.add_variables(0, 9, integer=True),
+    )
+    kind = dict(semi_continuous=True) if hasattr(model, "semi_continuous") else {}
+    flow = model.add_variables(4, 8, **kind)
+    model.add_constraints(on.sum() + 2 * count + flow >= 6.5)
+    model.add_objective((on * xr.DataArray([1, 1.1, 5], [HOURS])).sum() + 2.3 * count + 3 * flow)
+    result = gs.solve(gs.from_model(model))
+    model.solve("highs", output_flag=False)
+    assert result.objective == pytest.approx(model.objective.value)
+    np.testing.assert_allclose(result.value(on), on.solution, atol=1e-6)

@@ -89,11 +89,19 @@ def test_a_model_without_an_objective():
     assert gs.solve(gs.from_model(model)).status == gs.Status.INFEASIBLE
 
 
+def test_integer_and_binary_variables():
+    model = pulp.LpProblem("whole", pulp.LpMaximize)
+    crew, van = (
+        variable(model, "crew", 0, 5, pulp.LpInteger),
+        variable(model, "van", None, None, pulp.LpBinary),
+    )
+    model += 3 * crew + 4 * van + 1
+    model += 2 * crew + van <= 6.5
+    result = gs.solve(gs.from_model(model))
+    assert (result.value([crew, van]).tolist(), result.objective) == ([2, 1], 11)
+
+
 def test_what_is_refused():
-    model = pulp.LpProblem("whole")
-    model += variable(model, "crew", 0, 5, pulp.LpInteger) + 1
-    with pytest.raises(ValueError, match=r"integer .*'crew'"):
-        gs.from_model(model)
     model, x, _ = built(cases.seeded(0, False))
     if IS_FOURTH:
         model.add_sos_group(pulp._rustcore.SosKind.Sos1, "set", {x[2]: 1, x[3]: 2})

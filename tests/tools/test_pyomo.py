@@ -237,7 +237,10 @@ def test_a_very_deep_expression():
         (lambda m: pyo.Objective(expr=m.buy[1]), r"several objectives \('cost', 'extra'"),
         (lambda m: pyo.SOSConstraint(var=m.buy, sos=1), "SOSConstraint .*'extra'"),
         (lambda m: Disjunction(expr=[[m.buy[1] <= 1], [m.buy[2] <= 1]]), "Disjunct"),
-        (lambda m: setattr(m.buy[2], "domain", pyo.Integers) or pyo.Set(), r"integer .*buy\[2\]"),
+        (
+            lambda m: setattr(m.buy[2], "domain", pyo.RangeSet(0, 9, 3)) or pyo.Set(),
+            r"gaps .*buy\[2\]",
+        ),
     ],
 )
 def test_what_is_refused(make, message):
@@ -268,3 +271,19 @@ def test_parameters_in_blocks_and_values_by_index():
         assert gs.pyomo.solve(m, [(key, {2: [5, 6]})]).value(m.x).tolist() == [[1, 5], [1, 6]]
     with pytest.raises(ValueError, match="7 is not in the index of demand"):
         gs.pyomo.solve(plant(), {"demand": {7: 1}})
+
+
+def test_integer_variables_under_changing_parameters():
+    m = pyo.ConcreteModel()
+    m.vans, m.hired = pyo.Var(within=pyo.NonNegativeIntegers), pyo.Var(within=pyo.Binary)
+    m.posted, m.load = pyo.Var(bounds=(0, None)), pyo.Param(mutable=True, initialize=1)
+    m.cost = pyo.Objective(expr=5 * m.vans + 8 * m.hired + 3 * m.posted + m.load)
+    m.carried = pyo.Constraint(expr=3 * m.vans + 7 * m.hired + m.posted >= m.load)
+    result = gs.pyomo.solve(m, {"load": (loads := [1, 2.5, 6, 11, 20])})
+    assert result.bound.tolist() == result.objective.tolist()
+    for k, load in enumerate(loads):
+        m.load = load
+        pyo.SolverFactory("appsi_highs").solve(m)
+        assert result.objective[k] == pytest.approx(pyo.value(m.cost))
+        assert result.value(m.vans)[k] == round(m.vans.value)
+    assert gs.solve(gs.from_model(m)).objective == result.objective[-1]

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Iterable
 
-from gpu_simplex.backend.numba import files, host, library, mapping, scan, selfcheck
+from gpu_simplex.backend.numba import files, host, library, mapping, scan, searching, selfcheck
 from gpu_simplex.backend.numba.choice import routed
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.backend.reduction import Reduction
@@ -89,6 +89,12 @@ def mapper_for(reduction: Reduction, task: Task) -> mapping.Mapper | None:
     except BackendUnavailable:
         return None
     return mapping.Mapper(reduction, task)
+
+
+def require_search() -> None:
+    """Make ready the kernel of a `Searcher`, or raise `BackendUnavailable`."""
+    require()
+    _readiness.require([searching.KERNEL])
 
 
 def plan(task: Task) -> Plan:

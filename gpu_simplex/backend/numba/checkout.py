@@ -27,6 +27,7 @@ _SOURCES = (
     "kernels/builder/*.py",
     "gpu_simplex/backend/numba/records/*.py",
     "gpu_simplex/backend/job.py",
+    "gpu_simplex/core/branching.py",
     "gpu_simplex/core/codes.py",
     "gpu_simplex/core/tolerances.py",
     "pyproject.toml",

@@ -3,12 +3,13 @@
 import numpy as np
 
 from gpu_simplex.backend import known_answers, route
-from gpu_simplex.backend.numba import host, library, mapping, scan
-from gpu_simplex.backend.protocol import BackendUnavailable, empty_fields
+from gpu_simplex.backend.numba import host, library, mapping, scan, searching
+from gpu_simplex.backend.programs import Found, Programs
+from gpu_simplex.backend.protocol import BackendUnavailable, Options, empty_fields
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Route, Start
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import VECTORS
+from gpu_simplex.core.codes import OPTIMAL, VECTORS
 from gpu_simplex.core.sparse import SparseMatrix
 
 #: The LPs span more than one vector in each direction.
@@ -56,7 +57,24 @@ def _maps_rightly() -> bool:
     return not mapper.restore(chunk, found, out) and known_answers.are_right(out, which)
 
 
+def _searches_rightly() -> bool:
+    """Solve a knapsack that needs cuts or branches, with few enough items to try all choices."""
+    n = _SHAPE[1]
+    weights, values = (np.arange(n)[None] * step % 13 + 20.0 for step in (5, 7))
+    choices = np.arange(2**n)[:, None] >> np.arange(n) & 1
+    most = ((choices * values).sum(axis=1) * ((choices * weights).sum(axis=1) <= 111)).max()
+    zeros, row = np.zeros((1, n)), np.zeros((1, 1))
+    bounds = row - np.inf, row + 111, zeros, zeros + 1
+    pattern, ones = SparseMatrix.from_dense(weights).pattern, np.ones(n, bool)
+    programs = Programs(1, pattern, ones, weights, -values, *bounds, zeros, row, row[0], row[0])
+    searcher, found = searching.Searcher(programs, Options(max_iter=1000)), Found.nothing(1, n)
+    searcher.search(programs, None, found, searching.Rules(gap=0.0, max_nodes=2**n))
+    return bool(found.status[0] == OPTIMAL and (found.x * values).sum() == most)
+
+
 def _is_right(kernel: str) -> bool:
+    if kernel == searching.KERNEL:
+        return _searches_rightly()
     if kernel == "scan":
         return _scans_rightly()
     if kernel == mapping.KERNEL:

@@ -136,7 +136,7 @@ class TableauWorkspace(Workspace):
         return anchor._replace(norms=norms, rows=rows, columns=columns, column_starts=starts)
 
 
-def _small_pages(words: int) -> Array:
+def small_pages(words: int) -> Array:
     """Memory of which little will be used. NumPy asks for huge pages, which are cleared whole."""
     return np.frombuffer(mmap.mmap(-1, 8 * words, access=mmap.ACCESS_COPY), np.int64)
 
@@ -151,7 +151,7 @@ class SparseWorkspace(Workspace):
         self.task = task._replace(kept=None, route=task.route._replace(start=route.COLD))
         self.size = len(task.pattern.columns) if task.pattern else math.prod(task.shape)
         if task.pattern is None and self.size >= _LARGE_MATRIX:
-            self._allocator = _small_pages
+            self._allocator = small_pages
         self.caches = [Buffer(cache_layout(*task.shape, entries)) for entries in _CACHE_ENTRIES]
         self._allocate(_GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))
 

@@ -61,7 +61,6 @@ def _terms(owner: Any, places: dict[str, int]) -> tuple[list[int], list[float], 
 def _solver_numbers(solver: Any) -> tuple[Any, Array]:
     """The solver's matrix with its costs as a last row, and each of those rows' constant."""
     variables, constraints = list(solver.variables), list(solver.constraints)
-    common.refuse_integers(v.name for v in variables if v.type != "continuous")
     switched = (c.name for c in constraints if c.indicator_variable is not None)
     common.refuse_if_any("indicator constraints", switched)
     places = {variable.name: j for j, variable in enumerate(variables)}
@@ -115,6 +114,9 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
     reverse = np.array([places[reaction.reverse_id] for reaction in reactions], int)
     others = np.setdiff1d(np.arange(len(names)), np.r_[forward, reverse])
     row_lower, row_upper = (side - constants[:-1] for side in _bounds(list(solver.constraints)))
+    types = np.array([variable.type[0].upper() for variable in solver.variables])
+    fluxes = np.r_[forward, reverse]
+    common.refuse_if_any("integer fluxes", (names[j] for j in fluxes[types[fluxes] != "C"]))
     maximize = solver.objective.direction == "max"
 
     sums = numbers[:, forward] + numbers[:, reverse]
@@ -154,11 +156,20 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
         _finder(reactions, cobra.Reaction, col_places, optlang.interface.Variable),
         dict.fromkeys(split[is_capped].tolist(), _PINNED),
     )
+    columns = common.columns_of_types(columns, types[np.r_[forward, others, reverse[split]]])
     c, A = top[[-1]].toarray()[0] + 0.0, sparse.vstack([top[:-1], pairs], format="csr")
     problem = common.problem_from(
         "cobra", c, A, rows, columns, offset=constants[-1], maximize=maximize
     )
     return Network(problem, reverses, np.r_[sign, np.zeros(len(others)), np.full(len(split), 2.0)])
+
+
+def continuous_network(model: Any, *, with_total: bool = False) -> Network:
+    """The network for flux ranges and deletions, which rest on its being an LP."""
+    own = network(model, keeps_signs=True, with_total=with_total)
+    names = np.array(own.problem.col_names)[own.problem.integrality != 0]
+    common.refuse_if_any("integer variables", names, "solve it with from_model and vary instead")
+    return own
 
 
 def read(model: Any) -> Problem:

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.branching import CONTINUOUS, INTEGER, SEMI_CONTINUOUS, SEMI_INTEGER
 from gpu_simplex.core.keys import Keys, ToolNames
 from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.io.errors import quoted
 from gpu_simplex.io.model import INFINITE
 from gpu_simplex.problem import Problem, batch_of, with_batch
+
+_TYPES = dict(C=CONTINUOUS, B=INTEGER, I=INTEGER, S=SEMI_CONTINUOUS, N=SEMI_INTEGER)
 
 
 class Lines(NamedTuple):
@@ -23,6 +26,8 @@ class Lines(NamedTuple):
     #: As in `Keys`.
     find: Callable[[Any], Any]
     pinned: Mapping[int, str] = {}
+    #: The columns' codes, as `Problem` takes them.
+    integrality: Any = None
 
 
 def problem_from(
@@ -41,7 +46,8 @@ def problem_from(
             raise ValueError(f"a bound of the {noun} {names[is_bad.argmax()]!r} is NaN")
     if not (is_good := np.isfinite(c)).all():
         raise ValueError(f"the cost of {col_names[is_good.argmin()]!r} is {c[is_good.argmin()]}")
-    problem = Problem(c, A, *bounds, offset=float(offset) + 0.0, maximize=bool(maximize))
+    notes: dict[str, Any] = dict(offset=float(offset) + 0.0, maximize=bool(maximize))
+    problem = Problem(c, A, *bounds, **notes, integrality=columns.integrality)
     return with_batch(problem, batch_of(problem), row_names=row_names, col_names=col_names)
 
 
@@ -73,9 +79,13 @@ def refuse_if_any(what: str, names: Iterable[Any], remedy: str = "") -> None:
         raise refuse(what, listed, remedy)
 
 
-def refuse_integers(names: Iterable[Any]) -> None:
-    what = "integer or semi-continuous variables"
-    refuse_if_any(what, names, "make them continuous to solve its relaxation")
+def columns_of_types(columns: Lines, types: Iterable[str]) -> Lines:
+    """Give columns the types that Gurobi's letters stand for. A binary one stays within 0 and 1."""
+    letters = np.array(list(types), "U1")
+    codes = [_TYPES[letter] for letter in letters.tolist()]
+    lower = np.where(letters == "B", np.maximum(columns.lower, 0), columns.lower)
+    upper = np.where(letters == "B", np.minimum(columns.upper, 1), columns.upper)
+    return columns._replace(lower=lower, upper=upper, integrality=codes)
 
 
 def with_infinities(bounds: Any) -> Array:

@@ -13,9 +13,7 @@ from gpu_simplex.problem import Problem
 MODELS = (gp.Model,)
 
 
-def _refuse_extras(model: Any, variables: list[Any]) -> None:
-    kinds = zip(variables, model.getAttr("VType", variables), strict=True)
-    common.refuse_integers(variable.VarName for variable, kind in kinds if kind != "C")
+def _refuse_extras(model: Any) -> None:
     common.refuse_if_any("quadratic constraints", (c.QCName for c in model.getQConstrs()))
     common.refuse_if_any("general constraints", (c.GenConstrName for c in model.getGenConstrs()))
     counts = {
@@ -54,7 +52,7 @@ def _finder(objects: Sequence[Any], matrix_type: type) -> Callable[[Any], Any]:
 def read(model: Any) -> Problem:
     model.update()
     variables, constraints = model.getVars(), model.getConstrs()
-    _refuse_extras(model, variables)
+    _refuse_extras(model)
     c, offset = np.array(model.getAttr("Obj", variables), float), model.ObjCon
     if model.IsMultiObj:  # Its one objective has a weight.
         c, offset = c * model.ObjNWeight, model.ObjNCon * model.ObjNWeight
@@ -62,12 +60,13 @@ def read(model: Any) -> Problem:
     rhs = common.with_infinities(model.getAttr("RHS", constraints))
     sides = common.sides(model.getAttr("Sense", constraints), rhs)
     (lower, upper), names = bounds, model.getAttr("ConstrName", constraints)
+    columns = Lines(model.getAttr("VarName", variables), lower, upper, _finder(variables, gp.MVar))
     return common.problem_from(
         "gurobipy",
         c,
         model.getA() if variables and constraints else ((), (), ()),
         Lines(names, *sides, _finder(constraints, gp.MConstr)),
-        Lines(model.getAttr("VarName", variables), lower, upper, _finder(variables, gp.MVar)),
+        common.columns_of_types(columns, model.getAttr("VType", variables)),
         offset=offset,
         maximize=model.ModelSense == gp.GRB.MAXIMIZE,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_simplex.bridges.tools import common
 from gpu_simplex.bridges.tools.common import Lines
+from gpu_simplex.core.branching import INTEGER, SEMI_INTEGER
 from gpu_simplex.core.warning import warn
 from gpu_simplex.problem import Problem
 
@@ -44,8 +45,8 @@ def read(model: Any) -> Problem:
     lp = _linear_part(model)
     m, n, matrix = lp.num_row_, lp.num_col_, lp.a_matrix_
     row_names, col_names = [*lp.row_names_, *[""] * m][:m], [*lp.col_names_, *[""] * n][:n]
-    kinds = zip(common.distinct(col_names, "x"), lp.integrality_, strict=False)
-    common.refuse_integers(name for name, kind in kinds if kind != highspy.HighsVarType.kContinuous)
+    # HiGHS has our codes, and one more for a column that it knows to be whole.
+    codes = [int(kind) if int(kind) <= SEMI_INTEGER else INTEGER for kind in lp.integrality_]
     starts = np.array(matrix.start_, int)
     lines = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     others, values = matrix.index_[: len(lines)], matrix.value_[: len(lines)]
@@ -58,7 +59,9 @@ def read(model: Any) -> Problem:
         lp.col_cost_,
         (others, lines, values) if by_columns else (lines, others, values),
         Lines(row_names, row_lower, row_upper, _finder(model, highspy.highs.highs_cons, m)),
-        Lines(col_names, lower, upper, _finder(model, highspy.highs.highs_var, n)),
+        Lines(
+            col_names, lower, upper, _finder(model, highspy.highs.highs_var, n), {}, codes or None
+        ),
         offset=lp.offset_,
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
     )

@@ -76,8 +76,6 @@ def _finder(model: Any, positions: _Positions, of_rows: bool) -> Callable[[Any],
 
 
 def _refuse_extras(model: Any) -> None:
-    whole = *model.integers, *model.binaries, *getattr(model, "semi_continuous", ())
-    common.refuse_integers(whole)
     common.refuse_if_any("SOS constraints", getattr(model.variables, "sos", ()))
     common.refuse_if_any("indicator constraints", getattr(model, "indicator_constraints", ()))
     if model.is_quadratic:
@@ -97,12 +95,13 @@ def read(model: Any) -> Problem:
     senses, rhs = (matrices.sense, matrices.b / across) if has_rows else ((), ())
     lower, upper = matrices.lb / down, matrices.ub / down
     row_names, col_names = _names(model.constraints, rows), _names(model.variables, columns)
+    own = Lines(col_names, lower, upper, _finder(model, columns, False))
     return common.problem_from(
         "linopy",
         matrices.c * down / getattr(objective, "scaling", 1.0),
         (A.row, A.col, A.data * down[A.col] / across[A.row]),
         Lines(row_names, *common.sides(senses, rhs), _finder(model, rows, True)),
-        Lines(col_names, lower, upper, _finder(model, columns, False)),
+        common.columns_of_types(own, matrices.vtypes),
         offset=np.nansum(objective.expression.const.values),
         maximize=objective.sense == "max",
     )

@@ -17,6 +17,7 @@ from gpu_simplex.problem import Problem
 
 MODELS = (pulp.LpProblem,)
 _SENSES = {pulp.LpConstraintLE: "<", pulp.LpConstraintEQ: "=", pulp.LpConstraintGE: ">"}
+_TYPES = {pulp.LpContinuous: "C", pulp.LpInteger: "I", pulp.LpBinary: "B"}
 
 
 def _identity(each: Any) -> Hashable:
@@ -62,7 +63,6 @@ def read(model: Any) -> Problem:
         raise common.refuse("SOS constraints")
     variables, listed, unnamed = list(model.variables()), model.constraints, count(1)
     constraints = list(listed() if callable(listed) else listed.values())
-    common.refuse_integers(v.name for v in variables if v.cat != pulp.LpContinuous)
     column = _finder(variables, pulp.LpVariable)
     entries = [(i, column(v), a) for i, row in enumerate(constraints) for v, a in row.items()]
     c, objective = [0.0] * len(variables), model.objective
@@ -72,12 +72,13 @@ def read(model: Any) -> Problem:
     lower = common.or_infinite((variable.lowBound for variable in variables), -1)
     upper = common.or_infinite((variable.upBound for variable in variables), 1)
     row_names = [row.name or f"_C{next(unnamed)}" for row in constraints]
+    columns = Lines([variable.name for variable in variables], lower, upper, column)
     return common.problem_from(
         "pulp",
         c,
         tuple(zip(*entries, strict=True)) or ((), (), ()),
         Lines(row_names, *common.sides(senses, rhs), _row_finder(constraints)),
-        Lines([variable.name for variable in variables], lower, upper, column),
+        common.columns_of_types(columns, (_TYPES[variable.cat] for variable in variables)),
         offset=0.0 if objective is None else objective.constant,
         maximize=model.sense == pulp.LpMaximize,
     )

@@ -2,14 +2,17 @@
 
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.records.sparse import SparseWork
-from kernels.cpu.sparse import crash, long_step, pivot, products, twins  # noqa: F401
+from kernels.cpu.sparse import crash, pivot, products, twins  # noqa: F401
 from kernels.cpu.sparse.lines import tabulate
 from kernels.cpu.sparse.norms import measure_column_norms, measure_row_norms
+from kernels.cpu.steps.form import dual_long_step
 from kernels.cpu.steps.ladder import solve_each
-from kernels.cpu.toolkit.compiling import step
+from kernels.cpu.steps.long_step import flip_and_enter
+from kernels.cpu.toolkit.compiling import implements, step
 from kernels.cpu.toolkit.memory import present, record_at
 
 _job_at, _work_at = map(record_at, (Job, SparseWork))
+implements(dual_long_step, SparseWork)(flip_and_enter)
 
 
 @step

@@ -9,7 +9,7 @@ Each kernel's folder implements these for its own kind of `Work`.
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.anchors import Anchor
 from gpu_simplex.backend.numba.records.work import Work
-from kernels.cpu.toolkit.compiling import abstract
+from kernels.cpu.toolkit.compiling import abstract, implements, inline
 
 
 @abstract
@@ -147,3 +147,15 @@ def prefers_phase1(w: Work) -> bool:
 @abstract
 def prefers_flips(w: Work) -> bool:
     """Whether to give up a feasible start for a dual feasible one, by flipping columns."""
+
+
+@abstract
+def reaches_cutoff(w: Work, r: int, q: int, sign: float) -> bool:
+    """Whether the dual method may stop, since its next pivot would pass a known objective."""
+
+
+@implements(reaches_cutoff, Work)
+@inline
+def _has_no_cutoff(w: Work, r: int, q: int, sign: float) -> bool:
+    """Only branch and bound has one."""
+    return False

@@ -75,7 +75,8 @@ _ATTEMPT_LENGTH = len(Attempt._fields)
 
 
 @step
-def _set_tolerances(w: Work, attempt: Attempt) -> None:
+def set_tolerances(w: Work, attempt: Attempt) -> None:
+    """Set the quick attempt's working tolerances."""
     value, reduced_cost = spread(0.0), spread(w.magnitudes.largest_cost)
     for p in range(0, w.total, LANES):
         value = larger(abs(load(w.value, p)), value)
@@ -89,7 +90,7 @@ def _set_tolerances(w: Work, attempt: Attempt) -> None:
 
 
 @inline
-def _search(w: Work, method: int) -> int:
+def run_methods(w: Work, method: int) -> int:
     """Reach feasibility, then optimality. The verdict is tentative."""
     verdict = OPTIMAL
     if method == DUAL or price_rows(w) >= 0 or (method == AUTO and prefers_flips(w)):
@@ -142,7 +143,7 @@ def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
 
 
 @step
-def _restart(w: Work, thorough: bool, has_basis: bool) -> None:
+def restart(w: Work, thorough: bool, has_basis: bool) -> None:
     """Build the tableau anew, for the `wanted` basis if `has_basis`."""
     scale_matrix(w, int(thorough))
     w.magnitudes.least_entry = 0.0
@@ -171,7 +172,7 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
     for turn in range(w.m + w.n + 50):
         if start != REFRESH:
             want_current_basis(w)
-            _restart(w, True, start != RESTART)
+            restart(w, True, start != RESTART)
         if w.search.is_careful:
             if start != REFRESH or not turn:
                 take_back_tolerance(w)
@@ -182,9 +183,9 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
         else:
             if w.search.needs_refresh:
                 refresh(w)
-            _set_tolerances(w, attempt)
+            set_tolerances(w, attempt)
         before = w.search.steps
-        verdict = _search(w, method)
+        verdict = run_methods(w, method)
         if w.search.is_careful and method == DUAL and verdict == INFEASIBLE:
             hand_over_infeasibility(w, attempt)
         start, spent = REBUILD if verdict == DRIFTED else REFRESH, False
@@ -212,7 +213,20 @@ def _attempt(w: Work, method: int, attempt: Attempt) -> int:
 
 
 @inline
-def _solve(w: Work, job: Job) -> int:
+def take_rung(w: Work, job: Job, rung: int) -> Attempt:
+    """Take up the settings of one attempt of the ladder. Rung 0 is the quick one."""
+    attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
+    w.search.min_pivot = attempt.pivot
+    w.search.rounding = attempt.rounding
+    w.search.is_careful = rung > 0
+    w.search.runaway, w.search.is_deep = attempt.runaway, attempt.is_deep != 0.0
+    w.search.step_limit = int(min(job.max_iter, w.search.steps + attempt.budget * (w.m + w.n + 50)))
+    w.search.rule = w.search.pricing = STEEPEST if w.search.is_careful else job.pricing
+    return attempt
+
+
+@inline
+def solve_verified(w: Work, job: Job) -> int:
     """Work down the ladder of attempts until a verdict passes its check.
 
     The first careful attempt is made twice, the second time with layers alone.
@@ -222,15 +236,7 @@ def _solve(w: Work, job: Job) -> int:
         rung, w.search.is_precise = turn - (turn > 1), turn != 0 and turn != 2
         if w.search.gives_up:
             return UNFINISHED
-        attempt = _attempt_at(job.attempts + rung * _ATTEMPT_LENGTH)
-        w.search.min_pivot = attempt.pivot
-        w.search.rounding = attempt.rounding
-        w.search.is_careful = rung > 0
-        w.search.runaway, w.search.is_deep = attempt.runaway, attempt.is_deep != 0.0
-        w.search.step_limit = int(
-            min(job.max_iter, w.search.steps + attempt.budget * (w.m + w.n + 50))
-        )
-        w.search.rule = w.search.pricing = STEEPEST if w.search.is_careful else job.pricing
+        attempt = take_rung(w, job, rung)
         status = _attempt(w, int(attempt.method) if w.search.is_careful else job.method, attempt)
         narrow_rows(w)
         if status != ITERATION_LIMIT and status != NUMERICAL_TROUBLE:
@@ -272,7 +278,7 @@ def _start(w: Work, job: Job, k: int, is_linked: bool) -> None:
             want_current_basis(w)
         is_usual = job.method == AUTO and job.pricing == STEEPEST and job.max_iter >= w.n
         w.start.may_guess = w.start.is_cold and is_usual
-        _restart(w, False, warm or is_linked)
+        restart(w, False, warm or is_linked)
         w.start.may_guess = 0
 
 
@@ -298,7 +304,7 @@ def solve_each(w: Work, job: Job) -> int:
             _start(w, job, k, is_linked)
             if w.start.installs_only:
                 return 0
-            status = _solve(w, job)
+            status = solve_verified(w, job)
         else:
             status = _reject_crossed_bounds(w)
         w.start.has_verdict = is_uncrossed and (

@@ -4,6 +4,7 @@ from math import inf
 
 from gpu_simplex.backend.numba.records.work import Work
 from gpu_simplex.core.codes import (
+    CUT_OFF,
     DRIFTED,
     INFEASIBLE,
     ITERATION_LIMIT,
@@ -33,6 +34,7 @@ from kernels.cpu.steps.form import (
     flip,
     leaving_row,
     primal_long_step,
+    reaches_cutoff,
     switch_norms,
 )
 from kernels.cpu.steps.guards import count_step, has_drifted, set_direction, set_rule
@@ -107,11 +109,15 @@ def dual(w: Work) -> int:
                 proof = -load(w.row, j) if j < w.width else where(only_lane(p - j), 1.0, 0.0)
                 store(w.working_dual, j, proof * sign)
             return INFEASIBLE
+        if reaches_cutoff(w, r, q, sign):
+            return CUT_OFF
         if w.search.steps >= w.search.step_limit or raised(w.stop):
             return ITERATION_LIMIT
         if error > w.search.runaway * w.magnitudes.largest_bound:
             return NUMERICAL_TROUBLE
-        q = dual_long_step(w, q, error)
+        first, q = q, dual_long_step(w, q, error)
+        if q != first and reaches_cutoff(w, r, q, sign):
+            return CUT_OFF
         to_bound = w.search.to_bound[q]
         fetch_column(w, q)
         if has_drifted(w, r, q):

@@ -4,13 +4,15 @@ They skip zeros only under reuse. Without it, an LP's bits must not depend on wh
 is shared.
 """
 
+# mypy: disable-error-code="empty-body"
+
 from math import inf
 
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.tableau import TableauWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import least_with, list_nonzeros
-from kernels.cpu.toolkit.compiling import implements, step
+from kernels.cpu.toolkit.compiling import abstract, implements, inline, step
 from kernels.cpu.toolkit.exact import with_product
 from kernels.cpu.toolkit.memory import present
 from kernels.cpu.toolkit.simd import (
@@ -27,13 +29,24 @@ from kernels.cpu.toolkit.simd import (
 )
 
 
+@abstract
+def skips_zeros(w: TableauWork) -> bool:
+    """Whether the products are to use `nonzeros`."""
+
+
+@implements(skips_zeros, TableauWork)
+@inline
+def _is_anchored_and_sparse(w: TableauWork) -> bool:
+    return present(w.start.anchors) and present(w.nonzeros.starts)
+
+
 @implements(form.multiply, TableauWork)
 @step
 def multiply(w: TableauWork) -> None:
     """Set the rows of `answer.point` to ``A @ x``, where `x` is its columns."""
     m, n, x = w.m, w.n, w.answer.point
     activity, size = w.answer.point + w.width, w.answer.point_size + w.width
-    if present(w.start.anchors) and present(w.nonzeros.starts):
+    if skips_zeros(w):
         for i in range(m):
             dot = terms = 0.0
             for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
@@ -68,7 +81,7 @@ def multiply_transposed(w: TableauWork, cost_share: float) -> None:
     """Set the columns of `answer.duals` to ``cost_share * c - y @ A``, where `y` is its rows."""
     n, y = w.n, w.answer.duals + w.width
     count = list_nonzeros(w, y, w.m)
-    is_sparse = present(w.start.anchors) and present(w.nonzeros.starts)
+    is_sparse = skips_zeros(w)
     for j in range(0, n, LANES):
         total = load(w.lp.cost, j) * cost_share
         magnitude = abs(total)

@@ -1,5 +1,7 @@
 """Applying pending pivots to the tableau, with the steepest-edge norms fused into the pass."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +9,7 @@ from gpu_simplex.backend.job import Longs
 from gpu_simplex.backend.numba.records.tableau import TableauWork
 from kernels.cpu.steps import form
 from kernels.cpu.tableau.lines import is_tall, usual_max_pending
-from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.toolkit.compiling import abstract, implements, inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,
@@ -19,6 +21,17 @@ from kernels.cpu.toolkit.simd import (
     store,
     sum_of,
 )
+
+
+@abstract
+def measures_rows(w: TableauWork) -> bool:
+    """Whether the norms that an update keeps exact are the rows', and not the columns'."""
+
+
+@implements(measures_rows, TableauWork)
+@inline
+def _follows_the_method(w: TableauWork) -> bool:
+    return w.by_rows != 0
 
 
 @inline
@@ -47,11 +60,11 @@ def _updater(is_single: bool) -> Callable[[TableauWork, int], None]:
                 store(pb, j, tb)
                 store(pc, j, tc)
                 store(pd, j, td)
-                if w.by_rows:
+                if measures_rows(w):
                     sa, sb, sc, sd = sa + ta * ta, sb + tb * tb, sc + tc * tc, sd + td * td
                 else:
                     store(norms, j, load(norms, j) + ta * ta + tb * tb + tc * tc + td * td)
-            if w.by_rows:
+            if measures_rows(w):
                 norms[width + a], norms[width + b] = 1.0 + sum_of(sa), 1.0 + sum_of(sb)
                 norms[width + c], norms[width + d] = 1.0 + sum_of(sc), 1.0 + sum_of(sd)
 
@@ -65,7 +78,7 @@ _add_one_term, _add_terms = _updater(True), _updater(False)
 @step
 def _measure(w: TableauWork, rows: Longs, count: int) -> None:
     """Start the norms afresh from some rows that no pivot is about to change."""
-    if w.by_rows:
+    if measures_rows(w):
         for k in range(count):
             row, square = w.tableau + rows[k] * w.stride, spread(0.0)
             for j in range(0, w.width, LANES):
@@ -109,7 +122,7 @@ def apply_pending(w: TableauWork, remeasure: int) -> None:
     Rows with zeros in all the pivot columns are skipped. Their row norms still hold, unless the
     caller asks to `remeasure`.
     """
-    if not (w.pending or remeasure) and w.source == w.tableau and w.by_rows == 0:
+    if not (w.pending or remeasure) and w.source == w.tableau and not measures_rows(w):
         return
     _take_over(w)
     pending, pitch = w.pending, w.height + LANES
@@ -129,7 +142,7 @@ def apply_pending(w: TableauWork, remeasure: int) -> None:
             end, kept = end - 1, kept & (kept - 1)
     for k in range(3):
         w.listed[count + k] = w.height  # a spare row of zeros fills the last group
-    if remeasure or not w.by_rows:
+    if remeasure or not measures_rows(w):
         _measure(w, w.listed + end, w.m - count)
     if pending == 1:
         _add_one_term(w, count)

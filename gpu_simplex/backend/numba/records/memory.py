@@ -153,6 +153,9 @@ class Buffer:
         for name, value in fields.items():
             self.words[self.layout.places[name]] = value
 
+    def set_real(self, name: str, value: float) -> None:
+        self.words.view(np.float64)[self.layout.places[name]] = value
+
     def number(self, name: str) -> int:
         return int(self.words[self.layout.places[name]])
 

@@ -206,15 +206,6 @@ class Edges:
     reference: Doubles  # by variable: 1 if it is in that framework
 
 
-class LongStep:
-    """The candidates of the bound-flipping ratio test, side by side."""
-
-    positions: Longs
-    rates: Doubles
-    to_bound: Doubles
-    ratios: Doubles
-
-
 class Factorising:
     """A factorisation in the making."""
 
@@ -272,7 +263,6 @@ class SparseWork(Work):
     sums: Sums
     fetched: Fetched
     edges: Edges
-    long_step: LongStep
     lu: Factorising
     active: Active
     new_anchor: NewAnchor

@@ -82,14 +82,15 @@ def _single_lengths(m: int, n: int) -> dict[str, int]:
     return of_part("guess", by_rows=matrix, by_columns=matrix, inverse=inverse, **terms)
 
 
-@lru_cache(maxsize=64)
-def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
+def tableau_sizes(
+    m: int, n: int, has_own_matrix: bool, may_guess: bool
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The numbers and the arrays' lengths of the fields that a `TableauWork` adds."""
     width, height = padded(n), padded(m)
     # A stride that is a multiple of 512 bytes would map a column onto few cache sets.
     stride = width + LANES * (width % 64 == 0)
     numbers = dict(stride=stride, own_max_pending=1 if m * stride <= CACHED_ENTRIES else GROUP)
     numbers |= of_part("lp", matrix_size=m * n) | of_part("nonzeros", starts=0, columns=0, values=0)
-    may_guess = min(m, n) >= _LEAST_SIDE and max(m, n) <= _MOST_ASPECT * min(m, n)
     singles = _single_lengths(m, n)
     numbers |= {} if may_guess else dict.fromkeys(singles, 0)
     lengths = dict(
@@ -101,5 +102,10 @@ def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
         term_factors=MAX_PENDING,
     )
     lengths |= of_part("lp", own_matrix=m * n * has_own_matrix)
-    lengths |= singles
-    return work_layout(TableauWork, (m, n), numbers, lengths)
+    return numbers, lengths | singles
+
+
+@lru_cache(maxsize=64)
+def tableau_layout(m: int, n: int, has_own_matrix: bool) -> Layout:
+    may_guess = min(m, n) >= _LEAST_SIDE and max(m, n) <= _MOST_ASPECT * min(m, n)
+    return work_layout(TableauWork, (m, n), *tableau_sizes(m, n, has_own_matrix, may_guess))

@@ -89,6 +89,15 @@ class Search:
     direction: Doubles  # a ray, by position
 
 
+class LongStep:
+    """The candidates of the bound-flipping ratio test, side by side."""
+
+    positions: Longs
+    rates: Doubles
+    to_bound: Doubles
+    ratios: Doubles
+
+
 class Careful:
     """What only a careful attempt needs."""
 
@@ -142,6 +151,7 @@ class Work:
     magnitudes: Magnitudes
     start: Starting
     search: Search
+    long_step: LongStep
     careful: Careful
     precise: Precise
     answer: Answer

@@ -100,6 +100,7 @@ class Compiled:
         (objective,) = _each(lambda each: walker.form(each.expr), objectives) or [Form(0.0, {})]
         rows = _each(partial(self._row, walker), self._constraints)
         self._variables = self._columns(walker)
+        self._is_integer = [each.is_integer() and not each.fixed for each in self._variables]
         used = set(walker.variables)
         bounds = _each(partial(self._bounds, walker), self._variables)
         column = {id(variable): j for j, variable in enumerate(self._variables)}
@@ -139,7 +140,10 @@ class Compiled:
         """The variables in the order of their declaration, and then any from outside the model."""
         declared = {id(v): v for v in self.model.component_data_objects(pyo.Var, active=True)}
         used, variables = walker.variables, declared | walker.variables
-        common.refuse_integers(v.name for v in used.values() if not (v.fixed or v.is_continuous()))
+        odd = (
+            v.name for v in used.values() if not (v.fixed or v.is_continuous() or v.is_integer())
+        )
+        common.refuse_if_any("variables whose domains have gaps", odd)
         return [v for key, v in variables.items() if key in used or _may_stay_unused(v)]
 
     @staticmethod
@@ -193,7 +197,7 @@ class Compiled:
             base["c"],
             (*self._entries, base["A"]),
             Lines(row_names, base["row_lower"], base["row_upper"], rows),
-            Lines(col_names, base["lower"], base["upper"], columns, pinned),
+            Lines(col_names, base["lower"], base["upper"], columns, pinned, self._is_integer),
             offset=base["offset"][0],
             maximize=self._maximize,
         )

@@ -1,7 +1,6 @@
 """`scipy.optimize.linprog`'s interface, with batch axes."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,57 +10,23 @@ from gpu_simplex.core import arrays, labels
 from gpu_simplex.core.arguments import Reader
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import common_shape
-from gpu_simplex.core.codes import METHODS, Status, one_of
-from gpu_simplex.core.sparse import SparseMatrix, as_sparse
-from gpu_simplex.core.warning import warn
+from gpu_simplex.core.codes import METHODS, one_of
+from gpu_simplex.core.sparse import as_sparse
 from gpu_simplex.problem import Problem, batch_of, with_batch
 from gpu_simplex.result import Result
+from gpu_simplex.scipy_front.common import (
+    INFINITE,
+    LinprogResult,
+    NotNumbers,
+    as_numbers,
+    joined,
+    joined_matrix,
+    outcome,
+    translated,
+)
 from gpu_simplex.solving import solve
 
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
-#: Options of SciPy's solvers that have no bearing on what a verified answer is.
-_HARMLESS = {
-    "disp",
-    "autoscale",
-    "rr",
-    "rr_method",
-    "sparse",
-    "bland",
-    "tol",
-    "mip_rel_gap",
-    "ipm_optimality_tolerance",
-    "simplex_dual_edge_weight_strategy",
-}
-#: These options set `tol`. If both are given, the later one here counts.
-_TOLERANCES = ("dual_feasibility_tolerance", "primal_feasibility_tolerance")
-#: SciPy's solver takes a bound this large as no bound.
-_INFINITE = 1e20
-_MESSAGES = {
-    Status.OPTIMAL: "Optimization terminated successfully.",
-    Status.ITERATION_LIMIT: "Iteration limit reached.",
-    Status.INFEASIBLE: "The problem is infeasible.",
-    Status.UNBOUNDED: "The problem is unbounded.",
-    Status.NUMERICAL_TROUBLE: "Numerical difficulties: no answer could be verified.",
-}
-
-
-class LinprogResult(dict[str, Any]):
-    """A dictionary whose keys are also attributes, like SciPy's `OptimizeResult`."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name in self:
-            return self[name]
-        raise AttributeError(f"this result has no {name!r}; it has {', '.join(self)}")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
-
-    def __dir__(self) -> list[str]:
-        return list(self)
-
-
-class _NotNumbers(TypeError, ValueError):
-    """SciPy raises TypeError for input that is not numeric, and `Problem` raises ValueError."""
 
 
 def linprog(
@@ -84,7 +49,7 @@ def linprog(
     have leading batch axes, `bounds` as ``(..., n, 2)``. A shape that SciPy accepts means what
     it means there. Other keywords go to `solve`.
 
-    For a single LP without an optimum, `x`, `fun` and the like are None; in a batch, NaN.
+    For a single LP without a solution, `x`, `fun` and the like are None; in a batch, NaN.
 
     Examples
     --------
@@ -93,12 +58,12 @@ def linprog(
     """
     if callback is not None:
         raise NotImplementedError("linprog takes no callback; use gpu_simplex.trace to see steps")
-    if integrality is not None and np.any(arrays.to_host(integrality)):
-        raise ValueError("integrality must be all zero: integer variables are not supported")
+    if integrality is not None and not np.any(arrays.to_host(integrality)):
+        integrality = None
     method = one_of("method", str(method).lower(), METHODS + _SCIPY_METHODS)
-    solve_options = _translated(options or {}) | solve_options
+    solve_options = translated("linprog", options or {}) | solve_options
     if c is None:
-        raise _NotNumbers("c is None; pass the costs")
+        raise NotNumbers("c is None; pass the costs")
     if not labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq))):
         aligner = labels.Aligner()
         A_ub = aligner.aligned("A_ub", A_ub, ("ub", labels.COLUMN))
@@ -106,13 +71,14 @@ def linprog(
         c = aligner.aligned("c", c, (labels.COLUMN,))
         b_ub, b_eq = aligner.aligned("b_ub", b_ub, ("ub",)), aligner.aligned("b_eq", b_eq, ("eq",))
         bounds = aligner.aligned("bounds", bounds, (labels.COLUMN, None))
+        integrality = aligner.aligned("integrality", integrality, (labels.COLUMN,))
     reader = Reader()
 
     def numbers(name: str, value: Any) -> Array:
         if name.startswith("A_") and (sparse := as_sparse(name, value)) is not None:
             reader.noted(sparse.values, sparse.values)
             return sparse
-        return reader.noted(value, _numbers(name, value, finite=name != "bounds"))
+        return reader.noted(value, as_numbers(name, value, finite=name != "bounds"))
 
     c = numbers("c", c)
     matrices = {k: numbers(k, A) for k, A in dict(A_ub=A_ub, A_eq=A_eq).items() if A is not None}
@@ -125,7 +91,7 @@ def linprog(
     if n == 0:
         raise ValueError("c is empty; an LP needs at least one variable")
     if x0 is not None:
-        _vector("x0", _numbers("x0", x0), n, "columns")  # checked as SciPy does, and not needed
+        _vector("x0", as_numbers("x0", x0), n, "columns")  # checked as SciPy does, and not needed
     ub, eq = (
         _block(k, matrices.get("A_" + k), b if b is None else numbers("b_" + k, b), n)
         for k, b in dict(ub=b_ub, eq=b_eq).items()
@@ -134,7 +100,7 @@ def linprog(
     given = c, *ub, *eq, pairs
     arrays.only_gpu("the arguments", given)
     with arrays.device_of(*given):
-        problem = _problem(c, ub, eq, _bounds(pairs, n))
+        problem = _problem(c, ub, eq, _bounds(pairs, n), integrality)
         problem = with_batch(problem, batch_of(problem)._replace(tol=reader.tol))
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
@@ -142,45 +108,6 @@ def linprog(
     result = solve(problem, method=method, outputs=outputs, **solve_options)
     with arrays.device_of(*given):
         return _scipy_result(problem, result, ub[1], eq[1])
-
-
-def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
-    if ignored := sorted(
-        set(options) - _HARMLESS - {"maxiter", "presolve", "time_limit", *_TOLERANCES}
-    ):
-        warn(f"linprog ignores the options {', '.join(ignored)}")
-    translated = {"max_iter": options["maxiter"]} if "maxiter" in options else {}
-    if isinstance(seconds := options.get("time_limit"), Real) and float(seconds) >= 0:
-        translated["time_limit"] = float(seconds)
-    if "presolve" in options:
-        translated["presolve"] = bool(options["presolve"])
-    for name in _TOLERANCES:
-        if isinstance(tol := options.get(name), Real) and 0 < float(tol) < 1:
-            translated["tol"] = tol
-        elif tol is not None:
-            warn(f"linprog ignores {name}={tol!r}; it must be between 0 and 1")
-    return translated
-
-
-def _numbers(name: str, value: Any, *, finite: bool = True) -> Array:
-    try:
-        array = arrays.as_array(name, value)
-    except ValueError as error:
-        # SciPy also reads numbers from strings, and None as NaN.
-        try:
-            if np.iscomplexobj(value) or np.ma.is_masked(value):
-                raise TypeError from error
-            array = np.array(value, dtype=float)
-        except (TypeError, ValueError):
-            reason = f"{name} is ragged or not numeric" if "ragged" in str(error) else error
-            raise _NotNumbers(reason) from None
-    if finite:
-        try:
-            arrays.check_numbers(name, array, finite=True)
-        except ValueError as error:
-            cause = str(error).partition(";")[0]
-            raise ValueError(f"{cause}; {name} must hold finite numbers") from None
-    return array
 
 
 def _is_flat(array: Array) -> bool:
@@ -223,58 +150,44 @@ def _bounds(pairs: Array, n: int) -> tuple[Array, Array]:
         )
     xp = arrays.namespace(pairs)
     lower, upper = (pairs[..., side].astype(np.float64) for side in (0, 1))
-    return xp.where(lower > -_INFINITE, lower, -np.inf), xp.where(upper < _INFINITE, upper, np.inf)
-
-
-def _joined(first: Array, second: Array, rank: int) -> Array:
-    """Concatenate along the rows, copying nothing if one side has none."""
-    if not first.shape[-rank] or not second.shape[-rank]:
-        return first if first.shape[-rank] else second
-    xp = arrays.namespace(first if arrays.on_gpu(first) else second)
-    batch = np.broadcast_shapes(first.shape[:-rank], second.shape[:-rank])
-    parts = [xp.broadcast_to(xp.asarray(a), batch + a.shape[-rank:]) for a in (first, second)]
-    return xp.concatenate(parts, axis=-rank)
-
-
-def _matrix(A_ub: Any, A_eq: Any) -> Any:
-    """Sparse if either part is, unless the other is a batch or on a GPU."""
-    parts = A_ub, A_eq
-    is_sparse = [isinstance(A, SparseMatrix) for A in parts]
-    if any(is_sparse) and all(A.ndim == 2 and not arrays.on_gpu(A) for A in parts):
-        top, bottom = (
-            A if isinstance(A, SparseMatrix) else SparseMatrix.from_dense(A) for A in parts
-        )
-        return top.above(bottom)
-    purpose = "a sparse matrix beside a batch of dense ones" if any(is_sparse) else None
-    arrays.check_dense_size(A_ub.shape[-2] + A_eq.shape[-2], A_ub.shape[-1], purpose)
-    top, bottom = (A.dense("") if isinstance(A, SparseMatrix) else A for A in parts)
-    return _joined(top, bottom, 2)
+    return xp.where(lower > -INFINITE, lower, -np.inf), xp.where(upper < INFINITE, upper, np.inf)
 
 
 def _problem(
-    c: Array, ub: tuple[Array, Array], eq: tuple[Array, Array], bounds: tuple[Array, Array]
+    c: Array,
+    ub: tuple[Array, Array],
+    eq: tuple[Array, Array],
+    bounds: tuple[Array, Array],
+    integrality: Any,
 ) -> Problem:
     (A_ub, b_ub), (A_eq, b_eq) = ub, eq
     shapes = dict(c=c.shape[:-1], A_ub=A_ub.shape[:-2], b_ub=b_ub.shape[:-1])
     common_shape(
         shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1])
     )
-    if b_ub.size and float(b_ub.max()) >= _INFINITE:
-        b_ub = arrays.namespace(b_ub).where(b_ub < _INFINITE, b_ub, np.inf)
-    row_lower = _joined(np.full(b_ub.shape[-1], -np.inf), b_eq, 1)
-    return Problem(c, _matrix(A_ub, A_eq), row_lower, _joined(b_ub, b_eq, 1), *bounds)
+    if b_ub.size and float(b_ub.max()) >= INFINITE:
+        b_ub = arrays.namespace(b_ub).where(b_ub < INFINITE, b_ub, np.inf)
+    row_lower = joined(np.full(b_ub.shape[-1], -np.inf), b_eq, 1)
+    return Problem(
+        c,
+        joined_matrix(A_ub, A_eq),
+        row_lower,
+        joined(b_ub, b_eq, 1),
+        *bounds,
+        integrality=integrality,
+    )
 
 
 def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) -> LinprogResult:
     xp, fields, split = arrays.namespace(result._fields["status"]), result._fields, b_ub.shape[-1]
-    single, success = not problem.batch_shape, fields["status"] == 0
-    missing = single and not success
+    single, has_solution = not problem.batch_shape, ~xp.isnan(fields["objective"])
+    missing = single and not has_solution
 
     def field(name: str, derive: Any) -> Array | None:
         if missing or name not in fields:
             return None
         values = derive(fields[name])
-        return values if single else xp.where(success[..., None], values, np.nan)
+        return values if single else xp.where(has_solution[..., None], values, np.nan)
 
     x = field("x", lambda x: x)
     slack = field("row_activity", lambda r: xp.asarray(b_ub) - r[..., :split])
@@ -291,12 +204,7 @@ def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) ->
             field("reduced_costs", lambda d: xp.minimum(d, 0.0)),
         ),
     )
-    status, fun, nit = result.status, result.objective, result.iterations
-    if single:
-        status, fun, nit = int(status), None if missing else float(fun), int(nit)
-        success, message = bool(success), _MESSAGES[Status(status)]
-    else:
-        message = np.array(list(_MESSAGES.values()), dtype=object)[arrays.to_host(status)]
-    outcome = dict(x=x, fun=fun, status=status, success=success, message=message, nit=nit)
+    nit = int(result.iterations) if single else result.iterations
+    own = outcome(result, with_search="nodes" in fields)
     by_side = {name: LinprogResult(residual=r, marginals=y) for name, (r, y) in sides.items()}
-    return LinprogResult(**outcome, slack=slack, con=con, **by_side)
+    return LinprogResult(x=x, **own, nit=nit, slack=slack, con=con, **by_side)

@@ -2,13 +2,12 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.backend.numba.records.work import Work
 from gpu_simplex.core.codes import STEEPEST
 from gpu_simplex.core.tolerances import FLIP_RANGE, LONG_STEP_PIVOT_SHARE
-from kernels.cpu.sparse.lines import finish_flips, flip
-from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import relaxed_ratio
-from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.steps.form import block_at, count_blocks, finish_flips, flip
+from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,
@@ -28,7 +27,7 @@ from kernels.cpu.toolkit.simd import (
 
 
 @inline
-def _can_pass(w: SparseWork, q: int, error: float) -> bool:
+def _can_pass(w: Work, q: int, error: float) -> bool:
     """Whether the row is still outside its bound when this variable has gone all the way."""
     span = w.high[q] - w.low[q]
     is_on_bound = w.value[q] == w.low[q] or w.value[q] == w.high[q]
@@ -40,11 +39,11 @@ def _can_pass(w: SparseWork, q: int, error: float) -> bool:
 
 
 @inline
-def _list_candidates(w: SparseWork, q: int) -> int:
+def _list_candidates(w: Work, q: int) -> int:
     """List the ratio test's candidates apart from `q`, side by side. Gives their number."""
     count = 0
-    for k in range(w.fetched.row_block_count):
-        j = w.fetched.row_blocks[k]
+    for k in range(count_blocks(w, True)):
+        j = block_at(w, True, k)
         bits = bits_of(load(w.search.rate, j) > 0.0)
         while bits:
             w.long_step.positions[count] = j + lowest_bit(bits)
@@ -61,7 +60,7 @@ def _list_candidates(w: SparseWork, q: int) -> int:
 
 
 @inline
-def _take_next(w: SparseWork, count: int) -> int:
+def _take_next(w: Work, count: int) -> int:
     """Harris's choice among the candidates that are left, or -1."""
     least, best = spread(inf), no_candidates()
     for k in range(0, count, LANES):
@@ -80,7 +79,7 @@ def _take_next(w: SparseWork, count: int) -> int:
 
 
 @step
-def _pass_breakpoints(w: SparseWork, q: int, error: float) -> int:
+def _pass_breakpoints(w: Work, q: int, error: float) -> int:
     count, passed = _list_candidates(w, q), 0
     last_good, largest = 0, w.search.rate[q]
     w.listed[0] = q
@@ -100,9 +99,9 @@ def _pass_breakpoints(w: SparseWork, q: int, error: float) -> int:
     return w.listed[last_good]
 
 
-@implements(form.dual_long_step, SparseWork)
 @inline
-def dual_long_step(w: SparseWork, q: int, error: float) -> int:
+def flip_and_enter(w: Work, q: int, error: float) -> int:
+    """`dual_long_step`, for the kernels that take long steps."""
     is_allowed = w.search.rule == STEEPEST and (
         not w.search.is_careful or w.precise.is_widened != 0
     )

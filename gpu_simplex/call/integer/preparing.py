@@ -1,0 +1,158 @@
+"""Turning a batch into `Programs`: all that being whole implies before any LP is solved."""
+
+import numpy as np
+
+from gpu_simplex.backend.programs import Programs
+from gpu_simplex.call.integer.sums import over_rows
+from gpu_simplex.core.arrays import Array, to_host, without_repeats
+from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.batched import Batched
+from gpu_simplex.core.branching import INTEGER, LAST_DIGITS, ROW_SHARE, SEMI_CONTINUOUS
+from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.core.tolerances import DEFAULT_TOL
+
+#: Numbers have a common divisor if this multiple of each is whole. It covers five decimals, ninths
+#: and sixty-fourths.
+_DENOMINATOR = 1_800_000.0
+
+
+def with_sparse_matrix(batch: Batch) -> Batch:
+    """The batch with its matrix on the host, as its stored entries."""
+    if batch.pattern is not None:
+        return batch
+    stored = batch.arguments["A"]
+    dense = without_repeats(to_host(stored.array), len(stored.batch_shape))
+    pattern, values = SparseMatrix.from_dense(dense)
+    return batch._replace(pattern=pattern, arguments=batch.arguments | dict(A=Batched(values, 1)))
+
+
+def _rows_of(array: Array) -> Array:
+    """A flat batch's argument with a row for each program, or one row if they share it."""
+    array = np.asarray(to_host(array))
+    return (without_repeats(array, 1) if array.ndim > 1 else array[None]).astype(float, copy=False)
+
+
+def senses_of(batch: Batch) -> Array:
+    """A column with -1 for a maximisation, and 1 for a minimisation."""
+    return np.where(_rows_of(to_host(batch.full("maximize"))[..., None]), -1.0, 1.0)
+
+
+def _numerators(numbers: Array) -> tuple[Array, Array]:
+    """Each number times `_DENOMINATOR` as an integer, and whether that is all there is to it."""
+    scaled = numbers * _DENOMINATOR
+    whole = np.rint(scaled)
+    is_exact = (abs(scaled - whole) <= LAST_DIGITS * abs(whole)) & (abs(whole) < 2.0**62)
+    return np.where(is_exact, whole, 0).astype(np.int64), is_exact
+
+
+def grains_of(numbers: Array) -> Array:
+    """The greatest common divisor of each row of numbers, or 0 if none is found."""
+    grains = np.zeros(len(numbers))
+    which = np.flatnonzero(_numerators(numbers[:, :4])[1].all(axis=1))  # Most rows fail at once.
+    numerators, is_exact = _numerators(numbers[which])
+    grains[which] = np.gcd.reduce(numerators, axis=1) * is_exact.all(axis=1) / _DENOMINATOR
+    return grains
+
+
+def last_digits(numbers: Array) -> Array:
+    """How far each number may be from what was meant. A whole one is exact, unless it is vast."""
+    is_exact = (np.rint(numbers) == numbers) & (abs(numbers) < 2.0**53)
+    return np.where(is_exact | np.isinf(numbers), 0.0, LAST_DIGITS * abs(numbers))
+
+
+def _whole_bounds(bounds: Array, is_integer: Array, way: float) -> Array:
+    """Round the integer columns' bounds up, if `way` is 1, or down. Last digits do not count."""
+    nearest = np.rint(bounds)
+    is_whole = abs(bounds - nearest) <= LAST_DIGITS * abs(bounds)
+    rounded = np.where(is_whole, nearest, way * np.ceil(way * bounds))
+    return np.where(is_integer, rounded + 0.0, bounds)
+
+
+def _column_bounds(batch: Batch, is_integer: Array) -> tuple[Array, Array, Array]:
+    """The lower and the upper bounds, and the holes."""
+    assert batch.integrality is not None
+    lower = _whole_bounds(_rows_of(batch.full("lower")), is_integer, 1.0)
+    upper = _whole_bounds(_rows_of(batch.full("upper")), is_integer, -1.0)
+    if not (is_semi := batch.integrality >= SEMI_CONTINUOUS).any():
+        return lower, upper, np.zeros((1, len(is_semi)))
+    is_off = is_semi & ~(upper - lower >= 0)
+    lower, upper = np.where(is_off, 0.0, lower), np.where(is_off, 0.0, upper)
+    holes = np.where(is_semi, np.clip(0.0, lower, upper), 0.0)
+    return np.where(holes > 0, 0.0, lower), np.where(holes < 0, 0.0, upper), holes
+
+
+def _is_single(numbers: Array) -> Array:
+    return numbers.astype(np.float32) == numbers
+
+
+def _single_rounding(programs: Programs) -> Array:
+    """The last digit of each row's bound, where the row has fractions that were float32."""
+    pattern, entries = programs.pattern, programs.entries
+    is_single = over_rows(np.logical_and, pattern, _is_single(entries), True)
+    has_fraction = over_rows(np.logical_or, pattern, np.rint(entries) != entries, False)
+    sizes = np.zeros((1, 1))
+    for bounds in (programs.row_lower, programs.row_upper):
+        is_single = is_single & _is_single(bounds)
+        has_fraction = has_fraction | (np.rint(bounds) != bounds)
+        sizes = np.maximum(sizes, np.where(np.isinf(bounds), 0, abs(bounds)))
+    return np.finfo(np.float32).eps * sizes * (is_single & has_fraction)
+
+
+def as_given(batch: Batch, tol: float) -> Programs:
+    """A flat batch, with its rows' bounds as the caller gave them."""
+    assert batch.integrality is not None
+    is_integer = batch.integrality & INTEGER != 0
+    pattern, entries = with_sparse_matrix(batch).sparse_matrix()
+    entries, cost = _rows_of(entries), _rows_of(batch.full("c")) * senses_of(batch)
+    smallest = over_rows(np.minimum, pattern, np.where(entries != 0, abs(entries), np.inf), np.inf)
+    allowances = ROW_SHARE * tol * np.where(smallest < np.inf, smallest, 0)
+    rows = _rows_of(batch.full("row_lower")), _rows_of(batch.full("row_upper"))
+    least_cost = np.where(cost != 0, abs(cost), np.inf).min(axis=1)
+    grains = np.zeros(len(cost))
+    if len(which := np.flatnonzero(~cost[:, ~is_integer].any(axis=1))):
+        grains[which] = grains_of(cost[which])
+    least_terms = np.where(least_cost < np.inf, tol * least_cost, 0)
+    columns = _column_bounds(batch, is_integer)
+    numbers = entries, cost, *rows, *columns, allowances, grains, least_terms
+    programs = Programs(batch.size, pattern, is_integer, *numbers)
+    if batch.tol > DEFAULT_TOL:
+        return programs._replace(allowances=allowances + _single_rounding(programs))
+    return programs
+
+
+def are_whole_rows(programs: Programs) -> Array:
+    """Which rows have entries in integer columns alone."""
+    is_whole = programs.is_integer[programs.pattern.columns] | (programs.entries == 0)
+    return over_rows(np.logical_and, programs.pattern, is_whole, True)
+
+
+def strengthened(programs: Programs) -> Programs:
+    """Settle the tolerance of each row that has integer columns alone.
+
+    If its entries have a common divisor, its bounds are rounded to multiples of that. They may then
+    cross, as those of ``6x - 9y = 4`` do. Any other such row is widened by its allowance.
+    """
+    if not (is_whole := are_whole_rows(programs)).any():
+        return programs
+    numerators, is_exact = _numerators(programs.entries)
+    divisors = abs(over_rows(np.gcd, programs.pattern, numerators))
+    divisors = divisors * over_rows(np.logical_and, programs.pattern, is_exact, True)
+    settled = {}
+    for name, way in (("row_lower", -1.0), ("row_upper", 1.0)):
+        given = getattr(programs, name)
+        widened = way * given + programs.allowances + last_digits(given)
+        rounded = np.floor(widened / (divisors / _DENOMINATOR)) * divisors / _DENOMINATOR
+        is_rounded = (divisors > 0) & (abs(widened) * _DENOMINATOR < 2.0**53 * divisors)
+        if (is_plain := divisors % _DENOMINATOR == 0).any():  # Whole numbers stay exact.
+            whole = divisors // _DENOMINATOR
+            rounded = np.where(is_plain, np.floor(widened / whole) * whole, rounded)
+        settled[name] = np.where(
+            is_whole, way * np.where(is_rounded, rounded, widened) + 0.0, given
+        )
+    return programs._replace(allowances=np.where(is_whole, 0.0, programs.allowances), **settled)
+
+
+def with_given_bounds(programs: Programs, batch: Batch) -> Programs:
+    """The programs with the columns' bounds that their batch has once it is `relaxed`."""
+    lower, upper = (_rows_of(batch.relaxed().full(name)) for name in ("lower", "upper"))
+    return programs._replace(lower=lower, upper=upper)

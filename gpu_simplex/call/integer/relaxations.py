@@ -1,0 +1,122 @@
+"""The LPs of integer programs at given bounds, solved and checked by the ordinary kernels.
+
+A fixed integer column's terms move into the rows' bounds first. So a big M that has been switched
+on or off is no part of any row's size, and excuses nothing.
+"""
+
+import numpy as np
+
+from gpu_simplex.backend.programs import BOUNDS, Programs
+from gpu_simplex.call.answers import Fields
+from gpu_simplex.call.integer.preparing import are_whole_rows, last_digits
+from gpu_simplex.call.integer.sums import over_rows, products
+from gpu_simplex.call.options import Settings
+from gpu_simplex.call.reducing import Reducer
+from gpu_simplex.call.running import Runner
+from gpu_simplex.core.arrays import Array, checked_span
+from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.batched import Batched
+from gpu_simplex.core.codes import INFEASIBLE
+
+_ZERO = Batched(np.zeros(()), 0)
+
+
+def _have_one_matrix(first: Programs, second: Programs) -> bool:
+    parts = ((p.pattern.starts, p.pattern.columns, p.entries) for p in (first, second))
+    return all(
+        one is other or np.array_equal(one, other) for one, other in zip(*parts, strict=True)
+    )
+
+
+class Relaxations:
+    """Solves LPs with the caller's options. It keeps what serves a matrix that they all share."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings._replace(progress=False, time_limit=None)
+        self._kept: tuple[Programs, Reducer] | None = None
+        #: The backend that ran last.
+        self.backend: str | None = None
+
+    def _runner(self, programs: Programs) -> Reducer:
+        if len(programs.entries) > 1:
+            return Reducer(Runner(self._settings))
+        if self._kept is not None and _have_one_matrix(self._kept[0], programs):
+            return self._kept[1]
+        self._kept = programs.select(slice(0, 1)), Reducer(Runner(self._settings, learns=True))
+        return self._kept[1]
+
+    def as_they_are(self, programs: Programs, basis: Array | None = None) -> Fields:
+        """Solve the LPs with the programs' own bounds."""
+        arrays = dict(c=programs.cost, A=programs.entries)
+        arrays |= {name: getattr(programs, name) for name in BOUNDS}
+        arguments = {name: Batched(a[0] if len(a) == 1 else a, 1) for name, a in arrays.items()}
+        arguments |= dict(offset=_ZERO, maximize=_ZERO)
+        pattern, tol, span = (
+            programs.pattern,
+            self._settings.options.tol,
+            checked_span("A", programs.entries),
+        )
+        batch = Batch(pattern.shape, (programs.size,), arguments, pattern, (), tol, span, {}, [])
+        answers = self._runner(programs).solve(batch, basis)
+        self.backend = answers.backend
+        return answers.on_host()
+
+    def within(self, programs: Programs, lower: Array, upper: Array, basis: Array | None) -> Fields:
+        """Solve each program's LP within some bounds on its columns."""
+        fixed = np.where(programs.is_integer & (lower == upper), lower, 0.0)
+        shifted = programs._replace(lower=lower - fixed, upper=upper - fixed)
+        return self._around(shifted, fixed, basis, np.zeros((1, 1), bool))
+
+    def at(self, programs: Programs, x: Array) -> Fields:
+        """Solve the LPs with the integers fixed at `x`, rounded, and no column across a hole."""
+        lower, upper = programs.lower, programs.upper
+        holes, is_integer = programs.holes, programs.is_integer
+        if holes.any():
+            is_off = (holes != 0) & (abs(x) < abs(holes) / 2)
+            lower = np.where(is_off, 0.0, np.where(holes > 0, holes, lower))
+            upper = np.where(is_off, 0.0, np.where(holes < 0, holes, upper))
+        fixed = np.zeros(x.shape)
+        fixed[:, is_integer] = np.rint(x[:, is_integer]).clip(
+            lower[:, is_integer], upper[:, is_integer]
+        )
+        lower, upper = np.where(is_integer, 0.0, lower), np.where(is_integer, 0.0, upper)
+        shifted = programs._replace(lower=lower, upper=upper)
+        return self._around(shifted, fixed, None, are_whole_rows(programs))
+
+    def _around(
+        self, shifted: Programs, fixed: Array, basis: Array | None, is_constant: Array
+    ) -> Fields:
+        """Solve for what is added to `fixed`. The columns' bounds have been moved to suit.
+
+        A row gets its allowance only if it `is_constant`, or if the LP has no point without that.
+        """
+        moved = products(shifted.pattern, shifted.entries, fixed)
+        found = self.as_they_are(_moved_rows(shifted, fixed, moved, is_constant), basis)
+        if len(again := np.flatnonzero(found["status"] == INFEASIBLE)):
+            own = shifted.select(again)
+            has_integers = own.is_integer[own.pattern.columns] & (own.entries != 0)
+            is_widened = over_rows(np.logical_or, own.pattern, has_integers, False)
+            own = _moved_rows(own, fixed[again], moved[again], is_widened)
+            second = self.as_they_are(own, None if basis is None else found["basis"][again])
+            second["iterations"] += found["iterations"][again]
+            for name, array in second.items():
+                found[name][again] = array
+        found["x"] += fixed
+        found["objective"] += np.einsum(
+            "kj,kj->k", np.broadcast_to(shifted.cost, fixed.shape), fixed
+        )
+        if "row_activity" in found:
+            found["row_activity"] += moved
+        return found
+
+
+def _moved_rows(programs: Programs, fixed: Array, moved: Array, is_widened: Array) -> Programs:
+    """Take `moved` off the rows' bounds, and give some twice the allowance that a search does."""
+    lower, upper = programs.row_lower - moved, programs.row_upper - moved
+    if is_widened.any():
+        by = programs.allowances + products(
+            programs.pattern, last_digits(programs.entries), abs(fixed)
+        )
+        lower -= 2 * is_widened * (by + last_digits(programs.row_lower))
+        upper += 2 * is_widened * (by + last_digits(programs.row_upper))
+    return programs._replace(row_lower=lower, row_upper=upper)

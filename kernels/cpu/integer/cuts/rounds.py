@@ -1,0 +1,86 @@
+"""Rounds of cuts at the root, for as long as they raise its bound."""
+
+from math import inf
+
+from gpu_simplex.backend.job import Job
+from gpu_simplex.backend.numba.records.integer import IntegerWork
+from gpu_simplex.core.branching import LEAST_FRACTION, NEARLY_WHOLE
+from gpu_simplex.core.codes import OPTIMAL
+from kernels.cpu.integer.branching import list_candidates
+from kernels.cpu.integer.cuts.covers import offer_cover_cut
+from kernels.cpu.integer.cuts.pool import add_best_cuts
+from kernels.cpu.integer.cuts.rounding import (
+    find_nearest_bounds,
+    is_variable_bound,
+    offer_aggregated_cut,
+    offer_gomory_cut,
+)
+from kernels.cpu.integer.matrix import remove_slack_cuts
+from kernels.cpu.integer.numbers import nearest
+from kernels.cpu.integer.relaxation import read_point, solve_node
+from kernels.cpu.integer.solutions import round_candidates
+from kernels.cpu.steps.form import apply_pending
+from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.memory import raised
+
+#: The most rounds. Each adds a cut for each fractional column, and so many more.
+_ROUNDS, _MORE_CUTS = 40, 10
+#: A round is idle if it closes under this share of the gap. So many in a row end the cutting.
+_IDLE_SHARE, _IDLE_ROUNDS, _THOROUGH_IDLE_ROUNDS = 0.015, 2, 6
+
+
+@inline
+def _is_fractional(w: IntegerWork, j: int, least: float) -> bool:
+    return abs(w.relaxation.x[j] - nearest(w.relaxation.x[j])) * w.program.is_whole[j] > least
+
+
+@step
+def _separate_row(w: IntegerWork, i: int) -> None:
+    v, fractional, continuous = w.width + i, 0, 0
+    for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
+        fractional += _is_fractional(w, w.nonzeros.columns[e], NEARLY_WHOLE)
+        continuous += not w.program.is_whole[w.nonzeros.columns[e]]
+    if (fractional or continuous) and not is_variable_bound(w, i):
+        offer_aggregated_cut(w, i)
+    for side in range(2 if fractional else 0):
+        sign, rhs = (1.0, w.lp.upper[v]) if side else (-1.0, -w.lp.lower[v])
+        if rhs < inf:
+            offer_cover_cut(w, i, sign, rhs)
+
+
+@step
+def _separate(w: IntegerWork) -> None:
+    apply_pending(w, 0)
+    read_point(w, w.total)
+    find_nearest_bounds(w)
+    for i in range(w.given.m):
+        _separate_row(w, i)
+    for t in range(w.branching.count):
+        if _is_fractional(w, w.branching.candidates[t], LEAST_FRACTION):
+            offer_gomory_cut(w, w.branching.candidates[t])
+
+
+@step
+def cut_root(w: IntegerWork, job: Job) -> int:
+    """Add cuts to the solved root, and give the verdict of `solve_node` on the outcome."""
+    verdict, first, idle = OPTIMAL, w.relaxation.objective, 0
+    for _ in range(_ROUNDS):
+        if raised(w.stop) or not list_candidates(w, NEARLY_WHOLE):
+            break
+        round_candidates(w, job, True)
+        last = w.relaxation.objective
+        if last >= w.best.cutoff:
+            break
+        _separate(w)
+        if not add_best_cuts(w, w.branching.count + _MORE_CUTS):
+            break
+        verdict = solve_node(w, job)
+        if verdict != OPTIMAL:
+            break
+        remove_slack_cuts(w)
+        way = (w.best.cutoff if w.best.cutoff < inf else w.relaxation.objective) - first
+        idle = idle + 1 if w.relaxation.objective - last <= _IDLE_SHARE * way else 0
+        if idle >= (_THOROUGH_IDLE_ROUNDS if w.cutting.is_thorough else _IDLE_ROUNDS):
+            break
+    remove_slack_cuts(w)
+    return verdict

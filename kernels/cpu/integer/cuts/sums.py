@@ -1,0 +1,87 @@
+"""Combining rows into one equation, and measuring its variables from their bounds."""
+
+from math import inf
+
+from gpu_simplex.backend.numba.records.integer import IntegerWork, Sum
+from gpu_simplex.core.branching import CANCELLED, FAR, LAST_DIGITS
+from gpu_simplex.core.tolerances import FAINT_ERROR
+from kernels.cpu.toolkit.compiling import inline, step
+
+
+@inline
+def add_term(total: Sum, v: int, value: float, size: float) -> None:
+    total.members[total.count] = v
+    total.count += total.sizes[v] == 0.0
+    total.values[v] += value
+    total.sizes[v] += size + FAINT_ERROR
+
+
+@step
+def clear(total: Sum) -> None:
+    for t in range(total.count):
+        total.values[total.members[t]] = total.sizes[total.members[t]] = 0.0
+    total.count = 0
+
+
+@step
+def add_entries(w: IntegerWork, total: Sum, i: int, factor: float) -> None:
+    for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
+        term = factor * w.nonzeros.values[e]
+        add_term(total, w.nonzeros.columns[e], term, abs(term))
+
+
+@inline
+def add_row(w: IntegerWork, total: Sum, i: int, factor: float) -> None:
+    """Add a multiple of ``A[i] @ x - r[i]``, which is zero at every point."""
+    add_entries(w, total, i, factor)
+    add_term(total, w.width + i, -factor, abs(factor))
+
+
+@inline
+def has_cancelled(total: Sum, v: int) -> bool:
+    return abs(total.values[v]) <= CANCELLED * total.sizes[v]
+
+
+@inline
+def magnitude_of(w: IntegerWork, v: int) -> float:
+    """The most that a variable can be, or its present size if no near bound says so."""
+    x, most = abs(w.relaxation.x[v]), max(abs(w.domain.lower[v]), abs(w.domain.upper[v]))
+    return most if most < FAR * (x + 1.0) else x
+
+
+@step
+def shift_to_bounds(w: IntegerWork, total: Sum) -> bool:
+    """Set `terms` to the equation ``total = 0``. False if it has a free variable."""
+    terms, count, rhs, error = w.cutting.terms, 0, 0.0, 0.0
+    for t in range(total.count):
+        v = total.members[t]
+        entry, x, lower, upper = (
+            total.values[v],
+            w.relaxation.x[v],
+            w.domain.lower[v],
+            w.domain.upper[v],
+        )
+        error += LAST_DIGITS * total.sizes[v] * magnitude_of(w, v)
+        if has_cancelled(total, v):
+            error += abs(entry) * magnitude_of(w, v)
+            continue
+        side, bound = (1.0, lower) if x - lower <= upper - x else (-1.0, upper)
+        if abs(bound) == inf:
+            return False
+        rhs, error = rhs - entry * bound, error + LAST_DIGITS * abs(entry * bound)
+        terms.variables[count], terms.entries[count], terms.sides[count] = v, side * entry, side
+        terms.distances[count], terms.ranges[count] = side * (x - bound), upper - lower
+        terms.is_whole[count] = w.program.is_whole[v]
+        count += lower < upper
+    terms.count, terms.rhs, terms.error = count, rhs, error
+    return True
+
+
+@inline
+def complement(w: IntegerWork, t: int) -> None:
+    """Measure a term's variable from its other bound."""
+    terms = w.cutting.terms
+    change = terms.entries[t] * terms.ranges[t]
+    terms.rhs, terms.error = terms.rhs - change, terms.error + LAST_DIGITS * abs(change)
+    terms.entries[t], terms.sides[t] = -terms.entries[t], -terms.sides[t]
+    terms.distances[t] = terms.ranges[t] - terms.distances[t]
