@@ -150,8 +150,9 @@ CORRECTIONS = 40
 #: goes *unseen*, which is under UNSEEN of the smallest bound or cost. A number has settled once its
 #: correction is under SETTLED of it, and is noise if within NOISE_SAFETY times its likely error.
 PRECISE_SHARE, UNSEEN, SETTLED, NOISE_SAFETY = 1e-30, 1e-9, 1e-13, 1e3
-#: A quick answer that has been in doubt stands if it is this near the precise one.
-NEARLY_EXACT = 1e-11
+#: A quick answer is in doubt too if spill has left a line off by BLURRED of its size. One that has
+#: been in doubt stands if it is within NEARLY_EXACT of the precise one.
+BLURRED, NEARLY_EXACT = 1e-10, 1e-11
 #: All rows are widened, by WIDENING times the share of their sizes that a ray needs, once
 #: tolerance has been spent on FEW_RAYS.
 WIDENING, FEW_RAYS = 4.0, 4

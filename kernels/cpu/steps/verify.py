@@ -5,6 +5,7 @@ from math import inf
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.work import Work
 from gpu_simplex.core.tolerances import (
+    BLURRED,
     CANCELLED_SHARE,
     RAY_FLOOR,
     RAY_MARGIN,
@@ -101,10 +102,14 @@ def allowed_spill(w: Work, of_rows: bool) -> float:
 
 @inline
 def _fails_quick_check(w: Work, errors: Errors, excess: Vector, of_rows: bool) -> bool:
-    """Whether an error is more than rounding and spill, or rounding hides a small bound or cost."""
+    """Whether an error is more than rounding and spill, or rounding hides a small bound or cost.
+
+    Spill that takes a good many of a line's digits is in as much doubt as a hidden bound is.
+    """
     if bits_of(excess > 0.0) != 0 and max_of(excess) > allowed_spill(w, of_rows):
         return True
-    return bits_of(errors[1] > 0.0) != 0 and not hides_nothing(w, not of_rows)
+    is_in_doubt = bits_of((errors[1] > 0.0) | (errors[0] > BLURRED)) != 0
+    return is_in_doubt and not hides_nothing(w, not of_rows)
 
 
 @step
