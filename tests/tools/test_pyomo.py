@@ -276,13 +276,13 @@ def test_parameters_in_blocks_and_values_by_index():
 def test_integer_variables_under_changing_parameters():
     m = pyo.ConcreteModel()
     m.vans, m.hired = pyo.Var(within=pyo.NonNegativeIntegers), pyo.Var(within=pyo.Binary)
-    m.posted, m.load = pyo.Var(bounds=(0, None)), pyo.Param(mutable=True, initialize=1)
-    m.cost = pyo.Objective(expr=5 * m.vans + 8 * m.hired + 3 * m.posted + m.load)
-    m.carried = pyo.Constraint(expr=3 * m.vans + 7 * m.hired + m.posted >= m.load)
-    result = gs.pyomo.solve(m, {"load": (loads := [1, 2.5, 6, 11, 20])})
+    m.posted, m.parcels = pyo.Var(bounds=(0, None)), pyo.Param(mutable=True, initialize=1)
+    m.cost = pyo.Objective(expr=5 * m.vans + 8 * m.hired + 3 * m.posted + m.parcels)
+    m.carried = pyo.Constraint(expr=3 * m.vans + 7 * m.hired + m.posted >= m.parcels)
+    result = gs.pyomo.solve(m, {"parcels": (loads := [1, 2.5, 6, 11, 20])})
     assert result.bound.tolist() == result.objective.tolist()
     for k, load in enumerate(loads):
-        m.load = load
+        m.parcels = load
         pyo.SolverFactory("appsi_highs").solve(m)
         assert result.objective[k] == pytest.approx(pyo.value(m.cost))
         assert result.value(m.vans)[k] == round(m.vans.value)
