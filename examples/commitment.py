@@ -36,9 +36,7 @@ result = gs.solve(study, gap=1e-4)
 print(result)
 for name, own in zip(names, on, strict=True):
     running = result.x @ own.sum(axis=0)
-    print(
-        f"{name:>8} runs {running.mean():4.1f} hours a day, and on {(running > 0).mean():.0%} of days"
-    )
+    print(f"{name:>8} runs {running.mean():4.1f} h a day, on {np.mean(running > 0):.0%} of days")
 
 # If the units have to be committed on the forecast, what is left to decide on the day is an LP.
 switches = tuple(np.flatnonzero(is_switch))

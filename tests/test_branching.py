@@ -88,6 +88,29 @@ def test_the_compiled_search_agrees_with_enumeration(seed):
     integers.assert_solved(problem, gs.solve(problem), *integers.enumerated(problem))
 
 
+@pytest.mark.parametrize("gap", [0, 2e-3])
+def test_a_long_search_that_cuts_again_keeps_the_optimum_and_a_true_bound(gap):
+    rng = np.random.default_rng(0)
+    weights = rng.integers(20, 100, (24, 5, 26))
+    values = weights.mean(axis=1).round() + rng.integers(0, 10, (24, 26))
+    limits = dict(row_upper=weights.sum(axis=2) // 2, upper=1, integrality=1)
+    problem = gs.Problem(-values, weights, **limits)
+    result = gs.solve(problem, gap=gap)
+    long = np.argsort(result.nodes)[12:15]
+    assert result.success.all() and (result.nodes[long] > 1000).all()
+    best = np.array([by_highs(problem[k])[1] for k in long]).round()
+    assert (result.bound[long] <= best).all()
+    assert (result.objective[long] <= best + gap * abs(best)).all()
+
+
+def test_degenerate_rosters_are_closed_by_cuts_on_their_optimal_face():
+    problem = gs.Problem(**models.shifts(np.random.default_rng(0), 200, 72))
+    result = gs.solve(problem, max_nodes=200_000)
+    long = np.argsort(result.nodes)[-5:]
+    assert result.success.mean() > 0.99
+    assert result.objective[long] == pytest.approx([by_highs(problem[k])[1] for k in long])
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_no_gomory_cut_removes_a_whole_point(seed):
     problem = integers.programs(seed, 30, 3, 4, 0)

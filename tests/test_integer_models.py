@@ -12,7 +12,7 @@ from tests import integers
 
 inf = np.inf
 SMALL = gs.Problem([3, 4], [[2, 3]], row_upper=7, maximize=True, integrality=1)
-MODEL = "Maximize\n 3 x + 4 y\nSubject To\n wood: 2 x + 3 y = 7\n time: x + y <= 3\nGeneral\n x y\nEnd\n"
+MODEL = "Maximize\n 3 x + 4 y\nst\n wood: 2 x + 3 y = 7\n time: x + y <= 3\nGeneral\n x y\nEnd\n"
 
 
 @pytest.mark.parametrize(

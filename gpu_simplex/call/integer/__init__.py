@@ -5,35 +5,20 @@ There are two searches. The CPU's compiled one is fast, and may give up on a pro
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gpu_simplex.backend.programs import Found, Programs, of_each
 from gpu_simplex.call.answers import Answers, Fields
 from gpu_simplex.call.chunking import checked_basis
 from gpu_simplex.call.integer import preparing
-from gpu_simplex.call.integer.answering import verified, with_whole_steps
-from gpu_simplex.call.integer.compiled import CompiledSearch, can_search
 from gpu_simplex.call.integer.pieces import PieceSolver, Report, counting_from, silent
-from gpu_simplex.call.integer.relaxations import Relaxations
-from gpu_simplex.call.integer.search import Search
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.progress import Progress
 from gpu_simplex.core import arrays, deadline
-from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batch import Batch
-from gpu_simplex.core.batched import fill_part, parts
-from gpu_simplex.core.codes import (
-    INFEASIBLE,
-    ITERATION_LIMIT,
-    NUMERICAL_TROUBLE,
-    OPTIMAL,
-    UNBOUNDED,
-    UNFINISHED,
-    VECTORS,
-)
+from gpu_simplex.core.batched import fill_part
+from gpu_simplex.core.codes import ITERATION_LIMIT, OPTIMAL, VECTORS
 
 _PIECE_NUMBERS = 1 << 21
 #: Under a time limit, every program gets so many nodes before any gets so many times as many.

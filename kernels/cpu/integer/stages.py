@@ -1,7 +1,7 @@
 """When to cut. Cuts shrink some trees a hundredfold, and only slow others down.
 
 A program is cut at once if that has closed most of the gap in the last ones. Otherwise it is cut
-only when its search has grown long, and any search that grows very long is cut thoroughly.
+only when its search has grown long, and any search that grows very long is cut harder and harder.
 """
 
 from math import inf
@@ -25,8 +25,8 @@ from kernels.cpu.toolkit.memory import raised
 _MOST, _MUCH, _LITTLE = 0.9, 0.5, 0.25
 #: The nodes after which a program is cut, if cuts have closed much of the gap or less.
 _SOON, _LATE = 100, 500
-#: The nodes after which it is cut thoroughly, and then once more.
-_LONG, _VERY_LONG = 1000, 10_000
+#: The nodes after which it is cut with more effort, and again each time that they have doubled.
+_LONG, _STAGES = 1000, 10
 #: `Cutting.payoff` is a mean over about so many programs.
 _MEMORY = 4
 
@@ -52,6 +52,11 @@ def _dive_from_root(w: IntegerWork, job: Job) -> None:
     return_to_root(w)
 
 
+@inline
+def _can_take_cuts_back(w: IntegerWork) -> bool:
+    return w.m > w.root.m == w.given.m
+
+
 @step
 def _cut(w: IntegerWork, job: Job) -> int:
     """Cut the solved root, dive from it, and keep the cuts if they have raised it enough."""
@@ -62,8 +67,8 @@ def _cut(w: IntegerWork, job: Job) -> int:
     w.tree.root_bound = w.tree.node.bound
     if verdict == OPTIMAL:
         _dive_from_root(w, job)
-    is_weak = w.best.cutoff < inf and _share_closed(w) < _LITTLE and not w.cutting.is_thorough
-    if is_weak and w.m > w.root.m == w.given.m:
+    is_weak = w.best.cutoff < inf and _share_closed(w) < _LITTLE and not w.cutting.effort
+    if is_weak and _can_take_cuts_back(w):
         go_back_to_saved_root(w, job)
     elif w.given.has_same_points:
         save_root(w)
@@ -72,11 +77,16 @@ def _cut(w: IntegerWork, job: Job) -> int:
 
 @inline
 def _cut_and_go_on(w: IntegerWork, job: Job) -> int:
-    """Cut the root, and put the next node in hand. Gives `CUT_OFF` if there is none."""
+    """Cut the root, and put the next node in hand. Gives `CUT_OFF` if there is none.
+
+    Cuts that are derived from many older ones are weak, so every other time those go first.
+    """
     verdict = OPTIMAL
     if w.tree.nodes:
         put_aside(w)
         return_to_root(w)
+        if w.cutting.effort % 2 and w.cutting.effort > 1 and _can_take_cuts_back(w):
+            go_back_to_saved_root(w, job)
         w.tree.node.bound = w.tree.root_bound
         verdict = solve_node(w, job)
     verdict = _cut(w, job) if verdict == OPTIMAL else verdict
@@ -97,11 +107,11 @@ def search_in_stages(w: IntegerWork, job: Job) -> int:
     limit = 0 if payoff >= _MOST else _SOON if payoff >= _MUCH else _LATE
     if limit and w.best.objective == inf:
         _dive_from_root(w, job)
-    for stage in range(3):
+    for stage in range(_STAGES):
         verdict = explore(w, job, min(limit, w.given.max_nodes))
         if verdict != ITERATION_LIMIT or w.tree.nodes >= w.given.max_nodes or raised(w.stop):
             return verdict
-        w.cutting.is_thorough, limit = stage > 0, _VERY_LONG if stage else _LONG
+        w.cutting.effort, limit = stage, _LONG << stage
         verdict = _cut_and_go_on(w, job)
         if verdict != OPTIMAL:
             return OPTIMAL if verdict == CUT_OFF else verdict

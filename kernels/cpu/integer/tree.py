@@ -43,8 +43,7 @@ def clear_tree(w: IntegerWork) -> None:
     """Leave only the root, as the node in hand."""
     tree, node = w.tree, w.tree.node
     tree.used = tree.free_count = tree.stacked = tree.heaped = tree.since_jump = node.depth = 0
-    tree.closed_bound = tree.dropped_bound = inf
-    node.column, node.estimate = -1, node.bound
+    tree.dropped_bound, node.column, node.estimate = inf, -1, node.bound
 
 
 @inline

@@ -208,7 +208,8 @@ class Cutting:
     bounding_entry: Doubles
     distance: Doubles  # by column: from its nearest bound of either kind
     renumbered: Longs
-    is_thorough: int  # whether a long search has made dense cuts and idle rounds worth a try
+    effort: int  # above 0 once a long search has made dense cuts and idle rounds worth a try
+    room: float  # a whole row with a larger dual stays on its bound, in any better solution
     before: float  # the root's objective before the program's first cuts, or infinity without any
     after: float
     payoff: float  # the share of the gap that cuts have closed in the last programs

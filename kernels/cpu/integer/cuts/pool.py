@@ -64,7 +64,7 @@ def offer_cut(w: IntegerWork, rhs: float, error: float) -> bool:
             activity += entry * w.relaxation.x[j]
     violation = rhs - activity
     efficacy = violation / sqrt(square)
-    most = _DENSE_SHARE * w.n + (_LONG_CUT if w.cutting.is_thorough else _SHORT_CUT)
+    most = _DENSE_SHARE * w.n + (_LONG_CUT if w.cutting.effort else _SHORT_CUT)
     is_useful = efficacy > _LEAST_EFFICACY * w.magnitudes.bound_unit and 0 < end - first <= most
     if not (is_useful and error < CUT_DOUBT * violation):
         return False

@@ -222,6 +222,6 @@ def offer_aggregated_cut(w: IntegerWork, i: int) -> None:
     """Start from a row, and add others to it until rounding gives a cut."""
     clear(w.cutting.rows)
     add_row(w, w.cutting.rows, i, w.inv_scale[w.width + i])
-    for _ in range(_THOROUGH_ROWS if w.cutting.is_thorough else _ROWS):
+    for _ in range(_THOROUGH_ROWS if w.cutting.effort else _ROWS):
         if _round_rows(w) or w.cutting.rows.count > _MOST_TERMS or not _eliminate_a_column(w):
             return

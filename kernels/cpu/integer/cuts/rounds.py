@@ -17,6 +17,7 @@ from kernels.cpu.integer.cuts.rounding import (
 )
 from kernels.cpu.integer.matrix import remove_slack_cuts
 from kernels.cpu.integer.numbers import nearest
+from kernels.cpu.integer.proofs import fix_by_reduced_costs, is_pruned
 from kernels.cpu.integer.relaxation import read_point, solve_node
 from kernels.cpu.integer.solutions import round_candidates
 from kernels.cpu.steps.form import apply_pending
@@ -25,8 +26,9 @@ from kernels.cpu.toolkit.memory import raised
 
 #: The most rounds. Each adds a cut for each fractional column, and so many more.
 _ROUNDS, _MORE_CUTS = 40, 10
-#: A round is idle if it closes under this share of the gap. So many in a row end the cutting.
-_IDLE_SHARE, _IDLE_ROUNDS, _THOROUGH_IDLE_ROUNDS = 0.015, 2, 6
+#: A round is idle if it closes under this share of the gap. So many in a row end the cutting,
+#: and so many more for each degree of effort.
+_IDLE_SHARE, _IDLE_ROUNDS, _MORE_IDLE_ROUNDS = 0.015, 2, 4
 
 
 @inline
@@ -60,6 +62,20 @@ def _separate(w: IntegerWork) -> None:
             offer_gomory_cut(w, w.branching.candidates[t])
 
 
+@inline
+def _hold_by_duals(w: IntegerWork) -> None:
+    """In a long search, cut only within the bounds that any better solution has to keep to.
+
+    Near the end of a degenerate program that is one face of the relaxation, whose cuts are short.
+    They hold for these costs alone, so this is not for programs that share their cuts.
+    """
+    w.cutting.room = inf
+    if w.cutting.effort and not w.given.has_same_points and w.best.cutoff < inf:
+        fix_by_reduced_costs(w)
+        is_pruned(w, w.best.cutoff)
+        w.cutting.room = w.best.cutoff - w.relaxation.proven
+
+
 @step
 def cut_root(w: IntegerWork, job: Job) -> int:
     """Add cuts to the solved root, and give the verdict of `solve_node` on the outcome."""
@@ -71,6 +87,7 @@ def cut_root(w: IntegerWork, job: Job) -> int:
         last = w.relaxation.objective
         if last >= w.best.cutoff:
             break
+        _hold_by_duals(w)
         _separate(w)
         if not add_best_cuts(w, w.branching.count + _MORE_CUTS):
             break
@@ -80,7 +97,7 @@ def cut_root(w: IntegerWork, job: Job) -> int:
         remove_slack_cuts(w)
         way = (w.best.cutoff if w.best.cutoff < inf else w.relaxation.objective) - first
         idle = idle + 1 if w.relaxation.objective - last <= _IDLE_SHARE * way else 0
-        if idle >= (_THOROUGH_IDLE_ROUNDS if w.cutting.is_thorough else _IDLE_ROUNDS):
+        if idle >= _IDLE_ROUNDS + _MORE_IDLE_ROUNDS * w.cutting.effort:
             break
     remove_slack_cuts(w)
     return verdict

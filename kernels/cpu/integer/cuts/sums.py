@@ -49,6 +49,13 @@ def magnitude_of(w: IntegerWork, v: int) -> float:
     return most if most < FAR * (x + 1.0) else x
 
 
+@inline
+def _is_held(w: IntegerWork, v: int, side: float) -> bool:
+    """Whether a given row's activity cannot leave its bound by 1 and stay under the cutoff."""
+    is_whole_row = w.width <= v < w.width + w.given.m and w.program.is_whole[v] > 0.0
+    return is_whole_row and side * w.answer.duals[v] > w.cutting.room
+
+
 @step
 def shift_to_bounds(w: IntegerWork, total: Sum) -> bool:
     """Set `terms` to the equation ``total = 0``. False if it has a free variable."""
@@ -72,7 +79,7 @@ def shift_to_bounds(w: IntegerWork, total: Sum) -> bool:
         terms.variables[count], terms.entries[count], terms.sides[count] = v, side * entry, side
         terms.distances[count], terms.ranges[count] = side * (x - bound), upper - lower
         terms.is_whole[count] = w.program.is_whole[v]
-        count += lower < upper
+        count += lower < upper and not _is_held(w, v, side)
     terms.count, terms.rhs, terms.error = count, rhs, error
     return True
 
