@@ -13,7 +13,9 @@ dependencies:
   - scipy>=1.11
   - tqdm>=4.66
   - xlsxwriter>=3.1
-  - cupy>=14
+  - cupy-core>=14
+  - cuda-cudart-dev
+  - cuda-nvrtc
   - cuda-version=12.9
   - pip
   - pip:

@@ -206,8 +206,10 @@ HARDER = {
     "sequencing": (sequencing, 200, 6),
     "bin packing": (bin_packing, 60, 10, 7),
 }
+#: A few seconds for one program, which is what a peer gets. The table counts those that need more.
+_HARDER_LIMIT = dict(max_nodes=100_000)
 
 
 def programs(suite: dict, seed: int) -> Iterator[Workload]:
-    rng = np.random.default_rng(seed)
-    return (Workload(name, model(rng, *sizes), OPTIONS) for name, (model, *sizes) in suite.items())
+    rng, options = np.random.default_rng(seed), OPTIONS | (_HARDER_LIMIT if suite is HARDER else {})
+    return (Workload(name, model(rng, *sizes), options) for name, (model, *sizes) in suite.items())

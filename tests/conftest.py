@@ -6,12 +6,15 @@ from hypothesis import settings
 
 import gpu_simplex as gs
 from gpu_simplex.backend import numba
+from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda.sweeping import SweepClass
 from gpu_simplex.backend.numba import files
 from gpu_simplex.call import routing
 from gpu_simplex.cli import main
 from gpu_simplex.io.tables import scenarios
 from tests.simt import emulated_gpu
 from tests.simt.variants import GENERAL
+from tests.sweeping import always_anchored
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -19,10 +22,13 @@ settings.load_profile("quick")
 MODEL = "Maximize\n 3 x + 4 y\nSubject To\n wood: x + 2 y <= 6\n time: x + y <= 4\nEnd\n"
 #: The Numba backend, with its kernel for sparse factors taking every LP.
 SPARSE = "numba-sparse"
+#: The emulated GPU, with its sweep kernel taking every LP that it can.
+SWEEPING = "sweeping"
 #: The settings of `emulated_gpu` for each emulated target. The first is among the usual targets.
 EMULATED = {
     "emulated": dict(few_sizes=True),
     "fast-float64": dict(few_sizes=True, capability="80"),
+    SWEEPING: dict(variant=layout.sweeping(SweepClass(64, 96, 32, 32))),
     **{name: dict(variant=variant) for name, variant in GENERAL.items()},
 }
 
@@ -67,7 +73,8 @@ def solve(target, monkeypatch):
         monkeypatch.setattr(routing, "SPARSE_FROM", -(10**12))
         monkeypatch.setattr(routing, "FILL_LIMIT", 10**9)
         target = "numba"
-    with emulated_gpu(**EMULATED[target]) if is_emulated(target) else nullcontext():
+    gpu = emulated_gpu(**EMULATED[target]) if is_emulated(target) else nullcontext()
+    with gpu, always_anchored() if target == SWEEPING else nullcontext():
         yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)
 
 

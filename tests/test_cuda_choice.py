@@ -52,6 +52,8 @@ def task_of(size, n, threads, shared=False):
         (LAPTOP | dict(capability="80"), task_of(10**6, 300, threads=2), False),
         (A100, task_of(10**6, 300, threads=16), True),
         (A100 | dict(capability="89"), task_of(10**6, 300, threads=24), False),  # slow float64
+        (A100, task_of(10**7, 300, threads=16, shared=True), True),
+        (LAPTOP, task_of(10**7, 300, threads=8, shared=True), False),
         (A100, task_of(10**4, 1500, threads=1), True),
         (A100 | dict(watchdog=True), task_of(10**4, 1500, threads=1), False),
     ],
@@ -101,10 +103,11 @@ def miscompiled(kernel):
     return edit
 
 
-@pytest.mark.parametrize("kernel", [layout.GENERAL, layout.TILED, layout.SCREEN])
+@pytest.mark.parametrize("kernel", [layout.GENERAL, layout.TILED, layout.SCREEN, layout.SWEEP])
 def test_a_gpu_that_fails_the_self_check_is_not_used(eager, monkeypatch, kernel):
     monkeypatch.setattr(pilot, "LEAST_WORK", 0)
-    sweep = make.dense(1, 1, 4, 5)[0].vary(rhs={0: np.linspace(1, 1.001, 200)})
+    shape = (24, 30) if kernel == layout.SWEEP else (4, 5)
+    sweep = make.dense(1, 1, *shape)[0].vary(rhs={0: np.linspace(1, 1.001, 200)})
     with emulated_gpu(edit=miscompiled(kernel)):
         with pytest.warns(UserWarning, match=r"self-check.*on the CPU") as caught:
             result = gs.solve(sweep)
@@ -162,12 +165,13 @@ def test_a_driver_that_is_too_old_is_reported(eager):
         assert_warns_once("InsufficientDriver")
 
 
-def test_conda_and_pip_ask_for_the_same_cupy():
-    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
-        "optional-dependencies"
-    ]
-    (bound,) = {extras[name][0].partition("]")[2] for name in ("cuda12", "cuda13")}
-    assert f"  - cupy{bound}\n" in (ROOT / "environment.yml").read_text()
+def test_conda_and_pip_ask_for_the_same_cupy_and_only_the_compiler_and_the_runtime():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for cuda_version in (12, 13):
+        cupy, toolkit = project["optional-dependencies"][f"cuda{cuda_version}"]
+        bound = cupy.removeprefix(f"cupy-cuda{cuda_version}x")
+        assert f"  - cupy-core{bound}\n" in (ROOT / "environment.yml").read_text()
+        assert toolkit == f"cuda-toolkit[cudart,nvrtc]=={cuda_version}.*"
 
 
 def test_doctor_checks_and_times_every_backend(capsys, monkeypatch):
@@ -180,7 +184,8 @@ def test_doctor_checks_and_times_every_backend(capsys, monkeypatch):
     rows = [line.strip("| ").split("|") for line in report.splitlines() if line.startswith("| ")]
     names = [row[0].split("=")[0].strip() for row in rows[2:]]
     assert names == ["numba, threads", "GPU 0, host arrays", "GPU 0, GPU arrays"]
-    assert all(float(row[3].split()[0].replace(",", "")) > 0 for row in rows[2:])
+    assert rows[0][-1].strip() == "sweep 48 x 120"
+    assert all(float(row[-1].split()[0].replace(",", "")) > 0 for row in rows[2:])
 
 
 def test_doctor_reports_a_gpu_that_fails(capsys):

@@ -10,6 +10,7 @@ import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import devices, host, layout
 from gpu_simplex.backend.cuda.launch import Launcher
+from gpu_simplex.backend.cuda.sweeping import can_sweep
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
 from gpu_simplex.core.tolerances import MAX_ENTRIES
@@ -154,7 +155,8 @@ def test_every_size_up_to_the_limit_has_a_layout_that_fits(shared_kib):
     sides, seen = [0, 1, 5, 6, 7, 48, 49, 90, 170, 2000, MAX_ENTRIES], set()
     for m, n in ((m, n) for m in sides for n in sides if m * n <= MAX_ENTRIES):
         variant = layout.choose_variant(m, n, False, limits)
-        fast = layout.choose_screen(m, n, limits), layout.choose_tiled(m, n, limits)
+        sweeps = layout.choose_sweeps(m, n, limits) if can_sweep(m, n) else []
+        fast = *sweeps, layout.choose_tiled(m, n, limits)
         for each in filter(None, (variant, *fast)):
             assert layout.lay_out(each, m, n, False, True).shared_bytes <= limits.shared_per_block
             assert not each.tiling or (each.tiling.shape >= np.array([m, n])).all()

@@ -167,6 +167,8 @@ class Backend(Protocol):
     #: Whether it takes `Task.pattern` and `Start.chain`.
     SPARSE: bool
     CHAINS: bool
+    #: Whether it is fast only on many LPs at once. The CPU then solves a pilot's first LP.
+    NEEDS_MANY: bool
 
     def require(self) -> None:
         """Raise `BackendUnavailable` unless the backend can run here."""

@@ -14,13 +14,14 @@ from gpu_simplex.backend.chunk import Chunk
 
 # The kernels. Every backend has TABLEAU, and some of the others.
 TABLEAU, INVERSE, SPARSE, LANES, TILED = "tableau", "inverse", "sparse", "lanes", "tiled"
-SCREEN, COST_SCREEN, BOUND_SCREEN = "screen", "cost_screen", "bound_screen"
+SCREEN, COST_SCREEN, BOUND_SCREEN, SWEEP = "screen", "cost_screen", "bound_screen", "sweep"
 _WORDS = {
     TABLEAU: "dense tableau",
     INVERSE: "dense inverse",
     SPARSE: "sparse factors",
     LANES: "eight LPs per vector",
     TILED: "tableau in registers",
+    SWEEP: "shared tableau",
     **dict.fromkeys((SCREEN, COST_SCREEN, BOUND_SCREEN), "check of known bases"),
 }
 

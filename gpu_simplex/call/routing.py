@@ -71,6 +71,8 @@ class Router:
         self._matrix: Matrix | None = None
         self._found: _Found | None = None
         self._kept: dict[Any, Any] = {}
+        #: Where no call can carry on from the last, one pilot serves small ones from the second on.
+        self._wants_pilot = False
 
     @property
     def has_piloted(self) -> bool:
@@ -111,7 +113,7 @@ class Router:
             start = COLD
         elif task.warm and not (self._learns and task.size == 1):
             start = pilot.from_given_basis(backend, task, source)
-        elif not pilot.is_worth_it(task):
+        elif not (pilot.is_worth_it(task) or (self._wants_pilot and not backend.CHAINS)):
             start = self._start_without_pilot(backend, task)
         else:
             start, task, source = self._piloted(backend, task, source)
@@ -126,7 +128,7 @@ class Router:
             self._made_dense(source, "a tableau")
             return True
         if self._found is None or not task.size:
-            return False
+            return self._wants_pilot
         with arrays.device_of(iterations):
             steps = float(iterations.mean())
         if self._found.first_steps is None:
@@ -147,6 +149,7 @@ class Router:
 
     def _start_without_pilot(self, backend: Backend, task: Task) -> Start:
         self._forget_start()
+        self._wants_pilot = self._learns and not (backend.CHAINS or task.warm)
         if self._learns and backend.CHAINS:
             return Start(chain=task.size, carries_on=True)
         shares_factors = backend.CHAINS and task.is_sparse and task.matrix is not None

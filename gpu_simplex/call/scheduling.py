@@ -13,6 +13,7 @@ from gpu_simplex.call.ordering import Order
 from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import UNFINISHED
+from gpu_simplex.core.contexts import in_own_thread
 
 _POLL_SECONDS = 0.1
 
@@ -112,7 +113,8 @@ def _run_in_threads(
             plan.stop()
 
     threads = [
-        threading.Thread(target=copy_context().run, args=(work, k)) for k in range(len(done))
+        threading.Thread(target=copy_context().run, args=(in_own_thread, work, k))
+        for k in range(len(done))
     ]
     try:
         for thread in threads:

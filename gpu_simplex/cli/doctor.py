@@ -88,6 +88,7 @@ def run(args: argparse.Namespace) -> int:
     _print_versions()
     problems = [(_sample(*check[:3], shared=False), check[3]) for check in _CHECKS]
     problems.append((_sample(400, 12, 14, shared=True), "auto"))
+    problems.append((timing.sweep(100, np.asarray), "auto"))
     cases = [(p, method, solve(p, backend="numpy", outputs=())) for p, method in problems]
     count = sum(problem.size for problem, _ in problems)
     faults: list[str | None] = []

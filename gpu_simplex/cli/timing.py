@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from gpu_simplex.core.cores import default_threads
 from gpu_simplex.problem import Problem
 from gpu_simplex.solving import solve
 
-SIZES = (5, 28, 100)
-#: A batch grows until solving it takes this long, or its matrices have this many entries.
+#: A batch grows until solving it takes this long, or it has this many numbers of its own.
 _ENOUGH_SECONDS, _MOST_ENTRIES = 0.05, 1 << 23
+_HOURS = 24
+#: Puts an array where it is to be solved.
+_Place = Callable[[Any], Any]
 
 
-def _batch(n: int, size: int, place: Callable[[Any], Any]) -> Problem:
+def _dense(n: int, size: int, place: _Place) -> Problem:
     """Dense LPs that have an optimum, and take one or two pivots for each row."""
     rng = np.random.default_rng(n)
     A, (x, y) = rng.normal(size=(size, n, n)), rng.random((2, size, n))
@@ -25,7 +28,27 @@ def _batch(n: int, size: int, place: Callable[[Any], Any]) -> Problem:
     return Problem(place(c), place(A), row_upper=place(b))
 
 
-def _microseconds(n: int, place: Callable[[Any], Any], **options: Any) -> str:
+def sweep(size: int, place: _Place) -> Problem:
+    """A day's dispatch of a generator, imports and a battery, under random loads and prices."""
+    rng, one, none = np.random.default_rng(0), np.eye(_HOURS), np.zeros((_HOURS, _HOURS))
+    stored = one - np.eye(_HOURS, k=-1)
+    A = np.block([[one, one, -one, one, none], [none, none, -0.9 * one, one / 0.9, stored]])
+    day = np.sin(2 * np.pi * np.arange(_HOURS) / _HOURS)
+    loads, prices = (1 + 0.3 * day) * rng.lognormal(0, 0.1, (2, size, _HOURS))
+    costs, limits = np.repeat([[40.0, 0, 0, 1, 0], [80, 200, 30, 30, 120]], _HOURS, axis=1)
+    hours, imports = tuple(range(_HOURS)), tuple(range(_HOURS, 2 * _HOURS))
+    model = Problem(costs, A, 0, 0, upper=limits)
+    return model.vary(rhs={hours: place(100 * loads)}, cost={imports: place(50 * prices)})
+
+
+#: Each column of the table: how to make a batch, and the numbers of each of its LPs.
+_COLUMNS: dict[str, tuple[Callable[[int, _Place], Problem], int]] = {
+    **{f"dense {n} x {n}": (partial(_dense, n), n * n) for n in (5, 28, 100)},
+    f"sweep {2 * _HOURS} x {5 * _HOURS}": (sweep, 7 * _HOURS),
+}
+
+
+def _microseconds(column: str, place: _Place, **options: Any) -> str:
     """Per LP, as the better of two calls, so that compiling does not count."""
 
     def seconds(problem: Problem) -> float:
@@ -34,28 +57,31 @@ def _microseconds(n: int, place: Callable[[Any], Any], **options: Any) -> str:
         bool(result.success.all())  # This waits for a GPU.
         return time.perf_counter() - started
 
+    make, numbers = _COLUMNS[column]
     size = 1
     while True:
-        problem = _batch(n, size, place)
+        problem = make(size, place)
         taken = min(seconds(problem), seconds(problem))
-        if taken >= _ENOUGH_SECONDS or 8 * size * n * n > _MOST_ENTRIES:
+        if taken >= _ENOUGH_SECONDS or 8 * size * numbers > _MOST_ENTRIES:
             return f"{1e6 * taken / size:,.3f} ({size:,})"
         size *= 8
+
+
+def _row(place: _Place, **options: Any) -> list[str]:
+    return [_microseconds(column, place, **options) for column in _COLUMNS]
 
 
 def print_table(cpu: str, gpus: list[Device]) -> None:
     """`cpu` names a backend."""
     threads = default_threads() if cpu == "numba" else 1
-    rows = {f"{cpu}, threads={threads}": [_microseconds(n, np.asarray, backend=cpu) for n in SIZES]}
+    rows = {f"{cpu}, threads={threads}": _row(np.asarray, backend=cpu)}
     for gpu in gpus:
-        with gpu.context():
-            for where, place in (("host", np.asarray), ("GPU", gpu.cupy.asarray)):
-                rows[f"GPU {gpu.id}, {where} arrays"] = [
-                    _microseconds(n, place, backend="cuda", device=gpu.id) for n in SIZES
-                ]
-    lines = [["", *(f"{n} x {n}" for n in SIZES)], *([name, *row] for name, row in rows.items())]
+        for where, place in (("host", np.asarray), ("GPU", gpu.cupy.asarray)):
+            row = partial(_row, place, backend="cuda", device=gpu.id)
+            rows[f"GPU {gpu.id}, {where} arrays"] = gpu.call(row)
+    lines = [["", *_COLUMNS], *([name, *row] for name, row in rows.items())]
     first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
     lines.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in others)])
-    print("\nMicroseconds per dense LP (and LPs in the batch):\n")
+    print("\nMicroseconds per LP (and LPs in the batch):\n")
     for name, *cells in lines:
         print(f"| {name:<{first}} | {' | '.join(map(str.rjust, cells, others))} |")

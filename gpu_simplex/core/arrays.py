@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from gpu_simplex.core.contexts import made_current
 from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL, GOLDEN, MAX_ENTRIES
 
 #: A NumPy or a CuPy array.
@@ -35,7 +36,7 @@ def device_of(*given: Array) -> AbstractContextManager[Any]:
     """Makes the first GPU among some arrays' the current one. CuPy computes on that one only."""
     for array in given:
         if on_gpu(array):
-            return array.device
+            return made_current(array.device)
     return _ON_HOST
 
 

@@ -59,5 +59,8 @@ def _checksums(given: Batched) -> Array:
     checksums = xp.empty(math.prod(shape), np.uint64)
     for part in parts(len(checksums), max(_BLOCK // width, 1)):
         words = distinct.take(shape, part).reshape(-1, width).view(np.uint32)
-        checksums[part] = xp.einsum("ij,j->i", words, weights)
+        # CuPy's einsum would need cuBLAS, which the CUDA extras leave out.
+        checksums[part] = (
+            np.einsum("ij,j->i", words, weights) if xp is np else (words * weights).sum(1)
+        )
     return checksums.reshape(shape)

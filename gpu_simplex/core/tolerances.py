@@ -184,6 +184,15 @@ LARGER_ROW = 8.0
 ROUNDS, TILED_STEPS, REFINING_PASSES, RAY_PASSES = 4, 4, 2, 3
 #: In float32: the share of the longest step so far that may be noise, and the smallest pivot.
 SINGLE_NOISE, SINGLE_PIVOT = 1e-6, 2e-5
+#: A sweep's LP on a GPU gets so many rounds, and so many checks of one verdict. Its point and duals
+#: are refined in at most SETTLING_PASSES, until SETTLED_SHARE of their first error is left.
+SWEEP_ROUNDS, SWEEP_CHECKS, SETTLING_PASSES, SETTLED_SHARE = 10, 2, 3, 2e-15
+#: An entry of its float32 tableau under this is noise.
+SINGLE_DROP = 2e-7
+#: Its dual method starts by moving reduced costs off zero, by once or twice this many units.
+SINGLE_PERTURBATION = 1e-4
+#: A longer step than this could overflow float32, and is left to a kernel in float64.
+SINGLE_REACH = 1e18
 #: What float32 pivots have found is refined until its residual is this, or stops falling.
 POLISHED = 1e-15
 

@@ -1,57 +1,63 @@
-// Starting from known optimal bases, where LPs share A. Functions of a Work are collectives.
+// Known optimal bases, for LPs that share A to start from.
 //
-// An anchor is one basis of a typical LP, solved once and then only read: six vectors, and the
-// tableau both by rows and by columns, so that adjacent threads always read adjacent words.
+// An anchor is one basis of a typical LP, solved once and then only read. It has some vectors, and
+// its scaled tableau both by rows and by columns, so that adjacent threads always read adjacent
+// words. The tableau is there in float32 too. Zeros pad it to the sweep kernel's class of sizes.
 #pragma once
-#include "load.cuh"
+#include "lp.cuh"
 
-enum AnchorPart { ITS_VARIABLE, ITS_SIDE, ITS_SCALE, ITS_VALUE, ITS_DUAL, ITS_COST, ITS_TABLES };
-static_assert(ITS_TABLES == ANCHOR_VECTOR_COUNT, "the host sizes the anchors");
+enum AnchorPart {
+  ITS_VARIABLE,  // by position, as is the next
+  ITS_NORM,      // the norm of the tableau's line with its own variable, as a float
+  ITS_SIDE,
+  ITS_SCALE,
+  ITS_VALUE,
+  ITS_DUAL,
+  ITS_COST,
+  ITS_LEAST_ENTRY,  // one number: the matrix's smallest entry that is not zero, scaled
+};
+static_assert(ITS_LEAST_ENTRY + 1 == ANCHOR_VECTOR_COUNT, "the host sizes the anchors");
 
 struct Anchor {
-  double* words;
+  double* all;  // the launch's anchors
+  int start;
   int m, n;
+  int rows, columns;  // with the padding
 
-  DEVICE double& operator()(AnchorPart which, int k) const { return words[which * (m + n) + k]; }
-  // Variables' numbers and sides are kept in the upper half of their words.
-  DEVICE int index(AnchorPart which, int k) const { return __double2hiint((*this)(which, k)); }
-  DEVICE double& by_rows(int i, int j) const { return (*this)(ITS_TABLES, i * n + j); }
-  DEVICE double& by_columns(int i, int j) const { return (*this)(ITS_TABLES, (n + j) * m + i); }
+  template <Axis A> DEVICE int count() const { return A == ROW ? m : n; }
+  template <Axis A> DEVICE int position(int k) const { return A == ROW ? n + k : k; }
+  // The length of a line on this axis.
+  template <Axis A> DEVICE int pitch() const { return A == ROW ? columns : rows; }
+
+  DEVICE double& operator()(AnchorPart which, int k) const {
+    return (all + unsigned(start + k))[which * (rows + columns)];
+  }
+  DEVICE double read(AnchorPart which, int k) const { return __ldg(&(*this)(which, k)); }
+  // The upper half of a word, which is all of a variable's number, a side, a norm or a scale.
+  DEVICE int index(AnchorPart which, int k) const {
+    return __ldg(reinterpret_cast<const int*>(&(*this)(which, k)) + 1);
+  }
+
+  // Where the tableau's lines of one axis start, in doubles, and in floats for those in float32.
+  template <Axis A>
+  DEVICE int lines() const {
+    return start + ANCHOR_VECTOR_COUNT * (rows + columns) + (A == ROW ? 0 : rows * columns);
+  }
+  template <Axis A>
+  DEVICE int single_lines() const {
+    return 2 * lines<ROW>() + (A == ROW ? 4 : 5) * rows * columns;
+  }
+  DEVICE float* singles() const { return reinterpret_cast<float*>(all); }
+  DEVICE double by_rows(int i, int j) const { return all[lines<ROW>() + i * columns + j]; }
+  DEVICE double by_columns(int i, int j) const { return all[lines<COLUMN>() + j * rows + i]; }
 };
 
-DEVICE Anchor anchor_at(const Work& w, const Launch& launch, long long k) {
-  return {launch.anchors + k * launch.anchor_words, w.m, w.n};
+DEVICE Anchor anchor_at(const Launch& launch, int k, int m, int n, int rows, int columns) {
+  const int words = ANCHOR_VECTOR_COUNT * (rows + columns) + 3 * rows * columns;
+  return {launch.anchors, k * words, m, n, rows, columns};
 }
 
-// Takes the anchor's basis, and corrects its values and reduced costs for the bounds and costs that
-// differ from its own. The tableau is not copied.
-DEVICE void adopt_anchor(const Work& w, const Anchor& anchor) {
-  team::each(w.total, [&](int p) {
-    const int v = anchor.index(ITS_VARIABLE, p), side = anchor.index(ITS_SIDE, v);
-    const double value = anchor(ITS_VALUE, v), reduced_cost = anchor(ITS_DUAL, v);
-    const double scale = anchor(ITS_SCALE, v),
-                 cost_change = (w(COST, v) - anchor(ITS_COST, v)) * scale;
-    w(VARIABLE_AT, p) = v, w(SIDE, v) = side, w(SCALE, v) = scale;
-    w(VALUE, v) = p < w.n ? nonbasic_value(w, v, side) : value;
-    w(REDUCED_COST, v) = p < w.n ? reduced_cost + cost_change : 0.0;
-    w(SIZE, p) = p < w.n ? w(VALUE, v) - value : cost_change;
-  });
-  // Moved bounds change the rows' values, and changed costs the columns' reduced costs.
-#pragma unroll LOOP_UNROLL
-  for (int rows = 0; rows < 2; ++rows) {
-    const int first = rows ? 0 : w.n, lines = rows ? w.m : w.n;
-    const auto has_changed = [&](int t) { return !is_zero(w(SIZE, first + t)); };
-    const int count = make_list(w, w.total - lines, has_changed);
-    if (!team::someone(count > 0)) continue;
-    team::sum_lines(
-        lines, count, false,
-        [&](int k, int listed) {
-          const int t = w(LIST, listed);
-          const double entry = rows ? anchor.by_columns(k, t) : anchor.by_rows(t, k);
-          return Sum{w(SIZE, first + t) * entry, 0.0};
-        },
-        [&](int k, Sum s) {
-          w(rows ? VALUE : REDUCED_COST, w.variable_at(rows ? w.n + k : k)) += s.value;
-        });
-  }
+template <class Kind>
+DEVICE Anchor anchor_at(const Lp<Kind>& w, const Launch& launch, long long k) {
+  return anchor_at(launch, int(k), w.m, w.n, int(launch.anchor_rows), int(launch.anchor_columns));
 }

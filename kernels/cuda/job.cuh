@@ -53,7 +53,12 @@ struct Launch {
   signed char* bases;  // by LP: where the tiled kernel stopped
 
   double* anchors;
-  long long anchor_count, anchor_words;
+  long long anchor_count, anchor_rows, anchor_columns;
+  // For the sweep kernel: the matrix in slices. See each_product in sweep/scenario.cuh.
+  const int *slice_starts, *slice_variables;
+  const double* slice_values;
+  long long row_slices, slices;  // how many are of rows, which come first, and how many in all
+
   double* workspace;
   long long stride, shared_size, global_size;  // in doubles, per team
 };

@@ -31,14 +31,11 @@ DEVICE bool load_data(Work& w, const Job& job, const Launch& launch, long long k
     team::each(count, [&](int t) {
       const int target = int(job.targets[t]);
       const double value = job.varied[k * job.varied_step + t];
-      if (target < n) w(COST, target) = w.sense * value;
-      else if (target < n + w.total) w(LOWER, target - n) = value;
-      else if (target < vector_targets) w(UPPER, target - n - w.total) = value;
+      if (target < vector_targets) replace_number(w, target, value);
       else own[target - vector_targets] = value;
     });
   }
-  // The difference is NaN where both bounds are the same infinity.
-  return !team::any(w.total, [&](int v) { return !(w(UPPER, v) - w(LOWER, v) >= 0.0); });
+  return !team::any(w.total, [&](int v) { return are_crossed(w(LOWER, v), w(UPPER, v)); });
 }
 
 // The basis that the caller gave for LP k, or null.
@@ -55,15 +52,9 @@ DEVICE void want_basis(const Work& w, const signed char* basis) {
   });
 }
 
-// Where non-basic v sits, scaled: on the wanted bound, or else as near to zero as it can.
+// Where non-basic v sits, scaled.
 DEVICE double nonbasic_value(const Work& w, int v, int wanted) {
-  const double lower = w(LOWER, v), upper = w(UPPER, v);
-  double place = wanted == AT_UPPER ? upper : lower;
-  if (!((wanted == AT_LOWER || wanted == AT_UPPER) && is_finite(place))) {
-    place = fabs(lower) <= fabs(upper) ? lower : upper;
-    if (size_key(place) >= size_key(FAR_BOUND) && lower < 0.0 && upper > 0.0) place = 0.0;
-  }
-  return place * w.inv_scale(v);
+  return resting_place(w(LOWER, v), w(UPPER, v), wanted) * w.inv_scale(v);
 }
 
 DEVICE int side_of(const Work& w, int v) {

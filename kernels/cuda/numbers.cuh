@@ -48,3 +48,32 @@ DEVICE double rough_reciprocal(double x) {
 
 // The reciprocal of a power of two.
 DEVICE double reciprocal(double x) { return from_key(0x7fe00000 - __double2hiint(x)); }
+
+DEVICE float quotient(float a, float b) { return __fdividef(a, b); }
+DEVICE double quotient(double a, double b) { return a / b; }
+
+// Calls body(0) to body(COUNT - 1). Registers have no addresses, so each index must be a constant.
+template <int COUNT, class Body>
+DEVICE void unrolled(Body body) {
+#pragma unroll
+  for (int k = 0; k != COUNT; ++k) body(k);
+}
+
+// A score, which is not negative, with an index up to MASK in its last bits: one reduction then
+// finds both. Ties go to the lowest index.
+constexpr int NO_KEY = -1;
+template <int MASK>
+DEVICE int keyed(float score, int i) { return (__float_as_int(score) | MASK) ^ i; }
+template <int MASK>
+DEVICE int index_of(int key) { return key < 0 ? -1 : ~key & MASK; }
+
+// The same address in global memory. The compiler would otherwise take it apart, and add up its
+// parts again at every use.
+template <class Item>
+DEVICE Item* worked_out(Item* address) {
+#ifdef __CUDACC__
+  asm volatile("" : "+l"(address));
+  __builtin_assume(__isGlobal(address));
+#endif
+  return address;
+}

@@ -28,6 +28,12 @@ DEVICE void multiply_transposed(const Work& w, bool costs, bool sized = true) {
       });
 }
 
+DEVICE double least_scaled_entry(const Work& w) {
+  return team::smallest(w.m * w.n, [&](int e) {
+    return is_zero(w.matrix[e]) ? infinity() : fabs(w.scaled(e / w.n, e % w.n));
+  });
+}
+
 // Zero if `rounding` of the terms explains an error, so that the noise of large rows or columns
 // stays out of small ones.
 DEVICE double if_visible(double error, double terms, double rounding) {

@@ -1,6 +1,6 @@
 // How LPs pass from one kernel to the next. All functions are collectives (see team.cuh).
 #pragma once
-#include "work.cuh"
+#include "lp.cuh"
 
 struct Ticket {
   long long k;

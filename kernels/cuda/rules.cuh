@@ -1,6 +1,6 @@
 // The simplex method's rules for one variable, in either precision. None is a collective.
 #pragma once
-#include "work.cuh"
+#include "lp.cuh"
 
 // Pricing for the dual method: how far x is below its bounds, or minus how far it is above them.
 template <class Real>

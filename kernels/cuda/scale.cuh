@@ -1,6 +1,7 @@
-// Scaling by powers of two, which changes no digit, and the tolerances that follow from it.
+// Scaling by powers of two, which changes no digit.
 // All functions that take a Work are collectives (see team.cuh).
 #pragma once
+#include "units.cuh"
 #include "work.cuh"
 
 // The power of two that brings a norm with this square to between 1 and 2.
@@ -65,39 +66,4 @@ DEVICE void scale_matrix(const Work& w, bool thorough, bool wanted = true) {
     measure(w, false);
     if (pass == 0 && !team::any(w.n, [&](int j) { return is_weak(w(SIZE, j), w.n); })) break;
   }
-}
-
-// The extremes of some numbers, as keys, leaving out zeros and infinities.
-struct Extremes {
-  int minus_least = -INFINITE_KEY, most = 0;
-
-  DEVICE void include(double number) {
-    const int key = size_key(number);
-    if (key > 0 && key < INFINITE_KEY) minus_least = max(minus_least, -key), most = max(most, key);
-  }
-  DEVICE double least() const { return most ? from_key(-minus_least) : 1.0; }
-  DEVICE double unit() const { return fmax(least(), UNIT_FLOOR * fmin(from_key(most), 1.0)); }
-};
-
-DEVICE void measure_units(Work& w) {
-  Extremes bounds, costs;
-  team::share(w.total, [&](int v) {
-    bounds.include(w.low(v)), bounds.include(w.high(v)), costs.include(w(COST, v) * w(SCALE, v));
-  });
-  team::keep_highest(bounds.minus_least, bounds.most, costs.minus_least, costs.most);
-  w.least_bound = bounds.least(), w.bound_unit = bounds.unit();
-  w.largest_bound = from_key(bounds.most);
-  w.least_cost = costs.least(), w.cost_unit = costs.unit(), w.largest_cost = from_key(costs.most);
-}
-
-// The quick attempt's working tolerances.
-DEVICE void set_tolerances(Work& w, const Attempt& attempt) {
-  int value = 0, reduced_cost = size_key(w.largest_cost);
-  team::share(w.total, [&](int v) {
-    value = max(value, size_key(w(VALUE, v))),
-    reduced_cost = max(reduced_cost, size_key(w(REDUCED_COST, v)));
-  });
-  team::keep_highest(value, reduced_cost);
-  w.primal_tol = fmax(attempt.working_tol * w.bound_unit, attempt.noise * from_key(value));
-  w.dual_tol = fmax(attempt.working_tol * w.cost_unit, attempt.noise * from_key(reduced_cost));
 }

@@ -1,6 +1,6 @@
-// The screening kernel, for sweeps. It finishes the LPs for which an anchor is optimal, with no
-// tableau of its own and no pivot, and leaves each of the others with its nearest anchor.
-#include "anchors.cuh"
+// The screening kernel, for sweeps of LPs so small that four share a warp. It finishes those for
+// which an anchor is optimal, with no pivot, and leaves each of the others with its nearest anchor.
+#include "adopt.cuh"
 #include "queue.cuh"
 #include "rules.cuh"
 #include "scale.cuh"

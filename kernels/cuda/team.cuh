@@ -50,9 +50,14 @@ DEVICE unsigned votes(bool vote) {
   return all & ALL_LANES >> (WARP - LANES);
 }
 
-// The highest of the threads' keys. Warps meet in one of a few slots, and a slot may be used again
-// only after a later barrier. This is no barrier.
-DEVICE int highest(int key, int slot) {
+// Another lane's number, for teams of whole warps. This is no barrier.
+template <class Number>
+DEVICE Number from_lane(int lane, Number own) {
+  return __shfl_sync(ALL_LANES, own, lane);
+}
+
+// The highest of the keys in this warp. This is no barrier.
+DEVICE int highest_in_warp(int key) {
   if constexpr (LANES == WARP && __CUDA_ARCH__ >= 800) {
 #if __CUDA_ARCH__ >= 800
     key = __reduce_max_sync(ALL_LANES, key);
@@ -63,6 +68,13 @@ DEVICE int highest(int key, int slot) {
       key = max(key, __shfl_xor_sync(ALL_LANES, key, distance));
     }
   }
+  return key;
+}
+
+// The highest of the threads' keys. Warps meet in one of a few slots, and a slot may be used again
+// only after a later barrier. This is no barrier.
+DEVICE int highest(int key, int slot) {
+  key = highest_in_warp(key);
   if constexpr (WARPS > 1) {
     int* const keys = reinterpret_cast<int*>(shared_words) + slot * WARPS;
     if (rank() % WARP == 0) keys[rank() / WARP] = key;
@@ -71,6 +83,24 @@ DEVICE int highest(int key, int slot) {
     for (int k = 0; k < WARPS; ++k) key = max(key, keys[k]);
   }
   return key;
+}
+
+// A thread's candidate, with a number that goes with it.
+struct __align__(16) Candidate {
+  int key, index;
+  float number;
+};
+
+// The candidate with the highest key, for teams of whole warps. Ties go to the lowest rank. This
+// takes four slots, as `highest` takes one, and has a barrier but does not end in one.
+DEVICE Candidate best_of(Candidate own, int slot) {
+  Candidate* const winners = reinterpret_cast<Candidate*>(shared_words) + slot * WARPS / 4;
+  const unsigned tied = votes(own.key == highest_in_warp(own.key));
+  if ((tied & -tied) == 1u << rank() % WARP) winners[rank() / WARP] = own;
+  team::sync();
+  Candidate best = winners[0];
+  unrolled<WARPS - 1>([&](int k) { best = winners[k + 1].key > best.key ? winners[k + 1] : best; });
+  return best;
 }
 
 // Replaces each key by the team's highest.
@@ -204,6 +234,23 @@ DEVICE int list(int count, Test test, Put put) {
   if constexpr (WARPS > 1) length = highest(length, 0);
   team::sync();
   return length;
+}
+
+// Calls put(place) in each thread that passes, in order of rank. Returns how many do.
+template <class Put>
+DEVICE int compact(bool passes, Put put) {
+  const unsigned passed = votes(passes);
+  int place = __popc(passed & ((1u << rank() % WARP) - 1)), count = __popc(passed);
+  if constexpr (WARPS > 1) {
+    int* const counts = reinterpret_cast<int*>(shared_words);
+    if (rank() % WARP == 0) counts[rank() / WARP] = count;
+    team::sync();
+    count = 0;
+    unrolled<WARPS>([&](int k) { place += k < rank() / WARP ? counts[k] : 0, count += counts[k]; });
+  }
+  if (passes) put(place);
+  team::sync();
+  return count;
 }
 
 // The next number from a counter. Teams that keep in step get consecutive ones. This is no

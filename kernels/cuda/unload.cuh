@@ -1,10 +1,11 @@
 // Storing a result. This is a collective (see team.cuh).
 #pragma once
-#include "load.cuh"
+#include "lp.cuh"
 
 // Stores the certificate that has just been checked, if it is `wanted`. An LP whose bounds are
 // `crossed` has none.
-DEVICE void unload(const Work& w, const Job& job, long long k, int status, bool wanted = true,
+template <class Kind>
+DEVICE void unload(const Kind& w, const Job& job, long long k, int status, bool wanted = true,
                    bool crossed = false) {
   const bool optimal = status == OPTIMAL, has_point = optimal || status == UNBOUNDED;
   const double least_dual = UNIQUE_SHARE * w.largest_cost;
@@ -23,8 +24,8 @@ DEVICE void unload(const Work& w, const Job& job, long long k, int status, bool 
         if (optimal && side == AT_LOWER && w(DUALS, v) < 0.0) side = AT_UPPER;  // it is fixed
         job.basis[k * w.total + v] = side;
       }
-      tied |= optimal && !w.basic(v) && fabs(w(DUALS, v)) * w(SCALE, v) <= least_dual &&
-              w(LOWER, v) < w(UPPER, v);
+      tied |= optimal && !w.basic(v) && fabs(w(DUALS, v)) * w.scale(v) <= least_dual &&
+              w.lower(v) < w.upper(v);
     });
   };
   store(true, job.x, job.reduced_costs, job.ray);

@@ -3,38 +3,41 @@
 // Each violation is measured relative to the terms that were summed for it, so a residual means
 // the same however the rows and columns are scaled. Tidying a candidate (dropping noise, clipping
 // to bounds) comes before the check, and can only make a wrong one fail.
-// All functions that take a Work and no index are collectives (see team.cuh).
+// All functions that take an LP and no index are collectives (see team.cuh).
 #pragma once
-#include "products.cuh"
+#include "lp.cuh"
 
 // An overflow or NaN counts as infinitely wrong.
 DEVICE double relative(double error, double size) {
   return size + error < 1e300 ? error * rough_reciprocal(size + LEAST_SIZE) : infinity();
 }
 
-DEVICE double clipped(const Work& w, int v, double value) {
-  const double lower = w(LOWER, v), upper = w(UPPER, v);
+template <class Kind>
+DEVICE double clipped(const Kind& w, int v, double value) {
+  const double lower = w.lower(v), upper = w.upper(v);
   return value > upper ? upper : value > lower ? value : lower;
 }
 
 // Where the basis puts v, tidied and in the caller's units.
-DEVICE double vertex_value(const Work& w, int v) {
-  const double value = w.basic(v) && fabs(w(VALUE, v)) <= w.primal_tol ? 0.0 : w(VALUE, v);
-  return clipped(w, v, value * w(SCALE, v));
+template <class Kind>
+DEVICE double vertex_value(const Kind& w, int v) {
+  return clipped(w, v, w.basic(v) && fabs(w.value(v)) <= w.primal_tol ? 0.0 : w.place(v));
 }
 
 // What scales an error in a row's value, or in a column's reduced cost.
-DEVICE double error_scale(const Work& w, int v) { return v < w.n ? w(SCALE, v) : w.inv_scale(v); }
+template <class Kind>
+DEVICE double error_scale(const Kind& w, int v) {
+  return v < w.n ? w.scale(v) : w.inv_scale(v);
+}
 
 // The scaled error that larger rows, or columns, may leave in a small one. It reads their SIZE.
-DEVICE double allowed_spill(const Work& w, bool of_rows) {
+template <class Kind>
+DEVICE double allowed_spill(const Kind& w, bool of_rows) {
   const int first = of_rows ? w.n : 0;
   const double largest = team::largest(of_rows ? w.m : w.n, 0.0, [&](int k) {
     return w(SIZE, first + k) * error_scale(w, first + k);
   });
-  const double least_entry = team::smallest(w.m * w.n, [&](int e) {
-    return is_zero(w.matrix[e]) ? infinity() : fabs(w.scaled(e / w.n, e % w.n));
-  });
+  const double least_entry = least_scaled_entry(w);
   return fmin(SPILL * largest, FINE_SPILL * least_entry * (of_rows ? w.least_bound : w.least_cost));
 }
 
@@ -46,8 +49,8 @@ struct LineError {
 
 // The residual of all the rows, or of all the columns. The quick attempt fails where an error is
 // more than rounding or spill, or could hide the least that should be visible.
-template <class Line>
-DEVICE double lines_residual(const Work& w, bool of_rows, double rounding, Line line) {
+template <class Kind, class Line>
+DEVICE double lines_residual(const Kind& w, bool of_rows, double rounding, Line line) {
   double excess = 0.0;
   const double worst = team::largest(of_rows ? w.m : w.n, 0.0, [&](int k) {
     const int v = of_rows ? w.n + k : k;
@@ -65,20 +68,22 @@ DEVICE double lines_residual(const Work& w, bool of_rows, double rounding, Line 
 }
 
 // How far a row is outside its bounds, or off the bound that the basis holds it to.
-DEVICE double primal_residual(const Work& w, double rounding) {
+template <class Kind>
+DEVICE double primal_residual(const Kind& w, double rounding) {
   team::each(w.n, [&](int j) { w(POINT, j) = vertex_value(w, j); });
   multiply(w, POINT);
   return lines_residual(w, true, rounding, [&](int v) {
     const double activity = w(POINT, v), terms = w(SIZE, v);
-    const double bound = clipped(w, v, w.basic(v) ? activity : w(VALUE, v) * w(SCALE, v));
-    const double visible = fabs(bound) + w.least_bound * w(SCALE, v);
+    const double bound = clipped(w, v, w.basic(v) ? activity : w.place(v));
+    const double visible = fabs(bound) + w.least_bound * w.scale(v);
     return LineError{fabs(activity - bound), terms, terms + fabs(bound), visible};
   });
 }
 
 // How far a reduced cost has the wrong sign, and the duality gap. Also sets the objective.
 // It follows `primal_residual`, whose products it reads.
-DEVICE double dual_residual(Work& w, double line_rounding) {
+template <class Kind>
+DEVICE double dual_residual(Kind& w, double line_rounding) {
   const auto holds = [&](int v, double value, double reduced_cost) {
     return !w.basic(v) && value == w.bound(v, -reduced_cost);
   };
@@ -86,10 +91,9 @@ DEVICE double dual_residual(Work& w, double line_rounding) {
   double row_terms = 0.0;
   team::each(w.m, [&](int i) {
     const int v = w.n + i;
-    const double value = clipped(w, v, w(VALUE, v) * w(SCALE, v));
-    const bool counts =
-        fabs(w(REDUCED_COST, v)) > w.dual_tol && holds(v, value, w(REDUCED_COST, v));
-    const double reduced_cost = w(DUALS, v) = counts ? w(REDUCED_COST, v) * w.inv_scale(v) : 0.0;
+    const double value = clipped(w, v, w.place(v));
+    const bool counts = fabs(w.reduced_cost(v)) > w.dual_tol && holds(v, value, w.reduced_cost(v));
+    const double reduced_cost = w(DUALS, v) = counts ? w.reduced_cost(v) * w.inv_scale(v) : 0.0;
     if (!counts) return;
     gap = gap + Sum{reduced_cost * (w(POINT, v) - value), fabs(reduced_cost) * fabs(value)};
     row_terms += fabs(reduced_cost) * w(SIZE, v);
@@ -99,9 +103,9 @@ DEVICE double dual_residual(Work& w, double line_rounding) {
     const double reduced_cost = w(DUALS, j), value = w(POINT, j);
     const bool is_valid = holds(j, value, reduced_cost);
     gap = gap + (is_valid ? Sum{0.0, fabs(reduced_cost * value)} : Sum{reduced_cost * value, 0.0});
-    cost_terms = cost_terms + product(w(COST, j), value);
+    cost_terms = cost_terms + product(w.cost(j), value);
     if (!is_valid) w(DUALS, j) = 0.0;
-    const double visible = fabs(w(COST, j)) + fabs(reduced_cost) + w.least_cost * w.inv_scale(j);
+    const double visible = fabs(w.cost(j)) + fabs(reduced_cost) + w.least_cost * w.inv_scale(j);
     return LineError{is_valid ? 0.0 : fabs(reduced_cost), w(SIZE, j), w(SIZE, j), visible};
   });
   double rounding = cost_terms.size + row_terms;
@@ -118,32 +122,34 @@ DEVICE double dual_residual(Work& w, double line_rounding) {
 struct TermCaps {
   double value, reduced_cost;
 
-  DEVICE double of(const Work& w, int v) const {
-    return TERM_CAP * (v < w.n ? reduced_cost * w.inv_scale(v) : value * w(SCALE, v));
+  template <class Kind>
+  DEVICE double of(const Kind& w, int v) const {
+    return TERM_CAP * (v < w.n ? reduced_cost * w.inv_scale(v) : value * w.scale(v));
   }
 };
 
-DEVICE TermCaps measure_term_caps(const Work& w) {
+template <class Kind>
+DEVICE TermCaps measure_term_caps(const Kind& w) {
   const double value =
       team::largest(w.total, 1.0, [&](int v) { return fmax(w.low(v), -w.high(v)); });
   const double reduced_cost = team::largest(w.n, 0.0, [&](int j) {
-    return is_finite(w.bound(j, -w(COST, j))) ? 0.0 : fabs(w(COST, j)) * w(SCALE, j);
+    return is_finite(w.bound(j, -w.cost(j))) ? 0.0 : fabs(w.cost(j)) * w.scale(j);
   });
   return {value, reduced_cost};
 }
 
-// Checks WORKING_DUAL, less its entries below `cut` times the largest, as a ray: an improving
+// Checks the LP's ray, less its entries below `cut` times the largest: an improving
 // direction that no bound stops or, if `farkas`, a proof of infeasibility. The direction ends up in
 // the columns of DUALS, and the proof, negated, in its rows.
-DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt& attempt) {
+template <class Kind>
+DEVICE double ray_residual(const Kind& w, bool farkas, double cut, const Attempt& attempt) {
   const int first = farkas ? w.n : 0, count = farkas ? w.m : w.n;
-  const double least =
-      cut * team::largest(w.total, 0.0, [&](int v) { return fabs(w(WORKING_DUAL, v)); });
+  const double least = cut * team::largest(w.total, 0.0, [&](int v) { return fabs(w.ray(v)); });
   const double most = team::largest(count, 0.0, [&](int k) {
     const int v = first + k;
-    const double entry = w(WORKING_DUAL, v);
+    const double entry = w.ray(v);
     const bool allowed = farkas ? is_finite(w.bound(v, -entry)) : !is_finite(w.bound(v, entry));
-    const double factor = farkas ? w.inv_scale(v) : w(SCALE, v);
+    const double factor = farkas ? w.inv_scale(v) : w.scale(v);
     w(DUALS, v) = allowed && fabs(entry) > least ? entry * factor : 0.0;
     return fabs(w(DUALS, v));
   });
@@ -167,7 +173,7 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
   team::add_up(leftover);
   const Sum gain = team::sum(farkas ? w.total : w.n, [&](int v) {
     const double slope = w(DUALS, v), bound = w.bound(v, -slope);
-    if (!farkas) return term(-w(COST, v) * slope);
+    if (!farkas) return term(-w.cost(v) * slope);
     if (v >= w.n) return term(slope != 0.0 ? slope * bound : 0.0);
     if (must_vanish(v)) return term(0.0);
     return Sum{slope * bound, (fabs(slope) + RAY_FLOOR * w(SIZE, v)) * fabs(bound)};
@@ -175,7 +181,7 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
   const TermCaps term_cap = w.careful ? TermCaps{} : measure_term_caps(w);
   const Sum sizes = team::sum(count, [&](int k) {
     const int v = first + k;
-    const double entry = w(DUALS, v), own = farkas ? w.bound(v, -entry) : w(COST, v);
+    const double entry = w(DUALS, v), own = farkas ? w.bound(v, -entry) : w.cost(v);
     const double terms = w.careful ? w(OWN_TERMS, v) : term_cap.of(w, v);
     return term(entry != 0.0 ? entry * (terms + fabs(own)) : 0.0);
   });
@@ -185,8 +191,8 @@ DEVICE double ray_residual(const Work& w, bool farkas, double cut, const Attempt
 
 // Checks the verdict, and sets the residual. A ray gets up to `tries`, each after `refine(cut)`.
 // Teams that keep in step give the same verdict, and one try.
-template <class Refine>
-DEVICE bool certify(Work& w, int verdict, const Attempt& attempt, int tries, Refine refine) {
+template <class Kind, class Refine>
+DEVICE bool certify(Kind& w, int verdict, const Attempt& attempt, int tries, Refine refine) {
   w.residual = w.objective = 0.0;
   if (w.careful) w.primal_tol = w.dual_tol = 0.0;  // There is no noise left to tidy.
   bool holds = verdict == OPTIMAL;

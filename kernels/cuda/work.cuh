@@ -1,30 +1,6 @@
-// One team's memory and the state of its search.
-//
-// Variables are numbered with the n columns first and then the m rows. Positions are numbered
-// alike: the tableau's n columns (non-basic), then its m rows (basic).
+// An LP whose numbers are all in its team's own memory, and the state of its search.
 #pragma once
-#include "job.cuh"
-#include "lines.cuh"
-
-// The vectors, each n + m long and by variable unless it says otherwise. A kernel has the first
-// VECTOR_COUNT of them.
-enum Vector {
-  LOWER,  // these three are in the caller's units, and the costs are a minimisation's
-  UPPER,
-  COST,
-  SCALE,  // a variable is SCALE times its scaled value
-  VALUE,  // these two are scaled
-  REDUCED_COST,
-  POINT,  // these three hold the certificate, in the caller's units, and serve as scratch space
-  DUALS,
-  SIZE,
-  WORKING_DUAL,  // the scaled reduced costs that steer the dual method or phase 1; in the end, a
-                 // ray
-  LINE,          // by position: the pivot's row, then its column
-  NORM,          // by position: the weights for pricing
-  MOVED,         // how far the tolerance has moved a column's cost or a row's bounds, scaled
-  OWN_TERMS,     // what a column's or row's terms add to its size
-};
+#include "lp.cuh"
 
 // The vectors of integers.
 enum Indices {
@@ -44,15 +20,7 @@ using Offset = int;
 using Offset = long long;
 #endif
 
-// A variable and its bounds, scaled.
-template <class Real>
-struct Variable {
-  Real value, low, high;
-};
-
-// All threads of a team hold the same copy of this, in registers.
-struct Work {
-  int m, n, total;
+struct Work : Lp<Work> {
   double* vectors;
   int* indices;
   const double* matrix;
@@ -63,13 +31,9 @@ struct Work {
   int stride;
   bool revised;
 
-  int rule, steps, step_limit, stalled, age;
-  bool needs_refresh, careful;
-  double primal_tol, dual_tol, min_pivot;
-  Rough sense, bound_unit, cost_unit, largest_bound, largest_cost;
-  Rough least_bound, least_cost;  // the smallest that are not zero, scaled
-  double spent_on_rows, spent_on_columns;  // the largest share of its size that one has moved
-  double residual, objective;
+  int rule, stalled, age;
+  bool needs_refresh;
+  double min_pivot;
 
   // A kernel for one size class knows how long its vectors are, which saves arithmetic.
   DEVICE int length() const { return VECTOR_LENGTH ? VECTOR_LENGTH : total; }
@@ -82,24 +46,20 @@ struct Work {
 
   DEVICE int variable_at(int p) const { return (*this)(VARIABLE_AT, p); }
   DEVICE bool basic(int v) const { return (*this)(SIDE, v) == BASIC; }
-  DEVICE double inv_scale(int v) const { return reciprocal((*this)(SCALE, v)); }
-  DEVICE double low(int v) const { return (*this)(LOWER, v) * inv_scale(v); }
-  DEVICE double high(int v) const { return (*this)(UPPER, v) * inv_scale(v); }
-  DEVICE Variable<double> variable(int v) const { return {(*this)(VALUE, v), low(v), high(v)}; }
+  DEVICE double lower(int v) const { return (*this)(LOWER, v); }
+  DEVICE double upper(int v) const { return (*this)(UPPER, v); }
+  DEVICE double cost(int v) const { return (*this)(COST, v); }
+  DEVICE double scale(int v) const { return (*this)(SCALE, v); }
+  DEVICE double value(int v) const { return (*this)(VALUE, v); }
+  DEVICE double place(int v) const { return value(v) * scale(v); }
+  DEVICE double reduced_cost(int v) const { return (*this)(REDUCED_COST, v); }
+  DEVICE double ray(int v) const { return (*this)(WORKING_DUAL, v); }
   DEVICE double scaled(int i, int j) const {
     return a(i, j) * (*this)(SCALE, j) * inv_scale(n + i);
   }
   // The bound that stops variable v from moving the way of `sign`, in the caller's units.
   DEVICE double bound(int v, double sign) const { return (*this)(sign > 0.0 ? UPPER : LOWER, v); }
 };
-
-// Hides these numbers from the compiler. It would otherwise work out every address and tolerance
-// that follows from them once and for all, and keep those in registers that the pivots need.
-DEVICE void forget_sizes(Work& w) {
-  asm volatile("" : "+r"(w.m), "+r"(w.n), "+r"(w.total), "+r"(w.sense.upper));
-  asm volatile("" : "+r"(w.bound_unit.upper), "+r"(w.least_bound.upper));
-  asm volatile("" : "+r"(w.cost_unit.upper), "+r"(w.least_cost.upper), "+r"(w.largest_cost.upper));
-}
 
 // Fills LIST with the k < count that pass a test, and returns how many do. This is a collective.
 template <class Test>

@@ -12,6 +12,7 @@ from tests import generators as make
 from tests import rounded
 from tests.oracle import assert_certified
 from tests.piloting import pilot_with
+from tests.sweeping import always_anchored
 
 
 def cases(methods):
@@ -41,6 +42,18 @@ def tiled_cases(rows, columns):
     yield make.mixed(4, 1 + 200 // (rows * columns), rows, columns), {}
 
 
+def sweep_cases(sizes):
+    """Small LPs with every verdict and kind of variable, and one that fills the slots."""
+    yield make.mixed(1, 16 if sizes.team < 128 else 6, 10, 12, shared=True), {}
+    yield make.mixed(2, 4, 9, 12, shared=True), dict(method="dual")
+    yield make.dense(0, 1, min(sizes.rows, 40), min(sizes.columns, 70)), {}
+    yield gs.Problem(-np.ones(5), np.ones((1, 5)), row_upper=[[3.5], [9]], upper=1), {}
+    yield gs.Problem([1], [[1]], lower=[[0], [2]], upper=1), {}
+    yield gs.Problem([-1, 1e12], [[1, -1e13]], row_upper=0, upper=1), {}
+    for kind in ("masses to 9 decimals", "parallel costs"):
+        yield rounded.KINDS[kind][0](np.random.default_rng(0), 1)[0], {}
+
+
 def sweeps():
     model = gs.Problem([-3, -4, -1, 1], np.eye(4) + np.eye(4, k=1), row_upper=[6, 4, 5, 5], upper=9)
     values = np.random.default_rng(0).normal(1, 0.8, (2, 32))
@@ -56,6 +69,9 @@ def run(variant):
         own = cases(("auto", "primal", "revised")) if variant.kernel == layout.GENERAL else ()
     for problem, options in (*own, *sweeps()):
         assert_certified(problem, gs.solve(problem, backend="cuda", **options))
+    with always_anchored():
+        for problem, options in sweep_cases(variant.sweep) if variant.sweep else ():
+            assert_certified(problem, gs.solve(problem, backend="cuda", **options))
     # Every attempt but the last runs out of steps at a bound flip, or runs away at a dual step.
     with _only_in_the_last_attempt("budget"):
         assert gs.solve(gs.Problem([-1], [[1]], row_upper=2, upper=1), backend="cuda").x == 1

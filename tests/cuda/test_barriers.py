@@ -13,6 +13,7 @@ from tests.simt.variants import ALL
 BARRIER = re.compile(r"team::sync\(\);|__syncthreads\(\);|__syncwarp\(\);")
 #: Between them, these reach every barrier.
 WITNESSES = "tiled10x10-single", "tiled50x50-single", "team32-shared", "team256-shared"
+WITNESSES += "sweep24x56", "sweep128x400"
 
 
 def context(match):

@@ -1,18 +1,20 @@
 """The machine code that NVRTC makes, on an instruction-level simulator that is kept elsewhere."""
 
 import importlib
-import os
-from pathlib import Path
+import math
 
 import numpy as np
 import pytest
 
 import gpu_simplex as gs
 from tests import generators as make
+from tests import public
+from tests.cuda import traffic
+from tests.cuda.traffic import SIMULATOR
 from tests.oracle import assert_agrees, assert_certified, highs
 from tests.piloting import pilot_with
+from tests.sweeping import always_anchored
 
-SIMULATOR = Path(os.environ.get("GPU_SIMPLEX_SASS") or Path(__file__).parents[3] / "shared/sass")
 pytestmark = pytest.mark.skipif(
     not (SIMULATOR / "count.py").exists(),
     reason="the SASS simulator is in neither ../shared/sass nor $GPU_SIMPLEX_SASS",
@@ -52,6 +54,15 @@ def test_the_general_kernel_finishes_what_is_left(launches):
     assert set(result.status) == {0, 2, 3}
 
 
+@pytest.mark.parametrize(("m", "n"), [(20, 31), (40, 420)])
+def test_the_sweep_kernel_reaches_each_verdict_alone(launches, m, n):
+    problem = make.mixed(0, 24, m, n, shared=True)
+    with always_anchored():
+        result, work = solved(problem, launches)
+    assert len(set(result.status)) == (3 if n < 100 else 2)
+    assert work["solve_chunk"] < 0.01 * work["solve_sweep"]
+
+
 @pilot_with(_LEAST_HITS=0, SAMPLE_SHARE=4, USEFUL_STEPS=9)
 def test_a_sweep_is_screened(launches):
     model = gs.Problem([-3, -4, 1, 0, 0], np.eye(5) + np.eye(5, k=1), row_upper=[6, 4, 5, 5, 5])
@@ -60,3 +71,11 @@ def test_a_sweep_is_screened(launches):
     assert "screen_chunk" in work
     assert set(result.status) == {0, 2}
     assert np.mean(result.iterations == 0) > 0.5
+
+
+@public.needs_data
+def test_a_power_flow_reads_less_than_a_tableau_and_shares_what_fits_the_cache(launches):
+    problem = importlib.import_module("count").SWEEPS["grid"][0](40, 0)
+    found = traffic.measure(problem, launches)
+    assert found.stored < 0.1 * 8 * math.prod(problem.shape)
+    assert found.shared < 0.1 * traffic.A100_L2_BYTES

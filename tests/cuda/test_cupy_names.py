@@ -11,6 +11,7 @@ import cupyx
 import pytest
 
 import gpu_simplex
+from gpu_simplex.backend.cuda import devices
 
 PACKAGE = Path(gpu_simplex.__file__).parent
 #: What the product calls the objects that it gets from CuPy.
@@ -78,6 +79,7 @@ def test_names_and_calls_in_the_source(names, node):
         (cupy.cuda.Device.use, 1, ""),
         (cupy.cuda.MemoryPool.free_bytes, 1, ""),
         (cupy.cuda.MemoryPool.free_all_blocks, 1, ""),
+        (cupy.cuda.PinnedMemoryPool.free_all_blocks, 1, ""),
         (cupyx.empty_pinned, 2, ""),
     ],
 )
@@ -93,12 +95,21 @@ def test_the_stand_in_has_nothing_that_cupy_lacks():
         pairs = [(fake.ndarray, cupy.ndarray), (fake.RawKernel, cupy.RawKernel)]
         pairs += [(fake.cuda.Device(), cupy.cuda.Device), (fake.cuda.Stream, cupy.cuda.Stream)]
         pairs += [(fake.cuda, cupy.cuda), (fake.cuda.runtime, cupy.cuda.runtime)]
-        pairs += [(fake.cuda.Event, cupy.cuda.Event)]
+        pairs += [(fake.cuda.Event, cupy.cuda.Event), (fake.cuda.driver, cupy.cuda.driver)]
         attributes = fake.cuda.Device().attributes
     for ours, real in pairs:
         assert {name for name in dir(ours) if name[0] != "_"} <= set(dir(real))
     # Device.attributes takes its keys from these constants.
     assert all(hasattr(cupy.cuda.runtime, "cudaDevAttr" + name) for name in attributes)
+
+
+def test_the_codes_of_the_errors_that_pass():
+    for code, name in (
+        (devices._OUT_OF_MEMORY, "MemoryAllocation"),
+        (devices._UNAVAILABLE, "Unavailable"),
+    ):
+        error = cupy.cuda.runtime.CUDARuntimeError(code)
+        assert error.status == code and name in str(error)
 
 
 def test_the_real_cupy_has_a_gpu_or_is_reported_as_having_none():

@@ -52,7 +52,8 @@ def test_the_kernel_is_clean(name):
         ("team256-global", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
         ("team1-shared", "job.c[k * job.c_step + t]", "job.c[k * job.c_step + t + 1]"),
         ("tiled50x50-single", "i < m && j < n ?", "i <= m && j < n ?"),
-        ("screen32-shared", "fewest > 0 ? k : nearest", "k + 1"),
+        ("screen8-shared", "fewest > 0 ? k : nearest", "k + 1"),
+        ("sweep24x56", "launch.slice_starts + slice + 1)", "launch.slice_starts + slice + 2)"),
     ],
 )
 def test_a_planted_out_of_range_index_is_caught(name, old, new):

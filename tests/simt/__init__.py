@@ -5,7 +5,9 @@ import sys
 from contextlib import ExitStack, contextmanager
 from unittest import mock
 
+from gpu_simplex.backend import route
 from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda.sweeping import SweepClass
 from gpu_simplex.backend.cuda.tiling import tiling_for
 from tests.simt.build import KernelFault
 from tests.simt.machine import Machine
@@ -14,27 +16,35 @@ from tests.simt.standin import make_modules
 __all__ = ["KernelFault", "emulated_gpu"]
 
 
+_FEW_SWEEPS = SweepClass(64, 96, 32, 32), SweepClass(256, 512, 64, 64)
+
+
 def _square_class(m, n, single):
     side = next((side for side in (6, 12, 28, 56, 112) if side >= max(m, n)), None)
     return side and tiling_for(side, side, single)
 
 
+def _few_sweeps(m, n, _):
+    sizes = next((each for each in _FEW_SWEEPS if m <= each.rows and n <= each.columns), None)
+    return [layout.sweeping(sizes)] if sizes else []
+
+
 def _only(variant):
     """Stand-ins for the choices of `layout`, which leave no fast kernel but this one."""
 
-    def if_it_fits(m, n, _):
-        rows, columns = variant.tiling.shape
-        return variant if m <= rows and n <= columns else None
+    def stages_for(task, limits):
+        (m, n), kernels, stages = task.shape, task.route.kernels, ()
+        if variant.kernel == layout.GENERAL:
+            return (variant,)
+        if variant.tiling and route.TILED in kernels:
+            stages = (variant,) * (m <= variant.tiling.shape[0] and n <= variant.tiling.shape[1])
+        elif variant.sweep and task.anchors is not None:
+            stages = (variant,) * (m <= variant.sweep.rows and n <= variant.sweep.columns)
+        elif variant.kernel == layout.SCREEN and route.SCREEN in kernels:
+            stages = (variant,)
+        return (*stages, layout.choose_variant(m, n, route.INVERSE in kernels, limits))
 
-    choices = dict(choose_screen=lambda *_: None, choose_tiled=lambda *_: None)
-    return (
-        choices
-        | {
-            layout.GENERAL: dict(choose_variant=lambda *_: variant),
-            layout.SCREEN: dict(choose_screen=lambda *_: variant),
-            layout.TILED: dict(choose_tiled=if_it_fits),
-        }[variant.kernel]
-    )
+    return dict(stages_for=stages_for)
 
 
 @contextmanager
@@ -49,7 +59,9 @@ def emulated_gpu(variant=None, few_sizes=False, **settings):
             settings.setdefault("shared_limit", 1 << 26)
             stack.enter_context(mock.patch.multiple(layout, **_only(variant)))
         if few_sizes:
-            stack.enter_context(mock.patch.object(layout, "tiling_for", _square_class))
+            stack.enter_context(
+                mock.patch.multiple(layout, tiling_for=_square_class, choose_sweeps=_few_sweeps)
+            )
         # Nothing that is emulated may count as compiled for a real GPU.
         stack.enter_context(mock.patch.dict(os.environ, CUPY_CACHE_DIR=os.devnull))
         machine = Machine(**settings)

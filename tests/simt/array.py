@@ -9,7 +9,7 @@ from tests.simt.build import KernelFault
 from tests.simt.machine import LOCK
 
 _METHODS = "astype all any copy max min mean std sum ravel reshape squeeze transpose fill view"
-_BINARY = "add sub mul truediv floordiv mod pow matmul and or xor"
+_BINARY = "add sub mul truediv floordiv mod pow and or xor"
 _COMPARISONS = "lt le gt ge eq ne"
 
 

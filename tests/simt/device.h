@@ -85,6 +85,7 @@ long parameter_size(void (*)(Parameters...), int k) {
 #if __CUDA_ARCH__ >= 800
 #define __reduce_max_sync(mask, x) int(simt::warp_exchange(__LINE__, simt::MAXIMUM, mask, x, 0))
 #endif
+#define __ldg(address) (*(address))
 #define atomicAdd simt::atomic_add
 
 #define INTRINSIC __attribute__((always_inline)) inline

@@ -6,6 +6,7 @@ import os
 import threading
 import weakref
 from collections import Counter, deque
+from math import inf
 
 import numpy as np
 
@@ -18,6 +19,22 @@ LOCK = threading.RLock()
 
 
 class OutOfMemoryError(MemoryError):
+    pass
+
+
+class CudaError(RuntimeError):
+    """The codes are CUDA's."""
+
+    def __init__(self, status):
+        super().__init__({2: "out of memory", 46: "CUDA-capable device(s) is/are busy"}[status])
+        self.status = status
+
+
+class CUDARuntimeError(CudaError):
+    pass
+
+
+class CUDADriverError(CudaError):
     pass
 
 
@@ -90,16 +107,20 @@ class Queue:
 class Machine:
     """`mode` picks the build (see build.MODES), and `edit` may rewrite the kernel's source.
 
-    `memory` is what a device really has, and `reported_memory` what it claims.
+    `memory` is what a device really has, and `reported_memory` what it claims. No context can start
+    on the `busy` devices. Only so much memory can be pinned, and only so many modules loaded.
     """
 
     def __init__(
         self, devices=1, memory=8 << 30, reported_memory=None, shared_limit=99 << 10,
         capability="86", multiprocessors=2, watchdog=False, mode=None, edit=None,
-        dropped_barrier=-1,
+        dropped_barrier=-1, busy=(), pinnable=inf, loadable=inf,
     ):  # fmt: skip
         self.devices, self.memory, self.reported_memory = devices, memory, reported_memory or memory
         self.capability, self.multiprocessors, self.watchdog = capability, multiprocessors, watchdog
+        self.busy, self.pinnable, self.loadable = busy, pinnable, loadable
+        #: The devices on which a context has been started.
+        self.contexts = set()
         #: The bytes that the pool keeps for each stream, and whether the machine is still there.
         self.pooled, self.running = Counter(), True
         self.shared_limit, self.dropped_barrier = shared_limit, dropped_barrier
@@ -113,6 +134,33 @@ class Machine:
     @property
     def device(self):
         return getattr(self.local, "device", 0)
+
+    def start_context(self, device=None):
+        device = self.device if device is None else device
+        if device in self.busy:
+            raise CUDARuntimeError(46)
+        self.contexts.add(device)
+
+    def set_device(self, device):
+        """Since CUDA 12, this starts a context."""
+        self.start_context(device)
+        self.local.device = device
+
+    def pin(self, buffer):
+        self.start_context()
+        with LOCK:
+            alive = [each for ref in self.pinned if (each := ref()) is not None]
+            if sum(each.nbytes for each in [buffer, *alive]) > self.pinnable:
+                self.refusals += 1
+                raise CUDARuntimeError(2)
+            self.pinned = [weakref.ref(each) for each in [buffer, *alive]]
+        return buffer
+
+    def load_module(self):
+        self.start_context()
+        if self.loadable < 1:
+            raise CUDADriverError(2)
+        self.loadable -= 1
 
     @property
     def queues(self):
@@ -128,6 +176,7 @@ class Machine:
             return sum(a.memory.nbytes for a in self.allocations if a.device == self.device)
 
     def adopt(self, memory):
+        self.start_context()
         with LOCK:
             if self.used() + memory.nbytes > self.memory:
                 self.refusals += 1

@@ -1,6 +1,5 @@
 """The `cupy` and `cupyx` modules of an emulated machine."""
 
-import weakref
 from functools import partial
 from types import ModuleType, SimpleNamespace
 
@@ -8,7 +7,15 @@ import numpy as np
 
 from tests.simt.array import array_class
 from tests.simt.build import KernelFault
-from tests.simt.machine import DEFAULT_SHARED, LOCK, OutOfMemoryError, Queue
+from tests.simt.machine import (
+    DEFAULT_SHARED,
+    CUDADriverError,
+    CUDARuntimeError,
+    OutOfMemoryError,
+    Queue,
+)
+
+_OF_LIBRARIES = {"dot", "einsum", "fft", "inner", "linalg", "matmul", "random", "tensordot"}
 
 
 def _garbage(shape, dtype=float):
@@ -19,7 +26,10 @@ def _garbage(shape, dtype=float):
 
 def _cuda(machine):
     class Device:
-        compute_capability = machine.capability
+        @property
+        def compute_capability(self):
+            machine.start_context(self.id)
+            return machine.capability
 
         def __init__(self, device=None):
             self.id = machine.device if device is None else int(device)
@@ -27,14 +37,14 @@ def _cuda(machine):
 
         def __enter__(self):
             self._previous.append(machine.device)
-            machine.local.device = self.id
+            machine.set_device(self.id)
             return self
 
         def __exit__(self, *_):
-            machine.local.device = self._previous.pop()
+            machine.set_device(self._previous.pop())
 
         def use(self):
-            machine.local.device = self.id
+            machine.set_device(self.id)
 
         @property
         def attributes(self):
@@ -92,14 +102,21 @@ def _cuda(machine):
             raise RuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
         return machine.devices
 
+    def getDeviceProperties(device):
+        patched = vars(Device)["compute_capability"]  # The simulator puts its own there.
+        major, minor = divmod(int(patched if isinstance(patched, str) else machine.capability), 10)
+        return dict(name=b"emulated GPU", major=major, minor=minor)
+
     def memGetInfo():
+        machine.start_context()
         total = machine.reported_memory
         return total - machine.used() - machine.pooled_here(), total
 
     runtime = SimpleNamespace(
         getDeviceCount=getDeviceCount,
         getDevice=lambda: machine.device,
-        getDeviceProperties=lambda device: {"name": b"emulated GPU"},
+        getDeviceProperties=getDeviceProperties,
+        CUDARuntimeError=CUDARuntimeError,
         memGetInfo=memGetInfo,
         driverGetVersion=lambda: 12090,
         runtimeGetVersion=lambda: 12090,
@@ -111,6 +128,7 @@ def _cuda(machine):
         Stream=Stream,
         get_current_stream=get_current_stream,
         runtime=runtime,
+        driver=SimpleNamespace(CUDADriverError=CUDADriverError),
         memory=memory,
     )
 
@@ -134,6 +152,8 @@ def _kernel_class(machine):
         def max_dynamic_shared_size_bytes(self, size):
             if size > max(machine.shared_limit, DEFAULT_SHARED):
                 raise KernelFault(f"{size} bytes of shared memory are over the device's limit")
+            if machine.device not in self._limits:
+                machine.load_module()
             self._limits[machine.device] = size
 
         def __call__(self, grid, block, args, *, shared_mem=0):
@@ -153,18 +173,14 @@ def make_modules(machine):
         return compute(lambda: np.array(a, dtype, order="K"))
 
     def empty_pinned(shape, dtype=float):
-        buffer = _garbage(shape, dtype)
-        with LOCK:
-            machine.pinned = [
-                *(ref for ref in machine.pinned if ref() is not None),
-                weakref.ref(buffer),
-            ]
-        return buffer
+        return machine.pin(_garbage(shape, dtype))
 
     def like_numpy(name):
         """CuPy's array functions are NumPy's. tests/cuda checks those that the product uses."""
         if name.startswith("_"):
             raise AttributeError(name)
+        if name in _OF_LIBRARIES:
+            raise KernelFault(f"cupy.{name} needs a library that the CUDA extras do not install")
         value = getattr(np, name)
         return partial(compute, value) if callable(value) and not isinstance(value, type) else value
 
@@ -180,6 +196,7 @@ def make_modules(machine):
         ndarray=ndarray,
         RawKernel=_kernel_class(machine),
         get_default_memory_pool=lambda: pool,
+        get_default_pinned_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
         asarray=asarray,
         array=lambda obj, dtype=None: asarray(obj, dtype).copy(),
         asnumpy=lambda a: a.get() if isinstance(a, ndarray) else np.asarray(a),

@@ -1,6 +1,7 @@
 """The compilations of the kernels that the tests go through, by name."""
 
 from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda.sweeping import SweepClass
 from gpu_simplex.backend.cuda.tiling import tiling_for
 
 
@@ -10,7 +11,7 @@ def _named(prefix, variants):
 
 
 GENERAL = _named("team", layout.VARIANTS)
-SCREENS = _named("screen", layout.SCREENS)
+SCREENS = _named("screen", [layout.SCREENER])
 #: Teams inside a warp, of a warp and of several, in both precisions, and the thinnest grids.
 TILED = {
     f"tiled{m}x{n}-{'single' if single else 'double'}": layout.tiled(tiling_for(m, n, single))
@@ -23,4 +24,14 @@ TILED = {
         (4, 160, False),
     ]
 }
-ALL = GENERAL | SCREENS | TILED
+#: Each team, with each size of group. The first has so few slots that they run out.
+SWEEPS = {
+    f"sweep{sizes.rows}x{sizes.columns}": layout.sweeping(sizes)
+    for sizes in [
+        SweepClass(24, 56, 8, 32),
+        SweepClass(128, 400, 40, 64),
+        SweepClass(160, 144, 96, 128),
+        SweepClass(320, 2048, 192, 256),
+    ]
+}
+ALL = GENERAL | SCREENS | TILED | SWEEPS

@@ -13,7 +13,7 @@ __all__ = ["routed"]
 
 NAME = "cuda"
 INSTEAD = "on the CPU instead"
-REUSES = True
+REUSES = NEEDS_MANY = True
 SPARSE = CHAINS = False
 #: The least time on the CPU for which `auto` looks for a GPU, if CuPy is imported, and if not.
 _WORTH_ASKING, _WORTH_IMPORTING = 2e-3, 0.25
@@ -48,5 +48,11 @@ def suits(task: Task) -> bool:
 
 def plan(task: Task) -> Plan:
     chosen = devices.select(task.options.device, task.resident)
+    for device in chosen:
+        if estimate.outlasts_watchdog(task, device.limits):
+            raise BackendUnavailable(
+                f"GPU {device.id} drives a display, whose watchdog could end a kernel on an LP of "
+                f"{task.shape[0]} x {task.shape[1]}; use backend='numba', or another GPU"
+            )
     selfcheck.require_passed(chosen, task)
     return host.plan(chosen, task)

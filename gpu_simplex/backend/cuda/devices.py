@@ -3,22 +3,30 @@
 import importlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from gpu_simplex.backend.protocol import BackendUnavailable
+from gpu_simplex.backend.protocol import BackendUnavailable, OutOfGpuMemory
+from gpu_simplex.core.contexts import called_on
 from gpu_simplex.core.extras import install_command
 
 #: The compute capabilities of the P100, V100, A100, H100 and B200.
 FAST_FLOAT64 = ("60", "70", "80", "90", "100")
+#: The codes of two errors, which are the same in CUDA's runtime and in its driver.
+_OUT_OF_MEMORY, _UNAVAILABLE = 2, 46
+_T = TypeVar("_T")
 
 
 class Broken(BackendUnavailable):
     """CuPy is installed and there may be a GPU, but it cannot be used."""
+
+
+class Busy(BackendUnavailable):
+    """A GPU is another process's for now."""
 
 
 class Limits(NamedTuple):
@@ -51,8 +59,31 @@ class Device:
     forgone_seconds: float = 0.0
     _idle_streams: list[Any] = field(default_factory=list)
 
-    def context(self) -> Any:
-        return self.cupy.cuda.Device(self.id)
+    def call(self, function: Callable[[], _T]) -> _T:
+        """Call a function with this GPU current. CuPy's passing faults become ours."""
+        cuda = self.cupy.cuda
+        try:
+            return called_on(cuda.Device(self.id), cuda.runtime.getDevice(), function)
+        except Exception as error:
+            if self.is_out_of_memory(error):
+                raise OutOfGpuMemory(
+                    f"GPU {self.id} has too little free memory for even one LP of this size, or "
+                    "the host too little that it can pin; free some, or use backend='numba'"
+                ) from error
+            if self._status_of(error) == _UNAVAILABLE:
+                raise Busy(
+                    f"GPU {self.id} is busy, and takes one process at a time ({error})"
+                ) from error
+            raise
+
+    def _status_of(self, error: Exception) -> int | None:
+        kinds = self.cupy.cuda.runtime.CUDARuntimeError, self.cupy.cuda.driver.CUDADriverError
+        return getattr(error, "status", None) if isinstance(error, kinds) else None
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        """Only CuPy's pool raises a `MemoryError`. Pinned memory, modules and contexts do not."""
+        is_of_pool = isinstance(error, self.cupy.cuda.memory.OutOfMemoryError)
+        return is_of_pool or self._status_of(error) == _OUT_OF_MEMORY
 
     @contextmanager
     def own_stream(self) -> Iterator[Any]:
@@ -72,9 +103,11 @@ class Device:
             self._idle_streams.append(stream)
 
     def free_bytes(self) -> int:
-        with self.context():
+        def ask() -> int:
             free, _ = self.cupy.cuda.runtime.memGetInfo()
             return int(free + self.cupy.get_default_memory_pool().free_bytes())
+
+        return self.call(ask)
 
 
 class _Lack(NamedTuple):
@@ -124,10 +157,11 @@ def _count(cupy: Any, process: int) -> int | _Lack:
 
 @cache
 def _device(cupy: Any, process: int, index: int) -> Device:
+    """`auto` may only be asking, so this avoids `compute_capability`, which starts a context."""
     try:
         attributes = cupy.cuda.Device(index).attributes
-        capability = cupy.cuda.Device(index).compute_capability
-        name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
+        properties = cupy.cuda.runtime.getDeviceProperties(index)
+        name, capability = properties["name"].decode(), "{major}{minor}".format(**properties)
     except Exception as error:
         raise Broken(f"GPU {index} cannot be used ({error})") from error
     limits = Limits(

@@ -1,5 +1,6 @@
 """Launching the kernels on arrays that are on the GPU."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from gpu_simplex.backend.chunk import INPUTS, Chunk
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.compiling import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
+from gpu_simplex.backend.cuda.shared import anchors_on, slices_on
+from gpu_simplex.backend.cuda.slicing import Slices
 from gpu_simplex.backend.job import SPARSE_SHARE, describe, tables_for
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.backend.route import Anchors
@@ -25,7 +28,13 @@ class Launch(NamedTuple):
     bases: int = 0
     anchors: int = 0
     anchor_count: int = 0
-    anchor_words: int = 0
+    anchor_rows: int = 0
+    anchor_columns: int = 0
+    slice_starts: int = 0
+    slice_variables: int = 0
+    slice_values: int = 0
+    row_slices: int = 0
+    slices: int = 0
     workspace: int = 0
     stride: int = 0
     shared_size: int = 0
@@ -51,7 +60,7 @@ def _to_compress(task: Task) -> Array | None:
 
 def queue_bytes(task: Task) -> int:
     """What the queues between the kernels take, per LP."""
-    return 2 * 16 + sum(task.shape)
+    return 3 * 16 + sum(task.shape)
 
 
 class Launcher:
@@ -68,6 +77,10 @@ class Launcher:
         self.largest_workspace = 0
         self.tables: Any = None
         self.anchors: Array = None
+        self.sweep = next((stage.sweep for stage in stages if stage.sweep), None)
+        #: The anchors are padded to the shape that the sweep kernel has compiled in.
+        self.anchor_shape = (self.sweep.rows, self.sweep.columns) if self.sweep else task.shape
+        self.slices: Slices | None = None
 
     def upload(self, chunk: Chunk) -> Chunk:
         """The chunk with any host arrays copied to the GPU."""
@@ -79,13 +92,17 @@ class Launcher:
         if self.tables is None:
             self.tables = tables_for(task, cupy.asarray, _to_compress(task))
         if task.anchors is not None and self.anchors is None:
-            self.anchors = self._make_anchors(task.anchors)
+            make = partial(self._make_anchors, task.anchors)
+            self.anchors = anchors_on(self.device, task, self.anchor_shape, make)
+        if self.sweep and self.slices is None:
+            self.slices = slices_on(self.device, task)
         # For each stage: how many LPs it has drawn, and how many it has left.
         counters = cupy.zeros((len(self.stages), 2), np.uint64)
         queues = cupy.empty((len(self.stages) - 1, chunk.size, 2), np.int64)
         keeps_bases = len(queues) > 0 and self.anchors is None
         bases = cupy.empty((chunk.size * keeps_bases, sum(task.shape)), np.int8)
-        launch = Launch(0, bases=_address(bases))
+        slices = self.slices.converted(_address)._asdict() if self.slices else {}
+        launch = Launch(0, bases=_address(bases), **slices)
         for k, variant in enumerate(self.stages):
             launch = launch._replace(
                 counter=_address(counters[k]),
@@ -97,8 +114,8 @@ class Launcher:
             self._launch(variant, chunk, out, launch, self.anchors)
 
     def _make_anchors(self, wanted: Anchors) -> Array:
-        (m, n), count = self.task.shape, len(wanted.bases)
-        anchors = self.cupy.empty((count, layout.ANCHOR_VECTOR_COUNT * (m + n) + 2 * m * n))
+        count = len(wanted.bases)
+        anchors = self.cupy.empty((count, layout.anchor_words(*self.anchor_shape)))
         typical = self.upload(wanted.centre._replace(size=count, basis=wanted.bases))
         counter = self.cupy.zeros(1, np.uint64)
         self._launch(layout.ANCHOR_MAKER, typical, {}, Launch(_address(counter)), anchors)
@@ -130,10 +147,9 @@ class Launcher:
             global_size=shape.global_size,
         )
         if anchors is not None:
-            count, words = anchors.shape
-            launch = launch._replace(
-                anchors=_address(anchors), anchor_count=count, anchor_words=words
-            )
+            rows, columns = self.anchor_shape
+            launch = launch._replace(anchors=_address(anchors), anchor_count=len(anchors))
+            launch = launch._replace(anchor_rows=rows, anchor_columns=columns)
         job = describe(task, chunk, out, self.tables, _address)
         arguments = _struct(job), _struct(launch)
         kernel((blocks,), (variant.block,), arguments, shared_mem=shape.shared_bytes)

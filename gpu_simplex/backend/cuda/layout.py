@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from gpu_simplex.backend import route
 from gpu_simplex.backend.cuda.devices import Limits
+from gpu_simplex.backend.cuda.sweeping import SweepClass, first_class, wider_classes
 from gpu_simplex.backend.cuda.tiling import Tiling, round_up, tiling_for
 from gpu_simplex.backend.protocol import Task
 
@@ -12,8 +13,8 @@ THREAD, WARP, BLOCK = 1, 32, 256
 IN_SHARED, TABLE_IN_SHARED, IN_GLOBAL = range(3)
 
 #: An anchor's vectors, a team's vectors of integers, and a block's words for reductions.
-ANCHOR_VECTOR_COUNT, INDICES_COUNT, SCRATCH_WORDS = 6, 3, 5 * BLOCK // WARP
-_MOST_BLOCKS_PER_MULTIPROCESSOR = 16
+ANCHOR_VECTOR_COUNT, INDICES_COUNT, SCRATCH_WORDS = 8, 3, 5 * BLOCK // WARP
+_MOST_BLOCKS_PER_MULTIPROCESSOR = 32
 _REGISTERS_PER_MULTIPROCESSOR = 65536
 _RESERVED_SHARED_BYTES = 1024
 #: The doubles that shared memory serves at once.
@@ -29,6 +30,7 @@ class Kernel(NamedTuple):
 
 
 SCREEN = Kernel("screen_chunk", "screen.cu", 9, has_table=False)
+SWEEP = Kernel("solve_sweep", "sweep/solve.cu", 6, has_table=False)
 TILED = Kernel("solve_tiled", "tiled/solve.cu", 10, has_table=False)
 GENERAL = Kernel("solve_chunk", "general/solve.cu", 14, has_table=True)
 ANCHOR = Kernel("make_anchors", "general/anchor.cu", 14, has_table=True)
@@ -41,9 +43,12 @@ class Variant(NamedTuple):
     placement: int
     kernel: Kernel = GENERAL
     tiling: Tiling | None = None
+    sweep: SweepClass | None = None
 
     @property
     def block(self) -> int:
+        if self.sweep:
+            return self.team
         return WARP if self.team == THREAD else max(self.team, 2 * WARP)
 
     @property
@@ -56,15 +61,21 @@ VARIANTS = [
     *(Variant(team, place) for team in (THREAD, WARP, BLOCK) for place in (IN_SHARED, IN_GLOBAL)),
     Variant(BLOCK, TABLE_IN_SHARED),
 ]
-SCREENS = [
-    *(Variant(team, IN_SHARED, SCREEN) for team in (8, WARP, BLOCK)),
-    Variant(BLOCK, IN_GLOBAL, SCREEN),
-]
+SCREENER = Variant(8, IN_SHARED, SCREEN)
 ANCHOR_MAKER = Variant(BLOCK, IN_GLOBAL, ANCHOR)
 
 
 def tiled(tiling: Tiling) -> Variant:
     return Variant(tiling.team, IN_SHARED, TILED, tiling)
+
+
+def sweeping(sizes: SweepClass) -> Variant:
+    return Variant(sizes.team, TABLE_IN_SHARED, SWEEP, sweep=sizes)
+
+
+def anchor_words(rows: int, columns: int) -> int:
+    """The size of an anchor that is padded to this shape; see kernels/cuda/anchors.cuh."""
+    return ANCHOR_VECTOR_COUNT * (rows + columns) + 3 * rows * columns
 
 
 class Layout(NamedTuple):
@@ -99,6 +110,8 @@ class Layout(NamedTuple):
 
 def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> Layout:
     """Size a team's memory, as `place_work` in kernels/cuda/work.cuh lays it out."""
+    if sweep := variant.sweep:
+        return Layout(variant, 0, sweep.shared_state_words, SWEEP.vector_count * sweep.length)
     # With an odd stride, the threads on a column's entries use different banks.
     stride = (m if revised else n) | 1
     length, table = m + n, m * stride * variant.kernel.has_table
@@ -129,9 +142,15 @@ def choose_variant(m: int, n: int, revised: bool, limits: Limits) -> Variant:
     return _fitting([v for v in VARIANTS if v.team == team], m, n, revised, limits)
 
 
-def choose_screen(m: int, n: int, limits: Limits) -> Variant | None:
-    team = 8 if m + n <= 32 else WARP if m + n <= 256 else BLOCK
-    return _fitting([v for v in SCREENS if v.team >= team], m, n, False, limits)
+def _fits(variant: Variant, m: int, n: int, limits: Limits) -> bool:
+    return lay_out(variant, m, n, False, False).shared_bytes <= limits.shared_per_block
+
+
+def choose_sweeps(m: int, n: int, limits: Limits) -> list[Variant]:
+    """A sweep variant, and one with more slots for what that leaves, if they fit."""
+    wider = [each for each in map(sweeping, wider_classes(m, n)) if _fits(each, m, n, limits)]
+    first = sweeping(first_class(m, n))
+    return [first, *wider[:1]] if _fits(first, m, n, limits) else []
 
 
 def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
@@ -140,16 +159,18 @@ def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
         return None
     if limits.fast_float64 and (double := tiling_for(m, n, False)) and double.team == tiling.team:
         tiling = double
-    fits = lay_out(tiled(tiling), m, n, False, False).shared_bytes <= limits.shared_per_block
-    return tiled(tiling) if fits else None
+    return tiled(tiling) if _fits(tiled(tiling), m, n, limits) else None
 
 
 def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
     """The variant of each of the route's kernels that suits a GPU."""
     (m, n), kernels = task.shape, task.route.kernels
+    sweeps = choose_sweeps(m, n, limits) if route.SWEEP in kernels else []
+    tiles = choose_tiled(m, n, limits) if route.TILED in kernels else None
     stages = (
-        choose_screen(m, n, limits) if route.SCREEN in kernels else None,
-        choose_tiled(m, n, limits) if route.TILED in kernels else None,
+        SCREENER if route.SCREEN in kernels else None,
+        *(sweeps[:1] if tiles else sweeps),
+        tiles,
         choose_variant(m, n, route.INVERSE in kernels, limits),
     )
     return tuple(stage for stage in stages if stage)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_simplex.backend import known_answers
 from gpu_simplex.backend.cuda import layout
-from gpu_simplex.backend.cuda.devices import Device
+from gpu_simplex.backend.cuda.devices import Busy, Device
 from gpu_simplex.backend.cuda.host import Worker
 from gpu_simplex.backend.protocol import BackendUnavailable, Task, empty_fields
 from gpu_simplex.backend.route import Route, Start
@@ -13,15 +13,15 @@ from gpu_simplex.backend.route import Route, Start
 def _fault(
     device: Device, stages: tuple[layout.Variant, ...], shape: tuple[int, int], anchored: bool
 ) -> str | None:
-    is_tiled = any(stage.tiling for stage in stages)
-    m, n = (max(length, 2) if is_tiled else 2 for length in shape)
+    is_sized = any(stage.tiling or stage.sweep for stage in stages)
+    m, n = (max(length, 2) if is_sized else 2 for length in shape)
     cases = known_answers.cases(m, n)
     start = Start(known_answers.first_optimum(cases) if anchored else None)
     task = known_answers.task_for(cases, Route(start=start))
     out = empty_fields(np, task)
     try:
         Worker(device, task, stages)(cases, out)
-    except MemoryError:  # That says nothing about the kernel, and may pass.
+    except (MemoryError, Busy):  # Those say nothing about the kernel, and may pass.
         raise
     except Exception as error:  # from the compiler, the driver or the device
         return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"

@@ -49,6 +49,16 @@ def options(variant: layout.Variant) -> tuple[str, ...]:
         VECTOR_LENGTH=sum(tiling.shape) if tiling else 0,
         UNROLLING=1 if variant.kernel.has_table else 2,
     )
+    if sweep := variant.sweep:
+        macros |= dict(
+            ROW_HOMES=sweep.rows,
+            COLUMN_HOMES=sweep.columns,
+            SLOTS=sweep.slots,
+            VECTOR_LENGTH=sweep.length,
+            UNROLLING=5,
+            LEAST_BLOCKS=sweep.resident_threads // sweep.team,
+            SHARED_STATE_WORDS=sweep.shared_state_words,
+        )
     if tiling:
         macros |= dict(
             REAL="float" if tiling.single else "double",

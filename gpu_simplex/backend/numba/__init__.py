@@ -19,6 +19,7 @@ __all__ = ["routed"]
 NAME = "numba"
 INSTEAD = "with NumPy, which is much slower"
 REUSES = SPARSE = CHAINS = True
+NEEDS_MANY = False
 
 
 class _Readiness:

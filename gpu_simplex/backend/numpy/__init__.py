@@ -7,7 +7,7 @@ from gpu_simplex.backend.route import INVERSE, TABLEAU, Route
 
 NAME = "numpy"
 INSTEAD = ""  # It never fails.
-REUSES = SPARSE = CHAINS = False
+REUSES = SPARSE = CHAINS = NEEDS_MANY = False
 _CHUNK_ENTRIES = 1 << 19
 
 

@@ -32,6 +32,8 @@ LEAST_WORK = 5e7
 _FEWEST_UNRELATED = 10
 #: The centre is an average of one LP in this many, and of at most this many.
 _AVERAGED_SHARE, _MOST_AVERAGED = 8, 96
+#: Beside the launches of a backend that `NEEDS_MANY` LPs, a steadier average of so many is cheap.
+_AVERAGED_FOR_MANY = 256
 #: If the average LP has no optimum, up to this many of the sample are solved for one that has.
 _MOST_COLD = 8
 #: Shared factors make steps cheaper, and are given up only at this share of a cold start's steps.
@@ -51,7 +53,8 @@ def is_worth_it(task: Task) -> bool:
 def from_given_basis(backend: Backend, task: Task, source: Source) -> Start:
     """One basis for a whole batch needs no pilot, and is factorised once, as an anchor."""
     is_common = source.basis is not None and source.basis.shared
-    if not (is_common and backend.SPARSE and task.is_sparse and shares_basis_form(backend, task)):
+    pays = task.size >= FEWEST_LPS if backend.NEEDS_MANY else backend.SPARSE and task.is_sparse
+    if not (is_common and pays and shares_basis_form(backend, task)):
         return COLD
     first = copied(source.take(slice(0, 1)))
     if first.basis is None or _has_crossed_bounds(first, task):
@@ -77,6 +80,7 @@ def _average_centre(trials: Trials) -> Centre:
     """An average LP. If that has no optimum, then the mean, and then some real LPs, are tried."""
     size = trials.task.size
     count = max(min(size // _AVERAGED_SHARE, _MOST_AVERAGED), trials.sample_size)
+    count = min(size, _AVERAGED_FOR_MANY) if trials.backend.NEEDS_MANY else count
     lps = trials.source.take(scattered(count, size))
     centre = trials.solve_cold(typical.midmean(lps), trials.hint)
     spare = min(trials.sample_size // 32 or int(not trials.task.is_sparse), _MOST_COLD)

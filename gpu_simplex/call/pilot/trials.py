@@ -1,12 +1,14 @@
 """The small solves on a sample of a batch from which a pilot decides."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gpu_simplex import backend as backends
 from gpu_simplex.backend.chunk import INPUTS, Chunk
-from gpu_simplex.backend.protocol import Backend, Task
+from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Ran, Task
 from gpu_simplex.backend.route import Anchors, Start, has_filled_in
 from gpu_simplex.call.answers import Fields
 from gpu_simplex.call.chunking import Source
@@ -82,15 +84,24 @@ class Trials:
         is_worth_it = lps.size == 1 and self.task.shape[0] >= _LONG_SEARCH_ROWS
         return without_loose_bounds(lps) if is_worth_it else None
 
+    def _solve_few(self, lps: Chunk) -> tuple[Fields, Ran]:
+        """A few LPs would leave a GPU all but idle, so the CPU's kernels take them if they can."""
+        if self.backend.NEEDS_MANY:
+            options = self.task.options._replace(device=None)
+            with suppress(BackendUnavailable):
+                (cpu := backends.load("numba")).require()
+                return solve_small(cpu, self.task._replace(options=options, kept=None), lps)
+        return solve_small(self.backend, self.task, lps)
+
     def solve_cold(self, lps: Chunk, hint: Array | None) -> Centre:
         """The first of some LPs that has an optimum, or else the first, with their mean steps."""
         first_steps = 0
         if hint is None and (relaxed := self._relaxed(lps)) is not None:
-            found, ran = solve_small(self.backend, self.task, relaxed._replace(basis=None))
+            found, ran = self._solve_few(relaxed._replace(basis=None))
             if not has_filled_in(ran):
                 hint, first_steps = found["basis"][0], int(found["iterations"][0])
         lps = lps._replace(basis=None if hint is None else hint[None])
-        cold, ran = solve_small(self.backend, self.task, lps)
+        cold, ran = self._solve_few(lps)
         k = int(np.argmax(cold["status"] == OPTIMAL))
         lp = copied(lps.cut(slice(k, k + 1))._replace(basis=None))
         return Centre(

@@ -1,6 +1,6 @@
 // Building a tableau in memory. All functions are collectives (see team.cuh).
 #pragma once
-#include "../anchors.cuh"
+#include "../adopt.cuh"
 #include "../scale.cuh"
 #include "tableau.cuh"
 

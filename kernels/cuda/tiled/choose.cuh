@@ -6,12 +6,10 @@
 #pragma once
 #include "states.cuh"
 
-// A score, which is not negative, with an index in its last bits: one reduction then finds both.
-// Ties go to the lowest index.
-constexpr int INDEX_MASK = 1023, NO_KEY = -1;
+constexpr int INDEX_MASK = 1023;
 static_assert(LINES<ROW> <= INDEX_MASK && LINES<COLUMN> <= INDEX_MASK);
-DEVICE int keyed(float score, int i) { return (__float_as_int(score) | INDEX_MASK) ^ i; }
-DEVICE int index_of(int key) { return key < 0 ? -1 : ~key & INDEX_MASK; }
+DEVICE int keyed(float score, int i) { return keyed<INDEX_MASK>(score, i); }
+DEVICE int index_of(int key) { return index_of<INDEX_MASK>(key); }
 
 // Where warps meet for each choice.
 enum Slot { PRICING, LIMITING, PICKING };

@@ -3,7 +3,7 @@
 // It works in rounds. Each searches in the tile's precision, refines the result against the data in
 // float64, and checks it. What fails the check is where the next round starts, and what fails them
 // all is left to the general kernel.
-#include "../anchors.cuh"
+#include "../adopt.cuh"
 #include "../queue.cuh"
 #include "../unload.cuh"
 #include "../verify.cuh"

@@ -13,9 +13,6 @@
 using Real = REAL;
 constexpr bool SINGLE = sizeof(Real) == 4;
 
-// A line is a row or a column, and code for both takes the axis as a parameter.
-enum Axis { ROW, COLUMN };
-template <Axis A> constexpr Axis OTHER = A == ROW ? COLUMN : ROW;
 template <Axis A> constexpr int THREADS = A == ROW ? THREAD_ROWS : THREAD_COLUMNS;
 template <Axis A> constexpr int OWN = A == ROW ? TILE_ROWS : TILE_COLUMNS;
 template <Axis A> constexpr int LINES = THREADS<A> * OWN<A>;
@@ -25,13 +22,6 @@ static_assert(THREAD_ROWS * THREAD_COLUMNS == TEAM_SIZE);
 template <Axis A>
 DEVICE int place() {
   return A == ROW ? team::rank() / THREAD_COLUMNS : team::rank() % THREAD_COLUMNS;
-}
-
-// Calls body(0) to body(COUNT - 1). Registers have no addresses, so each index must be a constant.
-template <int COUNT, class Body>
-DEVICE void unrolled(Body body) {
-#pragma unroll
-  for (int k = 0; k < COUNT; ++k) body(k);
 }
 
 // Calls body(k) with k as a constant, by bisection.
@@ -163,9 +153,6 @@ template <Axis A>
 DEVICE void clear_line(Tile& tile, int i) {
   with_line<A>(i, [&](int k) { unrolled<OWN<OTHER<A>>>([&](int t) { tile.at<A>(k, t) = 0; }); });
 }
-
-DEVICE float quotient(float a, float b) { return __fdividef(a, b); }
-DEVICE double quotient(double a, double b) { return a / b; }
 
 // The rank-1 update, which swaps the variables of row r and column q, unless r is -1. Both lines
 // are on the board, and `factor` is minus the pivot's reciprocal. With those lines cleared, one

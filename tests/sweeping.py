@@ -1,0 +1,61 @@
+"""Sending LPs through the GPU's sweep kernel, and seeing what each kernel leaves."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+import numpy as np
+
+from gpu_simplex.backend.cuda.launch import Launcher
+from gpu_simplex.backend.route import Anchors, Start
+from gpu_simplex.call import pilot, routing
+from gpu_simplex.call.pilot.trials import copied, shares_basis_form
+from gpu_simplex.core.codes import AT_ZERO, BASIC
+
+
+@contextmanager
+def always_anchored():
+    """LPs with one matrix that would start cold start from an anchor at the basis of all rows."""
+    routed = routing.Router.routed
+
+    def with_anchor(router, backend, task, source):
+        task, source = routed(router, backend, task, source)
+        is_cold = task.anchors is None and not task.warm and task.options.reuse and task.size
+        if is_cold and pilot.can_reuse(backend, task) and shares_basis_form(backend, task):
+            first = copied(source.take(slice(0, 1)))
+            if not pilot._has_crossed_bounds(first, task):
+                basis = np.repeat(np.int8([AT_ZERO, BASIC]), task.shape[::-1])
+                task = task.starting_from(Start(Anchors(basis[None], first)))
+                task = task._replace(route=backend.routed(task))
+        return task, source
+
+    with mock.patch.object(routing.Router, "routed", with_anchor):
+        yield
+
+
+@contextmanager
+def counting_what_is_left(cupy):
+    """Gives a function, which says how many LPs each kernel has left since it was last called."""
+    counters, zeros, solve = [], cupy.zeros, Launcher.solve
+
+    def noting_zeros(shape, dtype=float):
+        array = zeros(shape, dtype)
+        if dtype is np.uint64 and array.ndim == 2:
+            counters.append(array)
+        return array
+
+    def solve_without_trials(launcher, chunk, out):
+        solve(launcher, chunk, out)
+        if launcher.task.is_trial:
+            counters.clear()
+
+    def left():
+        stages = len(counters[-1])
+        totals = sum(each._array[:, 1] for each in counters if len(each) == stages)
+        counters.clear()
+        return totals.tolist()
+
+    with (
+        mock.patch.object(cupy, "zeros", noting_zeros, create=True),
+        mock.patch.object(Launcher, "solve", solve_without_trials),
+    ):
+        yield left
