@@ -88,8 +88,12 @@ DEVICE int solve(Scenario& s, const Job& job, AnchorChoice& anchors) {
   return NUMERICAL_TROUBLE;
 }
 
+// Some multiprocessors hold only 16 blocks, however small.
+constexpr bool HOLDS_FEW = __CUDA_ARCH__ < 800 || __CUDA_ARCH__ == 860 || __CUDA_ARCH__ == 870;
+constexpr int RESIDENT_BLOCKS = HOLDS_FEW && LEAST_BLOCKS > 16 ? 16 : LEAST_BLOCKS;
+
 // A launch that follows another has more slots, and takes only the LPs that ran out of them.
-extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, LEAST_BLOCKS)
+extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, RESIDENT_BLOCKS)
     solve_sweep(Job job, Launch launch) {
   Scenario s = place_scenario(job, launch);
   const bool pivots = job.pricing == STEEPEST && job.method != PRIMAL;
