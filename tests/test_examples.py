@@ -84,3 +84,25 @@ def test_commands_in_the_docs(monkeypatch):
     ]
     assert commands
     assert [main(command[1:]) for command in commands] == [0] * len(commands)
+
+
+def test_every_other_command_in_the_docs_is_one_that_ci_runs():
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    others = {shlex.join(shlex.split(line, comments=True)) for line in lines}
+    others = {line for line in others if not line.startswith("gpu-simplex ")}
+    # The test above runs the script, and `make test-wheel` builds and installs the package.
+    others -= {"python examples/make_scenarios.py scenarios.csv", "pip install ."}
+    assert others <= set((ROOT / ".ci/run").read_text().splitlines())
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+)
+def test_links_lead_to_a_file_and_a_heading(page):
+    text = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+    for path, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
