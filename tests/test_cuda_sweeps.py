@@ -67,6 +67,14 @@ def test_each_verdict_is_reached_with_free_fixed_and_boxed_variables(left, seed,
     assert left()[0] <= 2
 
 
+def test_free_columns_enter_either_way_in_the_primal_method(left):
+    rng = np.random.default_rng(0)
+    problem = gs.Problem(rng.normal(size=(24, 20)), rng.normal(size=(40, 20)), -1, 1, -np.inf)
+    result = checked(problem, basis=np.repeat([3, 0], [20, 40]))
+    assert result.route.startswith("shared tableau") and result.iterations.min() >= 20
+    assert left()[0] == 0
+
+
 def test_a_reduced_model_is_swept(left, monkeypatch):
     monkeypatch.setattr(presolve, "LEAST_SECONDS", 0)
     result = checked(make.as_written(make.storage(0, 60, 12)))

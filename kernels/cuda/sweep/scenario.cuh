@@ -29,8 +29,8 @@ struct Scenario : Lp<Scenario> {
   DEVICE double scale(int v) const { return from_key(anchor.index(ITS_SCALE, v)); }
   DEVICE double place(int v) const {
     static_assert(BASIC == 0 && AT_LOWER - 1 == LOWER && AT_UPPER - 1 == UPPER && COST + 1 == 3);
-    const double number =
-        stored(0, ((side(v) - 1) & 3) * VECTOR_LENGTH + v);  // A basic one's is in POINT.
+    // The side picks LOWER, UPPER or POINT, without a branch.
+    const double number = stored(0, ((side(v) - 1) & 3) * VECTOR_LENGTH + v);
     return side(v) == AT_ZERO ? 0.0 : number;
   }
   DEVICE double value(int v) const { return (*this)(POINT, v) * inv_scale(v); }

@@ -1,6 +1,6 @@
 // The bounded-variable dual and primal simplex methods on a scenario's tableau. Functions are
-// collectives unless they say otherwise. There is no defence against cycling: an LP that runs out
-// of steps is left.
+// collectives unless they say otherwise. There is no sure defence against cycling: an LP that runs
+// out of steps is left.
 #pragma once
 #include "choose.cuh"
 
@@ -14,8 +14,7 @@ struct Search {
   Slots slots;
   float primal_tol, dual_tol;
   bool has_free_columns;
-  // The variable whose line of the tableau is a ray, and whether it has to rise or can rise for
-  // ever.
+  // The variable whose line of the tableau is a ray, and whether it rises along that.
   int stuck;
   bool rises;
 };
@@ -63,7 +62,7 @@ DEVICE void exchange_lines(const Pivot& p, Exchange x) {
   Lines& lines = board().lines;
   const float endless = float(infinity());
   if (owns<ROW>(p.r)) lines.low[p.r] = -endless, lines.high[p.r] = endless;
-  if (owns<COLUMN>(p.q)) lines.slope[p.q] = endless;
+  if (owns<COLUMN>(p.q)) lines.slope[p.q] = endless, lines.way[p.q] = FORWARD;
   if (const int i = x.entering_row; owns<ROW>(i))
     lines.low[i] = p.entered.low - p.distance, lines.high[i] = p.entered.high - p.distance;
   if (const int j = x.leaving_column; owns<COLUMN>(j)) {
