@@ -61,7 +61,7 @@ DEVICE void unrolled(Body body) {
 
 // A score, which is not negative, with an index up to MASK in its last bits: one reduction then
 // finds both. Ties go to the lowest index.
-constexpr int NO_KEY = -1;
+[[maybe_unused]] constexpr int NO_KEY = -1;
 template <int MASK>
 DEVICE int keyed(float score, int i) { return (__float_as_int(score) | MASK) ^ i; }
 template <int MASK>

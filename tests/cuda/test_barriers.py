@@ -11,9 +11,13 @@ from tests.simt import KernelFault, emulated_gpu
 from tests.simt.variants import ALL
 
 BARRIER = re.compile(r"team::sync\(\);|__syncthreads\(\);|__syncwarp\(\);")
-#: Between them, these reach every barrier.
+#: Between them, these reach every barrier of the other kernels.
 WITNESSES = "tiled10x10-single", "tiled50x50-single", "team32-shared", "team256-shared"
-WITNESSES += "sweep24x56", "sweep128x400"
+#: These reach the sweep kernel's own, and those of the two collectives that only it calls.
+SWEEP_WITNESSES, SWEEP_COLLECTIVES = (
+    ("sweep24x56", "sweep128x400"),
+    re.compile(r"counts\[|winners\["),
+)
 
 
 def context(match):
@@ -50,7 +54,8 @@ def test_there_is_no_race(name):
 @pytest.mark.parametrize("barrier", range(len(PLACES)), ids=PLACES)
 def test_removing_a_barrier_is_caught(barrier):
     with pytest.raises((KernelFault, BackendUnavailable), match=r"race|bad address"):
-        for variant in map(ALL.get, WITNESSES):
+        others = () if SWEEP_COLLECTIVES.search(CONTEXTS[barrier]) else WITNESSES
+        for variant in map(ALL.get, others + SWEEP_WITNESSES):
             if CONTEXTS[barrier] in source.text(variant.kernel):
                 with emulated_gpu(variant, mode="races", edit=droppable, dropped_barrier=barrier):
                     exercise.run(variant)

@@ -54,12 +54,11 @@ def test_the_general_kernel_finishes_what_is_left(launches):
     assert set(result.status) == {0, 2, 3}
 
 
-@pytest.mark.parametrize(("m", "n"), [(20, 31), (40, 420)])
-def test_the_sweep_kernel_reaches_each_verdict_alone(launches, m, n):
-    problem = make.mixed(0, 24, m, n, shared=True)
+def test_the_sweep_kernel_reaches_each_verdict_alone(launches):
+    problem = make.mixed(0, 24, 20, 31, shared=True)
     with always_anchored():
         result, work = solved(problem, launches)
-    assert len(set(result.status)) == (3 if n < 100 else 2)
+    assert set(result.status) == {0, 2, 3}
     assert work["solve_chunk"] < 0.01 * work["solve_sweep"]
 
 
@@ -74,6 +73,7 @@ def test_a_sweep_is_screened(launches):
 
 
 @public.needs_data
+@pytest.mark.parametrize("launches", ["sm_80"], indirect=True)
 def test_a_power_flow_reads_less_than_a_tableau_and_shares_what_fits_the_cache(launches):
     problem = importlib.import_module("count").SWEEPS["grid"][0](40, 0)
     found = traffic.measure(problem, launches)

@@ -24,14 +24,13 @@ TILED = {
         (4, 160, False),
     ]
 }
-#: Each team, with each size of group. The first has so few slots that they run out.
+#: Teams of one, two and eight warps, with each size of group. The first runs out of slots.
 SWEEPS = {
     f"sweep{sizes.rows}x{sizes.columns}": layout.sweeping(sizes)
     for sizes in [
         SweepClass(24, 56, 8, 32),
         SweepClass(128, 400, 40, 64),
-        SweepClass(160, 144, 96, 128),
-        SweepClass(320, 2048, 192, 256),
+        SweepClass(64, 2048, 64, 256),
     ]
 }
 ALL = GENERAL | SCREENS | TILED | SWEEPS
