@@ -21,7 +21,7 @@ from gpu_simplex.scipy_front import linprog, milp
 from gpu_simplex.solving import Solver, solve
 from gpu_simplex.stacking import stack
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Stored pickles name these modules by the places that they had in the first release.
 for _name in ("arrays", "batched", "codes", "variation"):

@@ -1,4 +1,4 @@
-"""The bridges as commit ab2302e released them. See `tests/released`."""
+"""The bridges as commits ab2302e and bfe3a22 released them. See `tests/released`."""
 
 import cvxpy as cp
 import pytest
@@ -26,3 +26,10 @@ def test_cvxpy():
     answers = gs.cvxpy.solve(cp.Problem(cp.Minimize(cp.Variable(nonneg=True))))
     fields = "status success objective iterations residual backend seconds batch_shape value dual"
     assert missing_fields(answers, fields) == []
+
+
+def test_what_bfe3a22_added():
+    for bridge in (gs.torch, gs.jax):
+        assert_takes(bridge.solve, "c, A, *, integrality=None")
+    assert_takes(gs.cvxpy.Solver, "problem, **solve_options")
+    assert_takes(gs.cvxpy.Solver.solve, "self, values=None")

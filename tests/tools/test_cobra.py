@@ -9,6 +9,7 @@ from cobra import flux_analysis as theirs
 
 import gpu_simplex as gs
 from gpu_simplex.bridges.metabolism import deletions, series
+from tests.released.pins import assert_takes
 from tests.tools import cases
 
 
@@ -215,3 +216,14 @@ def test_a_switch_on_a_reaction(textbook):
         result = gs.solve(gs.from_model(textbook))
         assert result.objective == pytest.approx(textbook.slim_optimize())
         assert result.value(on) == 0
+
+
+def test_the_signatures_that_bfe3a22_released():
+    rest = "processes=None, **solve_options"
+    ranges = "reaction_list=None, loopless=None, fraction_of_optimum=1.0, pfba_factor=None"
+    assert_takes(gs.cobra.flux_variability_analysis, f"model, {ranges}, {rest}")
+    for kind in ("gene", "reaction"):
+        lists = dict(single=f"{kind}_list=None", double=f"{kind}_list1=None, {kind}_list2=None")
+        for count, listed in lists.items():
+            signature = f"model, {listed}, method='fba', solution=None, {rest}"
+            assert_takes(getattr(gs.cobra, f"{count}_{kind}_deletion"), signature)

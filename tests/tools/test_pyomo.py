@@ -8,6 +8,7 @@ from pyomo.gdp import Disjunction
 
 import gpu_simplex as gs
 from gpu_simplex.bridges import looping
+from tests.released.pins import assert_takes
 from tests.tools import cases
 
 HOURS = [3, 1, 2, 10]
@@ -287,3 +288,9 @@ def test_integer_variables_under_changing_parameters():
         assert result.objective[k] == pytest.approx(pyo.value(m.cost))
         assert result.value(m.vans)[k] == round(m.vans.value)
     assert gs.solve(gs.from_model(m)).objective == result.objective[-1]
+
+
+def test_the_signatures_that_bfe3a22_released():
+    assert_takes(gs.pyomo.solve, "model, values=None, **solve_options")
+    assert_takes(gs.pyomo.Solver, "model, **solve_options")
+    assert_takes(gs.pyomo.Solver.solve, "self, values=None")
