@@ -9,7 +9,7 @@ CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simple
 % sys.version_info[:2])
 
 .PHONY: demo test test-bridges test-tools apart-tests test-cuda test-oldest oldest-tests kernels \
-    wheels test-wheel test-checked lint bench run-bench
+    wheels test-wheel test-checked lint bench run-bench gpu-report offline
 
 # A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
@@ -100,6 +100,14 @@ test-checked: .venv/has-test
 	$(PYTEST) --capture=sys tests/checked/test_*.py tests/test_sparse_kernel.py \
 	    tests/test_known_bases.py tests/test_routes.py tests/test_large_models.py
 	$(PYTEST) --capture=sys tests/conformance -k numba
+
+# Checks and times this machine's GPU. ARGS=--emulated rehearses that without one.
+gpu-report:
+	PYTHON=$(PYTHON) scripts/gpu_report.sh $(ARGS)
+
+# Packs what gpu-report needs on a machine without a network.
+offline: .venv/has-base
+	scripts/pack_offline.sh
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

@@ -16,33 +16,18 @@ import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
 from bench import bridges, command_line, integer_peers, integers, modelling, workloads  # noqa: E402
 from bench.chart import draw  # noqa: E402
-from bench.measure import (  # noqa: E402
-    ROUNDS,
-    compare,
-    fastest_peer,
-    on_two_threads,
+from bench.measure import ROUNDS, compare, fastest_peer, update_seconds  # noqa: E402
+from bench.timing import (  # noqa: E402
+    add_data_arguments,
+    header,
+    on_threads,
+    row,
     seconds_of,
     serial_share,
-    update_seconds,
 )
 
 ONE_CORE = dict(backend="numba", threads=1)
 VERSUS = ("fastest peer", "its time", "speed-up")
-
-
-def row(*cells: object) -> None:
-    def text(cell: object) -> str:
-        if isinstance(cell, float):
-            return f"{cell:,.0f}" if cell >= 100 else f"{cell:#.3g}"
-        return str(cell)
-
-    print("| " + " | ".join(map(text, cells)) + " |", flush=True)
-
-
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    row("---", *["--:"] * (len(names) - 1))
 
 
 def versus(micro: dict[str, float], ours: str = "ours") -> tuple[str, float, float]:
@@ -104,9 +89,10 @@ def applications(args: argparse.Namespace) -> None:
     ratios = {}
     for work in models.applications(args.data, args.seed):
         ours = partial(work.solve, **ONE_CORE)
-        two = partial(on_two_threads, partial(ours, threads=2))
+        two = on_threads(2)(partial(ours, threads=2))
         t = compare(work, {"ours": ours, "two": two})
-        ratios[work.name], threads = versus(t)[2], (t["ours"] / t["two"], 100 * serial_share(two))
+        serial = statistics.median(serial_share(two) for _ in range(3 * ROUNDS))
+        ratios[work.name], threads = versus(t)[2], (t["ours"] / t["two"], 100 * serial)
         row(work.name, size_of(work), t["ours"], *versus(t), t["linprog"], *threads)
     mean_of(ratios)
 
@@ -147,10 +133,7 @@ def repeated(args: argparse.Namespace) -> None:
 def wide(args: argparse.Namespace) -> None:
     methods = ("auto", "primal", "dual", "revised")
     header("workload", *methods, *VERSUS)
-    for work in (
-        workloads.efficiency(1000, args.seed),
-        workloads.covering(25, 2000, 0.1, 400, args.seed),
-    ):
+    for work in workloads.all_wide(args.seed):
         t = compare(work, {m: partial(work.solve, **ONE_CORE, method=m) for m in methods})
         row(work.name, *(t[m] for m in methods), *versus(t, "auto"))
 
@@ -169,9 +152,8 @@ def netlib(args: argparse.Namespace) -> None:
 
 
 def large(args: argparse.Namespace) -> None:
-    """A few large LPs that have little in common."""
     header("workload", "ours", *VERSUS)
-    for work in (workloads.banded(1000, 6, args.seed), *models.long_horizons(args.seed)):
+    for work in models.large(args.seed):
         t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
         row(work.name, t["ours"], *versus(t))
 
@@ -223,27 +205,6 @@ def files(_: argparse.Namespace) -> None:
         row(*cells)
 
 
-def gpu(args: argparse.Namespace) -> None:
-    if "cuda" not in gs.backends():
-        print("\nNo GPU rows: the cuda backend is not available.")
-        return
-    import cupy
-
-    def finish(arguments: dict) -> None:
-        gs.solve(gs.Problem(**arguments), backend="cuda")
-        cupy.cuda.get_current_stream().synchronize()
-
-    header("workload", "GPU with transfers", "GPU without", "one core", "fastest peer")
-    for work in workloads.all_independent(args.seed):
-        resident = {name: cupy.asarray(array) for name, array in work.arguments.items()}
-        ours, theirs = work.solve(backend="cuda"), work.solve(backend="numba")
-        if not np.allclose(ours.objective, theirs.objective, rtol=1e-7):
-            raise SystemExit(f"{work.name}: the GPU and the CPU disagree")
-        calls = dict(host=partial(finish, work.arguments), device=partial(finish, resident))
-        t = compare(work, calls | dict(cpu=partial(work.solve, backend="numba", threads=1)))
-        row(work.name, t["host"], t["device"], t["cpu"], fastest_peer(t)[1])
-
-
 TABLES = {
     table.__name__: table
     for table in (
@@ -261,15 +222,13 @@ TABLES = {
         files,
         frameworks,
         tools,
-        gpu,
     )
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="public models")
+    add_data_arguments(parser)
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--chart", type=Path, help="a picture of the speed-ups to write")
     args = parser.parse_args()

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bench import applications, calls, workloads
+from bench.timing import add_data_arguments
 
 ROOT, ROUNDS = Path(__file__).parents[1], 11
 SUITES = {
@@ -80,8 +81,7 @@ def ratios(suite: str, args: argparse.Namespace) -> Iterator[tuple[str, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.against", description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="public models")
+    add_data_arguments(parser)
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--named", nargs="*", default=[], help="only workloads with such words")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)

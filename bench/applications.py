@@ -1,35 +1,25 @@
 """Models of the kinds that people sweep: energy, logistics, metabolism, finance and control."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import highspy
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from bench.workloads import CORRELATED, Workload, correlated
+import gpu_simplex as gs
+from bench.workloads import CORRELATED, Workload, as_listed, banded, correlated
 
 inf = np.inf
 _BEST_GROWTH = 0.982371812727  # of iJO1366
 
 
 def public_model(path: Path) -> dict:
-    """The arguments of `Problem`, read by HiGHS, with a sparse matrix."""
-    reader = highspy.Highs()
-    reader.silent()
-    reader.readModel(str(path))
-    lp = reader.getLp()
-    columns = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
-    return dict(
-        c=np.array(lp.col_cost_),
-        A=sparse.csc_array(columns, shape=(lp.num_row_, lp.num_col_)),
-        row_lower=np.array(lp.row_lower_),
-        row_upper=np.array(lp.row_upper_),
-        lower=np.array(lp.col_lower_),
-        upper=np.array(lp.col_upper_),
-        maximize=lp.sense_ == highspy.ObjSense.kMaximize,
-    )
+    """The arguments of `Problem`, with a sparse matrix."""
+    model = gs.read(path)
+    names = "c", "row_lower", "row_upper", "lower", "upper"
+    arguments = {name: np.array(getattr(model, name)) for name in names}
+    return arguments | dict(A=sparse.csc_array(model.A), maximize=model.maximize)
 
 
 def _daily(rng: Generator, size: int, hours: int, swing: float, noise: float) -> np.ndarray:
@@ -195,27 +185,31 @@ def _workload(name: str, arguments: dict) -> Workload:
     return Workload(name, arguments, dict(outputs=("x",)))
 
 
-def applications(data: Path, seed: int) -> Iterator[Workload]:
+def applications(
+    data: Path, seed: int, sized: Callable[..., int] = as_listed
+) -> Iterator[Workload]:
+    """Those that are public models are left out if `data` does not have them."""
     rng, folder = np.random.default_rng(seed), data / "applications"
-    yield _workload("storage, a day", storage(rng, 5000, 24))
-    yield _workload("storage, a week", storage(rng, 500, 168))
-    grid = public_model(folder / "ieee118.mps.gz")
-    yield _workload("power flow, 118 buses", power_flow(rng, 2000, grid))
-    for name in ("ssn", "20term"):
-        yield _workload(f"recourse, {name}", recourse(rng, 1000, folder, name))
-    cell = public_model(folder / "iJO1366.mps.gz")
-    yield _workload("flux ranges, iJO1366", flux_ranges(rng, 600, cell))
-    yield _workload("knockouts, iJO1366", knockouts(rng, 1000, cell))
-    degen2 = public_model(data / "netlib/degen2.mps.gz")
-    yield _workload("degen2 costs", noisy_costs(rng, 500, degen2))
-    yield _workload("median regression", median_regression(rng, 100, 200, 5))
-    yield _workload("shortfall, resampled", resampled_shortfall(rng, 50, 500, 20))
-    yield _workload("shortfall frontier", shortfall_frontier(rng, 500, 500, 20))
-    starts = rng.uniform(-1, 1, (1000, 4)) * [3, 1, 3, 1]
+    yield _workload("storage, a day", storage(rng, sized(5000), 24))
+    yield _workload("storage, a week", storage(rng, sized(500), 168))
+    if folder.is_dir():
+        grid = public_model(folder / "ieee118.mps.gz")
+        yield _workload("power flow, 118 buses", power_flow(rng, sized(2000), grid))
+        for name in ("ssn", "20term"):
+            yield _workload(f"recourse, {name}", recourse(rng, sized(1000), folder, name))
+        cell = public_model(folder / "iJO1366.mps.gz")
+        yield _workload("flux ranges, iJO1366", flux_ranges(rng, 2 * sized(300, 1500), cell))
+        yield _workload("knockouts, iJO1366", knockouts(rng, sized(1000, 2500), cell))
+        degen2 = public_model(data / "netlib/degen2.mps.gz")
+        yield _workload("degen2 costs", noisy_costs(rng, sized(500), degen2))
+    yield _workload("median regression", median_regression(rng, sized(100, 400), 200, 5))
+    yield _workload("shortfall, resampled", resampled_shortfall(rng, sized(50, 150), 500, 20))
+    yield _workload("shortfall frontier", shortfall_frontier(rng, sized(500), 500, 20))
+    starts = rng.uniform(-1, 1, (sized(1000, 10_000), 4)) * [3, 1, 3, 1]
     yield _workload("predictive control", control(starts, 20))
-    yield _workload("transport, 16 bins", transport(rng, 2000, 16))
-    yield _workload("shortest paths", shortest_paths(rng, 10_000, 5))
-    yield _workload("largest balls", largest_balls(rng, 1000, 1000))
+    yield _workload("transport, 16 bins", transport(rng, sized(2000), 16))
+    yield _workload("shortest paths", shortest_paths(rng, sized(10_000), 5))
+    yield _workload("largest balls", largest_balls(rng, sized(1000, 10_000), 1000))
 
 
 def repeated_calls(seed: int) -> Iterator[tuple[Workload, int]]:
@@ -268,14 +262,16 @@ def with_bounds_as_rows(tight: dict) -> dict:
     )
 
 
-def as_written(data: Path, seed: int) -> Iterator[tuple[Workload, Workload]]:
+def as_written(
+    data: Path, seed: int, sized: Callable[..., int] = as_listed
+) -> Iterator[tuple[Workload, Workload]]:
     """A tight batch, and the same as a modelling tool writes it."""
     rng = np.random.default_rng(seed)
     grid = public_model(data / "applications/ieee118.mps.gz")
     for name, tight in (
-        ("storage, three days", storage(rng, 2000, 72)),
-        ("shortest paths, 8 x 8", shortest_paths(rng, 4000, 8)),
-        ("power flow, 118 buses", power_flow(rng, 2000, grid)),
+        ("storage, three days", storage(rng, sized(2000, 20_000), 72)),
+        ("shortest paths, 8 x 8", shortest_paths(rng, sized(4000), 8)),
+        ("power flow, 118 buses", power_flow(rng, sized(2000, 50_000), grid)),
     ):
         yield _workload(name, tight), _workload(name, with_bounds_as_rows(tight))
 
@@ -294,7 +290,9 @@ def arbitrage(rng: Generator, size: int, hours: int) -> dict:
     )
 
 
-def long_horizons(seed: int) -> Iterator[Workload]:
+def large(seed: int) -> Iterator[Workload]:
+    """A few large LPs that have little in common."""
+    yield banded(1000, 6, seed)
     rng = np.random.default_rng(seed)
     for hours in (876, 8760):
         yield _workload(f"battery, {hours:,} hours", arbitrage(rng, 20, hours))

@@ -8,7 +8,7 @@ import numpy as np
 
 import gpu_simplex as gs
 from bench import applications
-from bench.measure import seconds_of
+from bench.timing import seconds_of
 
 ROUNDS, SCENARIOS, LOOPED = 5, 2000, 100
 ONE_CORE = dict(backend="numba", threads=1)

@@ -11,8 +11,9 @@ import swiglpk as glpk
 from scipy import sparse
 
 from bench.integers import OPTIONS
-from bench.measure import ROUNDS, seconds_of
+from bench.measure import ROUNDS
 from bench.peers import LP, Batch, glpk_model, set_glpk_numbers
+from bench.timing import seconds_of
 from bench.workloads import Workload
 
 #: Peers get the first so many programs of a batch, and so many seconds for each.

@@ -1,16 +1,15 @@
 """Timing one workload against its peers, with their answers compared."""
 
-import os
 import statistics
 import time
 from collections.abc import Callable
-from unittest import mock
 
 import numba
 import numpy as np
 
 import gpu_simplex as gs
 from bench.peers import Batch, peers_for
+from bench.timing import seconds_of
 from bench.workloads import Workload
 from kernels.cpu.toolkit.memory import Pointer
 from kernels.cpu.toolkit.simd import LANES, load, store
@@ -20,27 +19,6 @@ ROUNDS = 5
 _PEER_SECONDS = 0.15
 #: A peer that takes this many times as long as another gets one round only.
 _HOPELESS = 10
-
-
-def seconds_of(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
-def on_two_threads(call: Callable[[], object]) -> None:
-    """`Problem` takes its number of threads from the environment."""
-    with mock.patch.dict(os.environ, OMP_NUM_THREADS="2", NUMBA_NUM_THREADS="2"):
-        call()
-
-
-def serial_share(call: Callable[[], object]) -> float:
-    """The share of a call's work during which the other of its two threads is idle."""
-    shares = []
-    for _ in range(3 * ROUNDS):
-        start = time.process_time()
-        shares.append(2 * seconds_of(call) / (time.process_time() - start) - 1)
-    return statistics.median(shares)
 
 
 class _Peer:

@@ -89,7 +89,7 @@ def cobra_job(name: str, function: str, model: object, *arguments: object) -> Ro
     """cobrapy's function is timed once, since it takes so long."""
     from cobra import flux_analysis
 
-    from bench.measure import seconds_of
+    from bench.timing import seconds_of
 
     def ours() -> object:
         return getattr(gs.cobra, function)(model, *arguments, processes=1, backend="numba")

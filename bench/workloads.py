@@ -1,6 +1,6 @@
 """The benchmark's LPs. Every LP in a batch is different."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,12 +68,19 @@ def _around(rng: np.random.Generator, A: np.ndarray) -> dict:
     return dict(c=c, A=A, row_upper=b)
 
 
-def all_independent(seed: int) -> Iterator[Workload]:
+def as_listed(size: int, most: int | None = None) -> int:
+    """A batch's size in the benchmark. Others may take its place, and keep within any `most`."""
+    return size
+
+
+def all_independent(seed: int, sized: Callable[..., int] = as_listed) -> Iterator[Workload]:
     for kind in ("easy", "hard"):
         for m, n, easy, hard in INDEPENDENT:
-            yield independent(kind, m, n, easy if kind == "easy" else hard, seed)
+            yield independent(
+                kind, m, n, sized(easy, easy) if kind == "easy" else sized(hard, easy), seed
+            )
     for n, size in CORRELATED:
-        yield independent("correlated", n, n, size, seed)
+        yield independent("correlated", n, n, sized(size, 5 * size), seed)
 
 
 def efficiency(size: int, seed: int) -> Workload:
@@ -95,6 +102,11 @@ def covering(m: int, n: int, density: float, size: int, seed: int) -> Workload:
     return Workload(
         f"shared sparse {m:,} x {n:,}", dict(c=c, A=A, row_lower=b), dict(outputs=("x",))
     )
+
+
+def all_wide(seed: int) -> Iterator[Workload]:
+    yield efficiency(1000, seed)
+    yield covering(25, 2000, 0.1, 400, seed)
 
 
 def banded(n: int, size: int, seed: int) -> Workload:

@@ -147,10 +147,10 @@ class Problem:
             else batch._replace(integrality=checked_integrality(integrality, n))
         )
 
-    def _take(self, batch: Batch) -> None:
+    def _take(self, batch: Batch, *, waits: bool = True) -> None:
         """Take its numbers, once any copies on a GPU are done. Another stream may solve them."""
         self.__dict__.update(_batch=batch, shape=batch.shape, batch_shape=batch.batch_shape)
-        if "cupy" in sys.modules:
+        if waits and "cupy" in sys.modules:
             streams.wait_for(each.array for each in batch.inputs)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -293,21 +293,21 @@ def batch_of(problem: Problem) -> Batch:
     return problem._batch
 
 
-def problem_of(batch: Batch, **notes: Any) -> Problem:
+def problem_of(batch: Batch, waits: bool = True, /, **notes: Any) -> Problem:
     """Make a problem of numbers that have been checked. `notes` are its names and labels."""
     problem = object.__new__(Problem)
     problem.__dict__.update(notes)
-    problem._take(batch)
+    problem._take(batch, waits=waits)
     return problem
 
 
-def with_batch(problem: Problem, batch: Batch, **notes: Any) -> Problem:
+def with_batch(problem: Problem, batch: Batch, *, waits: bool = True, **notes: Any) -> Problem:
     """The problem with other numbers, and with any other `labels` and `weights` for them."""
     kept = problem.__dict__ | notes
     for name in ("labels", "weights"):
         if (array := kept.get(name)) is not None:
             kept[name] = np.broadcast_to(array, batch.batch_shape)
-    return problem_of(batch, **kept)
+    return problem_of(batch, waits, **kept)
 
 
 def locator_of(problem: Problem) -> Locator:
@@ -338,10 +338,13 @@ def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Pro
     return with_batch(problem, batch, labels=sweep.labels, weights=weights)
 
 
-def with_arguments(problem: Problem, given: dict[str, Any]) -> Problem:
-    """The problem with other costs or bounds, as a caller gives them."""
+def with_arguments(problem: Problem, given: dict[str, Any], *, waits: bool = True) -> Problem:
+    """The problem with other costs or bounds, as a caller gives them.
+
+    Unless it `waits` for a GPU, it may be `unchecked`, and has to be solved on the current stream.
+    """
     batch, (m, n) = problem._batch, problem.shape
-    reader, arguments = Reader(batch.tol), batch.arguments.copy()
+    reader, arguments = Reader(batch.tol, waits=waits), batch.arguments.copy()
     varied = without(batch.varied, lambda entry: entry.argument in given)
     known, has_labels = problem.labels, not labels.PLAIN.issuperset(map(type, given.values()))
     if has_labels:
@@ -363,7 +366,9 @@ def with_arguments(problem: Problem, given: dict[str, Any]) -> Problem:
     batch = batch._replace(
         batch_shape=batch_shape, arguments=arguments, varied=varied, tol=reader.tol
     )
-    return with_batch(problem, batch, **notes)
+    if reader.unchecked:
+        batch = batch._replace(unchecked=tuple(reader.unchecked))
+    return with_batch(problem, batch, waits=waits, **notes)
 
 
 def _from_first_release(problem: Problem, stored: Batch) -> Batch:

@@ -69,8 +69,8 @@ def solve(
     max_iter : int, optional
         The most pivots and bound flips per LP. Default: ``100 * (m + n) + 10000``.
     threads : int, optional
-        CPU threads. Default: all that the process may use, within `OMP_NUM_THREADS` and
-        `NUMBA_NUM_THREADS`. The answers do not depend on it.
+        CPU threads, which also feed a GPU. Default: all that the process may use, within
+        `OMP_NUM_THREADS` and `NUMBA_NUM_THREADS`. The answers do not depend on it.
     device : int or sequence of int, optional
         The GPU or GPUs to use. Default: the current one.
     outputs : collection of str, optional
@@ -223,14 +223,19 @@ class Solver:
         lower: Any = None,
         upper: Any = None,
     ) -> Result:
-        """The arguments replace the problem's own for this call, and may have batch axes."""
+        """The arguments replace the problem's own for this call, and may have batch axes.
+
+        With arguments on a GPU, calls after the first are queued there and do not wait. A NaN or an
+        infinite cost in such an argument is then no error: its LP gets status 4.
+        """
         given = c, row_lower, row_upper, lower, upper
         if self._repeat is not None and (result := self._repeat(given)) is not None:
             return _without_basis(result) if self._hides_bases else result
         signature = signature_of(given)
         is_alike = signature == self._signature
-        pairs = zip(REPLACEABLE, given, strict=True)
-        problem = with_arguments(self._problem, {name: a for name, a in pairs if a is not None})
+        replaced = {name: a for name, a in zip(REPLACEABLE, given, strict=True) if a is not None}
+        is_queued = isinstance(self._runner, Reducer) and self._runner.is_queued
+        problem = with_arguments(self._problem, replaced, waits=not is_queued)
         had_basis = self._basis is not None or self._carried is not None
         snapshots = _snapshots(problem)
         result = self._solve(problem)._of(snapshots)

@@ -6,14 +6,16 @@ from hypothesis import settings
 
 import gpu_simplex as gs
 from gpu_simplex.backend import numba
-from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda import devices, layout
+from gpu_simplex.backend.cuda.compiling import compile_all
 from gpu_simplex.backend.cuda.sweeping import SweepClass
 from gpu_simplex.backend.numba import files
-from gpu_simplex.call import routing
+from gpu_simplex.call import routing, weighing
 from gpu_simplex.cli import main
+from gpu_simplex.core.warning import warn_once
 from gpu_simplex.io.tables import scenarios
-from tests.simt import emulated_gpu
-from tests.simt.variants import GENERAL
+from tests.simt import emulated_gpu, few_size_classes
+from tests.simt.variants import GENERAL, in_the_suite
 from tests.sweeping import always_anchored
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
@@ -36,17 +38,34 @@ EMULATED = {
 def pytest_addoption(parser):
     parser.addoption(
         "--targets",
-        choices=("usual", "variants", "emulated"),
+        choices=("usual", "variants", "emulated", "gpu"),
         default="usual",
         help="run the conformance suite on every backend (a real GPU too, if there is one), on "
-        "each kernel variant in turn, or on the emulated GPU only",
+        "each kernel variant in turn, or only on the emulated GPU or a real one",
     )
 
 
 def targets(config):
     usual = [*gs.backends(), *[SPARSE] * ("numba" in gs.backends()), "emulated"]
-    choices = dict(usual=usual, variants=list(EMULATED)[1:], emulated=["emulated"])
+    choices = dict(usual=usual, variants=list(EMULATED)[1:], emulated=["emulated"], gpu=["cuda"])
     return choices[config.getoption("targets")]
+
+
+def pytest_sessionstart(session):
+    """A real GPU's kernels are compiled side by side, before any test waits for one."""
+    config = session.config
+    if config.getoption("targets") != "gpu" or hasattr(config, "workerinput"):
+        return
+    try:
+        (device,) = devices.select(None, None)
+    except gs.BackendUnavailable as error:
+        raise pytest.UsageError(str(error)) from None
+    compile_all(device, in_the_suite(device.limits))
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("targets") == "gpu":
+        items[:] = [item for item in items if "target" in getattr(item, "fixturenames", ())]
 
 
 def is_emulated(target):
@@ -73,9 +92,19 @@ def solve(target, monkeypatch):
         monkeypatch.setattr(routing, "SPARSE_FROM", -(10**12))
         monkeypatch.setattr(routing, "FILL_LIMIT", 10**9)
         target = "numba"
-    gpu = emulated_gpu(**EMULATED[target]) if is_emulated(target) else nullcontext()
+    real = few_size_classes if target == "cuda" else nullcontext
+    gpu = emulated_gpu(**EMULATED[target]) if is_emulated(target) else real()
     with gpu, always_anchored() if target == SWEEPING else nullcontext():
         yield partial(gs.solve, backend="cuda" if is_emulated(target) else target)
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """To `auto`, any batch seems to take the CPU an hour."""
+    probed = weighing.probed
+    monkeypatch.setattr(weighing, "probed", lambda *a: probed(*a)._replace(solving_seconds=3600.0))
+    monkeypatch.setattr(weighing, "_LEAST_RATE", 1)
+    warn_once.cache_clear()
 
 
 @pytest.fixture

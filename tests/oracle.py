@@ -1,8 +1,8 @@
 """Independent checks of a result: its certificates from the data alone, and HiGHS's answer."""
 
-import highspy
 import numpy as np
 from scipy import sparse
+from scipy.optimize import milp
 
 TOL = 1e-7
 
@@ -97,33 +97,27 @@ def _unbounded(lp, got, tol):
     assert not got["farkas"].any()
 
 
-def _run(solver, lp, cost):
-    model, matrix = highspy.HighsLp(), sparse.csc_array(lp["A"])
-    model.num_row_, model.num_col_ = lp["A"].shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = cost, lp["lower"], lp["upper"]
-    model.row_lower_, model.row_upper_ = lp["row_lower"], lp["row_upper"]
-    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-    model.a_matrix_.value_ = matrix.data
-    solver.passModel(model)
-    solver.run()
-    return solver.getModelStatus()
+def by_highs(cost, A, rows, columns):
+    """The result of the HiGHS in SciPy, so that the suite needs no other solver to be installed."""
+    return milp(cost, constraints=(A, *rows), bounds=columns, options=dict(presolve=False))
 
 
 def highs(problem):
-    """HiGHS's statuses and objectives. Feasibility is settled first, with no costs."""
-    solver, data, codes = highspy.Highs(), flat(problem), highspy.HighsModelStatus
-    solver.silent()
-    solver.setOptionValue("presolve", "off")
+    """HiGHS's statuses and objectives. Without an optimum, feasibility is settled with no costs."""
+    data = flat(problem)
     status, objective = np.zeros(problem.size, int), np.full(problem.size, np.nan)
     for k in range(problem.size):
         lp = {name: array[k] for name, array in data.items()}
         sense = 1 - 2 * lp["maximize"]
-        if _run(solver, lp, 0 * lp["c"]) == codes.kInfeasible:
-            status[k] = 2
-        elif _run(solver, lp, sense * lp["c"]) == codes.kOptimal:
-            objective[k] = sense * solver.getObjectiveValue() + lp["offset"]
+        region = (
+            sparse.csc_array(lp["A"]),
+            (lp["row_lower"], lp["row_upper"]),
+            (lp["lower"], lp["upper"]),
+        )
+        if (best := by_highs(sense * lp["c"], *region)).status == 0:
+            objective[k] = sense * best.fun + lp["offset"]
         else:
-            status[k] = 3
+            status[k] = 2 if by_highs(0 * lp["c"], *region).status == 2 else 3
     return status.reshape(problem.batch_shape), objective.reshape(problem.batch_shape)
 
 

@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 
+from gpu_simplex.backend.cuda import selfcheck
 from gpu_simplex.backend.cuda.launch import Launcher
 from gpu_simplex.backend.route import Anchors, Start
 from gpu_simplex.call import pilot, routing
@@ -35,27 +36,26 @@ def always_anchored():
 @contextmanager
 def counting_what_is_left(cupy):
     """Gives a function, which says how many LPs each kernel has left since it was last called."""
-    counters, zeros, solve = [], cupy.zeros, Launcher.solve
+    noted, solve = [], Launcher.solve
 
-    def noting_zeros(shape, dtype=float):
-        array = zeros(shape, dtype)
-        if dtype is np.uint64 and array.ndim == 2:
-            counters.append(array)
-        return array
-
-    def solve_without_trials(launcher, chunk, out):
-        solve(launcher, chunk, out)
-        if launcher.task.is_trial:
-            counters.clear()
+    def noting(launcher, inputs, results, counters):
+        solve(launcher, inputs, results, counters)
+        if not launcher.task.is_trial:
+            memory = cupy.machine.allocation_at(counters).memory
+            noted.append(memory[counters - memory.ctypes.data :][: 16 * len(launcher.stages)])
 
     def left():
-        stages = len(counters[-1])
-        totals = sum(each._array[:, 1] for each in counters if len(each) == stages)
-        counters.clear()
-        return totals.tolist()
+        own = [each.view(np.uint64)[1::2] for each in noted if len(each) == len(noted[-1])]
+        noted.clear()
+        return sum(own).tolist()
+
+    def solve_unnoted(*arguments, solved=selfcheck._solved):
+        found = solved(*arguments)
+        noted.clear()
+        return found
 
     with (
-        mock.patch.object(cupy, "zeros", noting_zeros, create=True),
-        mock.patch.object(Launcher, "solve", solve_without_trials),
+        mock.patch.object(Launcher, "solve", noting),
+        mock.patch.object(selfcheck, "_solved", solve_unnoted),
     ):
         yield left

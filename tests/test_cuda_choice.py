@@ -1,24 +1,28 @@
-"""When `auto` takes the GPU, what it does when that fails, and the doctor."""
+"""When `auto` takes the GPU, what it then compiles, and what it does when that fails."""
 
 import importlib
 import os
 import sys
+import threading
 import tomllib
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.backend import cuda
+from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.cuda import compiling, devices, estimate, layout
-from gpu_simplex.backend.protocol import Options, Task
-from gpu_simplex.call import pilot
-from gpu_simplex.cli import main, timing
-from gpu_simplex.core.warning import warn_once
+from gpu_simplex.backend.cuda.channel import Channel
+from gpu_simplex.backend.protocol import Options, Probe, Task
+from gpu_simplex.backend.route import Anchors, Start
+from gpu_simplex.call import pilot, presolve, weighing
 from tests import generators as make
-from tests.oracle import assert_certified
+from tests.conformance.test_time_limit import BATCHES
+from tests.oracle import assert_certified, assert_same_bits
+from tests.piloting import pilot_with
 from tests.simt import emulated_gpu
 
 ROOT = Path(__file__).parents[1]
@@ -27,57 +31,108 @@ A100 = dict(capability="80", multiprocessors=108, shared_limit=163 << 10)
 LAPTOP = dict(capability="86", multiprocessors=4)
 
 
-@pytest.fixture
-def eager(monkeypatch):
-    """Any batch seems to take the CPU an hour."""
-    monkeypatch.setattr(estimate, "cpu_seconds", lambda task: 3600.0)
-    warn_once.cache_clear()
-
-
-def task_of(size, n, threads, shared=False):
-    numbers = 5 * n + (not shared) * n * n
-    matrix = np.ones((n, n)) if shared else None
-    return Task((n, n), size, Options(1000, threads=threads), (), 8 * numbers, matrix=matrix)
+def earns_its_start(size, n, micro, threads, shared=False):
+    """Whether a GPU gets LPs that each take a core so many microseconds, and vary throughout."""
+    rng, matrix = np.random.default_rng(0), np.ones((n, n)) if shared else None
+    task = Task((n, n), size, Options(1000, threads=threads), ("x",), 8 * n * n, matrix=matrix)
+    A, sides, rest = rng.random((1 if shared else 3, n, n)), rng.random((2, 3, n)), np.zeros((1, n))
+    sample = Chunk(3, sides[0], A, rest, sides[1], rest, rest, rest[:, 0], rest[:, 0], None, None)
+    task = task.starting_from(Start(Anchors(None, None) if shared else None))
+    probe = Probe(1e-3, 1e-6 * micro * size / threads, steps=n / 10, ray_share=0.0, sample=sample)
+    return weighing._has_earned_its_start(
+        weighing.likely_task(task), probe, devices.select(None, None)
+    )
 
 
 @pytest.mark.parametrize(
-    ("gpu", "task", "is_taken"),
+    ("gpu", "batch", "is_taken"),
     [
-        (A100, task_of(10**7, 50, threads=8), True),
-        (A100, task_of(10**3, 50, threads=8), False),  # less than compiling takes
-        (LAPTOP, task_of(10**7, 50, threads=2), True),
-        (LAPTOP, task_of(10**7, 50, threads=64), False),
-        (A100, task_of(10**10, 5, threads=4), True),
-        (A100, task_of(10**10, 5, threads=64), False),  # The copies take longer.
-        (LAPTOP | dict(capability="80"), task_of(10**6, 300, threads=2), False),
-        (A100, task_of(10**6, 300, threads=16), True),
-        (A100 | dict(capability="89"), task_of(10**6, 300, threads=24), False),  # slow float64
-        (A100, task_of(10**7, 300, threads=16, shared=True), True),
-        (LAPTOP, task_of(10**7, 300, threads=8, shared=True), False),
-        (A100, task_of(10**4, 1500, threads=1), True),
-        (A100 | dict(watchdog=True), task_of(10**4, 1500, threads=1), False),
+        (A100, (10**7, 50, 45, 8), True),
+        (A100, (10**3, 50, 45, 8), False),  # less than compiling takes
+        (LAPTOP, (10**7, 50, 45, 2), True),
+        (LAPTOP, (10**7, 50, 45, 64), False),
+        (A100, (10**10, 5, 0.4, 4), True),
+        (A100, (10**10, 5, 0.4, 64), False),  # The copies take longer.
+        (A100, (10**7, 100, 220, 16), True),
+        (A100, (10**9, 100, 12, 16), False),  # the same size, but easy
+        (A100, (10**9, 100, 12, 2), False),
+        (LAPTOP | dict(capability="80"), (10**6, 300, 3000, 2), False),
+        (A100, (10**6, 300, 7000, 16), True),
+        (A100 | dict(capability="89"), (10**6, 300, 7000, 24), False),  # slow float64
+        (A100, (10**7, 300, 100, 16, True), True),
+        (LAPTOP, (10**7, 300, 100, 8, True), False),
+        (A100, (10**4, 1500, 700_000, 1), True),
+        (A100 | dict(watchdog=True), (10**4, 1500, 700_000, 1), False),
     ],
 )
-def test_the_estimate_weighs_both_sides(gpu, task, is_taken):
+def test_the_estimate_weighs_both_sides(gpu, batch, is_taken):
     with emulated_gpu(**gpu):
-        assert cuda.suits(task) == is_taken
+        assert earns_its_start(*batch) == is_taken
 
 
 def test_many_short_calls_pay_for_compiling_in_the_end():
     with emulated_gpu(**A100):
-        taken = [cuda.suits(task_of(10**5, 50, threads=8)) for _ in range(30)]
+        taken = [earns_its_start(10**5, 50, 45, 8) for _ in range(30)]
     assert 5 < taken.index(True) < 25
 
 
 def test_kernels_that_an_earlier_process_compiled_cost_nothing(tmp_path):
-    task = task_of(10**5, 50, threads=8)
     for is_taken in (False, True):
         with emulated_gpu(**A100):
             os.environ["CUPY_CACHE_DIR"] = str(tmp_path)
-            assert cuda.suits(task) == is_taken
+            assert earns_its_start(2 * 10**5, 50, 45, 8) == is_taken
             (device,) = devices.select(None, None)
-            for variant in layout.stages_for(task._replace(route=cuda.routed(task)), device.limits):
-                compiling.kernel_for(device, variant)
+            compiling.kernel_for(device, layout.choose_tiled(50, 50, device.limits))
+
+
+def test_a_bus_that_turns_out_slow_keeps_a_batch_on_the_cpu(eager, monkeypatch):
+    monkeypatch.setattr(Channel, "measured_rate", lambda _: 1.0)
+    with emulated_gpu(**A100) as cupy:
+        assert_certified(PROBLEM, result := gs.solve(PROBLEM))
+        assert (result.backend, cupy.machine.launches) == ("numba", [])
+
+
+def test_a_batch_that_the_gpu_would_leave_to_the_cpu_stays_there(eager):
+    problem = gs.Problem(PROBLEM.c, PROBLEM.A, lower=1, upper=0)
+    with emulated_gpu(**A100):
+        assert gs.solve(problem).backend == "numba"
+
+
+def test_rare_changes_count_for_the_columns_that_they_stand_for():
+    upper = 1 - np.eye(16, 1000, 1)
+    sample = Chunk(16, *[np.zeros((1, 1))] * 5, upper, *[np.zeros(1)] * 2, None, None)
+    assert estimate._numbers_in(sample, 16) == (16, 1000)
+    assert estimate._numbers_in(sample, 2000) == (1000, 1000)
+
+
+@pytest.mark.parametrize("kind", ["dense", "anchored", "reduced", "ordered"])
+def test_weighing_changes_no_bit_of_what_the_cpu_then_finds(monkeypatch, kind):
+    problem, probes, probed = BATCHES[kind](), [], weighing.probed
+    expected = gs.solve(problem, backend="numba")
+    monkeypatch.setattr(weighing, "probed", lambda *a: probes.append(probed(*a)) or probes[-1])
+    with emulated_gpu(**LAPTOP):
+        assert_same_bits(gs.solve(problem), expected)
+    (probe,) = probes
+    assert probe.solving_seconds > 0 and probe.steps < 10 * expected.iterations.mean() + 1
+
+
+def test_a_sweep_waits_for_one_large_kernel_and_the_others_compile_beside_it(monkeypatch):
+    problem, compiled, meeting = make.as_written(make.storage(0, 60, 24)), [], threading.Barrier(2)
+    monkeypatch.setattr(presolve, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(compiling, "usable_cores", lambda: 2)
+
+    def noting(device, variant, compile=compiling._compiled):
+        if variant.kernel in (layout.SWEEP, layout.MAPPING):
+            meeting.wait(60)
+        compiled.append(variant.kernel)
+        return compile(device, variant)
+
+    monkeypatch.setattr(compiling, "_compiled", noting)
+    with emulated_gpu(), pilot_with():
+        assert_certified(problem, gs.solve(problem, backend="cuda"))
+    assert sorted(compiled) == sorted(
+        [layout.SWEEP, layout.MAPPING, layout.ANCHOR, layout.GATHERING]
+    )
 
 
 def test_a_small_batch_leaves_the_gpu_alone():
@@ -89,33 +144,43 @@ def test_a_small_batch_leaves_the_gpu_alone():
 
 def test_the_self_check_runs_once(eager):
     with emulated_gpu() as cupy:
-        assert gs.solve(PROBLEM).backend == "cuda"
+        assert gs.solve(PROBLEM, outputs=()).backend == "cuda"
         first = len(cupy.machine.launches)
-        gs.solve(PROBLEM)
-        assert first > len(cupy.machine.launches) - first == 2
+        gs.solve(PROBLEM, backend="cuda", outputs=())
+        assert first > len(cupy.machine.launches) - first == 1
 
 
 def miscompiled(kernel):
     def edit(code):
         wrong = code.replace("w.sense * w.objective +", "2 * w.sense * w.objective +")
+        wrong = wrong.replace("= job.values[k]", "= 2").replace(
+            "record[0] = double(k)", "record[0] = 0"
+        )
         return wrong if kernel.name in code else code
 
     return edit
 
 
-@pytest.mark.parametrize("kernel", [layout.GENERAL, layout.TILED, layout.SCREEN, layout.SWEEP])
-def test_a_gpu_that_fails_the_self_check_is_not_used(eager, monkeypatch, kernel):
+KERNELS = "GENERAL", "TILED", "SCREEN", "SWEEP", "MAPPING", "EXPANSION", "GATHERING"
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_a_gpu_that_fails_the_self_check_is_not_used(eager, monkeypatch, name):
     monkeypatch.setattr(pilot, "LEAST_WORK", 0)
-    shape = (24, 30) if kernel == layout.SWEEP else (4, 5)
-    sweep = make.dense(1, 1, *shape)[0].vary(rhs={0: np.linspace(1, 1.001, 200)})
-    with emulated_gpu(edit=miscompiled(kernel)):
+    monkeypatch.setattr(presolve, "LEAST_SECONDS", 0)
+    model = make.dense(1, 1, *((24, 30) if name == "SWEEP" else (4, 5)))[0]
+    if name in ("MAPPING", "EXPANSION"):
+        model = make.as_written(make.storage(0, 1, 48))[0]
+    sweep = model.vary(rhs={0: np.linspace(1, 1.001, 200)})
+    solve = partial(gs.solve, sweep, method="primal" if name == "GENERAL" else "auto")
+    with emulated_gpu(few_sizes=True, edit=miscompiled(getattr(layout, name))):
         with pytest.warns(UserWarning, match=r"self-check.*on the CPU") as caught:
-            result = gs.solve(sweep)
+            result = solve()
         assert caught[0].filename == __file__
         assert result.backend != "cuda"
         assert_certified(sweep, result)
         with pytest.raises(gs.BackendUnavailable, match="wrong answers"):
-            gs.solve(sweep, backend="cuda")
+            solve(backend="cuda")
 
 
 def test_running_out_of_memory_in_the_self_check_disables_nothing(eager):
@@ -172,25 +237,3 @@ def test_conda_and_pip_ask_for_the_same_cupy_and_only_the_compiler_and_the_runti
         bound = cupy.removeprefix(f"cupy-cuda{cuda_version}x")
         assert f"  - cupy-core{bound}\n" in (ROOT / "environment.yml").read_text()
         assert toolkit == f"cuda-toolkit[cudart,nvrtc]=={cuda_version}.*"
-
-
-def test_doctor_checks_and_times_every_backend(capsys, monkeypatch):
-    monkeypatch.setattr(timing, "_MOST_ENTRIES", 500)
-    with emulated_gpu(few_sizes=True):
-        assert main(["doctor"]) == 0
-    report = capsys.readouterr().out
-    for line in ("GPU 0: emulated GPU", "cuda on GPU 0: ok", "numba: ok", "numpy: ok"):
-        assert line in report
-    rows = [line.strip("| ").split("|") for line in report.splitlines() if line.startswith("| ")]
-    names = [row[0].split("=")[0].strip() for row in rows[2:]]
-    assert names == ["numba, threads", "GPU 0, host arrays", "GPU 0, GPU arrays"]
-    assert rows[0][-1].strip() == "sweep 48 x 120"
-    assert all(float(row[-1].split()[0].replace(",", "")) > 0 for row in rows[2:])
-
-
-def test_doctor_reports_a_gpu_that_fails(capsys):
-    with emulated_gpu(layout.VARIANTS[0], edit=miscompiled(layout.GENERAL)):
-        assert main(["doctor"]) == 1
-    report = capsys.readouterr().out
-    assert "cuda on GPU 0: FAILED" in report
-    assert "GPU arrays" not in report

@@ -4,20 +4,13 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.backend.cuda import estimate, host
-from gpu_simplex.core.warning import warn_once
+from gpu_simplex.backend.cuda import devices, host
+from gpu_simplex.call import weighing
 from tests import generators as make
 from tests.oracle import assert_certified
 from tests.simt import emulated_gpu
 
 PROBLEM = make.mixed(0, 120, 4, 5)
-
-
-@pytest.fixture
-def eager(monkeypatch):
-    """Any batch seems to take the CPU an hour."""
-    monkeypatch.setattr(estimate, "cpu_seconds", lambda task: 3600.0)
-    warn_once.cache_clear()
 
 
 @pytest.mark.parametrize("resource", ["pinnable", "loadable"])
@@ -26,6 +19,7 @@ def test_running_out_of_pinned_memory_or_modules_passes(eager, resource, is_chec
     with emulated_gpu() as cupy:
         if is_checked:
             gs.solve(PROBLEM, method="primal")  # This needs no tiled kernel.
+            devices.select(None, None)[0].release_memory()
         setattr(cupy.machine, resource, 0)
         with pytest.raises(MemoryError, match="too little free memory"):
             gs.solve(PROBLEM, backend="cuda")
@@ -43,7 +37,7 @@ def test_chunks_shrink_to_the_memory_that_can_be_pinned():
 
 @pytest.mark.parametrize("chunk_bytes", [4000, 1 << 20])
 def test_a_second_gpu_is_used_without_a_context_on_the_first(monkeypatch, chunk_bytes):
-    monkeypatch.setattr(host, "_HOST_CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr(host, "_MOST_CHUNK_BYTES", chunk_bytes)
     with emulated_gpu(devices=2, busy=[0]) as cupy:
         assert_certified(PROBLEM, gs.solve(PROBLEM, backend="cuda", device=1))
         assert (cupy.machine.contexts, cupy.cuda.Device().id) == ({1}, 0)
@@ -67,12 +61,15 @@ def test_a_busy_gpu_is_passed_over_until_it_is_free(eager):
 
 
 def test_weighing_a_gpu_starts_no_context(monkeypatch):
-    asked = []
-    monkeypatch.setattr(estimate, "cpu_seconds", lambda task: asked.append(task) or 0.3)
+    asked, probed = [], weighing.probed
+    monkeypatch.setattr(weighing, "_LEAST_RATE", 1)
+    monkeypatch.setattr(
+        weighing, "probed", lambda *a: asked.append(a) or probed(*a)._replace(solving_seconds=0.3)
+    )
     with emulated_gpu() as cupy:
         assert "cuda" in gs.backends()
         assert gs.solve(PROBLEM).backend == "numba"
-        assert len(asked) == 2
+        assert len(asked) == 1
         assert not cupy.machine.contexts
 
 

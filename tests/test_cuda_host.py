@@ -9,7 +9,9 @@ import pytest
 import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import devices, host, layout
+from gpu_simplex.backend.cuda.inputs import as_they_are
 from gpu_simplex.backend.cuda.launch import Launcher
+from gpu_simplex.backend.cuda.packet import Packet, address_of
 from gpu_simplex.backend.cuda.sweeping import can_sweep
 from gpu_simplex.call.chunking import dense_source
 from gpu_simplex.call.options import checked_options
@@ -94,9 +96,9 @@ def test_inputs_on_another_gpu_are_solved_there(expected):
 def test_chunks_go_to_two_workers_on_each_gpu_and_change_no_bits(monkeypatch):
     with emulated_gpu(devices=2) as cupy:
         whole = gs.solve(PROBLEM, backend="cuda")
-        monkeypatch.setattr(host, "_HOST_CHUNK_BYTES", 4000)
+        monkeypatch.setattr(host, "_MOST_CHUNK_BYTES", 4000)
         task = dense_source(batch_of(PROBLEM), "cuda").task(
-            checked_options(PROBLEM.shape, device=[0, 1]), ()
+            checked_options(PROBLEM.shape, device=[0, 1], threads=1), ()
         )
         assert sorted(worker.device.id for worker in cuda.plan(task).workers) == [0, 0, 1, 1]
         before = len(cupy.machine.launches)
@@ -104,6 +106,18 @@ def test_chunks_go_to_two_workers_on_each_gpu_and_change_no_bits(monkeypatch):
         assert len(cupy.machine.launches) - before > 10
         with pytest.raises(ValueError, match="from 0 to 1"):
             gs.solve(PROBLEM, device=2)
+
+
+def test_each_thread_gets_a_worker_and_their_pinned_buffers_are_kept(monkeypatch):
+    monkeypatch.setattr(host, "_MOST_CHUNK_BYTES", 4000)
+    with emulated_gpu() as cupy:
+        whole = gs.solve(PROBLEM, backend="cuda", threads=1)
+        assert_same_bits(gs.solve(PROBLEM, backend="cuda", threads=5), whole)
+        task = dense_source(batch_of(PROBLEM), "cuda").task(checked_options((4, 5), threads=5), ())
+        assert len(cuda.plan(task).workers) == 5
+        gs.solve(PROBLEM[:4], backend="cuda")
+        cupy.machine.pinnable = 0
+        assert_same_bits(gs.solve(PROBLEM[:4], backend="cuda"), whole[:4])
 
 
 def test_chunks_shrink_when_memory_runs_out(expected):
@@ -121,7 +135,7 @@ def test_chunks_fit_the_free_memory(expected):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs memory that is mapped but not reserved")
-def test_indices_past_two_to_the_31(monkeypatch):
+def test_indices_past_two_to_the_31():
     """Arrays of billions of LPs, of which only the last two are touched and solved."""
     size = 2**31 + 2
     with emulated_gpu(memory=1 << 50) as cupy:
@@ -136,15 +150,17 @@ def test_indices_past_two_to_the_31(monkeypatch):
             batch_of(gs.Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[6, 4])), "cuda"
         )
         task, (device,) = source.task(checked_options((2, 2)), ()), devices.select(None, None)
-        launcher = Launcher(device, task, (layout.VARIANTS[0],))
+        launcher = Launcher(device, task, (layout.VARIANTS[0],), 0)
         A = huge(float, 2, 2)
         A[-2:] = cupy.asarray([[[1, 2], [1, 1]], [[2, 4], [2, 2]]])
         out = dict(status=huge(np.int8), iterations=huge(np.int32), unique=huge(bool))
         out |= dict(objective=huge(float), residual=huge(float), x=huge(float, 2))
         out |= dict(basis=huge(np.int8, 4))
-        chunk = launcher.upload(source.take(slice(0, 1)))._replace(size=size, A=A)
-        monkeypatch.setattr(cupy, "zeros", lambda shape, dtype: cupy.full(shape, size - 2, dtype))
-        launcher.solve(chunk, out)
+        chunk, packet = source.take(slice(0, 1))._replace(size=size, A=A), Packet()
+        inputs = as_they_are(task, task.targets, chunk, packet)
+        counters = packet.add(np.full(launcher.counter_count, size - 2, np.uint64))
+        packet.upload(cupy)
+        launcher.solve(inputs, out, address_of(counters))
         assert out["x"][-2:].get().tolist() == [[2, 2], [1, 1]]
         assert out["basis"][-1].get().tolist() == [0, 0, 2, 2]
 

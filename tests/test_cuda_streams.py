@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
+from gpu_simplex.call import routing
 from gpu_simplex.core.arrays import to_host
 from tests import generators as make
 from tests.simt import emulated_gpu
@@ -94,6 +95,56 @@ def test_a_solver_can_change_streams(cupy):
         with stream:
             assert_right(result.objective)
     assert b"Event" not in pickle.dumps(solver._runner)
+
+
+@pytest.mark.parametrize("kind", ["sweep", "varied", "own matrices"])
+def test_a_solvers_calls_do_not_wait_for_arrays_on_the_gpu(kind):
+    with emulated_gpu(few_sizes=True) as cupy:
+        lps = make.dense(0, 8, 5, 6) if kind == "own matrices" else make.storage(0, 8, 12)
+        model = lps if kind == "own matrices" else lps[0]
+        if kind == "varied":
+            model = model.vary(upper={(0, 1): gs.times(cupy.full(8, 0.9))})
+        solver, results = gs.Solver(model, backend="cuda"), []
+        for call in range(12):
+            if call == 1:
+                waits, copies = cupy.machine.waits, cupy.machine.copies
+            results.append(solver.solve(c=cupy.asarray(lps.c) * (1 + call)))
+        assert cupy.machine.waits == waits
+        assert cupy.machine.copies - copies <= 11 * (3 + (kind == "varied"))
+        for call, result in enumerate(results):
+            np.testing.assert_allclose(
+                result.objective.get(), (1 + call) * results[0].objective.get()
+            )
+
+
+@pytest.mark.parametrize("shape", [(4, 5), (24, 30)])
+@pytest.mark.parametrize(("name", "bad"), [("c", np.nan), ("c", -np.inf), ("row_upper", np.nan)])
+def test_a_bad_number_is_an_error_or_in_a_queued_call_gets_no_verdict(shape, name, bad):
+    model = make.dense(0, 1, *shape)[0]
+    good = np.tile(getattr(model, name), (3, 1))
+    spoilt = np.where(np.arange(good.size).reshape(good.shape) == good.shape[1] + 2, bad, good)
+    with emulated_gpu(few_sizes=True) as cupy:
+        solvers = [gs.Solver(model, backend=backend) for backend in ("cuda", "numba")]
+        for solver in solvers:
+            with pytest.raises(ValueError, match=rf"{name}\[1, 2\] is"):
+                solver.solve(**{name: cupy.asarray(spoilt)})
+            expected = solver.solve(**{name: cupy.asarray(good)}).objective.get()
+        result = solvers[0].solve(**{name: cupy.asarray(spoilt)})
+        assert result.status.get().tolist() == [0, 4, 0]
+        np.testing.assert_allclose(result.objective.get(), expected * [1, np.nan, 1])
+        assert np.isnan(result.x.get()[1]).all()
+        with pytest.raises(ValueError, match=rf"{name}\[1, 2\] is"):
+            solvers[1].solve(**{name: cupy.asarray(spoilt)})
+
+
+def test_a_queued_solver_finds_a_new_start_once_its_old_one_is_stale(monkeypatch):
+    monkeypatch.setattr(routing, "_GPU_LAG", 2)
+    lps = make.storage(0, 2, 12)
+    with emulated_gpu(few_sizes=True) as cupy:
+        solver = gs.Solver(lps[0], backend="cuda")
+        costs = [lps.c[:1]] * 2 + [lps.c[1:, ::-1]] * 8
+        steps = [int(solver.solve(c=cupy.asarray(c)).iterations[0]) for c in costs]
+    assert steps[0] == steps[-1] == 0 < steps[2]
 
 
 class TestOnAGpuThatIsNotCurrent:

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import gpu_simplex as gs
 from gpu_simplex.backend import numba
-from gpu_simplex.backend.cuda import layout, slicing
-from gpu_simplex.backend.cuda.sweeping import SweepClass
+from gpu_simplex.backend.cuda import devices, layout, slicing
+from gpu_simplex.backend.cuda.sweeping import SweepClass, classes_for
 from gpu_simplex.backend.protocol import BackendUnavailable
 from gpu_simplex.call import presolve
 from gpu_simplex.cli.timing import sweep
+from gpu_simplex.core.arrays import to_host
+from gpu_simplex.core.sparse import SparseMatrix
 from tests import generators as make
 from tests import public
 from tests.oracle import assert_agrees, assert_certified, assert_same_bits
@@ -44,7 +47,7 @@ def checked(problem, **options):
 
 
 def anchors_made(cupy):
-    return sum("-DVECTOR_COUNT=14" in o and "-DPLACEMENT=2" in o for _, o in cupy.machine.launches)
+    return sum(name == layout.ANCHOR.name for *_, name in cupy.machine.launches)
 
 
 @pytest.mark.parametrize("as_arrays", [False, True])
@@ -98,6 +101,63 @@ def test_lps_that_run_out_of_slots_go_on_to_more(monkeypatch):
     assert 0 < first < 40 and second == 0
 
 
+@pytest.mark.parametrize(("hours", "needs_more"), [(24, False), (168, True)])
+def test_the_pilot_finds_how_many_slots_one_launch_needs(hours, needs_more):
+    problem = sweep(40, np.asarray, hours)
+    with (
+        emulated_gpu(shared_limit=227 << 10) as cupy,
+        pilot_with(),
+        counting_what_is_left(cupy) as left,
+    ):
+        checked(problem, presolve=False)
+        (count,) = left()
+        fewest = classes_for(*problem.shape)[0].slots
+        assert (f"-DSLOTS={fewest}" not in cupy.machine.launches[-1][1]) == needs_more
+    assert count <= 4
+
+
+def test_the_cpu_finishes_what_is_left_of_host_arrays_and_the_gpu_what_is_left_of_its_own(cupy):
+    upper = np.tile(DISPATCH.upper, (60, 1))
+    upper[::7, 3] = -1
+    p, routes = DISPATCH, []
+    for place in (np.asarray, cupy.asarray):
+        problem = gs.Problem(p.c, p.A, p.row_lower, p.row_upper, upper=place(upper))
+        result = gs.solve(problem, backend="cuda")
+        assert to_host(result.status).tolist() == [2 * (k % 7 == 0) for k in range(60)]
+        routes.append(result.route.partition(";")[0])
+    assert routes == [
+        "shared tableau, then the CPU's kernels",
+        "shared tableau, then dense tableau",
+    ]
+
+
+@public.needs_data
+def test_a_genome_scale_sweep_crosses_the_bus_sparse():
+    cell = public.model("applications/iJO1366.mps.gz")
+    (glucose,) = np.flatnonzero(cell.lower == -10)
+    rng = np.random.default_rng(0)
+    fluxes = rng.choice(np.flatnonzero(gs.solve(cell).x > 1), 16, replace=False)
+    limits = {
+        int(j): np.where(np.arange(32) == 2 * k, 0, cell.upper[j]) for k, j in enumerate(fluxes)
+    }
+    problem = cell.vary(lower={int(glucose): -np.linspace(4, 20, 32)}, upper=limits)
+    with emulated_gpu() as cupy, counting_what_is_left(cupy) as left:
+        result = gs.solve(problem, backend="cuda", outputs=("x",))
+        assert left()[0] <= 2 and cupy.machine.uploaded < 1.5e6
+    expected = gs.solve(problem, backend="numba")
+    assert_agrees(result, expected.status, expected.objective)
+    assert abs(cell.A @ result.x[result.success].T).max() < 1e-8
+
+
+def test_a_sparse_matrix_past_the_sweep_kernels_limit_is_refused_or_left_to_the_cpu():
+    problem = gs.Problem(np.ones(6000), sparse.eye_array(6000), row_lower=1)
+    with emulated_gpu() as cupy:
+        with pytest.raises(ValueError, match=r"cuda backend.*5,952 rows or columns"):
+            gs.solve(problem, backend="cuda", presolve=False)
+        on_gpu = gs.Problem(cupy.ones(6000), sparse.eye_array(6000), row_lower=1)
+        assert gs.solve(on_gpu).backend == "numba"
+
+
 def test_another_rule_takes_its_own_steps_after_a_screen(left):
     problem = make.dense(2, 1, 25, 26)[0].vary(rhs={0: np.linspace(-4, 4, 400) ** 3})
     with pilot_with(_LEAST_HITS=0, _USEFUL_COVERAGE=0):
@@ -122,6 +182,7 @@ def test_a_common_basis_is_an_anchor(left):
 def test_chunks_share_one_anchor_and_change_no_bits(cupy):
     before, whole = anchors_made(cupy), gs.solve(DISPATCH, backend="cuda")
     assert anchors_made(cupy) == before + 1
+    devices.select(None, None)[0].release_memory()
     cupy.machine.pinnable = 70_000
     assert_same_bits(gs.solve(DISPATCH, backend="cuda"), whole)
     assert cupy.machine.refusals
@@ -169,7 +230,9 @@ def test_sweeps_of_public_models_seldom_need_another_kernel(left, name):
 def test_slices_hold_each_entry_once(m, n, seed):
     rng = np.random.default_rng(seed)
     A = rng.normal(size=(m, n)) * (rng.random((m, n)) < rng.random((m, 1)) ** 4)
-    starts, variables, values, row_slices, count = slicing.sliced(A)
+    starts, variables, values, (_, row_slices, count), _ = slicing.sliced(
+        SparseMatrix.from_dense(A)
+    )
     found = np.zeros((m + n, m + n))
     for k in range(count):
         tags, layers = variables[starts[k]], slice(starts[k] + 1, starts[k + 1])

@@ -48,8 +48,10 @@ def test_reductions_and_later_objectives_are_named():
 
 def test_the_gpu_has_routes_too():
     with emulated_gpu():
-        route = gs.solve(SMALL, backend="cuda").route
-    assert route == "tableau in registers, then dense tableau; cold start"
+        assert gs.solve(SMALL, backend="cuda").route == "tableau in registers; cold start"
+        crossed = gs.Problem([1], [[1]], lower=[[0], [2]], upper=1)
+        route = gs.solve(crossed, backend="cuda").route
+    assert route == "tableau in registers, then the CPU's kernels; cold start"
 
 
 def test_the_route_survives_indexing_and_pickling():

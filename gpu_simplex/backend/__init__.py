@@ -3,9 +3,9 @@
 import importlib
 from collections.abc import Collection
 from functools import cache
-from typing import cast
+from typing import Any, cast
 
-from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Task
+from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Helper, Task
 
 NAMES = ("cuda", "numba", "numpy")
 
@@ -21,6 +21,11 @@ def usable(backend: Backend) -> bool:
     except BackendUnavailable:
         return False
     return True
+
+
+def helper() -> Helper | None:
+    cpu: Any = load("numba")
+    return cast(Helper, cpu) if cpu.can_help() else None
 
 
 def backends() -> list[str]:

@@ -2,7 +2,29 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpu_simplex.core.arrays import Array
+
+
+class Spread(NamedTuple):
+    """How the values of some entries follow from fewer numbers, which are columns of a table."""
+
+    #: Each entry's column, or `CONSTANT` if its value is just its factor.
+    sources: NDArray[np.intp]
+    factors: NDArray[np.float64]
+
+
+CONSTANT = -1
+
+
+class Raw(NamedTuple):
+    """The numbers that `vary` was given, before they are repeated or multiplied."""
+
+    #: Each has a row for every LP. The spread counts their columns as if they were side by side.
+    tables: tuple[Array, ...]
+    spread: Spread
 
 
 class Chunk(NamedTuple):
@@ -25,15 +47,19 @@ class Chunk(NamedTuple):
     basis: Array | None
     #: The values of `Task.targets`, one column each, which replace those in the arrays above.
     varied: Array | None
+    #: This stands in for `varied`, in a plan that `is_raw`.
+    raw: Raw | None = None
 
     def cut(self, part: slice) -> "Chunk":
         present = ((name, getattr(self, name)) for name in INPUTS)
         own = {name: a[part] for name, a in present if a is not None and len(a) > 1}
+        if self.raw is not None:
+            own["raw"] = self.raw._replace(tables=tuple(table[part] for table in self.raw.tables))
         return self._replace(size=part.stop - part.start, **own)
 
 
 #: The arrays of a chunk.
-INPUTS = Chunk._fields[1:]
+INPUTS = Chunk._fields[1:-1]
 
 
 def cut_fields(fields: dict[str, Array], part: slice) -> dict[str, Array]:

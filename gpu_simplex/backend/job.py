@@ -88,10 +88,8 @@ class Tables(NamedTuple):
     sparse_values: Array | None = None
 
 
-def tables_for(task: Task, place: Callable[[Array], Array], matrix: Array | None) -> Tables:
-    """`place` puts a host array where the kernels can read it. `matrix` is compressed by rows."""
-    tables = [attempts(task.options.tol, task.shape), task.targets]
-    return Tables(*map(place, tables if matrix is None else [*tables, *compressed(matrix)]))
+def tables_for(task: Task) -> Tables:
+    return Tables(attempts(task.options.tol, task.shape), task.targets)
 
 
 def compressed(matrix: Array, pattern: Pattern | None = None) -> tuple[Array, Array, Array]:
@@ -104,6 +102,12 @@ def compressed(matrix: Array, pattern: Pattern | None = None) -> tuple[Array, Ar
     return pattern.starts, pattern.columns.astype(np.int64), matrix
 
 
+def settings_of(task: Task, size: int) -> tuple[int, ...]:
+    """A job's fields up to `max_iter`."""
+    method, pricing = codes.METHODS.index(task.method), codes.PRICINGS.index(task.options.pricing)
+    return *task.shape, size, method, pricing, task.options.max_iter
+
+
 def describe(
     task: Task,
     chunk: Chunk,
@@ -112,18 +116,13 @@ def describe(
     address: Callable[[Array], int],
 ) -> Job:
     """The record for a chunk. The caller keeps every array alive while a kernel uses it."""
-    options = task.options
     words = [
-        *task.shape,
-        chunk.size,
-        codes.METHODS.index(task.method),
-        codes.PRICINGS.index(options.pricing),
-        options.max_iter,
+        *settings_of(task, chunk.size),
         len(tables.attempts),
         len(tables.targets),
         *[0 if table is None or not table.size else address(table) for table in tables],
     ]
-    for array in chunk[1:]:
+    for array in chunk[1:-1]:
         if array is None:
             words += 0, 0
         else:

@@ -4,9 +4,11 @@ import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.protocol import Options, Task
+from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Anchors, Route
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.sparse import SparseMatrix
 
 inf, nan = np.inf, np.nan
 _A = np.array([[3.0, 1], [1, 2]])
@@ -46,11 +48,26 @@ def first_optimum(chunk: Chunk) -> Anchors:
     return Anchors(np.hstack([columns, rows]).astype(np.int8), chunk.cut(slice(0, 1)))
 
 
+def halving(matrix: SparseMatrix) -> Reduction:
+    """A reduction that only halves the rows."""
+    (m, n), nothing = matrix.pattern.shape, np.zeros(0, np.int64)
+
+    def diagonal(lines: int, ones: int) -> SparseMatrix:
+        places = np.arange(ones)
+        return SparseMatrix.from_entries((lines, n + m), places, places, np.ones(ones))
+
+    starts, slopes = np.arange(n + m + 1), np.repeat([1.0, 2.0], [n, m])
+    halved, none = matrix._replace(values=matrix.values / 2), diagonal(0, 0)
+    shifts, costs = diagonal(n + m, 0), diagonal(n, n)
+    kept = starts[:-1], starts, slopes, shifts, costs, nothing, none, nothing, none
+    return Reduction(halved, *kept, scale=np.ones(n + m))
+
+
 def task_for(chunk: Chunk, route: Route) -> Task:
     matrix = chunk.A[0]
     return Task(matrix.shape, chunk.size, Options(max_iter=100), (), 1, matrix=matrix, route=route)
 
 
-def are_right(out: dict[str, Array], which: slice = ALL) -> bool:
+def are_right(out: dict[str, Array], which: slice | Array = ALL) -> bool:
     is_close = np.allclose(out["objective"], _OBJECTIVE[which], rtol=1e-12, equal_nan=True)
     return is_close and bool((out["status"] == _STATUS[which]).all())

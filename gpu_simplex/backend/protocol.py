@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.columns import Picks, Survey
+from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import INVERSE, Anchors, Form, Route, Start
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, target_starts, vector_lengths
@@ -41,6 +43,11 @@ class Options(NamedTuple):
     reuse: bool = True
 
     @property
+    def is_usual(self) -> bool:
+        """Whether the method and the pricing are those that a GPU's quick kernels have."""
+        return self.method in ("auto", "dual") and self.pricing == "steepest"
+
+    @property
     def textbook_rules(self) -> list[str]:
         """The chosen rules that only the NumPy backend has."""
         rules = ["pricing='greatest'"] if self.pricing == "greatest" else []
@@ -49,6 +56,18 @@ class Options(NamedTuple):
         if self.phase1 != "auto":
             rules.append(f"phase1={self.phase1!r}")
         return rules
+
+
+class Original(NamedTuple):
+    """The caller's LPs, where a task's are reduced ones."""
+
+    #: Its matrix is shared, and has a pattern.
+    task: "Task"
+    reduction: Reduction
+    #: For each varied coefficient, what the reduced matrix has there besides.
+    added: Array
+    #: Whether each of the reduced LPs' arrays of costs and bounds differs between them.
+    varies: dict[str, bool]
 
 
 class Task(NamedTuple):
@@ -79,6 +98,9 @@ class Task(NamedTuple):
     kept: dict[Any, Any] | None = None
     #: Whether the LPs are a pilot's sample. What a thread builds for them then serves the batch.
     is_trial: bool = False
+    #: The CPU's kernels, for a backend that `NEEDS_MANY` LPs, if they can run.
+    helper: "Helper | None" = None
+    original: Original | None = None
 
     @property
     def anchors(self) -> Anchors | None:
@@ -102,6 +124,19 @@ class Task(NamedTuple):
         return bool(len(self.targets) and self.targets.max() >= matrix)
 
     @property
+    def dense_targets(self) -> NDArray[np.int64]:
+        """What `targets` would be if the matrix were dense."""
+        if self.pattern is None:
+            return self.targets
+        targets, first = self.targets.copy(), target_starts(*self.shape)[2]
+        in_matrix = targets >= first
+        targets[in_matrix] = first + self.pattern.places()[targets[in_matrix] - first]
+        return targets
+
+    def for_helper(self) -> "Task":
+        return self._replace(options=self.options._replace(device=None), helper=None)
+
+    @property
     def work(self) -> int:
         """A rough cost of one LP, in tableau entries updated: 10**10 take a core a second."""
         m, n = self.shape
@@ -114,6 +149,23 @@ class Task(NamedTuple):
         """What `work` would be with a tableau."""
         m, n = self.shape
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
+
+
+class Probe(NamedTuple):
+    """What the CPU has found by solving a few of a task's LPs."""
+
+    #: The time before the first chunk, and the time that all the chunks would take on all threads.
+    setup_seconds: float
+    solving_seconds: float
+    #: The mean steps of the LPs that were solved, and the share of them that had no optimum.
+    steps: float
+    ray_share: float
+    #: Some LPs from all over the batch, as a plan that `is_raw` would get them.
+    sample: Chunk
+
+    @property
+    def seconds(self) -> float:
+        return self.setup_seconds + self.solving_seconds
 
 
 def empty_fields(xp: ModuleType, task: Task) -> dict[str, Array]:
@@ -146,6 +198,9 @@ class Plan(NamedTuple):
     inline: bool = True
     #: Whether the workers take, and fill, arrays on the GPU.
     on_gpu: bool = False
+    #: Whether the workers take the caller's own numbers: a `Chunk.raw`, and the LPs of any
+    #: `Task.original`, which they then answer for.
+    is_raw: bool = False
     #: Makes running workers return early.
     stop: Callable[[], None] = lambda: None
     #: Chunks start at multiples of this, so that no chain is cut.
@@ -164,10 +219,10 @@ class Backend(Protocol):
     INSTEAD: str
     #: Whether it can start from `Start.anchors`.
     REUSES: bool
-    #: Whether it takes `Task.pattern` and `Start.chain`.
+    #: Whether it keeps sparse factors, and whether it takes `Start.chain`.
     SPARSE: bool
     CHAINS: bool
-    #: Whether it is fast only on many LPs at once. The CPU then solves a pilot's first LP.
+    #: Whether it is fast only on many LPs at once. It then gets a `Task.helper`.
     NEEDS_MANY: bool
 
     def require(self) -> None:
@@ -179,7 +234,23 @@ class Backend(Protocol):
     def suits(self, task: Task) -> bool:
         """Whether `backend="auto"` should take this backend, which then has to be able to run."""
 
+    def takes_pattern(self, task: Task) -> bool:
+        """Whether it takes the task's matrix in the sparse form that it has.
+
+        It may raise `ValueError` if it takes that in no form.
+        """
+
     def routed(self, task: Task) -> Route:
         """The task's route, whose form and start are chosen, with the kernels that suit it."""
 
     def plan(self, task: Task) -> Plan: ...
+
+
+class Helper(Backend, Protocol):
+    """The CPU's part in a GPU's call: the pilot, packing, and the LPs that are left."""
+
+    def survey(self, tables: list[Array], found: list[Survey], seen: int) -> None:
+        """Add some LPs to what has been `found` in the `seen` ones. Each table has a row per LP."""
+
+    def pack(self, tables: list[Array], picks: list[Picks], packed: Array) -> bool:
+        """Fill a row of `packed` for each LP. Gives false, and stops, if one does not fit."""

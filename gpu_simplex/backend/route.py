@@ -15,6 +15,8 @@ from gpu_simplex.backend.chunk import Chunk
 # The kernels. Every backend has TABLEAU, and some of the others.
 TABLEAU, INVERSE, SPARSE, LANES, TILED = "tableau", "inverse", "sparse", "lanes", "tiled"
 SCREEN, COST_SCREEN, BOUND_SCREEN, SWEEP = "screen", "cost_screen", "bound_screen", "sweep"
+#: In a GPU's route: the CPU's kernels finish the LPs that the others leave.
+HOST = "host"
 _WORDS = {
     TABLEAU: "dense tableau",
     INVERSE: "dense inverse",
@@ -22,6 +24,7 @@ _WORDS = {
     LANES: "eight LPs per vector",
     TILED: "tableau in registers",
     SWEEP: "shared tableau",
+    HOST: "the CPU's kernels",
     **dict.fromkeys((SCREEN, COST_SCREEN, BOUND_SCREEN), "check of known bases"),
 }
 
@@ -50,6 +53,11 @@ class Anchors(NamedTuple):
     users: int = 0
     #: For a sparse matrix with `coverage`: the columns and rows whose bounds are seen to vary.
     varies: NDArray[np.bool_] | None = None
+    #: The sample's mean steps from the first basis, if that has been tried.
+    steps: float | None = None
+    #: If the sample was large enough to tell: nine LPs in ten end on a basis that differs from the
+    #: first by no more than this many variables.
+    reach: float | None = None
 
 
 class Coordinate(NamedTuple):

@@ -3,23 +3,27 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.protocol import NO_TARGETS, Options, Ran, Task, Worker
+from gpu_simplex.backend.chunk import CONSTANT, Chunk, Raw, Spread
+from gpu_simplex.backend.protocol import NO_TARGETS, Options, Plan, Ran, Task, Worker
 from gpu_simplex.backend.route import Form, Route, Start
 from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched
-from gpu_simplex.core.codes import target_starts
-from gpu_simplex.core.variation import Entry
+from gpu_simplex.core.codes import argument_starts
+from gpu_simplex.core.variation import Change, Entry
 
 _DENSE = Route()
+#: Changes with fewer numbers than this are put side by side, since each table has its overhead.
+_WIDE = 8
 
 
 class Source:
@@ -76,11 +80,37 @@ class Source:
         """The task whose shape and outputs the answers to `task` have."""
         return task
 
-    def solve(
-        self, worker: Worker, which: slice | Array, out: dict[str, Array], *, host: bool
-    ) -> Ran:
-        """Have a worker answer for the LPs that `take` gives."""
-        return worker(self.take(which, host=host), out)
+    def begin(self) -> None:
+        """Forget any LPs that have been solved, since all are about to be."""
+
+    def solve(self, plan: Plan, worker: Worker, which: slice | Array, out: dict[str, Array]) -> Ran:
+        """Have one of a plan's workers answer for the LPs that `take` gives."""
+        chunk = self.take_raw(which) if plan.is_raw else self.take(which, host=not plan.on_gpu)
+        return worker(chunk, out)
+
+    def take_raw(self, which: slice | Array) -> Chunk:
+        """LPs that are on the host, with the numbers that their varied entries follow from."""
+        chunk, shape, tables = self._without_varied(which), self.batch.batch_shape, []
+        if not self.matrix.varied:
+            return chunk
+        groups, spread = self._raw_layout
+        for changes in groups:
+            parts = [(c.numbers if _is_spread(c) else c).take(shape, which) for c in changes]
+            widths = list(map(_width, changes))
+            is_ready = [part.shape for part in parts] == [(chunk.size, widths[0])]
+            tables.append(parts[0] if is_ready else _joined(parts, widths, chunk.size))
+        return chunk._replace(raw=Raw(tuple(tables), spread))
+
+    @cached_property
+    def _raw_layout(self) -> tuple[list[list[Change]], Spread]:
+        """The changes in each of a `Raw`'s tables. A wide one is by itself, and is not copied."""
+        changes = [change for change in self.batch.varied if change.target.entries]
+        runs = groupby(enumerate(changes), lambda pair: pair[0] if _width(pair[1]) >= _WIDE else -1)
+        spreads, starts = list(map(_spread_of, changes)), np.cumsum([0, *map(_width, changes)])
+        sources = [each.sources + start for each, start in zip(spreads, starts, strict=False)]
+        factors = np.concatenate([each.factors for each in spreads])
+        spread = Spread(np.where(np.isinf(factors), CONSTANT, np.concatenate(sources)), factors)
+        return [[change for _, change in run] for _, run in runs], spread
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
         """The LPs at a slice or an array of flat positions. `host` fetches them from a GPU."""
@@ -90,26 +120,24 @@ class Source:
             return self._take(which, host)
 
     def _take(self, which: slice | Array, host: bool) -> Chunk:
+        chunk, changes = self._without_varied(which), self.batch.varied
+        if self.matrix.varied:
+            parts = [change.take(self.batch.batch_shape, which) for change in changes]
+            widths = [len(change.target.entries) for change in changes]
+            chunk = chunk._replace(varied=_joined(parts, widths, chunk.size))
+        return (
+            Chunk(chunk.size, *map(arrays.to_host, chunk[1:])) if host and self._on_gpu else chunk
+        )
+
+    def _without_varied(self, which: slice | Array) -> Chunk:
         batch, matrix, shape = self.batch, self.matrix, self.batch.batch_shape
         size = which.stop - which.start if isinstance(which, slice) else len(which)
         parts = [
             matrix.take(batch, which) if name == "A" else argument.take(shape, which)
             for name, argument in batch.arguments.items()
         ]
-        parts.append(None if self.basis is None else self.basis.take(shape, which, np.int8))
-        parts.append(self._varied_values(which, size) if matrix.varied else None)
-        fetch = host and self._on_gpu
-        return Chunk(size, *(map(arrays.to_host, parts) if fetch else parts))
-
-    def _varied_values(self, which: slice | Array, size: int) -> Array:
-        changes = self.batch.varied
-        parts = [change.take(self.batch.batch_shape, which) for change in changes]
-        xp = next((arrays.namespace(part) for part in parts if arrays.on_gpu(part)), np)
-        table, start = xp.empty((size, len(self.matrix.varied))), 0
-        for change, part in zip(changes, parts, strict=True):
-            end = start + len(change.target.entries)
-            table[:, start:end], start = xp.asarray(part), end
-        return table
+        parts += [None if self.basis is None else self.basis.take(shape, which, np.int8), None]
+        return Chunk(size, *parts)
 
 
 #: Makes some other kind of source for a batch, from its matrix and its warm starts.
@@ -121,9 +149,36 @@ def dense_source(batch: Batch, purpose: str, basis: Any = None) -> Source:
     return Source(batch, Matrix(batch, Form.DENSE, purpose=purpose), basis)
 
 
+def _is_spread(change: Change) -> bool:
+    """Whether each of its entries is the same multiple of its number in all the LPs."""
+    own = change.target.own
+    return own is None or (change.target.multiplies and own.shared)
+
+
+def _width(change: Change) -> int:
+    return len(change.target.names if _is_spread(change) else change.target.entries)
+
+
+def _spread_of(change: Change) -> Spread:
+    target, count = change.target, len(change.target.entries)
+    if not _is_spread(change):
+        return Spread(np.arange(count), np.ones(count))
+    own = np.ones(1) if target.own is None else target.own.take((), slice(0, 1))[0]
+    return Spread(target.sources, np.broadcast_to(own, count))
+
+
+def _joined(parts: list[Array], widths: list[int], size: int) -> Array:
+    """One table, from parts that broadcast to so many columns each."""
+    xp = next((arrays.namespace(part) for part in parts if arrays.on_gpu(part)), np)
+    table, start = xp.empty((size, sum(widths))), 0
+    for part, width in zip(parts, widths, strict=True):
+        table[:, start : start + width] = xp.asarray(part)
+        start += width
+    return table
+
+
 def _targets(entries: Iterable[Entry], m: int, n: int) -> NDArray[np.int64]:
-    lower, upper, A = target_starts(m, n)
-    starts = dict(c=0, lower=lower, row_lower=lower + n, upper=upper, row_upper=upper + n, A=A)
+    starts = argument_starts(m, n)
     places = [starts[name] + (at[0] * n + at[1] if len(at) == 2 else at[0]) for name, at in entries]
     return np.array(places, np.int64)
 

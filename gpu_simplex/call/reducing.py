@@ -36,6 +36,11 @@ class Reducer:
     def last_basis(self) -> Array | None:
         return (self._inner or self._plain).last_basis
 
+    @property
+    def is_queued(self) -> bool:
+        """Whether it takes a batch that is `unchecked`. Dust is removed on the host."""
+        return self._inner is None and self._plain.is_queued
+
     def repeatable(self, batch: Batch) -> Repeatable | None:
         is_reduced = self._dust.may_apply(batch) or self._presolver.may_apply(batch)
         return None if is_reduced else self._plain.repeatable(batch)

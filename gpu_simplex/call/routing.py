@@ -1,7 +1,7 @@
 """Choosing a call's route. This is the one place where that is done, and it goes in four steps.
 
 1. The matrix's form, from its size and its non-zeros.
-2. The backend. One without sparse kernels gets the matrix dense.
+2. The backend. One that cannot take the matrix sparse gets it dense.
 3. The start, by a pilot if the batch is worth one. If the factors of the pilot's first LP fill in,
    the form is dense after all.
 4. The kernels, which the backend names for that form and that start.
@@ -21,7 +21,7 @@ from gpu_simplex.call.chunking import MakeSource, Source
 from gpu_simplex.call.matrix import Matrix
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.pilot.trials import Trials
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, streams
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.tolerances import MAX_ENTRIES
@@ -32,6 +32,8 @@ SPARSE_FROM = 12_000
 FILL_LIMIT = 1.5
 #: A start is out of date once LPs take this many times the steps that they took at first, plus one.
 _STALE = 1.5
+#: On a GPU, so many LPs' steps are fetched from one call in `_GPU_LAG`, and read that much later.
+_STEPS_FETCHED, _GPU_LAG = 1024, 64
 
 
 def _max_nonzeros(m: int, n: int) -> int:
@@ -73,6 +75,9 @@ class Router:
         self._kept: dict[Any, Any] = {}
         #: Where no call can carry on from the last, one pilot serves small ones from the second on.
         self._wants_pilot = False
+        #: Some steps on their way from a GPU, and the calls since they set out.
+        self._fetched: streams.Fetched | None = None
+        self._calls = 0
 
     @property
     def has_piloted(self) -> bool:
@@ -85,6 +90,12 @@ class Router:
             return self._hint
         start = self._found.start
         return start.basis if start.anchors is None else start.anchors.bases[0]
+
+    def afresh(self) -> "Router":
+        """A router for the same matrix that has built nothing, and has found no start."""
+        router = Router(self._settings, self._learns, self._hint)
+        router._matrix = self._matrix
+        return router
 
     def source(self, batch: Batch, basis: Any, make: MakeSource | None = None) -> Source:
         if self._matrix is None:
@@ -107,13 +118,16 @@ class Router:
 
     def routed(self, backend: Backend, task: Task, source: Source) -> tuple[Task, Source]:
         """The task with its whole route, and the source with the matrix in that route's form."""
-        if task.pattern is not None and not backend.SPARSE:
+        if task.pattern is not None and not backend.takes_pattern(task):
             task, source = self._made_dense(source, f"the {backend.NAME} backend")
+        if backend.NEEDS_MANY:
+            task = task._replace(helper=backends.helper())
         if not (task.options.reuse and task.size and pilot.can_reuse(backend, task)):
             start = COLD
         elif task.warm and not (self._learns and task.size == 1):
+            source.batch.check()
             start = pilot.from_given_basis(backend, task, source)
-        elif not (pilot.is_worth_it(task) or (self._wants_pilot and not backend.CHAINS)):
+        elif not (pilot.is_worth_it(task) or self._is_pilot_due(backend, task)):
             start = self._start_without_pilot(backend, task)
         else:
             start, task, source = self._piloted(backend, task, source)
@@ -129,13 +143,23 @@ class Router:
             return True
         if self._found is None or not task.size:
             return self._wants_pilot
-        with arrays.device_of(iterations):
-            steps = float(iterations.mean())
+        if (steps := self._mean_steps(iterations)) is None:
+            return False
         if self._found.first_steps is None:
             self._found = self._found._replace(first_steps=steps)
         elif steps > _STALE * self._found.first_steps + 1:
             self._forget_start()
         return self._found is None
+
+    def _mean_steps(self, iterations: Array) -> float | None:
+        """Of this call. Steps on a GPU would have to be waited for, so those are of a past one."""
+        if not arrays.on_gpu(iterations):
+            return float(iterations.mean())
+        due, self._calls = self._fetched, self._calls + 1
+        if due is not None and self._calls < _GPU_LAG:
+            return None
+        self._fetched, self._calls = streams.Fetched(iterations[:_STEPS_FETCHED]), 0
+        return None if due is None else float(due.get().mean())
 
     def _made_dense(self, source: Source, purpose: str) -> tuple[Task, Source]:
         """What has been built goes, since it holds the matrix in the form that it had."""
@@ -145,7 +169,12 @@ class Router:
         return self.task(source), source
 
     def _forget_start(self) -> None:
-        self._hint, self._found = self.hint, None
+        self._hint, self._found, self._fetched = self.hint, None, None
+
+    def _is_pilot_due(self, backend: Backend, task: Task) -> bool:
+        """A pilot has to wait for inputs on a GPU, so it comes with their first call."""
+        is_due = self._wants_pilot or (self._learns and task.resident is not None and not task.warm)
+        return is_due and not backend.CHAINS
 
     def _start_without_pilot(self, backend: Backend, task: Task) -> Start:
         self._forget_start()
@@ -159,9 +188,11 @@ class Router:
         place = backend.NAME, task.resident
         if self._found is None or self._found.place != place:
             hint = self._hint
+            source.batch.check()
             centre = pilot.find_centre(trials := Trials(backend, task, source, hint))
             if centre is not None and centre.fills_in:
-                task, source = self._made_dense(source, "a tableau")
+                dense, source = self._made_dense(source, "a tableau")
+                task = dense._replace(helper=task.helper)
                 centre, trials = (
                     centre.with_matrix(task.matrix),
                     Trials(backend, task, source, hint),

@@ -1,6 +1,7 @@
 """Carrying out the routes of a batch, or of a series of batches of one model."""
 
 import sys
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from gpu_simplex.backend.protocol import (
     Task,
     empty_fields,
 )
-from gpu_simplex.call import scheduling
+from gpu_simplex.backend.route import HOST
+from gpu_simplex.call import scheduling, weighing
 from gpu_simplex.call.answers import Answers, given_up
 from gpu_simplex.call.chunking import MakeSource, Source
 from gpu_simplex.call.options import Settings
@@ -26,6 +28,7 @@ from gpu_simplex.core import deadline, streams
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import UNFINISHED
+from gpu_simplex.core.compile_time import compile_time
 from gpu_simplex.core.warning import warn, warn_once
 
 
@@ -82,6 +85,12 @@ class Runner:
         own = prepared.plan.last_basis() if prepared and prepared.plan else None
         return self._router.hint if own is None else own
 
+    @property
+    def is_queued(self) -> bool:
+        """Whether the last call was left to run on a GPU, so the next is likely to be."""
+        prepared = self._prepared
+        return prepared is not None and prepared.plan is not None and prepared.plan.on_gpu
+
     def repeatable(self, batch: Batch) -> Repeatable | None:
         """The last call's one chunk and its worker, if that call was small and needed no pilot."""
         prepared = self._prepared
@@ -124,7 +133,15 @@ class Runner:
             backend = self._router.backend_for(task, failed)
             try:
                 deadline.require_time()
+                if not backend.NEEDS_MANY:
+                    source.batch.check()
+                started = perf_counter() - compile_time.seconds
                 task, source = self._router.routed(backend, task, source)
+                is_open = self.settings.backend == "auto" and not (failed or backend.NEEDS_MANY)
+                if is_open and weighing.may_gain(task):
+                    cpu = weighing.Routed(backend, self._router, task, source)
+                    seconds = perf_counter() - compile_time.seconds - started
+                    backend, self._router, task, source = weighing.faster_of(cpu, seconds)
                 plan = backend.plan(task) if task.size else None
                 self._prepared = _Prepared(key, backend, task, plan)
                 return self._carry_out(self._prepared, source)
@@ -148,9 +165,13 @@ class Runner:
         if plan is not None:
             if xp is not np and not plan.on_gpu:
                 xp.cuda.get_current_stream().synchronize()  # Other threads will read the inputs.
+            source.begin()
             order = Order(source, start.coordinates) if start.coordinates else None
             with Progress(task.size, self.settings.progress) as bar:
-                ran = scheduling.run(plan, source.starting_from(start), fields, bar.report, order)
+                source = source.starting_from(start)
+                ran = scheduling.run(plan, source, fields, bar.report, order)
+                if HOST in task.route.kernels:
+                    ran += scheduling.finish_on_host(task, source, fields)
         route = task.route.described(ran, task.warm)
         if is_late := deadline.has_passed():
             fields = given_up(fields, source.answered(task).shape)

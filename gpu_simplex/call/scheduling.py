@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk, cut_fields
 from gpu_simplex.backend.protocol import Backend, Plan, Ran, Task, Worker, empty_fields
+from gpu_simplex.backend.route import HOST, Start
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Order
 from gpu_simplex.core import deadline
@@ -35,25 +36,38 @@ def run(
     source: Source,
     fields: dict[str, Array],
     report: Callable[[int], None],
-    order: Order | None = None,
+    order: Order | Array | None = None,
 ) -> Ran:
     """Fill the flat `fields`, calling `report` now and then with the number of LPs done.
 
-    Gives the kernels that got an LP. If time runs out, the fields of the rest are left as they are.
+    An `order` has the positions of the LPs to solve. Gives the kernels that got an LP. If time runs
+    out, the fields of the rest are left as they are.
     """
 
     def solve(worker: Worker, part: slice) -> Ran:
         if order is None:
-            return source.solve(worker, part, cut_fields(fields, part), host=not plan.on_gpu)
+            return source.solve(plan, worker, part, cut_fields(fields, part))
         which = order[part]
         own = {name: np.zeros((len(which), *a.shape[1:]), a.dtype) for name, a in fields.items()}
         own["status"].fill(UNFINISHED)
-        ran = source.solve(worker, which, own, host=not plan.on_gpu)
+        ran = source.solve(plan, worker, which, own)
         for name, array in own.items():
             fields[name][which] = array
         return ran
 
-    return share_out(plan, len(fields["status"]), solve, report)
+    return share_out(plan, len(fields["status"] if order is None else order), solve, report)
+
+
+def finish_on_host(task: Task, source: Source, fields: dict[str, Array]) -> Ran:
+    """Have a task's helper solve the LPs that its GPU has left."""
+    left, helper = np.flatnonzero(fields["status"] == UNFINISHED), task.helper
+    if helper is None or not len(left) or deadline.has_passed():
+        return ()
+    own = task.for_helper()._replace(size=len(left))
+    if (anchors := own.anchors) is not None:  # None of them is optimal, so a screen is of no use.
+        own = own.starting_from(Start(anchors._replace(coverage=0.0)))
+    run(helper.plan(own._replace(route=helper.routed(own))), source, fields, lambda _: None, left)
+    return (HOST,)
 
 
 def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, Array], Ran]:

@@ -16,10 +16,10 @@ from gpu_simplex.solving import solve
 _ENOUGH_SECONDS, _MOST_ENTRIES = 0.05, 1 << 23
 _HOURS = 24
 #: Puts an array where it is to be solved.
-_Place = Callable[[Any], Any]
+Place = Callable[[Any], Any]
 
 
-def _dense(n: int, size: int, place: _Place) -> Problem:
+def _dense(n: int, size: int, place: Place) -> Problem:
     """Dense LPs that have an optimum, and take one or two pivots for each row."""
     rng = np.random.default_rng(n)
     A, (x, y) = rng.normal(size=(size, n, n)), rng.random((2, size, n))
@@ -28,27 +28,27 @@ def _dense(n: int, size: int, place: _Place) -> Problem:
     return Problem(place(c), place(A), row_upper=place(b))
 
 
-def sweep(size: int, place: _Place) -> Problem:
-    """A day's dispatch of a generator, imports and a battery, under random loads and prices."""
-    rng, one, none = np.random.default_rng(0), np.eye(_HOURS), np.zeros((_HOURS, _HOURS))
-    stored = one - np.eye(_HOURS, k=-1)
+def sweep(size: int, place: Place, hours: int = _HOURS) -> Problem:
+    """The dispatch of a generator, imports and a battery, under random loads and prices."""
+    rng, one, none = np.random.default_rng(0), np.eye(hours), np.zeros((hours, hours))
+    stored = one - np.eye(hours, k=-1)
     A = np.block([[one, one, -one, one, none], [none, none, -0.9 * one, one / 0.9, stored]])
-    day = np.sin(2 * np.pi * np.arange(_HOURS) / _HOURS)
-    loads, prices = (1 + 0.3 * day) * rng.lognormal(0, 0.1, (2, size, _HOURS))
-    costs, limits = np.repeat([[40.0, 0, 0, 1, 0], [80, 200, 30, 30, 120]], _HOURS, axis=1)
-    hours, imports = tuple(range(_HOURS)), tuple(range(_HOURS, 2 * _HOURS))
+    day = np.sin(2 * np.pi * np.arange(hours) / _HOURS)
+    loads, prices = (1 + 0.3 * day) * rng.lognormal(0, 0.1, (2, size, hours))
+    costs, limits = np.repeat([[40.0, 0, 0, 1, 0], [80, 200, 30, 30, 120]], hours, axis=1)
+    balances, imports = tuple(range(hours)), tuple(range(hours, 2 * hours))
     model = Problem(costs, A, 0, 0, upper=limits)
-    return model.vary(rhs={hours: place(100 * loads)}, cost={imports: place(50 * prices)})
+    return model.vary(rhs={balances: place(100 * loads)}, cost={imports: place(50 * prices)})
 
 
 #: Each column of the table: how to make a batch, and the numbers of each of its LPs.
-_COLUMNS: dict[str, tuple[Callable[[int, _Place], Problem], int]] = {
+_COLUMNS: dict[str, tuple[Callable[[int, Place], Problem], int]] = {
     **{f"dense {n} x {n}": (partial(_dense, n), n * n) for n in (5, 28, 100)},
     f"sweep {2 * _HOURS} x {5 * _HOURS}": (sweep, 7 * _HOURS),
 }
 
 
-def _microseconds(column: str, place: _Place, **options: Any) -> str:
+def _microseconds(column: str, place: Place, **options: Any) -> str:
     """Per LP, as the better of two calls, so that compiling does not count."""
 
     def seconds(problem: Problem) -> float:
@@ -67,7 +67,7 @@ def _microseconds(column: str, place: _Place, **options: Any) -> str:
         size *= 8
 
 
-def _row(place: _Place, **options: Any) -> list[str]:
+def _row(place: Place, **options: Any) -> list[str]:
     return [_microseconds(column, place, **options) for column in _COLUMNS]
 
 

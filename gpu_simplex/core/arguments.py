@@ -16,7 +16,9 @@ from gpu_simplex.core.tolerances import DEFAULT_TOL
 class Reader:
     """Converts arguments, and notes what their types were."""
 
-    def __init__(self, tol: float = DEFAULT_TOL) -> None:
+    def __init__(self, tol: float = DEFAULT_TOL, *, waits: bool = True) -> None:
+        """Unless it `waits`, it leaves the numbers of arguments on a GPU `unchecked`."""
+        self._waits, self.unchecked = waits, list[str]()
         #: The default that the coarsest of those types calls for.
         self.tol = tol
         #: The arguments whose numbers float64 may round.
@@ -37,7 +39,11 @@ class Reader:
         if is_plain and (math.isfinite(value) or (item_shape and not math.isnan(value))):
             is_short = not item_shape or item_shape[0] < 1000
             return (_filled if is_short else _filled.__wrapped__)(value, item_shape)
-        return fitted(name, self.convert(name, value), item_shape)
+        array = self.convert(name, value)
+        if self._waits or not arrays.on_gpu(array):
+            return fitted(name, array, item_shape)
+        self.unchecked.append(name)
+        return _shaped(name, array, item_shape)
 
 
 @lru_cache(maxsize=256)
@@ -59,6 +65,10 @@ def as_matrix(A: Array, c: Array) -> Array:
 def fitted(name: str, array: Array, item_shape: Shape) -> Batched:
     """Any argument but `A`. A bound may be a scalar, or one scalar per LP as ``(..., 1)``."""
     arrays.check_numbers(name, array, finite=name in ("c", "offset"))
+    return _shaped(name, array, item_shape)
+
+
+def _shaped(name: str, array: Array, item_shape: Shape) -> Batched:
     if item_shape and array.shape[-1:] != item_shape:
         if name == "c" or (array.ndim and (array.ndim == 1 or array.shape[-1] != 1)):
             noun = "rows" if name.startswith("row_") else "columns"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, Span, device_of, namespace, to_host
+from gpu_simplex.core.arrays import Array, Span, check_numbers, device_of, namespace, to_host
 from gpu_simplex.core.batched import Batched, Shape, indexed_shape, parts, written_in
 from gpu_simplex.core.branching import SEMI_CONTINUOUS
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
@@ -37,6 +37,13 @@ class Batch(NamedTuple):
     expanded: list[Array]
     #: Each column's code, as `Problem` has them, or None if all are continuous.
     integrality: Array | None = None
+    #: Arguments on a GPU that may hold NaN or an infinite cost, since looking would mean waiting.
+    #: The GPU's kernels give such an LP no verdict. Whatever else reads them has to `check` first.
+    unchecked: tuple[str, ...] = ()
+
+    def check(self) -> None:
+        for name in self.unchecked:
+            check_numbers(name, self.arguments[name].array, finite=name == "c")
 
     @property
     def size(self) -> int:

@@ -69,3 +69,9 @@ def target_starts(m: int, n: int) -> tuple[int, int, int]:
     The costs come first, and the columns' bounds before the rows'.
     """
     return n, n + (n + m), n + 2 * (n + m)
+
+
+def argument_starts(m: int, n: int) -> dict[str, int]:
+    """The same for each argument of `Problem` that `vary` can change."""
+    lower, upper, A = target_starts(m, n)
+    return dict(c=0, lower=lower, row_lower=lower + n, upper=upper, row_upper=upper + n, A=A)

@@ -8,10 +8,11 @@ import numpy as np
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, parts
+from gpu_simplex.core.cores import default_threads, in_threads
 
 #: An input with more numbers than this is not copied, unless it has only one for each LP.
 MOST_COPIED = 1 << 20
-_BLOCK = 1 << 16
+_BLOCK, _BLOCKS_PER_THREAD = 1 << 16, 8
 
 
 class Snapshot(NamedTuple):
@@ -57,10 +58,16 @@ def _checksums(given: Batched) -> Array:
         np.random.default_rng(0).integers(1 << 63, size=2 * width, dtype=np.uint64) | 1
     )
     checksums = xp.empty(math.prod(shape), np.uint64)
-    for part in parts(len(checksums), max(_BLOCK // width, 1)):
-        words = distinct.take(shape, part).reshape(-1, width).view(np.uint32)
-        # CuPy's einsum would need cuBLAS, which the CUDA extras leave out.
-        checksums[part] = (
-            np.einsum("ij,j->i", words, weights) if xp is np else (words * weights).sum(1)
-        )
+    blocks = parts(len(checksums), max(_BLOCK // width, 1))
+    count = min(default_threads(), -(-len(blocks) // _BLOCKS_PER_THREAD)) if xp is np else 1
+
+    def add_up(thread: int) -> None:
+        for part in blocks[thread::count]:
+            words = distinct.take(shape, part).reshape(-1, width).view(np.uint32)
+            # CuPy's einsum would need cuBLAS, which the CUDA extras leave out.
+            checksums[part] = (
+                np.einsum("ij,j->i", words, weights) if xp is np else (words * weights).sum(1)
+            )
+
+    in_threads(add_up, count)
     return checksums.reshape(shape)

@@ -47,6 +47,12 @@ class Pattern(NamedTuple):
         check_sparse_size(*shape, int(starts[-1]))
         return Pattern(shape, starts, np.concatenate([self.columns, other.columns]))
 
+    def transposed(self) -> tuple["Pattern", NDArray[np.intp]]:
+        """The transposed pattern, and which of the stored entries each of its own is."""
+        (m, n), order = self.shape, np.argsort(self.columns, kind="stable")
+        starts = np.searchsorted(self.columns[order], np.arange(n + 1)).astype(np.int64)
+        return Pattern((n, m), starts, self.rows[order].astype(np.int32)), order
+
     def find(self, i: int, j: int) -> int | None:
         first, end = self.starts[i : i + 2]
         k = int(first + np.searchsorted(self.columns[first:end], j))
@@ -79,6 +85,10 @@ class SparseMatrix(NamedTuple):
         is_stored = (flat != 0).any(axis=tuple(range(len(batch)))) if batch else flat != 0
         places = np.flatnonzero(is_stored).astype(np.int64, copy=False)
         return cls(Pattern.of((m, n), places), flat[..., places])
+
+    def transposed(self) -> "SparseMatrix":
+        pattern, order = self.pattern.transposed()
+        return SparseMatrix(pattern, self.values[..., order])
 
     @property
     def shape(self) -> tuple[int, ...]:

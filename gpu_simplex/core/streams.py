@@ -1,5 +1,6 @@
 """Keeping order between the host and the work that it has queued on a GPU."""
 
+import importlib
 import sys
 import threading
 import time
@@ -66,3 +67,18 @@ def hold_until_done(objects: object) -> Any:
     event = cuda.get_current_stream().record(cuda.Event(disable_timing=True))
     _HOLDER.add(_Held(cuda.Device(), event, objects))
     return event
+
+
+class Fetched:
+    """A copy to the host that has been queued on the current stream."""
+
+    def __init__(self, array: Array) -> None:
+        self._buffer = importlib.import_module("cupyx").empty_pinned(array.shape, array.dtype)
+        array.get(out=self._buffer, blocking=False)
+        self._event = hold_until_done(self._buffer)
+
+    def get(self) -> Array:
+        """This waits only if the stream has not yet got that far."""
+        if not self._event.done:
+            self._event.synchronize()
+        return self._buffer

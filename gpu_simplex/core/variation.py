@@ -40,7 +40,8 @@ class Target(NamedTuple):
             numbers, own = xp.asarray(numbers).astype(np.float64, copy=False), xp.asarray(own)
             if not self.multiplies:
                 return xp.where(xp.isnan(numbers), own, numbers)
-            if (is_finite := xp.isfinite(own)).all():
+            is_finite = xp.isfinite(own)
+            if xp is np and is_finite.all():  # A GPU would have to be waited for.
                 return numbers * own
             return xp.where(is_finite, numbers * xp.where(is_finite, own, 0.0), own)
 

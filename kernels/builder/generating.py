@@ -18,6 +18,7 @@ _MODULES = dict(
     bound_screen="screens.bounds",
     cost_screen="screens.costs",
     scan="scan",
+    packing="packing",
     mapping="screens.reduced",
 )
 _SYSTEMS = dict(linux="unknown-linux-gnu", macos="apple-macosx11.0", windows="pc-windows-msvc")

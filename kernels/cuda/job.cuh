@@ -52,9 +52,14 @@ struct Launch {
   long long* left;
   signed char* bases;  // by LP: where the tiled kernel stopped
 
+  // For each of the job's targets: its column of Job::varied, and what that is multiplied by. The
+  // factors are null if all are 1.
+  const int* sources;
+  const double* factors;
+
   double* anchors;
   long long anchor_count, anchor_rows, anchor_columns;
-  // For the sweep kernel: the matrix in slices. See each_product in sweep/scenario.cuh.
+  // Sparse lines in slices: see slices.cuh. The sweep kernel has the matrix here.
   const int *slice_starts, *slice_variables;
   const double* slice_values;
   long long row_slices, slices;  // how many are of rows, which come first, and how many in all

@@ -3,7 +3,7 @@
 #pragma once
 #include "products.cuh"
 
-// Copies the costs and bounds of LP k. False if some bounds are crossed.
+// Copies the costs and bounds of LP k. False if some bounds are crossed, or it `has_bad_numbers`.
 DEVICE bool load_data(Work& w, const Job& job, const Launch& launch, long long k) {
   const int n = w.n, vector_targets = n + 2 * w.total;
   w.matrix = job.A + k * job.A_step;
@@ -30,12 +30,19 @@ DEVICE bool load_data(Work& w, const Job& job, const Launch& launch, long long k
     }
     team::each(count, [&](int t) {
       const int target = int(job.targets[t]);
-      const double value = job.varied[k * job.varied_step + t];
+      const double value = varied_value(job, launch, k, t);
       if (target < vector_targets) replace_number(w, target, value);
       else own[target - vector_targets] = value;
     });
   }
-  return !team::any(w.total, [&](int v) { return are_crossed(w(LOWER, v), w(UPPER, v)); });
+  return !team::any(w.total, [&](int v) { return !are_sound(w.lower(v), w.upper(v), w.cost(v)); });
+}
+
+// The host refuses these, except in arrays on the GPU that it would have to wait for.
+DEVICE bool has_bad_numbers(const Work& w) {
+  return team::any(w.total, [&](int v) {
+    return w.lower(v) != w.lower(v) || w.upper(v) != w.upper(v) || !is_finite(w.cost(v));
+  });
 }
 
 // The basis that the caller gave for LP k, or null.

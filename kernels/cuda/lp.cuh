@@ -78,6 +78,13 @@ DEVICE double resting_place(double lower, double upper, int wanted) {
   return place;
 }
 
+// LP k's value for one of the job's targets. See gpu_simplex.backend.chunk.Spread.
+DEVICE double varied_value(const Job& job, const Launch& launch, long long k, int t) {
+  const int source = __ldg(launch.sources + t);
+  const double number = source < 0 ? 1.0 : __ldg(job.varied + (k * job.varied_step + source));
+  return launch.factors ? number * __ldg(launch.factors + t) : number;
+}
+
 // Writes a varied cost or bound. `target` is as in Job::targets.
 template <class Kind>
 DEVICE void replace_number(const Kind& w, int target, double number) {
@@ -88,3 +95,8 @@ DEVICE void replace_number(const Kind& w, int target, double number) {
 
 // The difference is NaN where both bounds are the same infinity.
 DEVICE bool are_crossed(double lower, double upper) { return !(upper - lower >= 0.0); }
+
+// Whether a search can start with a variable's numbers.
+DEVICE bool are_sound(double lower, double upper, double cost) {
+  return !are_crossed(lower, upper) & is_finite(cost);
+}

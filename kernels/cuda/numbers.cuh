@@ -3,6 +3,12 @@
 #pragma once
 
 #define DEVICE __device__ __forceinline__
+// A large step with several callers. A compact variant calls it, which halves the time to compile.
+#if IS_COMPACT
+#define LARGE __device__ __noinline__
+#else
+#define LARGE DEVICE
+#endif
 
 // A sum, and the sum of its terms' magnitudes.
 template <class Real>

@@ -4,7 +4,7 @@
 #include "work.cuh"
 
 // Sets the rows of a vector to A times its columns and, if `sized`, the rows of SIZE.
-DEVICE void multiply(const Work& w, Vector x, bool sized = true) {
+LARGE void multiply(const Work& w, Vector x, bool sized = true) {
   const int count = make_list(w, w.n, [&](int j) { return !is_zero(w(x, j)); });
   team::sum_lines(
       w.m, count, true, [&](int i, int t) { return product(w.a(i, w(LIST, t)), w(x, w(LIST, t))); },
@@ -16,7 +16,7 @@ DEVICE void multiply(const Work& w, Vector x, bool sized = true) {
 
 // Sets the columns of DUALS to c - y A, or without `costs` to -y A, where y is its rows. If
 // `sized`, sets those of SIZE.
-DEVICE void multiply_transposed(const Work& w, bool costs, bool sized = true) {
+LARGE void multiply_transposed(const Work& w, bool costs, bool sized = true) {
   const int count = make_list(w, w.m, [&](int i) { return !is_zero(w(DUALS, w.n + i)); });
   team::sum_lines(
       w.n, count, false,

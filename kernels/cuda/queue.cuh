@@ -19,11 +19,13 @@ DEVICE Ticket draw_ticket(const Job& job, const Launch& launch) {
   return {launch.queue[2 * place], int(both), int(both >> 32), drawn < count};
 }
 
-// Puts an LP in the next kernel's queue, if that is `wanted`.
-DEVICE void leave(const Launch& launch, long long k, int anchor, int steps, bool wanted) {
+// Marks an LP as UNFINISHED and puts it in the next kernel's queue, if that is `wanted`.
+DEVICE void leave(const Job& job, const Launch& launch, long long k, int anchor, int steps,
+                  bool wanted) {
   if (wanted && team::rank() == 0) {
     const long long place = atomicAdd(launch.left_length, 1ULL);
     launch.left[2 * place] = k, launch.left[2 * place + 1] = (long long)steps << 32 | anchor;
+    job.status[k] = UNFINISHED;
   }
   team::sync();
 }

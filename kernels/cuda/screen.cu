@@ -26,7 +26,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 512 / BLOCK_SIZE)
   Work w = place_work(job, launch);
   const Attempt& attempt = *reinterpret_cast<const Attempt*>(job.attempts);
   for (Ticket ticket; team::someone((ticket = draw_ticket(job, launch)).live);) {
-    const bool is_uncrossed = load_data(w, job, launch, ticket.k);
+    const bool is_sound = load_data(w, job, launch, ticket.k);
     int nearest = 0, fewest = w.total + 1;
 #pragma unroll 1
     for (int k = 0; k < launch.anchor_count && team::someone(fewest > 0); ++k) {
@@ -36,11 +36,11 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, 512 / BLOCK_SIZE)
       if (const int infeasibilities = count_infeasibilities(w); infeasibilities < fewest)
         nearest = k, fewest = infeasibilities;
     }
-    bool done = is_uncrossed && fewest == 0;
+    bool done = is_sound && fewest == 0;
     if (team::someone(done)) {
       done &= certify(w, OPTIMAL, attempt, 0, [](double) {});
       unload(w, job, ticket.k, OPTIMAL, done && ticket.live);
     }
-    leave(launch, ticket.k, nearest, 0, !done && ticket.live);
+    leave(job, launch, ticket.k, nearest, 0, !done && ticket.live);
   }
 }

@@ -12,13 +12,13 @@ DEVICE void unload(const Kind& w, const Job& job, long long k, int status, bool 
   bool tied = false;
   const auto store = [&](bool columns, double* values, double* reduced_costs, double* ray) {
     const int first = columns ? 0 : w.n, count = columns ? w.n : w.m;
-    const bool has_ray = ray && !crossed && status == (columns ? UNBOUNDED : INFEASIBLE);
+    const bool has_ray = ray && status == (columns ? UNBOUNDED : INFEASIBLE);
     team::share(wanted ? count : 0, [&](int t) {
       const int v = first + t;
       const long long at = k * count + t;
       if (values) values[at] = has_point ? w(POINT, v) + 0.0 : not_a_number();
       if (reduced_costs) reduced_costs[at] = optimal ? w.sense * w(DUALS, v) + 0.0 : not_a_number();
-      if (has_ray) ray[at] = (columns ? w(DUALS, v) : -w(DUALS, v)) + 0.0;
+      if (has_ray) ray[at] = crossed ? 0.0 : (columns ? w(DUALS, v) : -w(DUALS, v)) + 0.0;
       if (job.basis) {
         int side = !crossed ? side_of(w, v) : columns ? AT_LOWER : BASIC;
         if (optimal && side == AT_LOWER && w(DUALS, v) < 0.0) side = AT_UPPER;  // it is fixed

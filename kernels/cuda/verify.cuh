@@ -32,7 +32,7 @@ DEVICE double error_scale(const Kind& w, int v) {
 
 // The scaled error that larger rows, or columns, may leave in a small one. It reads their SIZE.
 template <class Kind>
-DEVICE double allowed_spill(const Kind& w, bool of_rows) {
+LARGE double allowed_spill(const Kind& w, bool of_rows) {
   const int first = of_rows ? w.n : 0;
   const double largest = team::largest(of_rows ? w.m : w.n, 0.0, [&](int k) {
     return w(SIZE, first + k) * error_scale(w, first + k);
@@ -192,7 +192,7 @@ DEVICE double ray_residual(const Kind& w, bool farkas, double cut, const Attempt
 // Checks the verdict, and sets the residual. A ray gets up to `tries`, each after `refine(cut)`.
 // Teams that keep in step give the same verdict, and one try.
 template <class Kind, class Refine>
-DEVICE bool certify(Kind& w, int verdict, const Attempt& attempt, int tries, Refine refine) {
+LARGE bool certify(Kind& w, int verdict, const Attempt& attempt, int tries, Refine refine) {
   w.residual = w.objective = 0.0;
   if (w.careful) w.primal_tol = w.dual_tol = 0.0;  // There is no noise left to tidy.
   bool holds = verdict == OPTIMAL;

@@ -1,32 +1,32 @@
 """HiGHS agrees that each conflict cannot hold, and can once any one member is dropped."""
 
-import highspy
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import linprog
 
 import gpu_simplex as gs
 from tests import generators, public
 
 
 def is_feasible(lp, rows, lower, upper):
-    highs, A = highspy.Highs(), sparse.csr_array(lp.A[rows])
-    highs.silent()
-    low, high = np.where(lower, lp.lower, -np.inf), np.where(upper, lp.upper, np.inf)
-    highs.addVars(lp.shape[1], low, high)
-    sides = lp.row_lower[rows], lp.row_upper[rows]
-    highs.addRows(A.shape[0], *sides, A.nnz, A.indptr, A.indices, A.data)
-    verdicts = {
-        highspy.HighsModelStatus.kOptimal: True,
-        highspy.HighsModelStatus.kInfeasible: False,
-    }
-    for option in [("presolve", "off"), ("simplex_strategy", 4), ("solver", "ipm")]:
-        highs.setOptionValue(*option)  # Each of its methods gives up on some of these.
-        highs.clearSolver()
-        highs.run()
-        if highs.getModelStatus() in verdicts:
+    A, low, high = sparse.csr_array(lp.A[rows]), lp.row_lower[rows], lp.row_upper[rows]
+    bounds = np.c_[np.where(lower, lp.lower, -np.inf), np.where(upper, lp.upper, np.inf)]
+    sides, nothing = np.r_[high, -low], np.zeros(lp.shape[1])
+    both = sparse.vstack([A, -A], "csr")[np.isfinite(sides)]
+    # Each of HiGHS's methods gives up on some of these.
+    for method, presolve in (("highs-ds", False), ("highs-ipm", False), ("highs", True)):
+        found = linprog(
+            nothing,
+            both,
+            sides[np.isfinite(sides)],
+            bounds=bounds,
+            method=method,
+            options=dict(presolve=presolve),
+        )
+        if found.status in (0, 2):
             break
-    return verdicts[highs.getModelStatus()]
+    return {0: True, 2: False}[found.status]
 
 
 def assert_is_minimal(lp, conflict):

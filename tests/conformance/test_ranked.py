@@ -2,7 +2,6 @@
 
 import pickle
 
-import highspy
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,20 +13,14 @@ from tests import generators, oracle
 
 def staged(lp, costs):
     """The status, each stage's optimum, which the next keeps as a row, and the last point."""
-    highs, A, (m, n) = highspy.Highs(), sparse.csr_array(lp.A), lp.shape
-    highs.silent()
-    highs.setOptionValue("presolve", "off")
-    highs.addVars(n, lp.lower, lp.upper)
-    highs.addRows(m, lp.row_lower, lp.row_upper, A.nnz, A.indptr, A.indices, A.data)
-    sense, values = -1 if lp.maximize else 1, []
+    A, low, high, sense, values = lp.A, lp.row_lower, lp.row_upper, -1 if lp.maximize else 1, []
     for cost in costs:
-        highs.changeColsCost(n, np.arange(n), sense * cost)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return (2 if highs.getModelStatus().name == "kInfeasible" else 3), values, None
-        values.append(sense * highs.getObjectiveValue())
-        highs.addRow(-np.inf, sense * values[-1], n, np.arange(n), sense * cost)
-    return 0, values, highs.getSolution().col_value
+        region = A, (low, high), (lp.lower, lp.upper)
+        if (found := oracle.by_highs(sense * cost, *region)).status != 0:
+            return (2 if oracle.by_highs(0 * cost, *region).status == 2 else 3), values, None
+        values.append(sense * found.fun)
+        A, low, high = np.vstack([A, sense * cost]), np.r_[low, -np.inf], np.r_[high, found.fun]
+    return 0, values, found.x
 
 
 def degenerate(seed, size, m, n, shared):

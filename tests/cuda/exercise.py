@@ -5,11 +5,11 @@ from unittest import mock
 import numpy as np
 
 import gpu_simplex as gs
-from gpu_simplex.backend import job
-from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda import inputs, layout
+from gpu_simplex.call import presolve, routing
 from gpu_simplex.core.tolerances import Attempt, attempts
 from tests import generators as make
-from tests import rounded
+from tests import redundant, rounded
 from tests.oracle import assert_certified
 from tests.piloting import pilot_with
 from tests.sweeping import always_anchored
@@ -61,6 +61,28 @@ def sweeps():
     yield model.vary(coef={(0, 0): values[0, :3]}, upper={1: abs(values[1, :3])}), {}
 
 
+def reduced_cases():
+    """Every verdict through presolve, and varied coefficients."""
+    for seed in (0, 2, 5, 6):
+        yield redundant.padded(seed, 6)
+    yield make.as_written(make.storage(0, 1, 3))[0].vary(
+        coef={(0, 0): [0.9, 1.1], (1, 0): [0, 0.1]}
+    )
+
+
+@mock.patch.multiple(presolve, LEAST_SIZE=0, LEAST_SHARE=0, LEAST_SECONDS=0)
+def run_others():
+    """The kernels that map, that expand a sparse matrix, and that gather rays."""
+    statuses = set()
+    for problem in reduced_cases():
+        assert_certified(problem, result := gs.solve(problem, backend="cuda"))
+        statuses.update(result.status.tolist())
+    assert statuses == {0, 2, 3}
+    with mock.patch.object(routing, "SPARSE_FROM", -(10**6)):
+        problem = make.mixed(0, 70, 4, 5, shared=True)
+        assert_certified(problem, gs.solve(problem, backend="cuda", presolve=False))
+
+
 @pilot_with(_LEAST_HITS=0, SAMPLE_SHARE=2, USEFUL_STEPS=9)
 def run(variant):
     if variant.tiling:
@@ -82,4 +104,4 @@ def run(variant):
 def _only_in_the_last_attempt(allowance):
     impatient = attempts(1e-7, (1, 1)).copy()
     impatient[:-1, Attempt._fields.index(allowance)] = 0
-    return mock.patch.object(job, "attempts", lambda *_: impatient)
+    return mock.patch.object(inputs, "attempts", lambda *_: impatient)

@@ -8,10 +8,9 @@ from functools import cache
 from importlib import metadata
 from typing import NamedTuple
 
-from cupy_backends.cuda.libs import nvrtc
-
 from gpu_simplex.backend.cuda import layout, source
 from gpu_simplex.backend.cuda.devices import FAST_FLOAT64, Limits
+from tests.cuda.nvrtc import compile_with
 
 #: For each architecture, the KiB of shared memory per block and the threads per multiprocessor.
 ARCHITECTURES = {
@@ -49,16 +48,10 @@ class Compiled(NamedTuple):
 
 
 @cache
-def compiled(variant, architecture):
-    program = nvrtc.createProgram(source.text(variant.kernel), "kernel.cu", [], [])
+def compiled(variant, architecture, version=12):
     cupy_adds = ("-ftz=true", f"-arch=sm_{architecture}")
-    reports = ("--ptxas-options=-v", "-lineinfo")
-    try:
-        nvrtc.compileProgram(program, [*source.options(variant), *cupy_adds, *reports])
-    except nvrtc.NVRTCError as error:
-        raise AssertionError(nvrtc.getProgramLog(program)) from error
-    cubin = nvrtc.getCUBIN(program) + b"\0"  # CuPy drops the last byte.
-    return Compiled(nvrtc.getProgramLog(program), cubin)
+    options = *source.options(variant), *cupy_adds, "--ptxas-options=-v", "-lineinfo"
+    return Compiled(*compile_with(version, source.text(variant.kernel), options))
 
 
 def main():

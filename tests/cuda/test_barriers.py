@@ -51,6 +51,11 @@ def test_there_is_no_race(name):
         exercise.run(ALL[name])
 
 
+def test_there_is_no_race_in_the_other_kernels():
+    with emulated_gpu(ALL["team1-shared"], mode="races", edit=droppable):
+        exercise.run_others()
+
+
 @pytest.mark.parametrize("barrier", range(len(PLACES)), ids=PLACES)
 def test_removing_a_barrier_is_caught(barrier):
     with pytest.raises((KernelFault, BackendUnavailable), match=r"race|bad address"):

@@ -2,6 +2,9 @@
 
 import importlib
 import math
+import sys
+from importlib import metadata
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,10 +12,13 @@ import pytest
 import gpu_simplex as gs
 from tests import generators as make
 from tests import public
-from tests.cuda import traffic
+from tests.cuda import exercise, traffic
+from tests.cuda.nvrtc import PACKAGES, compile_with
 from tests.cuda.traffic import SIMULATOR
 from tests.oracle import assert_agrees, assert_certified, highs
 from tests.piloting import pilot_with
+from tests.rounded import changed
+from tests.simt import few_size_classes
 from tests.sweeping import always_anchored
 
 pytestmark = pytest.mark.skipif(
@@ -21,11 +27,19 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.fixture(params=["sm_80", "sm_89"])
+@pytest.fixture(params=["sm_80", "sm_89", "sm_90, NVRTC 13"])
 def launches(request, monkeypatch):
     monkeypatch.syspath_prepend(SIMULATOR)
-    count = importlib.import_module("count")
-    with count.simulated_gpu(count.ARCHITECTURES[request.param]) as profiles:
+    count, (architecture, _, is_newer) = (
+        importlib.import_module("count"),
+        request.param.partition(","),
+    )
+    if is_newer:
+        monkeypatch.setattr(count.simulator, "_compile", lambda *a: compile_with(13, *a).cubin)
+        monkeypatch.setattr(
+            count.simulator, "compiler_version", lambda: metadata.version(PACKAGES[13])
+        )
+    with count.simulated_gpu(count.ARCHITECTURES[architecture]) as profiles:
         yield profiles
 
 
@@ -43,12 +57,14 @@ def test_the_tiled_kernel_reaches_each_verdict_alone(launches, size, m, n):
     problem = gs.stack([*problem, gs.Problem(-np.ones(n), np.zeros((m, n)))])
     result, work = solved(problem, launches)
     assert set(result.status) == {0, 2, 3}
-    assert work["solve_chunk"] < 0.01 * work["solve_tiled"]
+    assert work["solve_tiled"] and "CPU" not in result.route
 
 
 def test_the_general_kernel_finishes_what_is_left(launches):
     problem = make.wild(0, 40, 4, 5)
-    assert_certified(problem, gs.solve(problem, backend="cuda"))
+    on_gpu = changed(problem, c=sys.modules["cupy"].asarray(problem.c))
+    result = gs.solve(on_gpu, backend="cuda")
+    assert_certified(problem, SimpleNamespace(**{k: a.get() for k, a in result._fields.items()}))
     assert launches[-1].executed.sum() > launches[-2].executed.sum()
     result, _ = solved(make.mixed(0, 30, 5, 5), launches, method="primal")
     assert set(result.status) == {0, 2, 3}
@@ -59,7 +75,13 @@ def test_the_sweep_kernel_reaches_each_verdict_alone(launches):
     with always_anchored():
         result, work = solved(problem, launches)
     assert set(result.status) == {0, 2, 3}
-    assert work["solve_chunk"] < 0.01 * work["solve_sweep"]
+    assert work["solve_sweep"] and "CPU" not in result.route
+
+
+def test_presolve_and_sparse_matrices_have_their_kernels(launches):
+    with few_size_classes():
+        exercise.run_others()
+    assert {"map_chunk", "expand_matrix", "gather_rays"} < {each.kernel.name for each in launches}
 
 
 @pilot_with(_LEAST_HITS=0, SAMPLE_SHARE=4, USEFUL_STEPS=9)

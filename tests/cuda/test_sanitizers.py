@@ -27,6 +27,8 @@ if {bool(old)}:  # With a second block, a stray index could land in its workspac
 edit = lambda code: code.replace({old!r}, {new!r})
 with simt.emulated_gpu(ALL[{name!r}], mode="sanitized", edit=edit):
     exercise.run(ALL[{name!r}])
+    if {name == "team1-shared"}:
+        exercise.run_others()
     for arguments, *answer in CORNERS.values():
         oracle.assert_agrees(gs.solve(gs.Problem(**arguments), backend="cuda"), *answer)
     if {name.startswith("team")}:
@@ -51,6 +53,8 @@ def test_the_kernel_is_clean(name):
         ("team32-shared", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
         ("team256-global", "(Offset(i) * stride + j)", "(Offset(i + 1) * stride + j)"),
         ("team1-shared", "job.c[k * job.c_step + t]", "job.c[k * job.c_step + t + 1]"),
+        ("team1-shared", "g.map.fixed[k]) = AT_LOWER", "g.map.fixed[k + 1]) = AT_LOWER"),
+        ("team1-shared", "record[1 + t] =", "record[2 + t] ="),
         ("tiled50x50-single", "i < m && j < n ?", "i <= m && j < n ?"),
         ("screen8-shared", "fewest > 0 ? k : nearest", "k + 1"),
         ("sweep24x56", "launch.slice_starts + slice + 1)", "launch.slice_starts + slice + 2)"),

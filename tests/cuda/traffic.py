@@ -43,10 +43,10 @@ def measure(problem, launches):
     """`launches` is the list that the simulator's GPU yields. The pilot is left out."""
     profiles, launchers = [], []
 
-    def launch(launcher, variant, *arguments, own=Launcher._launch):
+    def launch(launcher, shape, *arguments, own=Launcher._launch):
         with LOCK:
-            own(launcher, variant, *arguments)
-            if launcher.task.size == problem.size and variant.kernel != layout.ANCHOR:
+            own(launcher, shape, *arguments)
+            if launcher.task.size == problem.size and shape.variant.kernel != layout.ANCHOR:
                 profiles.append(launches[-1])
                 launchers.append(launcher)
 
@@ -56,7 +56,9 @@ def measure(problem, launches):
     variant = launcher.stages[0]
     teams = A100_MULTIPROCESSORS * first.resident_warps * 32 // variant.team
     workspace = layout.lay_out(variant, *problem.shape, False, False).global_bytes
-    shared = launcher.anchors.nbytes + sum(array.nbytes for array in launcher.slices[:3])
+    shared = launcher.anchors.nbytes + sum(
+        part.end - part.start for part in launcher.model._slices.values()
+    )
     loaded, stored = _bytes(profiles, "LDG", "LD"), _bytes(profiles, "STG", "ST")
     own = launcher.task.bytes_per_lp
     return Traffic(own, loaded / problem.size, stored / problem.size, shared, teams * workspace)

@@ -44,7 +44,7 @@ def array_class(machine, device_class):
         args, kwargs = unwrap(args, used), {k: unwrap(v, used) for k, v in kwargs.items()}
         with LOCK:
             machine.queue.check(used)
-            if any(allocation.stream for allocation in used):
+            if any(allocation.stream or allocation.readers for allocation in used):
                 machine.queue.catch_up()
             return wrap(function(*args, **kwargs), used)
 
@@ -132,13 +132,15 @@ def array_class(machine, device_class):
         def set(self, arr, stream=None):
             if not self._array.flags.c_contiguous:
                 raise RuntimeError("Cannot set to non-contiguous array")
+            machine.count_copy(uploaded=self.nbytes)
             self._copy(stream, self._array, arr if machine.is_pinned(arr) else arr.copy(), arr)
 
         def get(self, stream=None, order="C", out=None, blocking=True):
             out = np.empty(self.shape, self.dtype, order) if out is None else out
             queue = self._copy(stream, out, self._array, out)
-            machine.downloaded += self.nbytes
+            machine.count_copy(downloaded=self.nbytes)
             if blocking or not machine.is_pinned(out):
+                machine.waits += 1
                 queue.drain()
             return out
 

@@ -106,10 +106,28 @@ def parameters(code, name):
     return [entry for part in listed.split(",") if part.strip() for entry in _declared(part)]
 
 
+def _fields_of(code, name):
+    """A struct's declarations."""
+    body = re.search(rf"struct {name} {{(.*?)}};", re.sub(r"//.*", "", code), re.S)[1]
+    return [part for part in body.split(";") if part.strip()]
+
+
 @cache
 def struct_fields(code, name):
-    body = re.search(rf"struct {name} {{(.*?)}};", re.sub(r"//.*", "", code), re.S)[1]
-    return [entry for part in body.split(";") if part.strip() for entry in _declared(part)]
+    return [entry for part in _fields_of(code, name) for entry in _declared(part)]
+
+
+@cache
+def writable_pointers(code, name):
+    """The names of a kernel's pointers that are not const. Only their maker writes to anchors."""
+    code, names = re.sub(r"//.*", "", code), set()
+    for parameter, kind, is_pointer in parameters(code, name):
+        if is_pointer:
+            names.add(parameter)
+        elif dtype_of(kind) is None:
+            plain = (part for part in _fields_of(code, kind) if "const " not in part)
+            names.update(field for part in plain for field, _, _ in _declared(part))
+    return names - ({"anchors"} if name != "make_anchors" else set())
 
 
 def dtype_of(kind):

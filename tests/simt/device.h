@@ -66,6 +66,7 @@ long parameter_size(void (*)(Parameters...), int k) {
 #else
 #define __forceinline__ inline
 #endif
+#define __noinline__ __forceinline__
 #define __launch_bounds__(...)
 #define threadIdx simt::thread_index
 #define blockIdx simt::block_index

@@ -42,11 +42,29 @@ class Allocation:
     """It is freed when the last array on it goes, even if queued work still needs it."""
 
     def __init__(self, memory, home):
-        self.memory, self.device = memory, home.device
+        self.memory, self.device, self._address = memory, home.device, memory.ctypes.data
         #: The stream for which the pool will reuse it at once.
         self.home = home
-        #: The last stream with work on this memory, and that work's number there.
+        #: The last stream with work that may write to this memory, and that work's number there.
         self.stream, self.number = None, 0
+        #: The same for each stream whose kernels have only read it since.
+        self.readers = {}
+        #: If it holds a packet: the (start, end, dtype) of each array in it.
+        self.parts = None
+
+    def holds(self, address):
+        return 0 <= address - self._address < self.memory.nbytes
+
+    def dtype_at(self, address):
+        offset = address - self._address
+        if self.parts is None:
+            return self.memory.dtype
+        return next((dtype for start, end, dtype in self.parts if start <= offset < end), None)
+
+    def gaps(self):
+        """The address and the length of each stretch between a packet's arrays."""
+        pairs = itertools.pairwise(self.parts or ())
+        return [(self._address + one[1], other[0] - one[1]) for one, other in pairs]
 
 
 class Queue:
@@ -59,7 +77,8 @@ class Queue:
         #: For other streams: how much of their work this one's comes after.
         self.follows = Counter()
 
-    def add(self, action, allocations):
+    def add(self, action, allocations, read=()):
+        """Of the allocations, those that are only `read` may be read by other streams too."""
         # Only the memory is kept, so that using it too late is a fault and not a crash.
         foreign = [weakref.ref(each) for each in allocations if each.home is not self]
         memory = [each.memory for each in allocations]
@@ -70,24 +89,26 @@ class Queue:
             action()
 
         with LOCK:
-            self.check(allocations)
-            self.mark(allocations)
+            self.check(allocations, read)
+            self.mark(allocations, read)
             self.work.append((run, memory))
 
-    def mark(self, allocations):
+    def mark(self, allocations, read=()):
         self.given += 1
         for allocation in allocations:
-            allocation.stream, allocation.number = self, self.given
+            if allocation in read:
+                allocation.readers[self] = self.given
+            else:
+                allocation.stream, allocation.number, allocation.readers = self, self.given, {}
 
-    def check(self, allocations):
+    def check(self, allocations, read=()):
         for allocation in allocations:
             if allocation.device != self.device:
                 raise KernelFault(f"GPU {self.device} uses memory of GPU {allocation.device}")
-            other = allocation.stream
-            if other not in (None, self) and allocation.number > max(
-                other.awaited, self.follows[other]
-            ):
-                raise KernelFault("an array is used while another stream may be working on it")
+            readers = () if allocation in read else allocation.readers.items()
+            for other, number in ((allocation.stream, allocation.number), *readers):
+                if other not in (None, self) and number > max(other.awaited, self.follows[other]):
+                    raise KernelFault("an array is used while another stream may be working on it")
 
     def catch_up(self):
         """Do the work without the host's knowing."""
@@ -102,6 +123,12 @@ class Queue:
             self.awaited = self.given
             for other, number in self.follows.items():
                 other.awaited = max(other.awaited, number)
+
+
+def _tell_sanitizer(verb, gaps):
+    for address, length in gaps:
+        function = getattr(ctypes.CDLL(None), f"__asan_{verb}_memory_region")
+        function(ctypes.c_void_p(address), ctypes.c_size_t(length))
 
 
 class Machine:
@@ -128,8 +155,15 @@ class Machine:
         self.allocations, self.pinned = weakref.WeakSet(), []
         self.null_queues = [Queue(k) for k in range(devices)]
         self.local, self.seeds = threading.local(), itertools.count()
-        #: For tests: each launch's (queue, options), and the bytes copied to the host.
-        self.launches, self.downloaded, self.refusals = [], 0, 0
+        #: For tests: each launch's (queue, options, name), and how often memory was refused.
+        self.launches, self.refusals = [], 0
+        #: The bytes that have crossed the bus, in how many copies, and how often the host waited.
+        self.uploaded = self.downloaded = self.copies = self.waits = 0
+
+    def count_copy(self, uploaded=0, downloaded=0):
+        with LOCK:
+            self.copies += 1
+            self.uploaded, self.downloaded = self.uploaded + uploaded, self.downloaded + downloaded
 
     @property
     def device(self):
@@ -198,37 +232,37 @@ class Machine:
     def is_pinned(self, array):
         return any(np.may_share_memory(array, b) for ref in self.pinned if (b := ref()) is not None)
 
-    def _pointee(self, name, address, kind):
+    def allocation_at(self, address):
         with LOCK:
-            for allocation in self.allocations:
-                memory = allocation.memory
-                if 0 <= address - memory.ctypes.data < memory.nbytes:
-                    break
-            else:
-                raise KernelFault(f"{name} is a host pointer, or points to freed memory")
-        wanted = build.dtype_of(kind)
-        if memory.dtype != wanted and (memory.dtype, wanted) != (np.bool_, np.int8):
-            raise KernelFault(f"{name} is a {kind}*, but points to {memory.dtype}")
+            holders = (each for each in self.allocations if each.holds(address))
+            return next(holders, None)
+
+    def _pointee(self, name, address, kind):
+        if (allocation := self.allocation_at(address)) is None:
+            raise KernelFault(f"{name} is a host pointer, or points to freed memory")
+        wanted, held = build.dtype_of(kind), allocation.dtype_at(address)
+        if held is None or (held != wanted and (held, wanted) != (np.bool_, np.int8)):
+            raise KernelFault(f"{name} is a {kind}*, but points to {held}")
         return allocation
 
     def _argument(self, code, parameter, value):
-        """The bytes that the kernel gets, and the allocations that they refer to."""
+        """The bytes that the kernel gets, and the allocation behind each pointer in them."""
         name, kind, is_pointer = parameter
         if is_pointer:
             if isinstance(value, np.ndarray) or not hasattr(value, "device"):
                 raise KernelFault(f"{name} is a host pointer or a number, not a device array")
-            return np.array([value.data.ptr]), [self._pointee(name, value.data.ptr, kind)]
+            return np.array([value.data.ptr]), {name: self._pointee(name, value.data.ptr, kind)}
         if (dtype := build.dtype_of(kind)) is not None:
             if not np.isscalar(value) or np.asarray(value).dtype != dtype:
                 raise KernelFault(f"{name} is a {kind} in the signature, but got {value!r}")
-            return np.array([value]), []
+            return np.array([value]), {}
         fields = build.struct_fields(code, kind)
         layout = [(f, np.int64 if pointer else build.dtype_of(k)) for f, k, pointer in fields]
         is_record = isinstance(value, np.ndarray) and value.size == 1
         if not is_record or value.dtype != np.dtype(layout, align=True):
             raise KernelFault(f"{name} does not match the signature's struct {kind}")
         pointers = [(f, int(value[f][0]), k) for f, k, pointer in fields if pointer and value[f][0]]
-        return value.copy(), [self._pointee(*pointer) for pointer in pointers]
+        return value.copy(), {pointer[0]: self._pointee(*pointer) for pointer in pointers}
 
     def launch(self, kernel, grid, block, args, shared):
         if not (isinstance(grid, tuple) and isinstance(block, tuple) and len(grid + block) == 2):
@@ -248,12 +282,19 @@ class Machine:
             raise KernelFault("an argument's size does not match the signature")
 
         values = [value for value, _ in pairs]
+        allocations = [allocation for _, used in pairs for allocation in used.values()]
+        writable = build.writable_pointers(kernel.code, kernel.name)
+        written = {each for _, used in pairs for name, each in used.items() if name in writable}
+        gaps = {gap for each in allocations for gap in each.gaps() if self.mode == "sanitized"}
 
         def run():
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             settings = pointers, next(self.seeds), self.dropped_barrier
-            if fault := library.simt_launch(grid[0], block[0], ctypes.c_long(shared), *settings):
+            _tell_sanitizer("poison", gaps)
+            fault = library.simt_launch(grid[0], block[0], ctypes.c_long(shared), *settings)
+            _tell_sanitizer("unpoison", gaps)
+            if fault:
                 raise KernelFault(fault.decode())
 
-        self.launches.append((self.queue, kernel.options))
-        self.queue.add(run, [allocation for _, used in pairs for allocation in used])
+        self.launches.append((self.queue, kernel.options, kernel.name))
+        self.queue.add(run, allocations, read=set(allocations) - written)

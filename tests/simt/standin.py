@@ -66,6 +66,10 @@ def _cuda(machine):
         def done(self):
             return not (machine.running and self._queue) or self._queue.awaited >= self._number
 
+        def synchronize(self):
+            machine.waits += 1
+            self._queue.drain()
+
     class Stream:
         def __init__(self, null=False, non_blocking=False):
             self._queue = machine.null_queues[machine.device] if null else Queue(machine.device)
@@ -80,6 +84,7 @@ def _cuda(machine):
             machine.queues[machine.device] = self._previous
 
         def synchronize(self):
+            machine.waits += 1
             self._queue.drain()
 
         def record(self, event):
@@ -170,7 +175,9 @@ def make_modules(machine):
         if hasattr(a, "__cuda_array_interface__"):
             a = a.__cuda_array_interface__["data"][0]  # The stand-in's address is the array itself.
             return a if dtype is None else a.astype(dtype, copy=False)
-        return compute(lambda: np.array(a, dtype, order="K"))
+        array = compute(lambda: np.array(a, dtype, order="K"))
+        machine.count_copy(uploaded=array.nbytes)
+        return array
 
     def empty_pinned(shape, dtype=float):
         return machine.pin(_garbage(shape, dtype))

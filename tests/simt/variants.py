@@ -3,6 +3,7 @@
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.sweeping import SweepClass
 from gpu_simplex.backend.cuda.tiling import tiling_for
+from tests.simt import FEW_SIDES, FEW_SWEEPS, few_size_classes
 
 
 def _named(prefix, variants):
@@ -34,3 +35,27 @@ SWEEPS = {
     ]
 }
 ALL = GENERAL | SCREENS | TILED | SWEEPS
+#: The kernels that work with those, and the general one as it follows a quick one.
+OTHERS = dict(
+    anchors=layout.ANCHOR_MAKER,
+    mapping=layout.MAPPER,
+    expansion=layout.EXPANDER,
+    gathering=layout.GATHERER,
+)
+COMPACT = {
+    f"{name}-compact": GENERAL[name]._replace(is_compact=True)
+    for name in ("team1-shared", "team32-shared", "team256-global")
+}
+
+
+def in_the_suite(limits):
+    """What the conformance suite compiles for a GPU, with `few_size_classes`."""
+    with few_size_classes():
+        tiled = [layout.choose_tiled(side, side, limits) for side in FEW_SIDES]
+        sweeps = [each for sizes in FEW_SWEEPS for each in layout.choose_sweeps(*sizes[:2], limits)]
+    general = [
+        each
+        for each in GENERAL.values()
+        if each.team == layout.BLOCK or each.placement == layout.IN_SHARED
+    ]
+    return [*filter(None, tiled), *sweeps, *general, *SCREENS.values(), *OTHERS.values()]

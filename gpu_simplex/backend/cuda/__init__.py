@@ -1,10 +1,10 @@
 """The CUDA backend: the kernels in `kernels/cuda`, compiled and launched through CuPy."""
 
 import math
-import sys
 
 from gpu_simplex.backend.cuda import devices, estimate, host, selfcheck
 from gpu_simplex.backend.cuda.choice import routed
+from gpu_simplex.backend.cuda.sweeping import MOST_LINES, can_sweep
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.core.tolerances import MAX_ENTRIES
 from gpu_simplex.core.warning import warn_once
@@ -15,8 +15,6 @@ NAME = "cuda"
 INSTEAD = "on the CPU instead"
 REUSES = NEEDS_MANY = True
 SPARSE = CHAINS = False
-#: The least time on the CPU for which `auto` looks for a GPU, if CuPy is imported, and if not.
-_WORTH_ASKING, _WORTH_IMPORTING = 2e-3, 0.25
 
 
 def require() -> None:
@@ -27,23 +25,39 @@ def lacks(options: Options) -> list[str]:
     return options.textbook_rules
 
 
-def suits(task: Task) -> bool:
-    asked = task.options.device is not None
-    if math.prod(task.shape) > MAX_ENTRIES and not asked:
-        return False
-    is_settled = asked or task.resident is not None
-    least = _WORTH_ASKING if "cupy" in sys.modules else _WORTH_IMPORTING
-    if not is_settled and estimate.cpu_seconds(task) < least:
-        return False
+def takes_pattern(task: Task) -> bool:
+    """A shared matrix goes up sparse, and the GPU makes it dense."""
+    if not takes(task):
+        raise ValueError(
+            f"an LP with {task.shape[0]:,} rows and {task.shape[1]:,} columns is too large for the "
+            f"cuda backend, which takes {MAX_ENTRIES:,} matrix entries or, in a matrix that all "
+            f"LPs share, {MOST_LINES:,} rows or columns; use backend='numba'"
+        )
+    return task.matrix is not None
+
+
+def takes(task: Task) -> bool:
+    """Whether the task is within the backend's limits on size."""
+    is_sweep = task.matrix is not None and can_sweep(*task.shape)
+    return math.prod(task.shape) <= MAX_ENTRIES or is_sweep
+
+
+def usable_devices(task: Task) -> list[devices.Device]:
+    """The task's GPUs. If there are none, that is an error only where the caller named some."""
     try:
-        chosen = devices.select(task.options.device, task.resident)
+        return devices.select(task.options.device, task.resident)
     except BackendUnavailable as error:
-        if asked:
+        if task.options.device is not None:
             raise
         if isinstance(error, devices.Broken):
             warn_once(f"{error}. Solving {INSTEAD}")
-        return False
-    return is_settled or estimate.gpu_wins(task._replace(route=routed(task)), chosen)
+        return []
+
+
+def suits(task: Task) -> bool:
+    """Only where the caller has chosen a GPU. `call.weighing` decides for other tasks."""
+    is_chosen = task.options.device is not None or (task.resident is not None and takes(task))
+    return is_chosen and bool(usable_devices(task))
 
 
 def plan(task: Task) -> Plan:

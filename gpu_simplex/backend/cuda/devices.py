@@ -10,6 +10,7 @@ from functools import cache
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
+from gpu_simplex.backend.cuda.channel import Channel
 from gpu_simplex.backend.protocol import BackendUnavailable, OutOfGpuMemory
 from gpu_simplex.core.contexts import called_on
 from gpu_simplex.core.extras import install_command
@@ -53,11 +54,17 @@ class Device:
     capability: str
     limits: Limits
     kernels: dict[Any, Any] = field(default_factory=dict)
+    #: A lock for each variant, which is held while that is compiled.
+    compiling: dict[Any, Any] = field(default_factory=dict)
     #: For each kernel variant checked so far, what went wrong, or None.
     faults: dict[Any, str | None] = field(default_factory=dict)
     #: The time that `auto` could have saved with kernels that were not compiled yet.
     forgone_seconds: float = 0.0
-    _idle_streams: list[Any] = field(default_factory=list)
+    #: The bytes that the bus has been measured to move in a second.
+    bus_rate: float | None = None
+    #: What `free_bytes` gave last.
+    last_free_bytes: int = 0
+    _idle_channels: list[Channel] = field(default_factory=list)
 
     def call(self, function: Callable[[], _T]) -> _T:
         """Call a function with this GPU current. CuPy's passing faults become ours."""
@@ -86,28 +93,43 @@ class Device:
         return is_of_pool or self._status_of(error) == _OUT_OF_MEMORY
 
     @contextmanager
-    def own_stream(self) -> Iterator[Any]:
-        """Makes a stream current, and waits for it in the end.
-
-        Streams are used again, because CuPy keeps the memory that was freed on one for that one.
-        """
+    def channel(self) -> Iterator[Channel]:
+        """Makes an idle channel's stream current. After a fault, it waits for that stream."""
         try:
-            stream = self._idle_streams.pop()
+            channel = self._idle_channels.pop()
         except IndexError:
-            stream = self.cupy.cuda.Stream(non_blocking=True)
+            channel = Channel(self.cupy)
         try:
-            with stream:
-                yield stream
+            with channel.stream:
+                yield channel
+        except BaseException:
+            channel.stream.synchronize()
+            raise
         finally:
-            stream.synchronize()
-            self._idle_streams.append(stream)
+            self._idle_channels.append(channel)
+
+    def release_memory(self) -> None:
+        for channel in list(self._idle_channels):
+            channel.release()
+        self.cupy.get_default_memory_pool().free_all_blocks()
+        self.cupy.get_default_pinned_memory_pool().free_all_blocks()
+
+    def measure_bus(self) -> None:
+        """Set `bus_rate`, once. A GPU on a riser or a cable may have a tenth of the usual."""
+
+        def measure() -> float:
+            with self.channel() as channel:
+                return channel.measured_rate()
+
+        self.bus_rate = self.bus_rate or self.call(measure)
 
     def free_bytes(self) -> int:
         def ask() -> int:
             free, _ = self.cupy.cuda.runtime.memGetInfo()
             return int(free + self.cupy.get_default_memory_pool().free_bytes())
 
-        return self.call(ask)
+        self.last_free_bytes = self.call(ask)
+        return self.last_free_bytes
 
 
 class _Lack(NamedTuple):

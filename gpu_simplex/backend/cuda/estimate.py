@@ -1,113 +1,143 @@
-"""Rough times for a task on either side, from which `auto` chooses. docs/cuda.md has the basis."""
+"""How long a GPU would take over a task, for `auto`. docs/cuda.md has the basis."""
 
-from gpu_simplex.backend.cuda import layout
-from gpu_simplex.backend.cuda.choice import suits_sweep
-from gpu_simplex.backend.cuda.compiling import is_compiled
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.cuda import host, layout
+from gpu_simplex.backend.cuda.compiling import compile_seconds
 from gpu_simplex.backend.cuda.devices import Device, Limits
-from gpu_simplex.backend.protocol import Task
+from gpu_simplex.backend.cuda.packing import tables_of
+from gpu_simplex.backend.cuda.selfcheck import variants_for
+from gpu_simplex.backend.protocol import Probe, Task
+from gpu_simplex.core.codes import SCALARS, vector_lengths
 
-#: A core's `Task.work` in a second, and how much faster it is on LPs that fit its vector lanes.
-_CORE_RATE, _LANE_GAIN, _LANE_ENTRIES = 1e10, 3, 600
-#: The share of the work that is left, on either side, where LPs can reuse each other's bases.
-_REUSED = 0.15
 #: A multiprocessor's cycles for each unit of work, where float64 is slow and where it is fast.
 _CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (1.2, 0.5)}
 _RESIDENT_THREADS = 512
 #: A sweep's work, in cycles where float64 is fast: for each line and each non-zero of an LP, and
-#: for each step and each line in that. Then the factor where float64 is slow, and a core's rate.
+#: for each step and each line in that. Then the factor where float64 is slow.
 _PER_LINE, _PER_NONZERO, _PER_STEP, _PER_LINE_IN_STEP = 10, 0.25, 130, 0.4
-_SLOW_SWEEP_CYCLES, _CORE_SWEEP_RATE = 3, 6e8
-#: Through pinned buffers and the bus.
-_BYTES_PER_SECOND = 8e9
+_SLOW_SWEEP_CYCLES = 3
+#: Mapping an LP to its reduced form and back takes this many cycles for each line.
+_PER_MAPPED_LINE = 10
+#: One block makes an anchor. It takes so many passes over the matrix, and this share of one for
+#: each pivot, at these bytes in a second. A pivot takes at least the last figure's seconds.
+_ANCHOR_PASSES, _PIVOT_SHARE, _BLOCK_RATE, _PIVOT_SECONDS = 16, 0.1, 5e10, 5e-6
+#: Bytes in a second: over the bus of a data centre's GPU and of any other, unless it is measured to
+#: be slower; and through the host's memory, for one thread and for all.
+_WIDE_BUS_RATE, _BUS_RATE, _THREAD_RATE, _MEMORY_RATE = 2e10, 1e10, 8e9, 5e10
 _CALL_SECONDS, _START_SECONDS = 1e-3, 0.5
-_COMPILE_SECONDS = {layout.SCREEN: 1.0, layout.SWEEP: 4.0, layout.TILED: 4.0, layout.GENERAL: 7.0}
 #: A display's watchdog ends a kernel after two seconds or more.
 _LONGEST_WATCHED = 0.5
 
 
-def _share_left(task: Task) -> float:
-    return _REUSED if task.matrix is not None and not task.varies_matrix else 1.0
+class Seconds(NamedTuple):
+    """What a call would take on a GPU whose kernels are ready."""
+
+    #: These three overlap.
+    kernels: float
+    bus: float
+    host: float
+    #: What comes before and after those: the pilot, the anchor, and the LPs left to the CPU.
+    rest: float
+
+    @property
+    def total(self) -> float:
+        return max(self.kernels, self.bus, self.host) + self.rest
 
 
-def _is_sweep(task: Task) -> bool:
-    """Whether the sweep kernel is likely to run. The pilot, which decides that, comes later."""
-    options = task.options
-    is_usual = options.method in ("auto", "dual") and options.pricing == "steepest"
-    return _share_left(task) < 1 and options.reuse and is_usual and suits_sweep(*task.shape)
+def _numbers_in(sample: Chunk, size: int) -> tuple[float, int]:
+    """For each LP: how many numbers would go up, and how many the host would read to find them.
+
+    A number that only one of the sample changes stands for as many others as it has passed over.
+    """
+    sent, read = 0.0, 0
+    for table in tables_of(sample).values():
+        changes = np.count_nonzero(table != table[0], axis=0)
+        rare = np.count_nonzero(changes == 1) * (size / len(table) - 1)
+        sent += min(np.count_nonzero(changes) + rare, len(changes))
+        read += len(changes)
+    return sent, read
 
 
-def _sweep_work(task: Task) -> float:
-    m, n = task.shape
-    steps, nonzeros = _REUSED * (2 * min(m, n) + 10), task.nonzeros or m * n
-    per_step = _PER_STEP + _PER_LINE_IN_STEP * (m + n)
-    return _PER_LINE * (m + n) + _PER_NONZERO * nonzeros + steps * per_step
+def _answer_bytes(task: Task, probe: Probe) -> float:
+    lengths = vector_lengths(*task.shape)
+    widths = dict(basis=1, ray=8 * probe.ray_share, farkas=8 * probe.ray_share)
+    vectors = sum(lengths[name] * widths.get(name, 8) for name in task.outputs)
+    return vectors + sum(np.dtype(kind).itemsize for kind in SCALARS.values())
 
 
-def cpu_seconds(task: Task) -> float:
-    m, n = task.shape
-    rate = _CORE_RATE * (_LANE_GAIN if m * n <= _LANE_ENTRIES else 1)
-    each = (
-        _sweep_work(task) / _CORE_SWEEP_RATE
-        if _is_sweep(task)
-        else task.work * _share_left(task) / rate
-    )
-    return -(-task.size // task.options.threads) * each
+def bus_rate(device: Device) -> float:
+    is_wide = device.limits.fast_float64 and int(device.capability) >= 80
+    return min(_WIDE_BUS_RATE if is_wide else _BUS_RATE, device.bus_rate or math.inf)
 
 
-def _multiprocessor_seconds(task: Task, variant: layout.Variant, limits: Limits) -> float:
-    """The time for one LP among many, from a cold start, in a kernel with a tableau of its own."""
-    cycles = _CYCLES[variant.kernel][limits.fast_float64] * task.dense_work
-    return cycles / limits.cycles_per_second
+def _cold_seconds(task: Task, variant: layout.Variant, limits: Limits) -> float:
+    """A multiprocessor's time for one LP among many, in a kernel with a tableau of its own."""
+    return _CYCLES[variant.kernel][limits.fast_float64] * task.dense_work / limits.cycles_per_second
 
 
 def _latency(task: Task, variant: layout.Variant, limits: Limits) -> float:
-    """How long one LP takes from start to end."""
+    """How long one LP takes there from start to end."""
     together = _RESIDENT_THREADS // variant.team if variant.tiling else 2
-    return together * _multiprocessor_seconds(task, variant, limits)
+    return together * _cold_seconds(task, variant, limits)
 
 
-def _solver(task: Task, limits: Limits) -> layout.Variant:
-    return next(v for v in layout.stages_for(task, limits) if v.kernel in _CYCLES)
+def _anchor_seconds(task: Task) -> float:
+    pivots = min(task.shape)
+    passes = _ANCHOR_PASSES + _PIVOT_SHARE * pivots
+    return passes * 16 * math.prod(task.shape) / _BLOCK_RATE + pivots * _PIVOT_SECONDS
 
 
-def _solving_seconds(task: Task, limits: Limits) -> float:
-    """A multiprocessor's time for one LP among many."""
-    if _is_sweep(task):
-        cycles = _sweep_work(task) * (1 if limits.fast_float64 else _SLOW_SWEEP_CYCLES)
-        return cycles / limits.cycles_per_second
-    return _multiprocessor_seconds(task, _solver(task, limits), limits) * _share_left(task)
+def _solving(task: Task, probe: Probe, limits: Limits) -> tuple[float, float]:
+    """A multiprocessor's time for one LP among many, and the time that nothing overlaps."""
+    (m, n), anchors, stages = task.shape, task.anchors, layout.stages_for(task, limits)
+    steps = probe.steps if anchors is None or anchors.steps is None else anchors.steps
+    sweeps = task.options.is_usual and any(stage.sweep for stage in stages)
+    mapping = _PER_MAPPED_LINE * sum(task.original.task.shape) if task.original else 0
+    slowness = (1 if limits.fast_float64 else _SLOW_SWEEP_CYCLES) / limits.cycles_per_second
+    alone = 0.0 if anchors is None else _anchor_seconds(task)
+    if not sweeps:
+        solver = next(stage for stage in stages if stage.kernel in _CYCLES)
+        share = 1.0 if anchors is None else min((steps + 10) / (2 * min(m, n) + 10), 1.0)
+        each = share * _cold_seconds(task, solver, limits) + mapping * slowness
+        return each, alone + share * _latency(task, solver, limits)
+    cycles = _PER_LINE * (m + n) + _PER_NONZERO * (task.nonzeros or m * n) + mapping
+    cycles += steps * (_PER_STEP + _PER_LINE_IN_STEP * (m + n))
+    return cycles * slowness, alone
 
 
-def gpu_seconds(task: Task, devices: list[Device]) -> float:
-    """The time once the kernels are ready. Copies overlap the kernels."""
-    rate, latency = 0.0, 0.0
+def gpu_seconds(
+    task: Task, probe: Probe, devices: list[Device], left_share: float = 0.0
+) -> Seconds:
+    """For a routed task on host arrays. `left_share` of the CPU's work would remain the CPU's."""
+    given = task if task.original is None else task.original.task
+    (sent, read), answers = _numbers_in(probe.sample, task.size), _answer_bytes(given, probe)
+    rate, rest = 0.0, 0.0
     for limits in (device.limits for device in devices):
-        solving = _solving_seconds(task, limits) / limits.multiprocessors
-        rate += 1 / max(solving, task.bytes_per_lp / _BYTES_PER_SECOND)
-        latency = max(latency, _latency(task, _solver(task, limits), limits))  # or an anchor's
-    return _CALL_SECONDS + latency + task.size / rate
+        each, alone = _solving(task, probe, limits)
+        rate, rest = rate + limits.multiprocessors / each, max(rest, alone)
+    threads = min(host.worker_count(task, devices), task.options.threads)
+    return Seconds(
+        kernels=task.size / rate,
+        bus=task.size * (8 * sent + answers) / sum(map(bus_rate, devices)),
+        host=task.size * (8 * read + 2 * answers) / min(threads * _THREAD_RATE, _MEMORY_RATE),
+        rest=_CALL_SECONDS + probe.setup_seconds + rest + left_share * probe.solving_seconds,
+    )
 
 
 def setup_seconds(task: Task, device: Device) -> float:
-    sweeps = layout.choose_sweeps(*task.shape, device.limits) if _is_sweep(task) else []
-    stages = {*sweeps[:1], *layout.stages_for(task, device.limits)}
-    compiling = sum(_COMPILE_SECONDS[v.kernel] for v in stages if not is_compiled(device, v))
-    return compiling + (0.0 if device.kernels else _START_SECONDS)
+    starting = 0.0 if device.kernels else _START_SECONDS
+    return starting + compile_seconds(device, variants_for(task, device))
 
 
 def outlasts_watchdog(task: Task, limits: Limits) -> bool:
-    general = layout.stages_for(task, limits)[-1]
-    return limits.has_watchdog and _latency(task, general, limits) > _LONGEST_WATCHED
-
-
-def gpu_wins(task: Task, devices: list[Device]) -> bool:
-    """Whether to use the GPU. It is started once the time it would have saved exceeds the cost."""
-    saved = cpu_seconds(task) - gpu_seconds(task, devices)
-    if saved <= 0 or any(outlasts_watchdog(task, device.limits) for device in devices):
+    if not limits.has_watchdog:
         return False
-    first = devices[0]
-    first.forgone_seconds += saved
-    if first.forgone_seconds < setup_seconds(task, first):
-        return False
-    first.forgone_seconds = 0.0
-    return True
+    last = layout.stages_for(task, limits)[-1]
+    return (
+        _anchor_seconds(task) if last.sweep else _latency(task, last, limits)
+    ) > _LONGEST_WATCHED

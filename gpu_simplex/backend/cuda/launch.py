@@ -1,31 +1,32 @@
-"""Launching the kernels on arrays that are on the GPU."""
+"""Launching the kernels on numbers that are on the GPU."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.chunk import INPUTS, Chunk
-from gpu_simplex.backend.cuda import layout
+from gpu_simplex.backend.cuda import layout, shared
 from gpu_simplex.backend.cuda.compiling import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
-from gpu_simplex.backend.cuda.shared import anchors_on, slices_on
-from gpu_simplex.backend.cuda.slicing import Slices
-from gpu_simplex.backend.job import SPARSE_SHARE, describe, tables_for
+from gpu_simplex.backend.cuda.inputs import Inputs, as_they_are
+from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of, struct_of
+from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.backend.route import Anchors
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import Array
 
 
 class Launch(NamedTuple):
     """A kernel's second argument; see kernels/cuda/job.cuh."""
 
-    counter: int
+    counter: int = 0
     queue_length: int = 0
     queue: int = 0
     left_length: int = 0
     left: int = 0
     bases: int = 0
+    sources: int = 0
+    factors: int = 0
     anchors: int = 0
     anchor_count: int = 0
     anchor_rows: int = 0
@@ -41,26 +42,16 @@ class Launch(NamedTuple):
     global_size: int = 0
 
 
-def _struct(record: Any) -> Array:
-    """CuPy passes a NumPy array of one record by value."""
-    return np.array([tuple(record)], [(name, np.int64) for name in record._fields])
-
-
-def _address(array: Array) -> int:
-    return array.data.ptr if array.size else 0
-
-
-def _to_compress(task: Task) -> Array | None:
-    """The transposed matrix, if the inverse form is to skip its zeros."""
-    if task.method != "revised" or task.matrix is None or task.varies_matrix:
-        return None
-    A = to_host(task.matrix)
-    return A.T if np.count_nonzero(A) < SPARSE_SHARE * A.size else None
-
-
 def queue_bytes(task: Task) -> int:
     """What the queues between the kernels take, per LP."""
     return 3 * 16 + sum(task.shape)
+
+
+def _first_launch(inputs: Inputs, **fields: int) -> Launch:
+    """The fields that all the launches for some inputs have in common."""
+    for name in inputs.placed.keys() & {"sources", "factors"}:
+        fields[name] = address_of(inputs.placed[name])
+    return Launch(**fields)
 
 
 class Launcher:
@@ -69,89 +60,129 @@ class Launcher:
     The memory pool reuses what is allocated here only in stream order, so it outlives the kernels.
     """
 
-    def __init__(self, device: Device, task: Task, stages: tuple[layout.Variant, ...]) -> None:
+    def __init__(
+        self, device: Device, task: Task, stages: tuple[layout.Variant, ...], workspace_bytes: int
+    ) -> None:
         self.device, self.cupy, self.task, self.stages = device, device.cupy, task, stages
         #: The most that a launch's workspace may take, unless it has one block.
-        self.workspace_bytes = device.free_bytes() // 4
+        self.workspace_bytes = workspace_bytes
         #: What the largest workspace of several blocks has taken.
         self.largest_workspace = 0
-        self.tables: Any = None
+        #: The zeros that `solve` needs: two for each stage, and one for each way of a mapping.
+        self.counter_count = 2 * len(stages) + 2
+        self.model: shared.Model | None = None
         self.anchors: Array = None
-        self.sweep = next((stage.sweep for stage in stages if stage.sweep), None)
+        self._sweep = next((stage.sweep for stage in stages if stage.sweep), None)
         #: The anchors are padded to the shape that the sweep kernel has compiled in.
-        self.anchor_shape = (self.sweep.rows, self.sweep.columns) if self.sweep else task.shape
-        self.slices: Slices | None = None
+        self._anchor_shape = (self._sweep.rows, self._sweep.columns) if self._sweep else task.shape
 
-    def upload(self, chunk: Chunk) -> Chunk:
-        """The chunk with any host arrays copied to the GPU."""
-        present = ((name, getattr(chunk, name)) for name in INPUTS)
-        return chunk._replace(**{k: self.cupy.asarray(a) for k, a in present if a is not None})
+    def prepare(self, kept: dict[Any, Any]) -> None:
+        """Get what the task's LPs share, from what is `kept` for its matrix if it is there."""
+        device, task, sweeps = self.device, self.task, self._sweep is not None
+        if any(key := shared.model_key(task, sweeps)):
+            make = partial(shared.Model, device, task, sweeps)
+            self.model = shared.made_once(device, kept, "model", key, make)
+        if (wanted := task.anchors) is not None:
+            # The centre is kept with them, so that its `id` is not used again.
+            identity = id(wanted.centre), wanted.bases.tobytes(), self._anchor_shape
+            self.anchors, _ = shared.made_once(
+                device,
+                kept,
+                "anchors",
+                identity,
+                lambda: (self._make_anchors(wanted), wanted.centre),
+            )
 
-    def solve(self, chunk: Chunk, out: dict[str, Array]) -> None:
-        cupy, task = self.cupy, self.task
-        if self.tables is None:
-            self.tables = tables_for(task, cupy.asarray, _to_compress(task))
-        if task.anchors is not None and self.anchors is None:
-            make = partial(self._make_anchors, task.anchors)
-            self.anchors = anchors_on(self.device, task, self.anchor_shape, make)
-        if self.sweep and self.slices is None:
-            self.slices = slices_on(self.device, task)
-        # For each stage: how many LPs it has drawn, and how many it has left.
-        counters = cupy.zeros((len(self.stages), 2), np.uint64)
-        queues = cupy.empty((len(self.stages) - 1, chunk.size, 2), np.int64)
-        keeps_bases = len(queues) > 0 and self.anchors is None
-        bases = cupy.empty((chunk.size * keeps_bases, sum(task.shape)), np.int8)
-        slices = self.slices.converted(_address)._asdict() if self.slices else {}
-        launch = Launch(0, bases=_address(bases), **slices)
+    def solve(self, inputs: Inputs, results: dict[str, Placed], counters: int) -> None:
+        """`counters` is the address of `counter_count` zeros."""
+        if self.model is None or (mapper := self.model.mapper) is None:
+            self._run_stages(inputs, self._job(inputs, results), counters)
+            return
+        reduced, found = mapper.reduced(self.cupy, inputs)
+        assert self.task.original is not None
+        given, own = self.task.original.task, counters + 16 * len(self.stages)
+        # The kernel has the varied coefficients from its mapping, and not as targets.
+        job = inputs._replace(target_count=inputs.target_count - inputs.coefficient_count).job(
+            given, results
+        )
+        shape = layout.lay_out(layout.MAPPER, *given.shape, False, False)
+        shape = shape._replace(global_size=shape.global_size + mapper.own_words)
+        launch, inner = _first_launch(inputs, **mapper.slices), self._job(reduced, found)
+        self._launch(shape, job, launch._replace(counter=own), inner, mapper.record)
+        self._run_stages(reduced, inner, counters)
+        self._launch(
+            shape, job, launch._replace(counter=own + 8), inner, mapper.record._replace(restores=1)
+        )
+
+    def _job(self, inputs: Inputs, results: dict[str, Placed]) -> Job:
+        if self.model is not None:
+            inputs = inputs._replace(placed=inputs.placed | self.model.placed)
+        return inputs.job(self.task, results)
+
+    def _run_stages(self, inputs: Inputs, job: Job, counters: int) -> None:
+        """Each stage counts the LPs that it has drawn, and those that it has left."""
+        cupy, task, size = self.cupy, self.task, inputs.size
+        quick = sum(stage.kernel != layout.GENERAL for stage in self.stages)
+        queues = cupy.empty((quick, size, 2), np.int64)
+        keeps_bases = quick > 0 and self.anchors is None
+        bases = cupy.empty((size * keeps_bases, sum(task.shape)), np.int8)
+        slices = self.model.slices if self.model else {}
+        launch = _first_launch(inputs, bases=address_of(bases), **slices, **self._at(self.anchors))
         for k, variant in enumerate(self.stages):
             launch = launch._replace(
-                counter=_address(counters[k]),
+                counter=counters + 16 * k,
                 queue_length=launch.left_length,
                 queue=launch.left,
-                left_length=_address(counters[k, 1:]),
-                left=_address(queues[k : k + 1]),
+                left_length=counters + 16 * k + 8,
+                left=address_of(queues) + 16 * size * k if k < quick else 0,
             )
-            self._launch(variant, chunk, out, launch, self.anchors)
+            revised, own_matrices = task.method == "revised", inputs.coefficient_count > 0
+            self._launch(layout.lay_out(variant, *task.shape, revised, own_matrices), job, launch)
+
+    def _at(self, anchors: Array) -> dict[str, int]:
+        """The fields of a launch that say where any anchors are."""
+        if anchors is None:
+            return {}
+        (rows, columns), count = self._anchor_shape, len(anchors)
+        return dict(
+            anchors=address_of(anchors),
+            anchor_count=count,
+            anchor_rows=rows,
+            anchor_columns=columns,
+        )
 
     def _make_anchors(self, wanted: Anchors) -> Array:
-        count = len(wanted.bases)
-        anchors = self.cupy.empty((count, layout.anchor_words(*self.anchor_shape)))
-        typical = self.upload(wanted.centre._replace(size=count, basis=wanted.bases))
-        counter = self.cupy.zeros(1, np.uint64)
-        self._launch(layout.ANCHOR_MAKER, typical, {}, Launch(_address(counter)), anchors)
+        task, count, packet = self.task, len(wanted.bases), Packet()
+        anchors = self.cupy.empty((count, layout.anchor_words(*self._anchor_shape)))
+        lps = wanted.centre._replace(size=count, basis=wanted.bases)
+        inputs = as_they_are(
+            task, task.targets, lps._replace(A=None) if shared.keeps_matrix(task) else lps, packet
+        )
+        counter = packet.add(np.zeros(1, np.uint64))
+        packet.upload(self.cupy)
+        launch = _first_launch(inputs, counter=address_of(counter), **self._at(anchors))
+        shape = layout.lay_out(layout.ANCHOR_MAKER, *task.shape, False, False)
+        self._launch(shape, self._job(inputs, {}), launch)
         return anchors
 
-    def _launch(
-        self,
-        variant: layout.Variant,
-        chunk: Chunk,
-        out: dict[str, Array],
-        launch: Launch,
-        anchors: Array,
-    ) -> None:
-        task, limits, kernel = self.task, self.device.limits, kernel_for(self.device, variant)
-        revised = task.method == "revised"
-        shape = layout.lay_out(variant, *task.shape, revised, task.varies_matrix)
+    def _launch(self, shape: layout.Layout, job: Job, launch: Launch, *others: Any) -> None:
+        variant, limits = shape.variant, self.device.limits
+        kernel = kernel_for(self.device, variant)
         blocks = min(
-            -(-chunk.size // variant.teams_per_block),
+            -(-job.size // variant.teams_per_block),
             shape.resident_blocks(limits, kernel.num_regs) * limits.multiprocessors,
-            max(self.workspace_bytes // shape.global_bytes, 1) if shape.global_size else chunk.size,
+            max(self.workspace_bytes // shape.global_bytes, 1) if shape.global_size else job.size,
         )
         if blocks > 1:
             self.largest_workspace = max(self.largest_workspace, blocks * shape.global_bytes)
         workspace = self.cupy.empty(blocks * shape.global_bytes // 8)
         launch = launch._replace(
-            workspace=_address(workspace),
+            workspace=address_of(workspace),
             stride=shape.stride,
             shared_size=shape.shared_size,
             global_size=shape.global_size,
         )
-        if anchors is not None:
-            rows, columns = self.anchor_shape
-            launch = launch._replace(anchors=_address(anchors), anchor_count=len(anchors))
-            launch = launch._replace(anchor_rows=rows, anchor_columns=columns)
-        job = describe(task, chunk, out, self.tables, _address)
-        arguments = _struct(job), _struct(launch)
+        arguments = tuple(map(struct_of, (job, launch, *others)))
         kernel((blocks,), (variant.block,), arguments, shared_mem=shape.shared_bytes)
 
     def shrink_workspace(self) -> None:

@@ -1,10 +1,11 @@
 """The kernels' variants, where each keeps its data, and which of them a task goes through."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from gpu_simplex.backend import route
 from gpu_simplex.backend.cuda.devices import Limits
-from gpu_simplex.backend.cuda.sweeping import SweepClass, first_class, wider_classes
+from gpu_simplex.backend.cuda.sweeping import SweepClass, classes_for, launches
 from gpu_simplex.backend.cuda.tiling import Tiling, round_up, tiling_for
 from gpu_simplex.backend.protocol import Task
 
@@ -27,13 +28,18 @@ class Kernel(NamedTuple):
     #: How many vectors of m + n doubles a team needs.
     vector_count: int
     has_table: bool
+    #: About how long NVRTC takes over a variant.
+    compile_seconds: float
 
 
-SCREEN = Kernel("screen_chunk", "screen.cu", 9, has_table=False)
-SWEEP = Kernel("solve_sweep", "sweep/solve.cu", 6, has_table=False)
-TILED = Kernel("solve_tiled", "tiled/solve.cu", 10, has_table=False)
-GENERAL = Kernel("solve_chunk", "general/solve.cu", 14, has_table=True)
-ANCHOR = Kernel("make_anchors", "general/anchor.cu", 14, has_table=True)
+SCREEN = Kernel("screen_chunk", "screen.cu", 9, False, compile_seconds=1.5)
+SWEEP = Kernel("solve_sweep", "sweep/solve.cu", 6, False, compile_seconds=4)
+TILED = Kernel("solve_tiled", "tiled/solve.cu", 10, False, compile_seconds=6)
+GENERAL = Kernel("solve_chunk", "general/solve.cu", 14, True, compile_seconds=12)
+ANCHOR = Kernel("make_anchors", "general/anchor.cu", 14, True, compile_seconds=1.5)
+MAPPING = Kernel("map_chunk", "presolve/map.cu", 10, False, compile_seconds=2)
+EXPANSION = Kernel("expand_matrix", "moves/expand.cu", 0, False, compile_seconds=0.1)
+GATHERING = Kernel("gather_rays", "moves/gather.cu", 0, False, compile_seconds=0.2)
 
 
 class Variant(NamedTuple):
@@ -44,6 +50,8 @@ class Variant(NamedTuple):
     kernel: Kernel = GENERAL
     tiling: Tiling | None = None
     sweep: SweepClass | None = None
+    #: Whether it calls its large steps, which compiles twice as fast, and runs more slowly.
+    is_compact: bool = False
 
     @property
     def block(self) -> int:
@@ -63,6 +71,9 @@ VARIANTS = [
 ]
 SCREENER = Variant(8, IN_SHARED, SCREEN)
 ANCHOR_MAKER = Variant(BLOCK, IN_GLOBAL, ANCHOR)
+MAPPER = Variant(4 * WARP, IN_GLOBAL, MAPPING)
+EXPANDER = Variant(BLOCK, IN_GLOBAL, EXPANSION)
+GATHERER = Variant(WARP, IN_GLOBAL, GATHERING)
 
 
 def tiled(tiling: Tiling) -> Variant:
@@ -108,6 +119,7 @@ class Layout(NamedTuple):
         return max(fits, 1)
 
 
+@lru_cache(maxsize=256)
 def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> Layout:
     """Size a team's memory, as `place_work` in kernels/cuda/work.cuh lays it out."""
     if sweep := variant.sweep:
@@ -146,11 +158,10 @@ def _fits(variant: Variant, m: int, n: int, limits: Limits) -> bool:
     return lay_out(variant, m, n, False, False).shared_bytes <= limits.shared_per_block
 
 
-def choose_sweeps(m: int, n: int, limits: Limits) -> list[Variant]:
-    """A sweep variant, and one with more slots for what that leaves, if they fit."""
-    wider = [each for each in map(sweeping, wider_classes(m, n)) if _fits(each, m, n, limits)]
-    first = sweeping(first_class(m, n))
-    return [first, *wider[:1]] if _fits(first, m, n, limits) else []
+def choose_sweeps(m: int, n: int, limits: Limits, reach: float | None = None) -> list[Variant]:
+    """The launches of the sweep kernel, of the classes that fit."""
+    fitting = [each for each in classes_for(m, n) if _fits(sweeping(each), m, n, limits)]
+    return list(map(sweeping, launches(fitting, reach)))
 
 
 def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
@@ -165,12 +176,13 @@ def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
 def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
     """The variant of each of the route's kernels that suits a GPU."""
     (m, n), kernels = task.shape, task.route.kernels
-    sweeps = choose_sweeps(m, n, limits) if route.SWEEP in kernels else []
+    reach = None if task.anchors is None else task.anchors.reach
+    sweeps = choose_sweeps(m, n, limits, reach) if route.SWEEP in kernels else []
     tiles = choose_tiled(m, n, limits) if route.TILED in kernels else None
-    stages = (
-        SCREENER if route.SCREEN in kernels else None,
-        *(sweeps[:1] if tiles else sweeps),
-        tiles,
-        choose_variant(m, n, route.INVERSE in kernels, limits),
-    )
-    return tuple(stage for stage in stages if stage)
+    quick = [*sweeps, tiles] if tiles else sweeps
+    stages = [SCREENER] * (route.SCREEN in kernels) + quick
+    general = choose_variant(m, n, route.INVERSE in kernels, limits)
+    if not (quick and task.options.is_usual):
+        return *stages, general
+    # Few LPs get past the quick attempt, so they are not worth a long wait for the compiler.
+    return (*stages, general._replace(is_compact=True)) if route.TABLEAU in kernels else (*stages,)

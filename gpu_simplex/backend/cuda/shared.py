@@ -1,19 +1,31 @@
-"""What all of a sweep's LPs read on one GPU: the anchors, and the matrix in slices.
+"""What all of a task's LPs read on one GPU: the matrix in its forms, the reduction and the anchors.
 
-There is one copy for each GPU, so that its cache can hold it. The pilot, the workers and a
-`Solver`'s later calls all use that, for as long as their anchors are the same.
+There is one copy for each GPU, so that it crosses the bus once and the GPU's cache can hold it. All
+the workers use that, and so do a `Solver`'s later calls.
 """
 
+import math
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from gpu_simplex.backend.cuda import moves
+from gpu_simplex.backend.cuda.choice import maps
 from gpu_simplex.backend.cuda.devices import Device
-from gpu_simplex.backend.cuda.slicing import Slices, sliced
+from gpu_simplex.backend.cuda.mapping import Mapper
+from gpu_simplex.backend.cuda.packet import Packet, Placed, addresses_of
+from gpu_simplex.backend.cuda.slicing import sliced
+from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed
 from gpu_simplex.backend.protocol import Task
-from gpu_simplex.core.arrays import Array, to_host
+from gpu_simplex.core.arrays import on_gpu, to_host
+from gpu_simplex.core.sparse import SparseMatrix
 
-_LOCK = threading.Lock()
+#: A matrix of up to this many bytes goes with each call's other numbers, which saves a copy.
+_SMALL_BYTES = 32 << 10
+_LOCK = threading.RLock()
+_T = TypeVar("_T")
 
 
 class _Kept(NamedTuple):
@@ -23,8 +35,11 @@ class _Kept(NamedTuple):
     event: Any
 
 
-def _made_once(device: Device, task: Task, name: str, key: Any, make: Callable[[], Any]) -> Any:
-    kept, stream = {} if task.kept is None else task.kept, device.cupy.cuda.get_current_stream()
+def made_once(
+    device: Device, kept: dict[Any, Any], name: str, key: Any, make: Callable[[], _T]
+) -> _T:
+    """Something on a GPU, which the current stream may then use. Another `key` replaces it."""
+    stream = device.cupy.cuda.get_current_stream()
     with _LOCK:
         found = kept.get((device, name))
         if found is None or found.key != key:
@@ -34,18 +49,58 @@ def _made_once(device: Device, task: Task, name: str, key: Any, make: Callable[[
     return found.value
 
 
-def anchors_on(
-    device: Device, task: Task, shape: tuple[int, int], make: Callable[[], Array]
-) -> Array:
-    """`shape` is what they are padded to. The centre is kept too, so its `id` is not reused."""
-    assert task.anchors is not None
-    centre = task.anchors.centre
-    key = id(centre), task.anchors.bases.tobytes(), shape
-    return _made_once(device, task, "anchors", key, lambda: (make(), centre))[0]
+def _sparse_form(task: Task) -> SparseMatrix:
+    if task.pattern is None:
+        return SparseMatrix.from_dense(to_host(task.matrix))
+    return SparseMatrix(task.pattern, task.matrix)
 
 
-def slices_on(device: Device, task: Task) -> Slices:
-    def make() -> Slices:
-        return sliced(to_host(task.matrix)).converted(device.cupy.asarray)
+def _may_skip_zeros(task: Task) -> bool:
+    return task.method == "revised" and task.matrix is not None and not task.varies_matrix
 
-    return _made_once(device, task, "slices", None, make)
+
+def keeps_matrix(task: Task) -> bool:
+    """Whether the task's chunks get their matrix from its `Model`."""
+    if task.matrix is None or on_gpu(task.matrix):
+        return False
+    return task.pattern is not None or task.matrix.nbytes > _SMALL_BYTES or maps(task)
+
+
+def model_key(task: Task, sweeps: bool) -> tuple[bool, ...]:
+    """What decides a matrix's `Model`. If none of it holds, there is no need of one."""
+    return keeps_matrix(task), sweeps, _may_skip_zeros(task), maps(task)
+
+
+class Model:
+    """A shared matrix in each form that a task's kernels read. It all goes up in one copy."""
+
+    def __init__(self, device: Device, task: Task, sweeps: bool) -> None:
+        packet, is_kept = Packet(), keeps_matrix(task)
+        needs_entries = sweeps or _may_skip_zeros(task) or task.pattern is not None
+        sparse = _sparse_form(task) if needs_entries else None
+        #: Fields of each `Job`.
+        self.placed: dict[str, Placed] = {}
+        if (
+            sparse
+            and _may_skip_zeros(task)
+            and sparse.values.size < SPARSE_SHARE * math.prod(task.shape)
+        ):
+            by_columns = compressed(*reversed(sparse.transposed()))
+            self.placed |= packet.add_all(dict(zip(Tables._fields[2:], by_columns, strict=True)))
+        slices = sliced(sparse) if sparse and sweeps else None
+        self._slices = packet.add_all(slices.arrays()) if slices else {}
+        self.mapper = Mapper(task, packet) if maps(task) else None
+        entries = None
+        if task.pattern is not None:
+            entries = packet.add(task.pattern.places().astype(np.int32)), packet.add(task.matrix)
+        elif is_kept:
+            self.placed["A"] = packet.add(task.matrix)
+        if packet.nbytes:
+            packet.upload(device.cupy)
+        self._packet = packet
+        if entries:
+            self.placed["A"] = moves.expanded(device, task.shape, *entries)
+        #: Fields of the sweep kernel's `Launch`.
+        self.slices = addresses_of(self._slices)
+        if slices:
+            self.slices |= dict(row_slices=int(slices.firsts[1]), slices=int(slices.firsts[2]))

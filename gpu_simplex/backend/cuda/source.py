@@ -48,6 +48,7 @@ def options(variant: layout.Variant) -> tuple[str, ...]:
         VECTOR_COUNT=variant.kernel.vector_count,
         VECTOR_LENGTH=sum(tiling.shape) if tiling else 0,
         UNROLLING=1 if variant.kernel.has_table else 2,
+        IS_COMPACT=int(variant.is_compact),
     )
     if sweep := variant.sweep:
         macros |= dict(

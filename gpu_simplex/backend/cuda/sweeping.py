@@ -6,14 +6,17 @@ from gpu_simplex.backend.cuda.tiling import round_up
 
 _TEAMS = 32, 64, 128, 256
 #: The lines of one axis that a thread holds in registers, as a rule and in the largest team.
-_USUAL_LINES, _MOST_LINES = 14, 24
-#: Slots take shared memory by the square, so a first launch has only enough for most LPs. This
-#: gives their number for LPs of up to so many rows and columns.
-_FIRST_SLOTS = {320: 24, 1200: 40}
-_LARGE_FIRST_SLOTS = 64
-#: A second launch has the most of these that fit. With up to `_LARGE` rows or columns, it has
-#: the fewest.
-_MORE_SLOTS, _LARGE = (192, 128, 96), 256
+_USUAL_LINES, _MOST_OWN_LINES = 14, 24
+#: Slots take shared memory by the square, so a launch has only as many of these as its LPs need.
+_SLOT_COUNTS = 24, 40, 64, 96, 128, 192
+#: The most rows, or columns.
+MOST_LINES = _MOST_OWN_LINES * _TEAMS[-1] - _SLOT_COUNTS[-1]
+#: The fewest for LPs of up to so many rows and columns, which cost nothing more, and for larger.
+_FEWEST_SLOTS, _FEWEST_FOR_LARGE = {320: 24, 1200: 40}, 64
+#: If the fewest will not do, a launch has this many times the reach, so that hardly an LP is left.
+_SPARE = 1.25
+#: With no more rows or columns than the first number, a second launch has the second's slots.
+_SMALL, _MORE_FOR_SMALL = 256, 96
 
 
 class SweepClass(NamedTuple):
@@ -55,16 +58,22 @@ def _with_slots(m: int, n: int, slots: int) -> SweepClass:
 
 
 def can_sweep(m: int, n: int) -> bool:
-    return min(m, n) > 0 and _size_class(max(m, n)) + _MORE_SLOTS[0] <= _MOST_LINES * _TEAMS[-1]
+    return min(m, n) > 0 and max(m, n) <= MOST_LINES
 
 
-def first_class(m: int, n: int) -> SweepClass:
-    slots = (slots for most, slots in _FIRST_SLOTS.items() if m + n <= most)
-    return _with_slots(m, n, next(slots, _LARGE_FIRST_SLOTS))
+def classes_for(m: int, n: int) -> list[SweepClass]:
+    """The classes that hold LPs of a size, by their slots from the fewest up."""
+    fewest = next((k for most, k in _FEWEST_SLOTS.items() if m + n <= most), _FEWEST_FOR_LARGE)
+    return list(dict.fromkeys(_with_slots(m, n, k) for k in _SLOT_COUNTS if k >= fewest))
 
 
-def wider_classes(m: int, n: int) -> list[SweepClass]:
-    """Those that could take the LPs that run out of the first one's slots, widest first."""
-    counts = _MORE_SLOTS if min(m, n) > _LARGE else _MORE_SLOTS[-1:]
-    wider = (_with_slots(m, n, slots) for slots in counts)
-    return [each for each in wider if each.slots > first_class(m, n).slots]
+def launches(classes: list[SweepClass], reach: float | None) -> list[SweepClass]:
+    """One class with the slots for `Anchors.reach`, since each takes seconds to compile.
+
+    Where the reach is unknown, a second launch with more slots takes what the first one leaves.
+    """
+    if reach is not None:
+        wanted = _SPARE * reach if classes and reach > classes[0].slots else 0
+        return [each for each in classes if each.slots >= wanted][:1] or classes[-1:]
+    wider = [c for c in classes[1:] if min(c[:2]) > _SMALL or c.slots <= _MORE_FOR_SMALL]
+    return classes[:1] + wider[-1:]

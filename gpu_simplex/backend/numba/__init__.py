@@ -4,8 +4,18 @@ import os
 import threading
 from collections.abc import Iterable
 
-from gpu_simplex.backend.numba import files, host, library, mapping, scan, searching, selfcheck
+from gpu_simplex.backend.numba import (
+    files,
+    host,
+    library,
+    mapping,
+    packing,
+    scan,
+    searching,
+    selfcheck,
+)
 from gpu_simplex.backend.numba.choice import routed
+from gpu_simplex.backend.numba.packing import pack, survey
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import TABLEAU
@@ -14,7 +24,7 @@ from gpu_simplex.core.compile_time import compile_time
 from gpu_simplex.core.places import IS_CHECKOUT
 from gpu_simplex.core.warning import warn_once
 
-__all__ = ["routed"]
+__all__ = ["pack", "routed", "survey"]
 
 NAME = "numba"
 INSTEAD = "with NumPy, which is much slower"
@@ -78,6 +88,20 @@ def suits(task: Task) -> bool:
         require()
     except BackendUnavailable as error:
         warn_once(f"{error}. Solving {INSTEAD}")
+        return False
+    return True
+
+
+def takes_pattern(task: Task) -> bool:
+    return True
+
+
+def can_help() -> bool:
+    """Whether this backend can be a `Helper`."""
+    try:
+        require()
+        _readiness.require([packing.KERNEL])
+    except BackendUnavailable:
         return False
     return True
 

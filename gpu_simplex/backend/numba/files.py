@@ -6,10 +6,10 @@ from pathlib import Path
 from gpu_simplex.backend import route
 from gpu_simplex.backend.numba.targets import Target
 
-#: The kernels, in the order of their self-checks. All but the last three can be part of a route.
+#: The kernels, in the order of their self-checks. All but the last four can be part of a route.
 NAMES = (
     *(route.TABLEAU, route.SPARSE, route.LANES, route.BOUND_SCREEN, route.COST_SCREEN),
-    *("scan", "mapping", "integer"),
+    *("scan", "packing", "mapping", "integer"),
 )
 #: The function that each library exports.
 ENTRY = "kernel"

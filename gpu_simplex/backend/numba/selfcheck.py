@@ -3,10 +3,10 @@
 import numpy as np
 
 from gpu_simplex.backend import known_answers, route
-from gpu_simplex.backend.numba import host, library, mapping, scan, searching
+from gpu_simplex.backend.columns import Picks, Survey
+from gpu_simplex.backend.numba import host, library, mapping, packing, scan, searching
 from gpu_simplex.backend.programs import Found, Programs
 from gpu_simplex.backend.protocol import BackendUnavailable, Options, empty_fields
-from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Route, Start
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import OPTIMAL, VECTORS
@@ -19,6 +19,23 @@ _SHAPE = 9, 11
 def _scans_rightly() -> bool:
     numbers = np.resize([0.0, -0.5, 4, 1], 101)
     return scan.span_of(numbers) == (0.5, 4) and scan.span_of(np.append(numbers, np.nan)) is None
+
+
+def _packs_rightly() -> bool:
+    """Of eleven columns the first and the last vary, and are the same, until a constant changes."""
+    table = np.tile(np.arange(11.0), (3, 1))
+    table[:, 0] = table[:, -1] = 1, 2, 3
+    found, packed = Survey.starting_with(table[0]), np.zeros((3, 1))
+    packing.survey([table], [found], 0)
+    columns = np.flatnonzero(found.varies)
+    picks = Picks(found.usual, 1 - found.varies, -1, columns, np.zeros_like(columns), 1)
+    is_right = columns.tolist() == [0, 10] and packing.pack([table], [picks], packed)
+    table[2, 9] = np.inf
+    return (
+        is_right
+        and packed.tolist() == [[1], [2], [3]]
+        and not packing.pack([table], [picks], packed)
+    )
 
 
 def _passes(kernels: tuple[str, ...], which: slice, is_anchored: bool = False) -> bool:
@@ -40,11 +57,8 @@ def _maps_rightly() -> bool:
     (m, n), which = _SHAPE, known_answers.OPTIMAL_ONES
     chunk = known_answers.cases(m, n).cut(which)
     task = known_answers.task_for(chunk, Route(kernels=(route.TABLEAU,)))._replace(outputs=VECTORS)
-    matrix, nothing = SparseMatrix.from_dense(task.matrix), np.zeros(0, np.int64)
-    none, identity = map(SparseMatrix.from_dense, (np.zeros((n + m, n + m)), np.eye(n, n + m)))
-    members, slopes = np.arange(n + m + 1), np.repeat([1.0, 2.0], [n, m])
-    kept = members[:-1], members, slopes, none, identity, nothing, none, nothing, none
-    reduction = Reduction(matrix, *kept, scale=np.ones(n + m))
+    matrix = SparseMatrix.from_dense(task.matrix)
+    reduction = known_answers.halving(matrix)
     mapper = mapping.Mapper(reduction, task._replace(pattern=matrix.pattern, matrix=matrix.values))
     names = "c", "lower", "upper", "row_lower", "row_upper"
     numbers: dict[str, Array] = {
@@ -77,6 +91,8 @@ def _is_right(kernel: str) -> bool:
         return _searches_rightly()
     if kernel == "scan":
         return _scans_rightly()
+    if kernel == packing.KERNEL:
+        return _packs_rightly()
     if kernel == mapping.KERNEL:
         return _maps_rightly()
     if kernel in (route.TABLEAU, route.SPARSE):

@@ -24,7 +24,6 @@ from gpu_simplex.backend.protocol import Task, empty_fields
 from gpu_simplex.backend.route import Anchors
 from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.core.codes import target_starts
 from gpu_simplex.core.cores import in_threads
 from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.core.tolerances import Attempt
@@ -51,7 +50,7 @@ class Shared:
         self.first_pass = None if kernels[0] in _WORKSPACES else kernels[0]
         #: The first that solves one LP at a time.
         self.general = kernels[bool(self.first_pass)]
-        self.tables = tables_for(task, np.asarray, None)
+        self.tables = tables_for(task)
         self.settings = PLAIN | {
             "start.only_unfinished": bool(self.first_pass),
             "start.chain": start.chain,
@@ -136,12 +135,7 @@ class Shared:
     @cached_property
     def dense_tables(self) -> Tables:
         """The tables for `made_dense` LPs, whose varied coefficients are in other places."""
-        task, targets = self.task, self.task.targets.copy()
-        if task.pattern is not None:
-            first = target_starts(*task.shape)[2]
-            in_matrix = targets >= first
-            targets[in_matrix] = first + task.pattern.places()[targets[in_matrix] - first]
-        return Tables(self.tables.attempts, targets)
+        return Tables(self.tables.attempts, self.task.dense_targets)
 
     def made_dense(self, lp: Chunk) -> Chunk:
         """One LP of the task, with its matrix as the tableau kernel reads it."""

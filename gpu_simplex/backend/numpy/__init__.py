@@ -23,6 +23,10 @@ def suits(task: Task) -> bool:
     return True
 
 
+def takes_pattern(task: Task) -> bool:
+    return False
+
+
 def routed(task: Task) -> Route:
     """The inverse is much smaller than the tableau of a wide LP."""
     (m, n), method = task.shape, task.options.method

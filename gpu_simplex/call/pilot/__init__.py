@@ -36,7 +36,7 @@ _AVERAGED_SHARE, _MOST_AVERAGED = 8, 96
 _AVERAGED_FOR_MANY = 256
 #: If the average LP has no optimum, up to this many of the sample are solved for one that has.
 _MOST_COLD = 8
-#: Shared factors make steps cheaper, and are given up only at this share of a cold start's steps.
+#: An anchor makes a sparse LP's steps cheaper. It is given up at this share of a cold start's.
 _HOPELESS = 1.3
 #: What it costs, in steps, to pivot one column into a given basis, and to check an anchor.
 _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
@@ -99,7 +99,8 @@ def start_from(trials: Trials, centre: Centre) -> Start:
         return Start(anchors) if trials.shares_basis_form else Start(basis=anchors.bases[0])
     if not trials.shares_basis_form:
         return _for_own_matrices(trials, centre)
-    return (_for_shared_factors if trials.task.is_sparse else _for_shared_tableau)(trials, centre)
+    has_factors = trials.task.is_sparse and trials.backend.SPARSE
+    return (_for_shared_factors if has_factors else _for_shared_tableau)(trials, centre)
 
 
 def _for_own_matrices(trials: Trials, centre: Centre) -> Start:
@@ -111,7 +112,7 @@ def _for_own_matrices(trials: Trials, centre: Centre) -> Start:
 
 def _for_shared_factors(trials: Trials, centre: Centre) -> Start:
     start, steps = with_chain(trials, Start(centre.anchors))
-    if start.chain == 1 and steps <= NEAR_STEPS and trials.backend.SPARSE:
+    if start.chain == 1 and steps <= NEAR_STEPS:
         return Start(with_sparse_regions(trials, centre.anchors))
     helps = start.chain > 1 or _share_of_cold(trials, centre, steps, _HOPELESS) <= _HOPELESS
     return start if helps or trials.hint is not None else COLD
@@ -119,8 +120,9 @@ def _for_shared_factors(trials: Trials, centre: Centre) -> Start:
 
 def _for_shared_tableau(trials: Trials, centre: Centre) -> Start:
     anchors, steps = with_dense_regions(trials, centre.anchors)
-    left = _share_of_cold(trials, centre, steps + _CHECK_STEPS * len(anchors.bases), USEFUL_STEPS)
-    helps = left < USEFUL_STEPS or trials.hint is not None
+    enough = _HOPELESS if trials.task.is_sparse else USEFUL_STEPS
+    left = _share_of_cold(trials, centre, steps + _CHECK_STEPS * len(anchors.bases), enough)
+    helps = left < enough or trials.hint is not None
     start = Start(anchors._replace(steps_left=left) if helps else None)
     return with_chain(trials, start)[0] if steps > NEAR_STEPS + 1 else start
 

@@ -5,9 +5,10 @@ from collections import Counter
 import numpy as np
 
 from gpu_simplex.backend.route import Anchors, Start
-from gpu_simplex.call.pilot.trials import Trials
+from gpu_simplex.call.answers import Fields
+from gpu_simplex.call.pilot.trials import FIRST_LOOK, Trials
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import OPTIMAL
+from gpu_simplex.core.codes import BASIC, OPTIMAL
 
 #: The most anchors, and the most tableau entries that they may hold together.
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 24, 4_000_000
@@ -17,6 +18,10 @@ _REGION_SHARE = 128
 _USEFUL_COVERAGE = 0.25
 #: Setting up a basis pays if about this many LPs of the batch will end on it.
 _LEAST_HITS = 100
+#: No bases are common if a first look finds each only once, but for so many repeats.
+_CHANCE_REPEATS = 1
+#: About 93 LPs in 100 are within so many standard deviations above the mean distance.
+_REACH_DEVIATIONS = 1.5
 
 
 def with_dense_regions(trials: Trials, anchors: Anchors) -> tuple[Anchors, float]:
@@ -46,9 +51,29 @@ def _varying_bounds(trials: Trials) -> Array:
     return varies.reshape(2, -1).any(axis=0)
 
 
+def _solved_sample(trials: Trials, anchors: Anchors) -> Fields:
+    """A GPU could finish thousands of LPs meanwhile, so its trial may stop early."""
+    sample, start = trials.sample, Start(anchors)
+    if trials.backend.NEEDS_MANY and sample.size >= 2 * FIRST_LOOK:
+        solved = trials.solve(sample.cut(slice(0, FIRST_LOOK)), start)
+        if len({basis.tobytes() for basis in solved["basis"]}) >= FIRST_LOOK - _CHANCE_REPEATS:
+            return solved
+    return trials.solve(sample, start)
+
+
+def _reach(bases: Array, anchor: Array) -> float | None:
+    if len(bases) < FIRST_LOOK:
+        return None
+    distances = np.count_nonzero((bases == BASIC) & (anchor != BASIC), axis=1)
+    return float(distances.mean() + _REACH_DEVIATIONS * distances.std())
+
+
 def _with_common_bases(trials: Trials, anchors: Anchors, most: int) -> tuple[Anchors, float]:
-    size, solved = trials.sample.size, trials.solve(trials.sample, Start(anchors))
+    solved = _solved_sample(trials, anchors)
+    size = len(solved["status"])
     centre, steps = anchors.bases[0].tobytes(), solved["iterations"].mean()
+    if trials.backend.NEEDS_MANY:
+        anchors = anchors._replace(steps=steps, reach=_reach(solved["basis"], anchors.bases[0]))
     counts = Counter(basis.tobytes() for basis in solved["basis"][solved["status"] == OPTIMAL])
     own, least = counts.pop(centre, 0), max(_LEAST_HITS * size / trials.task.size, 2)
     others = counts.most_common(max(min(most, _MOST_ANCHORS) - 1, 0))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.backend import load, usable
+from gpu_simplex.backend import helper, load, usable
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.call.answers import Answers
 from gpu_simplex.call.chunking import checked_basis
@@ -164,7 +164,11 @@ class Presolver:
     def _solve_as_given(
         self, batch: Batch, answers: Answers, positions: Any, bases: Any, steps: Any
     ) -> None:
-        runner, axes = Runner(self._plain.settings._replace(progress=False)), len(batch.batch_shape)
+        settings, axes = self._plain.settings._replace(progress=False), len(batch.batch_shape)
+        if load(answers.backend).NEEDS_MANY and (cpu := helper()):
+            options = settings.options._replace(device=None)
+            settings = settings._replace(backend=cpu.NAME, options=options)
+        runner = Runner(settings)
         for part in parts(len(positions), _POSTPONED_NUMBERS // sum(batch.shape) + 1):
             found = runner.solve(batch.flat(positions[part]), bases[part]).fields
             found["iterations"] += steps[part]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpu_simplex.backend import numba
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.protocol import Options, Ran, Task, Worker, empty_fields
+from gpu_simplex.backend.protocol import Options, Original, Plan, Ran, Task, Worker, empty_fields
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Form
 from gpu_simplex.call.answers import Fields, some_of
@@ -47,8 +47,8 @@ class Postponed:
         if not self._parts:
             return None
         joined = [np.concatenate(each) for each in zip(*self._parts, strict=True)]
-        firsts = np.unique(joined[0], return_index=True)[1]  # A backend may have had to give up.
-        return tuple(each[firsts] for each in joined)
+        order = np.argsort(joined[0])
+        return tuple(each[order] for each in joined)
 
 
 class Reduced:
@@ -66,6 +66,7 @@ class Reduced:
         self._added = self._base[self._positions] if self._coefficients else np.zeros(0)
         self._varies = dict.fromkeys(_BOUNDS, not all(map(given.shares, _BOUNDS)))
         self._varies["c"] = not given.shares("c")
+        self.original = Original(self.given_task, reduction, self._added, self._varies)
         self.batch = self._without_numbers(given)
         self._mapper = None if self._coefficients else numba.mapper_for(reduction, self.given_task)
 
@@ -161,22 +162,33 @@ class ReducedSource(Source):
 
     def task(self, options: Options, outputs: tuple[str, ...], *given: Any) -> Task:
         task = super().task(options, OUTPUTS, *given)
-        return task._replace(
-            bytes_per_lp=max(task.bytes_per_lp, self._reduced.given_task.bytes_per_lp)
-        )
+        most = max(task.bytes_per_lp, self._reduced.given_task.bytes_per_lp)
+        return task._replace(bytes_per_lp=most, original=self._reduced.original)
 
     def answered(self, task: Task) -> Task:
         return self._reduced.given_task
 
-    def _chunk(self, given: Chunk, which: slice | Array) -> Chunk:
+    def begin(self) -> None:
+        self._reduced.postponed = Postponed()
+
+    def _basis(self, which: slice | Array) -> Array | None:
         shape = self.batch.batch_shape
-        basis = None if self.basis is None else self.basis.take(shape, which, np.int8)
-        return self._reduced.chunk(given, which, self.matrix.take(self.batch, which), basis)
+        return None if self.basis is None else self.basis.take(shape, which, np.int8)
+
+    def _chunk(self, given: Chunk, which: slice | Array) -> Chunk:
+        A = self.matrix.take(self.batch, which)
+        return self._reduced.chunk(given, which, A, self._basis(which))
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
         return self._chunk(self._reduced.given.take(which), which)
 
-    def solve(self, worker: Worker, which: slice | Array, out: Fields, *, host: bool) -> Ran:
+    def take_raw(self, which: slice | Array) -> Chunk:
+        """The caller's own LPs, for a worker that reduces them itself."""
+        return self._reduced.given.take_raw(which)._replace(basis=self._basis(which))
+
+    def solve(self, plan: Plan, worker: Worker, which: slice | Array, out: Fields) -> Ran:
+        if plan.is_raw:
+            return worker(self.take_raw(which), out)
         given = self._reduced.given.take(which)
         task = self._reduced.given_task._replace(shape=self.batch.shape, outputs=OUTPUTS)
         found = empty_fields(np, task._replace(size=given.size))

@@ -123,7 +123,7 @@ DEVICE Spill measure_spill(const Work& w) {
 
 // Works out the basic values and the reduced costs `anew`, or adds the moves in LINE to them. Then
 // holds each basic column and non-basic row to its own terms.
-DEVICE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew) {
+LARGE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew) {
   double last = infinity();
 #pragma unroll 1
   for (int pass = 0; pass <= CORRECTIONS; ++pass) {
@@ -149,7 +149,7 @@ DEVICE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew
 
 // Excuses the infeasibilities that tolerance has been spent on, and aims the search at the largest
 // left. It follows `recompute`, whose measurements it reads.
-DEVICE void find_infeasibilities(Work& w, const Attempt& attempt, int turn) {
+LARGE void find_infeasibilities(Work& w, const Attempt& attempt, int turn) {
   const double leniency = turn < STRICT_ROUNDS ? 0.0 : LENIENCY * attempt.rounding;
   const Spill spill = measure_spill(w);
   const TermCaps term_cap = measure_term_caps(w);
@@ -221,7 +221,7 @@ DEVICE bool small_pivots_help(const Work& w, bool rows, double cut, double infea
 }
 
 // Makes the ray in WORKING_DUAL prove nothing, if that takes little. The moves are left in LINE.
-DEVICE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
+LARGE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
   const bool rows = verdict == INFEASIBLE;
   const auto ray = [&](int v) { return rows ? -w(WORKING_DUAL, v) : w(WORKING_DUAL, v); };
   const Sum whole = team::sum(w.total, [&](int v) {

@@ -13,7 +13,7 @@ DEVICE bool wrong_sign(const Work& w, int v, double reduced_cost, double tol) {
 // The row that should leave (dual) or the column that should enter (primal), or -1 if none should.
 // Steepest-edge norms are exact, and are summed for the candidates only. The inverse form has no
 // tableau columns, and keeps estimates for them.
-DEVICE int choose_by_price(const Work& w, bool rows, Vector reduced_costs, double tol) {
+LARGE int choose_by_price(const Work& w, bool rows, Vector reduced_costs, double tol) {
   const int count = rows ? w.m : w.n, first = rows ? w.n : 0;
   const auto merit = [&](int k) {
     const int v = w.variable_at(first + k);

@@ -137,7 +137,7 @@ DEVICE bool has_drifted(const Work& w, int r, int q) {
 }
 
 // Moves the values and, for a pivot, the reduced costs, the estimated norms and the tableau.
-DEVICE void make_move(Work& w, const Move& move) {
+LARGE void make_move(Work& w, const Move& move) {
   const int q = move.q, r = move.r, entering = w.variable_at(q), lands = r < 0 ? q : w.n + r;
   const double factor = r < 0 ? 0.0 : -1.0 / w(LINE, w.n + r);
   const double reduced_cost = factor * w(REDUCED_COST, entering),
@@ -180,7 +180,7 @@ DEVICE void perturb(Work& w, bool dual) {
 }
 
 // Reaches feasibility, then optimality. The verdict is tentative.
-DEVICE int search(Work& w, const Job& job, int method, const Attempt& attempt) {
+LARGE int search(Work& w, const Job& job, int method, const Attempt& attempt) {
   Phase phase = PHASE_2;
   const auto is_outside = [&](int i) { return violation(w, w.variable_at(w.n + i)) != 0.0; };
   if (method == DUAL || team::any(w.m, is_outside)) {

@@ -8,7 +8,7 @@
 // How a search begins, besides REFRESH, REBUILD and RESTART: as the job asks, or as things stand.
 constexpr int FROM_JOB = -1, AS_IS = -2;
 
-DEVICE void prepare(Work& w, const Job& job, int how) {
+LARGE void prepare(Work& w, const Job& job, int how) {
   if (how == AS_IS) return;
   if (how == REBUILD) team::each(w.total, [&](int v) { w(SIDE, v) = side_of(w, v); });
   if (how == RESTART) want_basis(w, nullptr);
@@ -87,8 +87,10 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, FITS_TWO ? 2 : 1)
   for (Ticket ticket; (ticket = draw_ticket(job, launch)).live;) {
     forget_sizes(w);
     w.steps = 0, w.residual = 0.0;
-    const bool crossed = !load_data(w, job, launch, ticket.k);
-    const int status = crossed ? INFEASIBLE : solve(w, job, launch, ticket);
-    unload(w, job, ticket.k, status, true, crossed);
+    const bool is_sound = load_data(w, job, launch, ticket.k);
+    int status = INFEASIBLE;
+    if (is_sound) status = solve(w, job, launch, ticket);
+    else if (has_bad_numbers(w)) status = NUMERICAL_TROUBLE, w.residual = not_a_number();
+    unload(w, job, ticket.k, status, true, !is_sound);
   }
 }

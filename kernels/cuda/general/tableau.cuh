@@ -24,7 +24,7 @@ DEVICE double without_noise(const Work& w, double entry) {
 }
 
 // Fills the first part of LINE. The inverse form leaves its own row r in the rows of POINT.
-DEVICE void fetch_row(const Work& w, const Job& job, int r) {
+LARGE void fetch_row(const Work& w, const Job& job, int r) {
   if (w.revised) team::each(w.m, [&](int k) { w(POINT, w.n + k) = w.entry(r, k); });
   team::each(w.n, [&](int j) {
     w(LINE, j) = without_noise(w, w.revised ? priced(w, job, w.variable_at(j)) : w.entry(r, j));
@@ -32,7 +32,7 @@ DEVICE void fetch_row(const Work& w, const Job& job, int r) {
 }
 
 // Fills the second part of LINE.
-DEVICE void fetch_column(const Work& w, int q) {
+LARGE void fetch_column(const Work& w, int q) {
   team::each(w.m, [&](int i) {
     double entry = 0.0;
     if (!w.revised) {
@@ -49,7 +49,7 @@ DEVICE void fetch_column(const Work& w, int q) {
 
 // The rank-1 update, which swaps the variables of row r and column q. Both have been fetched. With
 // both cleared, one outer product gives every entry. Only rows with an entry in column q change.
-DEVICE void exchange(Work& w, int r, int q) {
+LARGE void exchange(Work& w, int r, int q) {
   constexpr int TOGETHER = 4;  // rows, so that a thread has several loads under way
   const int dead = w.revised ? -1 : q, span = w.span();
   const double factor = -1.0 / w(LINE, w.n + r);
@@ -91,7 +91,7 @@ DEVICE void exchange(Work& w, int r, int q) {
 
 // Adds the tableau times the non-basic entries of SIZE to the basic entries of z. The basic
 // entries of SIZE must be zero.
-DEVICE void add_columns(const Work& w, Vector z) {
+LARGE void add_columns(const Work& w, Vector z) {
   if (w.revised) {
     team::sum_lines(
         w.m, w.n, true,
@@ -110,7 +110,7 @@ DEVICE void add_columns(const Work& w, Vector z) {
 }
 
 // Adds the basic entries of SIZE times the tableau to the non-basic entries of e.
-DEVICE void add_rows(const Work& w, const Job& job, Vector e) {
+LARGE void add_rows(const Work& w, const Job& job, Vector e) {
   team::sum_lines(
       w.span(), w.m, false,
       [&](int j, int i) { return Sum{w(SIZE, w.variable_at(w.n + i)) * w.entry(i, j), 0.0}; },
@@ -123,20 +123,20 @@ DEVICE void add_rows(const Work& w, const Job& job, Vector e) {
 }
 
 // Corrects the basic entries of a point or a ray against the data, keeping the non-basic ones.
-DEVICE void refine_values(const Work& w, Vector z) {
+LARGE void refine_values(const Work& w, Vector z) {
   find_value_errors(w, z);
   add_columns(w, z);
 }
 
 // Corrects the non-basic entries of some reduced costs, keeping the basic ones. Only REDUCED_COST
 // includes the costs.
-DEVICE void refine_duals(const Work& w, const Job& job, Vector e) {
+LARGE void refine_duals(const Work& w, const Job& job, Vector e) {
   find_dual_errors(w, e, e == REDUCED_COST);
   add_rows(w, job, e);
 }
 
 // Refines the ray in WORKING_DUAL: once or, with `rounding`, down to its smallest entries.
-DEVICE void refine_ray(const Work& w, const Job& job, bool farkas, double rounding) {
+LARGE void refine_ray(const Work& w, const Job& job, bool farkas, double rounding) {
   double last = infinity();
 #pragma unroll 1
   for (int pass = 0; pass < (rounding != 0.0 ? CORRECTIONS : 1); ++pass) {

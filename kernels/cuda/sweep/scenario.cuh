@@ -3,6 +3,7 @@
 // All functions that take a Scenario and no index are collectives (see team.cuh).
 #pragma once
 #include "../anchors.cuh"
+#include "../slices.cuh"
 #include "../units.cuh"
 #include "board.cuh"
 
@@ -70,17 +71,17 @@ DEVICE void load_numbers(Scenario& s, const Job& job, long long k, bool is_first
   team::each(is_first ? s.m : 0, [&](int i) { s(COST, s.n + i) = 0.0; });
   if (job.target_count == 0) return;
   team::each(int(job.target_count), [&](int t) {
-    replace_number(s, int(job.targets[t]), job.varied[k * job.varied_step + t]);
+    replace_number(s, int(job.targets[t]), varied_value(job, s.launch, k, t));
   });
 }
 
 // Takes an anchor's sides, its point, and its duals with this LP's costs. Those have yet to be
-// settled. Also measures the units. False if some bounds are crossed.
+// settled. Also measures the units. False unless all its numbers `are_sound`.
 DEVICE bool adopt_anchor(Scenario& s, int which) {
   s.anchor = anchor_at(s.launch, which, s.m, s.n, ROW_HOMES, COLUMN_HOMES);
   const Anchor& anchor = s.anchor;
   Units units;
-  bool crossed = false;
+  bool is_sound = true;
   team::share(s.total, [&](int v) {
     const double lower = s.lower(v), upper = s.upper(v), cost = s.cost(v), scale = s.scale(v);
     const double value = anchor.read(ITS_VALUE, v), reduced_cost = anchor.read(ITS_DUAL, v);
@@ -90,51 +91,19 @@ DEVICE bool adopt_anchor(Scenario& s, int which) {
     const int side = place == lower ? AT_LOWER : place == upper ? AT_UPPER : AT_ZERO;
     s.side(v) = wanted == BASIC ? BASIC : side;
     s(POINT, v) = value * scale, s(DUALS, v) = reduced_cost * reciprocal(scale) + cost_change;
-    units.include(lower, upper, cost, scale), crossed |= are_crossed(lower, upper);
+    units.include(lower, upper, cost, scale), is_sound &= are_sound(lower, upper, cost);
   });
   units.store(s);
-  return !team::any(crossed);
+  return !team::any(!is_sound);
 }
 
-// Calls done(k, the product of line k of the matrix with the entries of z across it), in one
-// thread.
-//
-// The lines are sorted by length. Each has a power of two of adjacent threads, and those of a warp
-// make a *slice*. That is stored as layers of a word for each thread: first its line and how many
-// share that, then its first entry, its second, and so on. Zeros pad the shorter ones.
+// Calls done(k, the product of line k of the matrix with the entries of z across it).
 template <Axis A, class Done>
 DEVICE void each_product(const Scenario& s, Vector z, Done done) {
-  constexpr int WARP = team::WARP;
   const Launch& launch = s.launch;
-  const int lane = team::rank() % WARP, end = int(A == ROW ? launch.row_slices : launch.slices);
-  const double* const vector = worked_out(&s(z, 0));
-#pragma unroll 1
-  for (int slice = int(A == ROW ? 0 : launch.row_slices) + team::rank() / WARP; slice < end;
-       slice += team::WARPS) {
-    const int first = __ldg(launch.slice_starts + slice),
-              last = __ldg(launch.slice_starts + slice + 1) - 1;
-    const int* variable = launch.slice_variables + (first * WARP + lane);
-    const double* entry = launch.slice_values + (first * WARP + lane);
-    const int tag = __ldg(variable), sharers = 1 << (tag & 7);
-    Sum total{};
-#pragma unroll 1
-    for (int layer = first; layer < last; layer += 2) {
-      variable = worked_out(variable), entry = worked_out(entry);
-      unrolled<2>([&](int e) {
-        total = total + product(__ldg(entry + (e + 1) * WARP),
-                                vector[unsigned(__ldg(variable + (e + 1) * WARP))]);
-      });
-      variable += 2 * WARP, entry += 2 * WARP;
-    }
-#pragma unroll 1
-    for (int distance = 1; team::votes(distance < sharers); distance *= 2) {
-      const Sum other{team::from_lane(lane ^ distance, total.value),
-                      team::from_lane(lane ^ distance, total.size)};
-      if (distance < sharers) total = total + other;
-    }
-    if (tag >= 0) done(tag >> 3, total);
-  }
-  team::sync();
+  const int first = int(A == ROW ? 0 : launch.row_slices);
+  const int end = int(A == ROW ? launch.row_slices : launch.slices);
+  each_product(launch, launch.slice_values, first, end, &s(z, 0), done);
 }
 
 // These two do for a Scenario what those in products.cuh do for a Work.

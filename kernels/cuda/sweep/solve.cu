@@ -9,20 +9,24 @@
 #include "settle.cuh"
 #include "simplex.cuh"
 
-// Checks the stuck variable's line of the tableau as a ray, and again after one refinement. The
-// axis is ROW for a proof of infeasibility.
-template <Axis A>
-DEVICE bool certify_ray(Scenario& s, const Attempt& attempt, const Search& search) {
-  double own = search.rises ? 1.0 : -1.0;
-  s.has_primal_ray = A == COLUMN;
-  team::each(s.total, [&](int v) { s(DUALS, v) = 0.0; });
-#pragma unroll 1
-  for (int tries = 0; tries < SWEEP_CHECKS; ++tries) {
-    if (tries) own = copysign(team::largest(fabs(s(DUALS, search.stuck))), own);
-    settle<A>(s, DUALS, search.slots, [&](int v) { return v == search.stuck ? own : 0.0; });
-    if (certify(s, A == ROW ? INFEASIBLE : UNBOUNDED, attempt, 1, [](double) {})) return true;
+// Brings the duals and the point to the basis. For a `ray` of either kind, DUALS instead gets the
+// stuck variable's line of the tableau. A ray that has been checked is refined, at the scale that
+// the check gave it. All goes through one call for each axis, since each takes long to compile.
+DEVICE void settle_vectors(Scenario& s, const Search& search, int ray, bool is_checked) {
+  const bool is_ray = ray != UNFINISHED;
+  double own = 0.0;
+  if (is_ray) {
+    s.has_primal_ray = ray == UNBOUNDED;
+    if (!is_checked) team::each(s.total, [&](int v) { s(DUALS, v) = 0.0; });
+    own = is_checked ? team::largest(fabs(s(DUALS, search.stuck))) : 1.0;
+    if (!search.rises) own = -own;
   }
-  return false;
+  const auto on_ray = [&](int v) { return v == search.stuck ? own : 0.0; };
+  if (ray != UNBOUNDED) settle<ROW>(s, DUALS, search.slots, on_ray);
+  if (ray != INFEASIBLE) {
+    settle<COLUMN>(s, is_ray ? DUALS : POINT, search.slots,
+                   [&](int v) { return is_ray ? on_ray(v) : s.place(v); });
+  }
 }
 
 // Which anchor to start from. Each is tried until one is optimal, and else the nearest is taken up.
@@ -57,33 +61,39 @@ DEVICE int search_once(Scenario& s, Search& search, Infeasibilities found, bool 
 DEVICE int solve(Scenario& s, const Job& job, AnchorChoice& anchors) {
   const Attempt& attempt = *reinterpret_cast<const Attempt*>(job.attempts);
   Search search{};
-  int verdict = UNFINISHED, checks = 0;
+  // `ray` is the verdict that a ray is being worked out for, and is UNFINISHED until then.
+  int verdict = UNFINISHED, ray = UNFINISHED, checks = 0;
 #pragma unroll 1
   for (int round = 0; round < SWEEP_ROUNDS;) {
     if (round == 0 && !adopt_anchor(s, anchors.next)) break;
-    settle<ROW>(s, DUALS, search.slots, [](int) { return 0.0; });
-    settle<COLUMN>(s, POINT, search.slots, [&](int v) { return s.place(v); });
-    Infeasibilities found{};
-    if (verdict == UNFINISHED) set_tolerances(s, attempt), found = read_lines(s, search.slots);
-    if (!anchors.settles_for(found.rows + found.columns)) continue;
-    ++round;
-    if (found.rows + found.columns > 0) {
-      if (s.step_limit == 0) break;
-      verdict = search_once(s, search, found, found.rows > 0 || (job.method == DUAL && round == 1));
-      if (verdict == OUT_OF_SLOTS || verdict == ITERATION_LIMIT || verdict == NUMERICAL_TROUBLE)
-        return verdict;
-    } else if (verdict == UNBOUNDED) {
-      return certify_ray<COLUMN>(s, attempt, search) ? UNBOUNDED : NUMERICAL_TROUBLE;
-    } else if (verdict == INFEASIBLE) {
-      if (team::any(violation(s.variable(search.stuck), s.primal_tol) != 0.0))
-        return certify_ray<ROW>(s, attempt, search) ? INFEASIBLE : NUMERICAL_TROUBLE;
-      verdict = UNFINISHED;  // The row was stuck on float32's noise.
-    } else {
-      if (certify(s, OPTIMAL, attempt, 0, [](double) {})) return OPTIMAL;
-      if (verdict == UNFINISHED && ++checks == SWEEP_CHECKS) break;
-      multiply_transposed(s, true);  // The check has tidied the reduced costs.
-      verdict = UNFINISHED;
+    settle_vectors(s, search, ray, checks > 0);
+    if (ray == UNFINISHED) {
+      Infeasibilities found{};
+      if (verdict == UNFINISHED) set_tolerances(s, attempt), found = read_lines(s, search.slots);
+      if (!anchors.settles_for(found.rows + found.columns)) continue;
+      ++round;
+      if (found.rows + found.columns > 0) {
+        if (s.step_limit == 0) break;
+        const bool by_dual = found.rows > 0 || (job.method == DUAL && round == 1);
+        verdict = search_once(s, search, found, by_dual);
+        if (verdict == OUT_OF_SLOTS || verdict == ITERATION_LIMIT || verdict == NUMERICAL_TROUBLE)
+          return verdict;
+        continue;
+      }
+      if (verdict == INFEASIBLE || verdict == UNBOUNDED) {
+        // A row may have been stuck on float32's noise.
+        const bool is_real = verdict == UNBOUNDED ||
+                             team::any(violation(s.variable(search.stuck), s.primal_tol) != 0.0);
+        if (is_real) ray = verdict, checks = 0;
+        verdict = UNFINISHED;
+        continue;
+      }
     }
+    const int claim = ray == UNFINISHED ? OPTIMAL : ray;
+    if (certify(s, claim, attempt, 1, [](double) {})) return claim;
+    if (verdict == UNFINISHED && ++checks == SWEEP_CHECKS) break;
+    if (claim == OPTIMAL) multiply_transposed(s, true);  // The check has tidied the reduced costs.
+    verdict = UNFINISHED;
   }
   return NUMERICAL_TROUBLE;
 }
@@ -110,6 +120,6 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, RESIDENT_BLOCKS)
     }
     const bool done = status == OPTIMAL || status == INFEASIBLE || status == UNBOUNDED;
     if (done) unload(s, job, ticket.k, status);
-    leave(launch, ticket.k, anchors.nearest, status == OUT_OF_SLOTS ? s.steps : 0, !done);
+    leave(job, launch, ticket.k, anchors.nearest, status == OUT_OF_SLOTS ? s.steps : 0, !done);
   }
 }

@@ -2,7 +2,7 @@
 //
 // It works in rounds. Each searches in the tile's precision, refines the result against the data in
 // float64, and checks it. What fails the check is where the next round starts, and what fails them
-// all is left to the general kernel.
+// all is left.
 #include "../adopt.cuh"
 #include "../queue.cuh"
 #include "../unload.cuh"
@@ -87,7 +87,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, LEAST_BLOCKS)
   tile.board = &shared_state(w).board;
   for (Ticket ticket; team::someone((ticket = draw_ticket(job, launch)).live);) {
     forget_sizes(w);
-    const bool is_uncrossed = load_data(w, job, launch, ticket.k);
+    const bool is_sound = load_data(w, job, launch, ticket.k);
     bool pivoted = false;
     if (launch.anchor_count) {
       const Anchor anchor = anchor_at(w, launch, ticket.anchor);
@@ -101,11 +101,11 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, LEAST_BLOCKS)
     }
     measure_units(w);
     w.steps = 0;
-    const bool done = solve(w, tile, job, ticket.k, is_uncrossed && ticket.live, pivoted);
+    const bool done = solve(w, tile, job, ticket.k, is_sound && ticket.live, pivoted);
     const bool is_left = ticket.live && !done;
     if (is_left && !launch.anchor_count) {
       team::share(w.total, [&](int v) { launch.bases[ticket.k * w.total + v] = side_of(w, v); });
     }
-    leave(launch, ticket.k, ticket.anchor, launch.anchor_count ? 0 : w.steps, is_left);
+    leave(job, launch, ticket.k, ticket.anchor, launch.anchor_count ? 0 : w.steps, is_left);
   }
 }

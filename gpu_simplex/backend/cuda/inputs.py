@@ -1,0 +1,75 @@
+"""Where a chunk's numbers are on a GPU, and the job that tells a kernel so."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_simplex.backend.chunk import CONSTANT, INPUTS, Chunk, Spread
+from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of
+from gpu_simplex.backend.job import Job, settings_of
+from gpu_simplex.backend.protocol import Task
+from gpu_simplex.core.arrays import Array, on_gpu
+from gpu_simplex.core.codes import target_starts
+from gpu_simplex.core.tolerances import attempts
+
+#: Where each of a `Job`'s fields is. A chunk's `basis` is a job's `start`.
+_PLACES = {name: k for k, name in enumerate(Job._fields)}
+_INPUT_PLACES = _PLACES | dict(basis=_PLACES["start"])
+
+
+class Inputs(NamedTuple):
+    size: int
+    #: A chunk's arrays, and those of `target_tables`.
+    placed: dict[str, Placed]
+    #: For the arrays that differ between LPs: how many items apart theirs are.
+    steps: dict[str, int]
+    target_count: int
+    #: How many of the targets, which are then the last, are in the matrix.
+    coefficient_count: int
+
+    def job(self, task: Task, results: dict[str, Placed]) -> Job:
+        counts = len(attempts(task.options.tol, task.shape)), self.target_count
+        words = [*settings_of(task, self.size), *counts]
+        words += [0] * (len(_PLACES) - len(words))
+        for name, placed in self.placed.items():
+            if name in _INPUT_PLACES:
+                words[_INPUT_PLACES[name]] = address_of(placed)
+        for name, step in self.steps.items():  # Each comes right after its array.
+            words[_INPUT_PLACES[name] + 1] = step
+        for name, placed in results.items():
+            words[_PLACES[name]] = address_of(placed)
+        return Job._make(words)
+
+
+def count_coefficients(task: Task, targets: Array) -> int:
+    return int(np.count_nonzero(targets >= target_starts(*task.shape)[2])) if len(targets) else 0
+
+
+def spread_of(chunk: Chunk, count: int) -> Spread:
+    return chunk.raw.spread if chunk.raw else Spread(np.arange(count), np.ones(count))
+
+
+def target_tables(task: Task, targets: Array, spread: Spread) -> dict[str, Array]:
+    """The ladder of attempts, and the targets with their spread, those in the matrix last."""
+    tables = dict(attempts=attempts(task.options.tol, task.shape))
+    if len(targets):
+        order = np.argsort(targets >= target_starts(*task.shape)[2], kind="stable")
+        tables |= dict(targets=targets[order], sources=spread.sources[order].astype(np.int32))
+        if ((spread.factors != 1) | (spread.sources == CONSTANT)).any():
+            tables["factors"] = spread.factors[order]
+    return tables
+
+
+def arrays_of(chunk: Chunk) -> dict[str, Array]:
+    return {name: a for name, a in zip(INPUTS, chunk[1:], strict=False) if a is not None}
+
+
+def as_they_are(task: Task, targets: Array, chunk: Chunk, packet: Packet) -> Inputs:
+    """A chunk's whole arrays. Those on the host are added to a packet."""
+    arrays = arrays_of(chunk)
+    if chunk.raw:
+        arrays["varied"] = np.hstack(chunk.raw.tables)
+    steps = {name: a.size // len(a) for name, a in arrays.items() if len(a) > 1}
+    arrays |= target_tables(task, targets, spread_of(chunk, len(targets)))
+    placed = {name: a if on_gpu(a) else packet.add(a) for name, a in arrays.items()}
+    return Inputs(chunk.size, placed, steps, len(targets), count_coefficients(task, targets))

@@ -1,0 +1,24 @@
+"""The records of the kernel that packs a chunk for a GPU. `backend.columns` has the terms."""
+
+from gpu_simplex.backend.job import Doubles, Longs
+
+
+class Table:
+    numbers: Doubles
+    width: int
+    usual: Doubles
+    marks: Doubles  # `varies` in a survey, and otherwise `is_constant`
+    sums: Doubles
+    whole_place: int
+    columns: Longs
+    places: Longs
+    copied: int
+    count: int  # of the columns
+
+
+class Packing:
+    tables: Longs  # their addresses
+    table_count: int
+    seen: int  # the LPs that a survey has had before these, or -1 if this is no survey
+    packed: Doubles
+    packed_width: int
