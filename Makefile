@@ -9,7 +9,7 @@ CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simple
 % sys.version_info[:2])
 
 .PHONY: demo test test-bridges test-tools apart-tests test-cuda test-oldest oldest-tests kernels \
-    wheels test-wheel test-checked lint bench run-bench gpu-report offline
+    wheels test-wheel test-checked lint bench run-bench gpu-report offline test-compilers
 
 # A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
@@ -50,6 +50,10 @@ test: .venv/has-test kernels
 test-cuda: .venv/has-test-cuda kernels
 	$(PYTEST) tests/cuda/test_*.py
 	$(PYTEST) --targets variants tests/conformance
+
+# test-cuda has a third of these, which take over half an hour on two cores.
+test-compilers: .venv/has-test-cuda kernels
+	$(PYTEST) --every-compilation tests/cuda/test_nvrtc.py
 
 # Install PyTorch's CPU build into .venv first if pip would fetch the large one.
 test-bridges: .venv/has-test-bridges kernels

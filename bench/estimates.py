@@ -34,6 +34,6 @@ def estimates_for(solve: Callable[[], gs.Result]) -> Estimates:
         found.append(Estimates(1e6 * probe.seconds / size, gpu))
         return cpu
 
-    with mock.patch.multiple(weighing, may_gain=lambda _: not found, faster_of=weigh):
+    with mock.patch.multiple(weighing, may_gain=lambda *_: not found, faster_of=weigh):
         solve()
     return found[0]

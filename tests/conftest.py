@@ -37,6 +37,11 @@ EMULATED = {
 
 def pytest_addoption(parser):
     parser.addoption(
+        "--every-compilation",
+        action="store_true",
+        help="compile each kernel variant for each architecture with each version of NVRTC",
+    )
+    parser.addoption(
         "--targets",
         choices=("usual", "variants", "emulated", "gpu"),
         default="usual",

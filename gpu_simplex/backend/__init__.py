@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, cast
 
 from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Helper, Task
+from gpu_simplex.core.warning import warn, warn_once
 
 NAMES = ("cuda", "numba", "numpy")
 
@@ -37,6 +38,13 @@ def backends() -> list[str]:
     True
     """
     return [name for name in NAMES if usable(load(name))]
+
+
+def warn_of(backend: Backend, fault: Exception) -> None:
+    """Say that `auto` goes on without a backend. A lack of memory may pass, so it is said again."""
+    (warn_once if isinstance(fault, BackendUnavailable) else warn)(
+        f"{fault}. Solving {backend.INSTEAD}"
+    )
 
 
 def choose(name: str, task: Task, failed: Collection[Backend] = ()) -> Backend:

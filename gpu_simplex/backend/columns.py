@@ -30,9 +30,8 @@ class Survey(NamedTuple):
 class Picks(NamedTuple):
     """Which of a row's numbers go where in a packed row, and what the others have to be."""
 
-    usual: NDArray[np.float64]
-    #: 1 where a number has to be the usual one, and else 0.
-    is_constant: NDArray[np.float64]
+    #: What each number has to be, or NaN if it may be anything.
+    constants: NDArray[np.float64]
     #: Where the row goes if it is copied whole, and else -1.
     whole_place: int
     #: The first `copied` of these columns go to their `places`, which are consecutive. The others

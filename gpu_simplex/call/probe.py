@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from gpu_simplex.backend.protocol import Backend, Probe, Task, empty_fields
+from gpu_simplex.backend.protocol import Backend, Plan, Probe, Task, empty_fields
 from gpu_simplex.call.answers import Fields
 from gpu_simplex.call.chunking import Source
 from gpu_simplex.call.ordering import Order
@@ -17,8 +17,9 @@ from gpu_simplex.core.arrays import scattered
 from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
 from gpu_simplex.core.compile_time import compile_time
 
-#: A run of LPs grows by this factor until it takes so many seconds, beside which Python's are few.
-_GROWTH, _RUN_SECONDS = 4, 4e-4
+#: A run of LPs grows by this factor until it takes so many seconds, and that factor times as long
+#: as one LP did, since that was mostly a call's overhead. No overhead is over the last figure.
+_GROWTH, _RUN_SECONDS, _MOST_OVERHEAD = 4, 4e-4, 2e-3
 #: A probe takes about this share of the call's time, and no more than so many seconds or runs.
 _SHARE, _MOST_SECONDS, _MOST_RUNS = 0.03, 0.02, 24
 #: So many LPs, of at most so many bytes together, show which numbers vary.
@@ -27,38 +28,56 @@ _SAMPLE, _SAMPLE_BYTES = 16, 4 << 20
 _GPU_SAMPLE = 64
 
 
-def probed(backend: Backend, task: Task, source: Source, setup_seconds: float) -> Probe:
-    """Solve runs of LPs from all over a routed task, on one thread. The answers are dropped."""
-    started, start = perf_counter() - compile_time.seconds, task.route.start
-    plan = backend.plan(task)
-    setup_seconds += perf_counter() - compile_time.seconds - started
-    order = Order(source, start.coordinates).window(0) if start.coordinates else None
-    reach, source = task.size if order is None else len(order), source.starting_from(start)
-    longest = min(max(task.size // 16, 1), plan.chunk_sizes[1], reach)
-    length, seconds, runs, started = min(plan.chain, longest), 0.0, list[Fields](), perf_counter()
-    for k in range(_MOST_RUNS):
-        first = int(scattered(1, reach - length + 1, k)[0])
-        part = slice(first, first + length)
-        out = empty_fields(np, source.answered(task)._replace(size=length))
-        before = perf_counter()
-        source.solve(plan, plan.workers[0], part if order is None else order[part], out)
-        taken = perf_counter() - before
+class _Runs:
+    """Solves runs of consecutive LPs from all over a batch, on one thread."""
+
+    def __init__(self, plan: Plan, task: Task, source: Source) -> None:
+        start = task.route.start
+        self._plan, self._task, self._source = (
+            plan,
+            source.answered(task),
+            source.starting_from(start),
+        )
+        self._order = Order(source, start.coordinates).window(0) if start.coordinates else None
+        self._reach, self._count = task.size if self._order is None else len(self._order), 0
+        self.longest = min(max(task.size // 16, 1), plan.chunk_sizes[1], self._reach)
+
+    def timed(self, length: int) -> tuple[float, Fields]:
+        first = int(scattered(1, self._reach - length + 1, self._count)[0])
+        part, self._count = slice(first, first + length), self._count + 1
+        which = part if self._order is None else self._order[part]
+        out, started = empty_fields(np, self._task._replace(size=length)), perf_counter()
+        self._source.solve(self._plan, self._plan.workers[0], which, out)
+        seconds = perf_counter() - started
         deadline.require_time()
-        if k == 0 or (taken < _RUN_SECONDS and length < longest):  # The first warms the caches.
-            length = min(_GROWTH * length, longest) if taken < _RUN_SECONDS else length
-            seconds, runs = 0.0, []
-            continue
-        seconds += taken
-        runs.append(out)
-        solving = task.size / len(plan.workers) * seconds / (length * len(runs))
-        if perf_counter() - started > min(_SHARE * solving, _MOST_SECONDS):
+        return seconds, out
+
+
+def probed(backend: Backend, task: Task, source: Source, setup_seconds: float) -> Probe:
+    """Time some of a routed task's LPs. Their answers are dropped."""
+    started = perf_counter() - compile_time.seconds
+    runs = _Runs(plan := backend.plan(task), task, source)
+    setup_seconds += perf_counter() - compile_time.seconds - started
+    started = perf_counter()
+    runs.timed(1)  # This warms the caches.
+    length, (seconds, out) = 1, runs.timed(1)
+    enough = max(_GROWTH * min(seconds, _MOST_OVERHEAD), _RUN_SECONDS)
+    while (seconds < enough or length < plan.chain) and length < runs.longest:
+        seconds, out = runs.timed(length := min(_GROWTH * length, runs.longest))
+    found = [out]
+    while True:
+        solving = task.size / len(plan.workers) * seconds / (length * len(found))
+        is_spent = perf_counter() - started > min(_SHARE * solving, _MOST_SECONDS)
+        if is_spent or len(found) == _MOST_RUNS:
             break
+        more, out = runs.timed(length)
+        seconds, found = seconds + more, [*found, out]
     count = min(_SAMPLE, max(math.ceil(_SAMPLE_BYTES / task.bytes_per_lp), 3))
     return Probe(
         setup_seconds=setup_seconds,
         solving_seconds=solving,
-        steps=float(np.mean([out["iterations"] for out in runs])),
-        ray_share=float(np.mean([out["status"] != OPTIMAL for out in runs])),
+        steps=float(np.mean([out["iterations"] for out in found])),
+        ray_share=float(np.mean([out["status"] != OPTIMAL for out in found])),
         sample=source.take_raw(scattered(count, task.size)),
     )
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_simplex.backend import warn_of
 from gpu_simplex.backend.protocol import (
     Backend,
     BackendUnavailable,
@@ -29,7 +30,6 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import UNFINISHED
 from gpu_simplex.core.compile_time import compile_time
-from gpu_simplex.core.warning import warn, warn_once
 
 
 class _Prepared(NamedTuple):
@@ -55,6 +55,8 @@ class Runner:
         self._prepared: _Prepared | None = None
         #: Where the last call ended in a GPU's stream. What it built is ready only from there.
         self._event: Any = None
+        #: When this call began, on a clock that leaves out compiling.
+        self._started = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(settings=self.settings, learns=self.learns, _hint=self._router.hint)
@@ -67,7 +69,7 @@ class Runner:
         model = [change.target.entries for change in batch.varied], batch.tol
         if self._model is not None and model != self._model:
             self._start_afresh(self._router.hint)
-        self._model = model
+        self._model, self._started = model, perf_counter() - compile_time.seconds
         try:
             source = self._router.source(batch, basis, make)
             answers = self._run(source) if source.resident is None else self._run_on_gpu(source)
@@ -133,15 +135,7 @@ class Runner:
             backend = self._router.backend_for(task, failed)
             try:
                 deadline.require_time()
-                if not backend.NEEDS_MANY:
-                    source.batch.check()
-                started = perf_counter() - compile_time.seconds
-                task, source = self._router.routed(backend, task, source)
-                is_open = self.settings.backend == "auto" and not (failed or backend.NEEDS_MANY)
-                if is_open and weighing.may_gain(task):
-                    cpu = weighing.Routed(backend, self._router, task, source)
-                    seconds = perf_counter() - compile_time.seconds - started
-                    backend, self._router, task, source = weighing.faster_of(cpu, seconds)
+                backend, task, source = self._routed(backend, task, source, failed)
                 plan = backend.plan(task) if task.size else None
                 self._prepared = _Prepared(key, backend, task, plan)
                 return self._carry_out(self._prepared, source)
@@ -151,8 +145,20 @@ class Runner:
                 if self.settings.backend != "auto":
                     raise
                 failed.append(backend)
-                is_lasting = isinstance(error, BackendUnavailable)
-                (warn_once if is_lasting else warn)(f"{error}. Solving {backend.INSTEAD}")
+                warn_of(backend, error)
+
+    def _routed(
+        self, backend: Backend, task: Task, source: Source, failed: list[Backend]
+    ) -> tuple[Backend, Task, Source]:
+        """The task with its route on a backend, or on a GPU if `auto` finds that the faster."""
+        if not backend.NEEDS_MANY:
+            source.batch.check()
+        task, source = self._router.routed(backend, task, source)
+        if self.settings.backend == "auto" and weighing.may_gain(task, [backend, *failed]):
+            cpu = weighing.Routed(backend, self._router, task, source)
+            seconds = perf_counter() - compile_time.seconds - self._started
+            backend, self._router, task, source = weighing.faster_of(cpu, seconds)
+        return backend, task, source
 
     def _carry_out(self, prepared: _Prepared, source: Source) -> Answers:
         _, backend, task, plan = prepared

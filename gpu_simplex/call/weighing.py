@@ -5,7 +5,6 @@ is taken only if the GPU may still win.
 """
 
 import sys
-from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -21,7 +20,7 @@ from gpu_simplex.call.probe import left_share, probed
 from gpu_simplex.call.routing import Router
 
 #: The least time on the CPU for which a GPU is looked for, if CuPy is imported, and if not.
-WORTH_ASKING, WORTH_IMPORTING = 2e-3, 0.25
+WORTH_ASKING, WORTH_IMPORTING = 0.01, 0.25
 #: A core does at least this much of `Task.work` in a second.
 _LEAST_RATE = 1e10
 #: Fewer LPs would leave most of any GPU idle.
@@ -48,13 +47,17 @@ def _least_seconds() -> float:
     return WORTH_ASKING if "cupy" in sys.modules else WORTH_IMPORTING
 
 
-def may_gain(task: Task) -> bool:
-    """Every call of `auto` on the CPU asks this, so it has to be quick."""
+def may_gain(task: Task, tried: list[Backend]) -> bool:
+    """Whether a GPU is worth weighing, unless it has been `tried`. Every call of `auto` asks."""
     if task.size < _FEWEST_LPS or task.resident is not None or task.route.start.carries_on:
         return False
     if task.size * task.work / (_LEAST_RATE * task.options.threads) < _least_seconds():
         return False
-    if cuda.lacks(task.options) or not cuda.takes(task):
+    if (
+        any(each.NAME == cuda.NAME for each in tried)
+        or cuda.lacks(task.options)
+        or not cuda.takes(task)
+    ):
         return False
     if task.pattern is not None and task.matrix is None:  # The host would make each one dense.
         return False
@@ -89,6 +92,21 @@ def _has_earned_its_start(task: Task, probe: Probe, devices: list[Device]) -> bo
     return True
 
 
+def _on_gpu_if_still_faster(cpu: Routed, probe: Probe, devices: list[Device]) -> Routed:
+    """Weigh it again with the GPU's own route, its measured bus, and the LPs that it leaves."""
+    gpu, router = backends.load(cuda.NAME), cpu.router.afresh()
+    task, source = router.routed(gpu, router.task(cpu.source), cpu.source)
+    for device in devices:
+        device.measure_bus()
+    is_faster = _saving(task, probe, devices) > 0
+    if is_faster and HOST in task.route.kernels:
+        # The CPU would start those LPs from the anchor, whatever served it best in the probe.
+        steps = probe.steps if task.anchors is None else task.anchors.steps or 0.0
+        work = left_share(gpu, task, source) * max((steps + 1) / (probe.steps + 1), 1)
+        is_faster = _saving(task, probe, devices, work) > 0
+    return Routed(gpu, router, task, source) if is_faster else cpu
+
+
 def faster_of(cpu: Routed, setup_seconds: float) -> Routed:
     """The CPU's route, which has taken so many seconds to find, or else a GPU's."""
     probe = probed(cpu.backend, cpu.task, cpu.source, setup_seconds)
@@ -96,18 +114,8 @@ def faster_of(cpu: Routed, setup_seconds: float) -> Routed:
         return cpu
     if not _has_earned_its_start(likely_task(cpu.task), probe, devices):
         return cpu
-    gpu, router = backends.load(cuda.NAME), cpu.router.afresh()
-    task, source = router.routed(gpu, router.task(cpu.source), cpu.source)
-    # A GPU that fails here is taken, so that its own plan fails and `auto` gives the reason.
-    with suppress(BackendUnavailable, OutOfGpuMemory):
-        for device in devices:
-            device.measure_bus()
-        if not _saving(task, probe, devices):
-            return cpu
-        if HOST in task.route.kernels:
-            # The CPU would start those LPs from the anchor, whatever served it best in the probe.
-            steps = probe.steps if task.anchors is None else task.anchors.steps or 0.0
-            work = left_share(gpu, task, source) * max((steps + 1) / (probe.steps + 1), 1)
-            if not _saving(task, probe, devices, work):
-                return cpu
-    return Routed(gpu, router, task, source)
+    try:
+        return _on_gpu_if_still_faster(cpu, probe, devices)
+    except (BackendUnavailable, OutOfGpuMemory) as error:
+        backends.warn_of(backends.load(cuda.NAME), error)
+        return cpu

@@ -49,11 +49,12 @@ class Check(NamedTuple):
 
 #: The slowest to compile come first. The timings need the same size classes, and no others.
 CHECKS = [
+    Check(partial(_random, 96, 6, 6), "primal"),  # a thread
     Check(partial(_random, 2, 20, 1600), "primal"),  # a block, with all in global memory
     Check(partial(_random, 2, 10, 2200), "revised"),  # a block, with its inverse in shared memory
     Check(partial(_random, 3, 100, 100), is_resident=True),  # a tile for each of eight warps
     Check(partial(_random, 32, 26, 28), is_resident=True),  # a warp
-    Check(partial(_random, 96, 5, 5), is_resident=True),  # part of a warp, and a thread
+    Check(partial(_random, 96, 5, 5), is_resident=True),  # part of a warp
     Check(_with_bounds_as_rows, compared=6),
     Check(partial(sweep, 100)),
     Check(partial(_random, 2400, 5, 5, shared=True)),  # the screen

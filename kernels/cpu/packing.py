@@ -13,6 +13,7 @@ from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,
     gather,
+    larger,
     load,
     load_upto,
     prefetch,
@@ -32,7 +33,7 @@ _LARGEST, _FOR_INFINITY = 1e15, 1e3 * GOLDEN
 def _survey(table: Table, row: Doubles, weight: float) -> None:
     for j in range(0, table.width, LANES):
         x = load_upto(row, j, table.width)
-        store(table.marks, j, where(x != load(table.usual, j), 1.0, load(table.marks, j)))
+        store(table.varies, j, where(x != load(table.usual, j), 1.0, load(table.varies, j)))
         finite = where(abs(x) < _LARGEST, x, where(x > 0.0, _FOR_INFINITY, -_FOR_INFINITY))
         store(table.sums, j, load(table.sums, j) + weight * finite)
 
@@ -50,16 +51,16 @@ def _copy(row: Doubles, width: int, target: Doubles) -> None:
 
 @inline
 def _has_its_constants(table: Table, row: Doubles) -> bool:
-    usual, is_constant, width = table.usual, table.marks, table.width
-    whole, strays = width - width % LANES, spread(0.0)
+    """A difference is NaN for a column that varies, or like infinities. `larger` skips those."""
+    usual, width = table.usual, table.width
+    whole, worst = width - width % LANES, spread(0.0)
     for j in range(0, whole, LANES):
         prefetch(row, j + _AHEAD)
-        strays = strays + where(load(row, j) != load(usual, j), load(is_constant, j), 0.0)
+        worst = larger(abs(load(row, j) - load(usual, j)), worst)
     if whole < width:
         prefetch(row, whole + _AHEAD)
-        differs = load_upto(row, whole, width) != load(usual, whole)
-        strays = strays + where(differs, load(is_constant, whole), 0.0)
-    return not bits_of(strays != 0.0)
+        worst = larger(abs(load_upto(row, whole, width) - load(usual, whole)), worst)
+    return not bits_of(worst > 0.0)
 
 
 @inline

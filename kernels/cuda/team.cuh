@@ -14,7 +14,7 @@
 extern __shared__ __align__(16) double shared_words[];
 
 // For the loops that are worth unrolling where speed matters more than the time to compile.
-constexpr int LOOP_UNROLL = UNROLLING;
+[[maybe_unused]] constexpr int LOOP_UNROLL = UNROLLING;
 
 namespace team {
 

@@ -29,7 +29,7 @@ def chain(node):
     if not isinstance(node, ast.Attribute):
         return None
     before = chain(node.value)
-    is_root = node.attr in ROOTS and ast.unparse(node) != "variant.kernel"
+    is_root = node.attr in ROOTS and node.attr != "kernel"
     return [*before, node.attr] if before else [node.attr] if is_root else None
 
 
@@ -37,6 +37,7 @@ def uses():
     for path in sorted(PACKAGE.rglob("*.py")):
         roots = set(ROOTS) - (set() if path.stem in ("launch", "compiling") else {"kernel"})
         roots -= {"stream"} if path.parent.name in ("io", "cli") else set()
+        roots -= {"cuda"} if path.stem == "weighing" else set()  # There it is our backend.
         for node in ast.walk(ast.parse(path.read_text())):
             names = chain(node.func if isinstance(node, ast.Call) else node)
             if names and len(names) > 1 and names[0] in roots:

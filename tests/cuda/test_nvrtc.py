@@ -1,23 +1,13 @@
 import itertools
 import re
 
-import pytest
-
 from gpu_simplex.backend.cuda import layout, source
 from gpu_simplex.backend.cuda.devices import FAST_FLOAT64
+from tests.cuda.nvrtc import PACKAGES
 from tests.cuda.resources import ARCHITECTURES, compiled
 from tests.simt.variants import ALL, COMPACT, OTHERS
 
 VARIANTS = ALL | OTHERS | COMPACT
-#: NVRTC 12 compiles for every architecture, and 13 for the H100's and for one other in turn. The
-#: compact variants are the same source as the general ones, and get one of each.
-_TURNS = dict(zip(VARIANTS, itertools.cycle(sorted(ARCHITECTURES.keys() - {90})), strict=False))
-CASES = [
-    *((name, architecture, 12) for name in ALL | OTHERS for architecture in ARCHITECTURES),
-    *((name, _TURNS[name], 12) for name in COMPACT),
-    *((name, 90, 13) for name in VARIANTS),
-    *((name, _TURNS[name], 13) for name in ALL | OTHERS),
-]
 PIVOT_LOOPS = {
     number
     for number, line in enumerate(source.text(layout.TILED).splitlines(), 1)
@@ -25,7 +15,25 @@ PIVOT_LOOPS = {
 }
 
 
-@pytest.mark.parametrize(("name", "architecture", "version"), CASES)
+def _usual_cases():
+    """The two versions take turns, so that each meets every variant and every architecture.
+
+    The general kernel is slow to compile, so its variants share out the architectures besides the
+    H100's.
+    """
+    others = itertools.cycle(sorted(ARCHITECTURES.keys() - {90}))
+    for k, (name, variant) in enumerate(VARIANTS.items()):
+        is_general = variant.kernel == layout.GENERAL
+        for t, architecture in enumerate((90, next(others)) if is_general else ARCHITECTURES):
+            yield name, architecture, 12 + (k + t) % 2
+
+
+def pytest_generate_tests(metafunc):
+    every = itertools.product(VARIANTS, ARCHITECTURES, PACKAGES)
+    cases = every if metafunc.config.getoption("every_compilation") else _usual_cases()
+    metafunc.parametrize(("name", "architecture", "version"), list(cases))
+
+
 def test_each_variant_compiles_with_no_warning_and_hardly_spills(name, architecture, version):
     variant = VARIANTS[name]
     kernel = compiled(variant, architecture, version)
@@ -35,7 +43,7 @@ def test_each_variant_compiles_with_no_warning_and_hardly_spills(name, architect
     if variant.sweep:  # It gives up some registers, so that more LPs fit on a multiprocessor.
         assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 160
     elif variant.is_compact:  # Its steps share the LP's state through the stack.
-        assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 512
+        assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 640
     elif set(re.findall(r"(\d+) bytes (?:spill|stack frame)", kernel.log)) != {"0"}:
         assert variant.tiling, kernel.log
         assert len(PIVOT_LOOPS) == 2

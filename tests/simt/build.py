@@ -65,6 +65,7 @@ def _built(suffix, inputs, command):
 def library(code, name, options, mode):
     if not shutil.which(COMPILER):
         pytest.skip(f"the emulated GPU needs a C++ compiler, and {COMPILER} is not installed")
+    options = tuple(each for each in options if "IS_COMPACT" not in each)  # g++ decides that here.
     text = f"""#include "device.h"
 {code}
 extern "C" void simt_kernel(void** arguments) {{ simt::call({name}, arguments); }}

@@ -44,7 +44,7 @@ OTHERS = dict(
 )
 COMPACT = {
     f"{name}-compact": GENERAL[name]._replace(is_compact=True)
-    for name in ("team1-shared", "team32-shared", "team256-global")
+    for name in ("team32-shared", "team256-split", "team256-global")
 }
 
 
@@ -58,4 +58,5 @@ def in_the_suite(limits):
         for each in GENERAL.values()
         if each.team == layout.BLOCK or each.placement == layout.IN_SHARED
     ]
+    general += [each._replace(is_compact=True) for each in general if each.team > 1]
     return [*filter(None, tiled), *sweeps, *general, *SCREENS.values(), *OTHERS.values()]

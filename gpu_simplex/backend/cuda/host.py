@@ -63,18 +63,18 @@ def _chunk_sizes(devices: list[Device], task: Task, room: int) -> tuple[int, int
         chunk_bytes = min(_MOST_CHUNK_BYTES, _ALL_CHUNK_BYTES // workers)
         most = min(most, max(chunk_bytes // per_lp, multiprocessors))
     most = max(most, 1)
-    least = min(max(_LEAST_CHUNK_BYTES // per_lp, most // 4), -(-task.size // len(devices)))
+    least = min(max(_LEAST_CHUNK_BYTES // per_lp, most // 8), -(-task.size // len(devices)))
     return min(max(least, multiprocessors), most), most
 
 
 def plan(devices: list[Device], task: Task) -> Plan:
-    count = worker_count(task, devices)
-    free = min(_free_bytes(device, task) for device in devices) // -(-count // len(devices))
-    least, most = _chunk_sizes(devices, task, free // 4)
-    crew = Crew(task)
+    """The chunks may take a quarter of the free memory, and so may the kernels' workspaces."""
+    count, room = worker_count(task, devices), min(_free_bytes(d, task) for d in devices) // 4
+    least, most = _chunk_sizes(devices, task, room // -(-count // len(devices)))
     chosen = [devices[k % len(devices)] for k in range(min(count, -(-task.size // least)))]
+    crew, workspace = Crew(task), room // chosen.count(devices[0])
     workers = [
-        Worker(each, crew, layout.stages_for(task, each.limits), free // 2) for each in chosen
+        Worker(each, crew, layout.stages_for(task, each.limits), workspace) for each in chosen
     ]
     return Plan(
         list(workers), (least, most), on_gpu=task.resident is not None, is_raw=is_staged(task)

@@ -20,6 +20,9 @@ _REGISTERS_PER_MULTIPROCESSOR = 65536
 _RESERVED_SHARED_BYTES = 1024
 #: The doubles that shared memory serves at once.
 _BANKS = 16
+#: With fewer LPs than this, the time to compile counts for more than a kernel's speed. Without
+#: `reuse`, though, a batch's size may decide nothing.
+_FEW_LPS = 32
 
 
 class Kernel(NamedTuple):
@@ -147,11 +150,18 @@ def _fitting(variants: list[Variant], m: int, n: int, revised: bool, limits: Lim
     return min(fitting, key=lambda variant: variant.placement)
 
 
-def choose_variant(m: int, n: int, revised: bool, limits: Limits) -> Variant:
-    """The general kernel's variant with the smallest team that has enough to do."""
+def choose_variant(
+    m: int, n: int, revised: bool, limits: Limits, is_compact: bool = False
+) -> Variant:
+    """The general kernel's variant with the smallest team that has enough to do.
+
+    A compact one is for a few LPs, which a warp each finishes sooner than a thread each.
+    """
     entries, variables = m * (m if revised else n), m + n
-    team = BLOCK if entries > 48 * 48 or variables > 256 else WARP if variables > 12 else THREAD
-    return _fitting([v for v in VARIANTS if v.team == team], m, n, revised, limits)
+    least = WARP if variables > 12 or is_compact else THREAD
+    team = BLOCK if entries > 48 * 48 or variables > 256 else least
+    fitting = _fitting([v for v in VARIANTS if v.team == team], m, n, revised, limits)
+    return fitting._replace(is_compact=is_compact)
 
 
 def _fits(variant: Variant, m: int, n: int, limits: Limits) -> bool:
@@ -176,13 +186,16 @@ def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
 def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
     """The variant of each of the route's kernels that suits a GPU."""
     (m, n), kernels = task.shape, task.route.kernels
-    reach = None if task.anchors is None else task.anchors.reach
+    is_few, reach = task.size < _FEW_LPS, None if task.anchors is None else task.anchors.reach
+    if reach is None and is_few and route.HOST in kernels:
+        reach = 0
     sweeps = choose_sweeps(m, n, limits, reach) if route.SWEEP in kernels else []
     tiles = choose_tiled(m, n, limits) if route.TILED in kernels else None
     quick = [*sweeps, tiles] if tiles else sweeps
     stages = [SCREENER] * (route.SCREEN in kernels) + quick
-    general = choose_variant(m, n, route.INVERSE in kernels, limits)
-    if not (quick and task.options.is_usual):
-        return *stages, general
-    # Few LPs get past the quick attempt, so they are not worth a long wait for the compiler.
-    return (*stages, general._replace(is_compact=True)) if route.TABLEAU in kernels else (*stages,)
+    has_quick_attempt = bool(quick) and task.options.is_usual
+    if has_quick_attempt and route.TABLEAU not in kernels:
+        return tuple(stages)
+    # Few LPs get past a quick attempt, so they are not worth a long wait for the compiler either.
+    is_compact = has_quick_attempt or (is_few and task.options.reuse)
+    return *stages, choose_variant(m, n, route.INVERSE in kernels, limits, is_compact)

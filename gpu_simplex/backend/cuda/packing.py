@@ -89,14 +89,12 @@ class _Row:
             places[varying] = np.r_[self._places, places[varying]][firsts]
         if name != "A":
             self._sums, self._places = np.r_[self._sums, sums], np.r_[self._places, places[varying]]
-        is_constant = np.zeros_like(survey.usual)
-        is_constant[:count] = is_used & (places == _NOWHERE)
+        constants = survey.usual.copy()
+        constants[:count][~is_used | (places != _NOWHERE)] = np.nan
         columns = np.r_[varying[is_new], varying[~is_new]].astype(np.int64)
         whole_place = self.width if is_whole else _NOWHERE
         self.width += count if is_whole else copied
-        return Picks(
-            survey.usual, is_constant, whole_place, columns, places[columns], copied
-        ), places
+        return Picks(constants, whole_place, columns, places[columns], copied), places
 
 
 def _followed(spread: Spread, usual: Array, places: Array) -> Spread:

@@ -24,7 +24,6 @@ from gpu_simplex.core.sparse import SparseMatrix
 
 #: A matrix of up to this many bytes goes with each call's other numbers, which saves a copy.
 _SMALL_BYTES = 32 << 10
-_LOCK = threading.RLock()
 _T = TypeVar("_T")
 
 
@@ -40,7 +39,7 @@ def made_once(
 ) -> _T:
     """Something on a GPU, which the current stream may then use. Another `key` replaces it."""
     stream = device.cupy.cuda.get_current_stream()
-    with _LOCK:
+    with kept.setdefault((device, name, "lock"), threading.Lock()):
         found = kept.get((device, name))
         if found is None or found.key != key:
             value, event = make(), stream.record(device.cupy.cuda.Event(disable_timing=True))

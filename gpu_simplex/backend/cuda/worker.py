@@ -107,8 +107,11 @@ class Worker:
     def _from_host(self, chunk: Chunk, out: dict[str, Array]) -> None:
         """One copy takes the chunk up, and one brings its results down. Rays take a third."""
         with self.device.channel() as channel:
-            self.launcher.prepare(self.crew.kept)
+            if self._turn is self.crew.turns[0]:  # The others pack their first chunks meanwhile.
+                self.launcher.prepare(self.crew.kept)
             staged, buffer = self._staged(chunk, out, channel)
+            if self._turn is not self.crew.turns[0]:
+                self.launcher.prepare(self.crew.kept)
             packet, end = staged.packet, staged.counters.end
             packet.fill(buffer)
             packet.place(memory := self.cupy.empty(packet.nbytes, np.uint8))

@@ -27,10 +27,12 @@ def survey(tables: list[Array], found: list[Survey], seen: int) -> None:
 def pack(tables: list[Array], picks: list[Picks], packed: Array) -> bool:
     rests = [
         (
-            *map(address_of, p[:2]),
+            address_of(p.constants),
+            0,
             0,
             p.whole_place,
-            *map(address_of, p[3:5]),
+            address_of(p.columns),
+            address_of(p.places),
             p.copied,
             len(p.places),
         )

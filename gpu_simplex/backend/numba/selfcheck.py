@@ -28,7 +28,9 @@ def _packs_rightly() -> bool:
     found, packed = Survey.starting_with(table[0]), np.zeros((3, 1))
     packing.survey([table], [found], 0)
     columns = np.flatnonzero(found.varies)
-    picks = Picks(found.usual, 1 - found.varies, -1, columns, np.zeros_like(columns), 1)
+    picks = Picks(
+        np.where(found.varies, np.nan, found.usual), -1, columns, np.zeros_like(columns), 1
+    )
     is_right = columns.tolist() == [0, 10] and packing.pack([table], [picks], packed)
     table[2, 9] = np.inf
     return (

@@ -20,6 +20,8 @@ _USEFUL_COVERAGE = 0.25
 _LEAST_HITS = 100
 #: No bases are common if a first look finds each only once, but for so many repeats.
 _CHANCE_REPEATS = 1
+#: With less of `Task.work` than this, a first look is over before other threads have started.
+_WORTH_THREADS = 1e8
 #: About 93 LPs in 100 are within so many standard deviations above the mean distance.
 _REACH_DEVIATIONS = 1.5
 
@@ -55,7 +57,10 @@ def _solved_sample(trials: Trials, anchors: Anchors) -> Fields:
     """A GPU could finish thousands of LPs meanwhile, so its trial may stop early."""
     sample, start = trials.sample, Start(anchors)
     if trials.backend.NEEDS_MANY and sample.size >= 2 * FIRST_LOOK:
-        solved = trials.solve(sample.cut(slice(0, FIRST_LOOK)), start)
+        task = trials.task
+        if FIRST_LOOK * task.work < _WORTH_THREADS:
+            task = task._replace(options=task.options._replace(threads=1))
+        solved = trials.solve(sample.cut(slice(0, FIRST_LOOK)), start, task)
         if len({basis.tobytes() for basis in solved["basis"]}) >= FIRST_LOOK - _CHANCE_REPEATS:
             return solved
     return trials.solve(sample, start)

@@ -6,8 +6,8 @@ from gpu_simplex.backend.job import Doubles, Longs
 class Table:
     numbers: Doubles
     width: int
-    usual: Doubles
-    marks: Doubles  # `varies` in a survey, and otherwise `is_constant`
+    usual: Doubles  # or else the picks' constants
+    varies: Doubles  # this and the next are for a survey
     sums: Doubles
     whole_place: int
     columns: Longs
