@@ -85,6 +85,17 @@ def test_kernels_that_an_earlier_process_compiled_cost_nothing(tmp_path):
             compiling.kernel_for(device, layout.choose_tiled(50, 50, device.limits))
 
 
+def test_once_a_sweep_has_paid_for_its_kernels_each_call_takes_the_gpu(eager, monkeypatch):
+    problem, saving, probed = make.storage(0, 60, 12), iter([9.0, 0.5, 0.5, 0.5]), weighing.probed
+    monkeypatch.setattr(
+        weighing,
+        "probed",
+        lambda *a: probed(*a)._replace(setup_seconds=0, solving_seconds=next(saving)),
+    )
+    with emulated_gpu(**A100), pilot_with():
+        assert [gs.solve(problem).backend for _ in range(4)] == ["cuda"] * 4
+
+
 def test_a_bus_that_turns_out_slow_keeps_a_batch_on_the_cpu(eager, monkeypatch):
     monkeypatch.setattr(Channel, "measured_rate", lambda _: 1.0)
     with emulated_gpu(**A100) as cupy:

@@ -211,6 +211,14 @@ def test_each_multiprocessor_gets_a_large_lp(watchdog):
     assert min(chunk_sizes(copies(500, 900), watchdog=watchdog)) >= 80
 
 
+def test_large_lps_get_fewer_workers_so_that_less_memory_is_pinned():
+    with emulated_gpu(multiprocessors=132, memory=80 << 30):
+        for n, count in ((50, 16), (1000, 2)):
+            options = checked_options((n, n), threads=16)
+            task = dense_source(batch_of(copies(10**6, n)), "cuda").task(options, ())
+            assert len(host.plan(devices.select(None, None), task).workers) == count
+
+
 class WithInterface:
     def __init__(self, array):
         self.__cuda_array_interface__ = array.__cuda_array_interface__

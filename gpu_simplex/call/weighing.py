@@ -67,6 +67,7 @@ def may_gain(task: Task, tried: list[Backend]) -> bool:
 def likely_task(task: Task) -> Task:
     """The task that a GPU would get, if its pilot came to the same start as the CPU's."""
     anchors = task.anchors if task.options.method != "revised" else None
+    anchors = anchors and anchors._replace(reach=0.0)
     task = task.starting_from(Start(anchors))._replace(helper=backends.helper())
     return task._replace(route=cuda.routed(task))
 
@@ -85,11 +86,8 @@ def _saving(task: Task, probe: Probe, devices: list[Device], left: float = 0.0) 
 def _has_earned_its_start(task: Task, probe: Probe, devices: list[Device]) -> bool:
     """A GPU is started once the time that it would have saved exceeds the cost."""
     first, saving = devices[0], _saving(task, probe, devices)
-    first.forgone_seconds += saving
-    if not saving or first.forgone_seconds < estimate.setup_seconds(task, first):
-        return False
-    first.forgone_seconds = 0.0
-    return True
+    first.credit_seconds += saving
+    return saving > 0 and first.credit_seconds >= estimate.setup_seconds(task, first)
 
 
 def _on_gpu_if_still_faster(cpu: Routed, probe: Probe, devices: list[Device]) -> Routed:
@@ -98,13 +96,17 @@ def _on_gpu_if_still_faster(cpu: Routed, probe: Probe, devices: list[Device]) ->
     task, source = router.routed(gpu, router.task(cpu.source), cpu.source)
     for device in devices:
         device.measure_bus()
-    is_faster = _saving(task, probe, devices) > 0
-    if is_faster and HOST in task.route.kernels:
+    first, setup = devices[0], estimate.setup_seconds(task, devices[0])
+    if not _saving(task, probe, devices) or first.credit_seconds < setup:
+        return cpu
+    first.credit_seconds -= setup
+    if HOST in task.route.kernels:
         # The CPU would start those LPs from the anchor, whatever served it best in the probe.
         steps = probe.steps if task.anchors is None else task.anchors.steps or 0.0
         work = left_share(gpu, task, source) * max((steps + 1) / (probe.steps + 1), 1)
-        is_faster = _saving(task, probe, devices, work) > 0
-    return Routed(gpu, router, task, source) if is_faster else cpu
+        if not _saving(task, probe, devices, work):
+            return cpu
+    return Routed(gpu, router, task, source)
 
 
 def faster_of(cpu: Routed, setup_seconds: float) -> Routed:

@@ -58,8 +58,8 @@ class Device:
     compiling: dict[Any, Any] = field(default_factory=dict)
     #: For each kernel variant checked so far, what went wrong, or None.
     faults: dict[Any, str | None] = field(default_factory=dict)
-    #: The time that `auto` could have saved with kernels that were not compiled yet.
-    forgone_seconds: float = 0.0
+    #: The time that `auto` has saved with it, or could have, less what starting it has cost.
+    credit_seconds: float = 0.0
     #: The bytes that the bus has been measured to move in a second.
     bus_rate: float | None = None
     #: What `free_bytes` gave last.

@@ -13,6 +13,8 @@ from gpu_simplex.core.tolerances import TILED_STEPS
 _LEAST_WORKERS, _MOST_WORKERS = 2, 32
 #: The bytes of a chunk from the host, and those of all the workers' chunks together.
 _LEAST_CHUNK_BYTES, _MOST_CHUNK_BYTES, _ALL_CHUNK_BYTES = 2 << 20, 32 << 20, 256 << 20
+#: Large LPs make larger chunks, to fill the GPU. Fewer workers then keep them within this.
+_MOST_PINNED_BYTES = 1 << 30
 #: A kernel cannot be interrupted, so a chunk has about this much work per multiprocessor, or
 #: less under a display's watchdog.
 _MOST_WORK, _MOST_WATCHED_WORK = 1e9, 1e8
@@ -26,7 +28,9 @@ _SMALL_SHARE = 1e-3
 def worker_count(task: Task, devices: list[Device]) -> int:
     if task.resident is not None:
         return 1
-    return max(min(task.options.threads, _MOST_WORKERS), _LEAST_WORKERS * len(devices))
+    smallest_chunk = devices[0].limits.multiprocessors * given_task(task).bytes_per_lp
+    most = min(task.options.threads, _MOST_WORKERS, _MOST_PINNED_BYTES // smallest_chunk)
+    return max(most, _LEAST_WORKERS * len(devices))
 
 
 def _most_work(task: Task, stages: tuple[layout.Variant, ...]) -> int:

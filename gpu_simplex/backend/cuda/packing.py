@@ -27,8 +27,8 @@ from gpu_simplex.core.codes import argument_starts
 
 #: A chunk with fewer bytes of its LPs' own crosses the bus sooner than it is surveyed.
 _LEAST_BYTES = 16 << 10
-#: The first survey looks at about this many LPs.
-_SAMPLE = 32
+#: The first survey looks at about this many LPs, or at fewer if they would have so many bytes.
+_SAMPLE, _SAMPLE_BYTES = 32, 8 << 20
 #: An array goes whole if this share of it would be sent anyway.
 _WHOLE_SHARE = 0.8
 _WITHOUT_TARGETS = "offset", "maximize"
@@ -207,7 +207,8 @@ class Packer:
 
     def _first(self, chunk: Chunk, tables: dict[str | int, Array]) -> Packing:
         surveys = {name: Survey.starting_with(table[0]) for name, table in tables.items()}
-        step = chunk.size // _SAMPLE | 1
+        step = max(chunk.size // _SAMPLE, sum(a.nbytes for a in tables.values()) // _SAMPLE_BYTES)
+        step = min(step | 1, chunk.size - 1)  # An odd step meets more of a grid.
         sample = [np.ascontiguousarray(table[::step]) for table in tables.values()]
         return self._surveyed(chunk, sample, surveys, 0)
 

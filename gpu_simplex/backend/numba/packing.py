@@ -1,5 +1,7 @@
 """Finding which of a chunk's numbers vary, and packing those for a GPU, each in one pass."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpu_simplex.backend.columns import Picks, Survey
@@ -11,7 +13,7 @@ KERNEL = "packing"
 _NO_SURVEY = -1
 
 
-def _run(tables: list[Array], rests: list[tuple[int, ...]], *settings: int) -> bool:
+def _run(tables: list[Array], rests: Sequence[tuple[int, ...]], *settings: int) -> bool:
     """`rests` are each `Table`'s fields after its width, and `settings` those of the `Packing`."""
     rows = zip(tables, rests, strict=True)
     records = np.array([(address_of(a), a.shape[1], *rest) for a, rest in rows], "i8")
