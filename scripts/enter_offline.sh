@@ -3,10 +3,11 @@
 _enter_offline() {
     local packed root site kernels
     packed=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd) && root=$(dirname "$packed")
-    site=$root/build/offline-$(cat "$packed"/wheels/*.whl | cksum | cut -d' ' -f1)
+    site=$root/build/offline-$({ python3 -V && cat "$packed"/wheels/*.whl; } | cksum | cut -d' ' -f1)
     if [ ! -d "$site/cpu" ]; then
         python3 -m pip install -q --no-index --no-deps --no-compile --no-cache-dir --upgrade \
-            --disable-pip-version-check --target "$site" "$packed"/wheels/*.whl || return
+            --disable-pip-version-check --target "$site" --find-links "$packed/wheels" \
+            --requirement "$packed/requirements.txt" || return
         mv "$site/gpu_simplex/kernels/cpu" "$site/cpu" && rm -r "$site/gpu_simplex" || return
     fi
     export PYTHONPATH=$root:$site${PYTHONPATH:+:$PYTHONPATH} PATH=$site/bin:$PATH

@@ -6,7 +6,7 @@
 #
 # That machine needs x86-64 Linux, and a python3 with pip, CuPy, NumPy, SciPy, pandas, PyArrow, tqdm,
 # pytest, pytest-xdist and Hypothesis. PACKAGES names any of those to take along too, with what they
-# need, and THEIR_PYTHON is its version. Pack again after changing the CPU kernels' sources.
+# need. THEIR_PYTHON limits them to its version, as in 3.12. Pack again after changing the CPU kernels' sources.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -25,7 +25,10 @@ fi
 GPU_SIMPLEX_PLATFORM=linux-x86_64 "$python" -m pip wheel -q --no-deps -w .offline/wheels .
 platforms=(--platform manylinux2014_x86_64)
 for glibc in {17..39}; do platforms+=(--platform "manylinux_2_${glibc}_x86_64"); done
-"$python" -m pip download -q --no-deps --only-binary=:all: --implementation cp \
-    --python-version "${THEIR_PYTHON:-3.12}" "${platforms[@]}" -d .offline/wheels "${packages[@]}"
+for version in ${THEIR_PYTHON:-3.11 3.12 3.13 3.14}; do
+    "$python" -m pip download -q --no-deps --only-binary=:all: --implementation cp \
+        --python-version "$version" "${platforms[@]}" -d .offline/wheels "${packages[@]}"
+done
+printf '%s\n' gpu-simplex "${packages[@]}" >.offline/requirements.txt
 cp scripts/enter_offline.sh .offline/enter.sh
 du -sh .offline
