@@ -92,6 +92,7 @@ def test_every_other_command_in_the_docs_is_one_that_ci_runs():
     others = {line for line in others if not line.startswith("gpu-simplex ")}
     # The test above runs the script, and `make test-wheel` builds and installs the package.
     others -= {"python examples/make_scenarios.py scenarios.csv", "pip install ."}
+    others -= {"make gpu-report"}  # CI has no GPU, so it runs the rehearsal.
     assert others <= set((ROOT / ".ci/run").read_text().splitlines())
 
 
