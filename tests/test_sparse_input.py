@@ -116,7 +116,7 @@ def test_auto_keeps_sparse_models_off_the_gpu():
     batch = make.storage(0, 200, 100)
     with emulated_gpu():
         assert gs.solve(batch, outputs=()).backend == "numba"
-        with pytest.raises(ValueError, match="too large for the cuda backend.* 5,952 rows"):
+        with pytest.raises(ValueError, match=r"too large for the cuda backend.* 5,952 rows"):
             gs.solve(LARGE, backend="cuda")
 
 
