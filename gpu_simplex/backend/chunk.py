@@ -15,6 +15,11 @@ class Spread(NamedTuple):
     sources: NDArray[np.intp]
     factors: NDArray[np.float64]
 
+    @classmethod
+    def identity(cls, count: int) -> "Spread":
+        """Each entry has a column to itself."""
+        return cls(np.arange(count), np.ones(count))
+
 
 CONSTANT = -1
 

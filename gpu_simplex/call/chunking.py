@@ -136,8 +136,12 @@ class Source:
             matrix.take(batch, which) if name == "A" else argument.take(shape, which)
             for name, argument in batch.arguments.items()
         ]
-        parts += [None if self.basis is None else self.basis.take(shape, which, np.int8), None]
+        parts += [self._basis(which), None]
         return Chunk(size, *parts)
+
+    def _basis(self, which: slice | Array) -> Array | None:
+        shape = self.batch.batch_shape
+        return None if self.basis is None else self.basis.take(shape, which, np.int8)
 
 
 #: Makes some other kind of source for a batch, from its matrix and its warm starts.
@@ -162,7 +166,7 @@ def _width(change: Change) -> int:
 def _spread_of(change: Change) -> Spread:
     target, count = change.target, len(change.target.entries)
     if not _is_spread(change):
-        return Spread(np.arange(count), np.ones(count))
+        return Spread.identity(count)
     own = np.ones(1) if target.own is None else target.own.take((), slice(0, 1))[0]
     return Spread(target.sources, np.broadcast_to(own, count))
 

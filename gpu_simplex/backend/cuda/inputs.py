@@ -45,10 +45,6 @@ def count_coefficients(task: Task, targets: Array) -> int:
     return int(np.count_nonzero(targets >= target_starts(*task.shape)[2])) if len(targets) else 0
 
 
-def spread_of(chunk: Chunk, count: int) -> Spread:
-    return chunk.raw.spread if chunk.raw else Spread(np.arange(count), np.ones(count))
-
-
 def target_tables(task: Task, targets: Array, spread: Spread) -> dict[str, Array]:
     """The ladder of attempts, and the targets with their spread, those in the matrix last."""
     tables = dict(attempts=attempts(task.options.tol, task.shape))
@@ -70,6 +66,7 @@ def as_they_are(task: Task, targets: Array, chunk: Chunk, packet: Packet) -> Inp
     if chunk.raw:
         arrays["varied"] = np.hstack(chunk.raw.tables)
     steps = {name: a.size // len(a) for name, a in arrays.items() if len(a) > 1}
-    arrays |= target_tables(task, targets, spread_of(chunk, len(targets)))
+    spread = chunk.raw.spread if chunk.raw else Spread.identity(len(targets))
+    arrays |= target_tables(task, targets, spread)
     placed = {name: a if on_gpu(a) else packet.add(a) for name, a in arrays.items()}
     return Inputs(chunk.size, placed, steps, len(targets), count_coefficients(task, targets))

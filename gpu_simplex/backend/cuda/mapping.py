@@ -60,7 +60,7 @@ class Mapper:
         self.own_words = slices.values[: slices.starts[slices.firsts[2]]].size * bool(len(varied))
         self._counts = dict(fixed_count=len(reduction.fixed), coefficient_count=len(varied))
 
-        spread = Spread(np.arange(len(varied)), np.ones(len(varied)))
+        spread = Spread.identity(len(varied))
         self._of_reduced = packet.add_all(target_tables(task, task.dense_targets, spread))
 
     @cached_property

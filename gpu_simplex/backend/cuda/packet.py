@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_simplex.backend.cuda.tiling import round_up
 from gpu_simplex.core.arrays import Array
 
 ALIGNMENT = 16
@@ -34,7 +35,7 @@ class Packet:
         self._contents: list[tuple[Part, Array]] = []
 
     def reserve(self, shape: tuple[int, ...], dtype: Any = np.float64) -> Part:
-        dtype, start = np.dtype(dtype), -(-self.nbytes // ALIGNMENT) * ALIGNMENT
+        dtype, start = np.dtype(dtype), round_up(self.nbytes, ALIGNMENT)
         self.nbytes = start + math.prod(shape) * dtype.itemsize
         return Part(self, start, self.nbytes, shape, dtype)
 

@@ -171,10 +171,6 @@ class ReducedSource(Source):
     def begin(self) -> None:
         self._reduced.postponed = Postponed()
 
-    def _basis(self, which: slice | Array) -> Array | None:
-        shape = self.batch.batch_shape
-        return None if self.basis is None else self.basis.take(shape, which, np.int8)
-
     def _chunk(self, given: Chunk, which: slice | Array) -> Chunk:
         A = self.matrix.take(self.batch, which)
         return self._reduced.chunk(given, which, A, self._basis(which))
