@@ -228,6 +228,7 @@ def test_a_cupy_that_does_not_import_is_reported(eager, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     monkeypatch.setattr(devices, "_first_import", devices._first_import.__wrapped__)
+    monkeypatch.setattr(weighing, "_is_cupy_installed", weighing._is_cupy_installed.__wrapped__)
     importlib.invalidate_caches()
     assert_warns_once("libcudart")
 
