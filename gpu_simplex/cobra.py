@@ -59,7 +59,7 @@ def flux_variability_analysis(
     listed = model.reactions if reaction_list is None else model.reactions.get_by_any(reaction_list)
     ids = [reaction.id for reaction in listed]
     columns = np.array([model.reactions.index(each) for each in ids], int)
-    with options_for("flux_variability_analysis", processes, solve_options) as options:
+    with options_for("flux_variability_analysis", model, processes, solve_options) as options:
         own = continuous_network(model, with_total=pfba_factor is not None)
         least, most = ranges.flux_ranges(own, columns, fraction_of_optimum, pfba_factor, *options)
     return pd.DataFrame(dict(minimum=least, maximum=most), index=ids)
@@ -158,7 +158,7 @@ def _deleted(
     known = model.genes if noun == "gene" else model.reactions
     lists = [_ids(noun, known, known if given[0] is None else given[0])]
     lists += [lists[0] if each is None else _ids(noun, known, each) for each in given[1:]]
-    with options_for(f"a {noun} deletion", processes, solve_options) as (options, progress):
+    with options_for(f"a {noun} deletion", model, processes, solve_options) as (options, progress):
         own, wanted = continuous_network(model), _combinations(lists)
         make = deletions.gene_closer if noun == "gene" else deletions.reaction_closer
         closer = make(model, own, list({each for ids in lists for each in ids}))

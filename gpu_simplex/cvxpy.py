@@ -143,7 +143,7 @@ def solve(problem: Any, values: Mapping[Any, Any] | None = None, **solve_options
     """
     started, parameters = perf_counter(), _compile(problem)
     loop = Loop(parameters, _checked(solve_options), repeats=False)
-    return _answers(parameters, loop.solve(parameters.call(values), started))
+    return _answers(parameters, loop.solve(parameters.call(values, []), started))
 
 
 class Solver:
@@ -166,6 +166,7 @@ class Solver:
     def __init__(self, problem: Any, **solve_options: Any) -> None:
         self._arguments, self._parameters = (problem, solve_options), _compile(problem)
         self._loop = Loop(self._parameters, _checked(solve_options), repeats=True)
+        self._orders: list[Any] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Solver, self._arguments[0], **self._arguments[1]), ()
@@ -173,7 +174,9 @@ class Solver:
     def solve(self, values: Mapping[Any, Any] | None = None) -> Answers:
         """`values` are as in `solve`, and hold for this call only."""
         started, parameters = perf_counter(), self._parameters
-        return _answers(parameters, self._loop.solve(parameters.call(values), started))
+        return _answers(
+            parameters, self._loop.solve(parameters.call(values, self._orders), started)
+        )
 
 
 def _compile(problem: Any) -> Parameters:

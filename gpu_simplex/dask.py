@@ -10,8 +10,9 @@ import numpy as np
 from gpu_simplex import solving
 from gpu_simplex.call import ranking
 from gpu_simplex.call.chunking import checked_basis
-from gpu_simplex.core import arrays, labels
-from gpu_simplex.core.arguments import Reader, listed_names
+from gpu_simplex.core import arrays
+from gpu_simplex.core.alignment import aligned_arguments
+from gpu_simplex.core.arguments import listed_names
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import LATER_OBJECTIVES, vector_lengths
 from gpu_simplex.core.extras import require
@@ -23,6 +24,7 @@ from gpu_simplex.problem import (
     Problem,
     batch_of,
     check_is_continuous,
+    known_of,
     locator_of,
     with_batch,
 )
@@ -88,11 +90,12 @@ def solve(
     values = c, A, row_lower, row_upper, lower, upper, offset, maximize
     stated = listed_names("row_names", row_names), listed_names("col_names", col_names)
     given = dict(zip(RANKS, values, strict=True), integrality=integrality)
-    given, rows, columns = labels.aligned_arguments(given, *stated)
+    given, known = aligned_arguments(given, *stated)
     integrality = given.pop("integrality")
     inputs = {name: (_array(name, a), RANKS[name]) for name, a in given.items()}
     outlines = {name: _outline(a) for name, (a, _) in inputs.items()}
-    outline = Problem(**outlines, integrality=integrality, row_names=rows, col_names=columns)
+    outline = Problem(**outlines, integrality=integrality, row_names=known[0], col_names=known[1])
+    outline = with_batch(outline, batch_of(outline), labels=known.labels, _memory=known.memory)
     codes = outline.integrality
     return _lazy(outline, lambda parts: Problem(**parts, integrality=codes), inputs, solve_options)
 
@@ -105,34 +108,41 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
     if problem.batch_shape:
         raise ValueError(f"sweep varies one model, not a batch of {problem.batch_shape}")
     inputs: Inputs = {"model": (problem, 0)}
-    changes = Sweep(locator_of(problem), ())
-    for kind, key, value in changes.aligned({kind: arguments.pop(kind, None) for kind in KINDS}):
+    changes = Sweep(locator_of(problem), (), known_of(problem))
+    for kind, key, value, _ in changes.by_name({kind: arguments.pop(kind, None) for kind in KINDS}):
         times = replace(value, factor=None) if isinstance(value, Times) else None
         array = _array(f"{kind}[{key!r}]", value.factor if times else value)
         rank = 0 if times and not times.is_each else len(changes.groups(kind, key))
-        inputs[kind, changes.locator.spelled_out(kind, key), times] = array, rank
+        inputs[kind, changes.locator.spelled_out(kind, key), times, len(inputs)] = array, rank
     if (offset := arguments.pop("offset", None)) is not None:
         times = replace(offset, factor=None) if isinstance(offset, Times) else None
-        value = changes.in_order("offset", offset.factor if times else offset)
-        inputs["offset", None, times] = _array("offset", value), 0
+        value = changes.aligned("offset", offset.factor if times else offset)
+        inputs["offset", None, times, 0] = _array("offset", value), 0
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
-    outline = with_batch(outline, batch_of(outline), labels=changes.labels)
+    outline = with_batch(outline, batch_of(outline), labels=changes.labels, _memory=changes.memory)
     return _lazy(outline, _varied, inputs, arguments)
 
 
 def _varied(parts: dict[Any, Any]) -> Problem:
-    changes: dict[str, dict[Any, Array]] = {}
+    changes: dict[str, list[tuple[Any, Any]]] = {}
     for place, values in parts.items():
         if place != "model":
-            kind, key, times = place
-            changes.setdefault(kind, {})[key] = replace(times, factor=values) if times else values
-    return parts["model"].vary(offset=changes.pop("offset", {}).get(None), **changes)
+            kind, key, times, _ = place
+            value = replace(times, factor=values) if times else values
+            changes.setdefault(kind, []).append((key, value))
+    return parts["model"].vary(offset=dict(changes.pop("offset", ())).get(None), **changes)
 
 
 def _array(name: str, value: Any) -> Any:
     if not isinstance(value, da.Array):
         sparse = as_sparse(name, value) if name == "A" else None
-        return arrays.as_array(name, value) if sparse is None else sparse
+        if sparse is not None:
+            return sparse
+        # The tasks run later, by when the caller may have written over an array.
+        array = arrays.as_array(name, value)
+        with arrays.device_of(array):
+            distinct = arrays.without_repeats(array, array.ndim).copy()
+            return arrays.namespace(array).broadcast_to(distinct, array.shape)
     if np.isnan(value.shape).any():
         raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes()")
     return value
@@ -150,12 +160,11 @@ def _lazy(
     if (basis := options.pop("basis", None)) is not None:
         inputs["basis"] = _array("basis", basis), 1
         checked_basis(batch_of(outline), _outline(inputs["basis"][0]))
-    then = [
-        _array(f"then[{k}]", c) for k, c in enumerate(ranking.listed(options.pop("then", None)))
-    ]
+    aligned = ranking.aligned_costs(outline, options.pop("then", None))
+    then = [_array(name, cost) for name, cost in aligned.items()]
     later = {f"then[{k}]": (cost, 1) for k, cost in enumerate(then)}
     inputs |= later
-    costs = ranking.checked_costs(outline, [*map(_outline, then)], Reader())
+    costs, _ = ranking.checked_costs(outline, [*map(_outline, then)])
     shape = ranking.joint_shape(outline.batch_shape, costs)
     outline = with_batch(outline, batch_of(outline)._replace(batch_shape=shape))
     # Dask runs a task on each core already.

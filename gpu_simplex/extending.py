@@ -4,21 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core import arrays, labels
+from gpu_simplex.core import arrays
+from gpu_simplex.core.alignment import COLUMN, ROW, Alignment
 from gpu_simplex.core.arguments import checked_names, listed_names
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.digits import in_rows
 from gpu_simplex.core.keys import ToolNames
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
 from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.problem import Problem, batch_of, locator_of, with_batch
+from gpu_simplex.problem import Problem, batch_of, known_of, locator_of, with_batch
 
 
 def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: Any) -> Problem:
     """The problem with more rows below its own. Their numbers are copied."""
     old, (m, n) = batch_of(problem), problem.shape
-    A = _as_rows(A, problem)
+    A, row_lower, row_upper = _aligned(
+        problem, dict(A=A, row_lower=row_lower, row_upper=row_upper)
+    ).values()
     if (shape := arrays.shape_of(A))[-1:] != (n,):
         raise ValueError(
             f"the new rows have shape {shape}, but the model has {n} columns; expected (k, {n})"
@@ -37,22 +41,21 @@ def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: A
         batch_shape=batch_shape,
         arguments=old.arguments | arguments,
         pattern=pattern,
-        tol=max(old.tol, new.tol),
+        coarse=(*in_rows(old.coarse, 0, m), *in_rows(new.coarse, m, count)),
         span=old.span.joined(new.span),
         originals={},
         expanded=[],
     )
-    return with_batch(problem, batch, row_names=_row_names(problem, rows))
+    memory = {role: each for role, each in known_of(problem).memory.items() if role != ROW}
+    return with_batch(problem, batch, row_names=_row_names(problem, rows), _memory=memory)
 
 
-def _as_rows(A: Any, problem: Problem) -> Any:
-    """A matrix whose columns are in the model's order, if it has labels for them."""
-    is_single = len(arrays.shape_of(A)) == 1
-    if type(A) not in labels.PLAIN:
-        aligner = labels.Aligner()
-        aligner.expect(labels.COLUMN, "the model's columns", problem.col_names)
-        A = aligner.aligned("A", A, (None, labels.COLUMN))
-    return arrays.as_array("A", A)[None] if is_single else A
+def _aligned(problem: Problem, given: dict[str, Any]) -> dict[str, Any]:
+    """New rows and their bounds, with any labels in the order of the model's columns and batch."""
+    alignment, is_single = Alignment(known_of(problem)), len(arrays.shape_of(given["A"])) == 1
+    roles = dict(A=("new row", COLUMN), row_lower=("new row",), row_upper=("new row",))
+    own = {name: alignment.in_roles(name, value, *roles[name]) for name, value in given.items()}
+    return own | dict(A=arrays.as_array("A", own["A"])[None]) if is_single else own
 
 
 def _joined(top: Batched, bottom: Batched) -> Batched:

@@ -30,8 +30,11 @@ def solve(
     lower: Any = 0.0,
     upper: Any = math.inf,
     *,
+    offset: Any = 0.0,
     maximize: Any = False,
     integrality: Any = None,
+    row_names: Any = None,
+    col_names: Any = None,
     noise: float = 0.0,
     samples: int = 10,
     key: Any = None,
@@ -59,9 +62,10 @@ def solve(
     if noise > 0 and key is None:
         raise ValueError("noise needs a key for its draws, such as key=jax.random.key(0)")
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    arguments = dict(c=c, A=A, maximize=maximize) | bounds
+    arguments = dict(c=c, A=A, offset=offset, maximize=maximize) | bounds
     dtype = jnp.result_type(float, *(a for a in arguments.values() if isinstance(a, jax.Array)))
-    flat = gradients.flattened(arguments | dict(integrality=integrality), solve_options, _operand)
+    given = arguments | dict(integrality=integrality), solve_options, row_names, col_names
+    flat = gradients.flattened(*gradients.aligned(*given), _operand)
     framework = _Jax("float64" if dtype == np.float64 else "float32", key)
     *reals, status = gradients.solve(framework, *flat, noise, samples)
     objective, x, duals = (each.astype(dtype) for each in reals)
@@ -79,7 +83,10 @@ def _operand(name: str, value: Any) -> Tensor:
         return value.todense()
     if isinstance(value, list | tuple) and any(map(_is_traced, jax.tree.leaves(value))):
         return jnp.asarray(value)
-    return arrays.to_host(arrays.as_array(name, value))
+    array = arrays.to_host(arrays.as_array(name, value))
+    if name in ("A", "A.data"):  # A gradient reads it later, in JAX's own types.
+        return array.astype(array.dtype if array.dtype.kind == "f" else float)
+    return array
 
 
 class _Jax:
@@ -113,14 +120,46 @@ class _Jax:
     ) -> Tensor:
         return _attached(request.text(), shift, x, operands)
 
+    def to_first_order(
+        self, objective: Tensor, x: Tensor, tracked: list[Tensor]
+    ) -> Sequence[Tensor]:
+        return _first_order(objective, x, tracked)
+
+
+@jax.custom_jvp
+def _first_order(objective: Tensor, x: Tensor, tracked: list[Tensor]) -> tuple[Tensor, Tensor]:
+    return objective, x
+
+
+@_first_order.defjvp
+def _passed_on(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """The derivatives are multiplied by a 1 that refuses to be differentiated."""
+    one = _one(primals[2])
+    return primals[:2], (tangents[0] * one, tangents[1] * one)
+
+
+@jax.custom_jvp
+def _one(tracked: list[Tensor]) -> Tensor:
+    return jnp.ones((), jnp.float32)
+
+
+@_one.defjvp
+def _refused(primals: Any, tangents: Any) -> None:
+    raise NotImplementedError(gradients.NO_SECOND_DERIVATIVES)
+
 
 class _Callback(NamedTuple):
     """Equal ones share their compiled code."""
 
     text: str
+    #: For each operand that has been split into `_halves`, its own type.
+    types: tuple[str | None, ...] = ()
 
     def __call__(self, *operands: Tensor) -> list[arrays.Array]:
         on_host = [arrays.as_array("an argument", np.asarray(each)) for each in operands]
+        for k, dtype in enumerate(self.types):
+            if dtype:
+                on_host[k] = np.ascontiguousarray(on_host[k]).view(dtype)[..., 0]
         return serving.serve(Request.of(self.text), on_host)
 
 
@@ -129,16 +168,27 @@ def _serve(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:
         placed = (a.devices() for a in operands if isinstance(a, jax.Array) and a.committed)
         device = next((next(iter(devices)) for devices in placed if len(devices) == 1), None)
         return jax.device_put(_Callback(text)(*operands), device)
-    return _called_back(text, operands)
+    types = tuple(
+        a.dtype.str if isinstance(a, np.ndarray) and a.itemsize == 8 else None for a in operands
+    )
+    pairs = zip(operands, types, strict=True)
+    return _called_back(_Callback(text, types), [_halves(a) if own else a for a, own in pairs])
+
+
+def _halves(array: arrays.Array) -> arrays.Array:
+    """JAX would cut a constant down to 32 bits, so each number travels as two words."""
+    return np.ascontiguousarray(array[..., None]).view(np.uint32)
 
 
 @partial(jax.jit, static_argnums=0)  # As one operation, it has one type inside `shard_map`.
-def _called_back(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:
-    request = Request.of(text)
+def _called_back(callback: _Callback, operands: Sequence[Tensor]) -> Sequence[Tensor]:
+    request, pairs = Request.of(callback.text), zip(operands, callback.types, strict=True)
     Solver(Problem([0], [[0]]), **request.options)  # A mistake in a callback comes out garbled.
-    batch_shape = request.batch_shape([each.shape for each in operands], jnp.broadcast_shapes)
+    batch_shape = request.batch_shape(
+        [a.shape[: -1 if own else None] for a, own in pairs], jnp.broadcast_shapes
+    )
     outlines = [jax.ShapeDtypeStruct(*result) for result in request.results(batch_shape)]
-    results = jax.pure_callback(_Callback(text), outlines, *operands, vmap_method="expand_dims")
+    results = jax.pure_callback(callback, outlines, *operands, vmap_method="expand_dims")
     return [_varying_like(each, operands) for each in results]
 
 

@@ -2,12 +2,21 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
 
-from gpu_simplex.core import arrays, labels, streams
+from gpu_simplex.core import arrays, labels, migrating, streams
+from gpu_simplex.core.alignment import (
+    NO_MEMORY,
+    Alignment,
+    Known,
+    Memory,
+    aligned_arguments,
+    without_batch,
+)
 from gpu_simplex.core.arguments import (
     Reader,
     as_matrix,
@@ -27,17 +36,20 @@ from gpu_simplex.core.batched import (
     index_batch,
 )
 from gpu_simplex.core.branching import KINDS
+from gpu_simplex.core.digits import Coarse
+from gpu_simplex.core.keeping import MOST_OF_ARGUMENT, Sample, kept
 from gpu_simplex.core.locator import Locator
+from gpu_simplex.core.meaning import Meaning, with_freed_integers, within
 from gpu_simplex.core.names import Axis
 from gpu_simplex.core.sparse import as_sparse
-from gpu_simplex.core.sweep import Sweep, upgraded
+from gpu_simplex.core.sweep import Sweep
 from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.core.variation import entries_of, without
+from gpu_simplex.core.variation import Entry, entries_of, without
 
 #: Each argument's axes per LP.
 RANKS = dict(c=1, A=2, row_lower=1, row_upper=1, lower=1, upper=1, offset=0, maximize=0)
 #: The fields of a `Batch` that a pickle has, each with an underscore before its name.
-_STORED = "arguments", "pattern", "varied", "tol", "span", "originals", "integrality"
+_STORED = "arguments", "pattern", "varied", "coarse", "span", "originals", "integrality"
 #: One keyword of `vary`: keys with their values.
 Changes = Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
 
@@ -64,11 +76,13 @@ class Problem:
 
     Notes
     -----
-    An argument without batch axes is copied once. One with batch axes is referred to, not
-    copied, so leave it unchanged until the problem has been solved.
+    Arguments are copied, but for those with batch axes and over 65,536 numbers. Leave those
+    unchanged until the problem has been solved, since `solve` refuses them otherwise.
 
-    A pandas or xarray argument with the same labels in another order is aligned by label. A
-    pandas index along the batch becomes its `labels`.
+    An upper bound of 1e20 or more, or a lower one of -1e20 or less, is no bound.
+
+    Arguments with labels are aligned by them, and labels that differ are an error. A pandas index
+    along the batch becomes its `labels`.
 
     Examples
     --------
@@ -85,6 +99,10 @@ class Problem:
     labels: Array | None = None
     weights: Array | None = None
     _batch: Batch
+    #: The labels and the axes' names that its arguments had, for later values to be aligned with.
+    _memory: Memory = NO_MEMORY
+    #: The fields of a `Meaning`, for a model that came from a tool or a file.
+    _meaning: tuple[Any, ...] = ()
 
     def __init__(
         self,
@@ -103,11 +121,12 @@ class Problem:
     ) -> None:
         row_names = listed_names("row_names", row_names)
         col_names = listed_names("col_names", col_names)
-        given = c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality
-        named: dict[str, Any] = {}
-        if not labels.PLAIN.issuperset(map(type, given)):
-            named = dict(zip((*RANKS, "integrality"), given, strict=True))
-            named, row_names, col_names = labels.aligned_arguments(named, row_names, col_names)
+        each = c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality
+        known = None
+        if not labels.PLAIN.issuperset(map(type, each)):
+            named = dict(zip((*RANKS, "integrality"), each, strict=True))
+            named, known = aligned_arguments(named, row_names, col_names)
+            row_names, col_names = known[:2]
             integrality = named.pop("integrality")
             c, A, row_lower, row_upper, lower, upper, offset, maximize = named.values()
         reader = Reader()
@@ -119,12 +138,13 @@ class Problem:
             arrays.check_dense_size(m, n)
         else:
             A, (m, n) = reader.convert("A", sparse.values, keep=False), sparse.pattern.shape
-        is_checked = row_upper is row_lower and getattr(row_upper, "ndim", 0) > 1  # equations
+        sides = reader.argument("row_lower", row_lower, (m,))
+        are_equations = row_upper is sides.array and row_upper.dtype == np.float64
         arguments = {
             "c": fitted("c", c, (n,)),
             "A": owned(A, 2 if sparse is None else 1),
-            "row_lower": (sides := reader.argument("row_lower", row_lower, (m,))),
-            "row_upper": sides if is_checked else reader.argument("row_upper", row_upper, (m,)),
+            "row_lower": sides,
+            "row_upper": sides if are_equations else reader.argument("row_upper", row_upper, (m,)),
             "lower": reader.argument("lower", lower, (n,)),
             "upper": reader.argument("upper", upper, (n,)),
             "offset": reader.argument("offset", offset, ()),
@@ -136,16 +156,19 @@ class Problem:
             col_names=checked_names("col_names", col_names, n),
         )
         pattern, span = None if sparse is None else sparse.pattern, arrays.checked_span("A", A)
-        if named:
-            self.__dict__["labels"] = labels.batch_labels(named, batch_shape)
-        batch = Batch(
-            (m, n), batch_shape, arguments, pattern, (), reader.tol, span, reader.originals, []
-        )
-        self._take(
-            batch
-            if integrality is None
-            else batch._replace(integrality=checked_integrality(integrality, n))
-        )
+        if known is not None:
+            self.__dict__.update(labels=_along(known.labels, batch_shape), _memory=known.memory)
+        samples: list[Sample] = []
+        for name, given in arguments.items() if batch_shape else ():
+            is_shared = name == "row_upper" and are_equations
+            arguments[name] = (
+                arguments["row_lower"]
+                if is_shared
+                else kept(name, given, MOST_OF_ARGUMENT, samples)
+            )
+        codes = None if integrality is None else checked_integrality(integrality, n)
+        numbers = arguments, pattern, (), tuple(reader.coarse), span, reader.originals
+        self._take(Batch((m, n), batch_shape, *numbers, [], codes, (), tuple(samples)))
 
     def _take(self, batch: Batch, *, waits: bool = True) -> None:
         """Take its numbers, once any copies on a GPU are done. Another stream may solve them."""
@@ -154,14 +177,22 @@ class Problem:
             streams.wait_for(each.array for each in batch.inputs)
 
     def __getstate__(self) -> dict[str, Any]:
+        self._batch.check_unchanged()
         state = {name: value for name, value in self.__dict__.items() if name != "_batch"}
-        return state | {f"_{name}": getattr(self._batch, name) for name in _STORED}
+        batch = self._batch._replace(coarse=tuple(map(tuple, self._batch.coarse)))  # type: ignore[arg-type]
+        return state | {f"_{name}": getattr(batch, name) for name in _STORED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         stored = {name: self.__dict__.pop(f"_{name}", None) for name in _STORED}
         batch = Batch(self.shape, self.batch_shape, **stored, expanded=[])
-        self._take(batch if "_tol" in state else _from_first_release(self, batch))
+        if "_coarse" in state:
+            self._take(batch._replace(coarse=tuple(Coarse(*each) for each in batch.coarse)))
+        elif "_tol" in state:
+            self._take(migrating.from_second_release(batch, self.__dict__.pop("_tol")))
+        else:
+            self._take(batch._replace(varied=()))
+            self._take(migrating.from_first_release(batch, locator_of(self)))
 
     c = property(lambda self: self._batch.full("c"))
     row_lower = property(lambda self: self._batch.full("row_lower"))
@@ -246,7 +277,7 @@ class Problem:
         >>> model.vary(rhs={"labour": [5, 6, 7]}, cost={0: [[-3], [-1]]}).batch_shape
         (2, 3)
         """
-        sweep = Sweep(locator_of(self), self.batch_shape, self.labels)
+        sweep = Sweep(locator_of(self), self.batch_shape, known_of(self), keeps=True)
         if table is not None:
             from gpu_simplex.io.tables.frames import add_frame  # Arrow is slow to import.
 
@@ -261,7 +292,7 @@ class Problem:
     def __getitem__(self, key: Any) -> "Problem":
         batch, notes = self._batch.select(key), dict(labels=self.labels, weights=self.weights)
         own = {name: index_batch(a, 0, key) for name, a in notes.items() if a is not None}
-        return with_batch(self, batch, **own)
+        return with_batch(self, batch, **own, _memory=without_batch(self._memory))
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -303,18 +334,32 @@ def problem_of(batch: Batch, waits: bool = True, /, **notes: Any) -> Problem:
 
 def with_batch(problem: Problem, batch: Batch, *, waits: bool = True, **notes: Any) -> Problem:
     """The problem with other numbers, and with any other `labels` and `weights` for them."""
-    kept = problem.__dict__ | notes
+    own = problem.__dict__ | notes
     for name in ("labels", "weights"):
-        if (array := kept.get(name)) is not None:
-            kept[name] = np.broadcast_to(array, batch.batch_shape)
-    return problem_of(batch, waits, **kept)
+        if (array := own.get(name)) is not None:
+            own[name] = np.broadcast_to(array, batch.batch_shape)
+    return problem_of(batch, waits, **own)
+
+
+def _along(labels: Array | None, batch_shape: Shape) -> Array | None:
+    """Labels for each LP, unless they are one label for many."""
+    if labels is None or len(labels) != batch_shape[-labels.ndim]:
+        return None
+    return np.broadcast_to(labels, batch_shape)
+
+
+def known_of(problem: Problem) -> Known:
+    """What labelled values for a problem are aligned with."""
+    return Known(problem.row_names, problem.col_names, problem.labels, problem._memory)
 
 
 def locator_of(problem: Problem) -> Locator:
     """What finds the problem's numbers by their names."""
     (m, n), batch = problem.shape, problem._batch
     rows, columns = Axis("row", problem.row_names, m), Axis("column", problem.col_names, n)
-    return Locator(rows, columns, batch.arguments, batch.pattern, batch.varied)
+    return Locator(
+        rows, columns, batch.arguments, batch.pattern, batch.varied, Meaning(*problem._meaning)
+    )
 
 
 def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Problem:
@@ -331,11 +376,51 @@ def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Pro
     batch = batch._replace(
         batch_shape=sweep.batch_shape,
         varied=(*earlier, *sweep.changes),
-        tol=max(batch.tol, sweep.tol),
+        coarse=sweep.coarse_after(batch.coarse),
+        samples=(*batch.samples, *sweep.samples),
         span=batch.span.joined(sweep.span),
     )
     weights = problem.weights if sweep.weights is None else sweep.weights
-    return with_batch(problem, batch, labels=sweep.labels, weights=weights)
+    notes = dict(labels=sweep.labels, weights=weights, _memory=sweep.memory)
+    changed = with_batch(problem, batch, waits=True, **notes)
+    if fixed := sweep.locator.meaning.fixed_integers:
+        bounded = {
+            e.position[0] for e in entries_of(sweep.changes) if e.argument in ("lower", "upper")
+        }
+        return _with_integers(changed, sorted(bounded.intersection(fixed)))
+    return changed
+
+
+def _with_integers(problem: Problem, columns: Sequence[int]) -> Problem:
+    """The problem once the bounds of some fixed integer columns have been changed."""
+    if not (columns and problem.size):
+        return problem
+    entries = (tuple(Entry(side, (j,)) for j in columns) for side in ("lower", "upper"))
+    sides = np.broadcast_arrays(*map(locator_of(problem).values, entries))
+    return with_batch(problem, with_freed_integers(problem._batch, columns, *sides))
+
+
+def with_meaning(problem: Problem, meaning: Meaning) -> Problem:
+    return with_batch(problem, problem._batch, _meaning=tuple(meaning))
+
+
+def limits_changes(problem: Problem) -> bool:
+    return bool(problem._meaning) and Meaning(*problem._meaning).limits_changes
+
+
+def as_meant(changed: Problem, model: Problem, names: Collection[str]) -> Problem:
+    """A model with some whole arguments `changed`, held to what `vary` would allow."""
+    locator, batch = locator_of(model), changed._batch
+    meaning, arguments = locator.meaning, batch.arguments.copy()
+    if pinned := tuple(Entry(*each) for each in meaning.pinned if each[0] in names):
+        differs = locator_of(changed).values(pinned) != locator.values(pinned)
+        locator.check_not_pinned(compress(pinned, differs.reshape(-1, len(pinned)).any(axis=0)))
+    sides = [side for side in ("lower", "upper") if side in names]
+    for side in sides:
+        if limits := meaning.limits_on([Entry(side, (j,)) for j in range(model.shape[1])]):
+            arguments[side] = Batched(within(arguments[side].array, limits), 1)
+    changed = with_batch(changed, batch._replace(arguments=arguments))
+    return _with_integers(changed, meaning.fixed_integers if sides else ())
 
 
 def with_arguments(problem: Problem, given: dict[str, Any], *, waits: bool = True) -> Problem:
@@ -344,13 +429,16 @@ def with_arguments(problem: Problem, given: dict[str, Any], *, waits: bool = Tru
     Unless it `waits` for a GPU, it may be `unchecked`, and has to be solved on the current stream.
     """
     batch, (m, n) = problem._batch, problem.shape
-    reader, arguments = Reader(batch.tol, waits=waits), batch.arguments.copy()
+    reader, arguments = Reader(waits=waits), batch.arguments.copy()
     varied = without(batch.varied, lambda entry: entry.argument in given)
-    known, has_labels = problem.labels, not labels.PLAIN.issuperset(map(type, given.values()))
-    if has_labels:
+    alignment = None
+    if not labels.PLAIN.issuperset(map(type, given.values())):
+        known = known_of(problem)
         if not (varied or any(a.batch_shape for k, a in arguments.items() if k not in given)):
-            known = None  # Nothing is left of the LPs that they were the labels of.
-        given, *_ = labels.aligned_arguments(given, problem.row_names, problem.col_names, known)
+            # Nothing is left of the LPs that had those labels.
+            known = known._replace(labels=None, memory=without_batch(known.memory))
+        alignment = Alignment(known)
+        given = {name: alignment.argument(name, value) for name, value in given.items()}
     for name, value in given.items():
         arguments[name] = reader.argument(name, value, (m if name[0] == "r" else n,))
     shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
@@ -359,32 +447,29 @@ def with_arguments(problem: Problem, given: dict[str, Any], *, waits: bool = Tru
     batch_shape = common_shape(shapes)
     notes: dict[str, Any] = {}
     if batch_shape != problem.batch_shape:
-        notes, known = dict(labels=None, weights=None), None
-    own = labels.batch_labels(given, batch_shape) if has_labels and known is None else None
-    if own is not None:
-        notes = dict(labels=own, weights=None)
-    batch = batch._replace(
-        batch_shape=batch_shape, arguments=arguments, varied=varied, tol=reader.tol
-    )
+        notes = dict(labels=None, weights=None)
+    if alignment is not None:
+        notes["_memory"] = alignment.memory
+        if alignment.labels is not None and alignment.labels is not problem.labels:
+            notes |= dict(labels=_along(alignment.labels, batch_shape), weights=None)
+    batch = batch._replace(batch_shape=batch_shape, arguments=arguments, varied=varied)
+    if batch.coarse or batch.samples or reader.coarse:
+        coarse = *(each for each in batch.coarse if each.argument not in given), *reader.coarse
+        samples = tuple(each for each in batch.samples if each.name not in given)
+        batch = batch._replace(coarse=coarse, samples=samples)
     if reader.unchecked:
         batch = batch._replace(unchecked=tuple(reader.unchecked))
     return with_batch(problem, batch, waits=waits, **notes)
 
 
-def _from_first_release(problem: Problem, stored: Batch) -> Batch:
-    """Complete a batch from the first release, which had each varied entry alone, and no `tol`."""
-    by_entry: Any = stored.varied
-    plain = with_batch(problem, stored._replace(varied=()))
-    batch = stored._replace(varied=upgraded(by_entry, locator_of(plain)))
-    span = arrays.checked_span("A", batch.arguments["A"].array)
-    for values in batch.varied_values("A").values():
-        span = span.joined(arrays.checked_span("coef", values))
-    tol = max(arrays.default_tol(each.array, each.array) for each in batch.inputs)
-    return batch._replace(tol=tol, span=span)
+def with_coarse(problem: Problem, coarse: Iterable[Coarse]) -> Problem:
+    """The problem, with the types in which its numbers first arrived."""
+    return with_batch(problem, problem._batch._replace(coarse=tuple(coarse)))
 
 
 def check_is_problem(caller: str, problem: object) -> None:
     if isinstance(problem, Problem):
+        problem._batch.check_unchanged()
         return
     name = type_name(problem)
     remedy = "make one with gpu_simplex.Problem, from_model, read or stack"

@@ -56,8 +56,8 @@ def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
 class Solver:
     """Solves one model again and again, as `gpu_simplex.Solver` does a `Problem`.
 
-    The model is compiled once. Later values of its mutable Params and fixed Vars are followed, but
-    no other change to it is.
+    It follows the model's changes. New values of mutable Params and fixed Vars cost next to
+    nothing. After any other change, the next call compiles the model again.
 
     Parameters
     ----------
@@ -67,9 +67,13 @@ class Solver:
     """
 
     def __init__(self, model: Any, **solve_options: Any) -> None:
-        self._arguments, compiled = (model, solve_options), Compiled(model)
-        self._loop = Loop(compiled, _checked(solve_options), repeats=True)
-        self._reader = ValueReader(compiled)
+        self._arguments = model, _checked(solve_options)
+        self._compile()
+
+    def _compile(self) -> None:
+        compiled = Compiled(self._arguments[0])
+        self._loop = Loop(compiled, self._arguments[1], repeats=True)
+        self._reader, self._outline = ValueReader(compiled), compiled.outline()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Solver, self._arguments[0], **self._arguments[1]), ()
@@ -77,6 +81,8 @@ class Solver:
     def solve(self, values: Any = None) -> Result:
         """`values` are as in `solve`, and hold for this call only."""
         started = perf_counter()
+        if self._outline.has_changed():
+            self._compile()
         return self._loop.solve(self._reader.call(values), started)
 
 

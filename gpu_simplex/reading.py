@@ -9,7 +9,7 @@ from gpu_simplex.io.lp import read_lp
 from gpu_simplex.io.mps import read_mps
 from gpu_simplex.io.opening import Input
 from gpu_simplex.io.text import TextFile
-from gpu_simplex.problem import Problem, check_is_problem, locator_of, swept
+from gpu_simplex.problem import Problem, check_is_problem, locator_of, swept, with_meaning
 
 
 def read(
@@ -42,16 +42,17 @@ def read(
             f"{model.some_names(list(model.overruled))}: a bound is given twice, and the last holds"
         )
     if model.sense_comment and not maximize:
-        model.warnings.append(
-            f"the model is minimised, since {model.sense_comment} is only a comment. If its costs "
-            "are as you wrote them, pass --maximize (in Python, maximize=True); PuLP 4 writes the "
-            "same comment over costs that it has already negated"
+        raise FileError(
+            path,
+            f"{model.sense_comment} is only a comment, which some writers put over costs that they "
+            "have negated. If these have been, delete it; if not, pass --maximize (in Python, "
+            "maximize=True)",
         )
     model.maximize |= bool(maximize)
     for message in model.warnings:
         warn(f"{path}: {message}")
     try:
-        problem = Problem(**model.arguments())
+        problem = with_meaning(Problem(**model.arguments()), model.meaning())
     except ValueError as error:
         raise FileError(path, str(error)) from None
     return problem.relaxed() if relax else problem

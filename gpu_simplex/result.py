@@ -64,7 +64,9 @@ class ByName:
         else:
             positions, is_group = axis.find(key)
             if not labelled:
-                axis.warn_of_disorder(key, "pass a tuple of names in the order that you want")
+                axis.check_order(
+                    key, "pass labelled=True, or a tuple of names in the order that you want"
+                )
             last = positions if is_group else positions[0]
             with device_of(field):
                 numbers = field[(slice(None),) * (field.ndim - 1) + (last,)]

@@ -14,13 +14,22 @@ from gpu_simplex.call.ranking import Ranker, listed
 from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.repeating import REPLACEABLE, Repeat, signature_of
 from gpu_simplex.call.running import Runner
-from gpu_simplex.core import deadline
+from gpu_simplex.core import deadline, labels
+from gpu_simplex.core.alignment import COLUMN, ROW, Alignment, in_first_order
 from gpu_simplex.core.arrays import to_host
 from gpu_simplex.core.codes import BASIC
 from gpu_simplex.core.snapshot import Snapshot
-from gpu_simplex.core.tolerances import default_max_iter
+from gpu_simplex.core.tolerances import DEFAULT_TOL, default_max_iter
 from gpu_simplex.extending import with_rows
-from gpu_simplex.problem import Problem, batch_of, check_is_continuous, with_arguments
+from gpu_simplex.problem import (
+    Problem,
+    as_meant,
+    batch_of,
+    check_is_continuous,
+    known_of,
+    limits_changes,
+    with_arguments,
+)
 from gpu_simplex.result import Result
 
 _NO_LIMIT = nullcontext()
@@ -64,8 +73,8 @@ def solve(
         Whether LPs may start from each other's bases. Without it, each answer is
         bit for bit independent of the rest of the batch.
     tol : float, optional
-        How far a row's bounds or a column's cost may be off, as a share of its size. Default:
-        1e-7, or 1e-5 if an argument arrived in float32.
+        How far a row's bounds or a column's cost may be off: this share of its size, and at most
+        ten times this in your own units. Default: 1e-7.
     max_iter : int, optional
         The most pivots and bound flips per LP. Default: ``100 * (m + n) + 10000``.
     threads : int, optional
@@ -149,18 +158,19 @@ def _without_basis(result: Result) -> Result:
 
 
 def _snapshots(problem: Problem) -> list[Snapshot]:
-    return [Snapshot.of(change.numbers) for change in batch_of(problem).varied]
+    batch = batch_of(problem)
+    return [(Snapshot.of if batch.samples else Snapshot)(change.numbers) for change in batch.varied]
 
 
 def _result(runner: Reducer | Ranker | Brancher, problem: Problem, basis: Any) -> Result:
     """Solve a problem's numbers, and give the answers its names."""
-    started, batch, labels = time.perf_counter(), batch_of(problem), problem.labels
+    started, batch, own = time.perf_counter(), batch_of(problem), problem.labels
     seconds = runner.settings.time_limit
     with _NO_LIMIT if seconds is None else deadline.after(seconds):
         fields, backend, route = runner.solve(batch, basis)
-    if labels is not None and labels.shape != fields["status"].shape:  # `then` has added axes.
-        labels = np.broadcast_to(labels, fields["status"].shape)
-    names = problem.row_names, problem.col_names, labels
+    if own is not None and own.shape != fields["status"].shape:  # `then` has added axes.
+        own = np.broadcast_to(own, fields["status"].shape)
+    names = problem.row_names, problem.col_names, own
     return Result(fields, backend, time.perf_counter() - started, names, batch.varied, route)
 
 
@@ -191,6 +201,8 @@ class Solver:
     _carried: Any = None
     #: Whether the runner gives bases only for `add_rows`, and the caller has not asked for them.
     _hides_bases = False
+    #: For the rows and for the columns, the labels that the last calls' values had.
+    _orders: dict[str, list[Any]] | None = None
 
     def __init__(self, problem: Problem, **solve_options: Any) -> None:
         if unknown := sorted(solve_options.keys() - (solve.__kwdefaults__ or {}).keys()):
@@ -206,10 +218,15 @@ class Solver:
         return self.__dict__ | dict(_signature=None, _repeat=None, _last_bases=None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1 stored a runner that removed dust by itself."""
+        """Version 0.1 stored a runner that removed dust itself, and 0.2 a `tol` for its types."""
         self.__dict__.update(state)
         if isinstance(self._runner, Runner):
             self._runner = Reducer(self._runner)
+        settings = self._runner.settings
+        if settings.default_tol and settings.options.tol != DEFAULT_TOL:
+            settings = settings._replace(options=settings.options._replace(tol=DEFAULT_TOL))
+            then = self._runner.later_costs if isinstance(self._runner, Ranker) else None
+            self._runner = _runner_for(self._problem, settings, then, learns=True)
 
     @property
     def problem(self) -> Problem:
@@ -235,18 +252,32 @@ class Solver:
         is_alike = signature == self._signature
         replaced = {name: a for name, a in zip(REPLACEABLE, given, strict=True) if a is not None}
         is_queued = isinstance(self._runner, Reducer) and self._runner.is_queued
+        if not labels.PLAIN.issuperset(map(type, given)):
+            replaced = self._as_before(replaced)
         problem = with_arguments(self._problem, replaced, waits=not is_queued)
+        if is_limited := limits_changes(problem):
+            problem = as_meant(problem, self._problem, replaced)
+        if not is_queued:
+            batch_of(problem).check_unchanged()
         had_basis = self._basis is not None or self._carried is not None
         snapshots = _snapshots(problem)
         result = self._solve(problem)._of(snapshots)
         self._signature = signature
-        if is_alike and not had_basis:
+        if is_alike and not (had_basis or is_limited):
             call = self._runner.repeatable(batch := batch_of(problem))
             if call is not None and call.is_replaced_by(given, batch):
                 self._repeat = Repeat(call, given, result)
         # After a repeated call, the kernel's own basis is the latest.
         self._last_bases = None if self._repeat else result._fields.get("basis")
         return _without_basis(result) if self._hides_bases else result
+
+    def _as_before(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Values for a model that has no labels keep the order in which their labels first came."""
+        alignment, self._orders = Alignment(known_of(self._problem)), self._orders or {}
+        for name, value in given.items():
+            if alignment.line(role := ROW if name.startswith("row_") else COLUMN).is_open:
+                given[name] = in_first_order(value, 1, self._orders.setdefault(role, []))
+        return given
 
     def add_rows(
         self, A: Any, row_lower: Any = -np.inf, row_upper: Any = np.inf, names: Any = None
@@ -294,6 +325,10 @@ class Solver:
         if carried is not None and carried.size:  # Another batch starts from the first of them.
             fits = carried.shape[:-1] == problem.batch_shape
             basis = carried if fits else carried.reshape(-1, carried.shape[-1])[0]
+        if batch_of(problem).integrality is not None and not isinstance(self._runner, Brancher):
+            then = self._runner.later_costs if isinstance(self._runner, Ranker) else None
+            # This call has freed an integer that the model fixes.
+            return _result(_runner_for(problem, self._runner.settings, then), problem, None)
         result = _result(self._runner, problem, basis)
         if self._runner.learns:
             self._basis = self._carried = None

@@ -13,6 +13,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched, Shape, common_shape
 from gpu_simplex.core.branching import KINDS
+from gpu_simplex.core.digits import Coarse
 from gpu_simplex.core.sparse import Pattern, SparseMatrix, check_sparse_size
 from gpu_simplex.core.tolerances import MAX_ENTRIES
 from gpu_simplex.problem import RANKS, Problem, batch_of, problem_of
@@ -43,6 +44,8 @@ def stack(problems: Iterable[Problem]) -> Problem:
     examples = {p.batch_shape: k for k, p in enumerate(members)}
     inner = common_shape({f"problems[{k}]": shape for shape, k in examples.items()})
     batches = list(map(batch_of, members))
+    for batch in filter(attrgetter("samples"), batches):
+        batch.check_unchanged()
     sparse = sum(each.pattern is not None for each in batches)
     pattern, stacked = None, {}
     if sparse == len(members) or (sparse and m * n > MAX_ENTRIES):
@@ -68,7 +71,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
         arguments={name: stacked[name] for name in RANKS},
         pattern=pattern,
         varied=(),
-        tol=max(map(attrgetter("tol"), batches)),
+        coarse=_coarse(batches),
         span=arrays.Span(min(least), max(most)),
         originals={},
         expanded=[],
@@ -77,6 +80,12 @@ def stack(problems: Iterable[Problem]) -> Problem:
     return problem_of(
         batch, **{k: found.pop() if len(found) == 1 else None for k, found in names.items()}
     )
+
+
+def _coarse(members: list[Batch]) -> tuple[Coarse, ...]:
+    """The last digits that all members are excused, since a batch has one record of those."""
+    first, *others = dict.fromkeys(map(attrgetter("coarse"), members))
+    return tuple(each for each in first if not each.share or all(each in own for own in others))
 
 
 def _integrality(members: list[Batch], n: int) -> Array | None:

@@ -29,8 +29,11 @@ def solve(
     lower: Any = 0.0,
     upper: Any = math.inf,
     *,
+    offset: Any = 0.0,
     maximize: Any = False,
     integrality: Any = None,
+    row_names: Any = None,
+    col_names: Any = None,
     noise: float = 0.0,
     samples: int = 10,
     **solve_options: Any,
@@ -53,14 +56,39 @@ def solve(
     tensor([1., 2.])
     """
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    tensors = [a for a in (c, A, maximize, *bounds.values()) if isinstance(a, torch.Tensor)]
-    arguments = dict(c=c, A=_matrix(A), maximize=maximize, integrality=integrality, **bounds)
+    tensors = _tensors_in([c, A, offset, maximize, *bounds.values()])
+    arguments = dict(
+        c=c, A=_matrix(A), offset=offset, maximize=maximize, integrality=integrality, **bounds
+    )
+    if not torch.compiler.is_compiling():
+        arguments, solve_options = gradients.aligned(arguments, solve_options, row_names, col_names)
     groups = gradients.flattened(arguments, solve_options, _tensor)
     dtype, device = _type_and_device(tensors)
     if not torch.compiler.is_compiling():
+        if not isinstance(A, torch.Tensor) and any(each.requires_grad for each in tensors):
+            # A gradient reads the matrix later, and PyTorch cannot see a NumPy array change.
+            groups[0].update({k: a.clone() for k, a in groups[0].items() if k.startswith("A")})
         return Solution(*_solve(*groups, noise, samples, dtype, device))
     outline, values = _packed(groups)
     return Solution(*_solve_in_graph(outline, noise, samples, dtype, device, *values))
+
+
+def _tensors_in(value: Any) -> list[Tensor]:
+    if isinstance(value, (list, tuple)):
+        return [
+            each
+            for item in value
+            if not isinstance(item, (int, float))
+            for each in _tensors_in(item)
+        ]
+    return [value] if isinstance(value, torch.Tensor) else []
+
+
+def _stacked(items: Any, device: Any) -> Tensor:
+    """Nested lists of tensors and numbers, in float64 so that no number is rounded."""
+    if isinstance(items, (list, tuple)):
+        return torch.stack([_stacked(item, device) for item in items])
+    return torch.as_tensor(items, dtype=torch.float64, device=device)
 
 
 def _type_and_device(tensors: list[Tensor]) -> tuple[Any, Any]:
@@ -89,6 +117,8 @@ def _matrix(A: Any) -> Any:
 def _tensor(name: str, value: Any) -> Tensor:
     if isinstance(value, torch.Tensor):
         return value
+    if tensors := _tensors_in(value):
+        return _stacked(value, _type_and_device(tensors)[1])
     if torch.compiler.is_compiling():
         return torch.as_tensor(
             value, dtype=None if isinstance(value, np.ndarray) else torch.float64
@@ -186,6 +216,61 @@ class _Torch:
     ) -> Tensor:
         return _Attached.apply(request.text(), shift, x, *operands)
 
+    def to_first_order(
+        self, objective: Tensor, x: Tensor, tracked: list[Tensor]
+    ) -> Sequence[Tensor]:
+        return _FirstOrder.apply(objective, x, *tracked)
+
+
+class _FirstOrder(torch.autograd.Function):  # type: ignore[name-defined]
+    """Passes derivatives through, times a 1 that refuses to be differentiated."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(objective: Tensor, x: Tensor, *tracked: Tensor) -> tuple[Tensor, Tensor]:
+        return objective.clone(), x.clone()
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        context.count = len(inputs) - 2
+        context.set_materialize_grads(False)
+        context.save_for_backward(*inputs[2:])
+        context.save_for_forward(*inputs[2:])
+
+    @staticmethod
+    def jvp(context: Any, objective: Tensor, x: Tensor, *others: Tensor) -> tuple[Any, ...]:
+        return _times_one(context, objective, x)
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Any, ...]:
+        return *_times_one(context, *gradients), *[None] * context.count
+
+
+def _times_one(context: Any, *derivatives: Tensor) -> tuple[Any, ...]:
+    if not (torch.is_grad_enabled() or torch._C._are_functorch_transforms_active()):
+        return derivatives
+    one = _One.apply(*context.saved_tensors)
+    return tuple(each if each is None else each * one.to(each) for each in derivatives)
+
+
+class _One(torch.autograd.Function):  # type: ignore[name-defined]
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(*tracked: Tensor) -> Tensor:
+        return torch.ones(())
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        """There is nothing to keep."""
+
+    @staticmethod
+    def backward(context: Any, *derivatives: Tensor) -> None:
+        raise NotImplementedError(gradients.NO_SECOND_DERIVATIVES)
+
+    jvp = backward
+
 
 class _Attached(torch.autograd.Function):  # type: ignore[name-defined]
     generate_vmap_rule = True
@@ -225,7 +310,7 @@ class _Derivative(torch.autograd.Function):  # type: ignore[name-defined]
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> None:
-        raise NotImplementedError("gpu_simplex.torch has first derivatives only")
+        raise NotImplementedError(gradients.NO_SECOND_DERIVATIVES)
 
 
 def _array(tensor: Tensor) -> arrays.Array:

@@ -113,6 +113,14 @@ def eager(monkeypatch):
 
 
 @pytest.fixture
+def copies_nothing(monkeypatch):
+    """Every input with batch axes counts as too large to copy."""
+    monkeypatch.setattr("gpu_simplex.problem.MOST_OF_ARGUMENT", 1)
+    monkeypatch.setattr("gpu_simplex.core.sweep.MOST_OF_VALUES", 1)
+    monkeypatch.setattr("gpu_simplex.core.snapshot.MOST_OF_VALUES", 1)
+
+
+@pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     """Runs a command beside `model.lp` and `table.csv`. Gives its status, output and errors."""
     monkeypatch.chdir(tmp_path)

@@ -75,13 +75,13 @@ def far_from_the_origin(seed, size, m, n):
 
 
 def dust_beside_large_values(seed, size, m, n):
-    """Entries from 1e-15 to 1e-20 in columns that reach up to 1e21, or rows that are as dear.
+    """Entries from 1e-15 to 1e-20 in columns that reach up to 1e19, or rows that are as dear.
 
     Every column has bounds, its own or a row's, so nothing is stopped by dust alone.
     """
     rng, data = np.random.default_rng([seed, 5]), _tame(seed, size, m, n)
     A = data["A"] + np.eye(m, n) * (data["A"] == 0)
-    large = 10.0 ** rng.integers(9, 22, (size, 1))
+    large = 10.0 ** rng.integers(9, 20, (size, 1))
     is_large, is_dear = rng.random((2, size, n)) < [[[0.4]], [[0.15]]]
     data["c"] *= np.where(is_dear, large, 1)
     far = np.where(is_large, large, 10)
@@ -122,6 +122,50 @@ def geometric_chains(seed, size, m, n):
     return gs.Problem(np.hstack(costs), A, b, b, *bounds)
 
 
+def mixed_types(seed, size, m, n):
+    """Each argument in a type of its own. Rows are met, or missed by a last digit or by much more.
+
+    Half of the LPs are in whole numbers, which no type excuses.
+    """
+    rng, data = np.random.default_rng([seed, 7]), _tame(seed, size, m, n)
+    is_whole = rng.random((size, 1)) < 0.5
+    unit = np.where(is_whole, rng.choice([1, 8, 64], (size, 1)), rng.uniform(0.1, 9, (size, 1)))
+    data["A"] *= np.where(is_whole, 1, rng.choice([1, 0.1, 1 / 3], (size, 1)))[..., None]
+    data["c"] *= unit
+    data["lower"], data["upper"] = data["lower"] * unit, data["upper"] * unit
+    corner = np.clip(unit * rng.integers(-9, 10, (size, n)), data["lower"], data["upper"])
+    miss = rng.choice([0, 0, 1, -1], (size, m)) * np.where(
+        is_whole, 1, 10 ** rng.uniform(-8, -1, (size, 1))
+    )
+    middle = np.einsum("kij,kj->ki", data["A"], corner) + miss
+    types = dict(
+        zip(
+            ("c", "A", "row_lower", "lower"),
+            rng.choice(["f8", "f4", "f2"], 4, p=[0.5, 0.35, 0.15]),
+            strict=True,
+        )
+    )
+    types |= dict(row_upper=types["row_lower"], upper=types["lower"])
+    for name in ("row_lower", "row_upper"):
+        data[name] = np.where(np.isinf(data[name]), data[name], middle)
+    return gs.Problem(
+        **{name: array.astype(types.get(name, float)) for name, array in data.items()}
+    )
+
+
+def noisy_zeros(seed, size, m, n):
+    """Rows' bounds of zero that are off by 1e-18 to 1e-6, as another solver leaves them."""
+    rng, data = np.random.default_rng([seed, 8]), _tame(seed, size, m, n)
+    noise = rng.normal(size=(size, m)) * 10 ** rng.uniform(-18, -6, (size, 1))
+    is_zero = rng.random((size, m)) < 0.7
+    for name in ("row_lower", "row_upper"):
+        data[name] = np.where(is_zero & np.isfinite(data[name]), noise, data[name])
+    data["row_lower"] = np.minimum(data["row_lower"], data["row_upper"])
+    data["lower"], data["upper"] = np.minimum(data["lower"], 0), np.maximum(data["upper"], 0)
+    data["lower"] *= np.where(np.isinf(data["lower"]), 1, 0)
+    return gs.Problem(**data)
+
+
 def wild(seed, size, m, n):
     return make.wild(seed, size, m, n, share=(0.1, 0.3, 0.5, 0.8, 1.0)[seed % 5])
 
@@ -135,5 +179,7 @@ KINDS = {
         far_from_the_origin,
         dust_beside_large_values,
         geometric_chains,
+        mixed_types,
+        noisy_zeros,
     )
 }

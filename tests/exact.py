@@ -11,12 +11,17 @@ from typing import NamedTuple
 from tests.oracle import flat
 
 #: What counts as the last digits of a number, or of a sum's terms.
-_ROUNDING = Fraction(1, 10**13)
+LAST_DIGITS = Fraction(6, 10**14)
 #: A row or a column may also be off by this share of its size, if that is under the second number.
 _SPILL, _PLAIN_SPILL = Fraction(1, 10**9), Fraction(1, 10**7)
 _DUST, _RAY_ERROR = Fraction(1, 10**14), Fraction(1, 10**9)
 #: The solver's limit on a size, with room for its scaling of small whole numbers.
 _REACH = 10**4
+#: In the caller's units: the most that a size counts for, and the most that noise excuses.
+_MOST_SIZE, _NOISE = 10, Fraction(4, 10**9)
+#: For each coarse type, half of its last digit, and the most that the manual lets a number be off.
+_TYPES = dict(float32=(2**-24, 2**-19), float16=(2**-11, 2**-8))
+_EXACT = dict.fromkeys(("c", "A", "row_lower", "row_upper", "lower", "upper"), (0, 0))
 
 
 class LP(NamedTuple):
@@ -26,6 +31,8 @@ class LP(NamedTuple):
     A: list
     lower: list
     upper: list
+    #: By argument, those two shares for the type that it arrived in.
+    digits: dict = _EXACT
 
 
 def fractions(values):
@@ -34,12 +41,15 @@ def fractions(values):
 
 def lps(problem):
     data = {name: array.tolist() for name, array in flat(problem).items()}
+    types = {name: getattr(problem, name).dtype.name for name in _EXACT}
+    digits = {name: tuple(map(Fraction, _TYPES.get(t, (0, 0)))) for name, t in types.items()}
     for k in range(problem.size):
         yield LP(
             fractions(-c if data["maximize"][k] else c for c in data["c"][k]),
             [fractions(row) for row in data["A"][k]],
             fractions(data["lower"][k] + data["row_lower"][k]),
             fractions(data["upper"][k] + data["row_upper"][k]),
+            digits,
         )
 
 
@@ -120,32 +130,75 @@ def _product(lines, vector):
     return [(sum(each), sum(map(abs, each))) for each in terms]
 
 
-def _near(value, bound, size, allowed):
-    """`allowed` gives the largest error for a size."""
-    return abs(bound) != inf and abs(value - bound) <= allowed(size + abs(bound))
+def _fraction_of(lp, name, number, which=1):
+    """What a coarse number's last digits may be off by. A whole one is exact."""
+    return lp.digits[name][which] * abs(number) if type(number) is Fraction else 0
 
 
-def _rounding(size):
-    return max(_ROUNDING * size, min(_SPILL * size, _PLAIN_SPILL))
+def _spares(lp, vector, of_rows):
+    """What noise and coarse numbers add to each row's tolerance at `x`, or each column's at `y`."""
+    n, lines = len(lp.cost), lp.A if of_rows else zip(*lp.A, strict=True)
+    spares = [
+        sum(_fraction_of(lp, "A", a) * abs(v) for a, v in zip(line, vector, strict=True))
+        for line in lines
+    ]
+    if not of_rows:
+        return [spare + _fraction_of(lp, "c", c) for spare, c in zip(spares, lp.cost, strict=True)]
+    ordinary = [abs(b) for b in lp.lower + lp.upper if abs(b) < 10**6]
+    noise = _NOISE * min(max(0, *ordinary, *lp.lower, *(-b for b in lp.upper)), 1)
+    held = [
+        max(
+            _fraction_of(lp, "lower", v) * (v == lp.lower[j]),
+            _fraction_of(lp, "upper", v) * (v == lp.upper[j]),
+        )
+        for j, v in enumerate(vector)
+    ]
+    for i, (_, size) in enumerate(_product(lp.A, held)):
+        own = (
+            _fraction_of(lp, "row_lower", lp.lower[n + i]),
+            _fraction_of(lp, "row_upper", lp.upper[n + i]),
+        )
+        spares[i] += noise + size + max(own)
+    return spares
+
+
+def _tolerance(tol, extra=0):
+    """The largest error for a size and a spare, where tolerance may be spent."""
+    return lambda size, spare: (
+        max(tol * min(size + extra, _MOST_SIZE) + spare, min(_SPILL * size, _PLAIN_SPILL))
+        + LAST_DIGITS * size
+    )
+
+
+def _rounding(size, spare):
+    return max(LAST_DIGITS * size, min(_SPILL * size, _PLAIN_SPILL))
+
+
+def _near(value, bound, size, spare, allowed):
+    return abs(bound) != inf and abs(value - bound) <= allowed(size + abs(bound), spare)
 
 
 def _check_point(lp, x, allowed):
-    n, rows = len(x), _product(lp.A, x)
+    n, rows = (
+        len(x),
+        [(*row, spare) for row, spare in zip(_product(lp.A, x), _spares(lp, x, True), strict=True)],
+    )
     assert all(lp.lower[j] <= x[j] <= lp.upper[j] for j in range(n)), "x is outside its bounds"
-    for (activity, size), lower, upper in zip(rows, lp.lower[n:], lp.upper[n:], strict=True):
+    for (activity, *sizes), lower, upper in zip(rows, lp.lower[n:], lp.upper[n:], strict=True):
         nearest = min(max(activity, lower), upper)
-        assert _near(activity, nearest, size, allowed), "a row is violated"
+        assert _near(activity, nearest, *sizes, allowed), "a row is violated"
     return rows
 
 
 def _check_optimum(lp, x, y, allowed):
-    n = len(x)
-    for i, (activity, size) in enumerate(_check_point(lp, x, allowed)):
+    n, spares = len(x), _spares(lp, y, False)
+    for i, (activity, *sizes) in enumerate(_check_point(lp, x, allowed)):
         bound = (lp.lower if y[i] > 0 else lp.upper)[n + i]
-        assert not y[i] or _near(activity, bound, size, allowed), "a row is off its dual's bound"
+        assert not y[i] or _near(activity, bound, *sizes, allowed), "a row is off its dual's bound"
     for j, (total, size) in enumerate(_product(zip(*lp.A, strict=True), y)):
         holds = x[j] == (lp.lower if lp.cost[j] > total else lp.upper)[j]
-        assert holds or _near(total, lp.cost[j], size, allowed), "a reduced cost has the wrong sign"
+        is_near = _near(total, lp.cost[j], size, spares[j], allowed)
+        assert holds or is_near, "a reduced cost has the wrong sign"
 
 
 def _least_magnitudes(lp):
@@ -154,14 +207,15 @@ def _least_magnitudes(lp):
 
 
 def _check_farkas(lp, y, tol):
-    """The proof holds with each row's bounds moved by tol / 10 of the least size it can have."""
+    """The proof holds with each row's bounds moved by its least tolerance and its last digit."""
     n = len(lp.cost)
     gain = 0
     for i, (_, size) in enumerate(_product(lp.A, _least_magnitudes(lp))):
         if y[i]:
             bound = (lp.upper if y[i] > 0 else lp.lower)[n + i]
             assert abs(bound) != inf, "the proof uses an infinite row bound"
-            gain -= y[i] * bound + tol / 10 * abs(y[i]) * (size + abs(bound))
+            gain -= y[i] * bound + tol / 10 * abs(y[i]) * min(size + abs(bound), _MOST_SIZE)
+            gain -= abs(y[i]) * _fraction_of(lp, "row_upper" if y[i] > 0 else "row_lower", bound, 0)
     for j, (slope, size) in enumerate(_product(zip(*lp.A, strict=True), y)):
         bound = (lp.lower if slope > 0 else lp.upper)[j]
         if abs(slope) > _RAY_ERROR * size:
@@ -177,17 +231,21 @@ def _check_ray(lp, ray, tol):
     for (rate, size), lower, upper in zip(moves, lp.lower, lp.upper, strict=True):
         free = abs(upper if rate > 0 else lower) == inf
         assert free or abs(rate) <= _RAY_ERROR * size, "a bound stops the ray"
-    ((slope, size),) = _product([lp.cost], ray)
-    assert -slope > tol / 10 * size, "the ray has no margin"
+    ((slope, _),) = _product([lp.cost], ray)
+    leeways = [tol / 10 * min(abs(c), _MOST_SIZE) + _fraction_of(lp, "c", c, 0) for c in lp.cost]
+    assert -slope > _product([leeways], ray)[0][1], "the ray has no margin"
 
 
-def _neighbours(lp):
+def _neighbours(lp, with_whole):
     """The LP with one cost, bound or equation changed in its last digits."""
-    for factor in (1 - _ROUNDING, 1 + _ROUNDING):
+    for factor in (1 - LAST_DIGITS, 1 + LAST_DIGITS):
         for name in ("cost", "lower", "upper"):
             for k, number in enumerate(getattr(lp, name)):
                 fixed = name != "cost" and lp.lower[k] == lp.upper[k]
-                if number and abs(number) != inf and not (fixed and name == "upper"):
+                is_exact = abs(number) == inf or (
+                    type(number) is int and abs(number) < 2**53 and not with_whole
+                )
+                if not is_exact and not (fixed and name == "upper"):
                     changed = {side: list(getattr(lp, side)) for side in ("cost", "lower", "upper")}
                     for side in ("lower", "upper") if fixed else [name]:
                         changed[side][k] *= factor
@@ -196,25 +254,30 @@ def _neighbours(lp):
 
 
 def _feasible_within(lp, x, tol):
-    """With each row's bounds moved by `tol` of its size at `x`, which large terms cannot swell."""
+    """With each row's bounds moved by its tolerance at `x`, which large terms cannot swell."""
     most = _REACH * max(1, *lp.lower, *(-upper for upper in lp.upper))
     lower, upper = list(lp.lower), list(lp.upper)
     pairs = zip(_product(lp.A, x), _product(lp.A, _least_magnitudes(lp)), strict=True)
+    spares = _spares(lp, x, True)
     for i, ((_, terms), (_, forced)) in enumerate(pairs, len(x)):
         for bounds, way in ((lower, -1), (upper, 1)):
             if abs(bounds[i]) != inf:
-                bounds[i] += way * tol * (min(terms, max(most, _REACH * forced)) + abs(bounds[i]))
+                size = min(terms, max(most, _REACH * forced)) + abs(bounds[i])
+                bounds[i] += way * _tolerance(tol)(size, spares[i - len(x)])
     return solve(LP([0] * len(x), lp.A, lower, upper))[0] == 0
 
 
 def _bounded_within(lp, y, tol):
-    """Whether no ray is left once each column is dearer, either way, by `tol` of its size."""
+    """Whether no ray is left once each column is dearer, either way, by its tolerance."""
     n, columns = len(lp.cost), list(zip(*lp.A, strict=True))
     bounds = lp.lower, lp.upper
     ways = [(j, way) for j in range(n) for way in (-1, 1) if abs(bounds[way > 0][j]) == inf]
     most = _REACH * max(-way * lp.cost[j] for j, way in ways)
     terms = [min(size, most) for _, size in _product(columns, y)]
-    cost = [way * lp.cost[j] + tol * (terms[j] + abs(lp.cost[j])) for j, way in ways]
+    spares = _spares(lp, y, False)
+    cost = [
+        way * lp.cost[j] + _tolerance(tol)(terms[j] + abs(lp.cost[j]), spares[j]) for j, way in ways
+    ]
     A = [[way * row[j] for j, way in ways] for row in lp.A]
     lower, upper = ([b if abs(b) == inf else 0 for b in side[n:]] for side in bounds)
     return solve(LP(cost, A, [0] * len(ways) + lower, [inf] * len(ways) + upper))[0] == 0
@@ -230,9 +293,10 @@ def _check_answer(lp, status, x, y, tol, true_status, optimum):
         return
     if status == true_status:
         ((objective, paid),) = _product([lp.cost], x)
-        if (error := abs(objective - optimum)) <= _SPILL * abs(optimum) + _ROUNDING * paid:
+        if (error := abs(objective - optimum)) <= _SPILL * abs(optimum) + LAST_DIGITS * paid:
             return
-    for other_status, other in map(solve, _neighbours(lp)):
+    # Whole numbers are exact, but an objective still has the rounding of sums of them.
+    for other_status, other in map(solve, _neighbours(lp, status == true_status)):
         if other_status != true_status or (status == true_status and abs(other - optimum) > error):
             return
     raise AssertionError(f"the true answer is status {true_status}, {optimum and float(optimum)}")
@@ -250,11 +314,11 @@ def _without_dust(lp):
 
 def _check_as_given(lp, status, x, y, ray, tol, answers):
     if status == 0:
-        _check_optimum(lp, x, y, tol.__mul__)
+        _check_optimum(lp, x, y, _tolerance(tol))
     elif status == 2:
         _check_farkas(lp, ray, tol)
     else:
-        _check_point(lp, x, tol.__mul__)
+        _check_point(lp, x, _tolerance(tol))
         _check_ray(lp, ray, tol)
     if answers:
         true_status, optimum = solve(lp)
@@ -272,11 +336,11 @@ def _check_as_rounded(lp, status, x, y, ray, tol, answers):
     clean = _without_dust(lp)
     assert clean != lp
     if status == 0:
-        _check_optimum(lp, x, y, lambda size: tol * (size + 1))
+        _check_optimum(lp, x, y, _tolerance(tol, 1))
     elif status == 2:
         _check_farkas(clean, ray, tol)
     else:
-        _check_point(lp, x, lambda size: tol * (size + 1))
+        _check_point(lp, x, _tolerance(tol, 1))
         _check_ray(clean, ray, tol)
     if answers:
         _check_answer(clean, status, x, y, tol, *solve(clean))

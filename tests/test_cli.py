@@ -92,7 +92,7 @@ def test_a_failed_run_leaves_the_old_results(run, tmp_path, monkeypatch, interru
     if interrupted:
         monkeypatch.setattr(solve_command.Summary, "add", interrupt)
     (tmp_path / "out.csv").write_text("old")
-    assert run(f"{SWEEP} -o out.csv", "wood\n" + "6\n" * 9 + "oops\n")[0] == (
+    assert run(f"{SWEEP} -o out.csv", "wood\n" + "6\n" * 30 + "oops\n")[0] == (
         130 if interrupted else 2
     )
     assert (tmp_path / "out.csv").read_text() == "old"

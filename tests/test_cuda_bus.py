@@ -145,7 +145,7 @@ def test_packing_changes_no_bit(cupy, seed, chunk_bytes):
 
 
 def test_columns_that_only_seem_equal_are_both_sent(cupy):
-    upper = np.tile([[1e20, 1e30], [1e25, 1e20]], (600, 1))
+    upper = np.tile([[1e10, 1e19], [1e15, 1e10]], (600, 1))
     result = gs.solve(gs.Problem([-1, 0], np.zeros((1, 2)), upper=upper), backend="cuda")
     np.testing.assert_array_equal(result.x[:, 0], upper[:, 0])
     result = gs.solve(gs.Problem([0, -1], np.zeros((1, 2)), upper=upper), backend="cuda")

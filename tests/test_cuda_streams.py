@@ -40,7 +40,9 @@ def on_second(cupy):
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_inputs_from_another_stream_last_until_the_kernel_has_run_and_no_longer(cupy, dtype):
+def test_inputs_from_another_stream_last_until_the_kernel_has_run_and_no_longer(
+    cupy, dtype, copies_nothing
+):
     with cupy.cuda.Stream(non_blocking=True) as producer:
         bounds = cupy.asarray(BOUNDS, dtype)
         producer.synchronize()

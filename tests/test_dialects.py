@@ -62,8 +62,10 @@ def test_pulp_keeps_colons_and_digits_in_names(read):
 
 
 def test_elsewhere_a_hyphen_subtracts(read):
-    with pytest.warns(UserWarning, match="'red-wine' .line 2. is read as a subtraction"):
-        assert read(PLAN.format("red-wine", "y")).col_names == ("red", "wine", "y")
+    with pytest.raises(ValueError, match="line 2: 'red-wine' could be a subtraction, or a name"):
+        read(PLAN.format("red-wine", "y"))
+    with pytest.warns(UserWarning, match="'x-y' .line 2. is read as a subtraction"):
+        assert optimum(read("Maximize\n x-y\nSubject To\n x + y <= 3\nEnd\n")) == 3
     tight = read("Maximize\n 3x-y\nSubject To\n x-y<=1\n x+y<=3\nEnd\n")
     assert (tight.col_names, optimum(tight)) == (("x", "y"), 5)
 
@@ -93,11 +95,85 @@ def test_glpk_keeps_the_constant_in_a_comment(read):
     assert optimum(read("\\* Problem: plan *\\\n\n" + plan)) == 9.5
 
 
-def test_pulps_comment_does_not_set_the_sense(read):
-    with pytest.warns(UserWarning, match=r"\*SENSE:Maximize.*--maximize"):
-        assert not read("*SENSE:Maximize\n" + MPS).maximize
+@pytest.mark.parametrize("cost", ["3.000000000000e+00", "-3.000000000000e0"])
+@pytest.mark.parametrize("maximize", [False, True])
+def test_pulps_comment_is_read_as_each_version_means_it(read, cost, maximize):
+    text = MPS.replace("G need", "L need").replace("cost 3 need 1", f"need 1 cost {cost}")
+    with pytest.warns(UserWarning, match=r"maximised, as PuLP [34] means by \*SENSE:Maximize"):
+        assert optimum(read("*SENSE:Maximize\n" + text, maximize=maximize)) == 6
+
+
+def test_a_sense_in_anyone_elses_comment_has_to_be_settled(read):
+    with pytest.raises(ValueError, match=r"\*SENSE:Maximize is only a comment.*--maximize"):
+        read("*SENSE:Maximize\n" + MPS)
     assert read("*SENSE:Maximize\n" + MPS, maximize=True).maximize
     assert not read("*SENSE:Minimize\n" + MPS).maximize
+
+
+@pytest.mark.parametrize(
+    ("bounds", "expected"),
+    [
+        ("FX 1;BV", (1, 1)),
+        ("FX 0;BV", (0, 0)),
+        ("BV;FX 1", (1, 1)),
+        ("LO 1;BV", (1, 1)),
+        ("UP 5;BV", (0, 1)),
+    ],
+)
+def test_a_binary_keeps_the_bounds_that_it_has_within_0_and_1(read, bounds, expected):
+    lines = "".join(f" {each[:2]} BND1 u {each[2:]}\n" for each in bounds.split(";"))
+    with warnings.catch_warnings(action="ignore"):
+        model = read(MPS.replace("ENDATA", f"BOUNDS\n{lines}ENDATA"))
+    assert (model.lower[0], model.upper[0], model.integrality[0]) == (*expected, 1)
+    assert model.vary(upper={"u": [1, 5]}).upper.tolist() == [[1], [1]]
+
+
+def test_writers_that_leave_out_a_lower_bound_of_zero_mean_it(read):
+    negative = MPS.replace("ENDATA", "BOUNDS\n UP BOUND u -5\nENDATA")
+    assert (
+        read("*SENSE:Minimize\n" + negative).lower
+        == read(negative.replace(" b ", " RHS_V ")).lower
+        == 0
+    )
+    switched_off = read(MPS.replace("ENDATA", "BOUNDS\n LO BND1 u 2\n SC BND1 u 0\nENDATA"))
+    assert switched_off.upper == 0
+
+
+@pytest.mark.parametrize("heading", ["ROWS", "COLUMNS", "RHS", "ENDATA"])
+def test_a_heading_may_have_a_name_after_it(read, heading):
+    assert optimum(read(MPS.replace(f"{heading}\n", f"{heading}     b\n"))) == 6
+
+
+def test_a_row_without_a_limit_keeps_its_sense(read):
+    for text in (
+        MPS.replace("need 2", "need -1e30"),
+        "Minimize\n 3 u\nSubject To\n need: u >= -inf\nEnd\n",
+    ):
+        assert gs.solve(read(text).vary(rhs={"need": [1, 2]})).objective.tolist() == [3, 6]
+
+
+WHOLE = (
+    "Minimize\nOBJ: 70 {0} + 30 y\nSubject To\n_C1: 40 {0} + 5 y >= 100\n"
+    "Generals\n{1}{0}\n{1}y\nEnd\n"
+)
+
+
+@pytest.mark.parametrize("name", ["gen", "bin", "end", "st", "bounds", "semi", "integer", "sos"])
+def test_an_integer_may_be_named_like_a_heading(read, name):
+    assert optimum(read("\\* site *\\\n" + WHOLE.format(name, ""))) == 210
+    assert optimum(read(WHOLE.format(name, " "))) == 210
+    with pytest.raises(ValueError, match=f"'{name}' could be a heading, or the variable"):
+        read(WHOLE.format(name, ""))
+
+
+def test_names_may_start_with_a_digit_where_each_has_a_coefficient(read):
+    text = (
+        "max\n\nobj:\n+5.0 2x4#0\n+8.0 4x4#1\n\ns.t.\n\nlogs#0:\n+1.0 2x4#0\n+2.0 4x4#1\n<= 6.0\n\n"
+    )
+    model = read(text + "bounds\n+0.0 <= 2x4#0 <= +4.5\n\ngeneral\n2x4#0\nend\n")
+    assert (model.col_names, optimum(model)) == (("2x4#0", "4x4#1"), 28)
+    with pytest.raises(ValueError, match="'2x4' could be a number times a variable, or a name"):
+        read("max\n 2x4 + 3 y\nst\n 2x4 + 2 y <= 6\nend\n")
 
 
 def test_what_follows_the_end(read):
@@ -233,8 +309,8 @@ def test_cbc_calls_a_variable_free_after_its_upper_bound(read):
     text = FREED.format("u <= 6\n u Free\nv <= -3\n v Free\n")
     model = read("\\Problem name: \n\n" + text)
     assert (model.lower.tolist(), model.upper.tolist()) == ([-np.inf] * 2, [6, -3])
-    with pytest.warns(UserWarning, match="'u', 'v': free after an upper bound; that bound is kept"):
-        assert optimum(read(text)) == -9
+    with pytest.raises(ValueError, match="line 7: 'u' is free after an upper bound"):
+        read(text)
 
 
 @pytest.mark.parametrize(
@@ -274,6 +350,7 @@ def test_rows_that_share_a_name_are_numbered(read, comment):
 
 @pytest.mark.parametrize(("row", "status"), [("<= 7", 0), (">= 7", 2)])
 def test_a_row_may_have_neither_a_name_nor_terms(read, row, status):
-    with pytest.warns(UserWarning, match="line 5 starts with a comparison"):
-        model = read(f"Minimize\n 3 w\nSubject To\n w >= 4\n {row}\nEnd\n")
+    model = read(f"Minimize\n 3 w\nSubject To\n w = 4\n {row}\nEnd\n")
+    with pytest.raises(ValueError, match=r"line 5: .* no terms, or else the end of a range"):
+        read("Minimize\n 3 w\nSubject To\n w >= 4\n <= 7\nEnd\n")
     assert (model.row_names, gs.solve(model).status) == (("c1", "c2"), status)

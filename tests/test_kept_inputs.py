@@ -32,8 +32,7 @@ def test_small_inputs_are_copied(way):
 @pytest.mark.parametrize(
     "change", [np.negative, np.fliplr, lambda values: values + np.eye(6, 2, -4)]
 )
-def test_a_change_to_large_inputs_is_noticed(monkeypatch, dtype, change):
-    monkeypatch.setattr(snapshot, "MOST_COPIED", 4)
+def test_a_change_to_large_inputs_is_noticed(monkeypatch, copies_nothing, dtype, change):
     monkeypatch.setattr(snapshot, "_BLOCK", 8)
     limits = np.arange(1, 13).reshape(6, 2).astype(dtype)
     result = gs.solve(MODEL.vary(rhs={"*": limits}, cost={"chairs": [[3], [5]]}))
@@ -48,7 +47,7 @@ def test_a_change_to_large_inputs_is_noticed(monkeypatch, dtype, change):
 
 
 @pytest.mark.parametrize("is_varied", [False, True])
-def test_a_conflict_prints_the_bounds_that_were_solved(monkeypatch, is_varied):
+def test_a_conflict_prints_the_bounds_that_were_solved(request, is_varied):
     def conflict_after_a_change():
         limits = np.array([[-5.0, 40], [60, 40]])
         batch = gs.Problem(MODEL.c, MODEL.A, row_upper=limits, **NAMES)
@@ -57,9 +56,41 @@ def test_a_conflict_prints_the_bounds_that_were_solved(monkeypatch, is_varied):
         return found[0]
 
     assert "row wood <= -5" in str(conflict_after_a_change())
-    monkeypatch.setattr(snapshot, "MOST_COPIED", 1)
+    request.getfixturevalue("copies_nothing")
     with pytest.raises(ValueError, match="has been changed since it was solved"):
         str(conflict_after_a_change())
+
+
+MAKERS = {
+    "an argument": lambda limits: gs.Problem(MODEL.c, MODEL.A, row_upper=limits, maximize=True),
+    "a frame": lambda limits: MODEL.vary(rhs={"*": pd.DataFrame(limits, copy=False)}),
+    "multipliers": lambda limits: MODEL.vary(rhs={"*": gs.times(limits[:, 0] / 60)}),
+    "a view": lambda limits: MODEL.vary(rhs={"wood": limits[::-1, 0], "labour": limits[:, 1]}),
+}
+
+
+@pytest.mark.parametrize("maker", MAKERS)
+def test_a_problem_means_the_numbers_that_it_was_made_with(maker):
+    limits = np.tile([60.0, 40], (50, 1))
+    batch = MAKERS[maker](limits)
+    limits *= 2
+    assert (gs.solve(batch).objective == 140).all()
+
+
+@pytest.mark.parametrize("place", [np.s_[:], np.s_[:, 1], np.s_[:20_000]])
+def test_a_large_input_that_has_changed_is_refused(place):
+    limits = np.tile([60.0, 40], (600_000, 1))
+    batches = [MAKERS[maker](limits) for maker in ("an argument", "a frame")]
+    assert np.shares_memory(batches[0].row_upper, limits)
+    solver = gs.Solver(batches[0])
+    limits[place] *= 1.1
+    for batch in batches:
+        for use in (gs.solve, gs.conflict, pickle.dumps, lambda one: gs.stack([one, one])):
+            with pytest.raises(ValueError, match=r"changed since the problem was made.*copy"):
+                use(batch[:5])
+    with pytest.raises(ValueError, match="row_upper has been changed"):
+        solver.solve()
+    assert solver.solve(row_upper=limits[-1:] * 0).objective == 0
 
 
 COSTS = pd.DataFrame([[3.0, 4], [5, 1]], ["calm", "rush"], NAMES["col_names"])

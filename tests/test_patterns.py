@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import sparse
 
 import gpu_simplex as gs
@@ -61,22 +62,25 @@ def test_factors_by_member_for_a_tuple_and_for_coefficients():
 def test_factors_with_other_labels_are_batch_axes():
     assert MODEL.vary(rhs={"bal_*": gs.times(pd.Series(HOURS))}).batch_shape == (12,)
     assert MODEL.vary(rhs={"bal_*": gs.times(pd.DataFrame(np.ones((2, 3))))}).batch_shape == (2, 3)
-    with pytest.warns(UserWarning, match="such as 'bal_1', but not just the group's members"):
+    with pytest.raises(ValueError, match="'bal_0' is missing"):
         MODEL.vary(rhs={"bal_*": gs.times(pd.DataFrame({"bal_1": [1, 2], "bal_2": [3, 4]}))})
 
 
 @pytest.mark.parametrize("key", ["bal_*", ("bal_*",)])
-def test_bare_numbers_keep_the_models_order_with_a_warning(key):
+def test_bare_numbers_are_refused_in_and_out(key):
     message = "'bal_11' comes before 'bal_2'.*tuple of names"
-    for values in (SERIES, SERIES.tolist()):
-        with pytest.warns(UserWarning, match=message):
-            np.testing.assert_array_equal(MODEL.vary(rhs={key: values}).row_lower, SERIES)
+    for values in (SERIES, SERIES.tolist(), xr.DataArray(SERIES)):
+        with pytest.raises(ValueError, match=message):
+            MODEL.vary(rhs={key: values})
+    with pytest.raises(ValueError, match=message):
+        MODEL.vary(rhs=[(dict(all=key), SERIES[:, None])])
+    assert gs.solve(MODEL).value(key, labelled=True).index.tolist() == list(MODEL.col_names)
     for look_up in (gs.solve(MODEL).value, gs.solve(MODEL).dual):
-        with pytest.warns(UserWarning, match=message):
+        with pytest.raises(ValueError, match=message):
             look_up(key)
 
 
-def test_there_is_no_warning_where_the_order_is_plain_or_has_no_effect():
+def test_bare_numbers_are_taken_where_the_order_is_plain_or_has_no_effect():
     MODEL.vary(rhs={"bal_*": SERIES[:, :1]}, cost={"bal_*": gs.times([1, 2])}, upper={"bal_*": 9})
     in_order = tuple(f"bal_{hour}" for hour in HOURS)
     assert gs.solve(MODEL.vary(rhs={in_order: SERIES})).value(in_order).tolist() == SERIES.tolist()

@@ -84,9 +84,9 @@ def test_each_thread_scans_its_own_part(place, monkeypatch):
     monkeypatch.setattr(scan, "default_threads", lambda: 3)
     numbers = np.ones(140_007)
     numbers[place] = -8
-    assert scan.span_of(numbers.reshape(7, -1).T) == (1, 8)
+    assert scan.span_of(numbers.reshape(7, -1).T, True) == (1, 8)
     numbers[place] = np.nan
-    assert scan.span_of(numbers) is None
+    assert scan.span_of(numbers, False) is None
 
 
 def test_an_error_in_any_thread_is_raised():

@@ -45,7 +45,7 @@ def test_accepted_inputs(convert):
         np.testing.assert_allclose(gs.solve(problem, backend=backend).objective, -14)
 
 
-def test_a_memory_map_is_read_in_place(tmp_path):
+def test_a_memory_map_is_read_in_place(tmp_path, copies_nothing):
     np.save(tmp_path / "b.npy", np.array([B, [8, 5]], float))
     mapped = np.load(tmp_path / "b.npy", mmap_mode="r")
     problem = gs.Problem(C, A, row_upper=mapped)
@@ -157,7 +157,7 @@ def test_the_compiled_scan_sees_every_entry(place):
     entries = np.tile([0.0, 1, -2, 0, 0, 3, 1], 20_001)
     for number, span in ((-5e-324, (5e-324, 3)), (-1e308, (1, 1e308))):
         entries[place] = number
-        assert fast_spans[0](entries) == checked_span("A", entries) == span
+        assert fast_spans[0](entries, True) == checked_span("A", entries) == span
     for number, word in ((np.nan, "NaN"), (-np.inf, "-inf")):
         entries[place] = number
         with pytest.raises(ValueError, match=rf"A\[{place}\] is {word}"):

@@ -94,9 +94,16 @@ def test_r_puts_dots_in_headers(read):
     ("content", "message", "expected"),
     [
         ("oven\n5\n\n7\n", "line 3: a row of empty cells", [5, 7]),
-        ("scenario,oven\na,5\nSource: the bakery,\n", "line 3: .*footnote", [5, 6]),
-        ("scenario,oven\na,5\nb,7\nMean,6\n", "line 4: .*'Mean'.*summary", [5, 7, 6]),
-        ("scenario,oven\na,5\nb,7\nc,1\nall,13\n", "line 5: .*summary", [5, 7, 1, 13]),
+        ("scenario,oven\na,5\nSource: the bakery,\n", "line 3: .*footnote, and is skipped", [5]),
+        ("scenario,oven\na,5\n\nfigures are provisional,\n", "line 4: .*footnote", [5]),
+        ("scenario,oven\na,5\nb,7\nMean,6\nMax,7\nStdDev,1.4\n", "is a summary", [5, 7]),
+        ("scenario,weight,oven\na,.5,5\nb,.5,7\nTotal,1,12\n", "line 4: .*a total", [5, 7]),
+        ("scenario,oven\nTotal loss,0\na,5\nb,7\n,12\n", "line 5: this row is a total", [0, 5, 7]),
+        (
+            "scenario,oven\na,1\nb,2\nNorth Total,3\nc,4\nSouth Total,4\nGrand Total,7\n",
+            "a total",
+            [1, 2, 4],
+        ),
         ("oven,weight\n5,1\n\n* provisional figures\n", "line 4: .*remark", [5]),
         ("oven,comment\n5,ask again\n", "column 2 .'comment'. names nothing", [5]),
         ("day,oven\n2026-03-01,5\n", "column 1 .'day'. names nothing", [5]),
@@ -106,6 +113,61 @@ def test_r_puts_dots_in_headers(read):
 def test_doubtful_rows_and_columns_get_a_warning(read, content, message, expected):
     with pytest.warns(UserWarning, match=message):
         assert oven(read(content)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("scenario,oven\na,5\nb,7\nTotal,11\n", "line 4: this row, 'Total', looks like a total"),
+        ("scenario,oven\nTotal,12\na,5\nb,7\n", "line 2: .* looks like a total"),
+        ("scenario,oven\na,5\nb,7\nc,1\nall,13\n", "line 5: .* looks like a total"),
+        ("oven,shift 2\n5,1\n7,2\n12,3\n", "line 4: this row looks like a total"),
+        ("scenario,oven\na,5\nb,8\nAverage,6\n", "line 4: .* looks like a summary"),
+        ("scenario,oven\na,5\nall figures in hours,\n", "line 3: .* looks like a footnote"),
+        ("oven\n1,5\n2,5\n", "decimal comma, or start with R's row names"),
+    ],
+)
+def test_rows_that_could_be_scenarios_or_not_are_refused(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("scenario,oven\nmin,1\nmid,2\nmax,4\n", [1, 2, 4]),
+        ("scenario,oven\na,1\nb,2\nc,3\nd,6\n", [1, 2, 3, 6]),
+        ("scenario,oven\na,1\nb,2\ntotal outage,0\n", [1, 2, 0]),
+        ("scenario,oven\na,1\nbusiness as usual,\n", [1, 6]),
+        ("oven\n1\n2\n3\n6\n", [1, 2, 3, 6]),
+    ],
+)
+def test_scenarios_that_only_resemble_a_summary_are_solved(read, content, expected):
+    assert oven(read(content)) == expected
+
+
+@pytest.mark.parametrize("count", [2, 8, 9, 10, 11, 25])
+def test_a_total_is_found_wherever_the_blocks_end(read, monkeypatch, count):
+    monkeypatch.setattr("gpu_simplex.io.tables.scenarios._BLOCK_ROWS", 3)
+    rows = "".join(f"case {k},{k}\n" for k in range(1, count + 1))
+    ending = f"Total,{count * (count + 1) // 2}\nMean,{(count + 1) / 2}\nNote: hours,\n"
+    with pytest.warns(UserWarning, match="is skipped"):
+        assert oven(read(f"scenario,oven\n{rows}{ending}")) == list(range(1, count + 1))
+
+
+def test_a_frames_margin_is_refused():
+    with pytest.raises(ValueError, match="position 2: this row, 'Total', looks like a total"):
+        MODEL.vary(pd.DataFrame(dict(oven=[5, 7, 12]), ["a", "b", "Total"]))
+
+
+def test_a_row_named_weight_is_not_taken_for_the_scenarios_weights(tmp_path):
+    model, path = gs.Problem([1], [[1], [1]], 0, row_names=["weight", "volume"]), tmp_path / "t.csv"
+    path.write_text("weight,volume\n3,4\n")
+    with pytest.raises(ValueError, match="write rhs:weight for that, or 'scenario weight'"):
+        gs.read_scenarios(model, path)
+    for header in ("weight,rhs:weight", "scenario weight,volume"):
+        path.write_text(f"{header}\n3,4\n")
+        assert gs.read_scenarios(model, path).weights.tolist() == [3]
 
 
 def test_an_index_gives_the_labels(read):

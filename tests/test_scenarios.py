@@ -106,11 +106,10 @@ def test_options_settle_what_a_file_leaves_open(read):
     assert read("scenario,cost:x\nжили,1".encode("cp1251"), encoding="cp1251").labels == ["жили"]
 
 
-def test_a_guessed_code_page_and_a_row_of_totals_get_warnings(read):
-    with pytest.warns(UserWarning, match="Windows-1252"):
+def test_text_that_would_be_garbled_is_refused(read):
+    with pytest.raises(ValueError, match=r"garbled in Windows-1252.*--encoding"):
         read("scenario,cost:x\nжили,1".encode("cp1251"))
-    with pytest.warns(UserWarning, match="'Total', is solved"):
-        read("scenario,cost:x\na,1\nTotal,1")
+    assert read("scenario,cost:x\nGröße,1".encode("cp1252")).labels == ["Größe"]
 
 
 def test_to_frame_keeps_labels_and_names(read):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.core import snapshot
 from tests import generators as make
 from tests.oracle import assert_certified
 from tests.simt import emulated_gpu
@@ -35,10 +34,10 @@ def test_anchors_follow_batches_that_drift():
     assert steps[2] < steps[1] / 2
 
 
-def test_the_default_tolerance_follows_each_call():
+def test_last_digits_follow_the_types_of_each_call():
     solver = gs.Solver(gs.Problem([1], [[1], [1]], [1, -np.inf], [np.inf, 1]))
     for dtype, status in [(np.float64, 2)] * 3 + [(np.float32, 0)] * 3 + [(np.float64, 2)]:
-        assert solver.solve(row_upper=np.array([np.inf, 0.9999985], dtype)).status == status
+        assert solver.solve(row_upper=np.array([np.inf, 0.9999995], dtype)).status == status
 
 
 def test_mistakes_are_named():
@@ -83,12 +82,12 @@ def test_a_basis_of_the_wrong_length_is_told_the_shapes_that_would_do():
         gs.solve(model.vary(rhs={0: [1, 2]}), basis=[0, 1])
 
 
-def test_a_result_on_a_gpu_keeps_or_checks_its_inputs(monkeypatch):
+def test_a_result_on_a_gpu_keeps_or_checks_its_inputs(request):
     model = gs.Problem([1, 1], [[1, 0], [0, 1]], 1, row_names=["a", "b"])
     with emulated_gpu() as cupy:
         needs = cupy.asarray(np.array([[1.0, 2], [3, 4]]))
         copied = gs.solve(model.vary(rhs={"*": needs}))
-        monkeypatch.setattr(snapshot, "MOST_COPIED", 1)
+        request.getfixturevalue("copies_nothing")
         checked = gs.solve(model.vary(rhs={"*": needs}))
         assert checked[1:].to_frame(inputs=True)["rhs:b"].tolist() == [4]
         needs[1, 1] = 9

@@ -40,7 +40,7 @@ def test_each_of_scipys_formats(form):
     A = sparse.coo_array(entries).asformat(form)
     problem = gs.Problem([3, 4], A, row_upper=[6, 4], maximize=True)
     assert type(problem.A) is np.ndarray
-    assert (problem.A.tolist(), batch_of(problem).tol) == ([[1, 2], [1, 1]], 1e-5)
+    assert (problem.A.tolist(), batch_of(problem).coarse[0].argument) == ([[1, 2], [1, 1]], "A")
     assert gs.solve(problem).objective == 14
 
 

@@ -67,7 +67,7 @@ def test_a_title_that_is_also_a_kind_is_a_title(tmp_path):
 
 @pytest.mark.parametrize("words", ["lower,lower", "Minimum,Minimum", "Lower bound,"])
 def test_words_that_may_mean_a_kind_are_not_skipped_in_silence(tmp_path, words):
-    with pytest.warns(UserWarning, match="above 'wood' is skipped as a title.*row_lower:wood"):
+    with pytest.raises(ValueError, match=r"above 'wood' could be a title.*row_lower:wood"):
         read(tmp_path, f"{words}\nwood,labour\n1,2\n")
 
 

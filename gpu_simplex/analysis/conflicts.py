@@ -28,6 +28,7 @@ from gpu_simplex.problem import (
     names_of,
     with_arguments,
     with_batch,
+    with_coarse,
 )
 from gpu_simplex.solving import solve
 
@@ -241,7 +242,7 @@ def _bounds(problem: Problem) -> list[Array]:
 
 
 def _support(problem: Problem, y: Array) -> Array:
-    """The members that each LP's certificate uses, or its first crossed bounds."""
+    """The members that each LP's certificate uses, or the bounds that cross the most."""
     row_lower, row_upper, lower, upper = _bounds(problem)
     matrices = Matrices.of(batch_of(problem))
     slope, size = matrices.left(y), matrices.absolute().left(abs(y))
@@ -249,14 +250,14 @@ def _support(problem: Problem, y: Array) -> Array:
     members = np.hstack(
         [y != 0, counts & (slope > 0) & (lower > -np.inf), counts & (slope < 0) & (upper < np.inf)]
     )
-    crossed_rows = (row_lower > row_upper) | (row_lower == np.inf) | (row_upper == -np.inf)
-    alone = np.hstack([crossed_rows, lower == np.inf, upper == -np.inf])
-    for k in np.flatnonzero(~y.any(axis=1)):
-        if alone[k].any():
-            members[k, alone[k].argmax()] = True
-        else:
-            j = problem.shape[0] + (lower[k] > upper[k]).argmax()
-            members[k, [j, j + problem.shape[1]]] = True
+    m, n = problem.shape
+    for k in np.flatnonzero(~y.any(axis=1)):  # Other bounds may cross too, by what is excused.
+        low, high = np.r_[row_lower[k], lower[k]], np.r_[row_upper[k], upper[k]]
+        is_alone = (low == np.inf) | (high == -np.inf)
+        with np.errstate(invalid="ignore"):
+            v = int(np.where(is_alone, np.inf, low - high).argmax())
+        members[k, v] = v < m or high[v] > -np.inf
+        members[k, v + n * (v >= m)] |= low[v] < np.inf or high[v] == -np.inf
     return members
 
 
@@ -268,7 +269,8 @@ def _with_only(problem: Problem, members: Array) -> Problem:
         name: np.where(mask, bounds, np.inf if name.endswith("upper") else -np.inf)
         for (name, mask), bounds in zip(masks.items(), _bounds(problem), strict=True)
     }
-    return with_arguments(problem, given | dict(c=np.zeros(problem.shape[1])))
+    question = with_arguments(problem, given | dict(c=np.zeros(problem.shape[1])))
+    return with_coarse(question, batch_of(problem).coarse)
 
 
 def _reduced(problem: Problem, members: Array, options: dict[str, Any]) -> tuple[Array, bool]:

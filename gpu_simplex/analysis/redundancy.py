@@ -10,8 +10,9 @@ from gpu_simplex.call.options import checked_time_limit
 from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.digits import Coarse
 from gpu_simplex.core.warning import warn
-from gpu_simplex.problem import Problem, batch_of, check_is_continuous
+from gpu_simplex.problem import Problem, batch_of, check_is_continuous, with_coarse
 from gpu_simplex.solving import solve
 
 #: A row is implied if the others let it pass its bound by at most this share of its terms.
@@ -32,8 +33,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     check_is_continuous("redundant_rows", problem)
     m, _ = problem.shape
     solve_options.setdefault("progress", False)
-    if solve_options.get("tol") is None:
-        solve_options["tol"] = batch_of(problem).tol
+    coarse = [each for each in batch_of(problem).coarse if each.argument != "c"]
     redundant = np.zeros((problem.size, m), bool)
     with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
         for part, data, _ in pieces(problem, "redundant_rows"):
@@ -41,7 +41,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
             dropped[:] = _implied_by_bounds(data)
             for i in reversed(range(m)):
                 k = np.flatnonzero(~dropped[:, i])
-                dropped[k, i] = _implied_by_others(data[k], dropped[k], i, solve_options)
+                dropped[k, i] = _implied_by_others(data[k], dropped[k], i, coarse, solve_options)
     return redundant.reshape(*problem.batch_shape, m)
 
 
@@ -57,7 +57,9 @@ def _implied_by_bounds(data: Data) -> Array:
     return (least >= data.lower[:, n:]) & (most <= data.upper[:, n:])
 
 
-def _implied_by_others(data: Data, dropped: Array, i: int, options: dict[str, Any]) -> Array:
+def _implied_by_others(
+    data: Data, dropped: Array, i: int, coarse: list[Coarse], options: dict[str, Any]
+) -> Array:
     """Push row `i` toward each of its bounds, subject to the other rows that are left."""
     n = data.A.shape[2]
     dropped[:, i] = True
@@ -72,7 +74,7 @@ def _implied_by_others(data: Data, dropped: Array, i: int, options: dict[str, An
         push, limit = way * lps.A[:, i], way * bounds[k]
         columns = lps.lower[:, :n], lps.upper[:, :n]
         others = Problem(push, lps.A, row_lower[k], row_upper[k], *columns, maximize=True)
-        result = solve(others, **options, outputs=("x",))
+        result = solve(with_coarse(others, coarse), **options, outputs=("x",))
         within = result.objective <= limit + _TOUCHING * abs(push * result.x).sum(axis=1)
         implied[k] = within | (result.status == INFEASIBLE)
         if not np.isin(result.status, (OPTIMAL, INFEASIBLE, UNBOUNDED)).all():

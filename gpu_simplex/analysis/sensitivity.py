@@ -9,7 +9,7 @@ from gpu_simplex.backend.numpy.choose import dual_ratios, primal_ratios, ratios
 from gpu_simplex.backend.numpy.driver import start
 from gpu_simplex.backend.numpy.state import Data, Rules, State
 from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.problem import Problem, check_is_continuous
+from gpu_simplex.problem import Problem, batch_of, check_is_continuous
 from gpu_simplex.result import Result
 
 #: Smaller tableau entries, after scaling, are taken as rounding noise.
@@ -47,7 +47,8 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     bases = to_host(result.basis).reshape(size, n + m)
     objectives = to_host(result._fields["objective"]).ravel()
     # Tolerance that was spent is not in the basis, and shifts the objective.
-    leeway = 1e-5 + 1e4 * to_host(result._fields["residual"]).ravel()
+    coarsest = max((each.share for each in batch_of(problem).coarse), default=0.0)
+    leeway = 1e-5 + 1e2 * coarsest + 1e4 * to_host(result._fields["residual"]).ravel()
     offsets = np.broadcast_to(to_host(problem.offset), problem.batch_shape).ravel()
     cost, rhs = np.full((size, n, 2), np.nan), np.full((size, m, 2), np.nan)
     for part, data, sense in pieces(problem, "ranging"):

@@ -50,8 +50,6 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
         )
     m, n = problem.shape
     rules.setdefault("pricing", "dantzig")
-    if rules.get("tol") is None:
-        rules["tol"] = batch_of(problem).tol
     options = checked_options(problem.shape, **rules)
     options = options._replace(max_iter=min(options.max_iter, _MOST_ENTRIES // (m * (m + n) + 1)))
     source = dense_source(dust.for_analysis(batch_of(problem)), "trace", basis)

@@ -10,6 +10,7 @@ from gpu_simplex.backend.protocol import Task
 from gpu_simplex.core import codes
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, VECTORS
+from gpu_simplex.core.digits import largest_shares, table_of
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
 from gpu_simplex.core.tolerances import attempts
 
@@ -36,6 +37,7 @@ class Job(NamedTuple):
     attempt_count: int
     target_count: int
     attempts: Doubles
+    digits: Doubles
     targets: Longs
 
     sparse_starts: Longs
@@ -81,6 +83,7 @@ class Tables(NamedTuple):
     """The arrays that all of a task's jobs refer to."""
 
     attempts: Array
+    digits: Array | None
     targets: Array
     #: A sparse shared matrix by rows or by columns, for the steps that skip zeros.
     sparse_starts: Array | None = None
@@ -89,7 +92,15 @@ class Tables(NamedTuple):
 
 
 def tables_for(task: Task) -> Tables:
-    return Tables(attempts(task.options.tol, task.shape), task.targets)
+    if not task.coarse:
+        return Tables(attempts(task.options.tol, task.shape), None, task.targets)
+    digits = table_of(task.coarse, task.shape)
+    largest = largest_shares(digits, task.shape[1])
+    return Tables(attempts(task.options.tol, task.shape, largest), digits, task.targets)
+
+
+def with_nonzeros(tables: Tables, starts: Array, indices: Array, values: Array | None) -> Tables:
+    return tables._replace(sparse_starts=starts, sparse_indices=indices, sparse_values=values)
 
 
 def compressed(matrix: Array, pattern: Pattern | None = None) -> tuple[Array, Array, Array]:

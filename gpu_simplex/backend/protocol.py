@@ -13,6 +13,7 @@ from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import INVERSE, Anchors, Form, Route, Start
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import SCALARS, target_starts, vector_lengths
+from gpu_simplex.core.digits import Coarse
 from gpu_simplex.core.sparse import Pattern
 from gpu_simplex.core.tolerances import DEFAULT_TOL
 
@@ -101,6 +102,8 @@ class Task(NamedTuple):
     #: The CPU's kernels, for a backend that `NEEDS_MANY` LPs, if they can run.
     helper: "Helper | None" = None
     original: Original | None = None
+    #: The numbers that arrived in a type coarser than float64.
+    coarse: tuple[Coarse, ...] = ()
 
     @property
     def anchors(self) -> Anchors | None:

@@ -18,8 +18,8 @@ from gpu_simplex.core.extras import install_command, require
 cp = require("cvxpy", "cvxpy", "gpu_simplex.cvxpy")
 
 #: The first and the last minor version that are supported, as in pyproject.toml.
-VERSIONS = (1, 6), (1, 9)
-_LINEAR = ("Equality", "Zero", "Inequality", "NonNeg", "NonPos")
+VERSIONS = (1, 6), (1, 10)
+_LINEAR = ("Equality", "Zero", "Inequality", "NonNeg", "NonPos", "FiniteSet")
 _SYMMETRIC = ("symmetric", "PSD", "NSD")
 
 
@@ -54,6 +54,8 @@ class _Form(cp.reductions.solvers.conic_solvers.scs_conif.SCS):  # type: ignore[
     """The form in which CVXPY gives SCS a problem, with integer variables allowed."""
 
     MIP_CAPABLE = True
+    #: This keeps CVXPY from compiling to a form that has no map from the parameters.
+    REQUIRES_PARAM_TENSORS = True
     MI_SUPPORTED_CONSTRAINTS = (
         cp.reductions.solvers.conic_solvers.scs_conif.SCS.SUPPORTED_CONSTRAINTS
     )
@@ -94,6 +96,13 @@ def _check_kind(problem: Any) -> None:
                 f"{name} is not DPP: {short(part)}. Give a product, a quotient or a function of "
                 "parameters a parameter of its own"
             )
+    for variable in problem.variables():
+        for bound in variable.bounds or ():
+            if isinstance(bound, cp.Expression) and not bound.is_dpp():
+                raise ValueError(
+                    f"a bound of {variable.name()} is not DPP: {short(bound)}. Give it a parameter "
+                    "of its own"
+                )
 
 
 def short(part: Any) -> str:
@@ -229,7 +238,8 @@ def _answer_positions(
         )
         codes = codes if codes is not None and is_whole else solution.primal_vars.get(variable.id)
         values[variable.id] = _positions(codes, variable)
-    return values, {c.id: _positions(solution.dual_vars.get(c.id), c) for c in problem.constraints}
+    priced = [c for c in problem.constraints if type(c).__name__ != "FiniteSet"]
+    return values, {c.id: _positions(solution.dual_vars.get(c.id), c) for c in priced}
 
 
 def _positions(codes: Any, owner: Any) -> Array:

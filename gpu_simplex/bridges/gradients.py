@@ -12,15 +12,17 @@ from typing import Any, NamedTuple, Protocol
 
 from gpu_simplex.bridges.request import PULL_BACK, SOLVE, SPARSE_PARTS, Request
 from gpu_simplex.call.ranking import listed
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, labels
+from gpu_simplex.core.alignment import aligned_arguments
+from gpu_simplex.core.arguments import listed_names
 from gpu_simplex.core.batched import Shape
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, OPTIMAL
 from gpu_simplex.core.sparse import as_sparse
-from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL
 from gpu_simplex.solving import solve as plain_solve
 
 #: One of the framework's arrays.
 Tensor = Any
+NO_SECOND_DERIVATIVES = "an LP's optimum has first derivatives only, in gpu_simplex"
 _SHIFTING = ("A", "row_lower", "row_upper", "lower", "upper")
 _FLAGS = ("maximize", "integrality")
 _ARRAY_OPTIONS = ("then", "basis")
@@ -77,6 +79,24 @@ class Framework(Protocol):
         `transposed` pushes a tangent of `shift` forward.
         """
 
+    def to_first_order(
+        self, objective: Tensor, x: Tensor, tracked: list[Tensor]
+    ) -> Sequence[Tensor]:
+        """The same two, whose derivatives raise if they are differentiated in any of `tracked`."""
+
+
+def aligned(
+    arguments: dict[str, Any], options: dict[str, Any], row_names: Any, col_names: Any
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments and the options, with any labels put in order as `Problem` does."""
+    later = {f"then[{k}]": c for k, c in enumerate(listed(options.get("then")))}
+    if not any(map(labels.axes_of, (*arguments.values(), *later.values()))):
+        return arguments, options
+    names = listed_names("row_names", row_names), listed_names("col_names", col_names)
+    given, _ = aligned_arguments(arguments | later, *names)
+    then = [given.pop(name) for name in later]
+    return given, options | dict(then=then)
+
 
 def flattened(
     arguments: dict[str, Any], options: dict[str, Any], convert: Callable[[str, Any], Tensor]
@@ -100,7 +120,7 @@ def flattened(
     for name, value in given.items():
         if value is None and name == "integrality":
             continue
-        if isinstance(value, (int, float)) and name in (*_SHIFTING[1:], *_FLAGS):
+        if isinstance(value, (int, float)) and name in (*_SHIFTING[1:], *_FLAGS, "offset"):
             numbers[name] = value
         elif isinstance(value, Rows):
             operands.update(zip(SPARSE_PARTS, map(convert, SPARSE_PARTS, value.parts), strict=True))
@@ -116,7 +136,7 @@ def _checked_shape(operands: dict[str, Tensor], sparse_shape: Any) -> tuple[int,
         raise ValueError(f"A has shape {shape}; expected (m, n) or (..., m, n)")
     m, n = map(int, shape[-2:])
     for name, array in operands.items():
-        if name in ("A", "maximize", "basis", *SPARSE_PARTS):
+        if name in ("A", "maximize", "offset", "basis", *SPARSE_PARTS):
             continue
         length, noun = (m, "rows") if name.startswith("row_") else (n, "columns")
         may_repeat = name in _SHIFTING and array.shape[1:][-1:] == (1,)
@@ -127,12 +147,6 @@ def _checked_shape(operands: dict[str, Tensor], sparse_shape: Any) -> tuple[int,
                 f"({length},) or (..., {length})"
             )
     return m, n
-
-
-def _default_tol(dtype: str, operands: dict[str, Tensor]) -> float:
-    types = {array.dtype for name, array in operands.items() if name != "integrality"}
-    names = (dtype, *(str(each).removeprefix("torch.") for each in types))
-    return max(COARSE_TOLS.get(name, DEFAULT_TOL) for name in names)
 
 
 def solve(
@@ -150,13 +164,22 @@ def solve(
         raise ValueError(f"samples must be a whole number, at least 1; got {samples!r}")
     numbers = numbers.copy()
     shape = _checked_shape(operands, numbers.pop("shape", None))
-    if options.get("tol") is None:
-        options = options | dict(tol=_default_tol(framework.dtype, operands))
-    request = Request(SOLVE, shape, _ndims(operands), numbers, options, framework.dtype)
+    coarse = [name for name, array in operands.items() if "bfloat16" in str(array.dtype)]
+    request = Request(
+        SOLVE, shape, _ndims(operands), numbers, options, framework.dtype, False, coarse
+    )
     if noise > 0:
         objective, x, duals, status = _smoothed(framework, request, operands, noise, samples)
     else:
         objective, x, duals, status = _exact(framework, request, operands)
+    tracked = {
+        k: a for k, a in operands.items() if k in ("c", *_SHIFTING) and framework.is_tracked(a)
+    }
+    # In the costs alone, or in the bounds alone, the second derivatives are indeed zero.
+    if "A" in tracked or ("c" in tracked and (len(tracked) > 1 or noise > 0)):
+        objective, x = framework.to_first_order(objective, x, list(tracked.values()))
+    if "offset" in operands and framework.is_tracked(operands["offset"]):
+        objective = objective + _change(framework, framework.cast(operands["offset"]))
     where, is_optimal = framework.xp.where, status == OPTIMAL
     if framework.is_known(is_optimal) and is_optimal.all():
         return Solution(objective, x, duals, status)

@@ -58,8 +58,8 @@ class Call(NamedTuple):
     varied: list[Varied]
     batch_shape: Shape
     labels: Array | None
-    #: The default that the types of the values call for.
-    tol: float
+    #: For each entry of `theta`, the share of it that its last digits account for, if any has one.
+    shares: Array | None
 
 
 class Loop:
@@ -76,11 +76,12 @@ class Loop:
         self._varies = np.zeros(len(compiled.groups), bool)
         #: What the solver was made for. `_constants` are the bytes of `theta` at `_constant`.
         self._theta: Array | None = None
-        self._tol, self._constant, self._constants = 0.0, np.zeros(0, np.intp), b""
+        self._shares, self._constant, self._constants = b"", np.zeros(0, np.intp), b""
 
     def _prepare(self, call: Call) -> None:
         theta, varies = call.theta, self._varies
-        if self._theta is not None and call.tol == self._tol:
+        shares = b"" if call.shares is None else call.shares.tobytes()
+        if self._theta is not None and shares == self._shares:
             is_same = theta[self._constant].tobytes() == self._constants
             if is_same and all(varies[each.entries].all() for each in call.varied):
                 return
@@ -90,11 +91,14 @@ class Loop:
             varies |= np.isin(groups, groups[(theta != self._theta) & ~varies])
         for each in call.varied:
             varies[each.entries] = True
+        if call.shares is not None:  # That shows which of the model's numbers are coarse.
+            varies |= call.shares > 0
         parametric = self._compiled.specialised(theta, varies)
+        if call.shares is not None:
+            parametric.take_shares(call.shares[varies])
         options = self._options | dict(progress=False)
-        options["tol"] = call.tol if options.get("tol") is None else options["tol"]
         self._solver, self._parametric = Solver(parametric.model, **options), parametric
-        self._theta, self._varies, self._tol = theta.copy(), varies, call.tol
+        self._theta, self._varies, self._shares = theta.copy(), varies, shares
         self._varying, self._constant = np.flatnonzero(varies), np.flatnonzero(~varies)
         self._constants, self._places = theta[self._constant].tobytes(), varies.cumsum() - 1
 
@@ -155,7 +159,7 @@ class Loop:
         if (fault := parametric.first_fault(values)) is not None:
             lp, k = fault
             raise self._error(call, part.start + lp, k, theta[lp], values[lp, k])
-        if is_whole and (arguments := parametric.arguments(values)):
+        if is_whole and call.shares is None and (arguments := parametric.arguments(values)):
             result = self._solver.solve(**arguments)
         else:
             result = self._solver._solve(parametric.batch(values))

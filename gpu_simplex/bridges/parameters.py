@@ -10,8 +10,8 @@ from gpu_simplex.bridges import conic
 from gpu_simplex.bridges.affine import AffineModel
 from gpu_simplex.bridges.conic import Compiled, cp
 from gpu_simplex.bridges.looping import Call, Varied, blocks
-from gpu_simplex.core import arrays, labels
-from gpu_simplex.core.arguments import Reader
+from gpu_simplex.core import arrays, digits, labels
+from gpu_simplex.core.alignment import Alignment, in_first_order
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, common_shape
 from gpu_simplex.core.sweep import pairs_in
@@ -39,7 +39,8 @@ class Parameters:
     def specialised(self, theta: Array, varies: Array) -> AffineModel:
         return AffineModel(self.compiled, theta, varies)
 
-    def call(self, values: Any) -> Call:
+    def call(self, values: Any, seen: list[Any]) -> Call:
+        """`seen` is for `in_first_order`, since a parameter's own axes have no labels."""
         pairs = (
             values.items()
             if isinstance(values, Mapping)
@@ -53,27 +54,25 @@ class Parameters:
                 raise ValueError(
                     f"the key {conic.short(key)} is not one of the problem's parameters"
                 )
+            if key.id in given:
+                raise ValueError(f"parameter {key.name()} is given twice; drop one")
             given[key.id] = value
-        theta, reader, varied, shapes = np.zeros(len(self.groups)), Reader(), [], {}
-        indexes = []
+        theta, varied, shapes, shares = np.zeros(len(self.groups)), [], {}, None
+        alignment = Alignment()
         for identity, each in self._each.items():
             value = given[identity] if identity in given else each.own_value(bool(given))
-            numbers = each.checked(value, reader)
+            if type(value) not in labels.PLAIN:
+                value = each.aligned(value, alignment, seen)
+            numbers = each.checked(value)
+            if share := digits.least_share(value, numbers.array):
+                shares = np.zeros(len(theta)) if shares is None else shares
+                shares[each.part] = share
             if numbers.array.ndim == numbers.rank:
                 theta[each.part] = numbers.array.ravel()
                 continue
             varied.append(Varied(np.arange(each.part.start, each.part.stop), numbers))
             shapes[each.parameter.name()] = numbers.batch_shape
-            if labels.is_pandas(value) and len(numbers.batch_shape) == 1:
-                indexes.append(value.index)
-        return Call(theta, varied, common_shape(shapes), _labels(indexes), reader.tol)
-
-
-def _labels(indexes: list[Any]) -> Array | None:
-    """Values are paired by position, so an index gives the labels only if all have the same."""
-    if not indexes or labels.is_counter(indexes[0]) or not all(map(indexes[0].equals, indexes)):
-        return None
-    return indexes[0].to_numpy(copy=True)
+        return Call(theta, varied, common_shape(shapes), alignment.labels, shares)
 
 
 class _Parameter:
@@ -92,11 +91,15 @@ class _Parameter:
             )
         return self.parameter.value
 
-    def checked(self, value: Any, reader: Reader) -> Batched:
+    def aligned(self, value: Any, alignment: Alignment, seen: list[Any]) -> Any:
+        rank = len(self._shape)
+        return in_first_order(alignment.aligned(self._name, value, [None] * rank), rank, seen)
+
+    def checked(self, value: Any) -> Batched:
         name, rank = self._name, len(self._shape)
         if value is None:
             raise ValueError(f"{name} has no value; give it values, or set its .value")
-        array = arrays.to_host(reader.convert(name, value, keep=False))
+        array = arrays.to_host(arrays.as_array(name, value))
         if array.shape[max(array.ndim - rank, 0) :] != self._shape:
             raise ValueError(
                 f"the values of {name} have shape {array.shape}; expected {self._shape} "

@@ -27,6 +27,7 @@ class Parametric:
         self.parts = dict(zip(self._places, map(slice, ends, ends[1:]), strict=True))
         #: What one LP takes in memory.
         self.numbers = ends[-1] + sum(model.shape)
+        self._shares: Array | None = None
 
     def values(self, theta: Array) -> Array:
         """The values of all the entries, for each row of `theta`."""
@@ -35,6 +36,16 @@ class Parametric:
     def sources(self, k: int) -> Array:
         """The columns of `theta` that entry `k` depends on."""
         raise NotImplementedError
+
+    def take_shares(self, of_theta: Array) -> None:
+        """An entry is as coarse as the coarsest parameter that it depends on."""
+        count = self.numbers - sum(self.model.shape)
+        if (of_theta == of_theta[0]).all():
+            self._shares = np.full(count, of_theta[0])
+        else:
+            self._shares = np.array(
+                [of_theta[self.sources(k)].max(initial=0) for k in range(count)]
+            )
 
     def answered(self, fields: Fields) -> Fields:
         """A block's fields, in the form in which the tool's result keeps them."""
@@ -53,7 +64,9 @@ class Parametric:
         """An LP for each row of `values`, but for the offset."""
         sweep = Sweep(locator_of(self.model), (len(values),))
         for name, target in self._targets.items():
-            sweep.add(f"what the parameters give for {name}", target, values[:, self.parts[name]])
+            part = self.parts[name]
+            shares = 0.0 if self._shares is None else self._shares[part]
+            sweep.add(f"what the parameters give for {name}", target, values[:, part], shares)
         return swept(self.model, sweep)
 
     @cached_property

@@ -12,7 +12,7 @@ from gpu_simplex.core.batched import Shape, common_shape
 SOLVE, PULL_BACK, PUSH_FORWARD = "solve", "pull back", "push forward"
 #: The operands that stand for a sparse `A`.
 SPARSE_PARTS = ("A.data", "A.indices", "A.indptr")
-_RANKS = dict(A=2, maximize=0)
+_RANKS = dict(A=2, maximize=0, offset=0)
 
 
 def rank(name: str) -> int:
@@ -42,6 +42,8 @@ class Request(NamedTuple):
     dtype: str
     #: Whether to give the rates and the sides too, which gradients in `A` and the bounds need.
     with_sides: bool = False
+    #: The operands that are in bfloat16, which NumPy gets as float32.
+    in_bfloat16: Sequence[str] = ()
 
     def text(self) -> str:
         return json.dumps(self, default=_plain)

@@ -10,12 +10,13 @@ import numpy as np
 
 from gpu_simplex.bridges.request import PULL_BACK, SOLVE, SPARSE_PARTS, Request, aligned, rank
 from gpu_simplex.call.repeating import REPLACEABLE
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, digits
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batched import Shape, common_shape
 from gpu_simplex.core.branching import INTEGER, SEMI_CONTINUOUS
 from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL
-from gpu_simplex.problem import Problem, with_arguments
+from gpu_simplex.core.tolerances import COARSE_DIGITS
+from gpu_simplex.problem import Problem, batch_of, with_arguments, with_coarse
 from gpu_simplex.result import Result
 from gpu_simplex.solving import Solver, solve
 
@@ -71,7 +72,7 @@ def _matrix(request: Request, given: dict[str, Array]) -> Any:
 def _model(request: Request, given: dict[str, Array]) -> tuple[Problem, dict[str, Any]]:
     """The model with no costs and only the bounds that are plain numbers, and its options."""
     numbers = request.numbers | {
-        name: given[name] for name in ("maximize", "integrality") if name in given
+        name: given[name] for name in ("maximize", "integrality", "offset") if name in given
     }
     outputs = ("x", "duals", *["reduced_costs", "basis"] * request.with_sides)
     then = [array for name, array in given.items() if name.startswith("then")]
@@ -113,9 +114,16 @@ def _take_solver(request: Request, fixed: dict[str, Array]) -> _Kept:
 def _result(request: Request, given: dict[str, Array]) -> Result:
     replaced = {name: array for name, array in given.items() if name in REPLACEABLE}
     fixed = {name: array for name, array in given.items() if name not in REPLACEABLE}
-    if "basis" in fixed or any(array.ndim > rank(name) for name, array in fixed.items()):
+    if (
+        request.in_bfloat16
+        or "basis" in fixed
+        or any(array.ndim > rank(name) for name, array in fixed.items())
+    ):
         model, options = _model(request, fixed)
-        return solve(with_arguments(model, replaced), **options)
+        problem, share = with_arguments(model, replaced), COARSE_DIGITS["bfloat16"]
+        names = (name.removesuffix(".data") for name in request.in_bfloat16)
+        coarse = [record for name in names for record in digits.of_argument(name, share)]
+        return solve(with_coarse(problem, (*batch_of(problem).coarse, *coarse)), **options)
     kept = _take_solver(request, fixed)
     result = kept.solver.solve(**replaced)
     with _lock:
@@ -137,7 +145,14 @@ def _solved(request: Request, given: dict[str, Array]) -> list[Array]:
         m, n = request.shape
         none = xp.asarray(np.repeat([AT_ZERO, BASIC], [n, m]))
         arguments = _DEFAULTS | request.numbers | given
-        sides = _sides(arguments, fields["basis"], found[3], n)
+        pushes = found[3]
+        for cost in (array for name, array in given.items() if name.startswith("then")):
+            if bool(((pushes == 0) & (fields["basis"] != BASIC)).any()):
+                later = _pulled_back(
+                    request, given | dict(c=xp.asarray(cost), basis=fields["basis"])
+                )
+                pushes = xp.where(pushes == 0, later, pushes)
+        sides = _sides(arguments, fields["basis"], pushes, n)
         if "integrality" in arguments:  # No bound holds an integer, or a column that is off.
             codes, own = xp.asarray(arguments["integrality"]), sides[..., :n]
             is_fixed = (codes % 2 == INTEGER) | ((codes == SEMI_CONTINUOUS) & (found[1] == 0))
@@ -147,7 +162,7 @@ def _solved(request: Request, given: dict[str, Array]) -> list[Array]:
 
 
 def _sides(arguments: dict[str, Any], basis: Array, rates: Array, n: int) -> Array:
-    """The basis, with each equality on the side that its rate pushes against."""
+    """The basis, with each equality on the side that the first objective to care pushes against."""
     xp, sides = arrays.namespace(basis), []
     pushes_down = (rates > 0) != (xp.asarray(arguments["maximize"])[..., None] != 0)
     pushed = xp.where(

@@ -13,14 +13,19 @@ from gpu_simplex.call.products import Matrices, all_bounds
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.codes import BASIC, INFEASIBLE, NO_VERDICT, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.digits import largest_shares, table_of
+from gpu_simplex.core.leeway import most_leeways, most_misses
 from gpu_simplex.core.tolerances import (
     CANCELLED_SLOPE,
     LEAST_SIZE,
+    MOST_SIZE,
     OWN_SPILL,
     PLAIN_SPILL,
     RAY_MARGIN,
     SETTLED,
     TERM_CAP,
+    Attempt,
+    attempts,
 )
 
 
@@ -34,6 +39,11 @@ class Errors(NamedTuple):
         """Each LP's largest error as a share of its size, to which `allowance` is added."""
         sizes = self.sizes + np.reshape(allowance, (-1, 1)) + LEAST_SIZE
         return (self.amounts / sizes).max(axis=1, initial=0)
+
+    def are_within_limit(self, attempt: Attempt) -> Array:
+        """Whether each LP's lines are off by no more than they may be in the caller's units."""
+        most = most_misses(np.array(attempt.margin * MOST_SIZE), self.sizes, attempt)
+        return ((self.amounts <= most) & (self.amounts < np.inf)).all(axis=1)
 
 
 class Measured(NamedTuple):
@@ -62,6 +72,10 @@ class Checker:
             :, None
         ]
         self.cost = to_host(batch.full("c")) * self.sense
+
+    def quick_attempt(self, tol: float) -> Attempt:
+        digits = largest_shares(table_of(self.batch.coarse, self.batch.shape), self.n)
+        return Attempt(*attempts(tol, self.batch.shape, digits)[0])
 
     def rows_at(self, x: Array) -> tuple[Array, Array]:
         """``A @ x``, and the sum of its terms' magnitudes."""
@@ -141,8 +155,8 @@ class Checker:
         objective = _totals(self.cost * self.sense * x) + to_host(self.batch.full("offset"))
         found["objective"][is_optimal] = objective[is_optimal]
 
-    def _tolerated(self, found: Fields, scale: Array) -> Array:
-        """The sizes of the lines on each ray, with their terms at the most that may count."""
+    def _tolerated(self, found: Fields, scale: Array, attempt: Attempt) -> Array:
+        """The leeways of the lines on each ray, with their terms at the most that may count."""
         y, ray, n = -found["farkas"], abs(found["ray"]), self.n
         forced = (abs(np.clip(0, self.low, self.high)) / scale).max(
             axis=1, initial=1, keepdims=True
@@ -150,24 +164,27 @@ class Checker:
         bound = abs(np.where(y > 0, self.low[:, n:], np.where(y < 0, self.high[:, n:], 0)))
         is_open = np.isinf(np.where(self.cost > 0, self.low[:, :n], self.high[:, :n]))
         dual = (abs(self.cost) * is_open * scale[:n]).max(axis=1, initial=0, keepdims=True)
-        rows = _totals(abs(y) * (bound + TERM_CAP * forced * scale[n:]))
-        return rows + _totals(ray * (abs(self.cost) + TERM_CAP * dual / scale[:n]))
+        rows = most_leeways(bound + TERM_CAP * forced * scale[n:], True, attempt)
+        columns = most_leeways(abs(self.cost) + TERM_CAP * dual / scale[:n], False, attempt)
+        return _totals(abs(y) * rows) + _totals(ray * columns)
 
     def confirms(self, found: Fields, tol: float, scale: Array) -> Array:
         """Whether answers to an equivalent LP hold as well here as they did there.
 
         This restates them. A variable is `scale` times its scaled value.
         """
-        status, measured = found["status"], self.measured(found)
+        status, measured, attempt = found["status"], self.measured(found), self.quick_attempt(tol)
         point, duals, rays = (each.worst() for each in measured.errors)
         residual, is_sound = np.maximum(point, duals), rays <= min(tol, RAY_MARGIN)
         for amounts, sizes in measured.errors[:2]:
             is_spilt = (amounts <= OWN_SPILL * sizes) & (amounts <= PLAIN_SPILL)
             others = Errors(np.where(is_spilt, 0, amounts), sizes).worst()
             is_sound &= (others <= 2 * found["residual"] + SETTLED) & (residual <= tol)
+            is_sound &= Errors(amounts, sizes).are_within_limit(attempt)
+        is_sound &= ~np.isinf(found["x"]).any(axis=1)
         is_uncrossed = (self.high - self.low >= 0).all(axis=1)
         if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
-            proves = self.gain(found) > tol / 4 * self._tolerated(found, scale)
+            proves = self.gain(found) > self._tolerated(found, scale, attempt)
             is_sound &= (status == OPTIMAL) | proves
         self.restate(found, measured)
         found["residual"] = np.where(

@@ -74,6 +74,7 @@ class Source:
             nonzeros=matrix.nonzeros,
             route=route,
             kept=kept,
+            coarse=batch.coarse,
         )
 
     def answered(self, task: Task) -> Task:

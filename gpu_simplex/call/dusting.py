@@ -54,14 +54,15 @@ class DustRemoval:
 def _checked(given: Checker, clean: Batch, found: Fields, settings: Settings) -> Fields:
     """The answers to the LPs as `given`, from those that were `found` without their dust."""
     batch, status = given.batch, found["status"]
-    tol = settings.tol_for(batch)
+    tol = settings.options.tol
     measured = given.measured(found)
     errors = measured.errors
-    keeps_gain = np.ones(batch.size, bool)
+    attempt = given.quick_attempt(tol)
+    may_hold = errors[0].are_within_limit(attempt) & errors[1].are_within_limit(attempt)
     if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
-        keeps_gain = given.gain(found) >= (1 - FAR_ERROR) * Checker(clean).gain(found)
+        may_hold &= given.gain(found) >= (1 - FAR_ERROR) * Checker(clean).gain(found)
     residual = np.max([each.worst() for each in errors], axis=0)
-    passes = keeps_gain & (residual <= np.minimum(found["residual"] + 2 * DUST, tol))
+    passes = may_hold & (residual <= np.minimum(found["residual"] + 2 * DUST, tol))
     given.restate(found, measured)
     found["residual"][passes] = residual[passes]
     if not len(doubtful := np.flatnonzero(~passes & (status != ITERATION_LIMIT))):
@@ -70,7 +71,7 @@ def _checked(given: Checker, clean: Batch, found: Fields, settings: Settings) ->
     bounds, costs = _largest(given.low, given.high), _largest(given.cost)
     units = np.minimum(bounds, 1), np.minimum(costs, 1), 1.0
     excused = np.max([each.worst(unit) for each, unit in zip(errors, units, strict=True)], axis=0)
-    may_stand = (keeps_gain & (excused <= tol) & ~np.isin(status, NO_VERDICT))[doubtful]
+    may_stand = (may_hold & (excused <= tol) & ~np.isin(status, NO_VERDICT))[doubtful]
     first, lps = some_of(found, doubtful), batch.select(doubtful)
     second = Runner(settings).solve(lps).on_host()
     is_open = np.isin(second["status"], NO_VERDICT) & ~dust.is_tame(bounds, costs)[doubtful]

@@ -9,11 +9,10 @@ import numpy as np
 from gpu_simplex.backend import NAMES
 from gpu_simplex.backend.protocol import Options
 from gpu_simplex.core import codes, tolerances
-from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.branching import DEFAULT_MAX_NODES
 from gpu_simplex.core.codes import SCALARS, SEARCH_FIELDS, VECTORS, one_of
 from gpu_simplex.core.cores import default_threads
-from gpu_simplex.problem import Problem, batch_of, check_is_problem
+from gpu_simplex.problem import Problem, check_is_problem
 
 TIES = ("harris", "lexicographic", "random")
 PHASE1 = ("auto", "rowwise")
@@ -27,7 +26,7 @@ class Settings(NamedTuple):
     options: Options
     outputs: tuple[str, ...]
     progress: bool | None
-    #: Whether `options.tol` gives way to each problem's own.
+    #: Whether `tol` was left to its default, which a stored solver has to follow.
     default_tol: bool
     presolve: bool = True
     #: In seconds, for each call.
@@ -35,9 +34,6 @@ class Settings(NamedTuple):
     #: These two are for integer programs.
     gap: float = 0.0
     max_nodes: int = DEFAULT_MAX_NODES
-
-    def tol_for(self, batch: Batch) -> float:
-        return batch.tol if self.default_tol else self.options.tol
 
 
 def checked_settings(
@@ -56,9 +52,7 @@ def checked_settings(
     **rules: Any,
 ) -> Settings:
     check_is_problem(caller, problem)
-    options = checked_options(
-        problem.shape, tol=batch_of(problem).tol if tol is None else tol, reuse=reuse, **rules
-    )
+    options = checked_options(problem.shape, tol=tol, reuse=reuse, **rules)
     one_of("backend", backend, ("auto", *NAMES))
     if presolve is not True and not isinstance(presolve, bool | np.bool_):
         raise ValueError(f"presolve must be True or False; got {presolve!r}")
@@ -93,12 +87,13 @@ def checked_options(
     ties: str = "harris",
     phase1: str = "auto",
     seed: int | None = None,
-    tol: float = tolerances.DEFAULT_TOL,
+    tol: float | None = None,
     max_iter: int | None = None,
     threads: int | None = None,
     device: Any = None,
     reuse: bool = True,
 ) -> Options:
+    tol = tolerances.DEFAULT_TOL if tol is None else tol
     if not isinstance(tol, float | Real) or not 0 < tol < 1:
         raise ValueError(f"tol must be a number between 0 and 1, such as 1e-7; got {tol!r}")
     if max_iter is None:

@@ -1,5 +1,6 @@
 """Objectives in order of rank: each is optimised over the optima of those before it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -13,8 +14,9 @@ from gpu_simplex.call.piecewise import in_pieces
 from gpu_simplex.call.products import Matrices, all_bounds, with_bounds
 from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.running import Runner
-from gpu_simplex.core import arrays, labels, tolerances
-from gpu_simplex.core.arguments import Reader, owned
+from gpu_simplex.core import arrays, digits, tolerances
+from gpu_simplex.core.alignment import Alignment
+from gpu_simplex.core.arguments import owned
 from gpu_simplex.core.arrays import Array, to_host
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched, Shape, common_shape
@@ -28,7 +30,8 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     VECTORS,
 )
-from gpu_simplex.problem import Problem, batch_of
+from gpu_simplex.core.digits import Coarse
+from gpu_simplex.problem import Problem, batch_of, known_of
 
 
 def listed(then: Any) -> list[Any]:
@@ -39,13 +42,19 @@ def listed(then: Any) -> list[Any]:
     return list(then or ())
 
 
-def checked_costs(problem: Problem, then: Any, reader: Reader) -> list[Batched]:
-    costs, n = [], problem.shape[1]
-    for k, given in enumerate(listed(then)):
-        name, aligner = f"then[{k}]", labels.Aligner()
-        if type(given) not in labels.PLAIN:
-            aligner.expect(labels.COLUMN, "the model's columns", problem.col_names)
-        cost = reader.convert(name, aligner.aligned(name, given, (labels.COLUMN,)))
+def aligned_costs(problem: Problem, then: Any) -> dict[str, Any]:
+    """The later costs by their names in errors, with any labels in the problem's order."""
+    alignment = Alignment(known_of(problem))
+    named = {f"then[{k}]": cost for k, cost in enumerate(listed(then))}
+    return {name: alignment.argument(name, cost) for name, cost in named.items()}
+
+
+def checked_costs(problem: Problem, then: Any) -> tuple[list[Batched], list[list[Coarse]]]:
+    """The later costs, and the coarse numbers among each."""
+    costs, coarse, n = [], [], problem.shape[1]
+    for name, given in aligned_costs(problem, then).items():
+        cost = arrays.as_array(name, given)
+        coarse.append(digits.of_argument("c", digits.shares_of(given, cost)))
         if cost.shape[-1:] != (n,):
             raise ValueError(
                 f"{name} has shape {cost.shape}, but A has {n} columns; expected ({n},) or "
@@ -53,7 +62,7 @@ def checked_costs(problem: Problem, then: Any, reader: Reader) -> list[Batched]:
             )
         arrays.check_numbers(name, cost, finite=True)
         costs.append(owned(cost, 1))
-    return costs
+    return costs, coarse
 
 
 def joint_shape(batch_shape: Shape, costs: list[Batched]) -> Shape:
@@ -65,9 +74,12 @@ def joint_shape(batch_shape: Shape, costs: list[Batched]) -> Shape:
 class Ranker:
     """Solves a batch piece by piece, since each stage needs every field of the one before."""
 
+    _coarse: Sequence[list[Coarse]] = ()
+
     def __init__(self, problem: Problem, settings: Settings, then: Any, *, learns: bool) -> None:
-        reader = Reader()
-        self._costs, self._tol = checked_costs(problem, then, reader), reader.tol
+        self._costs, self._coarse = checked_costs(problem, then)
+        if learns:  # A solver may outlive the caller's arrays.
+            self._costs = [cost._replace(array=cost.array.copy()) for cost in self._costs]
         self._settings, self._stages = settings, settings._replace(outputs=VECTORS, progress=False)
         self._first, self._later = Runner(self._stages, learns=learns), Runner(self._stages)
         self.learns = self._first.learns
@@ -97,7 +109,7 @@ class Ranker:
 
     def solve(self, batch: Batch, basis: Any = None) -> Answers:
         shape = joint_shape(batch.batch_shape, self._costs)
-        batch = batch._replace(batch_shape=shape, tol=max(batch.tol, self._tol))
+        batch = batch._replace(batch_shape=shape)
 
         def solve_piece(part: slice, piece: Batch, start: Array | None) -> tuple[Fields, Answers]:
             first = self._runner(self._first).solve(piece, start)
@@ -118,7 +130,7 @@ class Ranker:
 
     def _ranked(self, batch: Batch, first: Fields, costs: list[Array]) -> Fields:
         """Duals within the tolerance count as ties, unless an objective then loses too much."""
-        tol = self._settings.tol_for(batch)
+        tol = self._settings.options.tol
         costs = [to_host(batch.full("c")), *costs]
         costs = [np.broadcast_to(cost, (batch.size, batch.shape[1])) for cost in costs]
         share = max(tolerances.TIE_SHARE * tol, tolerances.DUAL_NOISE)
@@ -138,7 +150,8 @@ class Ranker:
         going = np.flatnonzero(first["status"] == OPTIMAL)
         batch, last = batch.select(going), some_of(first, going)
         low, high = all_bounds(batch)
-        for cost, following in pairwise(costs):
+        for stage, (cost, following) in enumerate(pairwise(costs)):
+            coarse = self._coarse[stage] if self._coarse else []
             values = np.hstack([last["x"], last["row_activity"]])
             reduced_costs = np.hstack([last["reduced_costs"], last["duals"]])
             optimum = faces.Optimum(cost[going], values, reduced_costs, last["basis"])
@@ -153,6 +166,8 @@ class Ranker:
             if not len(going):
                 break
             batch = with_bounds(batch.select(can_move), following[going], low, high)
+            others = (each for each in batch.coarse if each.argument != "c")
+            batch = batch._replace(coarse=(*others, *coarse))
             last = self._runner(self._later).solve(batch, last["basis"][can_move]).on_host()
             _record(found, going, last, low == high)
             goes_on = last["status"] == OPTIMAL

@@ -12,6 +12,7 @@ from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.protocol import Bind
 from gpu_simplex.backend.route import Route
 from gpu_simplex.core.batch import Batch
+from gpu_simplex.core.tolerances import INFINITE
 from gpu_simplex.result import Result
 
 #: The arguments of `Solver.solve`.
@@ -54,6 +55,8 @@ class Repeat:
         self._describe = cache(partial(route.described, has_basis=False))
         self._inputs = [(k, own[name].reshape(given[k].shape)) for k, name in names.items()]
         self._costs, self._absent = own.get("c"), [k for k, a in enumerate(given) if a is None]
+        self._lower = [array for name, array in own.items() if name.endswith("lower")]
+        self._upper = [array for name, array in own.items() if name.endswith("upper")]
         self._types = [getattr(array, "dtype", None) for array in given]
         self._fields = {name: np.zeros_like(array) for name, array in last._fields.items()}
         axes = len(last.batch_shape)
@@ -75,6 +78,12 @@ class Repeat:
             if type(new) is not ndarray or new.shape != array.shape or new.dtype != self._types[k]:
                 return None
             array[...] = new
+        for array in self._upper:
+            if not array.item(array.argmax()) < INFINITE:
+                array[array >= INFINITE] = np.inf
+        for array in self._lower:
+            if not array.item(array.argmin()) > -INFINITE:
+                array[array <= -INFINITE] = -np.inf
         if (
             self._costs is not None
             and np.count_nonzero(np.isfinite(self._costs)) < self._costs.size

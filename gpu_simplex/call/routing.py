@@ -105,9 +105,7 @@ class Router:
     def task(self, source: Source) -> Task:
         """A batch's task, with a route that has only its form."""
         settings, (m, n), form = self._settings, source.batch.shape, source.matrix.form
-        options, tol = settings.options, settings.tol_for(source.batch)
-        if tol != options.tol:
-            options = options._replace(tol=tol)
+        options = settings.options
         may_hand_over = form is not Form.DENSE and options.method != "revised"
         max_fill = int(FILL_LIMIT * m * n) if may_hand_over and m * n <= MAX_ENTRIES else 0
         route = Route(form, max_nonzeros=_max_nonzeros(m, n), max_fill=max_fill)

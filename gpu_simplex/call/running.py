@@ -46,7 +46,7 @@ class Runner:
 
     def __init__(self, settings: Settings, *, learns: bool = False) -> None:
         self.settings, self.learns = settings, learns and settings.options.reuse
-        #: The varied entries and the default tolerance, which all that has been built depends on.
+        #: The varied entries and the coarse numbers, which all that has been built depends on.
         self._model: Any = None
         self._start_afresh(None)
 
@@ -66,7 +66,7 @@ class Runner:
         self._start_afresh(state["_hint"])
 
     def solve(self, batch: Batch, basis: Any = None, make: MakeSource | None = None) -> Answers:
-        model = [change.target.entries for change in batch.varied], batch.tol
+        model = [change.target.entries for change in batch.varied], batch.coarse
         if self._model is not None and model != self._model:
             self._start_afresh(self._router.hint)
         self._model, self._started = model, perf_counter() - compile_time.seconds

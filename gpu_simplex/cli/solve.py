@@ -170,7 +170,7 @@ def _sweep(
     from gpu_simplex.io.tables.scenarios import Scenarios
 
     def problem_with(values: list[Array]) -> Problem:
-        return swept(problem, table.sweep(Scenarios(values, None, None, tol)))
+        return swept(problem, table.sweep(Scenarios(values, None, None, shares)))
 
     drawing = None if args.plot is None else picture.Picture(args.plot, args.model, args.scenarios)
     timing, summary, infeasible = _Timing(), Summary(problem), Reservoir(explaining.SAMPLE)
@@ -180,7 +180,7 @@ def _sweep(
     solver = Solver(problem, **options, outputs=outputs)
     with Progress(table.size, None) as bar, deadline.after(args.time_limit):
         for scenarios in table:
-            batch, tol = swept(problem, table.sweep(scenarios)), scenarios.tol
+            batch, shares = swept(problem, table.sweep(scenarios)), scenarios.shares
             result = timing.solve(solver, batch)
             labels = np.arange(batch.size) + summary.size if batch.labels is None else batch.labels
             if append:

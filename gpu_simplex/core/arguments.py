@@ -7,42 +7,40 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core import arrays
+from gpu_simplex.core import arrays, bounds, digits
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape
-from gpu_simplex.core.tolerances import DEFAULT_TOL
+from gpu_simplex.core.tolerances import INFINITE
 
 
 class Reader:
     """Converts arguments, and notes what their types were."""
 
-    def __init__(self, tol: float = DEFAULT_TOL, *, waits: bool = True) -> None:
+    def __init__(self, *, waits: bool = True) -> None:
         """Unless it `waits`, it leaves the numbers of arguments on a GPU `unchecked`."""
         self._waits, self.unchecked = waits, list[str]()
-        #: The default that the coarsest of those types calls for.
-        self.tol = tol
+        self.coarse: list[digits.Coarse] = []
         #: The arguments whose numbers float64 may round.
         self.originals: dict[str, Array] = {}
 
     def convert(self, name: str, value: Any, *, keep: bool = True) -> Array:
         if type(value) is np.ndarray and value.dtype.char == "d":
             return value
-        return self.noted(value, arrays.as_array(name, value, self.originals if keep else None))
-
-    def noted(self, value: Any, array: Array) -> Array:
-        """Take note of the type of a `value` that has been converted elsewhere."""
-        self.tol = max(self.tol, arrays.default_tol(value, array))
+        array = arrays.as_array(name, value, self.originals if keep else None)
+        self.coarse += digits.of_argument(name, digits.shares_of(value, array))
         return array
 
     def argument(self, name: str, value: Any, item_shape: Shape) -> Batched:
         is_plain = type(value) in (float, int, bool) and name != "c"
-        if is_plain and (math.isfinite(value) or (item_shape and not math.isnan(value))):
+        if is_plain and (abs(value) < INFINITE or (item_shape and abs(value) == math.inf)):
             is_short = not item_shape or item_shape[0] < 1000
             return (_filled if is_short else _filled.__wrapped__)(value, item_shape)
         array = self.convert(name, value)
         if self._waits or not arrays.on_gpu(array):
             return fitted(name, array, item_shape)
         self.unchecked.append(name)
+        if name in bounds.ABSENT:
+            array = bounds.without_vast(array, bounds.ABSENT[name])
         return _shaped(name, array, item_shape)
 
 
@@ -64,7 +62,10 @@ def as_matrix(A: Array, c: Array) -> Array:
 
 def fitted(name: str, array: Array, item_shape: Shape) -> Batched:
     """Any argument but `A`. A bound may be a scalar, or one scalar per LP as ``(..., 1)``."""
-    arrays.check_numbers(name, array, finite=name in ("c", "offset"))
+    if name not in bounds.ABSENT:
+        arrays.check_numbers(name, array, finite=name in ("c", "offset"))
+    elif bounds.has_vast(name, array):
+        array = bounds.without_vast(array, bounds.ABSENT[name])
     return _shaped(name, array, item_shape)
 
 

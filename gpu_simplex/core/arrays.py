@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gpu_simplex.core.contexts import made_current
-from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL, GOLDEN, MAX_ENTRIES
+from gpu_simplex.core.tolerances import GOLDEN, MAX_ENTRIES
 
 #: A NumPy or a CuPy array.
 Array: TypeAlias = Any
@@ -144,16 +144,6 @@ def shape_of(value: Any) -> tuple[int, ...]:
     return tuple(getattr(value, "shape", (len(value),) if isinstance(value, range) else ()))
 
 
-def default_tol(value: Any, array: Array) -> float:
-    """The tolerance that suits the type in which `value`, now an `array`, arrived."""
-    if array.dtype == np.float64 and (value is array or not hasattr(value, "dtypes")):
-        return DEFAULT_TOL
-    is_frame = hasattr(value, "columns") and hasattr(value, "dtypes")
-    types = set(value.dtypes) if is_frame else {getattr(value, "dtype", array.dtype)}
-    names = (str(getattr(each, "name", each)).lower().removeprefix("torch.") for each in types)
-    return max((COARSE_TOLS.get(name, DEFAULT_TOL) for name in names), default=DEFAULT_TOL)
-
-
 def _ragged(name: str) -> ValueError:
     return ValueError(
         f"{name} is ragged: its rows differ in length. For LPs of different sizes, make one "
@@ -252,16 +242,21 @@ class Span(NamedTuple):
 
 
 #: A backend that has loaded its kernels can add a faster way to measure contiguous
-#: doubles on the host. It gives None if one is NaN.
-fast_spans: list[Callable[[Array], Span | None]] = []
+#: doubles on the host. It gives None if one is NaN, or infinite though all are to be finite.
+fast_spans: list[Callable[[Array, bool], Span | None]] = []
 
 
-def _fast_span(array: Array, *, finite: bool) -> Span | None:
-    """The span by a compiled scan, or None if there is none or the numbers have to be refused."""
+def fast_span(array: Array, *, finite: bool) -> Span | None:
+    """The finite numbers' span by a compiled scan. None if there is none, or for bad numbers."""
     is_plain = type(array) is np.ndarray and array.dtype == np.float64 and array.flags.forc
     suits = fast_spans and array.size > _SCAN_BLOCK and is_plain and array.flags.aligned
-    span = fast_spans[0](array) if suits else None
-    return None if span and finite and span.most == math.inf else span
+    return fast_spans[0](array, finite) if suits else None
+
+
+def scanned_blocks(array: Array) -> Iterator[tuple[Array, Any]]:
+    """The `blocks` for a pass over an array's distinct numbers."""
+    size = _SCAN_BLOCK << 9 if on_gpu(array) else _SCAN_BLOCK
+    return blocks(without_repeats(array, array.ndim), size)
 
 
 def check_numbers(name: str, array: Array, *, finite: bool) -> None:
@@ -274,11 +269,10 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
         and np.count_nonzero(np.isfinite(array) if finite else array == array) == array.size
     ):
         return
-    if _fast_span(array, finite=finite):
+    if fast_span(array, finite=finite):
         return
     xp = namespace(array)
-    size = _SCAN_BLOCK if xp is np else _SCAN_BLOCK << 9
-    for block, corner in blocks(without_repeats(array, array.ndim), size):
+    for block, corner in scanned_blocks(array):
         with device_of(block):
             if xp.isfinite(block).all() if finite else not (block.size and xp.isnan(block.max())):
                 continue
@@ -305,7 +299,7 @@ def checked_span(name: str, array: Array) -> Span:
         if 0 < (most := float(ordered[-1])) < math.inf:
             return Span(float(ordered[array.size - np.count_nonzero(ordered)]), most)
     array, has_both_signs = without_repeats(array, array.ndim), False
-    if measured := _fast_span(array, finite=True):
+    if measured := fast_span(array, finite=True):
         return measured
     is_sparse = type(array) is np.ndarray and array.size > size and _is_mostly_zeros(array)
     with device_of(array):

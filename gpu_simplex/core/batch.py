@@ -9,6 +9,8 @@ import numpy as np
 from gpu_simplex.core.arrays import Array, Span, check_numbers, device_of, namespace, to_host
 from gpu_simplex.core.batched import Batched, Shape, indexed_shape, parts, written_in
 from gpu_simplex.core.branching import SEMI_CONTINUOUS
+from gpu_simplex.core.digits import Coarse
+from gpu_simplex.core.keeping import Sample
 from gpu_simplex.core.sparse import Pattern, SparseMatrix
 from gpu_simplex.core.variation import Change, Entry, entries_of, without
 
@@ -27,8 +29,8 @@ class Batch(NamedTuple):
     #: Where those entries are, or None if `A` is dense.
     pattern: Pattern | None
     varied: tuple[Change, ...]
-    #: The default tolerance, which follows from the types in which the numbers arrived.
-    tol: float
+    #: The numbers that arrived in a type coarser than float64.
+    coarse: tuple[Coarse, ...]
     #: The range of the coefficients' magnitudes, which says whether there can be dust among them.
     span: Span
     #: The arguments that float64 may have rounded, such as fractions, for exact traces.
@@ -40,6 +42,12 @@ class Batch(NamedTuple):
     #: Arguments on a GPU that may hold NaN or an infinite cost, since looking would mean waiting.
     #: The GPU's kernels give such an LP no verdict. Whatever else reads them has to `check` first.
     unchecked: tuple[str, ...] = ()
+    #: One for each input that is still the caller's own array.
+    samples: tuple[Sample, ...] = ()
+
+    def check_unchanged(self) -> None:
+        for sample in self.samples:
+            sample.check()
 
     def check(self) -> None:
         for name in self.unchecked:

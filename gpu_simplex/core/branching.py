@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.core.tolerances import MOST_SIZE
+
 #: The codes of `integrality`, which are SciPy's. They are two flags.
 CONTINUOUS, INTEGER, SEMI_CONTINUOUS, SEMI_INTEGER = range(4)
 KINDS = "continuous", "integer", "semi-continuous", "semi-integer"
@@ -19,10 +21,11 @@ LAST_DIGITS = 1e-15
 #: A search lets a row be off by this share of `tol` of its size, as an LP does. The answer's final
 #: check allows twice as much, so that it does not hang on a last digit.
 ROW_SHARE = 0.25
-#: Objectives tie if they are within TIE of their terms, or GRAINED_TIE if they move in steps.
-TIE, GRAINED_TIE = 1e-9, 1e-13
-#: A node whose optimum is whole is closed by a solution within this share of `tol` of its terms.
-LEAF_SHARE = 0.5
+#: Objectives tie if they are within TIE of their terms, but at most MOST_TIE, plus OBJECTIVE_DIGITS
+#: of their terms for rounding.
+TIE, MOST_TIE, OBJECTIVE_DIGITS = 1e-9, 5e-7, 2e-14
+#: A bound on objectives that move in steps may be off by this share of its terms.
+GRAINED_DOUBT = 1e-13
 #: A derived bound is not taken beyond HUGE_BOUND. On a continuous column, it has to take
 #: TIGHTER of the range away.
 HUGE_BOUND, TIGHTER = 1e9, 0.05
@@ -47,8 +50,14 @@ def cutoff(objective: Any, terms: Any, grain: Any, gap: Any) -> Any:
     `terms` is that solution's sum of ``|c x|``. All objectives are multiples of `grain`, unless
     it is 0.
     """
-    tie = terms * (GRAINED_TIE + (grain == 0.0) * TIE)
-    return objective - np.maximum(np.maximum(gap * np.abs(objective), tie), 0.99 * grain - tie)
+    tie = np.minimum(TIE * terms, MOST_TIE) + OBJECTIVE_DIGITS * terms
+    step = np.maximum(0.99 * grain - GRAINED_DOUBT * terms, 0.5 * grain) + (grain == 0.0) * tie
+    return objective - np.maximum(gap * np.abs(objective), step)
+
+
+def leaf_leeway(terms: Any, tol: Any) -> Any:
+    """A node whose optimum is whole is closed by a solution that is this near its bound."""
+    return ROW_SHARE * tol * np.minimum(2.0 * terms, MOST_SIZE) + GRAINED_DOUBT * terms
 
 
 def score(down: Any, up: Any, mean: Any) -> Any:

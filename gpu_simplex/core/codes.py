@@ -35,6 +35,9 @@ CANCELLED, OUT_OF_TIME = 1, 2
 #: The entries of a basis.
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
 
+#: The lines of the table in `gpu_simplex.core.digits`.
+LOWER_DIGITS, UPPER_DIGITS, COST_DIGITS, MATRIX_DIGITS = range(4)
+
 METHODS = ("auto", "primal", "dual", "revised")
 AUTO, PRIMAL, DUAL, REVISED = range(4)
 

@@ -21,8 +21,6 @@ class Keys(NamedTuple):
     library: str
     #: Gives an object's position, its `Members`, a plain collection of its items, or else None.
     find: Callable[[Any], Any]
-    #: Why the bounds of some columns may not be varied, by position.
-    pinned: Mapping[int, str] = {}
 
 
 class ToolNames(tuple[str, ...]):
@@ -83,6 +81,7 @@ def as_key(axis: Axis, members: Members) -> Any:
 
 def _found(axis: Axis, key: Any) -> int | Members:
     if isinstance(key, str | Integral):
+        axis.check_order(key, "within a collection, use a tuple of names in its place")
         return members_of(axis, key) if axis.is_group(key) else axis.position(key)
     if (keys := keys_of(axis)) is not None:
         if isinstance(found := keys.find(key), int | Members):

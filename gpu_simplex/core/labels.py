@@ -1,21 +1,15 @@
-"""Arguments whose axes have labels: those of pandas, polars and xarray."""
+"""Reading the labels of pandas, polars and xarray objects, and matching them with others."""
 
 import re
 import sys
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.warning import warn
-
-#: What an axis runs over. A batch axis has its negative place among those instead.
-ROW, COLUMN = "row", "column"
 #: Types that are known to have no labels.
 PLAIN = frozenset({np.ndarray, float, int, bool, list, type(None)})
-_ROLES = dict(c=(COLUMN,), A=(ROW, COLUMN), row_lower=(ROW,), row_upper=(ROW,), offset=())
-_ROLES |= dict(lower=(COLUMN,), upper=(COLUMN,), maximize=(), integrality=(COLUMN,))
-Names = tuple[str, ...] | None
 
 
 def _is_from(library: str, value: Any, *types: str) -> bool:
@@ -39,177 +33,118 @@ def is_lazy(value: Any) -> bool:
     return _is_from("dask.array", value, "Array")
 
 
-def is_unnamed(dimension: Hashable) -> bool:
-    """Whether xarray has made up a dimension's name."""
-    return re.fullmatch(r"dim_\d+", str(dimension)) is not None
+class Labelled(NamedTuple):
+    """One axis of a value."""
+
+    #: A pandas index, or None.
+    labels: Any
+    name: Hashable
 
 
 def _index(labels: Sequence[Any]) -> Any:
     import pandas as pd
 
-    return pd.Index(labels, tupleize_cols=False)
+    return labels if isinstance(labels, pd.Index) else pd.Index(labels, tupleize_cols=False)
 
 
-def _labels(value: Any) -> list[Any]:
-    """A pandas index, or None, for each axis."""
+def axes_of(value: Any) -> list[Labelled]:
+    """None for a value of another library. Names that xarray has made up count as none."""
+    if type(value) in PLAIN:
+        return []
     if is_pandas(value):
-        return list(value.axes)
+        return [Labelled(index, index.name) for index in value.axes]
     if is_xarray(value):
-        return [value.indexes.get(dimension) for dimension in value.dims]
+        names = (None if re.fullmatch(r"dim_\d+", str(name)) else name for name in value.dims)
+        return list(map(Labelled, map(value.indexes.get, value.dims), names))
     if is_polars_frame(value):
-        return [None, None if value.columns[:1] == ["column_0"] else _index(value.columns)]
+        columns = None if value.columns[:1] == ["column_0"] else _index(value.columns)
+        return [Labelled(None, None), Labelled(columns, None)]
     return []
 
 
-def last_labels(value: Any, count: int) -> list[Any]:
-    """A pandas index, or None, for each of the last `count` axes."""
-    return ([None] * count + _labels(value))[-count:]
+def counts(labels: Any) -> bool:
+    """Whether labels only count from 0, so that they are positions."""
+    index = _index(labels)
+    return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
 
 
-def spelling_of(labels: Any, spellings: Iterable[Sequence[str]]) -> Sequence[str] | None:
-    """The first list of texts that holds the same as some labels, in any order."""
-    own = [] if labels is None else sorted(texts(labels))
-    return next((each for each in spellings if sorted(each) == own), None)
-
-
-def _reordered(value: Any, axis: int, order: Any) -> Any:
-    if is_pandas(value):
-        return value.take(order, axis=axis)
-    return value[(slice(None),) * axis + (order,)]
-
-
-def is_counter(index: Any) -> bool:
-    """Whether labels only count from 0, as they do where none were given."""
-    is_plain = index.name is None and index.dtype.kind in "iu"
-    return is_plain and np.array_equal(index, np.arange(len(index)))
+def is_default(index: Any) -> bool:
+    """Whether an index is what pandas gives where there is none."""
+    return index.name is None and counts(index)
 
 
 def texts(index: Any) -> list[str]:
     return [",".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in index]
 
 
-def _order(labels: Any, wanted: Any) -> Any:
-    """The positions that put labels in the wanted order, or None if they are other labels."""
-    if labels.dtype != wanted.dtype or labels.nlevels != wanted.nlevels:
-        labels, wanted = _index(texts(labels)), _index(texts(wanted))
-    if labels.equals(wanted):
+def _order(given: Any, wanted: Any, needed: Any) -> Any:
+    """For each wanted label, its place among the given. None unless those `needed` have one."""
+    if given.equals(wanted):
         return slice(None)
-    if not (labels.is_unique and wanted.is_unique):
+    if not given.is_unique:
         return None
-    order = labels.get_indexer(wanted)
-    return order if order.min() >= 0 else None
+    order = given.get_indexer(wanted)
+    found = order[order >= 0]
+    is_whole = len(np.unique(found)) == len(found) == len(given) and (order[needed] >= 0).all()
+    return order.clip(min=0) if is_whole else None
 
 
-class _Seen(NamedTuple):
-    owner: str
-    what: Any
+@dataclass
+class Line:
+    """What an axis runs over: a model's rows or columns, a group's members, or some scenarios."""
 
+    #: Whose labels those are, for an error.
+    owner: str = ""
+    #: The lists of labels that a value may have, each in the line's own order.
+    spellings: list[Any] = field(default_factory=list)
+    #: The name of the axis, and whether an axis with another name is therefore another.
+    dimension: Hashable = None
+    is_firm: bool = False
+    #: Whether it takes the first labels that it sees, having none of its own.
+    is_open: bool = False
+    size: int | None = None
+    #: The places for which a value has to have a label.
+    needed: Any = field(default_factory=lambda: slice(None))
+    #: Whether a value has been put in its order by labels.
+    has_matched: bool = False
 
-class Aligner:
-    """Puts each argument's axes in the order of the first labels that were seen for them."""
-
-    def __init__(self) -> None:
-        self._labels: dict[Hashable, list[_Seen]] = {}
-        #: The xarray dimension in each role, and the role of each.
-        self._dimensions: dict[Hashable, _Seen] = {}
-        self._roles: dict[Hashable, _Seen] = {}
-
-    def expect(self, role: Hashable, owner: str, labels: Sequence[Any] | None) -> None:
-        if labels is not None:
-            self._labels.setdefault(role, []).append(_Seen(owner, _index(labels)))
-
-    def expect_batch(self, labels: Any) -> None:
-        if labels is not None and labels.ndim == 1:
-            self.expect(-1, "the batch", labels)
-
-    def aligned(self, name: str, value: Any, roles: tuple[Hashable, ...]) -> Any:
-        """`roles` are those of the axes of one LP's value. None marks one to leave alone."""
-        axes = _labels(value)
-        every = [*range(len(roles) - len(axes), 0), *roles[max(len(roles) - len(axes), 0) :]]
-        for axis, (labels, role) in enumerate(zip(axes, every, strict=True)):
-            if role is None or value.shape[axis] < 2:
-                continue
-            if not is_pandas(value) and hasattr(value, "dims"):
-                self._check_dimension(name, value.dims[axis], role)
-            if labels is not None and (order := self._order(name, labels, role)) is not None:
-                value = _reordered(value, axis, order)
-        return value
-
-    def _order(self, name: str, labels: Any, role: Hashable) -> Any:
-        seen = self._labels.setdefault(role, [])
-        rivals = [each for each in seen if len(each.what) == len(labels)]
-        for owner, wanted in rivals:
-            if isinstance(order := _order(labels, wanted), slice):
-                return None
+    def order_of(self, given: Any) -> Any:
+        """The index that puts some labels in this line's order, or None if they are others."""
+        for wanted in map(_index, self.spellings):
+            are_numbers = given.dtype.kind in "iuf" and wanted.dtype.kind in "iuf"
+            is_alike = are_numbers or (
+                given.dtype == wanted.dtype and given.nlevels == wanted.nlevels
+            )
+            order = _order(given, wanted, self.needed) if is_alike else None
+            if order is None and not are_numbers:
+                order = _order(_index(texts(given)), _index(texts(wanted)), self.needed)
             if order is not None:
-                if isinstance(role, int) and (is_counter(labels) or is_counter(wanted)):
-                    warn(
-                        f"{name} is put in the order of the index of {owner}; to pair their "
-                        "values by position, as after a shuffle, pass .to_numpy()"
-                    )
                 return order
-        named = [each for each in rivals if not is_counter(each.what)]
-        if named and not is_counter(labels):
-            known = set(texts(named[0].what))
-            odd = next((text for text in texts(labels) if text not in known), None)
-            warn(
-                f"{name} has other labels than {named[0].owner} "
-                f"({'some are repeated' if odd is None else f'such as {odd!r}'}), so position "
-                "decides; if that is right, pass .to_numpy()"
-            )
-        seen.append(_Seen(name, labels))
         return None
 
-    def _check_dimension(self, name: str, dimension: Hashable, role: Hashable) -> None:
-        if is_unnamed(dimension):
-            return
-        here = self._dimensions.setdefault(role, _Seen(name, dimension))
-        elsewhere = self._roles.setdefault(dimension, _Seen(name, role))
-        if here.what != dimension:
-            clash = f"{name} has the dimension {dimension!r} where {here.owner} has {here.what!r}"
-        elif elsewhere.what != role:
-            clash = (
-                f"{name} has the dimension {dimension!r} in another place than {elsewhere.owner}"
-            )
+    def matched(self, owner: str, given: Any) -> Any:
+        """The same index, for labels that fit or that stand for positions. Others are refused."""
+        if (order := self.order_of(given)) is not None:
+            self.has_matched = True
+            return order
+        if self.is_open and not (counts(given) and self.spellings):
+            self.owner, self.spellings, self.is_open = owner, [given], counts(given)
+        elif not counts(given):
+            raise self.misfit(owner, given)
+        return slice(None)
+
+    def misfit(self, owner: str, given: Any) -> ValueError:
+        own = texts(given)
+        known = max(map(texts, self.spellings), key=lambda each: len(set(each).intersection(own)))
+        own_set, known_set = set(own), set(known)
+        if strange := [text for text in own if text not in known_set]:
+            cause = f"{strange[0]!r} is not among them"
+        elif missing := [text for text in known if text not in own_set]:
+            cause = f"{missing[0]!r} is missing"
         else:
-            return
-        warn(
-            f"{clash}. Position decides, as in NumPy: batch axes first, then rows, then columns. "
-            "To go by name, use xarray.broadcast and transpose first"
+            cause = "some are repeated"
+        some = ", ".join(map(repr, known[:4])) + ", ..." * (len(known) > 4)
+        return ValueError(
+            f"the labels of {owner} are not those of {self.owner} ({some}): {cause}. To go by "
+            "position, pass .to_numpy()"
         )
-
-
-def batch_labels(given: dict[str, Any], batch_shape: tuple[int, ...]) -> Any:
-    """The first pandas index along the batch among some aligned arguments, or None."""
-    for name, value in given.items():
-        is_batch = is_pandas(value) and value.ndim == len(_ROLES[name]) + 1
-        if is_batch and (len(value),) == batch_shape[-1:] and not is_counter(value.index):
-            return np.broadcast_to(value.index.to_numpy(copy=True), batch_shape)
-    return None
-
-
-def aligned_arguments(
-    given: dict[str, Any], row_names: Names, col_names: Names, known: Any = None
-) -> tuple[dict[str, Any], Names, Names]:
-    """Some arguments of `Problem` in the order of `A`, and its names unless others are given.
-
-    `known` are the batch's labels, if it has any.
-    """
-    if not any(map(_labels, given.values())):
-        return given, row_names, col_names
-    aligner = Aligner()
-    aligner.expect_batch(known)
-    A: Any = given.get("A")
-    aligner.aligned("A", A, _ROLES["A"])
-    names = dict(row_names=row_names, col_names=col_names)
-    for axis, (argument, role) in enumerate(zip(list(names), _ROLES["A"], strict=True)):
-        aligner.expect(role, f"the model's {role}s", stated := names[argument])
-        if is_pandas(A) and A.ndim == 2 and not is_counter(A.axes[axis]):
-            own = tuple(texts(A.axes[axis]))
-            if stated is None and len(set(own)) == len(own):
-                names[argument] = own
-            elif stated is not None and stated != own and set(stated) == set(own):
-                message = f"{argument} has A's labels in another order, and renames by position"
-                warn(message)
-    others = {k: aligner.aligned(k, a, _ROLES[k]) for k, a in given.items() if k != "A"}
-    return given | others, names["row_names"], names["col_names"]

@@ -1,5 +1,6 @@
 """Finding the entries of a model that a kind of change and a key refer to."""
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, written_in
+from gpu_simplex.core.meaning import Meaning
 from gpu_simplex.core.names import Axis, Found
 from gpu_simplex.core.sparse import Pattern, check_sparse_size
 from gpu_simplex.core.variation import Change, Entry, Target, entries_of
@@ -26,9 +28,10 @@ class Locator:
         arguments: dict[str, Batched],
         pattern: Pattern | None,
         changes: tuple[Change, ...],
+        meaning: Meaning,
     ) -> None:
-        """The last three are the model's numbers, as `Problem` holds them."""
-        self.rows, self.columns = rows, columns
+        """After the axes come the model's numbers, as `Problem` holds them."""
+        self.rows, self.columns, self.meaning = rows, columns, meaning
         self._arguments, self._pattern, self._changes = arguments, pattern, changes
 
     def axes(self, kind: str) -> tuple[Axis, ...]:
@@ -48,6 +51,14 @@ class Locator:
 
     def header(self, kind: str, key: Any) -> str:
         return ":".join([kind, *(axis.written(part) for axis, part in self.parts(kind, key))])
+
+    def check_not_pinned(self, entries: Iterable[Entry]) -> None:
+        for argument, at in entries if self.meaning.pinned else ():
+            if reason := self.meaning.pinned.get((argument, at)):
+                kind = dict(c="cost", A="coef").get(argument, argument)
+                raise ValueError(
+                    f"{self.header(kind, at if kind == 'coef' else at[0])} cannot vary: {reason}"
+                )
 
     def spelled_out(self, kind: str, key: Any) -> Any:
         """A key with the same members, in which no pattern is left."""
@@ -114,11 +125,13 @@ class Locator:
         both = self.values(tuple(Entry(side, (i,)) for side in _SIDES for i in rows))
         low, high = both.reshape(-1, 2, len(rows)).swapaxes(0, 1)
         no_low, no_high = low == -np.inf, high == np.inf
-        cases: Array = np.array([low == high, no_low > no_high, no_high > no_low]).all(axis=1)
+        cases: Array = np.array([low == high, no_low, no_high]).all(axis=1)
         entries, sources = [], []
         for k, (is_equality, is_capped, is_floored) in enumerate(cases.T.tolist()):
-            if not (is_equality or is_capped or is_floored):
-                is_free = np.all(np.isinf(low[:, k]) & np.isinf(high[:, k]))
+            sense = self.meaning.senses[rows[k] : rows[k] + 1]
+            if (is_free := is_capped and is_floored) and sense in ("<", ">"):
+                is_capped, is_floored = sense == "<", sense == ">"
+            if not is_equality and is_capped == is_floored:
                 raise ValueError(
                     f"row {self.rows.name(rows[k])!r} "
                     f"{'has no finite bound' if is_free else 'is ranged'}, so rhs does not say "

@@ -9,8 +9,6 @@ from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from gpu_simplex.core.warning import warn
-
 
 class Found(NamedTuple):
     positions: list[int]
@@ -123,15 +121,15 @@ class Axis:
             yield texts
             yield list(map(_without_zeros, texts))
 
-    def warn_of_disorder(self, key: Any, remedy: str) -> None:
-        """Warn if a pattern's matches are out of order, since unlabelled numbers follow them."""
+    def check_order(self, key: Any, remedy: str) -> None:
+        """Refuse a pattern whose matches are out of order, for numbers that have no labels."""
         if isinstance(key, tuple | list):
             for item in key:
-                self.warn_of_disorder(item, remedy)
+                self.check_order(item, remedy)
         elif self._is_pattern(key) and (pair := _first_disorder(self.spelled_out(key))):
-            warn(
-                f"{key!r} takes its {self.noun}s in the model's order, in which {pair[0]!r} comes "
-                f"before {pair[1]!r}; {remedy}"
+            raise ValueError(
+                f"{key!r} matches {self.noun}s whose numbers are out of order, since in the model "
+                f"{pair[0]!r} comes before {pair[1]!r}; {remedy}"
             )
 
     def position(self, key: object) -> int:

@@ -9,14 +9,16 @@ from gpu_simplex.core import arrays
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, parts
 from gpu_simplex.core.cores import default_threads, in_threads
+from gpu_simplex.core.keeping import MOST_OF_VALUES
 
-#: An input with more numbers than this is not copied, unless it has only one for each LP.
-MOST_COPIED = 1 << 20
 _BLOCK, _BLOCKS_PER_THREAD = 1 << 16, 8
 
 
 class Snapshot(NamedTuple):
-    """A copy of an input, or else the caller's own array with a checksum for each LP."""
+    """A copy of an input, or else the caller's own array with a checksum for each LP.
+
+    An input with only one number for each LP is copied however large it is.
+    """
 
     numbers: Batched
     checksums: Batched | None = None
@@ -27,7 +29,7 @@ class Snapshot(NamedTuple):
             return cls(given)
         distinct = arrays.without_repeats(given.array, len(given.batch_shape))
         with arrays.device_of(distinct):
-            if distinct.size > MOST_COPIED and math.prod(given.item_shape) > 1:
+            if distinct.size > MOST_OF_VALUES and math.prod(given.item_shape) > 1:
                 return cls(given, Batched(_checksums(given), 0))
             copy = arrays.namespace(distinct).broadcast_to(distinct.copy(), given.array.shape)
         return cls(Batched(copy, given.rank))

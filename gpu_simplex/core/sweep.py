@@ -8,16 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core import arrays, keys, labels, members
-from gpu_simplex.core.alignment import Alignment, Group, with_labels
+from gpu_simplex.core import arrays, bounds, digits, keys, labels
+from gpu_simplex.core.alignment import Alignment, Known, is_for_each, is_for_each_member
 from gpu_simplex.core.arguments import owned
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, Shape, common_shape
+from gpu_simplex.core.keeping import MOST_OF_VALUES, Sample, kept
+from gpu_simplex.core.labels import Line
 from gpu_simplex.core.locator import Locator
+from gpu_simplex.core.meaning import within
 from gpu_simplex.core.members import ABSENT, Members
 from gpu_simplex.core.names import Axis
+from gpu_simplex.core.tolerances import INFINITE
 from gpu_simplex.core.variation import Change, Entry, Target, shown_only
-from gpu_simplex.core.warning import warn
+
+#: A key, or one half of a coefficient's, that stands for any number of rows or columns.
+Group = tuple[Axis, Any]
+_LABEL_THEM = (
+    "give a frame whose columns are the names or the parts that * matches, or use a tuple of names "
+    "as the key"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,75 +79,162 @@ def pairs_in(given: Any) -> Iterable[tuple[Any, Any]] | None:
 class Sweep(Alignment):
     """Collects changes to one problem, and what follows from them."""
 
-    def __init__(self, locator: Locator, batch_shape: Shape, known: Array | None = None) -> None:
-        """`known` are the problem's own labels."""
-        super().__init__(known)
-        self.locator, self.changes = locator, list[Change]()
+    def __init__(
+        self,
+        locator: Locator,
+        batch_shape: Shape,
+        known: Known | None = None,
+        *,
+        keeps: bool = False,
+    ) -> None:
+        """`known` is of the problem's axes. It `keeps` values that the caller may write over."""
+        super().__init__(known or Known())
+        self.locator, self.changes, self._keeps = locator, list[Change](), keeps
         self.weights: Array | None = None
+        self.samples: list[Sample] = []
         #: The span of the varied coefficients.
         self.span = arrays.Span()
         self._shapes = {"the problem": batch_shape}
         self._owners: dict[Entry, str] = {}
+        #: For each change, the share of its numbers that their last digits account for.
+        self._shares: list[float | Array] = []
 
     @property
     def batch_shape(self) -> Shape:
         return common_shape(self._shapes)
 
-    def add(self, owner: str, target: Target, numbers: Array) -> None:
-        """`numbers` has a last axis for the target's names. `owner` stands for them in errors."""
+    def coarse_after(self, earlier: tuple[digits.Coarse, ...]) -> tuple[digits.Coarse, ...]:
+        """The coarse numbers of a model that had the `earlier` ones, once it has been changed."""
+        records = list(earlier)
+        for (target, _), shares in zip(self.changes, self._shares, strict=True):
+            is_scalar = isinstance(shares, float)
+            if not is_scalar or shares or (earlier and target.own is None):
+                own = shares if is_scalar else shares[target.sources]  # type: ignore[index]
+                records += digits.of_entries(target.entries, own)
+        return tuple(records)
+
+    def add(self, owner: str, target: Target, numbers: Array, shares: float | Array = 0.0) -> None:
+        """`numbers` has a last axis for the target's names. `owner` stands for them in errors.
+
+        `shares` is as in `digits.shares_of`.
+        """
         for entry in target.entries:
             if entry in self._owners:
                 if self._owners[entry] == owner:
                     raise ValueError(f"{owner} names the same number twice")
                 raise ValueError(f"{self._owners[entry]} and {owner} set the same number; drop one")
             self._owners[entry] = owner
+        if isinstance(shares, float):
+            shares = shares or digits.shares_of(numbers)
+        elif len(shares) != len(target.names):
+            shares = float(shares.min())
+        self.locator.check_not_pinned(target.entries)
+        if absent := bounds.absent_for(target.entries):
+            limits = self.locator.meaning.limits_on(target.entries)
+            if limits is not None and not _stays_within(target, numbers, limits):
+                target, numbers = self._for_each_entry(target, numbers)
+                numbers, shares = within(numbers, limits), float(np.min(shares))
+            elif target.multiplies and _reaches_infinite(owner, target, numbers):
+                (target, numbers), shares = (
+                    self._for_each_entry(target, numbers),
+                    float(np.min(shares)),
+                )
+            if not target.multiplies and (target.own or bounds.has_vast(owner, numbers)):
+                numbers = bounds.without_vast(numbers, *absent)
+        given = owned(numbers, 1)
+        if self._keeps:
+            given = kept(owner, given, MOST_OF_VALUES, self.samples)
         self._shapes[owner] = numbers.shape[:-1]
-        self.changes.append(Change(target, owned(numbers, 1)))
+        self.changes.append(Change(target, given))
+        self._shares.append(shares)
         argument = target.entries[0].argument if target.entries else ""
-        if argument in ("lower", "upper"):
-            _check_not_pinned(self.locator.columns, target)
         if argument == "A" or (argument == "c" and target.multiplies):
             span = _span(owner, target, numbers)
             self.span = self.span.joined(span) if argument == "A" else self.span
 
-    def aligned(self, arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-        """Each kind, key and value among `vary`'s keywords, with labelled axes put in order."""
-        for kind, mapping in arguments.items():
-            for pair in _pairs(kind, mapping):
-                key, value = self._by_name(kind, *pair)
-                owner, groups = f"{kind}[{key!r}]", self.groups(kind, key)
-                if not isinstance(value, Times):
-                    _warn_of_disorder(value, groups)
-                    value = self.in_order(owner, value, groups)
-                elif _has_members(owner, value.factor, groups):
-                    value = Times(self.in_order(owner, value.factor, groups), is_each=True)
-                else:
-                    value = Times(self.in_order(owner, value.factor), value.is_each)
-                yield kind, key, value
+    def _for_each_entry(self, target: Target, numbers: Array) -> tuple[Target, Array]:
+        """The same change to some bounds, with each one's own value in place of the numbers."""
+        with arrays.device_of(numbers):
+            numbers = numbers[..., arrays.namespace(numbers).asarray(target.sources)]
+        names = tuple(self.locator.header(side, at[0]) for side, at in target.entries)
+        plain = Target(names, target.entries, np.arange(len(names)))
+        return plain, target.values(numbers, None if target.own is None else target.own.array)
 
-    def _by_name(self, kind: str, key: Any, value: Any) -> tuple[Any, Any]:
-        """A key without a tool's objects or collections, and the value in the form for that."""
-        parts = [(axis, keys.resolved(axis, part)) for axis, part in self.locator.parts(kind, key)]
-        named = [keys.as_key(a, part) if isinstance(part, Members) else part for a, part in parts]
-        key = tuple(named) if kind == "coef" else named[0]
-        if not any(isinstance(part, Members) for _, part in parts):
-            return key, value
-        owner = f"{kind}[{key!r}]"
-        groups = [keys.members_of(axis, part) for axis, part in parts if axis.is_group(part)]
+    def by_name(
+        self, arguments: Mapping[str, Any]
+    ) -> Iterator[tuple[str, Any, Any, float | Array]]:
+        """Each kind, key and value among `vary`'s keywords, with the shares of its last digits.
+
+        No key has a tool's objects or collections any more, and labelled axes are in order.
+        """
+        for kind, mapping in arguments.items():
+            for given, value in _pairs(kind, mapping):
+                parts = [(a, keys.resolved(a, part)) for a, part in self.locator.parts(kind, given)]
+                named = [keys.as_key(a, p) if isinstance(p, Members) else p for a, p in parts]
+                key = tuple(named) if kind == "coef" else named[0]
+                owner, groups = (
+                    f"{kind}[{key!r}]",
+                    [each for each in parts if each[0].is_group(each[1])],
+                )
+                if any(isinstance(part, Members) for _, part in parts):
+                    shares = digits.least_share(value.factor if isinstance(value, Times) else value)
+                    yield kind, key, self._for_members(owner, value, groups), shares
+                else:
+                    value = self._for_groups(owner, value, groups)
+                    yield (
+                        kind,
+                        key,
+                        value,
+                        digits.shares_of(value.factor if isinstance(value, Times) else value),
+                    )
+
+    def _for_members(self, owner: str, value: Any, parts: Sequence[Group]) -> Any:
+        groups = [keys.members_of(axis, part) for axis, part in parts]
         for group in groups:
             if (is_absent := group.positions.ravel() == ABSENT).any():
                 label = group.flat_labels()[int(is_absent.argmax())]
                 raise ValueError(f"the member {label!r} of {owner} is not in the model; drop it")
         if not isinstance(value, Times):
-            return key, self.flattened(owner, value, groups)
-        if len(groups) == 1 and members.is_for_each(value.factor, groups[0]):
-            return key, Times(self.flattened(owner, value.factor, groups), is_each=True)
-        return key, value
+            return self.flattened(owner, value, groups)
+        if len(groups) == 1:
+            is_each = is_for_each_member(owner, value.factor, groups[0])
+        else:
+            is_each = is_for_each(owner, value.factor, [a for g in groups for a in g.lines()])
+        if is_each:
+            return Times(self.flattened(owner, value.factor, groups), is_each=True)
+        return Times(self.aligned(owner, value.factor), value.is_each)
+
+    def _for_groups(self, owner: str, value: Any, groups: Sequence[Group]) -> Any:
+        given = value.factor if isinstance(value, Times) else value
+        lines = [self._line_of(*group) for group in groups] if labels.axes_of(given) else []
+        if isinstance(value, Times):
+            is_each = is_for_each(owner, given, lines)
+            return Times(self.aligned(owner, given, lines * is_each), is_each or value.is_each)
+        value = self.aligned(owner, value, lines)
+        sizes = (1,) * len(groups) + (arrays.shape_of(value) if groups else ())
+        for k, (axis, key) in enumerate(groups, -len(groups)):
+            if sizes[k] > 1 and not (lines and lines[k].has_matched):
+                axis.check_order(key, _LABEL_THEM)
+        return value
+
+    def _line_of(self, axis: Axis, key: Any) -> Line:
+        """A group's line. In a model without labels, values for one group align with each other."""
+        positions, whole = axis.find(key).positions, self.line(axis.noun)
+        own = [
+            np.asarray(each, object)[positions]
+            for each in whole.spellings
+            if each is not axis.names
+        ]
+        if axis.names or own:
+            return Line("its members", [*axis.spellings(key), *own])
+        line = self.line((axis.noun, *positions))
+        line.spellings = line.spellings or [*axis.spellings(key)]  # the made-up names
+        return line
 
     def offset(self, value: Any, own: Batched) -> Batched:
         """The objective's constants, from `vary`'s argument and the model's `own`."""
         is_factor, name = isinstance(value, Times), "offset"
-        given = self.in_order(name, value.factor if is_factor else value)
+        given = self.aligned(name, value.factor if is_factor else value)
         numbers = self._numbers(name, given, finite=True)
         self.add(name, shown_only(("times:offset" if is_factor else name,)), numbers[..., None])
         if not is_factor:
@@ -152,30 +249,34 @@ class Sweep(Alignment):
         return [(axis, part) for axis, part in self.locator.parts(kind, key) if axis.is_group(part)]
 
     def add_arguments(self, arguments: Mapping[str, Any]) -> None:
-        for kind, key, value in self.aligned(arguments):
+        for kind, key, value, shares in self.by_name(arguments):
             owner = f"{kind}[{key!r}]"
             if isinstance(value, Times):
                 factor = self._numbers(owner, value.factor, finite=True)
                 target = self.locator.multiplied(kind, key, is_each=value.is_each)
                 batch = factor.shape[: factor.ndim - value.is_each * len(self.groups(kind, key))]
                 with arrays.device_of(factor):
-                    self.add(owner, target, factor.reshape(*batch, len(target.names)))
+                    self.add(owner, target, factor.reshape(*batch, len(target.names)), shares)
             else:
-                self._add_values(owner, kind, key, value)
+                self._add_values(owner, kind, key, value, shares)
 
-    def _add_values(self, owner: str, kind: str, key: Any, value: Any) -> None:
+    def _add_values(
+        self, owner: str, kind: str, key: Any, value: Any, shares: float | Array
+    ) -> None:
         found = self.locator.find(kind, key)
         numbers = self._numbers(owner, value, finite=kind in ("cost", "coef"))
         group = tuple(len(each.positions) for each in found if each.is_group)
         batch, own = numbers.shape[: numbers.ndim - len(group)], numbers.shape[-len(group) :]
         with arrays.device_of(numbers):
             if not group:
-                self.add(owner, self.locator.each(kind, found), numbers[..., None])
+                self.add(owner, self.locator.each(kind, found), numbers[..., None], shares)
             elif own == group:
                 flat = numbers.reshape(*batch, math.prod(group))
-                self.add(owner, self.locator.each(kind, found), flat)
+                self.add(owner, self.locator.each(kind, found), flat, shares)
             elif math.prod(own) == 1:
-                self.add(owner, self.locator.together(kind, key), numbers.reshape(*batch, 1))
+                self.add(
+                    owner, self.locator.together(kind, key), numbers.reshape(*batch, 1), shares
+                )
             else:
                 sizes = ", ".join(map(str, group))
                 raise ValueError(
@@ -186,43 +287,28 @@ class Sweep(Alignment):
                 )
 
     def _numbers(self, owner: str, value: Any, *, finite: bool) -> Array:
-        numbers = self.array(owner, value)
+        numbers = arrays.as_array(owner, value)
         arrays.check_numbers(owner, numbers, finite=finite)
         return numbers
 
 
-def _check_not_pinned(columns: Axis, target: Target) -> None:
-    pinned = known.pinned if (known := keys.keys_of(columns)) else {}
-    for _, (j,) in target.entries if pinned else ():
-        if j in pinned:
-            raise ValueError(f"the bounds of {columns.name(j)!r} cannot vary: {pinned[j]}")
+def _stays_within(target: Target, numbers: Array, limits: tuple[Array, Array]) -> bool:
+    """Whether the entries' values do. A linear function has its extremes where the numbers do."""
+    if not numbers.size:
+        return True
+    given = arrays.to_host(arrays.without_repeats(numbers, numbers.ndim - 1))
+    given = given.reshape(-1, given.shape[-1])
+    ends = np.array([np.fmin.reduce(given), np.fmax.reduce(given)])[:, target.sources]
+    own = None if target.own is None else target.own.array[..., None, :]
+    values = target.values(ends, own)
+    return bool(((limits[0] <= values) & (values <= limits[1])).all())
 
 
-def _warn_of_disorder(value: Any, groups: Sequence[Group]) -> None:
-    """Warn where a value has a number for each of a pattern's matches, and no labels that fit."""
-    sizes = (1,) * len(groups) + (arrays.shape_of(value) if groups else ())
-    remedy = (
-        "if the values are in another, give a frame whose columns are the names or the parts that "
-        "* matches, or use a tuple of names as the key"
-    )
-    for k, ((axis, key), own) in enumerate(with_labels(value, groups), -len(groups)):
-        if sizes[k] > 1 and (own is None or not labels.spelling_of(own, axis.spellings(key))):
-            axis.warn_of_disorder(key, remedy)
-
-
-def _has_members(owner: str, factor: Any, groups: Sequence[Group]) -> bool:
-    """Whether the last axes of a multiplier run over a group's members, and not over the batch."""
-    fits = []
-    for (axis, key), own in with_labels(factor, groups):
-        if own is None or (factor.ndim == 1 and labels.is_counter(own)):
-            return False
-        fits.append(labels.spelling_of(own, axis.spellings(key)) is not None)
-        if not fits[-1] and (named := sorted(set(labels.texts(own)) & axis.positions.keys())):
-            warn(
-                f"the factors for {owner} have labels such as {named[0]!r}, but not just the "
-                "group's members, so all their axes are taken as batch axes"
-            )
-    return bool(fits) and all(fits)
+def _reaches_infinite(owner: str, target: Target, factors: Array) -> bool:
+    """Whether multipliers may take a bound so far that it is no bound."""
+    assert target.own is not None
+    largest = np.max(abs(target.own.array), initial=0, where=np.isfinite(target.own.array))
+    return bool(float(largest) * arrays.checked_span(owner, factors).most >= INFINITE)
 
 
 def _span(owner: str, target: Target, numbers: Array) -> arrays.Span:
@@ -236,19 +322,3 @@ def _span(owner: str, target: Target, numbers: Array) -> arrays.Span:
     if math.isinf(own.most * factors.most):
         raise ValueError(f"{owner} is so large that a cost or a coefficient becomes infinite")
     return arrays.Span(own.least * factors.least, own.most * factors.most)
-
-
-def upgraded(varied: dict[Entry, Batched], locator: Locator) -> tuple[Change, ...]:
-    """Convert varied entries from the first release's form, which had each entry's values."""
-    together: dict[Any, list[Entry]] = {}
-    for entry, values in varied.items():  # The two bounds of an equality had one array.
-        place = entry.position if entry.argument.startswith("row_") else entry
-        together.setdefault((id(values.array), place), []).append(entry)
-    changes = []
-    for entries in together.values():
-        argument, at = entries[0]
-        kind = "rhs" if len(entries) > 1 else dict(c="cost", A="coef").get(argument, argument)
-        name = locator.header(kind, at if kind == "coef" else at[0])
-        target = Target((name,), tuple(entries), np.zeros(len(entries), np.intp))
-        changes.append(Change(target, Batched(varied[entries[0]].array[..., None], 1)))
-    return tuple(changes)

@@ -13,9 +13,21 @@ MAX_ENTRIES = 4_000_000
 #: Beyond that, the limits for a sparse matrix.
 MAX_ROWS, MAX_COLUMNS, MAX_NONZEROS = 50_000, 200_000, 5_000_000
 
-#: `tol`, unless the caller gives it or an argument arrives in one of the coarser types.
 DEFAULT_TOL = 1e-7
-COARSE_TOLS = dict(float32=1e-5, float16=1e-2, bfloat16=1e-1)
+#: A line may be off by `tol` of its size. That is MOST_LEEWAYS times its *leeway*, which is where
+#: the verdicts part. There, a size counts for at most MOST_SIZE, so a leeway is at most 6 `tol`,
+#: which covers numbers that have been rounded to six decimals. A line with all of that may be off
+#: by SPARE times as much, and with PLAIN_SPILL that comes to 10 `tol`.
+MOST_LEEWAYS, MOST_SIZE = 4.0, 24.0
+#: The share of a number that its last digits account for, in each type that is coarser than
+#: float64. Sums are often taken in float32 itself, so that gets four times its precision.
+COARSE_DIGITS = dict(float32=2.0**-21, float16=2.0**-10, bfloat16=2.0**-7)
+#: A conflict is noise if it is under NEGLIGIBLE_CONFLICT, both in the caller's units and as a share
+#: of the LP's largest *ordinary* bound: one that excludes zero, or is under ORDINARY_BOUND. It
+#: has to come from bounds that are as small, and not from values that have faded.
+NEGLIGIBLE_CONFLICT, ORDINARY_BOUND = 1e-9, 1e6
+#: An upper bound from this on, or a lower one from minus this, is no bound.
+INFINITE = 1e20
 #: A matrix entry under this share of the largest in its row, and in its column, is *dust*.
 DUST = 1e-14
 #: A cost or a row bound is dust too if it is as small, and within LIKE_DUST times of its own line's
@@ -87,13 +99,16 @@ RULE_STEPS = 20
 #: A ray is checked with its entries below each of these shares of the largest set to zero. For the
 #: last, it is refined down to its smallest entries.
 RAY_CUTS = (1e-12, 1e-15, 1e-9, 1e-22, 0.0)
-#: A ray's gain, relative to the terms summed for it, must exceed RAY_MARGIN, and RAY_SAFETY
-#: times the largest relative error in the ray.
+#: If a ray's errors are more than rounding, its gain, relative to the terms summed for it, must
+#: exceed RAY_MARGIN, and RAY_SAFETY times the largest relative error.
 RAY_MARGIN = 1e-12
 RAY_SAFETY = 1e3
 #: An error of more than RAY_ROUNDING of its terms may be what is left where large ones cancel. The
 #: gain must exceed RAY_SAFETY times the sum of such errors too, in the caller's units.
 RAY_ROUNDING = 2e-14
+#: A line that has to cancel along a ray may have no term between HIDDEN_TERM, in the caller's
+#: units, and twice the line's error and rounding. Such a term could stop the ray unseen.
+HIDDEN_TERM = 1e-9
 #: Where the host checks a Farkas vector, an entry of ``y @ A`` under this share of its terms has
 #: cancelled, and counts as zero.
 CANCELLED_SLOPE = 1e-13
@@ -153,7 +168,7 @@ PRECISE_SHARE, UNSEEN, SETTLED, NOISE_SAFETY = 1e-30, 1e-9, 1e-13, 1e3
 #: A quick answer is in doubt too if spill has left a line off by BLURRED of its size. One that has
 #: been in doubt stands if it is within NEARLY_EXACT of the precise one.
 BLURRED, NEARLY_EXACT = 1e-10, 1e-11
-#: All rows are widened, by WIDENING times the share of their sizes that a ray needs, once
+#: All rows are widened, by WIDENING times the share of their leeways that a ray needs, once
 #: tolerance has been spent on FEW_RAYS.
 WIDENING, FEW_RAYS = 4.0, 4
 #: With precise values, a ray that neither passes nor can be paid for lowers the smallest pivot by
@@ -166,10 +181,10 @@ STRICT_ROUNDS, LENIENCY = 8, 8.0
 #: zero, or 1, both scaled. Otherwise a point far out would excuse any violation. For a column,
 #: it is the largest cost that no bound holds.
 TERM_CAP = 1e3
-#: Tolerance is spent on a ray whose gain is within SPARE margins. From then on, any row or column
-#: is excused an infeasibility of OWN_SHARE times the share spent.
+#: Tolerance is spent on a ray whose gain is within SPARE times its lines' leeways. From then on,
+#: any row or column is excused OWN_SHARE times the share of its leeway that was spent.
 SPARE, OWN_SHARE = 1.5, 2.0
-#: When tolerance is spent, a row or column with less than this share of the ray's size is not
+#: When tolerance is spent, a row or column with less than this share of the ray's leeway is not
 #: moved, since its size may vanish once the infeasibility has gone.
 NEGLIGIBLE = 1e-6
 #: An entry of a ray that has cancelled to this share of its terms may come from rounded
@@ -222,7 +237,7 @@ class Attempt(NamedTuple):
     #: The largest residual accepted for a point, and for a ray.
     accept: float
     accept_ray: float
-    #: A ray has to hold with the rows' bounds, or the costs, moved by this share of their sizes.
+    #: The share of a line's size that is in its leeway. See `gpu_simplex.core.leeway`.
     margin: float
     #: The attempt gives up after this many times m + n + 50 steps.
     budget: float
@@ -232,6 +247,11 @@ class Attempt(NamedTuple):
     #: Whether phase 1 goes on past its tolerance, with reduced costs that are refined at every
     #: step.
     is_deep: float
+    #: NEGLIGIBLE_CONFLICT, or less under a strict `tol`.
+    negligible: float
+    #: The most that the last digits of coarse numbers are of a row's size, and of a column's.
+    row_digits: float
+    column_digits: float
 
 
 def default_max_iter(m: int, n: int) -> int:
@@ -239,7 +259,9 @@ def default_max_iter(m: int, n: int) -> int:
 
 
 @lru_cache(maxsize=32)
-def attempts(tol: float, shape: tuple[int, int]) -> NDArray[np.float64]:
+def attempts(
+    tol: float, shape: tuple[int, int], digits: tuple[float, float] = (0.0, 0.0)
+) -> NDArray[np.float64]:
     """The ladder of attempts for a tolerance and a size of LP, one `Attempt` per row."""
     rounding = ROUNDING * (10 + max(shape) ** 0.5)
     careful = Attempt(
@@ -251,10 +273,13 @@ def attempts(tol: float, shape: tuple[int, int]) -> NDArray[np.float64]:
         rounding=rounding,
         accept=tol,
         accept_ray=min(tol, 1e-12),
-        margin=tol / 4,
+        margin=tol / MOST_LEEWAYS,
         budget=2,
         runaway=1e15,
         is_deep=False,
+        negligible=NEGLIGIBLE_CONFLICT * min(tol / DEFAULT_TOL, 1.0),
+        row_digits=digits[0],
+        column_digits=digits[1],
     )
     strict = min(tol * 1e-2, 1e-9)
     quick = careful._replace(

@@ -5,7 +5,15 @@ from collections import Counter, deque
 
 from gpu_simplex.io import lp_tokens
 from gpu_simplex.io.errors import FileError, quoted
-from gpu_simplex.io.lp_tokens import HEADINGS, ByGrammar, BySpaces, NamesAreNumbers, Token, Tokens
+from gpu_simplex.io.lp_tokens import (
+    HEADINGS,
+    Ambiguous,
+    ByGrammar,
+    BySpaces,
+    NamesAreNumbers,
+    Token,
+    Tokens,
+)
 from gpu_simplex.io.model import Model, number
 from gpu_simplex.io.text import TextFile
 
@@ -20,6 +28,8 @@ def read_lp(file: TextFile) -> Model:
     if writer := lp_tokens.writer_of(file):
         # Anyone might start a file with a comment like PuLP's.
         ways.insert(int(writer == lp_tokens.PULP), BySpaces(file, writer))
+    if not writer:  # Where the grammar fails, names may start with a digit, as linopy's do.
+        ways.append(BySpaces(file, lp_tokens.ANYONE))
     errors = []
     while ways:
         reader = _Reader(ways.pop(0))
@@ -29,16 +39,21 @@ def read_lp(file: TextFile) -> Model:
             ways.insert(0, BySpaces(file, str(writer), numbers_name=True))
         except FileError:
             raise
+        except Ambiguous as error:
+            if not (writer and ways):
+                raise FileError(file.path, *error.args) from None
+            errors.append(FileError(file.path, *error.args))
         except ValueError as error:
             errors.append(FileError(file.path, str(error), reader.line))
         else:
             if writer == lp_tokens.PULP and (line := reader.constant_line):
-                model.warnings.append(
-                    f"a number by itself is read as a constant (line {line}), though PuLP writes "
-                    "none in a row; if it is a variable's name, save the model as MPS"
+                reason = (
+                    "PuLP writes no constant in a row, so this number could be a variable's name. "
+                    "If it is, save the model as MPS; if not, move it to the right-hand side"
                 )
+                raise FileError(file.path, reason, line)
             return model
-    raise max(reversed(errors), key=lambda error: error.line)
+    raise max(reversed(errors), key=lambda error: error.line) if writer else errors[0]
 
 
 class _Reader:
@@ -49,9 +64,6 @@ class _Reader:
         self.constant_line = 0
         #: Each row's name as the file gives it, or an empty string.
         self.labels: list[str] = []
-        self.has_bare_row = False
-        #: The columns that are called free after they have been given an upper bound.
-        self.kept_uppers: list[int] = []
 
     def peek(self, k: int = 0) -> Token:
         while len(self.ahead) <= k:
@@ -126,14 +138,8 @@ class _Reader:
                 f"{model.some_names(negative)}: a negative upper bound with no lower bound; the "
                 "lower bound stays 0, the LP format's convention, so the model is infeasible"
             )
-        if self.kept_uppers:
-            model.warnings.append(
-                f"{model.some_names(self.kept_uppers)}: free after an upper bound; that bound is "
-                "kept, as CBC means it, though other solvers drop it"
-            )
         for j in self.binaries:
-            model.lower[j] = max(model.lower.get(j, 0.0), 0.0)
-            model.upper[j] = min(model.upper.get(j, 1.0), 1.0)
+            model.make_binary(j)
         self._name_rows()
         return model
 
@@ -220,15 +226,15 @@ class _Reader:
             raise ValueError("a double inequality must point one way, as in 1 <= x <= 2")
         return {side: value for sign, value in sides for side in ("<>" if sign == "=" else sign)}
 
-    def _row(self) -> tuple[str | None, list[tuple[int, float]], float, float]:
+    def _row(self) -> tuple[str | None, list[tuple[int, float]], float, float, str]:
         name = self._label()
         sides = self._leading_side()
         is_bare = name is None and not sides and self.peek().kind == "compare"
-        if is_bare and not self.has_bare_row:
-            self.has_bare_row = True
-            self.model.warnings.append(
-                f"line {self.peek().line} starts with a comparison, and is read as a row with no "
-                "terms; a range is written as in 1 <= x + y <= 2"
+        if is_bare and self._could_end_range():
+            raise Ambiguous(
+                "this line starts with a comparison, so it is a row with no terms, or else the end "
+                "of a range. Give the row a name, or write the range as in 1 <= x + y <= 2",
+                self.peek().line,
             )
         terms, constant = self._expression(may_be_empty=name is not None or is_bare)
         self.constant_line = self.constant_line or self.line * bool(constant)
@@ -237,11 +243,17 @@ class _Reader:
         if following.line == self.line and following.kind != "eof" and self.peek(1).kind != "colon":
             self.take(expected="a new line after the right-hand side, which must be one number")
         lower, upper = limits.get(">", -math.inf) - constant, limits.get("<", math.inf) - constant
-        return name, terms, lower, upper
+        return name, terms, lower, upper, next(iter(limits)) if len(limits) == 1 else "="
+
+    def _could_end_range(self) -> bool:
+        """Whether the next comparison would give the last row the bound that it lacks."""
+        model, side = self.model, self.peek().text.strip("=")
+        bounds = dict(zip("><", (model.row_lower, model.row_upper), strict=True)).get(side)
+        return bool(bounds) and math.isinf(bounds[-1])  # type: ignore[index]
 
     def _constraint(self) -> None:
-        name, terms, lower, upper = self._row()
-        i = self.model.add_row(str(len(self.labels)), lower, upper)
+        name, terms, lower, upper, sense = self._row()
+        i = self.model.add_row(str(len(self.labels)), lower, upper, sense)
         self.labels.append(name or "")
         for j, value in terms:
             self.model.add_entry(i, j, value)
@@ -258,7 +270,11 @@ class _Reader:
             # CBC writes the range from -inf to u as `x <= u`, and then `x Free`.
             limits = {">": -math.inf, "<": self.model.upper.get(j, math.inf)}
             if limits["<"] < math.inf and not self.source.is_by_cbc:
-                self.kept_uppers.append(j)
+                raise Ambiguous(
+                    f"{self.model.some_names([j])} is free after an upper bound, which CBC keeps "
+                    "and other solvers drop; write -inf <= x <= u, or delete that bound",
+                    self.line,
+                )
         else:
             limits = self._sides(sides)
         for side, value in limits.items():

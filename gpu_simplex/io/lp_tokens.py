@@ -38,6 +38,10 @@ _OPERATORS = dict.fromkeys("+-", "sign") | dict.fromkeys(("<=", ">=", "=", "<", 
 _OPERATORS |= {"->": "arrow", "[": "stray"}
 
 GUROBI, SCIP, HIGHS, GLPK, PULP = "Gurobi", "SCIP", "HiGHS", "GLPK", "PuLP"
+#: A writer that is not known, and so leaves no comment.
+ANYONE = "anyone"
+#: The sections that list names, each of which could be taken for a heading.
+_LISTS = ("integers", "binaries", "semis")
 #: The comment with which each starts a file, and the names that it writes.
 _WRITERS = {
     GUROBI: (r"\\ LP format - for model browsing", r".+"),
@@ -46,6 +50,18 @@ _WRITERS = {
     GLPK: (r"\\\* Problem: .* \*\\\s*$", rf"(?![0-9]){_NAME_PART}+"),
     PULP: (r"\\\* .* \*\\\s*$", rf"{_NAME_PART}({_NAME_PART}|[:=])*"),
 }
+
+
+class Ambiguous(Exception):
+    """The file can be read in two ways. Its arguments are the reason and the line."""
+
+
+def _heading_or_name(word: str, line: int) -> Ambiguous:
+    return Ambiguous(
+        f"{quoted(word)} could be a heading, or the variable of that name; rename the variable, "
+        "or save the model as MPS",
+        line,
+    )
 
 
 class Token(NamedTuple):
@@ -105,32 +121,52 @@ class ByGrammar(Tokens):
     def __init__(self, file: TextFile) -> None:
         super().__init__(file)
         self._spaces_operators = self._spaces_factors = self._has_tight_plus = False
+        self._indents_headings = False
         self._hyphened: Token | None = None
+        #: The names that have stood anywhere but on either side of such a hyphen.
+        self._apart = set[str]()
         #: For each name, the word that it has been in every time, and whether that was twice.
         self._words: dict[str, tuple[Token, bool] | None] = {}
 
     def __iter__(self) -> Iterator[Token]:
-        line, started = 0, False
+        line, section, end = 0, "", None
         for line, text in self._lines():
             text = _COMMENT.sub(" ", text)
+            if end is not None and text.strip():
+                raise end
             if heading := _HEADING.match(text):
-                kind, rest = heading.lastgroup or "", text[heading.end() :]
+                kind, word, rest = (
+                    heading.lastgroup or "",
+                    heading.group().strip(),
+                    text[heading.end() :],
+                )
                 is_name = re.match(r"\s*([:<>=+]|-\s|free\b)", rest, re.I) or kind in ("min", "max")
-                if not started or not is_name:
-                    yield Token(kind, heading.group().strip(), line)
+                if section and not is_name and word in self._words:
+                    is_name = text[0].isspace() and not self._indents_headings
+                    if kind == "end" and not is_name:  # That is clear if nothing follows it.
+                        end = _heading_or_name(word, line)
+                    elif section in _LISTS and not is_name:
+                        raise _heading_or_name(word, line)
+                if not section or not is_name:
+                    self._indents_headings |= text[0].isspace()
+                    yield Token(section := kind, word, line)
                     text = rest
             before = None
             for match in _TOKEN.finditer(text):
                 yield Token(match.lastgroup or "", match.group(), line)
                 self._note_spacing(before, match, line)
                 before = match
-            started = started or bool(heading)
         yield from _ended(line)
 
     def _note_spacing(self, before: re.Match[str] | None, match: re.Match[str], line: int) -> None:
         kind, text, last = match.lastgroup, match.string, before and before.lastgroup
         is_glued = before is not None and before.end() == match.start()
         if kind == "name":
+            if "-" not in (
+                text[match.start() - 1 : match.start()],
+                text[match.end() : match.end() + 1],
+            ):
+                self._apart.add(match.group())
             self._spaces_factors |= last == "number" and not is_glued
             word = None
             if before is not None and is_glued and last == "number":
@@ -149,18 +185,19 @@ class ByGrammar(Tokens):
                 self._hyphened = Token("name", text[before.start() :].split()[0], line)
 
     def doubts(self, columns: dict[str, int]) -> Iterator[str]:
-        remedy = "if it is one name, rename it, or save the model as MPS"
+        remedy = "If it is one name, rename it, or save the model as MPS; if not, put spaces in it"
         if (word := self._hyphened) and self._spaces_operators and not self._has_tight_plus:
+            if not self._apart.issuperset(names_within(word.text) or ()):
+                reason = f"{quoted(word.text)} could be a subtraction, or a name. {remedy}"
+                raise Ambiguous(reason, word.line)
             yield (
                 f"{quoted(word.text)} (line {word.line}) is read as a subtraction, though the file "
-                f"spaces its other operators; {remedy}"
+                "spaces its other operators"
             )
         word = next((each[0] for each in self._words.values() if each and each[1]), None)
         if word and self._spaces_factors:
-            yield (
-                f"{quoted(word.text)} (line {word.line}) is read as a number times a variable, "
-                f"though the file spaces its other coefficients; {remedy}"
-            )
+            reason = f"{quoted(word.text)} could be a number times a variable, or a name. {remedy}"
+            raise Ambiguous(reason, word.line)
 
 
 class NamesAreNumbers(Exception):
@@ -173,18 +210,29 @@ class BySpaces(Tokens):
     def __init__(self, file: TextFile, writer: str, *, numbers_name: bool = False) -> None:
         super().__init__(file)
         self._writer, self._numbers_name = writer, numbers_name
-        self._is_name = re.compile(_WRITERS[writer][1]).fullmatch
+        self._is_name = re.compile(_WRITERS.get(writer, _WRITERS[HIGHS])[1]).fullmatch
         self._names = set[str]()
         #: These writers put no constant in a row, and accept a number as a name.
         self._is_lax = writer in (GUROBI, PULP)
 
     def _words(self) -> Iterator[Token]:
         """Headings, and words of the kind that their spelling and their line suggest."""
-        line, section = 0, ""
+        line, section, end = 0, "", None
         for line, text in self._lines():
             text = re.sub(r"(?<!\S)\\.*", "", text)
             heading = None if text[:1].isspace() else _HEADING.fullmatch(text.rstrip())
+            if end is not None and text.strip():
+                raise end
             if heading and (self._writer != PULP or text.istitle()):
+                # These may list a name at the margin.
+                if (
+                    self._writer in (PULP, ANYONE)
+                    and section in _LISTS
+                    and text.strip() in self._names
+                ):
+                    end = _heading_or_name(text.strip(), line)
+                    if heading.lastgroup != "end":
+                        raise end
                 section = heading.lastgroup or ""
                 yield Token(section, text.strip(), line)
                 continue
@@ -192,7 +240,7 @@ class BySpaces(Tokens):
             if words and words[0].endswith(":") and len(words[0]) > 1:
                 yield Token("label", words.pop(0)[:-1], line)
             kinds = [_OPERATORS.get(w) or ("number" if is_number(w) else "name") for w in words]
-            if section in ("integers", "binaries", "semis"):
+            if section in _LISTS:
                 kinds = ["word"] * len(words)
             elif section == "bounds" and words:
                 is_second = len(words) == 5 or kinds == ["number", "compare", "name"]
@@ -221,7 +269,7 @@ class BySpaces(Tokens):
                     yield Token("sign", text[0], line)
                 yield Token("number", text.lstrip("+-"), line)
             elif kind in ("name", "word", "label"):
-                is_odd = self._writer == HIGHS and text[0].isdigit() and last != "number"
+                is_odd = self._writer in (HIGHS, ANYONE) and text[0].isdigit() and last != "number"
                 is_known = self._is_name(text) and not (kind == "name" and is_odd)
                 self._names.update([text] * (kind == "name"))
                 yield Token("word" if is_known else "stray", text, line)

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.core.branching import INTEGER, SEMI_CONTINUOUS
+from gpu_simplex.core.meaning import Meaning
 from gpu_simplex.core.sparse import SparseMatrix, check_sparse_size
-from gpu_simplex.core.tolerances import MAX_NONZEROS
+from gpu_simplex.core.tolerances import INFINITE, MAX_NONZEROS
 from gpu_simplex.io.errors import quoted
 
-#: In files, a bound this large stands for infinity.
-INFINITE = 1e20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
 
 
@@ -41,6 +40,9 @@ class Model:
         self.columns: dict[str, int] = {}
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
+        #: As in `Meaning`.
+        self.senses: list[str] = []
+        self.binaries: dict[int, None] = {}
         self.cost = array("d")
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
@@ -58,7 +60,8 @@ class Model:
         self.warnings: list[str] = []
         self._entries = array("i"), array("i"), array("d")
 
-    def add_row(self, name: str, lower: float, upper: float) -> int:
+    def add_row(self, name: str, lower: float, upper: float, sense: str) -> int:
+        self.senses.append(sense)
         self.rows[name] = len(self.rows)
         self._check_size()
         self.row_lower.append(lower)
@@ -90,6 +93,12 @@ class Model:
             self.overruled[column] = None
         bounds[column] = value
 
+    def make_binary(self, column: int) -> None:
+        """Bounds that it has been given within 0 and 1 still hold."""
+        self.binaries[column] = None
+        self.lower[column] = max(self.lower.get(column, 0.0), 0.0)
+        self.upper[column] = min(self.upper.get(column, 1.0), 1.0)
+
     def negative_uppers(self) -> list[int]:
         """The columns with a negative upper bound and no stated lower bound."""
         return [j for j, upper in self.upper.items() if upper < 0 and j not in self.lower]
@@ -98,6 +107,10 @@ class Model:
         names = list(self.columns)
         more = f" and {len(columns) - 3} more" if len(columns) > 3 else ""
         return ", ".join(quoted(names[j]) for j in columns[:3]) + more
+
+    def meaning(self) -> Meaning:
+        is_binary = (j for j in self.binaries if self.lower[j] >= 0 and self.upper[j] <= 1)
+        return Meaning("".join(self.senses), dict.fromkeys(is_binary, (0.0, 1.0)))
 
     def arguments(self) -> dict[str, Any]:
         """The arguments of `Problem` for this model."""

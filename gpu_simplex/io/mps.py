@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from collections.abc import Callable
 
 from gpu_simplex.io.errors import FileError, quoted
@@ -22,6 +23,7 @@ _NOT_LINEAR = {
 #: Two sections list more rows. Cuts hold only for integer points, so they are no part of the LP.
 _LAZY, _CUTS = "LAZYCONS", "USERCUTS"
 _GLPK_HEADER = re.compile(r"\* Format: +(Free|Fixed) MPS\s*$")
+_PULP_NUMBERS = {3: r"-?\d\.\d{12}e(\+\d+|-0\d)", 4: r"-?\d\.\d{12}e(\d+|-\d)"}
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
@@ -51,7 +53,9 @@ class _Reader:
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.sets: dict[str, list[str]] = {"RHS": [], "RANGES": [], "BOUNDS": []}
         self.current_set = ""
-        self.by_glpk = False
+        self.by_glpk = self.by_pulp = False
+        #: The last number among the columns, whose spelling shows which PuLP has written it.
+        self.last_number = ""
         self.only_in_bounds: list[int] = []
 
     def read(self, file: TextFile) -> Model:
@@ -91,6 +95,7 @@ class _Reader:
     def _comment(self, text: str) -> None:
         if "ROWS" not in self.seen:
             self.by_glpk = self.by_glpk or bool(_GLPK_HEADER.match(text))
+            self.by_pulp = self.by_pulp or text.startswith("*SENSE:")
             if re.match(r"\*\s*SENSE\s*:\s*MAX", text, re.I):
                 self.model.sense_comment = text.strip()[:40]
 
@@ -115,6 +120,8 @@ class _Reader:
         takes_words = (word == "NAME" and "ROWS" not in self.seen) or (
             word in ("OBJSENSE", "OBJNAME") and len(words) == 2
         )
+        if word in _SECTIONS[3:] and at_margin and len(words) == 2 and word not in self.kinds:
+            alone = True  # The name of a set, or of the model, may follow a heading.
         if word not in _SECTIONS or not (alone or takes_words):
             if len(words) == 1 and at_margin and not self.section.startswith("OBJ"):
                 raise ValueError(f"unknown section {quoted(words[0])}")
@@ -179,7 +186,7 @@ class _Reader:
         if self.section == _CUTS:
             self.model.cuts += 1
         elif kind != "N":
-            self.model.add_row(name, -math.inf, math.inf)
+            self.model.add_row(name, -math.inf, math.inf, dict(L="<", G=">", E="=")[kind])
         elif self.objective is None:
             self.objective = name
 
@@ -200,7 +207,7 @@ class _Reader:
             self.in_integers = marker == "INTORG"
             return
         pairs = self._pairs(words[1:], bound=False)
-        self.column = words[0] or self.column
+        self.column, self.last_number = words[0] or self.column, words[-1]
         if not self.column:
             raise ValueError("the first entry has no column name")
         model, j = self.model, self.model.column(self.column)
@@ -256,15 +263,30 @@ class _Reader:
         j, value = model.columns[rest[1]], number(rest[2], bound=True) if rest[2:] else 0.0
         if not self._in_first_set(rest[0]):
             return
-        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
-            model.set_bound(False, j, value if valued else 0.0 if kind == "BV" else -math.inf)
-        if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
-            model.set_bound(True, j, value if valued else 1.0 if kind == "BV" else math.inf)
+        if kind in ("LO", "LI", "FX", "FR", "MI"):
+            model.set_bound(False, j, value if valued else -math.inf)
+        if kind in ("UP", "UI", "FX", "FR", "PL"):
+            model.set_bound(True, j, value if valued else math.inf)
+        if kind == "BV":
+            model.make_binary(j)
         if kind in _SEMI_BOUNDS:
             model.semis[j] = None
             model.set_bound(True, j, value if rest[2:] else model.upper.get(j, math.inf))
         if kind in ("LI", "UI", "BV", "SI"):
             model.integers[j] = None
+
+    def _follow_pulps_sense(self) -> None:
+        """PuLP gives the sense in a comment. Version 4 also negates the costs, and 3 does not."""
+        model = self.model
+        for version, spelling in _PULP_NUMBERS.items():
+            if re.fullmatch(spelling, self.last_number):
+                if version == 4:
+                    model.cost = array("d", (0.0 - cost for cost in model.cost))
+                model.warnings.append(
+                    f"the model is maximised, as PuLP {version} means by {model.sense_comment}, "
+                    "though other solvers take that for a comment; --maximize is not needed"
+                )
+                model.maximize, model.sense_comment = True, ""
 
     def _finished(self) -> Model:
         model, rhs, ranges = self.model, self.values["RHS"], self.values["RANGES"]
@@ -274,6 +296,8 @@ class _Reader:
         model.offset = rhs.get(self.objective or "", 0.0) * (1 if self.by_glpk else -1)
         if self.has_sense:
             model.sense_comment = ""
+        if model.sense_comment and self.by_pulp:
+            self._follow_pulps_sense()
         if self.only_in_bounds:
             model.warnings.append(
                 f"{model.some_names(self.only_in_bounds)}: in BOUNDS but not in COLUMNS, so taken "
@@ -292,13 +316,16 @@ class _Reader:
                 f"integer {model.some_names(bare)}: no bounds are given, so they are taken as 0 "
                 "and 1, the original MPS convention"
             )
-        if endless := [j for j in model.semis if model.upper[j] == 0 < model.lower.get(j, 0)]:
+        # These writers leave out a lower bound of 0, and mean an upper bound of 0 as it stands.
+        by_highs, by_gurobi = self.sets["RHS"] == ["RHS_V"], self.sets["BOUNDS"] == ["BND1"]
+        endless = [j for j in model.semis if model.upper[j] == 0 < model.lower.get(j, 0)]
+        if endless and not (by_highs or by_gurobi):
             model.upper.update(dict.fromkeys(endless, math.inf))
             model.warnings.append(
                 f"semi-continuous {model.some_names(endless)}: the upper bound of 0 is taken as no "
                 "bound, as lp_solve and CBC mean it"
             )
-        if negative := model.negative_uppers():
+        if (negative := model.negative_uppers()) and not (by_highs or self.by_pulp):
             model.lower.update(dict.fromkeys(negative, -math.inf))
             model.warnings.append(
                 f"{model.some_names(negative)}: a negative upper bound with no lower bound; the "

@@ -6,7 +6,6 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError
 from gpu_simplex.io.opening import Input
 
@@ -35,9 +34,10 @@ class TextFile:
         detected = self._scan()
         self.encoding = detected if detected in _MARKS.values() else encoding or detected
         if detected == "cp1252" and not encoding and self._looks_foreign:
-            warn(
-                f"{self.path} is not UTF-8, so it is read as Windows-1252; if names or labels come "
-                "out garbled, give its code page with --encoding (in Python, encoding=)",
+            raise FileError(
+                self.path,
+                "this is not UTF-8, and would come out garbled in Windows-1252; save it as UTF-8, "
+                "or give its code page with --encoding (in Python, encoding=)",
             )
         try:
             b"a".decode(self.encoding, "ignore")
@@ -55,8 +55,8 @@ class TextFile:
         for mark, name in _MARKS.items():
             if head.startswith(mark):
                 return name
-        # Western text seldom has accented letters side by side.
-        self._looks_foreign = bool(re.search(rb"[\x80-\xff]{2}", head))
+        # Western text does not have three accented letters side by side, though it may rule a line.
+        self._looks_foreign = bool(re.search(rb"([\x80-\xff])(?!\1)[\x80-\xff]{2}", head))
         even, odd = head[:400:2].count(0), head[1:400:2].count(0)
         if max(even, odd) > max(1, len(head[:400]) // 4):
             return "utf-16-be" if even > odd else "utf-16-le"

@@ -30,8 +30,6 @@ _RENAMED = dict(
 )
 #: These options set `tol`. If both are given, the later one here counts.
 _TOLERANCES = ("dual_feasibility_tolerance", "primal_feasibility_tolerance")
-#: SciPy's solver takes a bound this large as no bound.
-INFINITE = 1e20
 _MESSAGES = {
     Status.OPTIMAL: "Optimization terminated successfully.",
     Status.ITERATION_LIMIT: "Iteration limit reached.",

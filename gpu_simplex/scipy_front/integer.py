@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_simplex.call.options import checked_outputs
-from gpu_simplex.core import arrays, labels
-from gpu_simplex.core.arguments import Reader, fitted
+from gpu_simplex.core import arrays, digits
+from gpu_simplex.core.alignment import COLUMN, Alignment
+from gpu_simplex.core.arguments import fitted
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import common_shape
+from gpu_simplex.core.bounds import ABSENT
 from gpu_simplex.core.sparse import as_sparse
-from gpu_simplex.problem import Problem, batch_of, with_batch
+from gpu_simplex.problem import Problem, with_coarse
 from gpu_simplex.scipy_front.common import (
-    INFINITE,
     LinprogResult,
     as_numbers,
     joined,
@@ -56,20 +57,23 @@ def milp(
     array([-10., -12.])
     """
     solve_options = translated("milp", options or {}) | solve_options
-    reader, aligner = Reader(), labels.Aligner()
+    coarse, alignment = list[digits.Coarse](), Alignment()
     if arrays.is_sparse(c) or arrays.is_sparse(integrality):
         raise ValueError("c and integrality must be dense arrays")
-    c = reader.noted(c, as_numbers("c", aligner.aligned("c", c, (labels.COLUMN,))))
+    c = _noted("c", "c", alignment.in_roles("c", c, COLUMN), coarse)
     c = c.reshape(c.shape or 1)
     if not (n := c.shape[-1]):
         raise ValueError("c is empty; a program needs at least one variable")
-    blocks = [
-        _checked(f"constraints[{k}]", each, n, reader, aligner)
-        for k, each in enumerate(_listed(constraints))
-    ] or [_Rows(np.zeros((0, n)), np.zeros(0), np.zeros(0))]
-    sides = (aligner.aligned("bounds", side, (labels.COLUMN,)) for side in _sides_of(bounds))
-    lower, upper = (_side(*each, n, reader) for each in zip(("lower", "upper"), sides, strict=True))
-    integrality = aligner.aligned("integrality", integrality, (labels.COLUMN,))
+    blocks, m = [], 0
+    for k, each in enumerate(_listed(constraints)):
+        own: list[digits.Coarse] = []
+        blocks.append(_checked(f"constraints[{k}]", each, n, own, alignment))
+        coarse += digits.in_rows(own, m, count := blocks[-1].A.shape[-2])
+        m += count
+    blocks = blocks or [_Rows(np.zeros((0, n)), np.zeros(0), np.zeros(0))]
+    sides = (alignment.in_roles("bounds", side, COLUMN) for side in _sides_of(bounds))
+    lower, upper = (_side(*each, n, coarse) for each in zip(("lower", "upper"), sides, strict=True))
+    integrality = alignment.in_roles("integrality", integrality, COLUMN)
     shapes = {"c": c.shape[:-1], "lower": lower.shape[:-1], "upper": upper.shape[:-1]}
     for k, (A, lb, ub) in enumerate(blocks):
         shapes |= {f"A of constraints[{k}]": A.shape[:-2]}
@@ -83,7 +87,7 @@ def milp(
         row_lower, row_upper = (reduce(partial(joined, rank=1), side) for side in rows)
         numbers = c, reduce(joined_matrix, matrices), row_lower, row_upper, lower, upper
         problem = Problem(*numbers, integrality=integrality)
-        problem = with_batch(problem, batch_of(problem)._replace(tol=reader.tol))
+        problem = with_coarse(problem, coarse)
         outputs = {"x"} & set(checked_outputs(solve_options.pop("outputs", None)))
         result = solve(problem, outputs=outputs, **solve_options)
         fields, x = outcome(result, with_search=True), result._fields.get("x")
@@ -133,30 +137,38 @@ def _listed(constraints: Any) -> list[_Rows]:
         raise ValueError(f"constraints must be {_FORMS}") from None
 
 
-def _side(name: str, value: Any, length: int, reader: Reader) -> Array:
-    """Some bounds as ``(..., length)``. None, and a number as large as SciPy ignores, is none."""
+def _noted(name: str, argument: str, value: Any, coarse: list[digits.Coarse]) -> Array:
+    """The numbers for an argument of `Problem`, whose type is noted in `coarse`."""
+    array = as_numbers(name, value, finite=argument not in ABSENT)
+    coarse += digits.of_argument(argument, digits.shares_of(value, array))
+    return array
+
+
+def _side(name: str, value: Any, length: int, coarse: list[digits.Coarse]) -> Array:
+    """Some bounds as ``(..., length)``. None is no bound."""
     if arrays.is_sparse(value):
         raise ValueError(f"{name} must be a dense array")
-    array = reader.noted(value, as_numbers(name, value, finite=False))
-    absent = np.inf if name.endswith("upper") else -np.inf
+    array = _noted(name, name, value, coarse)
     with arrays.device_of(array):
         array = array.reshape(()) if array.shape == (1,) else array
-        array = arrays.namespace(array).where(array * np.sign(absent) < INFINITE, array, absent)
+        array = arrays.namespace(array).where(array == array, array, ABSENT[name])
     return fitted(name, array, (length,)).array
 
 
-def _checked(name: str, rows: _Rows, n: int, reader: Reader, aligner: labels.Aligner) -> _Rows:
-    A = aligner.aligned(name, rows.A, (name, labels.COLUMN))
+def _checked(
+    name: str, rows: _Rows, n: int, coarse: list[digits.Coarse], alignment: Alignment
+) -> _Rows:
+    A = alignment.in_roles(name, rows.A, name, COLUMN)
     if (sparse := as_sparse(name, A)) is not None:
-        reader.noted(sparse.values, sparse.values)
-    matrix = sparse if sparse is not None else reader.noted(A, as_numbers(name, A))
+        coarse += digits.of_argument("A", digits.share_of_type(sparse.values.dtype))
+    matrix = sparse if sparse is not None else _noted(name, "A", A, coarse)
     if matrix.ndim < 2 and sparse is None:
         matrix = matrix.reshape(1, -1)  # type: ignore[union-attr]
     if matrix.shape[-1] != n:
         raise ValueError(f"the A of {name} has shape {matrix.shape}, but c has {n} entries")
-    sides = (aligner.aligned(name, side, (name,)) for side in (rows.lb, rows.ub))
+    sides = (alignment.in_roles(name, side, name) for side in (rows.lb, rows.ub))
     try:
         pairs = zip(("row_lower", "row_upper"), sides, strict=True)
-        return _Rows(matrix, *(_side(*each, matrix.shape[-2], reader) for each in pairs))
+        return _Rows(matrix, *(_side(*each, matrix.shape[-2], coarse) for each in pairs))
     except ValueError as error:
         raise ValueError(f"in {name}, {error}") from None

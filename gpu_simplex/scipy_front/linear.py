@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.call.options import checked_outputs
-from gpu_simplex.core import arrays, labels
-from gpu_simplex.core.arguments import Reader
+from gpu_simplex.core import arrays, digits, labels
+from gpu_simplex.core.alignment import COLUMN, Alignment
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import common_shape
 from gpu_simplex.core.codes import METHODS, one_of
 from gpu_simplex.core.sparse import as_sparse
-from gpu_simplex.problem import Problem, batch_of, with_batch
+from gpu_simplex.problem import Problem, with_coarse
 from gpu_simplex.result import Result
 from gpu_simplex.scipy_front.common import (
-    INFINITE,
     LinprogResult,
     NotNumbers,
     as_numbers,
@@ -64,21 +63,28 @@ def linprog(
     solve_options = translated("linprog", options or {}) | solve_options
     if c is None:
         raise NotNumbers("c is None; pass the costs")
-    if not labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq))):
-        aligner = labels.Aligner()
-        A_ub = aligner.aligned("A_ub", A_ub, ("ub", labels.COLUMN))
-        A_eq = aligner.aligned("A_eq", A_eq, ("eq", labels.COLUMN))
-        c = aligner.aligned("c", c, (labels.COLUMN,))
-        b_ub, b_eq = aligner.aligned("b_ub", b_ub, ("ub",)), aligner.aligned("b_eq", b_eq, ("eq",))
-        bounds = aligner.aligned("bounds", bounds, (labels.COLUMN, None))
-        integrality = aligner.aligned("integrality", integrality, (labels.COLUMN,))
-    reader = Reader()
+    if not labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq))) or labels.axes_of(
+        bounds
+    ):
+        alignment = Alignment()
+        A_ub = alignment.in_roles("A_ub", A_ub, "ub", COLUMN)
+        A_eq = alignment.in_roles("A_eq", A_eq, "eq", COLUMN)
+        shapes = arrays.shape_of(A_ub), arrays.shape_of(A_eq)
+        width = max(shape[-1:] for shape in shapes)
+        c = alignment.in_roles("c", _as_series(c, width), COLUMN)
+        b_ub = alignment.in_roles("b_ub", _as_series(b_ub, shapes[0][-2:-1]), "ub")
+        b_eq = alignment.in_roles("b_eq", _as_series(b_eq, shapes[1][-2:-1]), "eq")
+        bounds = alignment.in_roles("bounds", bounds, COLUMN, None)
+        integrality = alignment.in_roles("integrality", integrality, COLUMN)
+    shares: dict[str, Any] = {}
 
     def numbers(name: str, value: Any) -> Array:
         if name.startswith("A_") and (sparse := as_sparse(name, value)) is not None:
-            reader.noted(sparse.values, sparse.values)
+            shares[name] = digits.share_of_type(sparse.values.dtype)
             return sparse
-        return reader.noted(value, as_numbers(name, value, finite=name != "bounds"))
+        array = as_numbers(name, value, finite=name != "bounds")
+        shares[name] = digits.shares_of(value, array)
+        return array
 
     c = numbers("c", c)
     matrices = {k: numbers(k, A) for k, A in dict(A_ub=A_ub, A_eq=A_eq).items() if A is not None}
@@ -101,13 +107,32 @@ def linprog(
     arrays.only_gpu("the arguments", given)
     with arrays.device_of(*given):
         problem = _problem(c, ub, eq, _bounds(pairs, n), integrality)
-        problem = with_batch(problem, batch_of(problem)._replace(tol=reader.tol))
+        if any(not isinstance(share, float) or share for share in shares.values()):
+            problem = with_coarse(problem, _coarse(shares, ub[1].shape[-1], eq[1].shape[-1]))
     kept = checked_outputs(solve_options.pop("outputs", None))
     outputs = [name for name in ("x", "row_activity", "duals", "reduced_costs") if name in kept]
     method = "auto" if method in _SCIPY_METHODS else method
     result = solve(problem, method=method, outputs=outputs, **solve_options)
     with arrays.device_of(*given):
         return _scipy_result(problem, result, ub[1], eq[1])
+
+
+def _as_series(value: Any, length: tuple[int, ...]) -> Any:
+    """SciPy takes a frame of one column for a vector, so its index is what has to be aligned."""
+    is_column = labels.is_pandas(value) and value.shape[1:] == (1,)
+    return value.iloc[:, 0] if is_column and length in ((), value.shape[:1]) else value
+
+
+def _coarse(shares: dict[str, Any], inequalities: int, equations: int) -> list[digits.Coarse]:
+    """The coarse numbers of the problem, from the shares of SciPy's arguments."""
+    records = digits.of_argument("c", shares["c"])
+    for side in ("lower", "upper"):
+        records += digits.of_argument(side, float(np.min(shares["bounds"])))
+    for kind, first, count in (("ub", 0, inequalities), ("eq", inequalities, equations)):
+        for argument, name in (("A", "A_"), ("row_lower", "b_"), ("row_upper", "b_")):
+            own = digits.of_argument(argument, shares.get(name + kind, 0.0))
+            records += digits.in_rows(own, first, count)
+    return records
 
 
 def _is_flat(array: Array) -> bool:
@@ -150,7 +175,7 @@ def _bounds(pairs: Array, n: int) -> tuple[Array, Array]:
         )
     xp = arrays.namespace(pairs)
     lower, upper = (pairs[..., side].astype(np.float64) for side in (0, 1))
-    return xp.where(lower > -INFINITE, lower, -np.inf), xp.where(upper < INFINITE, upper, np.inf)
+    return xp.where(xp.isnan(lower), -np.inf, lower), xp.where(xp.isnan(upper), np.inf, upper)
 
 
 def _problem(
@@ -165,8 +190,6 @@ def _problem(
     common_shape(
         shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1])
     )
-    if b_ub.size and float(b_ub.max()) >= INFINITE:
-        b_ub = arrays.namespace(b_ub).where(b_ub < INFINITE, b_ub, np.inf)
     row_lower = joined(np.full(b_ub.shape[-1], -np.inf), b_eq, 1)
     return Problem(
         c,
@@ -207,4 +230,6 @@ def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) ->
     nit = int(result.iterations) if single else result.iterations
     own = outcome(result, with_search="nodes" in fields)
     by_side = {name: LinprogResult(residual=r, marginals=y) for name, (r, y) in sides.items()}
-    return LinprogResult(x=x, **own, nit=nit, slack=slack, con=con, **by_side)
+    return LinprogResult(
+        x=x, **own, nit=nit, crossover_nit=0 * nit, slack=slack, con=con, **by_side
+    )

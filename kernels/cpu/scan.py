@@ -28,12 +28,16 @@ _scan_at = record_at(Scan)
 @inline
 def _with(found: tuple[Vector, Vector, Vector], x: Vector) -> tuple[Vector, Vector, Vector]:
     least, most, total = found
-    return smaller(where(x == 0.0, inf, abs(x)), least), larger(abs(x), most), total + abs(x)
+    least, most = (
+        smaller(where(x == 0.0, inf, abs(x)), least),
+        larger(where(abs(x) < inf, abs(x), 0.0), most),
+    )
+    return least, most, total + abs(x)
 
 
 @step
 def kernel(scan_address: int, size: int) -> int:
-    """Gives 1 if no number is NaN."""
+    """Gives 2 if the numbers add up to a finite sum, 1 if to an infinite one, and 0 for a NaN."""
     scan, part = _scan_at(scan_address), size // (_STREAMS * LANES) * LANES
     found = spread(inf), spread(0.0), spread(0.0)
     for j in range(0, part, LANES):
@@ -43,4 +47,4 @@ def kernel(scan_address: int, size: int) -> int:
     for j in range(_STREAMS * part, size, LANES):
         found = _with(found, load_upto(scan.numbers, j, size))
     scan.least, scan.most = min_of(found[0]), max_of(found[1])
-    return sum_of(found[2]) >= 0.0
+    return (sum_of(found[2]) >= 0.0) + (sum_of(found[2]) < inf)

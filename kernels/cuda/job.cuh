@@ -5,6 +5,7 @@
 struct Job {
   long long m, n, size, method, pricing, max_iter, attempt_count, target_count;
   const double* attempts;
+  const double* digits;  // see gpu_simplex.core.digits, or null
   const long long* targets;
 
   // A sparse shared matrix by columns, or null.
@@ -71,5 +72,5 @@ struct Launch {
 // Mirrors gpu_simplex.core.tolerances.Attempt.
 struct Attempt {
   double start, method, working_tol, noise, pivot, rounding, accept, accept_ray, margin, budget;
-  double runaway, is_deep;
+  double runaway, is_deep, negligible, row_digits, column_digits;
 };

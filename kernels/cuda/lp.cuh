@@ -27,7 +27,7 @@ enum Vector {
   LINE,          // by position: the pivot's row, then its column
   NORM,          // by position: the weights for pricing
   MOVED,         // how far the tolerance has moved a column's cost or a row's bounds, scaled
-  OWN_TERMS,     // what a column's or row's terms add to its size
+  LEEWAY,        // each line's, in the caller's units
 };
 
 // A variable and its bounds, scaled.
@@ -43,13 +43,14 @@ struct Variable {
 //   scale, basic, bound
 template <class Kind>
 struct Lp {
+  static constexpr bool MAY_BE_CAREFUL = false;
   int m, n, total;
   int steps, step_limit;
   bool careful;
   double primal_tol, dual_tol;
   Rough sense, bound_unit, cost_unit, largest_bound, largest_cost;
   Rough least_bound, least_cost;           // the smallest that are not zero, scaled
-  double spent_on_rows, spent_on_columns;  // the largest share of its size that one has moved
+  double spent_on_rows, spent_on_columns;  // the largest share of its leeway that one has moved
   double residual, objective;
 
   DEVICE const Kind& own() const { return static_cast<const Kind&>(*this); }

@@ -5,7 +5,7 @@
 // to bounds) comes before the check, and can only make a wrong one fail.
 // All functions that take an LP and no index are collectives (see team.cuh).
 #pragma once
-#include "lp.cuh"
+#include "leeway.cuh"
 
 // An overflow or NaN counts as infinitely wrong.
 DEVICE double relative(double error, double size) {
@@ -47,18 +47,27 @@ struct LineError {
   double error, terms, size, visible;
 };
 
+// A line's residual in a careful attempt. It is infinite if the line misses by too much.
+DEVICE double careful_residual(LineError x, double leeway, const Attempt& attempt) {
+  const double rounding = 2.0 * LENIENCY * attempt.rounding * x.size;
+  const double most = excused(leeway, MOST_LEEWAYS, attempt) + PLAIN_SPILL + rounding;
+  return x.error > most ? infinity() : relative(x.error, fmax(leeway / attempt.margin, x.size));
+}
+
 // The residual of all the rows, or of all the columns. The quick attempt fails where an error is
 // more than rounding or spill, or could hide the least that should be visible.
 template <class Kind, class Line>
-DEVICE double lines_residual(const Kind& w, bool of_rows, double rounding, Line line) {
+DEVICE double lines_residual(const Kind& w, bool of_rows, const Attempt& attempt, Line line) {
+  const double rounding = attempt.rounding;
   double excess = 0.0;
   const double worst = team::largest(of_rows ? w.m : w.n, 0.0, [&](int k) {
     const int v = of_rows ? w.n + k : k;
     const LineError x = line(v);
+    if (Kind::MAY_BE_CAREFUL && w.careful) return careful_residual(x, w(LEEWAY, v), attempt);
     if (x.error > rounding * (x.size + LEAST_SIZE)) {
       excess = fmax(excess, x.error > PLAIN_SPILL ? infinity() : x.error * error_scale(w, v));
     }
-    const bool drowned = !w.careful && x.error + ROUNDING * x.terms > RESOLUTION * x.visible;
+    const bool drowned = x.error + ROUNDING * x.terms > RESOLUTION * x.visible;
     return drowned ? infinity() : relative(x.error, x.size);
   });
   if (w.careful || !team::someone(worst > 0.5 * rounding && worst <= OWN_SPILL)) return worst;
@@ -69,10 +78,10 @@ DEVICE double lines_residual(const Kind& w, bool of_rows, double rounding, Line 
 
 // How far a row is outside its bounds, or off the bound that the basis holds it to.
 template <class Kind>
-DEVICE double primal_residual(const Kind& w, double rounding) {
+DEVICE double primal_residual(const Kind& w, const Attempt& attempt) {
   team::each(w.n, [&](int j) { w(POINT, j) = vertex_value(w, j); });
   multiply(w, POINT);
-  return lines_residual(w, true, rounding, [&](int v) {
+  return lines_residual(w, true, attempt, [&](int v) {
     const double activity = w(POINT, v), terms = w(SIZE, v);
     const double bound = clipped(w, v, w.basic(v) ? activity : w.place(v));
     const double visible = fabs(bound) + w.least_bound * w.scale(v);
@@ -83,7 +92,7 @@ DEVICE double primal_residual(const Kind& w, double rounding) {
 // How far a reduced cost has the wrong sign, and the duality gap. Also sets the objective.
 // It follows `primal_residual`, whose products it reads.
 template <class Kind>
-DEVICE double dual_residual(Kind& w, double line_rounding) {
+DEVICE double dual_residual(Kind& w, const Attempt& attempt) {
   const auto holds = [&](int v, double value, double reduced_cost) {
     return !w.basic(v) && value == w.bound(v, -reduced_cost);
   };
@@ -99,7 +108,7 @@ DEVICE double dual_residual(Kind& w, double line_rounding) {
     row_terms += fabs(reduced_cost) * w(SIZE, v);
   });
   multiply_transposed(w, true);
-  const double worst = lines_residual(w, false, line_rounding, [&](int j) {
+  const double worst = lines_residual(w, false, attempt, [&](int j) {
     const double reduced_cost = w(DUALS, j), value = w(POINT, j);
     const bool is_valid = holds(j, value, reduced_cost);
     gap = gap + (is_valid ? Sum{0.0, fabs(reduced_cost * value)} : Sum{reduced_cost * value, 0.0});
@@ -111,31 +120,11 @@ DEVICE double dual_residual(Kind& w, double line_rounding) {
   double rounding = cost_terms.size + row_terms;
   team::add_up(gap.value, gap.size, cost_terms.value, cost_terms.size, rounding);
   w.objective = cost_terms.value;
-  const bool spent = w.spent_on_rows + w.spent_on_columns > 0.0;
-  const double size = w.careful ? gap.size + (spent ? 1.0 : CANCELLED_SHARE) * rounding
+  if (w.careful && w.spent_on_rows + w.spent_on_columns > 0.0) gap.value *= 0.0;  // That opens one.
+  const double size = w.careful ? gap.size + CANCELLED_SHARE * rounding
                                 : fmin(gap.size, cost_terms.size + CANCELLED_SHARE * rounding) +
                                       GAP_FLOOR * rounding;
   return fmax(worst, relative(fabs(gap.value), size));
-}
-
-// The most that a row's or a column's terms can count for in its size.
-struct TermCaps {
-  double value, reduced_cost;
-
-  template <class Kind>
-  DEVICE double of(const Kind& w, int v) const {
-    return TERM_CAP * (v < w.n ? reduced_cost * w.inv_scale(v) : value * w.scale(v));
-  }
-};
-
-template <class Kind>
-DEVICE TermCaps measure_term_caps(const Kind& w) {
-  const double value =
-      team::largest(w.total, 1.0, [&](int v) { return fmax(w.low(v), -w.high(v)); });
-  const double reduced_cost = team::largest(w.n, 0.0, [&](int j) {
-    return is_finite(w.bound(j, -w.cost(j))) ? 0.0 : fabs(w.cost(j)) * w.scale(j);
-  });
-  return {value, reduced_cost};
 }
 
 // Checks the LP's ray, less its entries below `cut` times the largest: an improving
@@ -161,13 +150,19 @@ DEVICE double ray_residual(const Kind& w, bool farkas, double cut, const Attempt
   const auto must_vanish = [&](int v) {
     const double slope = w(DUALS, v);
     if (!farkas) return is_finite(w.bound(v, slope));
-    return !is_finite(w.bound(v, -slope)) || fabs(slope) <= attempt.accept_ray * w(SIZE, v);
+    const double bound = w.bound(v, -slope);
+    const double least = slope * bound >= 0.0 ? attempt.rounding : attempt.accept_ray;
+    return !is_finite(bound) || fabs(slope) <= least * w(SIZE, v);
   };
   double leftover = 0.0;
   const double error = team::largest(w.total - count, 0.0, [&](int k) {
     const int v = farkas ? k : w.n + k;
     const double own = must_vanish(v) ? fabs(w(DUALS, v)) : 0.0;
     if (own > RAY_ROUNDING * w(SIZE, v)) leftover += own;
+    const double rate = fabs(w(DUALS, v)), rounding = attempt.rounding * w(SIZE, v);
+    const double doubt = own > 0.0 || rate <= rounding ? 2.0 * (rate + rounding) : 0.0;
+    const bool is_bounded = farkas || is_finite(w.lower(v)) || is_finite(w.upper(v));
+    if (doubt > HIDDEN_TERM && is_bounded && hides_term(w, v, doubt)) return infinity();
     return relative(own, w(SIZE, v));
   });
   team::add_up(leftover);
@@ -179,14 +174,18 @@ DEVICE double ray_residual(const Kind& w, bool farkas, double cut, const Attempt
     return Sum{slope * bound, (fabs(slope) + RAY_FLOOR * w(SIZE, v)) * fabs(bound)};
   });
   const TermCaps term_cap = w.careful ? TermCaps{} : measure_term_caps(w);
-  const Sum sizes = team::sum(count, [&](int k) {
+  const Sum tolerated = team::sum(count, [&](int k) {
     const int v = first + k;
     const double entry = w(DUALS, v), own = farkas ? w.bound(v, -entry) : w.cost(v);
-    const double terms = w.careful ? w(OWN_TERMS, v) : term_cap.of(w, v);
-    return term(entry != 0.0 ? entry * (terms + fabs(own)) : 0.0);
+    const double leeway = Kind::MAY_BE_CAREFUL && w.careful
+                              ? w(LEEWAY, v)
+                              : most_leeway(term_cap.of(w, v) + fabs(own), farkas, attempt);
+    return term(entry != 0.0 ? entry * leeway : 0.0);
   });
-  const double doubtful = gain.size * fmax(RAY_MARGIN, RAY_SAFETY * error) + RAY_SAFETY * leftover;
-  return gain.value > doubtful + attempt.margin * sizes.size ? error : infinity();
+  // An error that rounding explains is among what is tolerated.
+  const double share = error > attempt.rounding ? fmax(RAY_MARGIN, RAY_SAFETY * error) : 0.0;
+  const double doubt = gain.size * share + RAY_SAFETY * leftover;
+  return gain.value > doubt + tolerated.size ? error : infinity();
 }
 
 // Checks the verdict, and sets the residual. A ray gets up to `tries`, each after `refine(cut)`.
@@ -203,7 +202,7 @@ LARGE bool certify(Kind& w, int verdict, const Attempt& attempt, int tries, Refi
     holds = w.residual <= attempt.accept_ray;
   }
   if (!team::someone(holds)) return false;
-  if (verdict != INFEASIBLE) w.residual = fmax(w.residual, primal_residual(w, attempt.rounding));
-  if (verdict == OPTIMAL) w.residual = fmax(w.residual, dual_residual(w, attempt.rounding));
+  if (verdict != INFEASIBLE) w.residual = fmax(w.residual, primal_residual(w, attempt));
+  if (verdict == OPTIMAL) w.residual = fmax(w.residual, dual_residual(w, attempt));
   return holds && w.residual <= attempt.accept;
 }

@@ -21,6 +21,7 @@ using Offset = long long;
 #endif
 
 struct Work : Lp<Work> {
+  static constexpr bool MAY_BE_CAREFUL = VECTOR_COUNT > LEEWAY;
   double* vectors;
   int* indices;
   const double* matrix;

@@ -97,7 +97,7 @@ CORNERS = {
         0,
         0,
     ),
-    "extreme scale": (dict(c=[-1e-100], A=[[1e120]], row_upper=1e220), 0, -1),
+    "extreme scale": (dict(c=[-1e120], A=[[1e120]], row_upper=1), 0, -1),
 }
 
 
@@ -112,7 +112,7 @@ def test_corner_cases(solve, name):
 
 
 def test_an_overflow_is_never_a_verdict(solve):
-    problem = gs.Problem([-1e200, -1e200], [[1, 1]], row_upper=[[1e200], [1e-192]])
+    problem = gs.Problem([-1e295, -1e295], [[1, 1]], row_upper=[[1e19], [1e-287]])
     result = solve(problem, reuse=False)
     assert result.status[0] == gs.Status.NUMERICAL_TROUBLE
     assert np.isnan(result.residual[0])

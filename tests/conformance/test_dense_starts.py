@@ -17,7 +17,7 @@ def test_every_kind_of_bound_and_verdict(solve, m, n):
 @pytest.mark.parametrize("factor", [1e-60, 1e60])
 def test_numbers_beyond_single_precision(solve, factor):
     plain = generators.dense(0, 3, 24, 24)
-    result = solve(gs.Problem(plain.c, plain.A, row_upper=plain.row_upper * factor))
+    result = solve(gs.Problem(plain.c, plain.A / factor, row_upper=plain.row_upper))
     np.testing.assert_allclose(result.objective / factor, solve(plain).objective, rtol=1e-9)
 
 

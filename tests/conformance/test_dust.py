@@ -73,7 +73,7 @@ def test_the_fields_are_those_of_the_data_as_given(solve):
 
 def test_each_scenario_of_a_sweep_is_judged_by_itself(solve, monkeypatch):
     monkeypatch.setattr(piecewise, "_PIECE_NUMBERS", 1)
-    limits = 10.0 ** np.linspace(0, 20, 140).reshape(2, -1)
+    limits = 10.0 ** np.linspace(0, 19, 140).reshape(2, -1)
     problem = gs.Problem([1, 1], A, row_upper=1, maximize=True).vary(rhs={1: limits})
     result, far = solve(problem, outputs=("x",), threads=1), np.minimum(limits, 1e15)
     assert_agrees(result, 0, far + 1 - 1e-15 * far)

@@ -42,6 +42,13 @@ def test_all_three_verdicts_in_one_batch(solve):
 
 
 #: For each usual mistake, a program's arguments, its status and its objective.
+def supplies(capacity):
+    """Four plants, of which three would do if each made a third of 1000."""
+    A = [np.repeat([1, 0], 4), *np.kron([1, -capacity], np.eye(4))]
+    rows, is_open = ([1000, *[-inf] * 4], [inf, 0, 0, 0, 0]), np.repeat([0, 1], 4)
+    return is_open, A, *rows, 0, np.repeat([inf, 1], 4), is_open
+
+
 TRAPS = {
     "a switch that is nearly off lets a little through": (
         ([1, 6, 25], [[1, 1, 0], [1, 0, -1e9]], [7, -inf], [inf, 0], 0, [inf, inf, 1], [0, 0, 1]),
@@ -76,19 +83,8 @@ TRAPS = {
     "semi-continuous without a cap": (([1, 4], [[1, 1]], 2, inf, [10, 0], inf, [2, 0]), 0, 8),
     "semi-integer below zero": (([-1, 4], [[-1, 1]], 1.5, inf, [-9, 0], [-3.5, inf], [3, 0]), 0, 4),
     "semi-continuous with crossed bounds": (([-1], [[1]], -inf, 9, 5, 3, 2), 0, 0),
-    "rounded supplies meet a demand": (
-        (
-            np.repeat([0, 1], 4),
-            [np.repeat([1, 0], 4), *np.kron([1, -333.33333], np.eye(4))],
-            [1000, *[-inf] * 4],
-            [inf, 0, 0, 0, 0],
-            0,
-            np.repeat([inf, 1], 4),
-            np.repeat([0, 1], 4),
-        ),
-        0,
-        3,
-    ),
+    "supplies in six decimals meet a demand": (supplies(333.333333), 0, 3),
+    "supplies in five decimals fall short of it": (supplies(333.33333), 0, 4),
 }
 
 

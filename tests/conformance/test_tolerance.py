@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import delicate, exact, public, rounded
+from tests import delicate, exact, exact_integers, public, rounded
 from tests import generators as make
 from tests.conftest import is_emulated
 from tests.oracle import assert_agrees, assert_certified, highs
@@ -85,6 +85,15 @@ def test_delicate_lps_keep_the_promises(solve, target, kind):
         exact.assert_promises(problem, result)
         undecided += np.isin(result.status, (1, 4)).sum()
     assert undecided <= 1
+
+
+@pytest.mark.parametrize("kind", exact_integers.KINDS)
+def test_delicate_integer_programs_keep_the_promises(solve, target, kind):
+    for seed in range(3 if is_emulated(target) else 9):
+        meant = exact_integers.KINDS[kind](seed, 4 if is_emulated(target) else 30)
+        result = solve(meant.problem())
+        assert not dict(exact_integers.broken_promises(meant, result))
+        assert np.isin(result.status, (0, 2)).all()
 
 
 def test_a_point_that_large_terms_have_blurred_is_sharpened():

@@ -5,7 +5,8 @@ from unittest import mock
 import numpy as np
 
 import gpu_simplex as gs
-from gpu_simplex.backend.cuda import inputs, layout
+from gpu_simplex.backend import job
+from gpu_simplex.backend.cuda import layout
 from gpu_simplex.call import presolve, routing
 from gpu_simplex.core.tolerances import Attempt, attempts
 from tests import generators as make
@@ -104,4 +105,4 @@ def run(variant):
 def _only_in_the_last_attempt(allowance):
     impatient = attempts(1e-7, (1, 1)).copy()
     impatient[:-1, Attempt._fields.index(allowance)] = 0
-    return mock.patch.object(inputs, "attempts", lambda *_: impatient)
+    return mock.patch.object(job, "attempts", lambda *_: impatient)

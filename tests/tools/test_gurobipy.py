@@ -83,8 +83,10 @@ def test_keys_outlast_changes_and_strangers_are_refused(model):
 
 
 def test_one_weighted_objective(model):
-    model.setObjectiveN(model.addVar(2) + 1, 0, weight=3)
-    assert gs.solve(gs.from_model(model)).objective == 9
+    model.setObjectiveN(model.addVar(2, 5) + 1, 0, weight=3)
+    assert gs.solve(gs.from_model(model)).objective == 3
+    model.optimize()
+    assert model.ObjVal == 3
 
 
 @pytest.mark.parametrize(

@@ -144,14 +144,14 @@ def test_labels_grids_members_and_multipliers():
     cases.assert_opens_without("pyomo", gs.from_model(m), result)
 
 
-def test_a_parameter_that_reaches_nothing_gets_a_warning():
+def test_a_parameter_that_reaches_nothing_is_refused():
     m = plant()
     m.cap, m.idle = pyo.Param(initialize=50, mutable=True), pyo.Var(initialize=1)
     m.idle.fix()
     m.limit = pyo.Constraint(expr=m.buy[1] <= pyo.value(m.cap))
     for name in ("cap", "idle"):
-        with pytest.warns(UserWarning, match=f"{name} reaches nothing"):
-            assert gs.pyomo.solve(m, {name: [1, 2]}).batch_shape == (2,)
+        with pytest.raises(ValueError, match=f"{name} reaches nothing"):
+            gs.pyomo.solve(m, {name: [1, 2]})
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,10 @@ import numpy as np
 
 from gpu_simplex.backend.chunk import CONSTANT, INPUTS, Chunk, Spread
 from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of
-from gpu_simplex.backend.job import Job, settings_of
+from gpu_simplex.backend.job import Job, settings_of, tables_for
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.core.arrays import Array, on_gpu
 from gpu_simplex.core.codes import target_starts
-from gpu_simplex.core.tolerances import attempts
 
 #: Where each of a `Job`'s fields is. A chunk's `basis` is a job's `start`.
 _PLACES = {name: k for k, name in enumerate(Job._fields)}
@@ -28,7 +27,7 @@ class Inputs(NamedTuple):
     coefficient_count: int
 
     def job(self, task: Task, results: dict[str, Placed]) -> Job:
-        counts = len(attempts(task.options.tol, task.shape)), self.target_count
+        counts = len(tables_for(task).attempts), self.target_count
         words = [*settings_of(task, self.size), *counts]
         words += [0] * (len(_PLACES) - len(words))
         for name, placed in self.placed.items():
@@ -46,8 +45,9 @@ def count_coefficients(task: Task, targets: Array) -> int:
 
 
 def target_tables(task: Task, targets: Array, spread: Spread) -> dict[str, Array]:
-    """The ladder of attempts, and the targets with their spread, those in the matrix last."""
-    tables = dict(attempts=attempts(task.options.tol, task.shape))
+    """The attempts, any digits, and the targets with their spread, those in the matrix last."""
+    attempts, digits, *_ = tables_for(task)
+    tables = dict(attempts=attempts) if digits is None else dict(attempts=attempts, digits=digits)
     if len(targets):
         order = np.argsort(targets >= target_starts(*task.shape)[2], kind="stable")
         tables |= dict(targets=targets[order], sources=spread.sources[order].astype(np.int32))

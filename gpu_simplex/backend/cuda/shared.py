@@ -85,7 +85,7 @@ class Model:
             and sparse.values.size < SPARSE_SHARE * math.prod(task.shape)
         ):
             by_columns = compressed(*reversed(sparse.transposed()))
-            self.placed |= packet.add_all(dict(zip(Tables._fields[2:], by_columns, strict=True)))
+            self.placed |= packet.add_all(dict(zip(Tables._fields[-3:], by_columns, strict=True)))
         slices = sliced(sparse) if sparse and sweeps else None
         self._slices = packet.add_all(slices.arrays()) if slices else {}
         self.mapper = Mapper(task, packet) if maps(task) else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.job import Tables, compressed, describe
+from gpu_simplex.backend.job import compressed, describe, tables_for, with_nonzeros
 from gpu_simplex.backend.numba import library
 from gpu_simplex.backend.numba.records.memory import Buffer, address_of, of_part
 from gpu_simplex.backend.numba.records.reduced import mapping_layout
@@ -11,7 +11,6 @@ from gpu_simplex.backend.numba.workspaces import PackedJob
 from gpu_simplex.backend.protocol import Task
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import attempts
 
 KERNEL = "mapping"
 
@@ -22,8 +21,8 @@ class Mapper:
     def __init__(self, reduction: Reduction, task: Task) -> None:
         """`task` is for the caller's LPs, which share a matrix with a pattern."""
         self._task, self._reduced_task = task, task._replace(shape=reduction.shape)
-        ladder, self._kept = attempts(task.options.tol, task.shape), list[Array]()
-        self._tables = Tables(ladder, task.targets, *compressed(task.matrix, task.pattern))
+        self._kept = list[Array]()
+        self._tables = with_nonzeros(tables_for(task), *compressed(task.matrix, task.pattern))
         tables = dict(derived_count=len(reduction.derived), fixed_count=len(reduction.fixed))
         for name in ("members", "starts", "derived", "fixed"):
             tables[name] = self._address(getattr(reduction, name), np.int64)

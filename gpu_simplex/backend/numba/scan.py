@@ -12,17 +12,17 @@ from gpu_simplex.core.cores import default_threads, in_threads
 LEAST_PER_THREAD = 1 << 19
 
 
-def _span_of_part(numbers: Array) -> Span | None:
+def _span_of_part(numbers: Array, finite: bool) -> Span | None:
     scan = Buffer(SCAN_LAYOUT, dict(numbers=address_of(numbers)))
-    has_no_nan = library.kernels["scan"](scan.address, numbers.size)
-    return Span(scan.real("least"), scan.real("most")) if has_no_nan else None
+    is_sound = library.kernels["scan"](scan.address, numbers.size) > finite
+    return Span(scan.real("least"), scan.real("most")) if is_sound else None
 
 
-def span_of(array: Array) -> Span | None:
-    """Measure contiguous doubles. Gives None if one of them is NaN."""
+def span_of(array: Array, finite: bool) -> Span | None:
+    """Measure contiguous doubles. Gives None for a NaN, or an infinity among `finite` ones."""
     if array.size < 2 * LEAST_PER_THREAD:
-        return _span_of_part(array)
+        return _span_of_part(array, finite)
     numbers, count = array.ravel("K"), min(default_threads(), array.size // LEAST_PER_THREAD)
     step = -(-array.size // count)
-    spans = in_threads(lambda k: _span_of_part(numbers[k * step : (k + 1) * step]), count)
+    spans = in_threads(lambda k: _span_of_part(numbers[k * step : (k + 1) * step], finite), count)
     return None if None in spans else reduce(Span.joined, filter(None, spans))

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.job import Tables, describe
+from gpu_simplex.backend.job import describe, tables_for, with_nonzeros
 from gpu_simplex.backend.numba.records.integer import NODE_LISTS, integer_layout, node_slots
 from gpu_simplex.backend.numba.records.memory import address_of, of_part
 from gpu_simplex.backend.numba.workspaces import PackedJob, Workspace, small_pages
 from gpu_simplex.backend.programs import BOUNDS, Found, Programs
-from gpu_simplex.backend.protocol import NO_TARGETS, Options, Task
+from gpu_simplex.backend.protocol import Options, Task
 from gpu_simplex.core import deadline
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import attempts
 
 KERNEL = "integer"
 _ZERO = np.zeros(1)
@@ -51,7 +50,7 @@ class Searcher(Workspace):
         numbers = {name: np.ascontiguousarray(array) for name, array in numbers.items()}
         chunk = Chunk(own.size, **numbers, offset=_ZERO, maximize=_ZERO, basis=basis, varied=None)
         rows = own.pattern.starts, own.pattern.columns.astype(np.int64)
-        tables = Tables(attempts(task.options.tol, task.shape), NO_TARGETS, *rows)
+        tables = with_nonzeros(tables_for(task), *rows, None)
         extras = dict(is_integer=own.is_integer, holes=own.holes, allowances=own.allowances)
         for name in ("grains", "least_terms"):
             extras[name] = np.broadcast_to(getattr(own, name), own.size)

@@ -18,7 +18,9 @@ _SHAPE = 9, 11
 
 def _scans_rightly() -> bool:
     numbers = np.resize([0.0, -0.5, 4, 1], 101)
-    return scan.span_of(numbers) == (0.5, 4) and scan.span_of(np.append(numbers, np.nan)) is None
+    return scan.span_of(numbers, True) == (0.5, 4) and not scan.span_of(
+        np.append(numbers, np.nan), False
+    )
 
 
 def _packs_rightly() -> bool:

@@ -9,7 +9,15 @@ import numpy as np
 
 from gpu_simplex.backend import route
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.job import SPARSE_SHARE, Job, Tables, compressed, describe, tables_for
+from gpu_simplex.backend.job import (
+    SPARSE_SHARE,
+    Job,
+    Tables,
+    compressed,
+    describe,
+    tables_for,
+    with_nonzeros,
+)
 from gpu_simplex.backend.numba.records.anchors import Anchor
 from gpu_simplex.backend.numba.records.memory import Stored, address_of, fields_of, of_part
 from gpu_simplex.backend.numba.records.regions import Region, region
@@ -91,7 +99,7 @@ class Shared:
     def _compress_matrix(self) -> None:
         task = self.task
         kept = _kept(self.kept, "tables", lambda: compressed(to_host(task.matrix), task.pattern))
-        self.tables = Tables(self.tables.attempts, self.tables.targets, *kept)
+        self.tables = with_nonzeros(self.tables, *kept)
         if self.general == route.TABLEAU and len(kept[2]) < SPARSE_SHARE * math.prod(task.shape):
             starts, columns, values = map(address_of, kept)
             self.settings |= of_part("nonzeros", starts=starts, columns=columns, values=values)
@@ -135,7 +143,7 @@ class Shared:
     @cached_property
     def dense_tables(self) -> Tables:
         """The tables for `made_dense` LPs, whose varied coefficients are in other places."""
-        return Tables(self.tables.attempts, self.task.dense_targets)
+        return Tables(self.tables.attempts, self.tables.digits, self.task.dense_targets)
 
     def made_dense(self, lp: Chunk) -> Chunk:
         """One LP of the task, with its matrix as the tableau kernel reads it."""

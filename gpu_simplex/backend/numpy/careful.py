@@ -16,8 +16,17 @@ import numpy as np
 from gpu_simplex.backend.numpy.pivot import exchange, refine_duals, refine_values, without_noise
 from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
 from gpu_simplex.backend.numpy.verify import most_rounding, without_small
+from gpu_simplex.core import leeway
 from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED
+from gpu_simplex.core.codes import (
+    COST_DIGITS,
+    INFEASIBLE,
+    LOWER_DIGITS,
+    MATRIX_DIGITS,
+    UNBOUNDED,
+    UPPER_DIGITS,
+)
+from gpu_simplex.core.digits import last_digits
 from gpu_simplex.core.tolerances import (
     AGREEMENT,
     CORRECTIONS,
@@ -114,6 +123,47 @@ def _sizes(s: State, data: Data, terms: Array) -> Array:
     return s.by_position(np.concatenate([columns[:, : s.n], rows[:, s.n :]], axis=1))
 
 
+def _coarse_digits(s: State, data: Data, table: Array, point: Array, bound: Array) -> Array:
+    """What the last digits of coarse numbers come to in each column and row.
+
+    `bound` is each variable's nearer one to the `point`.
+    """
+    n, y = s.n, (s.by_variable(s.reduced_cost) / s.scale)[:, s.n :]
+    shares = np.where(bound == data.lower, table[LOWER_DIGITS], table[UPPER_DIGITS])
+    of_bounds, of_matrix = last_digits(bound, shares), table[MATRIX_DIGITS]
+    of_entries = last_digits(data.A, np.minimum.outer(of_matrix[n:], of_matrix[:n]))
+    columns = last_digits(data.cost, table[COST_DIGITS])[:, :n]
+    rows = of_bounds[:, n:] + times(abs(data.A), (of_bounds * (point == bound))[:, :n])
+    return np.c_[
+        columns + transposed_times(of_entries, abs(y)), rows + times(of_entries, abs(point[:, :n]))
+    ]
+
+
+def _leeways(s: State, data: Data, terms: Array, attempt: Attempt) -> Array:
+    """Each column's and row's leeway, in the caller's units.
+
+    A row gets only the noise that its own bound, and those that hold its columns, can account for.
+    Values that have merely faded are no noise.
+    """
+    n, bounds = s.n, (data.lower, data.upper)
+    point: Array = np.clip(s.by_variable(s.value) * s.scale, *bounds)
+    bound: Array = np.where(point - data.lower <= data.upper - point, data.lower, data.upper)
+    held = np.where(point == bound, abs(point), 0)[:, :n]
+    scaled_noise = attempt.negligible * leeway.ordinary_bound(*bounds, s.scale) * s.scale[:, n:]
+    noise = np.minimum(leeway.noise(*bounds, attempt), scaled_noise)
+    spare = np.zeros_like(terms)
+    spare[:, n:] = np.minimum(noise, 2 * (abs(bound[:, n:]) + times(abs(data.A), held)))
+    if s.rules.digits is not None:
+        spare += _coarse_digits(s, data, s.rules.digits, point, bound)
+    own = np.c_[data.cost[:, :n], point[:, n:]]
+    return leeway.leeways(terms + abs(own), spare, attempt)
+
+
+def _scaled(s: State, errors: Array) -> Array:
+    """Errors in the columns' reduced costs and in the rows' values, scaled and by position."""
+    return s.by_position(errors * np.c_[s.scale[:, : s.n], 1 / s.scale[:, s.n :]])
+
+
 def _invisible(s: State, sizes: Array, attempt: Attempt) -> Array:
     """The largest error that rounding explains in each column and row, scaled and by position."""
     factors = np.c_[s.scale[:, : s.n], 1 / s.scale[:, s.n :]]
@@ -146,13 +196,15 @@ def find_infeasibilities(s: State, data: Data, attempt: Attempt, turn: int) -> N
     """
     n, basic, is_row = s.n, _is_basic(s), s.variable_at >= s.n
     own, moved, nothing = basic == is_row, s.by_position(s.moved), np.zeros_like(s.value)
-    allowed = OWN_SHARE * np.where(is_row, s.spent[:, :1], s.spent[:, 1:])
+    allowed = s.by_variable(OWN_SHARE * np.where(is_row, s.spent[:, :1], s.spent[:, 1:]))
     last = np.full(s.value.shape, np.inf)
     for left in range(CORRECTIONS, -1, -1):
         measured, terms = _measure(s, data)
         sizes = _sizes(s, data, terms)
         visible = _invisible(s, sizes, attempt)
-        moved = np.clip(moved, -allowed * sizes, allowed * sizes)
+        if moved.any():
+            most = _scaled(s, leeway.excused(_leeways(s, data, terms, attempt), allowed, attempt))
+            moved = np.clip(moved, -most, most)
         errors = np.where(is_row, s.value + moved - measured, measured + moved)
         errors[own | ~(abs(errors) > visible)] = 0
         largest = np.where(is_row, _largest(errors * is_row), _largest(errors * ~is_row))
@@ -167,10 +219,11 @@ def find_infeasibilities(s: State, data: Data, attempt: Attempt, turn: int) -> N
     s.reduced_cost[:] = np.where(shown & ~basic, measured, s.reduced_cost)
 
     cap_terms(s, data)
-    np.minimum(s.term_cap, terms, out=s.term_cap)
+    s.leeway[:] = _leeways(s, data, np.minimum(s.term_cap, terms), attempt)
     infeasibilities = _infeasibilities(s, s.value, s.reduced_cost)
     leniency = LENIENCY * attempt.rounding if turn >= STRICT_ROUNDS else 0
-    excused = infeasibilities <= np.maximum(allowed * _sizes(s, data, s.term_cap), leniency * sizes)
+    most = _scaled(s, leeway.excused(s.leeway, allowed, attempt))
+    excused = infeasibilities <= np.maximum(most, leniency * sizes)
     excused &= own & (infeasibilities > 0)
     s.value[excused], infeasibilities[excused] = np.clip(s.value, s.low, s.high)[excused], 0
     s.reduced_cost[excused] = 0
@@ -220,20 +273,20 @@ def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
     """Make each LP's ray prove nothing, if that takes little. Says where it did.
 
     The bounds of all rows on the ray, or the costs of all columns, move by the same share of their
-    sizes. That may undo the work of an earlier ray, so what is excused doubles each time.
+    leeways. That may undo the work of an earlier ray, so what is excused doubles each time.
     """
-    rows, most = (s.verdict == INFEASIBLE)[:, None], SPARE * attempt.margin
+    rows = (s.verdict == INFEASIBLE)[:, None]
     ray = np.where(rows, -s.working_dual, s.direction)
     infeasibility = np.where(rows, s.value - np.clip(s.value, s.low, s.high), -s.reduced_cost)
-    sizes = np.where((s.variable_at >= s.n) == rows, _sizes(s, data, s.term_cap) * np.sign(ray), 0)
+    sizes = np.where((s.variable_at >= s.n) == rows, _scaled(s, s.leeway) * np.sign(ray), 0)
     sizes[ray * sizes < NEGLIGIBLE * (ray * sizes).sum(axis=1, keepdims=True)] = 0
     gain = (ray * infeasibility).sum(axis=1)
     share = gain / (ray * sizes).sum(axis=1)
-    affordable = np.isin(s.verdict, (INFEASIBLE, UNBOUNDED)) & (share > 0) & (share <= most)
+    affordable = np.isin(s.verdict, (INFEASIBLE, UNBOUNDED)) & (share > 0) & (share <= SPARE)
     helps = [_small_pivots_help(s, data, rows, cut, gain) for cut in (ROUNDED_DATA, 0)]
     affordable &= ~(helps[0] & helps[1])
     share = np.where(affordable, share, 0)[:, None]
-    s.spent[:] = np.where(np.c_[rows, ~rows], np.clip(2 * s.spent, share, most), s.spent)
+    s.spent[:] = np.where(np.c_[rows, ~rows], np.clip(2 * s.spent, share, SPARE), s.spent)
     moves = share * sizes
     s.moved += s.by_variable(moves)
     _add_both(s, data, np.zeros_like(moves), np.zeros_like(moves), moves, attempt.noise)

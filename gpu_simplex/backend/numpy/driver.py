@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.job import tables_for
 from gpu_simplex.backend.numpy import careful, inverse, load, tableau
 from gpu_simplex.backend.numpy.pivot import refresh
 from gpu_simplex.backend.numpy.scaling import scale_factors
@@ -25,7 +26,8 @@ from gpu_simplex.core.codes import (
     OPTIMAL,
     UNBOUNDED,
 )
-from gpu_simplex.core.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt, attempts
+from gpu_simplex.core.leeway import uncrossed
+from gpu_simplex.core.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt
 
 
 def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough: bool) -> State:
@@ -128,7 +130,9 @@ def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> Ran:
 def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str, Array]) -> None:
     """Work down the ladder of attempts until each verdict passes its check."""
     options, (m, n) = task.options, task.shape
-    ladder = [Attempt(*row) for row in attempts(options.tol, task.shape)]
+    attempts, digits, *_ = tables_for(task)
+    ladder = [Attempt(*row) for row in attempts]
+    data.lower, data.upper = uncrossed(data.lower, data.upper, n, digits, ladder[0])
     crossed = load.crossed(data)
     _reject(out, crossed, m, n)
     index = np.flatnonzero(~crossed)
@@ -140,9 +144,8 @@ def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str
     for rung, attempt in enumerate(ladder):
         if rung:
             method, revised = METHODS[int(attempt.method)], options.method == "revised"
-            rules = Rules(
-                method, scaled=rules.scaled, revised=revised, careful=True, observer=rules.observer
-            )
+            rules = Rules(method, scaled=rules.scaled, revised=revised, observer=rules.observer)
+            rules = rules._replace(careful=True, digits=digits)
         failed = []
         for s in groups:
             s.rules = rules._replace(

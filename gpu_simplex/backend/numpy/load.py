@@ -62,6 +62,7 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
         origin=np.zeros((size, n + m), int),
         moved=np.zeros((size, n + m)),
         term_cap=np.zeros((size, n + m)),
+        leeway=np.zeros((size, n + m)),
         spent=np.zeros((size, 2)),
         least_bound=least_bound,
         least_cost=least_cost,

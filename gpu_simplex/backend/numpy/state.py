@@ -75,6 +75,8 @@ class Rules(NamedTuple):
     rounding: float = 0
     runaway: float = np.inf
     is_deep: bool = False
+    #: The table in `gpu_simplex.core.digits`, if any numbers are coarse.
+    digits: Array | None = None
     #: Called with the state and the move before each step, and with no move after the search.
     observer: Any = None
 
@@ -105,8 +107,9 @@ class State(PerLP):
 
     # By variable; see `careful`.
     moved: Array  # how far the tolerance has moved a column's cost or a row's bounds, scaled
-    term_cap: Array  # what a column's or row's terms add to its size
-    spent: Array  # the largest share of its size by which a row, and a column, has been moved
+    term_cap: Array  # the most that a column's or row's terms count for in its size
+    leeway: Array  # each line's, in the caller's units
+    spent: Array  # the largest share of its leeway by which a row, and a column, has been moved
 
     least_bound: Array  # the smallest that is not zero, scaled
     least_cost: Array

@@ -13,10 +13,12 @@ from gpu_simplex.backend.numpy.pivot import refine_ray
 from gpu_simplex.backend.numpy.state import Data, PerLP, State, times, transposed_times
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.core.leeway import most_leeways, most_misses
 from gpu_simplex.core.tolerances import (
     CANCELLED_SHARE,
     FINE_SPILL,
     GAP_FLOOR,
+    HIDDEN_TERM,
     LEAST_SIZE,
     OWN_SPILL,
     PLAIN_SPILL,
@@ -48,6 +50,12 @@ def _worst(error: Array, size: Array) -> Array:
     """The largest ``error / size``. An overflow or NaN counts as infinitely wrong."""
     relative = np.where(size + abs(error) < np.inf, error / (size + LEAST_SIZE), np.inf)
     return relative.max(axis=1, initial=0)
+
+
+def _careful_worst(misses: Array, sizes: Array, leeway: Array, attempt: Attempt) -> Array:
+    """A careful attempt's residual. It is infinite if a line misses by too much."""
+    misses = np.where(misses > most_misses(leeway, sizes, attempt), np.inf, misses)
+    return _worst(misses, np.maximum(sizes, leeway / attempt.margin))
 
 
 def _read_basis(s: State, data: Data) -> Certificate:
@@ -88,9 +96,10 @@ def _primal_residual(s: State, data: Data, c: Certificate, attempt: Attempt) -> 
     terms = times(abs(data.A), abs(c.vertex[:, :n]))
     bound = np.where(c.basic, np.clip(c.point, data.lower, data.upper), c.vertex)[:, n:]
     error, least = abs(c.point[:, n:] - bound), s.least_bound[:, None] * s.scale[:, n:]
+    if s.rules.careful:
+        return _careful_worst(error, terms + abs(bound), s.leeway[:, n:], attempt), terms
     doubtful = _is_drowned(error, terms, abs(bound) + least)
     doubtful |= (error > most_rounding(s, terms + abs(bound), True, attempt)).any(axis=1)
-    doubtful &= not s.rules.careful
     return np.where(doubtful, np.inf, _worst(error, terms + abs(bound))), terms
 
 
@@ -110,12 +119,12 @@ def _dual_residual(s: State, data: Data, c: Certificate, sizes: Array, attempt: 
     rounding = cost_terms + (abs(y) * sizes).sum(axis=1)
     terms = abs(c.duals * c.vertex).sum(axis=1)
     if s.rules.careful:
-        terms += np.where(s.spent.any(axis=1), 1, CANCELLED_SHARE) * rounding
-    else:
-        terms = np.minimum(terms, cost_terms + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
+        gap *= ~s.spent.any(axis=1)  # Spending tolerance opens one.
+        of_gap = _worst(abs(gap)[:, None], (terms + CANCELLED_SHARE * rounding)[:, None])
+        return np.maximum(_careful_worst(abs(wrong), size, s.leeway[:, :n], attempt), of_gap)
+    terms = np.minimum(terms, cost_terms + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
     doubtful = _is_drowned(abs(wrong), size, abs(cost) + abs(reduced_cost) + least)
     doubtful |= (abs(wrong) > most_rounding(s, size, False, attempt)).any(axis=1)
-    doubtful &= not s.rules.careful
     errors = np.c_[abs(wrong), abs(gap)]
     return np.where(doubtful, np.inf, _worst(errors, np.c_[size, terms]))
 
@@ -129,25 +138,50 @@ def _normalised(ray: Array) -> Array:
 
 
 def _if_significant(
-    errors: Array, sizes: Array, gain: Array, terms: Array, tolerated: Array
+    errors: tuple[Array, Array], gain: Array, terms: Array, tolerated: Array, attempt: Attempt
 ) -> Array:
-    """A ray's residual, or infinity unless its gain is beyond doubt and beyond the tolerance."""
-    error, leftover = _worst(errors, sizes), (errors * (errors > RAY_ROUNDING * sizes)).sum(axis=1)
-    doubtful = terms * np.maximum(RAY_MARGIN, RAY_SAFETY * error) + RAY_SAFETY * leftover
-    return np.where(gain > doubtful + tolerated, error, np.inf)
+    """A ray's residual, or infinity unless its gain is beyond doubt and beyond the tolerance.
+
+    An error that rounding explains is among what is `tolerated`.
+    """
+    (amounts, sizes), error = errors, _worst(*errors)
+    leftover = (amounts * (amounts > RAY_ROUNDING * sizes)).sum(axis=1)
+    share = np.where(error > attempt.rounding, np.maximum(RAY_MARGIN, RAY_SAFETY * error), 0)
+    return np.where(gain > terms * share + RAY_SAFETY * leftover + tolerated, error, np.inf)
+
+
+def _hides_term(
+    lines: Array, ray: Array, rates: Array, errors: tuple[Array, Array], attempt: Attempt
+) -> Array:
+    """Whether a line that has to cancel along the ray has a term that is lost in its doubt."""
+    rounding = attempt.rounding * errors[1]
+    doubt = np.where((errors[0] > 0) | (abs(rates) <= rounding), 2 * (abs(rates) + rounding), 0)
+    k, line = np.nonzero(doubt > HIDDEN_TERM)
+    terms = abs(lines[k, line] * ray[k])
+    is_hidden = ((terms > HIDDEN_TERM) & (terms <= doubt[k, line, None])).any(axis=1)
+    return np.isin(np.arange(len(ray)), k[is_hidden])
+
+
+def _tolerated(s: State, ray: Array, own: Array, of_rows: bool, attempt: Attempt) -> Array:
+    """What the leeways of the ray's lines come to. `own` are their bounds, or their costs."""
+    part = slice(s.n, None) if of_rows else slice(s.n)
+    most = most_leeways(s.term_cap[:, part] + abs(own), of_rows, attempt)
+    return (abs(ray) * (s.leeway[:, part] if s.rules.careful else most)).sum(axis=1)
 
 
 def _ray_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
     """Check `direction` as an improving direction that no bound stops."""
-    n = s.n
+    n, lower, upper = s.n, data.lower[:, s.n :], data.upper[:, s.n :]
     ray = _normalised((s.by_variable(without_small(s.direction, cut)) * s.scale)[:, :n])
     ray[np.isfinite(np.where(ray > 0, data.upper[:, :n], data.lower[:, :n]))] = 0
     rate = times(data.A, ray)
-    stopped = np.isfinite(np.where(rate > 0, data.upper[:, n:], data.lower[:, n:]))
-    errors = np.where(stopped, abs(rate), 0), times(abs(data.A), abs(ray))
-    costs = data.cost[:, :n] * ray
-    tolerated = attempt.margin * (abs(costs) + abs(ray) * s.term_cap[:, :n]).sum(axis=1)
-    residual = _if_significant(*errors, -costs.sum(axis=1), abs(costs).sum(axis=1), tolerated)
+    stopped = np.isfinite(np.where(rate > 0, upper, lower))
+    sizes = times(abs(data.A), abs(ray)) * (np.isfinite(lower) | np.isfinite(upper))
+    errors, costs = (np.where(stopped, abs(rate), 0), sizes), data.cost[:, :n] * ray
+    tolerated = _tolerated(s, ray, data.cost[:, :n], False, attempt)
+    gain, terms = -costs.sum(axis=1), abs(costs).sum(axis=1)
+    residual = _if_significant(errors, gain, terms, tolerated, attempt)
+    residual[_hides_term(data.A, ray, rate, errors, attempt)] = np.inf
     return residual, np.concatenate([ray, np.zeros_like(rate)], axis=1)
 
 
@@ -159,12 +193,14 @@ def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tupl
     slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
     size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
     bound: Array = np.where(slope > 0, data.lower, data.upper)
-    ignored = (abs(slope) <= attempt.accept_ray * size) | np.isinf(bound)
+    least = np.where(slope * bound >= 0, attempt.rounding, attempt.accept_ray) * size
+    ignored = (abs(slope) <= least) | np.isinf(bound)
     bound[ignored] = 0
-    errors = np.where(ignored, abs(slope), 0), size
+    errors = np.where(ignored, abs(slope), 0)[:, :n], size[:, :n]
     terms = ((abs(slope) + RAY_FLOOR * size) * abs(bound)).sum(axis=1)
-    tolerated = attempt.margin * (abs(y) * (s.term_cap + abs(bound))[:, n:]).sum(axis=1)
-    residual = _if_significant(*errors, (slope * bound).sum(axis=1), terms, tolerated)
+    tolerated = _tolerated(s, y, bound[:, n:], True, attempt)
+    residual = _if_significant(errors, (slope * bound).sum(axis=1), terms, tolerated, attempt)
+    residual[_hides_term(data.A.swapaxes(1, 2), y, slope[:, :n], errors, attempt)] = np.inf
     return residual, np.concatenate([np.zeros((len(y), n)), -y], axis=1)
 
 

@@ -21,10 +21,12 @@ def block_size(problem: Problem) -> int:
 
 
 @contextmanager
-def options_for(caller: str, processes: int | None, given: dict[str, Any]) -> Iterator[Any]:
+def options_for(
+    caller: str, model: Any, processes: int | None, given: dict[str, Any]
+) -> Iterator[Any]:
     """Gives the options for each block, and whether to show a bar, within the call's deadline."""
     if unknown := sorted(given.keys() - _OPTIONS):
         raise TypeError(f"{caller} has no option {unknown[0]!r}")
-    options = dict(threads=processes) | given | dict(progress=False)
+    options = dict(threads=processes, tol=model.tolerance) | given | dict(progress=False)
     with deadline.after(checked_time_limit(given.get("time_limit"))):
         yield options, given.get("progress")

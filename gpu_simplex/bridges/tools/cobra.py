@@ -19,7 +19,7 @@ from gpu_simplex.core.arrays import Array
 from gpu_simplex.problem import Problem
 
 MODELS = (cobra.Model,)
-_PINNED = "an added constraint has its forward and reverse fluxes apart; change it in cobrapy"
+_PINNED = "the model has a reaction's forward and reverse fluxes apart; change it in cobrapy"
 
 
 class Network(NamedTuple):
@@ -103,6 +103,24 @@ def _may_pay(sums: Any, row_lower: Array, row_upper: Array, maximize: bool) -> A
     return (has_floor @ (sums > 0).astype(float) + has_cap @ (sums < 0).astype(float)) > 0
 
 
+def _pinned(sums: Any, split: Array, is_capped: Array, reverses: Array) -> dict[Any, str]:
+    """The numbers that stand for a split reaction, or that decided how it was split.
+
+    Those are its coefficients where its two fluxes are apart; its bounds, if running it both ways
+    could pay; and otherwise each side of a row that would make that pay.
+    """
+    entries, objective = list[tuple[str, tuple[int, ...]]](), sums.shape[0] - 1
+    for j, capped in zip(split.tolist(), is_capped.tolist(), strict=True):
+        own, columns = sparse.coo_array(sums[:, [j]]), (j, int(reverses[j]))
+        entries += [(side, (j,)) for side in ("lower", "upper") if capped]
+        for i, value in zip(own.row.tolist(), own.data.tolist(), strict=True):
+            if value:
+                entries += [("c", (k,)) if i == objective else ("A", (i, k)) for k in columns]
+            if value and i < objective and not capped:
+                entries.append(("row_lower" if value > 0 else "row_upper", (i,)))
+    return dict.fromkeys(entries, _PINNED)
+
+
 def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) -> Network:
     """If the caller `keeps_signs`, no reaction is split that can run in one direction only."""
     solver, reactions = model.solver, model.reactions
@@ -124,7 +142,10 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
     is_backward = keeps_signs & (high[forward] == 0)
     is_split &= ~is_backward & ~(keeps_signs & (high[reverse] == 0))
     split, sign = np.flatnonzero(is_split), np.where(is_backward, -1.0, 1.0)
-    is_capped = _may_pay(sums, row_lower, row_upper, maximize)[split]
+    is_forced = ((low[forward] > 0) & (high[reverse] > 0)) | (
+        (low[reverse] > 0) & (high[forward] > 0)
+    )
+    is_capped = (_may_pay(sums, row_lower, row_upper, maximize) | is_forced)[split]
     net = numbers[:, np.where(is_backward, reverse, forward)].multiply(sign[None])
     top = sparse.hstack([net, numbers[:, others], sums[:, split]], format="csr")
     reverses, count = np.full(len(reactions), -1), len(reactions) + len(others)
@@ -154,12 +175,12 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
         np.r_[low[forward] - high[reverse], low[others], own_bounds(reverse)[0]] + 0.0,
         np.r_[high[forward] - low[reverse], high[others], own_bounds(reverse)[1]] + 0.0,
         _finder(reactions, cobra.Reaction, col_places, optlang.interface.Variable),
-        dict.fromkeys(split[is_capped].tolist(), _PINNED),
     )
     columns = common.columns_of_types(columns, types[np.r_[forward, others, reverse[split]]])
     c, A = top[[-1]].toarray()[0] + 0.0, sparse.vstack([top[:-1], pairs], format="csr")
+    pinned = {} if keeps_signs else _pinned(sums, split, is_capped, reverses)
     problem = common.problem_from(
-        "cobra", c, A, rows, columns, offset=constants[-1], maximize=maximize
+        "cobra", c, A, rows, columns, offset=constants[-1], maximize=maximize, pinned=pinned
     )
     return Network(problem, reverses, np.r_[sign, np.zeros(len(others)), np.full(len(split), 2.0)])
 

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.branching import CONTINUOUS, INTEGER, SEMI_CONTINUOUS, SEMI_INTEGER
 from gpu_simplex.core.keys import Keys, ToolNames
+from gpu_simplex.core.meaning import Meaning
 from gpu_simplex.core.sparse import SparseMatrix
 from gpu_simplex.io.errors import quoted
-from gpu_simplex.io.model import INFINITE
-from gpu_simplex.problem import Problem, batch_of, with_batch
+from gpu_simplex.problem import Problem, batch_of, with_batch, with_meaning
 
 _TYPES = dict(C=CONTINUOUS, B=INTEGER, I=INTEGER, S=SEMI_CONTINUOUS, N=SEMI_INTEGER)
 
@@ -25,20 +24,33 @@ class Lines(NamedTuple):
     upper: Any
     #: As in `Keys`.
     find: Callable[[Any], Any]
-    pinned: Mapping[int, str] = {}
     #: The columns' codes, as `Problem` takes them.
     integrality: Any = None
+    #: These two are as in `Meaning`.
+    senses: str = ""
+    domains: Mapping[int, tuple[float, float]] = {}
 
 
 def problem_from(
-    library: str, c: Any, A: Any, rows: Lines, columns: Lines, *, offset: Any, maximize: bool
+    library: str,
+    c: Any,
+    A: Any,
+    rows: Lines,
+    columns: Lines,
+    *,
+    offset: Any,
+    maximize: bool,
+    **meant: Any,
 ) -> Problem:
-    """`A` is a SciPy sparse matrix, or else the rows, the columns and the values of its entries."""
+    """`A` is a SciPy sparse matrix, or else the rows, the columns and the values of its entries.
+
+    `meant` are any further fields of the model's `Meaning`.
+    """
     if isinstance(A, tuple):
         i, j, values = np.asarray(A[0], int), np.asarray(A[1], int), np.asarray(A[2], float)
         A = SparseMatrix.from_entries((len(rows.names), len(columns.names)), i, j, values)
     row_names = ToolNames(distinct(rows.names, "r"), Keys(library, rows.find))
-    col_names = ToolNames(distinct(columns.names, "x"), Keys(library, columns.find, columns.pinned))
+    col_names = ToolNames(distinct(columns.names, "x"), Keys(library, columns.find))
     c, bounds = np.asarray(c, float), []
     for noun, lines, names in (("row", rows, row_names), ("column", columns, col_names)):
         bounds += [np.asarray(side, float) for side in (lines.lower, lines.upper)]
@@ -48,6 +60,7 @@ def problem_from(
         raise ValueError(f"the cost of {col_names[is_good.argmin()]!r} is {c[is_good.argmin()]}")
     notes: dict[str, Any] = dict(offset=float(offset) + 0.0, maximize=bool(maximize))
     problem = Problem(c, A, *bounds, **notes, integrality=columns.integrality)
+    problem = with_meaning(problem, Meaning(rows.senses, columns.domains, **meant))
     return with_batch(problem, batch_of(problem), row_names=row_names, col_names=col_names)
 
 
@@ -85,23 +98,25 @@ def columns_of_types(columns: Lines, types: Iterable[str]) -> Lines:
     codes = [_TYPES[letter] for letter in letters.tolist()]
     lower = np.where(letters == "B", np.maximum(columns.lower, 0), columns.lower)
     upper = np.where(letters == "B", np.minimum(columns.upper, 1), columns.upper)
-    return columns._replace(lower=lower, upper=upper, integrality=codes)
-
-
-def with_infinities(bounds: Any) -> Array:
-    """For the tools in which a large bound stands for none."""
-    bounds = np.asarray(bounds, float)
-    return np.where(abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds)
+    return columns._replace(
+        lower=lower,
+        upper=upper,
+        integrality=codes,
+        domains=dict.fromkeys(np.flatnonzero(letters == "B").tolist(), (0.0, 1.0)),
+    )
 
 
 def or_infinite(bounds: Iterable[float | None], sign: int) -> list[float]:
     return [sign * np.inf if bound is None else bound for bound in bounds]
 
 
-def sides(senses: Any, rhs: Any) -> tuple[Array, Array]:
-    """The lower and upper bounds of rows whose senses are "<", "=" or ">"."""
+def rows_with(
+    names: Sequence[str | None], senses: Any, rhs: Any, find: Callable[[Any], Any]
+) -> Lines:
+    """Rows whose senses are "<", "=" or ">"."""
     senses, rhs = np.asarray(senses, "U1"), np.asarray(rhs, float) + 0.0
-    return np.where(senses == "<", -np.inf, rhs), np.where(senses == ">", np.inf, rhs)
+    lower, upper = np.where(senses == "<", -np.inf, rhs), np.where(senses == ">", np.inf, rhs)
+    return Lines(names, lower, upper, find, senses="".join(senses.tolist()))
 
 
 def by_identity(objects: Sequence[Any]) -> Callable[[Any], int | None]:

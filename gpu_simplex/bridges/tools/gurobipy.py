@@ -27,6 +27,9 @@ def _refuse_extras(model: Any) -> None:
             raise common.refuse(what)
     if model.NumObj > 1:
         raise common.refuse("several objectives", remedy="keep one, and give the others as then=")
+    if model.Params.LazyConstraints:
+        remedy = "add those rows to the model, and set LazyConstraints to 0"
+        raise common.refuse("rows that are left to a callback", remedy=remedy)
     if model.NumScenarios:
         raise common.refuse("scenarios of its own", remedy="remove them, and use vary")
 
@@ -49,24 +52,35 @@ def _finder(objects: Sequence[Any], matrix_type: type) -> Callable[[Any], Any]:
     return find
 
 
+def _only_objective(model: Any) -> tuple[float, float]:
+    """The constant and the weight of the one objective that `setObjectiveN` has left."""
+    chosen = model.Params.ObjNumber
+    try:
+        if chosen:
+            model.Params.ObjNumber = 0
+        return model.ObjNCon, model.ObjNWeight
+    finally:
+        if chosen:
+            model.Params.ObjNumber = chosen
+
+
 def read(model: Any) -> Problem:
     model.update()
     variables, constraints = model.getVars(), model.getConstrs()
     _refuse_extras(model)
-    c, offset = np.array(model.getAttr("Obj", variables), float), model.ObjCon
-    if model.IsMultiObj:  # Its one objective has a weight.
-        c, offset = c * model.ObjNWeight, model.ObjNCon * model.ObjNWeight
-    bounds = (common.with_infinities(model.getAttr(side, variables)) for side in ("LB", "UB"))
-    rhs = common.with_infinities(model.getAttr("RHS", constraints))
-    sides = common.sides(model.getAttr("Sense", constraints), rhs)
-    (lower, upper), names = bounds, model.getAttr("ConstrName", constraints)
-    columns = Lines(model.getAttr("VarName", variables), lower, upper, _finder(variables, gp.MVar))
+    # Gurobi reports such an objective without its weight, so only the weight's sign counts.
+    offset, weight = _only_objective(model) if model.IsMultiObj else (model.ObjCon, 1.0)
+    if not weight:
+        raise common.refuse("an objective of weight 0", remedy="give it a weight, or remove it")
+    rows = (model.getAttr(name, constraints) for name in ("ConstrName", "Sense", "RHS"))
+    names, lower, upper = (model.getAttr(name, variables) for name in ("VarName", "LB", "UB"))
+    columns = Lines(names, lower, upper, _finder(variables, gp.MVar))
     return common.problem_from(
         "gurobipy",
-        c,
+        model.getAttr("Obj", variables),
         model.getA() if variables and constraints else ((), (), ()),
-        Lines(names, *sides, _finder(constraints, gp.MConstr)),
+        common.rows_with(*rows, _finder(constraints, gp.MConstr)),  # type: ignore[call-arg]
         common.columns_of_types(columns, model.getAttr("VType", variables)),
         offset=offset,
-        maximize=model.ModelSense == gp.GRB.MAXIMIZE,
+        maximize=(model.ModelSense == gp.GRB.MAXIMIZE) != (weight < 0),
     )

@@ -9,19 +9,36 @@ import numpy as np
 from gpu_simplex.bridges.tools import common
 from gpu_simplex.bridges.tools.common import Lines
 from gpu_simplex.core.branching import INTEGER, SEMI_INTEGER
-from gpu_simplex.core.warning import warn
 from gpu_simplex.problem import Problem
 
 MODELS = highspy.Highs, highspy.HighsModel, highspy.HighsLp
 
 
-def _finder(model: Any, kind: type, count: int) -> Callable[[Any], Any]:
+def _finder(model: Any, kind: type, look_up: str, count: int) -> Callable[[Any], Any]:
+    """highspy's objects hold only an index, which a deletion moves. `look_up` reads a line."""
+    if not isinstance(model, highspy.Highs):
+        return lambda key: None
+
+    def numbers(index: int) -> tuple[Any, ...]:
+        return tuple(getattr(model, f"get{look_up}")(index)[1:])
+
+    known = [numbers(index) for index in range(count)]
+
     def find(key: Any) -> Any:
         if isinstance(key, np.ndarray):
             return np.asarray(key)
         own: Any = key
-        is_own = isinstance(key, kind) and own.highs == model and own.index < count
-        return int(own.index) if is_own else None
+        if not (isinstance(key, kind) and own.highs == model and 0 <= own.index < count):
+            return None
+        has_shrunk = getattr(model, f"getNum{look_up}")() < count
+        if has_shrunk or (
+            (now := numbers(own.index)) != known[own.index] and now in known[own.index :]
+        ):
+            raise ValueError(
+                "part of the Highs model has been deleted since it was read, which renumbers the "
+                "rest; use a name or an index as the key, or call from_model again"
+            )
+        return int(own.index)
 
     return find
 
@@ -29,8 +46,8 @@ def _finder(model: Any, kind: type, count: int) -> Callable[[Any], Any]:
 def _linear_part(model: Any) -> Any:
     if isinstance(model, highspy.Highs):
         if not hasattr(model, "getNumLinearObjectives"):
-            warn("highspy before 1.12 hides any objectives from addLinearObjective; upgrade it")
-        elif model.getNumLinearObjectives():
+            raise ValueError("highspy before 1.12 hides a model's further objectives; upgrade it")
+        if model.getNumLinearObjectives():
             remedy = "set the columns' costs to the first, and give the others as then="
             raise common.refuse("objectives from addLinearObjective", remedy=remedy)
         model = model.getModel()
@@ -51,17 +68,16 @@ def read(model: Any) -> Problem:
     lines = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     others, values = matrix.index_[: len(lines)], matrix.value_[: len(lines)]
     by_columns = matrix.format_ == highspy.MatrixFormat.kColwise
-    row_lower, row_upper, lower, upper = map(
-        common.with_infinities, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_)
-    )
-    return common.problem_from(
+    find_row = _finder(model, highspy.highs.highs_cons, "Row", m)
+    find_column = _finder(model, highspy.highs.highs_var, "Col", n)
+    problem = common.problem_from(
         "highspy",
         lp.col_cost_,
         (others, lines, values) if by_columns else (lines, others, values),
-        Lines(row_names, row_lower, row_upper, _finder(model, highspy.highs.highs_cons, m)),
-        Lines(
-            col_names, lower, upper, _finder(model, highspy.highs.highs_var, n), {}, codes or None
-        ),
+        Lines(row_names, lp.row_lower_, lp.row_upper_, find_row),
+        Lines(col_names, lp.col_lower_, lp.col_upper_, find_column, codes or None),
         offset=lp.offset_,
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
     )
+    is_relaxed = isinstance(model, highspy.Highs) and model.getOptionValue("solve_relaxation")[1]
+    return problem.relaxed() if is_relaxed else problem

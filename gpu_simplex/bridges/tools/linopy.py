@@ -1,6 +1,7 @@
 """Reading a linopy model, such as PyPSA makes."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import product
 from typing import Any
 
@@ -82,10 +83,40 @@ def _refuse_extras(model: Any) -> None:
         raise common.refuse("a quadratic objective")
 
 
+@contextmanager
+def _fresh_matrices(model: Any) -> Iterator[Any]:
+    """linopy keeps what it works out for its matrices, also once that is stale.
+
+    So what it has kept is set aside, and what is worked out here is not left behind.
+    """
+    places = (
+        (model.constraints, "_constraint_label_index"),
+        (model.variables, "_variable_label_index"),
+    )
+    kept = [
+        (owner, name, getattr(owner, name)) for owner, name in places if hasattr(type(owner), name)
+    ]
+    try:
+        for owner, name, _ in kept:
+            setattr(owner, name, None)
+        matrices = model.matrices
+        forget = getattr(matrices, "clean_cached_properties", int)  # That is for early versions.
+        forget()
+        yield matrices
+        forget()
+    finally:
+        for owner, name, index in kept:
+            setattr(owner, name, index)
+
+
 def read(model: Any) -> Problem:
     _refuse_extras(model)
-    matrices, objective = model.matrices, model.objective
-    getattr(matrices, "clean_cached_properties", int)()  # Early versions keep stale ones.
+    with _fresh_matrices(model) as matrices:
+        return _problem_of(model, matrices)
+
+
+def _problem_of(model: Any, matrices: Any) -> Problem:
+    objective = model.objective
     has_rows = len(model.constraints) > 0 and len(matrices.clabels) > 0
     rows = _Positions(np.asarray(matrices.clabels if has_rows else ()))
     columns = _Positions(np.asarray(matrices.vlabels))
@@ -100,7 +131,7 @@ def read(model: Any) -> Problem:
         "linopy",
         matrices.c * down / getattr(objective, "scaling", 1.0),
         (A.row, A.col, A.data * down[A.col] / across[A.row]),
-        Lines(row_names, *common.sides(senses, rhs), _finder(model, rows, True)),
+        common.rows_with(row_names, senses, rhs, _finder(model, rows, True)),
         common.columns_of_types(own, matrices.vtypes),
         offset=np.nansum(objective.expression.const.values),
         maximize=objective.sense == "max",

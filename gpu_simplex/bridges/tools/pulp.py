@@ -3,7 +3,7 @@
 PuLP 3 keeps the objects that it was given. PuLP 4 hands out new ones, which have an `id`.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from typing import Any
@@ -58,11 +58,29 @@ def _row_finder(constraints: Sequence[Any]) -> Callable[[Any], Any]:
     return find
 
 
+def _type_of(variable: Any) -> str:
+    """PuLP 3 takes any category that it does not know, even "integer", for continuous."""
+    if variable.cat not in _TYPES and str(variable.cat).casefold() not in ("continuous", "none"):
+        raise ValueError(
+            f"{variable.name!r} has the category {variable.cat!r}, which PuLP does not know; use "
+            "pulp.LpContinuous, pulp.LpInteger or pulp.LpBinary"
+        )
+    return _TYPES.get(variable.cat, "C")
+
+
+def _named_rows(model: Any) -> tuple[list[str], list[Any]]:
+    """PuLP 3 keeps the names that it has made up only as the keys of a dict."""
+    by_name = vars(model).get("_constraints", vars(model).get("constraints"))
+    if isinstance(by_name, Mapping):
+        return [row.name or key for key, row in by_name.items()], list(by_name.values())
+    constraints, unnamed = list(model.constraints()), count(1)
+    return [row.name or f"_C{next(unnamed)}" for row in constraints], constraints
+
+
 def read(model: Any) -> Problem:
     if model.has_sos() if hasattr(model, "has_sos") else model.sos1 or model.sos2:
         raise common.refuse("SOS constraints")
-    variables, listed, unnamed = list(model.variables()), model.constraints, count(1)
-    constraints = list(listed() if callable(listed) else listed.values())
+    variables, (row_names, constraints) = list(model.variables()), _named_rows(model)
     column = _finder(variables, pulp.LpVariable)
     entries = [(i, column(v), a) for i, row in enumerate(constraints) for v, a in row.items()]
     c, objective = [0.0] * len(variables), model.objective
@@ -71,14 +89,13 @@ def read(model: Any) -> Problem:
     senses, rhs = [_SENSES[row.sense] for row in constraints], [-r.constant for r in constraints]
     lower = common.or_infinite((variable.lowBound for variable in variables), -1)
     upper = common.or_infinite((variable.upBound for variable in variables), 1)
-    row_names = [row.name or f"_C{next(unnamed)}" for row in constraints]
     columns = Lines([variable.name for variable in variables], lower, upper, column)
     return common.problem_from(
         "pulp",
         c,
         tuple(zip(*entries, strict=True)) or ((), (), ()),
-        Lines(row_names, *common.sides(senses, rhs), _row_finder(constraints)),
-        common.columns_of_types(columns, (_TYPES[variable.cat] for variable in variables)),
+        common.rows_with(row_names, senses, rhs, _row_finder(constraints)),
+        common.columns_of_types(columns, map(_type_of, variables)),
         offset=0.0 if objective is None else objective.constant,
         maximize=model.sense == pulp.LpMaximize,
     )

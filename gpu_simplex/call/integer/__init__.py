@@ -41,9 +41,8 @@ class Brancher:
         """There is no short cut for these calls."""
 
     def solve(self, batch: Batch, basis: Any = None) -> Answers:
-        options = self.settings.options._replace(tol=self.settings.tol_for(batch))
-        settings = self.settings._replace(options=options, default_tol=False)
-        if self._solver is None or self._solver.settings != settings:
+        settings = self.settings
+        if self._solver is None:
             self._solver = PieceSolver(settings, batch.shape)
         solver, on_gpu = self._solver, [a.array for a in batch.inputs if arrays.on_gpu(a.array)]
         solver.routes.clear()

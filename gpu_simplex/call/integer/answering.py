@@ -11,11 +11,14 @@ from gpu_simplex.core import branching
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNFINISHED
 
+#: A search's objective has had no refinement, and may be off by this share of its terms.
+_SEARCH_ERROR = 1e-11
+
 
 def _proven_bound(programs: Programs, found: Found) -> Array:
     """The search's bound, raised to a multiple of the objective's grain."""
     grains, bound = programs.grains, found.bound
-    raised = np.ceil(bound / grains - 1e-3 - branching.GRAINED_TIE * abs(bound / grains)) * grains
+    raised = np.ceil(bound / grains - 1e-3 - branching.GRAINED_DOUBT * abs(bound / grains)) * grains
     return np.where(grains > 0, np.fmax(bound, raised), bound)
 
 
@@ -41,7 +44,8 @@ def verified(
     bound = _proven_bound(programs, found)
     if len(which):
         terms = np.maximum(abs(own.cost * fixed["x"]).sum(axis=1), own.least_terms)
-        is_refuted[which] = ~(fixed["objective"] <= found.objective[which] + tol * terms)
+        doubt = 2 * branching.leaf_leeway(terms, tol) + _SEARCH_ERROR * terms
+        is_refuted[which] = ~(fixed["objective"] <= found.objective[which] + doubt)
         is_tied = bound[which] >= fixed["objective"] - 2 * branching.TIE * terms
         is_tied &= (found.status[which] == OPTIMAL) | (bound[which] > fixed["objective"])
         bound[which] = np.where(is_tied, fixed["objective"], bound[which])

@@ -3,13 +3,17 @@
 import numpy as np
 
 from gpu_simplex.backend.programs import Programs
+from gpu_simplex.call.integer.allowances import allowances_of
 from gpu_simplex.call.integer.sums import over_rows
+from gpu_simplex.call.products import all_bounds
+from gpu_simplex.core import digits, leeway
 from gpu_simplex.core.arrays import Array, to_host, without_repeats
 from gpu_simplex.core.batch import Batch
 from gpu_simplex.core.batched import Batched
-from gpu_simplex.core.branching import INTEGER, LAST_DIGITS, ROW_SHARE, SEMI_CONTINUOUS
+from gpu_simplex.core.branching import INTEGER, LAST_DIGITS, SEMI_CONTINUOUS
+from gpu_simplex.core.codes import LOWER_DIGITS, UPPER_DIGITS
 from gpu_simplex.core.sparse import SparseMatrix
-from gpu_simplex.core.tolerances import DEFAULT_TOL
+from gpu_simplex.core.tolerances import Attempt, attempts
 
 #: Numbers have a common divisor if this multiple of each is whole. It covers five decimals, ninths
 #: and sixty-fourths.
@@ -60,20 +64,25 @@ def last_digits(numbers: Array) -> Array:
     return np.where(is_exact | np.isinf(numbers), 0.0, LAST_DIGITS * abs(numbers))
 
 
-def _whole_bounds(bounds: Array, is_integer: Array, way: float) -> Array:
-    """Round the integer columns' bounds up, if `way` is 1, or down. Last digits do not count."""
+def _whole_bounds(bounds: Array, is_integer: Array, way: float, doubt: Array | float) -> Array:
+    """Round the integer columns' bounds up, if `way` is 1, or down, unless within their `doubt`."""
     nearest = np.rint(bounds)
-    is_whole = abs(bounds - nearest) <= LAST_DIGITS * abs(bounds)
+    is_whole = abs(bounds - nearest) <= LAST_DIGITS * abs(bounds) + doubt
     rounded = np.where(is_whole, nearest, way * np.ceil(way * bounds))
     return np.where(is_integer, rounded + 0.0, bounds)
 
 
-def _column_bounds(batch: Batch, is_integer: Array) -> tuple[Array, Array, Array]:
+def _column_bounds(
+    codes: Array, lower: Array, upper: Array, table: Array | None, noise: float
+) -> tuple[Array, Array, Array]:
     """The lower and the upper bounds, and the holes."""
-    assert batch.integrality is not None
-    lower = _whole_bounds(_rows_of(batch.full("lower")), is_integer, 1.0)
-    upper = _whole_bounds(_rows_of(batch.full("upper")), is_integer, -1.0)
-    if not (is_semi := batch.integrality >= SEMI_CONTINUOUS).any():
+    is_integer, n, doubts = codes & INTEGER != 0, len(codes), [noise, noise]
+    if table is not None:
+        doubts[0] += digits.last_digits(lower, table[LOWER_DIGITS, :n])
+        doubts[1] += digits.last_digits(upper, table[UPPER_DIGITS, :n])
+    lower = _whole_bounds(lower, is_integer, 1.0, doubts[0])
+    upper = _whole_bounds(upper, is_integer, -1.0, doubts[1])
+    if not (is_semi := codes >= SEMI_CONTINUOUS).any():
         return lower, upper, np.zeros((1, len(is_semi)))
     is_off = is_semi & ~(upper - lower >= 0)
     lower, upper = np.where(is_off, 0.0, lower), np.where(is_off, 0.0, upper)
@@ -81,21 +90,14 @@ def _column_bounds(batch: Batch, is_integer: Array) -> tuple[Array, Array, Array
     return np.where(holes > 0, 0.0, lower), np.where(holes < 0, 0.0, upper), holes
 
 
-def _is_single(numbers: Array) -> Array:
-    return numbers.astype(np.float32) == numbers
-
-
-def _single_rounding(programs: Programs) -> Array:
-    """The last digit of each row's bound, where the row has fractions that were float32."""
-    pattern, entries = programs.pattern, programs.entries
-    is_single = over_rows(np.logical_and, pattern, _is_single(entries), True)
-    has_fraction = over_rows(np.logical_or, pattern, np.rint(entries) != entries, False)
-    sizes = np.zeros((1, 1))
-    for bounds in (programs.row_lower, programs.row_upper):
-        is_single = is_single & _is_single(bounds)
-        has_fraction = has_fraction | (np.rint(bounds) != bounds)
-        sizes = np.maximum(sizes, np.where(np.isinf(bounds), 0, abs(bounds)))
-    return np.finfo(np.float32).eps * sizes * (is_single & has_fraction)
+def _bounds(batch: Batch, table: Array | None, attempt: Attempt) -> list[Array]:
+    """The columns' lower and upper bounds, and then the rows', joined where they barely cross."""
+    own = [_rows_of(batch.full(name)) for name in ("lower", "upper", "row_lower", "row_upper")]
+    if not ((own[0] > own[1]).any() or (own[2] > own[3]).any()):
+        return own
+    n = batch.shape[1]
+    low, high = leeway.uncrossed(*all_bounds(batch), n, table, attempt)
+    return [low[:, :n], high[:, :n], low[:, n:], high[:, n:]]
 
 
 def as_given(batch: Batch, tol: float) -> Programs:
@@ -104,20 +106,20 @@ def as_given(batch: Batch, tol: float) -> Programs:
     is_integer = batch.integrality & INTEGER != 0
     pattern, entries = with_sparse_matrix(batch).sparse_matrix()
     entries, cost = _rows_of(entries), _rows_of(batch.full("c")) * senses_of(batch)
-    smallest = over_rows(np.minimum, pattern, np.where(entries != 0, abs(entries), np.inf), np.inf)
-    allowances = ROW_SHARE * tol * np.where(smallest < np.inf, smallest, 0)
-    rows = _rows_of(batch.full("row_lower")), _rows_of(batch.full("row_upper"))
+    table, attempt = (
+        digits.table_of(batch.coarse, batch.shape),
+        Attempt(*attempts(tol, batch.shape)[0]),
+    )
+    lower, upper, *rows = _bounds(batch, table, attempt)
     least_cost = np.where(cost != 0, abs(cost), np.inf).min(axis=1)
     grains = np.zeros(len(cost))
     if len(which := np.flatnonzero(~cost[:, ~is_integer].any(axis=1))):
         grains[which] = grains_of(cost[which])
     least_terms = np.where(least_cost < np.inf, tol * least_cost, 0)
-    columns = _column_bounds(batch, is_integer)
-    numbers = entries, cost, *rows, *columns, allowances, grains, least_terms
+    columns = _column_bounds(batch.integrality, lower, upper, table, attempt.negligible)
+    numbers = entries, cost, *rows, *columns, np.zeros((1, 1)), grains, least_terms
     programs = Programs(batch.size, pattern, is_integer, *numbers)
-    if batch.tol > DEFAULT_TOL:
-        return programs._replace(allowances=allowances + _single_rounding(programs))
-    return programs
+    return programs._replace(allowances=allowances_of(programs, table, attempt))
 
 
 def are_whole_rows(programs: Programs) -> Array:
@@ -141,9 +143,11 @@ def strengthened(programs: Programs) -> Programs:
     for name, way in (("row_lower", -1.0), ("row_upper", 1.0)):
         given = getattr(programs, name)
         widened = way * given + programs.allowances + last_digits(given)
-        rounded = np.floor(widened / (divisors / _DENOMINATOR)) * divisors / _DENOMINATOR
-        is_rounded = (divisors > 0) & (abs(widened) * _DENOMINATOR < 2.0**53 * divisors)
-        if (is_plain := divisors % _DENOMINATOR == 0).any():  # Whole numbers stay exact.
+        steps = widened / (divisors / _DENOMINATOR)
+        rounded = np.floor(steps + LAST_DIGITS * abs(steps)) * divisors / _DENOMINATOR
+        is_plain = divisors % _DENOMINATOR == 0
+        is_rounded = (divisors > 0) & (abs(steps) < np.where(is_plain, 2.0**53, 0.25 / LAST_DIGITS))
+        if is_plain.any():  # Whole numbers stay exact.
             whole = divisors // _DENOMINATOR
             rounded = np.where(is_plain, np.floor(widened / whole) * whole, rounded)
         settled[name] = np.where(

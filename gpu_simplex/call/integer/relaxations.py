@@ -9,7 +9,7 @@ import numpy as np
 from gpu_simplex.backend.programs import BOUNDS, Programs
 from gpu_simplex.call.answers import Fields
 from gpu_simplex.call.integer.preparing import are_whole_rows, last_digits
-from gpu_simplex.call.integer.sums import over_rows, products
+from gpu_simplex.call.integer.sums import products
 from gpu_simplex.call.options import Settings
 from gpu_simplex.call.reducing import Reducer
 from gpu_simplex.call.running import Runner
@@ -51,12 +51,8 @@ class Relaxations:
         arrays |= {name: getattr(programs, name) for name in BOUNDS}
         arguments = {name: Batched(a[0] if len(a) == 1 else a, 1) for name, a in arrays.items()}
         arguments |= dict(offset=_ZERO, maximize=_ZERO)
-        pattern, tol, span = (
-            programs.pattern,
-            self._settings.options.tol,
-            checked_span("A", programs.entries),
-        )
-        batch = Batch(pattern.shape, (programs.size,), arguments, pattern, (), tol, span, {}, [])
+        pattern, span = programs.pattern, checked_span("A", programs.entries)
+        batch = Batch(pattern.shape, (programs.size,), arguments, pattern, (), (), span, {}, [])
         answers = self._runner(programs).solve(batch, basis)
         self.backend = answers.backend
         return answers.on_host()
@@ -90,13 +86,9 @@ class Relaxations:
 
         A row gets its allowance only if it `is_constant`, or if the LP has no point without that.
         """
-        moved = products(shifted.pattern, shifted.entries, fixed)
-        found = self.as_they_are(_moved_rows(shifted, fixed, moved, is_constant), basis)
+        found = self.as_they_are(_moved_rows(shifted, fixed, is_constant), basis)
         if len(again := np.flatnonzero(found["status"] == INFEASIBLE)):
-            own = shifted.select(again)
-            has_integers = own.is_integer[own.pattern.columns] & (own.entries != 0)
-            is_widened = over_rows(np.logical_or, own.pattern, has_integers, False)
-            own = _moved_rows(own, fixed[again], moved[again], is_widened)
+            own = _moved_rows(shifted.select(again), fixed[again], np.ones((1, 1), bool))
             second = self.as_they_are(own, None if basis is None else found["basis"][again])
             second["iterations"] += found["iterations"][again]
             for name, array in second.items():
@@ -106,13 +98,21 @@ class Relaxations:
             "kj,kj->k", np.broadcast_to(shifted.cost, fixed.shape), fixed
         )
         if "row_activity" in found:
-            found["row_activity"] += moved
+            found["row_activity"] += products(shifted.pattern, shifted.entries, fixed)
         return found
 
 
-def _moved_rows(programs: Programs, fixed: Array, moved: Array, is_widened: Array) -> Programs:
-    """Take `moved` off the rows' bounds, and give some twice the allowance that a search does."""
+def _moved_rows(programs: Programs, fixed: Array, is_widened: Array) -> Programs:
+    """Take the `fixed` terms off the rows' bounds. Some get twice a search's allowance.
+
+    The entries' whole parts go first, so that a big M cancels exactly.
+    """
+    whole = np.rint(programs.entries)
+    moved = products(programs.pattern, whole, fixed)
     lower, upper = programs.row_lower - moved, programs.row_upper - moved
+    if (fractions := programs.entries - whole).any():
+        moved = products(programs.pattern, fractions, fixed)
+        lower, upper = lower - moved, upper - moved
     if is_widened.any():
         by = programs.allowances + products(
             programs.pattern, last_digits(programs.entries), abs(fixed)

@@ -166,7 +166,7 @@ class Search:
         verdicts = self._offer(nodes.owner[is_whole], x[is_whole])
         self._leave(nodes.select(is_whole).select(verdicts == ITERATION_LIMIT))
         self._fail(nodes.select(is_whole).select(verdicts >= UNBOUNDED))
-        leeway = branching.LEAF_SHARE * self._settings.options.tol * self._terms[nodes.owner]
+        leeway = branching.leaf_leeway(self._terms[nodes.owner], self._settings.options.tol)
         is_matched = self._best.objective[nodes.owner] - nodes.bound <= leeway * (own.grains == 0)
         is_pruned = nodes.bound >= self._cutoff[nodes.owner]
         np.minimum.at(self._pruned, nodes.owner[is_pruned], nodes.bound[is_pruned])

@@ -147,8 +147,7 @@ class Presolver:
         settings, (m, n) = self._plain.settings, reduction.shape
         arguments = batch.arguments | dict(A=self._matrix["A"])
         given = batch._replace(arguments=arguments, pattern=self._matrix["pattern"])
-        options = settings.options._replace(tol=settings.tol_for(batch))
-        reduced = Reduced(given, reduction, options, settings.outputs)
+        reduced = Reduced(given, reduction, settings.options, settings.outputs)
         if basis is not None:
             codes = checked_basis(batch, basis).array
             basis = reduced_basis(reduction, arrays.without_repeats(codes, codes.ndim - 1))

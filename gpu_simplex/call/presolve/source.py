@@ -98,6 +98,7 @@ class Reduced:
             arguments=arguments,
             pattern=pattern,
             varied=varied,
+            coarse=(),
             originals={},
             expanded=[],
         )

@@ -37,6 +37,12 @@ class Source:
     size: int | None = None
     #: What separates its cells, which hints at its decimal mark.
     delimiter = ","
+    #: Whether its rows could as well be R's row names and whole numbers as decimals with commas.
+    may_have_row_names = False
+    #: Labels that its rows have apart from its cells, in Arrow.
+    own_labels: Any = None
+    #: Rows are skipped only in a file, since a frame's are paired with other values.
+    is_file = True
     #: What it calls a line.
     unit = "row"
     #: How to leave out a column.
@@ -93,6 +99,17 @@ def in_blocks(pieces: Iterable[Cells], size: int) -> Iterator[Cells]:
             held, count = [joined.cut(whole)], count - whole
     if count:
         yield _joined(held)
+
+
+def with_tail(blocks: Iterable[Cells], count: int) -> Iterator[tuple[Cells, bool]]:
+    """Each block, and whether it is the last. That has the last `count` rows, or all."""
+    held: list[Cells] = []
+    for block in blocks:
+        held.append(block)
+        while sum(len(each.lines) for each in held[1:]) >= count:
+            yield held.pop(0), False
+    if held:
+        yield _joined(held), True
 
 
 def _joined(pieces: list[Cells]) -> Cells:

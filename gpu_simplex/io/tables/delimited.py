@@ -101,6 +101,7 @@ class Delimited(Source):
             return False
         if self.delimiter != "," and any(row[-1] for row in rows):
             return True
+        self.may_have_row_names = any(row[-1] for row in rows)
         self._doubt = "its first cells count the rows, and the header has one cell less than they"
         return False
 
@@ -124,7 +125,7 @@ class Delimited(Source):
             raise self.error(f"the quotes do not match up ({error})", line) from None
 
     def blocks(self, headers: list[Header], warn: Warn) -> Iterator[Cells]:
-        if self._doubt:
+        if self._doubt and not self.may_have_row_names:
             warn(
                 f"{self.path}: {self._doubt}. They are read as numbers of the first column; if "
                 "they are R's row names, save with row.names=FALSE"

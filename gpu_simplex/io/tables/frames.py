@@ -17,6 +17,7 @@ from gpu_simplex.io.tables.stacked import from_levels
 
 class Frame(Source):
     path, remedy = "the table", "To leave the column out, drop it"
+    is_file = False
 
     def __init__(self, names: list[str], columns: list[Any], size: int) -> None:
         self.names, self.size, self._cells = names, size, Cells(columns, np.arange(size) + 1)
@@ -54,13 +55,15 @@ def _from_pandas(frame: Any, sweep: Sweep, reader: Headers) -> tuple[Frame, Any]
     """A pandas frame as a table, and the labels that one of its columns gives, as they are."""
     import pandas as pd
 
-    order = sweep.in_order("the table", pd.Series(np.arange(len(frame)), frame.index))
-    frame = frame.take(order.to_numpy())
+    order = sweep.aligned("the table", pd.Series(np.arange(len(frame)), frame.index))
+    frame = frame.take(np.ravel(order))
     levels = [n for n in frame.index.names if isinstance(n, str) and reader.is_numeric(n)]
     series = [(n, frame.index.get_level_values(n)) for n in levels if n not in frame.columns]
     series += [(name, frame.iloc[:, k]) for k, name in enumerate(_headers(frame.columns))]
     own = [column.to_numpy() for name, column in series if name.strip().casefold() == SCENARIO]
     source = Frame([name for name, _ in series], [_arrow(c) for _, c in series], len(frame))
+    if frame.index.dtype.kind not in "iufmM":
+        source.own_labels = pa.array(labels.texts(frame.index), pa.string())
     return source, own[0] if own else None
 
 
@@ -81,6 +84,8 @@ def add_frame(sweep: Sweep, table: Any) -> None:
             "keyword, as in rhs={name: values}, and read files with read_scenarios"
         )
     changes = ScenarioTable(reader, [source], None)
-    nothing = Scenarios([np.empty(0)] * len(changes.changes), None, None, 0.0)
+    nothing = Scenarios(
+        [np.empty(0)] * len(changes.changes), None, None, [0.0] * len(changes.changes)
+    )
     changes.sweep(changes.whole() if source.size else nothing, sweep)
     sweep.labels = sweep.labels if own_labels is None else own_labels

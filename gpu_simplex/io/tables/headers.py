@@ -22,6 +22,8 @@ _FIRST_INDEX = re.compile(r"index|level_\d+|row\.?names?|X(\.\d+)?", re.I)
 _ANY_INDEX = re.compile(r"__\w*index\w*__")
 _DOTTED_KIND = re.compile(rf"(times\.)?({'|'.join(KINDS)})\.", re.I)
 _TIMES = re.compile(r"times\s*:", re.I)
+#: Longer headers for those two, for a model that has a row with one of their names.
+_OWN = {"scenario label": SCENARIO, "scenario weight": WEIGHT}
 
 
 class Header(NamedTuple):
@@ -101,6 +103,8 @@ class Headers:
     def _split(self, text: str) -> _Parts:
         if text.casefold() in (SCENARIO, WEIGHT):
             return _Parts(text.casefold(), None, True)
+        if (own := _OWN.get(" ".join(text.casefold().split()))) is not None:
+            return _Parts(own, None, True)
         prefix, colon, name = text.partition(":")
         kind = re.sub(r"[\s-]+", "_", prefix.strip().casefold())
         if colon and kind in KINDS:
@@ -146,7 +150,7 @@ class Headers:
         return int(parts.kind != "rhs")
 
     def is_numeric(self, text: str) -> bool:
-        return self.score(text) == CHANGES or text.strip().casefold() == WEIGHT
+        return self.score(text) == CHANGES or text.strip().casefold() in (WEIGHT, "scenario weight")
 
     def names_a_line(self, text: str) -> bool:
         """Whether a cell is a header, or the name of a column."""
@@ -208,8 +212,22 @@ class Headers:
                         raise ValueError(f"column {owners[thing] + 1} sets the same thing")
             except ValueError as error:
                 raise BadHeader(str(error), header.place(position)) from None
-            if described and text in self.locator.rows.positions:
-                warn(f"{text!r} is read as the scenarios' own; for the row, write rhs:{text}")
             is_leading = is_leading and header.kind in (INDEX, IGNORED)
             headers.append(header)
+        self._check_described(headers)
         return headers
+
+    def _check_described(self, headers: list[Header]) -> None:
+        """A row may be called `weight`. It is then clear which is meant only if both are there."""
+        changed = {
+            e.position for h in headers if h.target for e in h.target.entries if "row" in e.argument
+        }
+        for position, header in enumerate(headers):
+            if header.kind in (SCENARIO, WEIGHT) and header.text.casefold() == header.kind:
+                row = self._key(self.locator.rows, header.text)
+                if row is not None and (self.locator.rows.position(row),) not in changed:
+                    own = next(text for text, kind in _OWN.items() if kind == header.kind)
+                    reason = (
+                        f"the model has a row of this name; write rhs:{row} for that, or {own!r}"
+                    )
+                    raise BadHeader(reason, header.place(position))

@@ -1,28 +1,14 @@
-"""The scenarios' labels, and the rows whose labels say that they are no scenarios."""
+"""The scenarios' labels."""
 
-import re
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_simplex.core.arrays import Array
 from gpu_simplex.io.errors import quoted
-from gpu_simplex.io.tables.cells import Cells, Source, Warn, trimmed
+from gpu_simplex.io.tables.cells import Cells, Source, trimmed
 from gpu_simplex.io.tables.headers import INDEX, SCENARIO, Header
 from gpu_simplex.io.tables.numerals import is_number
-from gpu_simplex.io.tables.rows import NOTE
-
-_TOTAL = r"(?i)^((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|gesamtergebnis):?$"
-_STATISTIC = re.compile(
-    r"(weighted )?(average|avg|mean|median|min|max|minimum|maximum|count|std|st\.? ?dev|sd|"
-    r"standard deviation|variance|mittelwert|durchschnitt|moyenne|promedio)\b\W*(\(.*\))?|"
-    r".*\btotal\b.*",
-    re.I,
-)
-#: How many of the last rows are looked at, and the most that are warned of.
-_TAIL = 10
 
 
 def _as_text(column: Any) -> Any:
@@ -73,58 +59,3 @@ class Labeller:
         if len(levels) < 2:
             return levels[0] if levels else None
         return pc.binary_join_element_wise(*levels, "/")
-
-
-class Strays:
-    """Warns of totals and footnotes. They are solved all the same, since one may be a scenario."""
-
-    def __init__(self, source: Source, warn: Warn) -> None:
-        self._source, self._warn, self._warned = source, warn, set[int]()
-        self._tail: list[tuple[int, str, Array]] = []
-        self._first_label, self._count = "", 0
-        self._sums: Any = 0.0
-
-    def _say(self, line: int, label: str, what: str) -> None:
-        if line not in self._warned and len(self._warned) < _TAIL:
-            self._warned.add(line)
-            self._warn(
-                f"{self._source.place(line)}: this row, {quoted(label)}, is solved as a scenario "
-                f"like the others, though it looks like {what}"
-            )
-
-    def add(self, labels: Any, lines: Array, columns: list[Array]) -> None:
-        """`columns` have NaN for empty cells."""
-        for k in pc.indices_nonzero(pc.match_substring_regex(labels, _TOTAL))[:_TAIL].to_pylist():
-            self._say(lines[k], labels[k].as_py(), "a total")
-        self._first_label = self._first_label if self._count else labels[0].as_py()
-        with np.errstate(all="ignore"):
-            self._sums += np.array([np.nansum(column) for column in columns])
-        self._count += len(lines)
-        last = np.column_stack([column[-_TAIL:] for column in columns])
-        self._tail += zip(lines[-_TAIL:], labels[-_TAIL:].to_pylist(), last, strict=True)
-        del self._tail[:-_TAIL]
-
-    def finish(self) -> None:
-        for k in reversed(range(int(self._count <= _TAIL), len(self._tail))):
-            line, label, values = self._tail[k]
-            is_last, is_apart = k == len(self._tail) - 1, k > 0 and line > self._tail[k - 1][0] + 1
-            if np.isnan(values).all() and self._is_note(label, is_apart=is_apart):
-                self._say(line, label, "a footnote")
-            elif _STATISTIC.fullmatch(label) or (is_last and self._sums_up(label, values)):
-                self._say(line, label, "a summary of them")
-            elif not is_apart:
-                return
-
-    def _is_note(self, label: str, *, is_apart: bool) -> bool:
-        if NOTE.match(label) and not NOTE.match(self._first_label):
-            return True
-        is_long = len(label.split()) >= max(3, len(self._first_label.split()) + 2)
-        return (is_apart or is_long) and not re.search(r"\bbase|unchanged|no change", label, re.I)
-
-    def _sums_up(self, label: str, values: Array) -> bool:
-        filled, count = ~np.isnan(values), self._count - 1
-        if not filled.any() or count < (3 if label else 2) or not np.isfinite(self._sums).all():
-            return False
-        others, own = (self._sums - values)[filled], values[filled]
-        divisors = (1,) if label else (1, count)
-        return bool(own.any()) and any(np.allclose(others / d, own, 1e-6, 0) for d in divisors)

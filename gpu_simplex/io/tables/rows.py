@@ -37,6 +37,8 @@ class Rows:
         self._last_line, self._skipped = top.header.line, set[int]()
         #: Under a header in several rows, pandas leaves a row for the index's name.
         self._spacer = top.header.line + 1 if top.header.is_stacked else 0
+        if top.header.doubt and not top.header.is_stacked:
+            raise source.error(top.header.doubt, top.header.line)
         if top.header.doubt:
             warn(f"{source.place(top.header.line)}: {top.header.doubt}")
         if top.rival:

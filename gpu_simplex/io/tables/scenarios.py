@@ -11,17 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.digits import share_of_type
 from gpu_simplex.core.sweep import Sweep
-from gpu_simplex.core.tolerances import COARSE_TOLS, DEFAULT_TOL
 from gpu_simplex.core.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
-from gpu_simplex.io.model import INFINITE
-from gpu_simplex.io.tables.cells import Cells, Source, in_blocks, is_text, plain, trimmed
+from gpu_simplex.io.tables.cells import Cells, Source, in_blocks, is_text, plain, trimmed, with_tail
 from gpu_simplex.io.tables.headers import UNKNOWN, WEIGHT, BadHeader, Header, Headers
-from gpu_simplex.io.tables.labelling import Labeller, Strays
+from gpu_simplex.io.tables.labelling import Labeller
 from gpu_simplex.io.tables.layout import other_layout
 from gpu_simplex.io.tables.numerals import MISSING, BadCell, Numerals, is_number, with_nan
 from gpu_simplex.io.tables.rows import check_not_a_header
+from gpu_simplex.io.tables.strays import TAIL, Strays
 
 _BLOCK_ROWS, _BLOCK_NUMBERS = 32_768, 2_000_000
 #: This many cells decide whether a column that names nothing holds numbers.
@@ -34,17 +34,19 @@ class Scenarios(NamedTuple):
     values: list[Array]
     labels: Array | None
     weights: Array | None
-    #: The default tolerance that the types of those columns call for.
-    tol: float
+    #: For each of those columns, the share of its numbers that their last digits account for.
+    shares: list[float]
 
 
 def joined(parts: list[Scenarios]) -> Scenarios:
     def together(pieces: Any) -> Array:
         return None if pieces[0] is None else np.concatenate(pieces)
 
-    values, labels, weights, tols = zip(*parts, strict=True)
+    values, labels, weights, shares = zip(*parts, strict=True)
     columns = [together(column) for column in zip(*values, strict=True)]
-    return Scenarios(columns, together(labels), together(weights), max(tols))
+    return Scenarios(
+        columns, together(labels), together(weights), list(map(min, zip(*shares, strict=True)))
+    )
 
 
 class ScenarioTable:
@@ -107,11 +109,13 @@ class ScenarioTable:
     def sweep(self, scenarios: Scenarios, sweep: Sweep | None = None) -> Sweep:
         """Add them to a sweep, or to a new one of the model."""
         sweep = sweep or Sweep(self._reader.locator, ())
-        for header, values in zip(self.changes, scenarios.values, strict=True):
+        for header, values, share in zip(
+            self.changes, scenarios.values, scenarios.shares, strict=True
+        ):
             assert header.target is not None
-            sweep.add(f"the column {header.text!r}", header.target, values[:, None])
+            sweep.add(f"the column {header.text!r}", header.target, values[:, None], share)
         sweep.labels = sweep.labels if scenarios.labels is None else scenarios.labels
-        sweep.weights, sweep.tol = scenarios.weights, max(sweep.tol, scenarios.tol)
+        sweep.weights = scenarios.weights
         return sweep
 
     def _blocks(self) -> Iterator[Scenarios]:
@@ -124,16 +128,28 @@ class ScenarioTable:
             numerals = Numerals(
                 source.delimiter, self._decimal, partial(source.typed_numbers, self.headers)
             )
+            if source.may_have_row_names and self._decimal != ",":
+                reason = (
+                    "its rows could be numbers with a decimal comma, or start with R's row names. "
+                    "Pass --decimal , (in Python, decimal=), or save it with row.names=FALSE"
+                )
+                raise source.error(reason)
             strays = Strays(source, self._warn)
-            for cells in in_blocks(source.blocks(self.headers, self._warn), size):
+            blocks = in_blocks(source.blocks(self.headers, self._warn), size)
+            for cells, is_last in with_tail(blocks, TAIL):
                 self._judge(source, cells)
                 labeller = labeller or Labeller(source, self.headers, cells)
-                numbers = self._all_numbers(source, numerals, cells)
-                if (labels := labeller.labels(cells)) is not None:
-                    changes = [numbers[k] for k in numbers if self.headers[k].target]
-                    strays.add(labels, cells.lines, changes)
-                yield self._scenarios(source, cells, numbers, labels)
-            strays.finish()
+                numbers, labels = self._all_numbers(source, numerals, cells), labeller.labels(cells)
+                shown = labels
+                if labels is None and source.own_labels is not None:
+                    shown = source.own_labels.take(cells.lines - 1)
+                rows = np.array([numbers[k] for k in numbers if self.headers[k].target]).T
+                if not (is_kept := strays.scenarios_among(shown, cells.lines, rows, is_last)).all():
+                    cells = cells._replace(lines=cells.lines[is_kept])
+                    numbers = {k: column[is_kept] for k, column in numbers.items()}
+                    labels = None if labels is None else labels.filter(is_kept)
+                if len(cells.lines):
+                    yield self._scenarios(source, cells, numbers, labels)
 
     def _skip(self, source: Source, position: int, why: str) -> None:
         header = self.headers[position]
@@ -177,7 +193,7 @@ class ScenarioTable:
     def _scenarios(
         self, source: Source, cells: Cells, numbers: dict[int, Array], labels: Any
     ) -> Scenarios:
-        values, weights, tol = [], None, DEFAULT_TOL
+        values, weights, shares = [], None, []
         for position, column in numbers.items():
             header, wrong = self.headers[position], None
             if header.kind == WEIGHT:
@@ -187,16 +203,14 @@ class ScenarioTable:
                 if header.kind in ("cost", "coef") or (header.target and header.target.multiplies):
                     wrong = np.isinf(column)
                     reason = "a cost, a coefficient or a multiplier must be finite"
-                else:
-                    column[abs(column) >= INFINITE] *= np.inf
                 column[np.isnan(column)] = header.default
                 values.append(column)
-                if pa.types.is_floating(kind := cells.columns[position].type):
-                    tol = max(tol, COARSE_TOLS.get(f"float{kind.bit_width}", tol))
+                is_real = pa.types.is_floating(kind := cells.columns[position].type)
+                shares.append(share_of_type(f"float{kind.bit_width}") if is_real else 0.0)
             if wrong is not None and wrong.any():
                 raise source.error(reason, cells.lines[wrong.argmax()], header.place(position))
         labels = None if labels is None else np.array(labels.to_pylist(), object)
-        return Scenarios(values, labels, weights, tol)
+        return Scenarios(values, labels, weights, shares)
 
 
 def _holds_numbers(column: Any) -> bool:

@@ -77,13 +77,13 @@ def joined(upper: list[str], lower: list[str], reader: Headers) -> tuple[list[st
 
 
 def _skipped_hint(upper: list[str], lower: list[str], reader: Headers) -> str:
-    """A warning, if a word above a bare row's name may have been meant to say more."""
+    """What is wrong, if a word above a bare row's name may have been meant to say more."""
     for above, below in zip(upper, lower, strict=True):
         if _HINT.fullmatch(above) and ":" not in below and reader.score(below) == CHANGES:
             name = below.strip()
             return (
-                f"{quoted(above)} above {quoted(name)} is skipped as a title, and the column sets "
-                f"the row's right-hand side; for anything else, write a header such as "
-                f"row_lower:{name} or times:rhs:{name}"
+                f"{quoted(above)} above {quoted(name)} could be a title, or could say what the "
+                f"column sets; write a header such as rhs:{name}, row_lower:{name} or "
+                f"times:rhs:{name}"
             )
     return ""

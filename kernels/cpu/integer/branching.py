@@ -11,13 +11,13 @@ from gpu_simplex.backend.numba.records.tableau import MAX_PENDING
 from gpu_simplex.core.branching import LEAST_DISTANCE, score
 from gpu_simplex.core.codes import CUT_OFF, INFEASIBLE, OPTIMAL
 from kernels.cpu.integer.form import note_position, objective_at_basis
-from kernels.cpu.integer.numbers import all_nearest, copy, fill
 from kernels.cpu.integer.proofs import proves
 from kernels.cpu.integer.solutions import ends_of
 from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.steps.simplex import dual
 from kernels.cpu.steps.vectors import swap_positions
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import all_nearest, copy, fill
 from kernels.cpu.toolkit.simd import LANES, bits_of, larger, load, lowest_bit, smaller, store, where
 
 _score = inline(score)

@@ -8,10 +8,10 @@ from gpu_simplex.core.branching import LEAST_GAIN, NEARLY_WHOLE
 from gpu_simplex.core.codes import OPTIMAL
 from kernels.cpu.integer.branching import likely_gains, list_candidates, mean_gain
 from kernels.cpu.integer.domain import narrow, propagate
-from kernels.cpu.integer.numbers import copy
 from kernels.cpu.integer.relaxation import impose_domain, run_quickly
 from kernels.cpu.integer.solutions import ends_of, offer_rounded, round_candidates
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import copy
 
 #: The rules for a dive's way: up, which opens and switches on; toward the best solution; and to the
 #: side that the pseudocosts prefer.

@@ -4,8 +4,8 @@ from math import inf
 
 from gpu_simplex.backend.numba.records.integer import IntegerWork
 from gpu_simplex.core.branching import HUGE_BOUND, LAST_DIGITS, ROW_SHARE, TIGHTER
-from kernels.cpu.integer.numbers import floor, nearest
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import floor, nearest
 
 #: One propagation looks at each row at most about this often.
 _VISITS = 4
@@ -62,18 +62,16 @@ def narrow(w: IntegerWork, j: int, way: float, bound: float) -> bool:
 
 
 @inline
-def _limit_column(
-    w: IntegerWork, j: int, way: float, start: float, room: float, spare: float
-) -> bool:
-    """Let a column go from `start` toward `way` by `room`, or by `spare` more within tolerance."""
+def _limit_column(w: IntegerWork, j: int, way: float, start: float, room: float) -> bool:
+    """Let a column go from `start` toward `way` by `room` at most."""
     end = w.domain.upper[j] if way > 0.0 else w.domain.lower[j]
     other = w.domain.lower[j] if way > 0.0 else w.domain.upper[j]
     if w.program.is_whole[j]:
-        bound = way * floor(way * start + room + spare)
+        bound = way * floor(way * start + room)
         is_useful = way * bound < way * end
         w.domain.successes += is_useful
     elif w.program.hole[j]:
-        bound = start + way * (room + spare)
+        bound = start + way * room
         is_useful = way * bound < way * end and bound * (w.program.hole[j] - bound) > 0.0
     else:
         bound = way * max(way * start + room, way * other)
@@ -101,8 +99,8 @@ def _propagate_side(w: IntegerWork, i: int, sign: float, rhs: float) -> bool:
     if open_count > 1:
         return True
     room = rhs - least
-    spare = w.program.allowance[w.width + i] + 2.0 * ROW_SHARE * w.given.tol * continuous
-    spare += 2.0 * LAST_DIGITS * (terms + abs(rhs))
+    allowed = w.program.allowance[w.width + i] + 2.0 * LAST_DIGITS * (terms + abs(rhs))
+    spare = allowed + 2.0 * ROW_SHARE * w.given.tol * continuous
     if not open_count and (room + spare < 0.0 or widest <= room):
         return room + spare >= 0.0
     for e in range(first, end):
@@ -114,7 +112,8 @@ def _propagate_side(w: IntegerWork, i: int, sign: float, rhs: float) -> bool:
             start = 0.0
         elif abs(entry) * (domain.upper[j] - domain.lower[j]) <= room:
             continue
-        if not _limit_column(w, j, way, start, room / abs(entry), spare / abs(entry)):
+        own = spare if w.program.is_discrete[j] else allowed
+        if not _limit_column(w, j, way, start, (room + own) / abs(entry)):
             return False
     return True
 

@@ -1,12 +1,12 @@
 """The steps in which a node's LP differs from one that the tableau kernel solves."""
 
 from gpu_simplex.backend.numba.records.integer import IntegerWork
-from kernels.cpu.integer.numbers import fill
 from kernels.cpu.steps import form
 from kernels.cpu.steps.load import want_free_columns
 from kernels.cpu.steps.long_step import flip_and_enter
 from kernels.cpu.tableau import lines, pivot, products, scaling, update  # noqa: F401
 from kernels.cpu.toolkit.compiling import implements, inline, step
+from kernels.cpu.toolkit.numbers import fill
 from kernels.cpu.toolkit.simd import LANES, load, spread, store, sum_of
 
 implements(form.dual_long_step, IntegerWork)(flip_and_enter)

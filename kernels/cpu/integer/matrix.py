@@ -6,10 +6,10 @@ from gpu_simplex.backend.job import Doubles, Job, Longs
 from gpu_simplex.backend.numba.records.integer import IntegerWork
 from gpu_simplex.backend.numba.records.tableau import MAX_PENDING
 from kernels.cpu.integer.form import note_position, note_positions
-from kernels.cpu.integer.numbers import copy, fill, nearest
 from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.steps.vectors import normaliser
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import copy, fill, nearest
 from kernels.cpu.toolkit.simd import LANES, load, max_of, spread, store, sum_of
 
 #: With fewer non-zeros than one in this many entries, a product skips the zeros.

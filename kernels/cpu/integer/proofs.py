@@ -8,13 +8,13 @@ from math import inf
 
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import GRAINED_TIE, HUGE_BOUND, ROW_SHARE, TIE
+from gpu_simplex.core.branching import GRAINED_DOUBT, HUGE_BOUND, ROW_SHARE, TIE
 from gpu_simplex.core.codes import CUT_OFF
 from gpu_simplex.core.tolerances import RAY_CUTS, RAY_MARGIN
 from kernels.cpu.integer.domain import narrow
-from kernels.cpu.integer.numbers import ceil, floor, nearest
 from kernels.cpu.steps.form import multiply_transposed
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import ceil, floor, nearest
 from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,
@@ -130,7 +130,7 @@ def raise_to_grain(w: IntegerWork) -> None:
             return
     if divisor:
         unit = divisor * grain
-        doubt = 1e-3 * grain + GRAINED_TIE * (terms + abs(node.bound))
+        doubt = 1e-3 * grain + GRAINED_DOUBT * (terms + abs(node.bound))
         node.bound = max(
             node.bound, fixed + unit * ceil((node.bound - fixed - doubt) / unit) - doubt
         )

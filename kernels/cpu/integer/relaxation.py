@@ -14,7 +14,6 @@ from gpu_simplex.core.codes import (
 )
 from gpu_simplex.core.tolerances import FLIP_RANGE
 from kernels.cpu.integer.form import note_positions, objective_at_basis
-from kernels.cpu.integer.numbers import copy
 from kernels.cpu.integer.proofs import is_pruned, prove_bound, proves
 from kernels.cpu.steps.adopt import resume
 from kernels.cpu.steps.form import apply_pending, flip
@@ -28,6 +27,7 @@ from kernels.cpu.steps.ladder import (
 from kernels.cpu.steps.load import measure_units, refresh, want_current_basis
 from kernels.cpu.steps.refine import refine_ray
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import copy
 from kernels.cpu.toolkit.simd import (
     LANES,
     bits_of,

@@ -6,7 +6,6 @@ from gpu_simplex.backend.job import Doubles, Job
 from gpu_simplex.backend.numba.records.integer import IntegerWork
 from kernels.cpu.integer.domain import clear_queue, propagate, queue_row, tighten_coefficients
 from kernels.cpu.integer.matrix import load_matrix, note_if_whole, set_row_count
-from kernels.cpu.integer.numbers import copy, fill
 from kernels.cpu.integer.relaxation import use_quick_settings
 from kernels.cpu.steps.adopt import resume
 from kernels.cpu.steps.form import apply_pending
@@ -15,6 +14,7 @@ from kernels.cpu.steps.load import load_data
 from kernels.cpu.tableau.lines import borrow, usual_max_pending
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import present
+from kernels.cpu.toolkit.numbers import copy, fill
 from kernels.cpu.toolkit.simd import LANES, copy_longs, load, load_upto, store, sum_of, where
 
 
@@ -66,6 +66,7 @@ def _resume_root(w: IntegerWork) -> None:
 @inline
 def _load_extras(w: IntegerWork, job: Job, k: int) -> None:
     given, program = w.given, w.program
+    w.lp.spare = program.allowance
     program.entries, program.discrete_count = job.A + k * job.A_step, 0
     program.row_lower = job.row_lower + k * job.row_lower_step
     program.row_upper = job.row_upper + k * job.row_upper_step

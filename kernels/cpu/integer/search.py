@@ -7,20 +7,20 @@ from math import inf
 
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import LEAF_SHARE, NEARLY_WHOLE, max_depth
+from gpu_simplex.core.branching import NEARLY_WHOLE, leaf_leeway, max_depth
 from gpu_simplex.core.codes import CUT_OFF, ITERATION_LIMIT, NUMERICAL_TROUBLE, OPTIMAL
 from kernels.cpu.integer.branching import choose_branch, learn, list_candidates
 from kernels.cpu.integer.diving import RULES, dive
 from kernels.cpu.integer.domain import clear_queue, narrow, propagate
-from kernels.cpu.integer.numbers import copy
 from kernels.cpu.integer.proofs import fix_by_reduced_costs, is_pruned, raise_to_grain
 from kernels.cpu.integer.relaxation import solve_carefully, solve_node
 from kernels.cpu.integer.solutions import ends_of, offer_rounded, round_candidates
 from kernels.cpu.integer.tree import drop_node, put_aside, take_next_node
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import raised
+from kernels.cpu.toolkit.numbers import copy
 
-_max_depth = inline(max_depth)
+_max_depth, _leaf_leeway = inline(max_depth), inline(leaf_leeway)
 #: Above this depth, a rounded point is also improved one column at a time.
 _POLISHED_DEPTH = 2
 #: Dives may take this share of the pivots that a search takes beyond its first so many.
@@ -36,7 +36,7 @@ def _is_closed_by_rounding(w: IntegerWork, job: Job) -> bool:
     offer_rounded(w, job)
     if is_pruned(w, w.tree.node.bound):
         return True
-    is_close = w.best.objective - w.tree.node.bound <= LEAF_SHARE * w.given.tol * w.best.terms
+    is_close = w.best.objective - w.tree.node.bound <= _leaf_leeway(w.best.terms, w.given.tol)
     return is_close and not w.program.grain
 
 

@@ -5,9 +5,10 @@ from math import inf
 from gpu_simplex.backend.job import Job
 from gpu_simplex.backend.numba.records.integer import KEPT_SOLUTIONS, IntegerWork
 from gpu_simplex.core.branching import LAST_DIGITS, ROW_SHARE, TIE, cutoff
-from kernels.cpu.integer.numbers import all_nearest, ceil, copy, floor
+from gpu_simplex.core.tolerances import MOST_SIZE, SPARE
 from kernels.cpu.integer.relaxation import read_point
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import all_nearest, ceil, copy, floor
 from kernels.cpu.toolkit.simd import LANES, bits_of, load, spread, store, sum_of, where
 
 _cutoff = inline(cutoff)
@@ -16,6 +17,7 @@ _cutoff = inline(cutoff)
 @step
 def _meets_rows(w: IntegerWork, job: Job, share: float) -> bool:
     """Whether `best.trial` meets each row, within a `share` of its continuous terms."""
+    most = SPARE * ROW_SHARE * MOST_SIZE * w.given.tol
     for i in range(w.given.m):
         activity = terms = continuous = 0.0
         for e in range(job.sparse_starts[i], job.sparse_starts[i + 1]):
@@ -23,7 +25,10 @@ def _meets_rows(w: IntegerWork, job: Job, share: float) -> bool:
             term = w.program.entries[e] * w.best.trial[j]
             activity, terms = activity + term, terms + abs(term)
             continuous += abs(term) * (1.0 - w.program.is_whole[j])
-        allowed = w.program.allowance[w.width + i] + share * continuous + LAST_DIGITS * terms
+        allowed = (
+            w.program.allowance[w.width + i] + min(share * continuous, most) + LAST_DIGITS * terms
+        )
+        allowed += w.search.rounding * continuous
         if not w.program.row_lower[i] - allowed <= activity <= w.program.row_upper[i] + allowed:
             return False
     return True

@@ -9,10 +9,10 @@ from math import inf
 from gpu_simplex.backend.job import Doubles
 from gpu_simplex.backend.numba.records.integer import NODE_WORDS, IntegerWork, Node
 from kernels.cpu.integer.domain import clear_queue, queue_rows_of
-from kernels.cpu.integer.numbers import copy
 from kernels.cpu.integer.proofs import is_pruned
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import record_at
+from kernels.cpu.toolkit.numbers import copy
 
 _node_at = record_at(Node)
 #: A node is near enough to the best while it is within this share of the way to the cutoff.

@@ -120,3 +120,15 @@ def smallest_entry(w: SparseWork) -> float:
             least, abs(w.A.entries[e]) * w.scale[w.A.owners[e]] * w.inv_scale[w.A.others[e]]
         )
     return least
+
+
+@implements(form.line_length, SparseWork)
+@inline
+def line_length(w: SparseWork, v: int) -> int:
+    return w.A.starts[v + 1] - w.A.starts[v]
+
+
+@implements(form.line_entry, SparseWork)
+@inline
+def line_entry(w: SparseWork, v: int, k: int) -> tuple[int, float]:
+    return w.A.others[w.A.starts[v] + k], w.A.entries[w.A.starts[v] + k]

@@ -39,6 +39,7 @@ from kernels.cpu.steps.form import (
     multiply,
     multiply_transposed,
 )
+from kernels.cpu.steps.leeway import excused, leeway, measure_noise, weight_of
 from kernels.cpu.steps.precise import sharpen
 from kernels.cpu.steps.refine import refine_duals, refine_values
 from kernels.cpu.steps.verify import allowed_spill, read_ray
@@ -184,11 +185,16 @@ def _measured(w: Work, v: int) -> tuple[float, float]:
     return w.answer.duals[v] * w.scale[v], max(w.answer.dual_size[v] - abs(w.lp.cost[v]), 0.0)
 
 
+@inline
+def _scaled(w: Work, v: int, error: float) -> float:
+    """An error in a row's value, or in a column's reduced cost, in the scaled LP."""
+    return error * (w.inv_scale[v] if v >= w.width else w.scale[v])
+
+
 @step
 def _is_visible(w: Work, v: int, error: float, size: float, spill: float) -> bool:
     """Whether a scaled error in a row or a column is more than rounding."""
-    factor = w.inv_scale[v] if v >= w.width else w.scale[v]
-    spilt = min(spill, OWN_SPILL * size, PLAIN_SPILL * factor)
+    spilt = min(spill, OWN_SPILL * size, _scaled(w, v, PLAIN_SPILL))
     return error > max(w.search.rounding * size, spilt) + FAINT_ERROR
 
 
@@ -217,7 +223,10 @@ def _correct(w: Work, of_duals: bool, attempt: Attempt) -> None:
             if (v < w.width) == of_duals:
                 measured, terms = _measured(w, v)
                 size = _size(w, p, terms)
-                w.careful.moved[v] = min(max(w.careful.moved[v], -allowed * size), allowed * size)
+                if w.careful.moved[v]:
+                    own, factor = leeway(w, v, terms, attempt), _scaled(w, v, 1.0)
+                    most = factor * excused(own, size / factor, allowed, attempt)
+                    w.careful.moved[v] = min(max(w.careful.moved[v], -most), most)
                 error = w.careful.moved[v] + (measured if of_duals else w.value[p] - measured)
                 must_hold = (p >= w.width) == of_duals
                 if must_hold and _is_visible(w, v, abs(error), size, spill):
@@ -233,6 +242,7 @@ def _correct(w: Work, of_duals: bool, attempt: Attempt) -> None:
 @step
 def find_infeasibilities(w: Work, attempt: Attempt, turn: int) -> None:
     """Excuse the infeasibilities that tolerance was spent on, and aim at the largest left."""
+    measure_noise(w, attempt)
     _correct(w, True, attempt)
     _correct(w, False, attempt)
     cap_terms(w)
@@ -244,14 +254,16 @@ def find_infeasibilities(w: Work, attempt: Attempt, turn: int) -> None:
         is_row, numbers = v >= w.width, w.value if p >= w.width else w.reduced_cost
         measured, terms = _measured(w, v)
         w.answer.term_cap[v] = min(w.answer.term_cap[v], terms)
+        w.answer.leeway[v] = leeway(w, v, w.answer.term_cap[v], attempt)
         if is_row == (p >= w.width):
             spill = row_spill if is_row else column_spill
             size = _size(w, p, terms)
             if _is_visible(w, v, abs(measured - numbers[p]), size, spill):
                 numbers[p] = measured
             spent = w.careful.spent_on_rows if is_row else w.careful.spent_on_columns
-            excused = max(OWN_SHARE * spent * _size(w, p, w.answer.term_cap[v]), leniency * size)
-            if 0.0 < _infeasibility(w, p, numbers[p]) <= excused:
+            own = _size(w, p, w.answer.term_cap[v]) / _scaled(w, v, 1.0)
+            most = _scaled(w, v, excused(w.answer.leeway[v], own, OWN_SHARE * spent, attempt))
+            if 0.0 < _infeasibility(w, p, numbers[p]) <= max(most, leniency * size):
                 numbers[p] = _within_bounds(w, p, numbers[p]) if is_row else 0.0
         if p < w.width:
             worst_dual = max(worst_dual, _infeasibility(w, p, numbers[p]))
@@ -342,11 +354,8 @@ def small_pivots_help(w: Work, rows: bool, infeasibility: float) -> bool:
 
 
 @step
-def needed_share(w: Work, verdict: int) -> tuple[float, float]:
-    """The share of their sizes by which the ray's lines must move for it to prove nothing.
-
-    Also gives the ray's gain. Those sizes are left in `careful.layer`, each with its sign.
-    """
+def _share_of(w: Work, verdict: int, by_weight: bool, attempt: Attempt) -> tuple[float, float]:
+    """`needed_share`, of the lines' weights or of their leeways."""
     rows = verdict == INFEASIBLE
     ray, way = (w.working_dual, -1.0) if rows else (w.search.direction, 1.0)
     gain = whole = sizes = 0.0
@@ -355,7 +364,10 @@ def needed_share(w: Work, verdict: int) -> tuple[float, float]:
         gain += rate * (
             w.value[p] - _within_bounds(w, p, w.value[p]) if rows else -w.reduced_cost[p]
         )
-        size = _size(w, p, w.answer.term_cap[v]) if (v >= w.width) == rows else 0.0
+        size = _scaled(w, v, w.answer.leeway[v])
+        if by_weight:
+            size = weight_of(size, _size(w, p, w.answer.term_cap[v]), attempt)
+        size = size if (v >= w.width) == rows else 0.0
         w.careful.layer[p], whole = size if rate > 0.0 else -size, whole + abs(rate) * size
     for p in range(w.total):
         if abs(ray[p] * w.careful.layer[p]) < NEGLIGIBLE * whole:
@@ -365,16 +377,31 @@ def needed_share(w: Work, verdict: int) -> tuple[float, float]:
 
 
 @step
+def needed_share(w: Work, verdict: int, attempt: Attempt) -> tuple[float, float]:
+    """The share by which the ray's lines must move for it to prove nothing, and the ray's gain.
+
+    It is a share of their weights, if that keeps each within its leeway, and else of their leeways.
+    Those are left in `careful.layer`, scaled and signed.
+    """
+    share, gain = _share_of(w, verdict, True, attempt)
+    for p in range(w.total):
+        v = w.variable_at[p]
+        if share * abs(w.careful.layer[p]) > _scaled(w, v, w.answer.leeway[v]):
+            return _share_of(w, verdict, False, attempt)
+    return share, gain
+
+
+@step
 def spend_tolerance(w: Work, verdict: int, attempt: Attempt) -> bool:
     """Move bounds or costs within the tolerance, if the ray then proves nothing. True if so."""
-    rows, most = verdict == INFEASIBLE, SPARE * attempt.margin
-    share, gain = needed_share(w, verdict)
-    if not 0.0 < share <= most or small_pivots_help(w, rows, gain):
+    rows = verdict == INFEASIBLE
+    share, gain = needed_share(w, verdict, attempt)
+    if not 0.0 < share <= SPARE or small_pivots_help(w, rows, gain):
         return False
     if rows:
-        w.careful.spent_on_rows = min(max(2.0 * w.careful.spent_on_rows, share), most)
+        w.careful.spent_on_rows = min(max(2.0 * w.careful.spent_on_rows, share), SPARE)
     else:
-        w.careful.spent_on_columns = min(max(2.0 * w.careful.spent_on_columns, share), most)
+        w.careful.spent_on_columns = min(max(2.0 * w.careful.spent_on_columns, share), SPARE)
     for p in range(w.total):
         w.careful.moved[w.variable_at[p]] += share * w.careful.layer[p]
         w.careful.inputs[p] = 0.0 if (p >= w.width) == rows else share * w.careful.layer[p]

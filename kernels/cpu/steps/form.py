@@ -40,6 +40,16 @@ def smallest_entry(w: Work) -> float:
 
 
 @abstract
+def line_length(w: Work, v: int) -> int:
+    """How many entries of the caller's matrix are kept for a variable's row or column."""
+
+
+@abstract
+def line_entry(w: Work, v: int, k: int) -> tuple[int, float]:
+    """The variable at the other end of one of those entries, and the entry."""
+
+
+@abstract
 def begin(w: Work) -> None:
     """Take up the basis of all rows."""
 

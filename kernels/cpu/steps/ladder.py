@@ -47,6 +47,7 @@ from kernels.cpu.steps.form import (
     scale_matrix,
     want_first_basis,
 )
+from kernels.cpu.steps.leeway import uncross
 from kernels.cpu.steps.load import (
     load_data,
     measure_units,
@@ -135,9 +136,9 @@ def _certify(w: Work, verdict: int, attempt: Attempt) -> bool:
             return False
     read_basis(w)
     if verdict != INFEASIBLE:
-        residual = max(residual, primal_residual(w))
+        residual = max(residual, primal_residual(w, attempt))
     if verdict == OPTIMAL:
-        residual = max(residual, dual_residual(w))
+        residual = max(residual, dual_residual(w, attempt))
     w.answer.residual = residual
     return residual <= attempt.accept
 
@@ -300,6 +301,7 @@ def solve_each(w: Work, job: Job) -> int:
         for v in range(0, w.width if is_linked else 0, LANES):
             store(w.lp.last_cost, v, load(w.lp.cost, v))
         is_uncrossed, is_first = load_data(w, job, k, is_first), False
+        is_uncrossed = is_uncrossed or uncross(w, _attempt_at(job.attempts))
         if is_uncrossed:
             _start(w, job, k, is_linked)
             if w.start.installs_only:

@@ -59,7 +59,7 @@ def _write_varied(w: Work, job: Job, k: int, is_first: bool) -> None:
 def load_data(w: Work, job: Job, k: int, is_first: bool) -> bool:
     """Copy the costs and bounds of LP `k`. False if some bounds are crossed."""
     m, n = w.m, w.n
-    w.lp.matrix = job.A + k * job.A_step
+    w.lp.matrix, w.lp.digits = job.A + k * job.A_step, job.digits
     w.lp.sense = -1.0 if job.maximize[k * job.maximize_step] else 1.0
     for j in range(0, n, LANES):
         store(w.lp.cost, j, load_upto(job.c + k * job.c_step, j, n) * w.lp.sense)

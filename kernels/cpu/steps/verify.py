@@ -7,6 +7,7 @@ from gpu_simplex.backend.numba.records.work import Work
 from gpu_simplex.core.tolerances import (
     BLURRED,
     CANCELLED_SHARE,
+    HIDDEN_TERM,
     RAY_FLOOR,
     RAY_MARGIN,
     RAY_ROUNDING,
@@ -14,6 +15,7 @@ from gpu_simplex.core.tolerances import (
     Attempt,
 )
 from kernels.cpu.steps.form import multiply, multiply_transposed, smallest_entry
+from kernels.cpu.steps.leeway import hides_term, leeways_on_ray, most_misses
 from kernels.cpu.steps.optimality import (
     Errors,
     most_spill,
@@ -38,6 +40,7 @@ from kernels.cpu.toolkit.simd import (
     exponent,
     larger,
     load,
+    lowest_bit,
     max_of,
     moved_indices,
     power_of_two,
@@ -112,31 +115,44 @@ def _fails_quick_check(w: Work, errors: Errors, excess: Vector, of_rows: bool) -
     return is_in_doubt and not hides_nothing(w, not of_rows)
 
 
+@inline
+def _with_miss(
+    w: Work, worst: Vector, v: int, miss: Vector, size: Vector, attempt: Attempt
+) -> Vector:
+    """Raise a careful attempt's residual for eight lines. Too large a miss makes it infinite."""
+    leeway = load(w.answer.leeway, v)
+    most = most_misses(leeway, size, attempt)
+    return worse(worst, where(miss > most, inf, miss), larger(leeway / attempt.margin, size))
+
+
 @step
-def primal_residual(w: Work) -> float:
+def primal_residual(w: Work, attempt: Attempt) -> float:
     """How far a row is outside its bounds, or off the bound that the basis holds it to."""
     multiply(w)
-    errors, excess = no_errors(), spread(0.0)
+    errors, excess, worst = no_errors(), spread(0.0), spread(0.0)
     for v in range(w.width, w.total, LANES):
         activity, least = load(w.answer.point, v), w.magnitudes.least_bound * load(w.scale, v)
         nearest = smaller(load(w.lp.upper, v), larger(load(w.lp.lower, v), activity))
         bound = where(load(w.answer.basic, v) > 0.0, nearest, load(w.answer.vertex, v))
         size = load(w.answer.point_size, v)
+        if w.search.is_careful:
+            worst = _with_miss(w, worst, v, abs(activity - bound), size + abs(bound), attempt)
+            continue
         errors = with_activity(errors, activity, size, bound, least)
         inv_scale = load(w.inv_scale, v)
         excess = with_excess(
             excess, activity - bound, size + abs(bound), w.search.rounding, inv_scale
         )
     if w.search.is_careful:
-        return max_of(errors[0])
+        return max_of(worst)
     return inf if _fails_quick_check(w, errors, excess, True) else max_of(errors[0])
 
 
 @step
-def dual_residual(w: Work) -> float:
+def dual_residual(w: Work, attempt: Attempt) -> float:
     """How far a reduced cost has the wrong sign, and the duality gap. Also sets `objective`."""
     multiply_transposed(w, 1.0)
-    errors, sums, excess = no_errors(), no_sums(), spread(0.0)
+    errors, sums, excess, worst = no_errors(), no_sums(), spread(0.0), spread(0.0)
     for j in range(0, w.width, LANES):
         reduced_cost, x, cost = load(w.answer.duals, j), load(w.answer.point, j), load(w.lp.cost, j)
         kept = valid_dual(
@@ -144,9 +160,12 @@ def dual_residual(w: Work) -> float:
         )
         wrong = reduced_cost - kept
         store(w.answer.duals, j, kept)
+        sums = with_column(sums, x, cost, kept, wrong)
+        if w.search.is_careful:
+            worst = _with_miss(w, worst, j, abs(wrong), load(w.answer.dual_size, j), attempt)
+            continue
         least = w.magnitudes.least_cost * load(w.inv_scale, j)
         errors = with_dual(errors, reduced_cost, wrong, load(w.answer.dual_size, j), cost, least)
-        sums = with_column(sums, x, cost, kept, wrong)
         excess = with_excess(
             excess, wrong, load(w.answer.dual_size, j), w.search.rounding, load(w.scale, j)
         )
@@ -161,9 +180,9 @@ def dual_residual(w: Work) -> float:
             return inf
         errors = errors[0], spread(0.0)
         return max_of(quick_residual(errors, (sums[0], cost_terms, gap, terms, rounding)))
-    spent = w.careful.spent_on_rows + w.careful.spent_on_columns > 0.0
-    size = terms + (1.0 if spent else CANCELLED_SHARE) * (rounding + cost_terms)
-    return max_of(worse(errors[0], abs(gap), size))
+    if w.careful.spent_on_rows + w.careful.spent_on_columns > 0.0:  # That opens a gap.
+        return max_of(worse(worst, 0.0 * gap, cost_terms))
+    return max_of(worse(worst, abs(gap), terms + CANCELLED_SHARE * (rounding + cost_terms)))
 
 
 @step
@@ -195,8 +214,25 @@ def _leftover(error: Vector, size: Vector) -> Vector:
 
 
 @inline
-def _if_significant(error: float, gain: float, terms: float, tolerated: float) -> float:
-    return error if gain > terms * max(RAY_MARGIN, RAY_SAFETY * error) + tolerated else inf
+def _if_significant(w: Work, error: float, gain: float, terms: float, tolerated: float) -> float:
+    """An error that rounding explains is among what is `tolerated`."""
+    doubt = terms * max(RAY_MARGIN, RAY_SAFETY * error) if error > w.search.rounding else 0.0
+    return error if gain > doubt + tolerated else inf
+
+
+@inline
+def _may_hide_terms(w: Work, first: int, error: Vector, rate: Vector, size: Vector) -> bool:
+    """Whether one of eight lines that have to cancel along the ray could be hiding a term."""
+    rounding = w.search.rounding * size
+    doubt = where((error > 0.0) | (abs(rate) <= rounding), 2.0 * (abs(rate) + rounding), 0.0)
+    bits = bits_of(doubt > HIDDEN_TERM)
+    if bits:
+        store(w.scratch, 0, doubt)
+    while bits:
+        lane, bits = lowest_bit(bits), bits & (bits - 1)
+        if hides_term(w, first + lane, w.scratch[lane]):
+            return True
+    return False
 
 
 @step
@@ -204,23 +240,23 @@ def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `direction` as an improving direction that no bound stops. It ends up in `ray`."""
     read_ray(w, w.search.direction, w.scale, cut)
     _normalise(w, w.answer.ray, w.width)
-    worst = gain = terms = sizes = spread(0.0)
+    worst = gain = terms = tolerated = spread(0.0)
     for j in range(0, w.width, LANES):
-        ray = load(w.answer.ray, j)
+        ray, cost = load(w.answer.ray, j), load(w.lp.cost, j)
         ray = where(abs(where(ray > 0.0, load(w.lp.upper, j), load(w.lp.lower, j))) < inf, 0.0, ray)
         store(w.answer.ray, j, ray)
         store(w.answer.point, j, ray)
-        gain -= load(w.lp.cost, j) * ray
-        terms += abs(load(w.lp.cost, j) * ray)
-        sizes += abs(ray) * (load(w.answer.term_cap, j) + abs(load(w.lp.cost, j)))
+        gain, terms = gain - cost * ray, terms + abs(cost * ray)
+        tolerated += abs(ray) * leeways_on_ray(w, j, cost, attempt)
     multiply(w)
     for v in range(w.width, w.total, LANES):
-        rate = load(w.answer.point, v)
-        stopped = abs(where(rate > 0.0, load(w.lp.upper, v), load(w.lp.lower, v))) < inf
+        rate, lower, upper = load(w.answer.point, v), load(w.lp.lower, v), load(w.lp.upper, v)
+        stopped = abs(where(rate > 0.0, upper, lower)) < inf
         error, size = where(stopped, abs(rate), 0.0), load(w.answer.point_size, v)
         worst, gain = worse(worst, error, size), gain - _leftover(error, size)
-    tolerated = attempt.margin * sum_of(sizes)
-    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)
+        if _may_hide_terms(w, v, error, rate, where(smaller(-lower, upper) < inf, size, 0.0)):
+            return inf
+    return _if_significant(w, max_of(worst), sum_of(gain), sum_of(terms), sum_of(tolerated))
 
 
 @step
@@ -228,24 +264,25 @@ def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
     """Check `working_dual` as a proof of infeasibility. Minus the rows of `ray` is `farkas`."""
     read_ray(w, w.working_dual, w.inv_scale, cut)
     _normalise(w, w.answer.ray + w.width, w.height)
-    worst = gain = terms = sizes = spread(0.0)
+    worst = gain = terms = tolerated = spread(0.0)
     for v in range(w.width, w.total, LANES):
         y = load(w.answer.ray, v)
         bound = where(y > 0.0, load(w.lp.lower, v), load(w.lp.upper, v))
-        term = where(abs(bound) < inf, y * bound, 0.0)
-        store(w.answer.ray, v, where(abs(bound) < inf, y, 0.0))
-        store(w.answer.duals, v, load(w.answer.ray, v))
-        gain += term
-        terms += abs(term)
-        sizes += abs(term) + abs(load(w.answer.ray, v)) * load(w.answer.term_cap, v)
+        y, bound = where(abs(bound) < inf, y, 0.0), where(abs(bound) < inf, bound, 0.0)
+        store(w.answer.ray, v, y)
+        store(w.answer.duals, v, y)
+        gain, terms = gain + y * bound, terms + abs(y * bound)
+        tolerated += abs(y) * leeways_on_ray(w, v, bound, attempt)
     multiply_transposed(w, 0.0)
     for j in range(0, w.width, LANES):
         slope, size = load(w.answer.duals, j), load(w.answer.dual_size, j)
         bound = where(slope > 0.0, load(w.lp.lower, j), load(w.lp.upper, j))
-        ignored = (abs(slope) <= attempt.accept_ray * size) | (abs(bound) == inf)
+        least = where(slope * bound >= 0.0, w.search.rounding, attempt.accept_ray) * size
+        ignored = (abs(slope) <= least) | (abs(bound) == inf)
         error = where(ignored, abs(slope), 0.0)
         worst = worse(worst, error, size)
         gain += where(ignored, 0.0, slope * bound) - _leftover(error, size)
         terms += where(ignored, 0.0, (abs(slope) + RAY_FLOOR * size) * abs(bound))
-    tolerated = attempt.margin * sum_of(sizes)
-    return _if_significant(max_of(worst), sum_of(gain), sum_of(terms), tolerated)
+        if _may_hide_terms(w, j, error, slope, size):
+            return inf
+    return _if_significant(w, max_of(worst), sum_of(gain), sum_of(terms), sum_of(tolerated))

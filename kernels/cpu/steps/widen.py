@@ -10,6 +10,7 @@ from gpu_simplex.core.codes import INFEASIBLE
 from gpu_simplex.core.tolerances import FEW_RAYS, WIDENING, Attempt
 from kernels.cpu.steps.careful import needed_share, recompute_side, small_pivots_help
 from kernels.cpu.steps.form import multiply
+from kernels.cpu.steps.leeway import leeway, weight_of
 from kernels.cpu.toolkit.compiling import inline, step
 
 #: An allowance is cut back once it is this many times what its row's size now calls for.
@@ -19,15 +20,18 @@ _PASSES = 4
 
 
 @step
-def _set_allowances(w: Work, may_grow: bool) -> None:
-    """Give each row its share of its size at the current point."""
+def _set_allowances(w: Work, may_grow: bool, attempt: Attempt) -> None:
+    """Give each row its share at the current point, within its leeway, or else its rounding."""
     for p in range(w.total):
         w.answer.point[w.variable_at[p]] = w.value[p] * w.scale[w.variable_at[p]]
     multiply(w)
     for v in range(w.width, w.width + w.m):
         nearest = min(max(w.answer.point[v], w.lp.lower[v]), w.lp.upper[v])
-        size = (min(w.answer.point_size[v], w.answer.term_cap[v]) + abs(nearest)) * w.inv_scale[v]
-        old, new = w.precise.allowance[v], w.precise.share * size
+        terms = min(w.answer.point_size[v], w.answer.term_cap[v])
+        size, old = (terms + abs(nearest)) * w.inv_scale[v], w.precise.allowance[v]
+        most = leeway(w, v, terms, attempt) * w.inv_scale[v]
+        new = min(w.precise.share * weight_of(most, size, attempt), most)
+        new = max(new, w.search.rounding * size)
         if old > _SHRUNK * new:  # A row may owe all its size to its allowance.
             w.precise.allowance[v] = new if size > _SHRUNK * old else 0.0
         elif may_grow:
@@ -56,7 +60,7 @@ def _apply_allowances(w: Work) -> bool:
 def fit_allowances(w: Work, attempt: Attempt) -> None:
     """Cut back the allowances of rows that have shrunk, and work out the values that follow."""
     for _ in range(_PASSES if w.precise.share else 0):
-        _set_allowances(w, False)
+        _set_allowances(w, False, attempt)
         if w.precise.is_widened:
             w.careful.spent_on_rows = w.precise.share / WIDENING
         if not _apply_allowances(w):
@@ -70,20 +74,21 @@ def widen_rows(w: Work, attempt: Attempt) -> bool:
 
     The first few conflicts are left to `spend_tolerance`, which moves no other row.
     """
-    needed, infeasibility = needed_share(w, INFEASIBLE)
+    needed, infeasibility = needed_share(w, INFEASIBLE, attempt)
     w.precise.rays += 1
-    share = max(WIDENING * needed, w.search.rounding, w.precise.share)
-    if not (needed > 0.0 and share <= attempt.margin):
+    least = w.search.rounding / attempt.margin
+    share = max(WIDENING * needed, least, w.precise.share)
+    if not (needed > 0.0 and share <= 1.0):
         return False
     if not w.precise.is_widened:
         if w.precise.rays <= FEW_RAYS:
             return False
-        if needed > w.search.rounding and small_pivots_help(w, True, infeasibility):
+        if needed > least and small_pivots_help(w, True, infeasibility):
             return False
     w.precise.share, w.precise.is_widened = share, 1
     for v in range(w.width, w.total):
         w.careful.moved[v] = 0.0
-    _set_allowances(w, True)
+    _set_allowances(w, True, attempt)
     _apply_allowances(w)
     return True
 

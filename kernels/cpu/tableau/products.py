@@ -130,3 +130,17 @@ def smallest_entry(w: TableauWork) -> float:
             entries = load_upto(w.lp.matrix + i * w.n, j, w.n)
             least = least_with(least, entries, load(w.scale, j) * w.inv_scale[w.width + i])
     return min_of(least)
+
+
+@implements(form.line_length, TableauWork)
+@inline
+def line_length(w: TableauWork, v: int) -> int:
+    return w.m if v < w.width else w.n
+
+
+@implements(form.line_entry, TableauWork)
+@inline
+def line_entry(w: TableauWork, v: int, k: int) -> tuple[int, float]:
+    if v < w.width:
+        return w.width + k, w.lp.matrix[k * w.n + v]
+    return k, w.lp.matrix[(v - w.width) * w.n + k]

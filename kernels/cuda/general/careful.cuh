@@ -3,6 +3,7 @@
 // All functions that take a Work and no index are collectives (see team.cuh).
 #pragma once
 #include "../verify.cuh"
+#include "digits.cuh"
 #include "simplex.cuh"
 
 // The scaled cost or non-basic value that v puts into a sum, or how far that has been `moved`.
@@ -13,13 +14,13 @@ DEVICE double input(const Work& w, int v, bool of_duals, bool anew, bool moved) 
   return !anew ? 0.0 : of_duals ? w(COST, v) * w(SCALE, v) : w.basic(v) ? 0.0 : w(VALUE, v);
 }
 
-// Sets, or adds to, the non-basic reduced costs or the basic values. OWN_TERMS holds how much of
+// Sets, or adds to, the non-basic reduced costs or the basic values. LEEWAY holds how much of
 // each may be noise, and NORM serves as scratch space.
 DEVICE void add_layers(const Work& w, const Job& job, bool of_duals, bool anew, double noise) {
   const Vector total = of_duals ? REDUCED_COST : VALUE;
   team::each(w.total, [&](int v) {
     if (anew && (of_duals || w.basic(v))) w(total, v) = 0.0;
-    w(OWN_TERMS, v) = 0.0;
+    w(LEEWAY, v) = 0.0;
   });
   for (double ceiling = infinity(); true;) {
     const auto left = [&](int v, bool moved) {
@@ -51,17 +52,17 @@ DEVICE void add_layers(const Work& w, const Job& job, bool of_duals, bool anew, 
                    error = fabs(w(WORKING_DUAL, v) - w(NORM, v) / GOLDEN);
       const double doubt =
           fmin(error / AGREEMENT, noise * top) + noise * (error / ROUNDING + fabs(part));
-      const double noise_level = fmax(doubt, w(OWN_TERMS, v));
+      const double noise_level = fmax(doubt, w(LEEWAY, v));
       const bool cancelled = fabs(w(total, v) + part) <= noise_level;
       w(total, v) = cancelled ? 0.0 : w(total, v) + part;
-      w(OWN_TERMS, v) = cancelled ? 0.0 : noise_level;
+      w(LEEWAY, v) = cancelled ? 0.0 : noise_level;
     });
     ceiling = top / LAYER;
   }
   team::each(w.total, [&](int v) {
     const double value = w(VALUE, v), low = w.low(v), high = w.high(v);
     const double nearest = value - low <= high - value ? low : high;
-    if (w.basic(v) && fabs(value - nearest) <= w(OWN_TERMS, v)) w(VALUE, v) = nearest;
+    if (w.basic(v) && fabs(value - nearest) <= w(LEEWAY, v)) w(VALUE, v) = nearest;
     w(NORM, v) = 1.0;
   });
 }
@@ -82,7 +83,7 @@ DEVICE double infeasibility(const Work& w, int v, double number) {
   return wrong_sign(w, v, number, 0.0) ? fabs(number) : 0.0;
 }
 
-// The share of its size by which v may be moved, or excused an infeasibility.
+// The share of its leeway by which v may be moved, or excused an infeasibility.
 DEVICE double allowed(const Work& w, int v) {
   return OWN_SHARE * (v < w.n ? w.spent_on_columns : w.spent_on_rows);
 }
@@ -133,9 +134,14 @@ LARGE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew)
     }
     measure_lines(w);
     const Spill spill = measure_spill(w);
+    const Noise noise = measure_noise(w, attempt);
     const double largest = team::largest(w.total, 0.0, [&](int v) {
-      const double size = size_of(w, v, measured_terms(w, v)), most = allowed(w, v) * size;
-      w(MOVED, v) = fmin(fmax(w(MOVED, v), -most), most);
+      const double terms = measured_terms(w, v), size = size_of(w, v, terms);
+      if (w(MOVED, v) != 0.0) {
+        const double own = leeway(w, job, attempt, noise, v, terms);
+        const double most = excused(own, allowed(w, v), attempt) * error_scale(w, v);
+        w(MOVED, v) = fmin(fmax(w(MOVED, v), -most), most);
+      }
       const double error = w(MOVED, v) + (v < w.n ? measured(w, v) : w(VALUE, v) - measured(w, v));
       const bool must_hold = w.basic(v) == (v < w.n);
       w(LINE, v) = must_hold && spill.is_visible(w, v, error, size, attempt.rounding) ? error : 0.0;
@@ -149,20 +155,21 @@ LARGE void recompute(Work& w, const Job& job, const Attempt& attempt, bool anew)
 
 // Excuses the infeasibilities that tolerance has been spent on, and aims the search at the largest
 // left. It follows `recompute`, whose measurements it reads.
-LARGE void find_infeasibilities(Work& w, const Attempt& attempt, int turn) {
+LARGE void find_infeasibilities(Work& w, const Job& job, const Attempt& attempt, int turn) {
   const double leniency = turn < STRICT_ROUNDS ? 0.0 : LENIENCY * attempt.rounding;
   const Spill spill = measure_spill(w);
   const TermCaps term_cap = measure_term_caps(w);
+  const Noise noise = measure_noise(w, attempt);
   const double worst_value = team::largest(w.total, 0.0, [&](int v) {
     const double terms = measured_terms(w, v);
     double& number = w(w.basic(v) ? VALUE : REDUCED_COST, v);
-    w(OWN_TERMS, v) = fmin(term_cap.of(w, v), terms);
+    w(LEEWAY, v) = leeway(w, job, attempt, noise, v, fmin(term_cap.of(w, v), terms));
     if (w.basic(v) == (v >= w.n)) {
       const double size = size_of(w, v, terms), error = measured(w, v) - number;
       if (spill.is_visible(w, v, error, size, attempt.rounding)) number = measured(w, v);
       const double wrong = infeasibility(w, v, number);
-      const double excused = fmax(allowed(w, v) * size_of(w, v, w(OWN_TERMS, v)), leniency * size);
-      if (wrong > 0.0 && wrong <= excused) {
+      const double most = excused(w(LEEWAY, v), allowed(w, v), attempt) * error_scale(w, v);
+      if (wrong > 0.0 && wrong <= fmax(most, leniency * size)) {
         number = w.basic(v) ? within_bounds(w, v, number) : 0.0;
       }
     }
@@ -221,11 +228,11 @@ DEVICE bool small_pivots_help(const Work& w, bool rows, double cut, double infea
 }
 
 // Makes the ray in WORKING_DUAL prove nothing, if that takes little. The moves are left in LINE.
-LARGE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
+LARGE bool spend_tolerance(Work& w, int verdict) {
   const bool rows = verdict == INFEASIBLE;
   const auto ray = [&](int v) { return rows ? -w(WORKING_DUAL, v) : w(WORKING_DUAL, v); };
   const Sum whole = team::sum(w.total, [&](int v) {
-    const double size = (v >= w.n) == rows ? size_of(w, v, w(OWN_TERMS, v)) : 0.0;
+    const double size = (v >= w.n) == rows ? w(LEEWAY, v) * error_scale(w, v) : 0.0;
     w(LINE, v) = ray(v) > 0.0 ? size : -size;
     return term(ray(v) * size);
   });
@@ -235,14 +242,15 @@ LARGE bool spend_tolerance(Work& w, int verdict, const Attempt& attempt) {
         rows ? w(VALUE, v) - within_bounds(w, v, w(VALUE, v)) : -w(REDUCED_COST, v);
     return Sum{ray(v) * wrong, ray(v) * w(LINE, v)};
   });
-  const double share = gain.value / gain.size, most = SPARE * attempt.margin;
-  if (!(share > 0.0 && share <= most)) return false;
+  const double share = gain.value / gain.size;
+  if (!(share > 0.0 && share <= SPARE)) return false;
 #pragma unroll 1
   for (int whole = 0; small_pivots_help(w, rows, whole ? 0.0 : ROUNDED_DATA, gain.value); ++whole) {
     if (whole) return false;
   }
   team::each(w.total, [&](int v) { w(MOVED, v) += w(LINE, v) *= share; });
-  const double spent = fmin(fmax(2.0 * (rows ? w.spent_on_rows : w.spent_on_columns), share), most);
+  const double before = rows ? w.spent_on_rows : w.spent_on_columns;
+  const double spent = fmin(fmax(2.0 * before, share), SPARE);
   if (rows) w.spent_on_rows = spent;
   else w.spent_on_columns = spent;
   return true;

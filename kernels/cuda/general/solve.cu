@@ -31,7 +31,7 @@ DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
     if (w.careful) {
       if (how != REFRESH || turn == 0) take_back_tolerance(w);
       recompute(w, job, attempt, !spent);
-      find_infeasibilities(w, attempt, turn);
+      find_infeasibilities(w, job, attempt, turn);
     } else {
       set_tolerances(w, attempt);
     }
@@ -47,7 +47,7 @@ DEVICE int try_once(Work& w, const Job& job, const Attempt& attempt, int how) {
       refine_ray(w, job, verdict == INFEASIBLE, cut > 0.0 ? 0.0 : attempt.rounding);
     };
     if (certify(w, verdict, attempt, RAY_CUT_COUNT, refine)) return verdict;
-    spent = w.careful && verdict != OPTIMAL && spend_tolerance(w, verdict, attempt);
+    spent = w.careful && verdict != OPTIMAL && spend_tolerance(w, verdict);
     if (!spent) break;
   }
   return NUMERICAL_TROUBLE;
@@ -87,7 +87,8 @@ extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, FITS_TWO ? 2 : 1)
   for (Ticket ticket; (ticket = draw_ticket(job, launch)).live;) {
     forget_sizes(w);
     w.steps = 0, w.residual = 0.0;
-    const bool is_sound = load_data(w, job, launch, ticket.k);
+    const Attempt& quick = *reinterpret_cast<const Attempt*>(job.attempts);
+    const bool is_sound = load_data(w, job, launch, ticket.k) || uncross(w, job, quick);
     int status = INFEASIBLE;
     if (is_sound) status = solve(w, job, launch, ticket);
     else if (has_bad_numbers(w)) status = NUMERICAL_TROUBLE, w.residual = not_a_number();

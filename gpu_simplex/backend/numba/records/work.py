@@ -29,6 +29,8 @@ class Data:
     lower: Doubles
     upper: Doubles
     sense: float
+    digits: Doubles  # the job's table of last digits, or null
+    spare: Doubles  # by variable: what an integer program adds to each row's leeway, or null
 
 
 class Magnitudes:
@@ -107,8 +109,10 @@ class Careful:
     part_again: Doubles  # the same, otherwise rounded
     noise_level: Doubles  # how much of each entry of the sum may be noise
     moved: Doubles  # by variable: how far the tolerance has moved a cost or a row's bounds, scaled
-    spent_on_rows: float  # the largest share of its size by which a row has been moved
+    spent_on_rows: float  # the largest share of its leeway by which a row has been moved
     spent_on_columns: float
+    noise: float  # the conflict that counts as none
+    scaled_noise: float
 
 
 class Precise:
@@ -120,7 +124,7 @@ class Precise:
     noise: Doubles
     rays: int  # how many dual rays have proved too little
     allowance: Doubles  # by variable: how far a row's bounds have been widened, scaled
-    share: float  # the share of its size that a row's allowance may be, or 0 if none has one
+    share: float  # the share of its leeway that a row's allowance may be, or 0 if none has one
     is_widened: int  # whether all rows have one
 
 
@@ -134,6 +138,7 @@ class Answer:
     duals: Doubles  # ``c - y @ A``, and then y
     dual_size: Doubles  # for each column, the sum of the magnitudes of its terms
     term_cap: Doubles  # the most that those sums count for in a column's or a row's size
+    leeway: Doubles  # each line's, in a careful attempt
     ray: Doubles
     residual: float
     objective: float
@@ -194,7 +199,7 @@ def work_layout(
     m, n = shape
     total = padded(n) + padded(m)
     shared = dict(m=m, n=n, width=padded(n), height=padded(m), total=total, stop=0)
-    shared |= of_part("start", anchors=0, nearest=0)
+    shared |= of_part("start", anchors=0, nearest=0) | of_part("lp", digits=0, spare=0)
     shared |= of_part("search", check_mask=(CHECK_EVERY << (total // _LONG).bit_length()) - 1)
     lengths = of_part("careful", inputs=2 * total) | lengths
     return lay_out(record, shared | numbers, lengths, total + LANES, unset)

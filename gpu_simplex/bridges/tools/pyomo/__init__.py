@@ -4,12 +4,19 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 
 from gpu_simplex.bridges.tools.pyomo.compiling import Compiled
-from gpu_simplex.problem import Problem
+from gpu_simplex.bridges.tools.pyomo.expressions import NotLinear
+from gpu_simplex.problem import Problem, with_meaning
 
 MODELS = (BlockData,)
 
 
 def read(model: BlockData) -> Problem:
-    compiled = Compiled(model)
+    try:
+        compiled = Compiled(model)
+    except ValueError as error:
+        if not isinstance(error.__cause__, NotLinear):
+            raise
+        compiled = Compiled(model, as_numbers=True)  # A Param may have switched that term off.
     compiled.require_values(theta := compiled.current())
-    return compiled.specialised(theta, np.zeros(len(theta), bool)).model
+    problem = compiled.specialised(theta, np.zeros(len(theta), bool)).model
+    return with_meaning(problem, compiled.meaning())

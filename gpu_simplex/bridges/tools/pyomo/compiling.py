@@ -1,6 +1,7 @@
 """A Pyomo model as an LP whose numbers are formulas of its mutable Params and fixed Vars."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 from math import inf, nan
 from typing import Any, TypeVar
@@ -15,9 +16,11 @@ from gpu_simplex.bridges.formulas import Program, Term
 from gpu_simplex.bridges.parametric import Parametric, Places
 from gpu_simplex.bridges.tools import common
 from gpu_simplex.bridges.tools.common import Lines
+from gpu_simplex.bridges.tools.pyomo.changes import HELD, Outline
 from gpu_simplex.bridges.tools.pyomo.expressions import Form, NotLinear, UnknownOperation, Walker
 from gpu_simplex.core.arguments import shortened, type_name
 from gpu_simplex.core.arrays import Array
+from gpu_simplex.core.meaning import Meaning
 from gpu_simplex.core.members import ABSENT, MASKED
 
 T = TypeVar("T")
@@ -27,6 +30,10 @@ _KNOWN = {
     *("ContinuousSet", "Suffix", "BuildAction", "BuildCheck", "Port", "Connector", "BooleanVar"),
     "ExternalFunction",
 }
+_TRANSFORM = "first call pyo.TransformationFactory({!r}).apply_to(model)".format
+_REMEDIES = dict.fromkeys(("Disjunct", "Disjunction"), _TRANSFORM("gdp.bigm"))
+_REMEDIES |= dict(LogicalConstraint=_TRANSFORM("core.logical_to_linear"))
+_REMEDIES |= dict(Arc=_TRANSFORM("network.expand_arcs"))
 _PINNED = "it is fixed, and acts as a parameter somewhere; sweep it with gpu_simplex.pyomo.solve"
 
 
@@ -38,9 +45,32 @@ def _check_kinds(model: Any) -> None:
     for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
         if kind.__name__ not in _KNOWN:
             names = (each.name for each in model.component_data_objects(kind, active=True))
-            common.refuse_if_any(f"components of the kind {kind.__name__}", names)
+            remedy = _REMEDIES.get(kind.__name__, "")
+            common.refuse_if_any(f"components of the kind {kind.__name__}", names, remedy)
     suffixes = model.component_data_objects(pyo.Suffix, active=True)
     common.refuse_if_any("SOS suffixes", (s.name for s in suffixes if s.local_name == "sosno"))
+
+
+@contextmanager
+def _written_out(component: Any) -> Iterator[None]:
+    """Pyomo may keep a template in place of an expression, which asking for that replaces."""
+    if not hasattr(component, "template_expr"):
+        yield
+        return
+    kind, name = type(component), "_expr" if component.ctype is pyo.Constraint else HELD
+    template = getattr(component, name)
+    try:
+        component.expr  # noqa: B018
+        yield
+    finally:
+        component.__class__ = kind
+        setattr(component, name, template)
+
+
+def _is_switched_off(component: Any) -> bool:
+    return component is not None and (
+        not component.active or _is_switched_off(component.parent_block())
+    )
 
 
 def _each(read: Callable[[Any], T], components: list[Any]) -> list[T]:
@@ -48,11 +78,12 @@ def _each(read: Callable[[Any], T], components: list[Any]) -> list[T]:
     found: list[T] = []
     try:
         for component in components:
-            found.append(read(component))
+            with _written_out(component):
+                found.append(read(component))
     except (NotLinear, UnknownOperation) as error:
         name, part = components[len(found)].name, shortened(error.args[0])
         if isinstance(error, NotLinear):
-            raise common.refuse(f"the non-linear term {part} in {name!r}") from None
+            raise common.refuse(f"the non-linear term {part} in {name!r}") from error
         raise ValueError(f"{name!r} has {part}, which cannot be worked out") from None
     return found
 
@@ -69,7 +100,7 @@ def _finder(objects: list[Any], kind: type, model: Any) -> Callable[[Any], Any]:
             return dict(own.items())
         if (found := position(own)) is not None or own.model() is not model.model():
             return found
-        return MASKED if kind is pyo.Constraint and not own.active else ABSENT
+        return MASKED if kind is pyo.Constraint and _is_switched_off(own) else ABSENT
 
     return find
 
@@ -88,7 +119,8 @@ def _may_stay_unused(variable: Any) -> bool:
 class Compiled:
     """Every number of the LP is a node of `program`."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, as_numbers: bool = False) -> None:
+        """It takes mutable Params `as_numbers` if asked, so that a term that is zero falls away."""
         _check_kinds(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
@@ -96,20 +128,20 @@ class Compiled:
             raise common.refuse("several objectives", names, "deactivate all but one")
         self.model, self._maximize = model, any(o.sense == pyo.maximize for o in objectives)
         self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        walker = Walker()
+        walker = Walker(as_numbers)
         (objective,) = _each(lambda each: walker.form(each.expr), objectives) or [Form(0.0, {})]
         rows = _each(partial(self._row, walker), self._constraints)
         self._variables = self._columns(walker)
         self._is_integer = [each.is_integer() and not each.fixed for each in self._variables]
-        used = set(walker.variables)
-        bounds = _each(partial(self._bounds, walker), self._variables)
+        self._senses, used = "".join(row[3] for row in rows), set(walker.variables)
+        bounds = _each(partial(self._bounds, walker, used), self._variables)
         column = {id(variable): j for j, variable in enumerate(self._variables)}
-        heights = [len(terms) for terms, _, _ in rows]
-        columns = [column[key] for terms, _, _ in rows for key in terms]
+        heights = [len(terms) for terms, *_ in rows]
+        columns = [column[key] for terms, *_ in rows for key in terms]
         self._entries = np.repeat(np.arange(len(rows)), heights), np.array(columns, int)
         numbers = dict(
             c=[objective.terms.get(key, 0.0) for key in column],
-            A=[term for terms, _, _ in rows for term in terms.values()],
+            A=[term for terms, *_ in rows for term in terms.values()],
             row_lower=[row[1] for row in rows],
             row_upper=[row[2] for row in rows],
             lower=[pair[0] for pair in bounds],
@@ -119,22 +151,27 @@ class Compiled:
         node = walker.formulas.node
         self._nodes = {name: np.array([*map(node, each)], int) for name, each in numbers.items()}
         self.program, self.parameters = walker.formulas.program(), walker.parameters
-        self._pinned = {column[key]: _PINNED for key in walker.in_formulas if key in column}
+        self._in_formulas = [column[key] for key in walker.in_formulas if key in column]
         self._is_used = np.array([key in used for key in column], bool)
         owners = [id(each.parent_component()) for each in self.parameters]
         self.groups = np.unique(np.array(owners, np.uint64), return_inverse=True)[1]
 
     @staticmethod
-    def _row(walker: Walker, constraint: Any) -> tuple[dict[int, Term], Term, Term]:
+    def _row(walker: Walker, constraint: Any) -> tuple[dict[int, Term], Term, Term, str]:
         low, body, high = constraint.to_bounded_expression()
-        (constant, terms), formulas = walker.form(body), walker.formulas
+        (constant, terms, _), formulas = walker.form(body), walker.formulas
 
         def side(bound: Any, absent: float) -> Term:
             if bound is None:
                 return absent
             return formulas.total([walker.number(bound), formulas.product(constant, -1.0)])
 
-        return terms, side(low, -inf), side(high, inf)
+        return (
+            terms,
+            side(low, -inf),
+            side(high, inf),
+            "<" if low is None else ">" if high is None else "=",
+        )
 
     def _columns(self, walker: Walker) -> list[Any]:
         """The variables in the order of their declaration, and then any from outside the model."""
@@ -147,12 +184,13 @@ class Compiled:
         return [v for key, v in variables.items() if key in used or _may_stay_unused(v)]
 
     @staticmethod
-    def _bounds(walker: Walker, variable: Any) -> tuple[Term, Term]:
+    def _bounds(walker: Walker, used: set[int], variable: Any) -> tuple[Term, Term]:
         if variable.fixed:
             return walker.parameter(variable), walker.parameter(variable)
         low = -inf if (bound := variable.lower) is None else walker.number(bound)
         high = inf if (bound := variable.upper) is None else walker.number(bound)
-        return low, high
+        # One that appears nowhere is ignored by Pyomo's solvers, and so may not be a conflict.
+        return low, high if id(variable) in used else walker.formulas.apply(np.maximum, low, high)
 
     @cached_property
     def parameter_names(self) -> list[str]:
@@ -181,6 +219,34 @@ class Compiled:
     def _names(self) -> tuple[list[str], list[str]]:
         return [each.name for each in self._constraints], [each.name for each in self._variables]
 
+    def outline(self) -> Outline:
+        declared = set(map(id, self.model.component_data_objects(pyo.Var, active=True)))
+        return Outline(self.model, [each for each in self._variables if id(each) not in declared])
+
+    def meaning(self) -> Meaning:
+        """For `vary`. A sweep of the parameters needs none, since it moves the formulas along."""
+        ranges = {
+            key: each.bounds()
+            for key, each in {id(v.domain): v.domain for v in self._variables}.items()
+        }
+        domains, fixed_integers = {}, []
+        for j, variable in enumerate(self._variables):
+            low, high = ranges[id(variable.domain)]
+            if (low, high) != (None, None):
+                domains[j] = (
+                    -inf if low is None else float(low),
+                    inf if high is None else float(high),
+                )
+            if variable.fixed and variable.is_integer():
+                fixed_integers.append(j)
+        pinned: dict[tuple[str, tuple[int, ...]], str] = {
+            (side, (j,)): _PINNED for j in self._in_formulas for side in ("lower", "upper")
+        }
+        for j, variable in enumerate(self._variables):
+            if variable.fixed and not (variable.is_continuous() or variable.is_integer()):
+                pinned |= {(side, (j,)): "its domain has gaps" for side in ("lower", "upper")}
+        return Meaning(self._senses, domains, fixed_integers, pinned)
+
     def specialised(self, theta: Array, varies: Array) -> Parametric:
         values, follows = self.program.values(theta[None])[:, 0], self.program.following(varies)
         masks = {name: follows[nodes] for name, nodes in self._nodes.items()}
@@ -191,13 +257,12 @@ class Compiled:
             _finder(self._constraints, pyo.Constraint, model),
             _finder(self._variables, pyo.Var, model),
         )
-        pinned = {} if varies.any() else self._pinned  # A sweep moves the formulas along too.
         problem = common.problem_from(
             "pyomo",
             base["c"],
             (*self._entries, base["A"]),
             Lines(row_names, base["row_lower"], base["row_upper"], rows),
-            Lines(col_names, base["lower"], base["upper"], columns, pinned, self._is_integer),
+            Lines(col_names, base["lower"], base["upper"], columns, self._is_integer),
             offset=base["offset"][0],
             maximize=self._maximize,
         )

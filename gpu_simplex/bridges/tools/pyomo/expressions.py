@@ -46,11 +46,13 @@ class Form(NamedTuple):
     constant: Term
     #: The coefficients, by the `id` of their variables.
     terms: dict[int, Term]
+    #: A part that is not linear, which a factor of zero may yet remove.
+    curved: Any = None
 
 
 class Walker:
-    def __init__(self) -> None:
-        self.formulas = Formulas()
+    def __init__(self, as_numbers: bool) -> None:
+        self.formulas, self._as_numbers = Formulas(), as_numbers
         #: The mutable Params and the fixed Vars, in the order of `formulas.parameters`.
         self.parameters: list[Any] = []
         #: By `id`: the variables that have been met, and the fixed ones that were in a formula.
@@ -83,10 +85,12 @@ class Walker:
                     stack.append((each, iter(each.args), []))
                     break
             else:
+                if node is None and done[0].curved is not None:
+                    raise NotLinear(done[0].curved)
                 if node is None:
                     return done[0]
                 stack.pop()
-                stack[-1][2].append(self._combined(node, done))
+                stack[-1][2].append(self._if_linear(node, done))
 
     def _leaf(self, leaf: Any) -> Form:
         if type(leaf) in native_types:
@@ -97,6 +101,8 @@ class Walker:
             self.variables[id(leaf)] = leaf
             return Form(0.0, {id(leaf): 1.0})
         if leaf.is_parameter_type() and leaf.parent_component().mutable:
+            if self._as_numbers and (number := leaf(exception=False)) is not None:
+                return Form(float(number), {})
             return Form(self.parameter(leaf), {})
         return Form(float(value(leaf)), {})
 
@@ -127,6 +133,20 @@ class Walker:
                 terms[key] = self.formulas.total([terms[key], term]) if key in terms else term
         return Form(self.formulas.total([form.constant for form in forms]), terms)
 
+    def _if_linear(self, node: Any, forms: list[Form]) -> Form:
+        if (curved := next((f.curved for f in forms if f.curved is not None), None)) is None:
+            try:
+                return self._combined(node, forms)
+            except NotLinear:
+                return Form(0.0, {}, node)
+        is_zero = (
+            isinstance(f.constant, float) and f == (0.0, {}, None)
+            for f in forms
+            if f.curved is None
+        )
+        vanishes = isinstance(node, nodes.ProductExpression) and any(is_zero)
+        return Form(0.0, {}, None if vanishes else curved)
+
     def _combined(self, node: Any, forms: list[Form]) -> Form:
         apply = self.formulas.apply
         if isinstance(node, nodes.ProductExpression):
@@ -140,7 +160,7 @@ class Walker:
         if node.is_named_expression_type():
             return self._named.setdefault(id(node), forms[0])
         if isinstance(node, nodes.DivisionExpression):
-            (constant, terms), divisor = forms[0], self._number(forms[1], node)
+            (constant, terms, _), divisor = forms[0], self._number(forms[1], node)
             is_zero = terms and isinstance(constant, float) and not constant
             quotients = {key: apply(np.divide, term, divisor) for key, term in terms.items()}
             return Form(0.0 if is_zero else apply(np.divide, constant, divisor), quotients)

@@ -11,15 +11,15 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from gpu_simplex.bridges.looping import Call, Varied, scenario_name
 from gpu_simplex.bridges.tools import common
 from gpu_simplex.bridges.tools.pyomo.compiling import Compiled
-from gpu_simplex.core import arrays
-from gpu_simplex.core.alignment import Alignment
+from gpu_simplex.core import arrays, digits
+from gpu_simplex.core.alignment import Alignment, is_for_each_member
 from gpu_simplex.core.arguments import type_name
 from gpu_simplex.core.arrays import Array
 from gpu_simplex.core.batched import Batched, common_shape
+from gpu_simplex.core.meaning import NEARLY_WHOLE
 from gpu_simplex.core.members import MASKED, Members
 from gpu_simplex.core.names import Axis
 from gpu_simplex.core.sweep import Times, pairs_in
-from gpu_simplex.core.warning import warn
 
 
 class _Key(NamedTuple):
@@ -35,6 +35,8 @@ class _Key(NamedTuple):
 class ValueReader:
     def __init__(self, compiled: Compiled) -> None:
         self._compiled, self._entry_of = compiled, common.by_identity(compiled.parameters)
+        is_integer = (p.is_variable_type() and p.is_integer() for p in compiled.parameters)
+        self._integers = np.flatnonzero(list(is_integer))
         self._keys: dict[str | int, _Key] = {}
 
     def call(self, values: Any) -> Call:
@@ -43,6 +45,7 @@ class ValueReader:
         theta, alignment = self._compiled.current(), Alignment()
         owners, varied, shapes = np.full(len(theta), -1), list[Varied](), {}
         keys: list[_Key] = []
+        shares = None
         for given, value in self._by_member(pairs):
             keys.append(key := self._key(given))
             if (earlier := owners[key.entries].max(initial=-1)) >= 0:
@@ -50,16 +53,28 @@ class ValueReader:
                 raise ValueError(f"{other} and {key.name} set the same parameter; drop one")
             owners[key.entries] = len(keys) - 1
             numbers = self._numbers(key, value, theta, alignment)
+            if share := digits.least_share(
+                value.factor if isinstance(value, Times) else value, numbers
+            ):
+                shares = np.zeros(len(theta)) if shares is None else shares
+                shares[key.entries] = share
             shapes[key.name] = numbers.shape[:-1]
             varied.append(Varied(key.entries, Batched(numbers, 1)))
         shape = common_shape(shapes)
         for each in varied:
             self._check(each, shape, alignment.labels)
+            self._check_whole(each)
             if len(each.entries):
                 theta[each.entries] = 0.0 if each.values.batch_shape else each.values.array
         self._compiled.require_values(theta)
         varied = [each for each in varied if each.values.batch_shape]
-        return Call(theta, varied, shape, alignment.labels, alignment.tol)
+        return Call(
+            theta,
+            varied,
+            shape,
+            alignment.labels,
+            shares if shares is None or shares.any() else None,
+        )
 
     def _by_member(self, pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
         """An indexed parameter's values may be a dict, for some or all of its index."""
@@ -81,11 +96,13 @@ class ValueReader:
             own = np.zeros_like(theta)
             own[key.entries] = theta[key.entries]
             self._compiled.require_values(own)
-            factors = arrays.to_host(alignment.factors(key.name, value.factor, key.members))
+            is_each = key.members and is_for_each_member(key.name, value.factor, key.members)
+            each = key if is_each else key._replace(members=None)
+            factors = self._numbers(each, value.factor, theta, alignment)
             return factors * own[key.entries] if len(key.entries) else factors
         if key.members is not None:
             return arrays.to_host(alignment.flattened(key.name, value, [key.members]))
-        numbers = alignment.array(key.name, alignment.in_order(key.name, value))
+        numbers = arrays.as_array(key.name, alignment.aligned(key.name, value))
         return arrays.to_host(numbers)[..., None]
 
     def _check(self, varied: Varied, shape: tuple[int, ...], labels: Any) -> None:
@@ -99,21 +116,34 @@ class ValueReader:
         position = int(np.ravel_multi_index([0] * (len(shape) - len(lp)) + lp, shape))
         raise ValueError(f"{name} is NaN in {scenario_name(shape, labels, position)}")
 
+    def _check_whole(self, varied: Varied) -> None:
+        if not (
+            len(self._integers) and (is_integer := np.isin(varied.entries, self._integers)).any()
+        ):
+            return
+        numbers = varied.values.array
+        if (is_wrong := is_integer & (abs(numbers - np.rint(numbers)) > NEARLY_WHOLE)).any():
+            at = tuple(np.argwhere(is_wrong)[0])
+            name = self._compiled.parameter_names[varied.entries[at[-1]]]
+            value = np.broadcast_to(numbers, is_wrong.shape)[at]
+            raise ValueError(f"{name} is an integer, and cannot be fixed at {value:g}")
+
     def _key(self, given: Any) -> _Key:
         """Keys are kept for later calls, but for slices and the like, which are new each time."""
         identity = given if isinstance(given, str) else id(given)
         if identity in self._keys:
             return self._keys[identity]
         key = self._resolved(given)
+        if not self._compiled.is_reaching[key.entries].any():
+            raise ValueError(
+                f"{key.name} reaches nothing in the model, so its values would change no answer. "
+                "Pyomo keeps only the number where a rule has taken value() of a parameter; take "
+                "value() out of that rule, or leave this key out"
+            )
         if isinstance(given, str) or (
             isinstance(given, ComponentBase) and given.parent_block() is not None
         ):
             self._keys[identity] = key
-        if not self._compiled.is_reaching[key.entries].any():
-            warn(
-                f"{key.name} reaches nothing in the model, so its values change no answer. "
-                "Pyomo keeps only the number where a rule has taken value() of a parameter"
-            )
         return key
 
     def _component(self, given: Any) -> Any:
@@ -159,13 +189,27 @@ class ValueReader:
 
     def _resolved(self, given: Any) -> _Key:
         component = self._component(given)
-        items = dict(component.items()) if component.is_indexed() else {None: component}
+        items = _members_of(component) if component.is_indexed() else {None: component}
         name = str(given) if isinstance(given, IndexedComponent_slice) else component.name
-        positions = np.array([self._entry(member, name) for member in items.values()], np.int64)
+        positions = np.array(
+            [MASKED if m is None else self._entry(m, name) for m in items.values()], np.int64
+        )
         members = None
         if component.is_indexed():
-            members = Members(positions, [list(items)], names=[m.name for m in items.values()])
+            members = Members(
+                positions,
+                [list(items)],
+                names=[f"{name}[{at}]" if m is None else m.name for at, m in items.items()],
+            )
         return _Key(given, name, members, positions[positions >= 0])
+
+
+def _members_of(component: Any) -> dict[Any, Any]:
+    """A mutable Param's go by its whole index, with None for one that Pyomo has not yet made."""
+    is_own = component.ctype is pyo.Param and component.mutable and not component.is_reference()
+    if is_own and component.index_set().isfinite():
+        return {at: component._data.get(at) for at in component.index_set()}
+    return dict(component.items())
 
 
 def _immutable(name: str) -> ValueError:

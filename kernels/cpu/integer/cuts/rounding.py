@@ -17,8 +17,8 @@ from kernels.cpu.integer.cuts.sums import (
     has_cancelled,
     shift_to_bounds,
 )
-from kernels.cpu.integer.numbers import floor
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import floor
 from kernels.cpu.toolkit.simd import LANES, bits_of, load, lowest_bit
 
 _gomory_coefficient = inline(gomory_coefficient)

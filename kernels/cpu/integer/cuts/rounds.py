@@ -16,13 +16,13 @@ from kernels.cpu.integer.cuts.rounding import (
     offer_gomory_cut,
 )
 from kernels.cpu.integer.matrix import remove_slack_cuts
-from kernels.cpu.integer.numbers import nearest
 from kernels.cpu.integer.proofs import fix_by_reduced_costs, is_pruned
 from kernels.cpu.integer.relaxation import read_point, solve_node
 from kernels.cpu.integer.solutions import round_candidates
 from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import raised
+from kernels.cpu.toolkit.numbers import nearest
 
 #: The most rounds. Each adds a cut for each fractional column, and so many more.
 _ROUNDS, _MORE_CUTS = 40, 10
