@@ -61,7 +61,7 @@ test-bridges: .venv/has-test-bridges kernels
 
 # cobrapy and PuLP 4 get an environment of their own, which needs Python 3.12 or later.
 NEWER_PYTHON ?= python3.12
-TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo,tests/tools/test_$(tool).py)
+TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo pyomo_changes,tests/tools/test_$(tool).py)
 
 test-tools: .venv/has-test-tools kernels
 	$(PYTEST) $(TOOLS) tests/tools/test_pypsa.py tests/tools/test_manual.py gpu_simplex/pyomo.py

@@ -18,6 +18,7 @@ def assert_like(ours, theirs):
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-8)
     for side in SIDES:
         np.testing.assert_allclose(ours[side].marginals, theirs[side].marginals, atol=1e-8)
+    assert ours.crossover_nit == theirs.crossover_nit
 
 
 def test_random_lps_agree_with_scipy_singly_and_as_a_batch():

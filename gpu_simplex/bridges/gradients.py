@@ -22,7 +22,7 @@ from gpu_simplex.solving import solve as plain_solve
 
 #: One of the framework's arrays.
 Tensor = Any
-NO_SECOND_DERIVATIVES = "an LP's optimum has first derivatives only, in gpu_simplex"
+NO_SECOND_DERIVATIVES = "gpu_simplex gives first derivatives, and no second derivatives"
 _SHIFTING = ("A", "row_lower", "row_upper", "lower", "upper")
 _FLAGS = ("maximize", "integrality")
 _ARRAY_OPTIONS = ("then", "basis")

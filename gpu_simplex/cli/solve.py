@@ -54,7 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", choices=("auto", *NAMES))
     add("--threads", type=int, metavar="N")
     add("--device", type=int, nargs="+", metavar="N", help="the GPU or GPUs to use")
-    add("--tol", type=float, help="how far a bound or cost may be off, relative to its size")
+    add(
+        "--tol",
+        type=float,
+        help="a row or cost may be off by this share of its size, up to 10 times this",
+    )
     add("--no-reuse", action="store_true", help="solve every scenario from the start")
     add("--no-presolve", action="store_true", help="keep redundant rows and columns")
     add(

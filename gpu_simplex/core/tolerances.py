@@ -107,7 +107,7 @@ RAY_SAFETY = 1e3
 #: gain must exceed RAY_SAFETY times the sum of such errors too, in the caller's units.
 RAY_ROUNDING = 2e-14
 #: A line that has to cancel along a ray may have no term between HIDDEN_TERM, in the caller's
-#: units, and twice the line's error and rounding. Such a term could stop the ray unseen.
+#: units, and twice its error and its share of the ray's. Such a term could stop the ray unseen.
 HIDDEN_TERM = 1e-9
 #: Where the host checks a Farkas vector, an entry of ``y @ A`` under this share of its terms has
 #: cancelled, and counts as zero.

@@ -159,11 +159,14 @@ DEVICE double ray_residual(const Kind& w, bool farkas, double cut, const Attempt
     const int v = farkas ? k : w.n + k;
     const double own = must_vanish(v) ? fabs(w(DUALS, v)) : 0.0;
     if (own > RAY_ROUNDING * w(SIZE, v)) leftover += own;
-    const double rate = fabs(w(DUALS, v)), rounding = attempt.rounding * w(SIZE, v);
-    const double doubt = own > 0.0 || rate <= rounding ? 2.0 * (rate + rounding) : 0.0;
-    const bool is_bounded = farkas || is_finite(w.lower(v)) || is_finite(w.upper(v));
-    if (doubt > HIDDEN_TERM && is_bounded && hides_term(w, v, doubt)) return infinity();
     return relative(own, w(SIZE, v));
+  });
+  team::each(w.total - count, [&](int k) {
+    const int v = farkas ? k : w.n + k;
+    const double rate = fabs(w(DUALS, v)), blur = 2.0 * fmax(error, attempt.rounding) * w(SIZE, v);
+    const double doubt = rate <= blur ? 2.0 * rate + blur : 0.0;
+    const bool is_bounded = farkas || is_finite(w.lower(v)) || is_finite(w.upper(v));
+    if (doubt > HIDDEN_TERM && is_bounded && hides_term(w, v, doubt)) leftover = infinity();
   });
   team::add_up(leftover);
   const Sum gain = team::sum(farkas ? w.total : w.n, [&](int v) {

@@ -15,6 +15,7 @@ from gpu_simplex.bridges.parametric import Parametric
 from gpu_simplex.problem import batch_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:cvxpy.utilities.bounds")
+VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
 STATUS = dict(optimal=0, infeasible=2, unbounded=3)
 
 
@@ -112,7 +113,7 @@ def test_grids_verdicts_and_the_problem_left_as_it_was():
     assert gs.cvxpy.solve(problem, {cost: 2, top: []}).value(x).shape == (0,)
 
 
-@pytest.mark.skipif(cp.__version__ < "1.9", reason="bounds take parameters from CVXPY 1.9 on")
+@pytest.mark.skipif(VERSION < (1, 9), reason="bounds take parameters from CVXPY 1.9 on")
 def test_parameters_in_bounds():
     x = cp.Variable(2, bounds=[low := cp.Parameter(2), 5])
     assert_matches(cp.Problem(cp.Minimize(x[0] + 2 * x[1]), [cp.sum(x) >= 3]), {low: np.eye(2) / 2})
@@ -178,12 +179,12 @@ def test_other_mistakes(monkeypatch):
     problem = cp.Problem(cp.Minimize(cp.sum(X)), [X >= 1])
     with pytest.raises(ValueError, match="not one of the problem's variables"):
         gs.cvxpy.solve(problem).value(2 * X)
-    with pytest.raises(ValueError, match="FiniteSet, so this is not an LP"):
-        gs.cvxpy.solve(cp.Problem(problem.objective, [cp.FiniteSet(X, [1, 2])]))
+    with pytest.raises(ValueError, match="SOC, so this is not an LP"):
+        gs.cvxpy.solve(cp.Problem(problem.objective, [cp.SOC(X[0], X)]))
     with pytest.raises(AttributeError, match="duals was left out"):
         gs.cvxpy.solve(problem, outputs=("x",)).dual(problem.constraints[0])
-    monkeypatch.setattr(cp, "__version__", "1.10.0")
-    with pytest.raises(ImportError, match=r"1\.6 to 1\.9, and this is 1\.10\.0"):
+    monkeypatch.setattr(cp, "__version__", "1.11.0")
+    with pytest.raises(ImportError, match=r"1\.6 to 1\.10, and this is 1\.11\.0"):
         gs.cvxpy.solve(problem)
 
 
@@ -283,8 +284,37 @@ def test_integer_and_boolean_variables():
 
 
 def test_a_variable_that_is_integer_in_part():
-    x = cp.Variable((2, 2), integer=[(0,), (1,)])
+    x = cp.Variable((2, 2), integer=[(0, 1)] if VERSION >= (1, 10) else [(0,), (1,)])
     problem = cp.Problem(cp.Maximize(cp.sum(x)), [x <= 1.5])
     ours = gs.cvxpy.solve(problem).value(x)
     assert problem.solve("SCIPY") < 6
     assert ours.tolist() == x.value.tolist()
+
+
+def test_series_are_aligned_along_the_batch():
+    price, limit, x = cp.Parameter(), cp.Parameter(), cp.Variable()
+    problem = cp.Problem(cp.Maximize(price * x), [x <= limit])
+    prices = pd.Series(dict(u=1, v=2))
+    result = gs.cvxpy.solve(problem, {price: prices, limit: pd.Series(dict(v=100, u=10))})
+    assert result.objective.tolist() == [10, 200]
+    with pytest.raises(ValueError, match="'w'"):
+        gs.cvxpy.solve(problem, {price: prices, limit: pd.Series(dict(w=100, u=10))})
+
+
+def test_a_finite_set():
+    x, limit = cp.Variable(), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(x), [cp.FiniteSet(x, [1, 3, 7]), x <= limit])
+    assert gs.cvxpy.solve(problem, {limit: [2, 4, 9]}).objective.tolist() == [1, 3, 7]
+
+
+def test_a_bound_that_is_not_dpp_is_refused():
+    p, q = cp.Parameter(pos=True, value=1.0), cp.Parameter(value=2.0)
+    with pytest.raises(ValueError, match=r"a bound of x is not DPP"):
+        gs.cvxpy.solve(cp.Problem(cp.Maximize(cp.Variable(name="x", bounds=[0, p * q]))), {p: [3]})
+
+
+def test_a_limit_that_rounds_below_zero_is_zero():
+    x, limits = cp.Variable(2, nonneg=True), cp.Parameter(3)
+    rows = [x[0] <= limits[0] - limits[1] - limits[2], cp.sum(x) == 100]
+    problem = cp.Problem(cp.Minimize(x[1]), rows)
+    assert gs.cvxpy.solve(problem, {limits: [[0.3, 0.1, 0.2]]}).objective.tolist() == [100]

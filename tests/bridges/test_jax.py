@@ -4,6 +4,7 @@ from importlib import import_module
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.test_util import check_grads
@@ -162,3 +163,28 @@ def test_gradients_in_the_costs_of_an_integer_program(codes):
     noisy = partial(best, limit=3.0, noise=1.0, samples=20_000, key=jax.random.key(0))
     slopes = jax.grad(lambda c: noisy(c).x[0])(jnp.array([5.0, 5.0]))
     np.testing.assert_allclose(slopes, np.array([1, -1]) / np.sqrt(4 * np.pi), atol=0.02)
+
+
+def test_whole_numbers_beyond_32_bits_mean_the_same_under_jit():
+    def profit(c):
+        return solve(c, [[1, 1]], row_upper=[5_000_000_000], maximize=True).objective
+
+    with enable_x64(False):
+        assert jax.jit(profit)(jnp.array([1.0, 2])) == 1e10
+
+
+def test_labels_and_an_offset_are_as_in_a_problem():
+    A, c = pd.DataFrame([[1, 2], [1, 1]], columns=["a", "b"]), pd.Series(dict(b=4, a=3))
+
+    def profit(offset):
+        return solve(c, A, row_upper=[6, 4], offset=offset, maximize=True).objective
+
+    assert jax.jit(jax.value_and_grad(profit))(1.0) == (15, 1)
+
+
+def test_second_derivatives_are_refused():
+    def objective(v):
+        return solve(v[:1], v[1].reshape(1, 1), row_lower=v[2:]).objective
+
+    with pytest.raises((NotImplementedError, ValueError), match=r"second derivative|JVP"):
+        jax.jacrev(jax.grad(objective))(jnp.array([3.0, 2, 5]))

@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from scipy import sparse
@@ -217,7 +218,7 @@ def test_mistakes_are_named():
         solve(c, A, noise=-1)
     with pytest.raises(TypeError, match="'outputs' is not among"):
         solve(c, A, outputs=())
-    with pytest.raises(NotImplementedError, match="first derivatives only"):
+    with pytest.raises(NotImplementedError, match="no second derivatives"):
         torch.autograd.functional.hessian(lambda b: loss(-c[0], A, row_upper=b), b[0])
 
 
@@ -252,3 +253,43 @@ def test_a_smoothed_choice_of_one_item():
     np.testing.assert_allclose(
         [*x.tolist(), *c.grad.tolist()], [0.5, 0.5, slope, -slope], atol=0.02
     )
+
+
+WORKSHOP = dict(c=[3, 4], A=[[1, 2], [1, 1]], maximize=True)
+
+
+def test_labels_and_an_offset_are_as_in_a_problem():
+    A, c = pd.DataFrame(WORKSHOP["A"], columns=["a", "b"]), pd.Series(dict(b=4, a=3))
+    limits, offset = tensors([[6, 4], 1])
+    result = solve(c, A, row_upper=limits, offset=offset, maximize=True)
+    result.objective.backward()
+    assert (result.objective, offset.grad) == (15, 1)
+
+
+def test_a_list_of_tensors_is_a_bound():
+    (wood,) = tensors([6])
+    solve(**WORKSHOP, row_upper=[wood, 4.0]).objective.backward()
+    assert wood.grad == 1
+
+
+def test_a_gradient_is_for_the_matrix_that_was_solved():
+    A, (limits,) = np.array(WORKSHOP["A"], float), tensors([[6, 4]])
+    x = solve(**WORKSHOP | dict(A=A), row_upper=limits).x
+    A *= 2
+    x[0].backward()
+    assert limits.grad.tolist() == [-1, 2]
+
+
+def test_a_fixed_columns_gradient_goes_to_the_side_that_a_later_objective_pushes():
+    low, high = tensors([[1, 0], [1, 5]])
+    solve([0, -1], [[1, 1]], row_upper=9, lower=low, upper=high, then=[[-1, 0]]).x[0].backward()
+    assert (low.grad[0], high.grad[0]) == (0, 1)
+
+
+def test_second_derivatives_are_refused():
+    def objective(v):
+        return solve(v[:1], v[1].reshape(1, 1), row_lower=v[2:]).objective
+
+    for hessian in (torch.autograd.functional.hessian, lambda f, v: jacrev(grad(f))(v)):
+        with pytest.raises(NotImplementedError, match="second derivative"):
+            hessian(objective, torch.tensor([3.0, 2, 5]))

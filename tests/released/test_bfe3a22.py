@@ -101,3 +101,17 @@ def test_results_of_converted_models_keep_their_names_and_inputs(stored):
     result = stored["pyomo_result"]
     assert result.value("made[*]").tolist() == [[2, 3], [1, 4]]
     assert result.to_frame(inputs=True)["demand[2]"].tolist() == [5, 8]
+
+
+def test_stored_float32_numbers_keep_their_last_digits_and_no_more():
+    stored = stored_by("bfe3a22-coarse")
+    rounded, solver = stored["rounded"], stored["rounded_solver"]
+    assert gs.solve(rounded).status == solver.solve().status == 0
+    masses = rounded.row_lower + np.array([0, 0, 0, 0, 3e-4])
+    assert solver.solve(row_lower=masses, row_upper=masses).status == 2
+
+
+def test_stored_vast_bounds_are_no_bounds():
+    stored = stored_by("bfe3a22-coarse")
+    assert gs.solve(stored["vast"]).status == stored["vast_solver"].solve().status == 3
+    assert_agrees(gs.solve(stored["vast_sweep"]), [0, 3], [-5, nan])

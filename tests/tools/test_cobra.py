@@ -10,7 +10,7 @@ from cobra import flux_analysis as theirs
 import gpu_simplex as gs
 from gpu_simplex.bridges.metabolism import deletions, series
 from tests.released.pins import assert_takes
-from tests.tools import cases
+from tests.tools import cases, changes
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def test_a_split_reactions_bounds_may_widen_unless_they_are_pinned(textbook):
         uptake.lower_bound = -5
         assert gs.solve(swept).objective == pytest.approx(textbook.slim_optimize())
         wasteful(textbook)
-        with pytest.raises(ValueError, match="bounds of 'PGI' cannot vary"):
+        with pytest.raises(ValueError, match="upper:PGI cannot vary"):
             gs.from_model(textbook).vary(upper=[(textbook.reactions.PGI, 5)])
 
 
@@ -227,3 +227,58 @@ def test_the_signatures_that_bfe3a22_released():
         for count, listed in lists.items():
             signature = f"model, {listed}, method='fba', solution=None, {rest}"
             assert_takes(getattr(gs.cobra, f"{count}_{kind}_deletion"), signature)
+
+
+@changes.seeds
+def test_a_change_by_vary_is_the_change_in_cobrapy(model, seed):
+    """Where a reaction's two directions are apart, `vary` may refuse instead."""
+    rng, problem, compared = np.random.default_rng(seed), gs.from_model(model), 0
+    busy = np.flatnonzero(abs(gs.solve(problem).x[: len(model.reactions)]) > 1e-6)
+    for _ in range(changes.TRIALS):
+        reaction, kind = model.reactions[rng.choice(busy)], rng.choice(["lower", "upper", "coef"])
+        metabolite = min(reaction.metabolites, key=lambda each: each.id)
+        low, high = np.clip(reaction.bounds, -12, 12)
+        value = rng.uniform(low, high) if kind != "coef" else rng.uniform(-2, 2)
+        key = (metabolite, reaction) if kind == "coef" else reaction
+        try:
+            ours = gs.solve(problem.vary(**{kind: [(key, value)]})).objective
+        except ValueError as error:
+            assert "forward and reverse fluxes apart" in str(error)  # noqa: PT017
+            continue
+        with model:
+            if kind == "coef":
+                reaction.add_metabolites({metabolite: value}, combine=False)
+            else:
+                setattr(reaction, f"{kind}_bound", value)
+            assert ours == pytest.approx(model.slim_optimize(), abs=1e-6, nan_ok=True), (key, kind)
+        compared += 1
+    assert compared >= changes.TRIALS // 2
+
+
+def test_what_decided_how_a_reaction_was_split_is_not_swept(textbook):
+    own, make = textbook.reactions.PGK, textbook.problem.Constraint
+    with textbook:
+        pool = make(own.forward_variable + own.reverse_variable, ub=12, name="pool")
+        textbook.add_cons_vars(pool)
+        problem = gs.from_model(textbook)
+        for change in (dict(coef=[((pool, own), gs.times(2))]), dict(row_lower=[(pool, 5)])):
+            with pytest.raises(ValueError, match="forward and reverse fluxes apart"):
+                problem.vary(**change)
+        ours = gs.solve(problem.vary(row_upper=[(pool, 6)])).objective
+        pool.ub = 6
+        assert ours == pytest.approx(textbook.slim_optimize())
+
+
+def test_a_floor_on_one_direction_counts_towards_a_cap_on_both(textbook):
+    model = textbook.copy()
+    own = model.reactions.FUM
+    own.reverse_variable.lb = 2
+    model.add_cons_vars(model.problem.Constraint(own.forward_variable + own.reverse_variable, ub=5))
+    assert gs.solve(gs.from_model(model)).objective == pytest.approx(model.slim_optimize())
+
+
+def test_deletions_follow_the_models_tolerance(textbook):
+    model = textbook.copy()
+    model.reactions.Biomass_Ecoli_core.lower_bound = model.slim_optimize() + 1e-5
+    for model.tolerance, status in ((1e-7, "infeasible"), (1e-4, "optimal")):
+        assert gs.cobra.single_reaction_deletion(model, ["FRD7"]).status[0] == status

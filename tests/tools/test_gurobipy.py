@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gpu_simplex as gs
-from tests.tools import cases
+from tests.tools import cases, changes
 
 
 @pytest.fixture
@@ -99,6 +99,8 @@ def test_one_weighted_objective(model):
         (lambda m, x, y: m.setPWLObj(x, [0, 1, 2], [0, 1, 3]), "piecewise-linear"),
         (lambda m, x, y: [m.setObjectiveN(x + 0, 0), m.setObjectiveN(y + 0, 1)], "several"),
         (lambda m, x, y: m.setAttr("NumScenarios", 2), "scenarios"),
+        (lambda m, x, y: m.setParam("LazyConstraints", 1), "left to a callback"),
+        (lambda m, x, y: m.setObjectiveN(x + 0, 0, weight=0), "weight 0"),
     ],
 )
 def test_what_is_refused(model, change, message):
@@ -116,3 +118,56 @@ def test_every_type_of_variable(model):
     model.optimize()
     assert problem.integrality.tolist() == [0, 1, 1, 2, 3]
     assert [*result.value(x), result.objective] == pytest.approx([*model.X, model.ObjVal], abs=1e-6)
+
+
+@changes.seeds
+def test_a_change_by_vary_is_the_change_in_gurobi(model, seed):
+    def written(numbers):
+        own = model.copy()
+        x = [own.addVar(low, high, vtype=kind) for low, high, kind in numbers.columns()]
+        own.setObjective(numbers.cost(x), -1 if numbers.maximize else 1)
+        return own, x, [own.addConstr(row) for row in numbers.rows(x)]
+
+    def change_in_gurobi(own, x, rows, change):
+        kind, i, j, value = change
+        if kind == "coef":
+            own.chgCoeff(rows[i], x[j], value)
+        else:
+            name = dict(cost="Obj", rhs="RHS", lower="LB", upper="UB")[kind]
+            (rows[i] if kind == "rhs" else x[j]).setAttr(name, value)
+
+    def optimum(own):
+        own.Params.MIPGap = 0
+        own.optimize()
+        return own.ObjVal if own.SolCount else np.nan
+
+    changes.assert_agree(seed, written, change_in_gurobi, optimum)
+
+
+def test_a_binary_stays_within_0_and_1(model):
+    x = model.addVar(vtype="B")
+    wide = gs.from_model(model).vary(lower=[(x, -3)], upper=[(x, 5)], cost=[(x, [-1, 1])])
+    assert gs.solve(wide).objective.tolist() == [-1, 0]
+
+
+def test_a_row_without_a_limit_keeps_its_sense(model):
+    x = model.addVar(-9, 9)
+    cap, floor = model.addConstr(x <= gp.GRB.INFINITY), model.addConstr(x >= -gp.GRB.INFINITY)
+    swept = gs.from_model(model).vary(rhs=[(cap, 4), (floor, -2)], cost=[(x, [-1, 1])])
+    assert gs.solve(swept).value(x).tolist() == [4, -2]
+
+
+def test_gurobis_infinity_is_no_bound_in_a_sweep(model):
+    x = model.addVar(0, 9, obj=-1)
+    swept = gs.from_model(model).vary(upper=[(x, [5, gp.GRB.INFINITY])])
+    assert gs.solve(swept).status.tolist() == [0, 3]
+
+
+def test_the_objective_that_is_left_is_read_whichever_is_chosen(model):
+    x = model.addVar(1, 10)
+    model.setObjectiveN(3 * x + 2, 0)
+    model.setObjectiveN(-x, 1)
+    model.update()
+    model.Params.ObjNumber, model.NumObj = 1, 1
+    assert gs.solve(gs.from_model(model)).objective == 5
+    assert model.Params.ObjNumber == 1

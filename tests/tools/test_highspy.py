@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests.tools import cases
+from tests.tools import cases, changes
 
 
 def built(spec):
@@ -68,3 +68,60 @@ def test_integer_columns():
     model.run()
     assert result.objective == pytest.approx(model.getObjectiveValue())
     assert result.value(x[3:5]) == pytest.approx(model.getSolution().col_value[3:5])
+
+
+@changes.seeds
+def test_a_change_by_vary_is_the_change_in_highs(seed):
+    def written(numbers):
+        model = highspy.Highs()
+        model.silent()
+        x = [
+            model.addVariable(low, high, cost, highspy.HighsVarType(kind != "C"))
+            for cost, (low, high, kind) in zip(numbers.c, numbers.columns(), strict=True)
+        ]
+        model.changeObjectiveSense(highspy.ObjSense(-1 if numbers.maximize else 1))
+        return model, x, [model.addConstr(row) for row in numbers.rows(x)]
+
+    def change_in_highs(model, x, rows, change):
+        (kind, i, j, value), sense = change, changes.SENSES[change.row]
+        low, high = model.getCol(j)[2:4]
+        if kind == "rhs":
+            model.changeRowBounds(
+                i, -np.inf if sense == "<" else value, np.inf if sense == ">" else value
+            )
+        elif kind == "coef":
+            model.changeCoeff(i, j, value)
+        elif kind == "cost":
+            model.changeColCost(j, value)
+        else:
+            model.changeColBounds(j, *((value, high) if kind == "lower" else (low, value)))
+
+    def optimum(model):
+        model.setOptionValue("mip_rel_gap", 0.0)
+        model.run()
+        is_optimal = model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return model.getObjectiveValue() if is_optimal else np.nan
+
+    changes.assert_agree(seed, written, change_in_highs, optimum)
+
+
+def test_keys_that_a_deletion_has_moved_are_refused():
+    model = highspy.Highs()
+    x = model.addVariables(3, ub=[1, 2, 3], obj=-1)
+    result = gs.solve(gs.from_model(model))
+    assert result.value(x[2]) == 3
+    model.deleteVariable(x[0], x)
+    with pytest.raises(ValueError, match="has been deleted since it was read"):
+        result.value(x[2])
+    model.addVariable(ub=7)
+    with pytest.raises(ValueError, match="has been deleted since it was read"):
+        result.value(x[2])
+    assert result.value("x2") == 3
+
+
+def test_a_model_that_is_set_to_solve_its_relaxation():
+    model = highspy.Highs()
+    model.addConstr(2 * model.addIntegral(0, 9, obj=-1) <= 5)
+    assert gs.solve(gs.from_model(model)).objective == -2
+    model.setOptionValue("solve_relaxation", True)
+    assert gs.solve(gs.from_model(model)).objective == -2.5

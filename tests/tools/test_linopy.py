@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import gpu_simplex as gs
-from tests.tools import cases
+from tests.tools import cases, changes
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 HOURS, PLANTS = pd.Index([3, 1, 2], name="hour"), pd.Index(["gas", "coal"], name="plant")
@@ -116,3 +116,73 @@ def test_every_type_of_variable():
     model.solve("highs", output_flag=False)
     assert result.objective == pytest.approx(model.objective.value)
     np.testing.assert_allclose(result.value(on), on.solution, atol=1e-6)
+
+
+@changes.seeds
+def test_a_change_by_vary_is_the_change_in_linopy(seed):
+    """linopy's binaries take no bounds, so those are integers here."""
+
+    def written(numbers):
+        model = linopy.Model()
+        x = [model.add_variables(a, b, integer=kind != "C") for a, b, kind in numbers.columns()]
+        model.add_objective(numbers.cost(x), sense="max" if numbers.maximize else "min")
+        return model, x, [model.add_constraints(row) for row in numbers.rows(x)]
+
+    def with_term(expression, variable, value):
+        is_own = expression.vars == variable.labels.item()
+        return expression + (value - float(expression.coeffs.where(is_own).sum())) * variable
+
+    def change_in_linopy(model, x, rows, change):
+        kind, i, j, value = change
+        if kind == "rhs":
+            rows[i].rhs = value
+        elif kind == "coef":
+            rows[i].lhs = with_term(rows[i].lhs, x[j], value)
+        elif kind == "cost":
+            cost = with_term(model.objective.expression, x[j], value)
+            model.add_objective(cost, overwrite=True, sense=model.objective.sense)
+        else:
+            setattr(x[j], kind, value)
+
+    def optimum(model):
+        _, condition = model.solve("highs", output_flag=False, mip_rel_gap=0.0)
+        return model.objective.value if condition == "optimal" else np.nan
+
+    changes.assert_agree(seed, written, change_in_linopy, optimum)
+
+
+def test_reading_leaves_nothing_stale_behind():
+    model = linopy.Model()
+    x = model.add_variables(0, 10, [HOURS])
+    model.add_objective(-x.sum())
+    model.add_constraints(x <= pd.Series([np.inf, 2, 3], HOURS))
+    assert gs.solve(gs.from_model(model)).objective == -15
+    model.solve("highs", io_api="direct", output_flag=False)
+    assert model.objective.value == -15
+
+
+def test_a_second_reading_finds_the_rows_that_there_are_now():
+    model = linopy.Model()
+    masks = (pd.Series(each, PLANTS) for each in ([True, False], [False, True]))
+    y, z = (model.add_variables(0, 4, [PLANTS], mask=mask) for mask in masks)
+    model.add_objective(-y.sum() - 2 * z.sum())
+    cap = model.add_constraints(y <= 1)
+    gs.from_model(model)
+    cap.lhs = 1 * z
+    duals = gs.solve(gs.from_model(model)).dual(cap)
+    assert np.nan_to_num(duals).tolist() == [0, -2]
+
+
+def test_batch_dimensions_and_a_frames_axes_are_matched_by_name():
+    model, made, load = dispatch()
+    grid = dict(year=[2030, 2040], case=["low", "high"])
+    loads, prices = xr.DataArray([[1.0, 2], [3, 4]], grid), xr.DataArray([[1.0, 5], [7, 9]], grid)
+    swept = gs.from_model(model).vary(cost=[(made, prices)], rhs=[(load, loads.T)])
+    assert gs.solve(swept).objective.tolist() == (3 * loads * prices).values.tolist()
+
+    model, ends = linopy.Model(), [pd.Index(["a", "b"], name=name) for name in ("from", "to")]
+    flow = model.add_variables(0, 9, ends)
+    model.add_objective(-flow.sum())
+    limits = pd.DataFrame([[1.0, 2], [3, 4]], *ends[::-1])
+    result = gs.solve(gs.from_model(model).vary(upper=[(flow, limits)]))
+    assert result.value(flow).tolist() == [[1, 3], [2, 4]]

@@ -3,7 +3,7 @@ import pulp
 import pytest
 
 import gpu_simplex as gs
-from tests.tools import cases
+from tests.tools import cases, changes
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 NAMES = "free", "fixed", "a b[1]", "ü*", "x_10", "x_2", "=SUM(1)", "unused"
@@ -108,4 +108,54 @@ def test_what_is_refused():
     else:
         model.sos1["set"] = {x[2]: 1, x[3]: 2}
     with pytest.raises(ValueError, match="SOS"):
+        gs.from_model(model)
+
+
+@changes.seeds
+def test_a_change_by_vary_is_the_change_in_pulp(seed):
+    def written(numbers):
+        model = pulp.LpProblem("mixed", pulp.LpMaximize if numbers.maximize else pulp.LpMinimize)
+        categories = dict(C=pulp.LpContinuous, I=pulp.LpInteger, B=pulp.LpBinary)
+        x = [
+            variable(model, f"x{j}", low, high, categories[kind])
+            for j, (low, high, kind) in enumerate(numbers.columns())
+        ]
+        model += numbers.cost(x)
+        for row in numbers.rows(x):
+            model += row
+        return model, x, rows_of(model)
+
+    def change_in_pulp(model, x, rows, change):
+        kind, i, j, value = change
+        if kind == "rhs":
+            rows[i].changeRHS(value)
+        elif kind == "coef" and IS_FOURTH:
+            rows[i].set_coefficient(x[j], value)
+        elif kind == "coef":
+            rows[i].expr[x[j]] = value
+        elif kind == "cost":
+            own = {v.name: a for v, a in model.objective.items()}
+            model.setObjective(model.objective + (value - own[x[j].name]) * x[j])
+        else:
+            setattr(x[j], "lowBound" if kind == "lower" else "upBound", value)
+
+    def optimum(model):
+        outcome = model.solve(pulp.HiGHS(msg=False, gapRel=0))
+        is_solved = outcome.has_solution if IS_FOURTH else outcome == pulp.LpStatusOptimal
+        return pulp.value(model.objective) if is_solved else np.nan
+
+    changes.assert_agree(seed, written, change_in_pulp, optimum)
+
+
+@pytest.mark.skipif(IS_FOURTH, reason="PuLP 4 checks categories, and deletes no rows")
+def test_categories_and_made_up_names_are_pulps():
+    model = pulp.LpProblem("loose", pulp.LpMaximize)
+    x, y = variable(model, "x", 0, 10), variable(model, "y", 0, 6.5, "continuous")
+    model += x + 2 * y
+    for row in (x <= 1, x <= 2, y <= 3, y <= 7):
+        model += row
+    del model.constraints["_C1"]
+    assert gs.solve(gs.from_model(model).vary(rhs={"_C3": [5, 9]})).objective.tolist() == [12, 15]
+    y.cat = "integer"
+    with pytest.raises(ValueError, match="'y' has the category 'integer'"):
         gs.from_model(model)

@@ -42,6 +42,23 @@ def test_a_sweep_of_loads_gives_pypsas_own_answers():
             np.testing.assert_allclose(table, theirs, atol=1e-5)
 
 
+def test_the_manuals_keys_reach_the_load_of_a_well_connected_bus():
+    def star(scale):
+        n, spokes = pypsa.Network(), [f"spoke {k}" for k in range(40)]
+        n.add("Bus", ["hub", *spokes])
+        n.add("Line", spokes, bus0="hub", bus1=spokes, x=0.1, s_nom=50)
+        n.add("Load", ["hub", *spokes], bus=["hub", *spokes], p_set=10.0 * scale)
+        n.add("Generator", spokes, bus=spokes, p_nom=30, marginal_cost=np.arange(1.0, 41))
+        return n
+
+    model, own = star(1).optimize.create_model(), star(1.5)
+    balances = [c for name, c in model.constraints.items() if name.endswith("nodal_balance")]
+    swept = gs.from_model(model).vary(rhs=[(each, gs.times([1, 1.5])) for each in balances])
+    own.optimize(solver_name="highs", output_flag=False)
+    assert len(balances) > 1
+    assert gs.solve(swept).objective[1] == pytest.approx(own.objective)
+
+
 def test_a_network_is_pointed_to_its_model():
     with pytest.raises(TypeError, match="create_model"):
         gs.from_model(pypsa.Network())

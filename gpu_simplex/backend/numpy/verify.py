@@ -154,8 +154,8 @@ def _hides_term(
     lines: Array, ray: Array, rates: Array, errors: tuple[Array, Array], attempt: Attempt
 ) -> Array:
     """Whether a line that has to cancel along the ray has a term that is lost in its doubt."""
-    rounding = attempt.rounding * errors[1]
-    doubt = np.where((errors[0] > 0) | (abs(rates) <= rounding), 2 * (abs(rates) + rounding), 0)
+    blur = 2 * np.maximum(attempt.rounding, _worst(*errors))[:, None] * errors[1]
+    doubt = np.where(abs(rates) <= blur, 2 * abs(rates) + blur, 0)
     k, line = np.nonzero(doubt > HIDDEN_TERM)
     terms = abs(lines[k, line] * ray[k])
     is_hidden = ((terms > HIDDEN_TERM) & (terms <= doubt[k, line, None])).any(axis=1)

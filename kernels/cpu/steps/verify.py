@@ -220,18 +220,25 @@ def _if_significant(w: Work, error: float, gain: float, terms: float, tolerated:
     return error if gain > doubt + tolerated else inf
 
 
-@inline
-def _may_hide_terms(w: Work, first: int, error: Vector, rate: Vector, size: Vector) -> bool:
-    """Whether one of eight lines that have to cancel along the ray could be hiding a term."""
-    rounding = w.search.rounding * size
-    doubt = where((error > 0.0) | (abs(rate) <= rounding), 2.0 * (abs(rate) + rounding), 0.0)
-    bits = bits_of(doubt > HIDDEN_TERM)
-    if bits:
-        store(w.scratch, 0, doubt)
-    while bits:
-        lane, bits = lowest_bit(bits), bits & (bits - 1)
-        if hides_term(w, first + lane, w.scratch[lane]):
-            return True
+@step
+def _may_hide_terms(w: Work, error: float, of_rows: bool) -> bool:
+    """Whether a line that has to cancel along a ray, with this relative error, may hide a term."""
+    rates = w.answer.point if of_rows else w.answer.duals
+    sizes = w.answer.point_size if of_rows else w.answer.dual_size
+    share = 2.0 * max(error, w.search.rounding)
+    for first in range(w.width if of_rows else 0, w.total if of_rows else w.width, LANES):
+        rate, blur = abs(load(rates, first)), share * load(sizes, first)
+        if of_rows:
+            is_bounded = smaller(-load(w.lp.lower, first), load(w.lp.upper, first)) < inf
+            blur = where(is_bounded, blur, 0.0)
+        doubt = where(rate <= blur, 2.0 * rate + blur, 0.0)
+        bits = bits_of(doubt > HIDDEN_TERM)
+        if bits:
+            store(w.scratch, 0, doubt)
+        while bits:
+            lane, bits = lowest_bit(bits), bits & (bits - 1)
+            if hides_term(w, first + lane, w.scratch[lane]):
+                return True
     return False
 
 
@@ -254,8 +261,8 @@ def ray_residual(w: Work, cut: float, attempt: Attempt) -> float:
         stopped = abs(where(rate > 0.0, upper, lower)) < inf
         error, size = where(stopped, abs(rate), 0.0), load(w.answer.point_size, v)
         worst, gain = worse(worst, error, size), gain - _leftover(error, size)
-        if _may_hide_terms(w, v, error, rate, where(smaller(-lower, upper) < inf, size, 0.0)):
-            return inf
+    if _may_hide_terms(w, max_of(worst), True):
+        return inf
     return _if_significant(w, max_of(worst), sum_of(gain), sum_of(terms), sum_of(tolerated))
 
 
@@ -283,6 +290,6 @@ def farkas_residual(w: Work, cut: float, attempt: Attempt) -> float:
         worst = worse(worst, error, size)
         gain += where(ignored, 0.0, slope * bound) - _leftover(error, size)
         terms += where(ignored, 0.0, (abs(slope) + RAY_FLOOR * size) * abs(bound))
-        if _may_hide_terms(w, j, error, slope, size):
-            return inf
+    if _may_hide_terms(w, max_of(worst), False):
+        return inf
     return _if_significant(w, max_of(worst), sum_of(gain), sum_of(terms), sum_of(tolerated))
