@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench import applications, calls, workloads
+from bench import applications, calls, integers, workloads
 from bench.timing import add_data_arguments
 
 ROOT, ROUNDS = Path(__file__).parents[1], 11
@@ -23,6 +23,8 @@ SUITES = {
     "independent": lambda _, seed: workloads.all_independent(seed),
     "sweeps": lambda data, seed: (workloads.sweep(data, *each, seed) for each in workloads.SWEEPS),
     "calls": lambda _, seed: calls.loops(seed),
+    "integers": lambda _, seed: integers.programs(integers.SUITE, seed),
+    "harder": lambda _, seed: integers.programs(integers.HARDER, seed),
 }
 
 

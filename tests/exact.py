@@ -253,6 +253,16 @@ def _neighbours(lp, with_whole):
                         yield lp._replace(**changed)
 
 
+def _rounded_otherwise(lp):
+    """The LP with one entry that is not whole changed in its very last digit, as 3 * 0.1 is."""
+    for factor in (1 - Fraction(1, 2**52), 1 + Fraction(1, 2**52)):
+        for i, row in enumerate(lp.A):
+            for j, entry in enumerate(row):
+                if entry % 1:
+                    changed = [*row[:j], entry * factor, *row[j + 1 :]]
+                    yield lp._replace(A=[*lp.A[:i], changed, *lp.A[i + 1 :]])
+
+
 def _feasible_within(lp, x, tol):
     """With each row's bounds moved by its tolerance at `x`, which large terms cannot swell."""
     most = _REACH * max(1, *lp.lower, *(-upper for upper in lp.upper))
@@ -299,6 +309,8 @@ def _check_answer(lp, status, x, y, tol, true_status, optimum):
     for other_status, other in map(solve, _neighbours(lp, status == true_status)):
         if other_status != true_status or (status == true_status and abs(other - optimum) > error):
             return
+    if status != true_status and any(solve(other)[0] == status for other in _rounded_otherwise(lp)):
+        return
     raise AssertionError(f"the true answer is status {true_status}, {optimum and float(optimum)}")
 
 
