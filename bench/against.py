@@ -24,7 +24,6 @@ SUITES = {
     "sweeps": lambda data, seed: (workloads.sweep(data, *each, seed) for each in workloads.SWEEPS),
     "calls": lambda _, seed: calls.loops(seed),
     "integers": lambda _, seed: integers.programs(integers.SUITE, seed),
-    "harder": lambda _, seed: integers.programs(integers.HARDER, seed),
 }
 
 

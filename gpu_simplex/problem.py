@@ -150,7 +150,8 @@ class Problem:
             "offset": reader.argument("offset", offset, ()),
             "maximize": reader.argument("maximize", maximize, ()),
         }
-        batch_shape = common_shape({name: a.batch_shape for name, a in arguments.items()})
+        shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
+        batch_shape = common_shape(shapes)
         self.__dict__.update(
             row_names=checked_names("row_names", row_names, m),
             col_names=checked_names("col_names", col_names, n),
@@ -159,12 +160,12 @@ class Problem:
         if known is not None:
             self.__dict__.update(labels=_along(known.labels, batch_shape), _memory=known.memory)
         samples: list[Sample] = []
-        for name, given in arguments.items() if batch_shape else ():
+        for name in shapes:
             is_shared = name == "row_upper" and are_equations
             arguments[name] = (
                 arguments["row_lower"]
                 if is_shared
-                else kept(name, given, MOST_OF_ARGUMENT, samples)
+                else kept(name, arguments[name], MOST_OF_ARGUMENT, samples)
             )
         codes = None if integrality is None else checked_integrality(integrality, n)
         numbers = arguments, pattern, (), tuple(reader.coarse), span, reader.originals

@@ -175,9 +175,9 @@ class Result(ByName):
         varied: tuple[Change, ...] | None = None,
         route: str = _NO_ROUTE,
     ) -> None:
-        own = self.__dict__
-        for name, array in fields.items():
-            own[name] = array if array.ndim else array[()]
+        self.__dict__.update(fields)
+        if not fields["status"].ndim:
+            self.__dict__.update({name: a[()] for name, a in fields.items() if not a.ndim})
         self.backend, self.seconds, self.route = backend, seconds, route
         self.row_names, self.col_names, self.labels = names
         self._fields, self._varied = fields, varied

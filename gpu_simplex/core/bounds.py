@@ -11,6 +11,7 @@ from gpu_simplex.core.variation import Entry
 
 #: For each argument of `Problem` that is a bound, the value that stands for none.
 ABSENT = dict(row_lower=-np.inf, row_upper=np.inf, lower=-np.inf, upper=np.inf)
+_FEW = 1 << 15
 
 
 def absent_for(entries: Iterable[Entry]) -> set[float]:
@@ -20,22 +21,23 @@ def absent_for(entries: Iterable[Entry]) -> set[float]:
 
 def has_vast(name: str, array: Array) -> bool:
     """Refuse NaN, and say whether any finite number is as large as INFINITE."""
-    if array.dtype.kind != "f":
+    if array.dtype.kind != "f" or not array.size:
         return False
-    if type(array) is np.ndarray and array.size <= 1024 and array.dtype.itemsize > 2:
-        ordinary = np.count_nonzero(abs(array) < INFINITE)
-        if ordinary == array.size or ordinary + np.count_nonzero(np.isinf(array)) == array.size:
+    if type(array) is np.ndarray and array.size <= _FEW and array.flags.c_contiguous:
+        # A NaN counts as the largest.
+        if array.item(array.argmax()) < INFINITE and array.item(array.argmin()) > -INFINITE:
             return False
-    if span := arrays.fast_span(array, finite=False):
+    elif span := arrays.fast_span(array, finite=False):
         return span.most >= INFINITE
-    xp, found = arrays.namespace(array), False
+    xp = arrays.namespace(array)
     for block, _ in arrays.scanned_blocks(array):
         with arrays.device_of(block):
-            most = float(xp.where(xp.isinf(block), 0, abs(block)).max()) if block.size else 0.0
-        if np.isnan(most):
+            sizes, limit = abs(block), INFINITE if block.dtype.itemsize > 2 else np.inf
+            is_odd = bool(xp.count_nonzero((sizes < limit) | (sizes == np.inf)) < sizes.size)
+        if is_odd:
             arrays.check_numbers(name, array, finite=False)
-        found |= most >= INFINITE
-    return found
+            return True
+    return False
 
 
 def without_vast(array: Array, *absent: float) -> Array:

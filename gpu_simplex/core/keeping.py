@@ -52,6 +52,8 @@ def kept(name: str, given: Batched, most: int, samples: list[Sample]) -> Batched
     array = given.array
     if array.ndim == given.rank:  # That has been copied already.
         return given
+    if type(array) is np.ndarray and array.size <= most and array.flags.c_contiguous:
+        return Batched(array.copy(), given.rank)
     distinct = arrays.without_repeats(array, array.ndim)
     if distinct.size > most:
         axes = array.ndim - given.rank
