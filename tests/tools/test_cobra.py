@@ -243,7 +243,7 @@ def test_a_change_by_vary_is_the_change_in_cobrapy(model, seed):
         try:
             ours = gs.solve(problem.vary(**{kind: [(key, value)]})).objective
         except ValueError as error:
-            assert "forward and reverse fluxes apart" in str(error)  # noqa: PT017
+            assert "forward and reverse fluxes apart" in str(error)
             continue
         with model:
             if kind == "coef":
