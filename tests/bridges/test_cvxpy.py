@@ -307,6 +307,7 @@ def test_a_finite_set():
     assert gs.cvxpy.solve(problem, {limit: [2, 4, 9]}).objective.tolist() == [1, 3, 7]
 
 
+@pytest.mark.skipif(VERSION < (1, 9), reason="bounds take parameters from CVXPY 1.9 on")
 def test_a_bound_that_is_not_dpp_is_refused():
     p, q = cp.Parameter(pos=True, value=1.0), cp.Parameter(value=2.0)
     with pytest.raises(ValueError, match=r"a bound of x is not DPP"):
