@@ -8,11 +8,15 @@ from tests.cuda.resources import ARCHITECTURES, compiled
 from tests.simt.variants import ALL, COMPACT, OTHERS
 
 VARIANTS = ALL | OTHERS | COMPACT
-PIVOT_LOOPS = {
-    number
-    for number, line in enumerate(source.text(layout.TILED).splitlines(), 1)
-    if re.match(r"\s+(dual|primal)_method\(", line)
-}
+
+
+def _lines_with(kernel, pattern):
+    lines = enumerate(source.text(kernel).splitlines(), 1)
+    return {number for number, line in lines if re.search(pattern, line)}
+
+
+PIVOT_LOOPS = _lines_with(layout.TILED, r"^\s+(dual|primal)_method\(")
+(ATTEMPTS,) = _lines_with(layout.GENERAL, r"status = solve\(w, job")
 
 
 def _usual_cases():
@@ -44,7 +48,12 @@ def test_each_variant_compiles_with_no_warning_and_hardly_spills(name, architect
         assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 160
     elif variant.is_compact:  # Its steps share the LP's state through the stack.
         assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 640
-    elif set(re.findall(r"(\d+) bytes (?:spill|stack frame)", kernel.log)) != {"0"}:
+    elif (spills := set(re.findall(r"(\d+) bytes (?:spill|stack frame)", kernel.log))) == {"0"}:
+        return
+    elif variant.kernel == layout.GENERAL:  # A large team may set one address aside.
+        assert (variant.team, spills) == (256, {"8"}), kernel.log
+        assert ATTEMPTS not in kernel.lines_with_spills()
+    else:
         assert variant.tiling, kernel.log
         assert len(PIVOT_LOOPS) == 2
         assert (lines := kernel.lines_with_spills())

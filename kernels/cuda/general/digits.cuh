@@ -88,7 +88,6 @@ DEVICE double leeway(const Work& w, const Job& job, const Attempt& attempt, Nois
 // Joins the bounds that cross by no more than is excused. False if the LP is still not sound.
 DEVICE bool uncross(const Work& w, const Job& job, const Attempt& attempt) {
   const double noise = attempt.negligible * fmin(ordinary_bound(w, false), 1.0);
-  team::sync();
   team::each(w.total, [&](int v) {
     const double lower = w.lower(v), upper = w.upper(v);
     double most = noise;

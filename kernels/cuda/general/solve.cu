@@ -78,7 +78,7 @@ DEVICE int solve(Work& w, const Job& job, const Launch& launch, const Ticket& ti
   return status;
 }
 
-// An A100 or an H100 has the registers for two large teams without a spill, but only just.
+// An A100 or an H100 has the registers for two large teams, with no spill in an attempt.
 constexpr bool FITS_TWO = TEAM_SIZE > team::WARP && (__CUDA_ARCH__ == 800 || __CUDA_ARCH__ == 900);
 
 extern "C" __global__ void __launch_bounds__(BLOCK_SIZE, FITS_TWO ? 2 : 1)
