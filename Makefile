@@ -57,34 +57,34 @@ test-compilers: .venv/has-test-cuda kernels
 
 # Install PyTorch's CPU build into .venv first if pip would fetch the large one.
 test-bridges: .venv/has-test-bridges kernels
-	$(PYTEST) tests/bridges/test_*.py gpu_simplex/cvxpy.py gpu_simplex/torch.py gpu_simplex/jax.py
+	$(PYTEST) tests/interfaces/bridges/test_*.py gpu_simplex/cvxpy.py gpu_simplex/torch.py gpu_simplex/jax.py
 
 # cobrapy and PuLP 4 get an environment of their own, which needs Python 3.12 or later.
 NEWER_PYTHON ?= python3.12
-TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo pyomo_changes,tests/tools/test_$(tool).py)
+TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo pyomo_changes,tests/interfaces/tools/test_$(tool).py)
 
 test-tools: .venv/has-test-tools kernels
-	$(PYTEST) $(TOOLS) tests/tools/test_pypsa.py tests/tools/test_manual.py gpu_simplex/pyomo.py
+	$(PYTEST) $(TOOLS) tests/interfaces/tools/test_pypsa.py tests/interfaces/tools/test_manual.py gpu_simplex/pyomo.py
 	$(MAKE) VENV=.venv-apart PYTHON=$(NEWER_PYTHON) apart-tests
 
 apart-tests: $(VENV)/has-test-apart
-	$(PYTEST) tests/tools/test_cobra.py tests/tools/test_pulp.py tests/tools/test_manual.py
+	$(PYTEST) tests/interfaces/tools/test_cobra.py tests/interfaces/tools/test_pulp.py tests/interfaces/tools/test_manual.py
 
 # In an environment of its own, which takes 6 GB, since PyTorch 2.6 comes with CUDA's libraries.
 test-oldest: kernels
 	$(MAKE) VENV=.venv-oldest oldest-tests
 
 oldest-tests: $(VENV)/has-test-oldest
-	$(PYTEST) tests/bridges/test_*.py tests/released/test_ab2302e.py tests/test_workbooks.py \
-	    tests/test_stacked_headers.py tests/test_patterns.py tests/test_kept_inputs.py \
-	    tests/test_collections.py $(TOOLS) tests/tools/test_cobra.py
+	$(PYTEST) tests/interfaces/bridges/test_*.py tests/released/test_ab2302e.py tests/io/test_workbooks.py \
+	    tests/io/test_stacked_headers.py tests/model/test_patterns.py tests/model/test_kept_inputs.py \
+	    tests/model/test_collections.py $(TOOLS) tests/interfaces/tools/test_cobra.py
 
 # The wheel goes into an environment without Numba, and the tests into a folder without the sources.
 # The conformance suite runs once for each level of instructions that this processor has.
 INSTALLED := $(CURDIR)/.venv-wheel/bin/python
 ALONE := cd build/alone && GPU_SIMPLEX_DATA=$${GPU_SIMPLEX_DATA:-$(CURDIR)/../shared/data} \
     GPU_SIMPLEX_WHEELS=$(CURDIR)/dist
-LEVELS := from gpu_simplex.backend.numba.targets import runnable_levels; print(*runnable_levels())
+LEVELS := from gpu_simplex.backend.cpu.targets import runnable_levels; print(*runnable_levels())
 
 test-wheel: wheels
 	$(MAKE) VENV=.venv-wheel .venv-wheel/bin/python
@@ -101,8 +101,8 @@ test-wheel: wheels
 test-checked: export GPU_SIMPLEX_CHECK_BOUNDS = 1
 test-checked: .venv/has-test
 	$(BIN)/python -m kernels.builder
-	$(PYTEST) --capture=sys tests/checked/test_*.py tests/test_sparse_kernel.py \
-	    tests/test_known_bases.py tests/test_routes.py tests/test_large_models.py
+	$(PYTEST) --capture=sys tests/checked/test_*.py tests/backend/test_sparse_kernel.py \
+	    tests/backend/test_known_bases.py tests/solver/test_routes.py tests/solver/test_large_models.py
 	$(PYTEST) --capture=sys tests/conformance -k numba
 
 # Checks and times this machine's GPU. ARGS=--emulated rehearses that without one.

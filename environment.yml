@@ -5,14 +5,15 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - chardet>=7.4.1
   - numpy>=1.26
   - openpyxl>=3.1
-  - orjson>=3.9
   - pandas>=2.2
   - pyarrow>=16
   - scipy>=1.11
   - tqdm>=4.66
   - xlsxwriter>=3.1
+  - xopen>=2.0.2
   - cupy-core>=14
   - cuda-cudart-dev
   - cuda-nvrtc

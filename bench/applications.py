@@ -276,6 +276,16 @@ def as_written(
         yield _workload(name, tight), _workload(name, with_bounds_as_rows(tight))
 
 
+def with_dust(work: Workload, seed: int) -> Workload:
+    """The workload with one entry of 1e-17, at a random place where its matrix has a zero."""
+    rng, A = np.random.default_rng(seed), sparse.csr_array(work.arguments["A"])
+    while A[place := tuple(rng.integers(A.shape))]:
+        continue
+    dusty = A + sparse.coo_array(([1e-17], np.transpose([place])), A.shape)
+    dusty = dusty if sparse.issparse(work.arguments["A"]) else dusty.toarray()
+    return work._replace(arguments=work.arguments | dict(A=dusty))
+
+
 def arbitrage(rng: Generator, size: int, hours: int) -> dict:
     """A battery that trades at hourly prices. Columns: charging, discharging and the charge."""
     now = sparse.eye_array(hours)

@@ -7,8 +7,8 @@ from unittest import mock
 import gpu_simplex as gs
 from gpu_simplex.backend import cuda
 from gpu_simplex.backend.cuda import estimate
-from gpu_simplex.call import weighing
-from gpu_simplex.call.probe import probed
+from gpu_simplex.solver import device_choice
+from gpu_simplex.solver.probe import probed
 
 
 class Estimates(NamedTuple):
@@ -22,18 +22,18 @@ def estimates_for(solve: Callable[[], gs.Result]) -> Estimates:
     """`solve` makes a call of `auto`, which is weighed whatever its size, and stays on the CPU."""
     found = []
 
-    def weigh(cpu: weighing.Routed, setup_seconds: float) -> weighing.Routed:
+    def weigh(cpu: device_choice.Routed, setup_seconds: float) -> device_choice.Routed:
         probe, size = probed(cpu.backend, cpu.task, cpu.source, setup_seconds), cpu.task.size
         devices, gpu = cuda.usable_devices(cpu.task) if cuda.takes(cpu.task) else [], None
         if devices:
             gpu = (
                 1e6
-                * estimate.gpu_seconds(weighing.likely_task(cpu.task), probe, devices).total
+                * estimate.gpu_seconds(device_choice.likely_task(cpu.task), probe, devices).total
                 / size
             )
         found.append(Estimates(1e6 * probe.seconds / size, gpu))
         return cpu
 
-    with mock.patch.multiple(weighing, may_gain=lambda *_: not found, faster_of=weigh):
+    with mock.patch.multiple(device_choice, may_gain=lambda *_: not found, faster_of=weigh):
         solve()
     return found[0]

@@ -19,8 +19,8 @@ from bench import workloads
 from bench.estimates import estimates_for
 from bench.idle_gpu import idle_gpu
 from bench.timing import add_data_arguments, header, on_threads, row, seconds_of, serial_share
-from gpu_simplex.core.codes import SCALARS, VECTORS
-from gpu_simplex.core.compile_time import compile_time
+from gpu_simplex.abi.codes import SCALARS, VECTORS
+from gpu_simplex.base.compile_time import compile_time
 
 ROUNDS = 7
 _KEYWORDS = dict(

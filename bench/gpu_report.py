@@ -22,7 +22,7 @@ from bench import gpu_timings
 from bench.timing import add_data_arguments
 from gpu_simplex import BackendUnavailable, cli
 from gpu_simplex.backend.cuda import devices
-from gpu_simplex.core.cores import usable_cores
+from gpu_simplex.base.cores import usable_cores
 
 ROOT = Path(__file__).parents[1]
 _MOST_TESTERS = 8

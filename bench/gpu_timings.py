@@ -17,9 +17,9 @@ from bench import applications, workloads
 from bench.estimates import estimates_for
 from bench.timing import header, row, seconds_of
 from bench.workloads import Workload
-from gpu_simplex.core.arrays import to_host
-from gpu_simplex.core.compile_time import compile_time
-from gpu_simplex.core.cores import usable_cores
+from gpu_simplex.base.arrays import to_host
+from gpu_simplex.base.compile_time import compile_time
+from gpu_simplex.base.cores import usable_cores
 
 #: Batches are this many times as long as in the benchmark, and no longer than the second number.
 _LONGER, _LONGEST = 50, 500_000

@@ -1,31 +1,30 @@
 """Solve thousands to millions of small linear programs at once, each answer verified."""
 
 import importlib
-import sys
 from types import ModuleType
 
-from gpu_simplex import plot
-from gpu_simplex.analysis.conflicts import conflict
+from gpu_simplex import (
+    _stored,  # noqa: F401 (Importing it sets up pickling.)
+    plot,
+)
+from gpu_simplex.abi.codes import Status
+from gpu_simplex.analysis.conflict import conflict
+from gpu_simplex.analysis.ranges import ranging
+from gpu_simplex.analysis.recorder import trace
 from gpu_simplex.analysis.redundancy import redundant_rows
-from gpu_simplex.analysis.sensitivity import ranging
-from gpu_simplex.analysis.tracing import trace
 from gpu_simplex.backend import backends
-from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.converting import from_model
-from gpu_simplex.core.codes import Status
-from gpu_simplex.core.sweep import times
-from gpu_simplex.problem import Problem
-from gpu_simplex.reading import read, read_scenarios
-from gpu_simplex.result import Result
-from gpu_simplex.scipy_front import linprog, milp
-from gpu_simplex.solving import Solver, solve
-from gpu_simplex.stacking import stack
+from gpu_simplex.backend.contract import BackendUnavailable
+from gpu_simplex.interfaces.conversion import from_model
+from gpu_simplex.interfaces.scipy import linprog, milp
+from gpu_simplex.io.readers import read, read_scenarios
+from gpu_simplex.model.problem import Problem
+from gpu_simplex.model.result import Result
+from gpu_simplex.model.stack import stack
+from gpu_simplex.model.sweep import times
+from gpu_simplex.solver.api import solve
+from gpu_simplex.solver.series import Solver
 
 __version__ = "0.3.0"
-
-# Stored pickles name these modules by the places that they had in the first release.
-for _name in ("arrays", "batched", "codes", "variation"):
-    sys.modules[f"{__name__}.{_name}"] = sys.modules[f"{__name__}.core.{_name}"]
 
 __all__ = [
     "BackendUnavailable",

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_simplex.core.extras import require
+from gpu_simplex.base.extras import require
 
 cobra = require("cobra", "cobra", "gpu_simplex.cobra")
 
-from gpu_simplex.bridges.metabolism import deletions, ranges  # noqa: E402
-from gpu_simplex.bridges.metabolism.series import STATUS_WORDS, options_for  # noqa: E402
-from gpu_simplex.bridges.tools.cobra import continuous_network  # noqa: E402
-from gpu_simplex.core.arguments import type_name  # noqa: E402
-from gpu_simplex.core.warning import warn  # noqa: E402
+from gpu_simplex.base.warning import warn  # noqa: E402
+from gpu_simplex.interfaces.cobra import deletions, ranges  # noqa: E402
+from gpu_simplex.interfaces.cobra.series import STATUS_WORDS, options_for  # noqa: E402
+from gpu_simplex.interfaces.readers.cobra import continuous_network  # noqa: E402
+from gpu_simplex.model.checks import type_name  # noqa: E402
 
 __all__ = [
     "double_gene_deletion",

@@ -7,28 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex import solving
-from gpu_simplex.call import ranking
-from gpu_simplex.call.chunking import checked_basis
-from gpu_simplex.core import arrays
-from gpu_simplex.core.alignment import aligned_arguments
-from gpu_simplex.core.arguments import listed_names
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import LATER_OBJECTIVES, vector_lengths
-from gpu_simplex.core.extras import require
-from gpu_simplex.core.locator import KINDS
-from gpu_simplex.core.sparse import as_sparse
-from gpu_simplex.core.sweep import Sweep, Times
-from gpu_simplex.problem import (
-    RANKS,
+from gpu_simplex.abi.arguments import RANKS
+from gpu_simplex.abi.codes import LATER_OBJECTIVES, vector_lengths
+from gpu_simplex.base import arrays
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.extras import require
+from gpu_simplex.base.sparse import as_sparse
+from gpu_simplex.model.alignment import aligned_arguments
+from gpu_simplex.model.checks import listed_names
+from gpu_simplex.model.later_costs import aligned_costs, joint_shape, later_costs
+from gpu_simplex.model.locator import KINDS
+from gpu_simplex.model.problem import (
     Problem,
     batch_of,
-    check_is_continuous,
     known_of,
     locator_of,
     with_batch,
 )
-from gpu_simplex.result import ByName, Result, left_out
+from gpu_simplex.model.result import ByName, Result, fields_of, left_out
+from gpu_simplex.model.sweep import Sweep, Times
+from gpu_simplex.solver import api
+from gpu_simplex.solver.chunks import checked_basis
 
 dask = require("dask", "dask", "gpu_simplex.dask")
 da = require("dask.array", "dask", "gpu_simplex.dask")
@@ -36,7 +35,7 @@ da = require("dask.array", "dask", "gpu_simplex.dask")
 #: The most LPs in a task, where no argument says how to chunk the batch.
 _CHUNK = 100_000
 #: Arrays by key, each with its number of axes per LP.
-Inputs = dict[Any, tuple[Any, int]]
+Operands = dict[Any, tuple[Any, int]]
 
 
 class LazyResult(ByName):
@@ -47,7 +46,7 @@ class LazyResult(ByName):
         self.__dict__.update(fields)
         self.success = fields["status"] == 0
         self.batch_shape = fields["status"].shape
-        self._fields = fields
+        self._arrays = fields
         self.row_names, self.col_names, self.labels = names
 
     def __getattr__(self, name: str) -> Any:
@@ -55,13 +54,13 @@ class LazyResult(ByName):
 
     def compute(self, **options: Any) -> Result:
         """Gather every field into one `Result`. The options are `dask.compute`'s."""
-        (fields,) = dask.compute(self._fields, **options)
+        (fields,) = dask.compute(self._arrays, **options)
         fields = {name: np.asarray(array) for name, array in fields.items()}
         names = self.row_names, self.col_names, self.labels
-        return Result(fields, "dask", float("nan"), names, route="chosen by each of Dask's tasks")
+        return Result(fields, "dask", float("nan"), names, None, "chosen by each of Dask's tasks")
 
     def __repr__(self) -> str:
-        return f"LazyResult(batch_shape={self.batch_shape}, fields={list(self._fields)})"
+        return f"LazyResult(batch_shape={self.batch_shape}, fields={list(self._arrays)})"
 
 
 def solve(
@@ -95,7 +94,7 @@ def solve(
     inputs = {name: (_array(name, a), RANKS[name]) for name, a in given.items()}
     outlines = {name: _outline(a) for name, (a, _) in inputs.items()}
     outline = Problem(**outlines, integrality=integrality, row_names=known[0], col_names=known[1])
-    outline = with_batch(outline, batch_of(outline), labels=known.labels, _memory=known.memory)
+    outline = with_batch(outline, batch_of(outline), labels=known.labels, memory=known.memory)
     codes = outline.integrality
     return _lazy(outline, lambda parts: Problem(**parts, integrality=codes), inputs, solve_options)
 
@@ -107,7 +106,7 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
     """
     if problem.batch_shape:
         raise ValueError(f"sweep varies one model, not a batch of {problem.batch_shape}")
-    inputs: Inputs = {"model": (problem, 0)}
+    inputs: Operands = {"model": (problem, 0)}
     changes = Sweep(locator_of(problem), (), known_of(problem))
     for kind, key, value, _ in changes.by_name({kind: arguments.pop(kind, None) for kind in KINDS}):
         times = replace(value, factor=None) if isinstance(value, Times) else None
@@ -119,7 +118,7 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
         value = changes.aligned("offset", offset.factor if times else offset)
         inputs["offset", None, times, 0] = _array("offset", value), 0
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
-    outline = with_batch(outline, batch_of(outline), labels=changes.labels, _memory=changes.memory)
+    outline = with_batch(outline, batch_of(outline), labels=changes.labels, memory=changes.memory)
     return _lazy(outline, _varied, inputs, arguments)
 
 
@@ -155,17 +154,17 @@ def _outline(value: Any) -> Any:
 
 
 def _lazy(
-    outline: Problem, build: Callable[..., Problem], inputs: Inputs, options: dict[str, Any]
+    outline: Problem, build: Callable[..., Problem], inputs: Operands, options: dict[str, Any]
 ) -> LazyResult:
     if (basis := options.pop("basis", None)) is not None:
         inputs["basis"] = _array("basis", basis), 1
         checked_basis(batch_of(outline), _outline(inputs["basis"][0]))
-    aligned = ranking.aligned_costs(outline, options.pop("then", None))
+    aligned = aligned_costs(outline, options.pop("then", None))
     then = [_array(name, cost) for name, cost in aligned.items()]
     later = {f"then[{k}]": (cost, 1) for k, cost in enumerate(then)}
     inputs |= later
-    costs, _ = ranking.checked_costs(outline, [*map(_outline, then)])
-    shape = ranking.joint_shape(outline.batch_shape, costs)
+    costs = later_costs(outline, [*map(_outline, then)])
+    shape = joint_shape(outline.batch_shape, costs)
     outline = with_batch(outline, batch_of(outline)._replace(batch_shape=shape))
     # Dask runs a task on each core already.
     options = dict(threads=1, progress=False) | options
@@ -173,9 +172,8 @@ def _lazy(
     nothing = Problem(np.zeros((0, 1)), [[0.0]], integrality=outline.integrality.any())
     lengths = vector_lengths(*outline.shape)
     on_host: dict[str, Any] = options | dict(backend="numpy")
-    samples = solving.solve(nothing, **on_host)._fields
+    samples = fields_of(api.solve(nothing, **on_host))
     if then:
-        check_is_continuous("then=", outline)
         samples[LATER_OBJECTIVES], lengths[LATER_OBJECTIVES] = samples["objective"], len(then)
 
     axes = tuple(range(len(outline.batch_shape)))
@@ -232,7 +230,7 @@ def _solve_block(common: _Common, *blocks: Array) -> dict[str, Array]:
     parts = common.shared | dict(zip(common.keys, blocks, strict=True))
     basis = parts.pop("basis", None)
     then = [parts.pop(key) for key in common.later_keys]
-    return solving.solve(common.build(parts), basis=basis, then=then, **common.options)._fields
+    return fields_of(api.solve(common.build(parts), basis=basis, then=then, **common.options))
 
 
 def _field(name: str, fields: dict[str, Array]) -> Array:

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.bridges import gradients, serving
-from gpu_simplex.bridges.gradients import Solution, Tensor
-from gpu_simplex.bridges.request import Request
-from gpu_simplex.core import arrays
-from gpu_simplex.core.batched import Shape
-from gpu_simplex.core.extras import require
-from gpu_simplex.problem import Problem
-from gpu_simplex.solving import Solver
+from gpu_simplex.base import arrays
+from gpu_simplex.base.batched import Shape
+from gpu_simplex.base.extras import require
+from gpu_simplex.interfaces import gradients
+from gpu_simplex.interfaces.gradients import Solution, Tensor, solvers
+from gpu_simplex.interfaces.gradients.request import Request
+from gpu_simplex.model.problem import Problem
+from gpu_simplex.solver.series import Solver
 
 jax = require("jax", "jax", "gpu_simplex.jax")
 jnp = jax.numpy
@@ -160,7 +160,7 @@ class _Callback(NamedTuple):
         for k, dtype in enumerate(self.types):
             if dtype:
                 on_host[k] = np.ascontiguousarray(on_host[k]).view(dtype)[..., 0]
-        return serving.serve(Request.of(self.text), on_host)
+        return solvers.serve(Request.of(self.text), on_host)
 
 
 def _serve(text: str, operands: Sequence[Tensor]) -> Sequence[Tensor]:

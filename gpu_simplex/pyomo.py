@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core.extras import require
+from gpu_simplex.base.extras import require
 
 require("pyomo.environ", "pyomo", "gpu_simplex.pyomo")
 
-from gpu_simplex.bridges.looping import Loop  # noqa: E402
-from gpu_simplex.bridges.tools.pyomo.compiling import Compiled  # noqa: E402
-from gpu_simplex.bridges.tools.pyomo.values import ValueReader  # noqa: E402
-from gpu_simplex.result import Result  # noqa: E402
+from gpu_simplex.interfaces.loop import Loop  # noqa: E402
+from gpu_simplex.interfaces.pyomo.compiler import PyomoModel  # noqa: E402
+from gpu_simplex.interfaces.pyomo.values import ValueReader  # noqa: E402
+from gpu_simplex.model.result import Result  # noqa: E402
 
 __all__ = ["Solver", "solve"]
 
@@ -48,7 +48,7 @@ def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
     >>> solve(m, {"need": [1, 2]}).objective.tolist()
     [3.0, 12.0]
     """
-    started, compiled = perf_counter(), Compiled(model)
+    started, compiled = perf_counter(), PyomoModel(model)
     loop = Loop(compiled, _checked(solve_options), repeats=False)
     return loop.solve(ValueReader(compiled).call(values), started)
 
@@ -71,7 +71,7 @@ class Solver:
         self._compile()
 
     def _compile(self) -> None:
-        compiled = Compiled(self._arguments[0])
+        compiled = PyomoModel(self._arguments[0])
         self._loop = Loop(compiled, self._arguments[1], repeats=True)
         self._reader, self._outline = ValueReader(compiled), compiled.outline()
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.bridges import gradients, serving
-from gpu_simplex.bridges.gradients import Solution, Tensor
-from gpu_simplex.bridges.request import Request
-from gpu_simplex.core import arrays
-from gpu_simplex.core.batched import Shape
-from gpu_simplex.core.extras import install_command, require
-from gpu_simplex.core.warning import warn
+from gpu_simplex.base import arrays
+from gpu_simplex.base.batched import Shape
+from gpu_simplex.base.extras import install_command, require
+from gpu_simplex.base.warning import warn
+from gpu_simplex.interfaces import gradients
+from gpu_simplex.interfaces.gradients import Solution, Tensor, solvers
+from gpu_simplex.interfaces.gradients.request import Request
 
 torch = require("torch", "torch", "gpu_simplex.torch")
 
@@ -111,7 +111,9 @@ def _matrix(A: Any) -> Any:
             else A.to_dense()
         )
     rows = A.to_sparse_csr()
-    return gradients.Rows((rows.values(), rows.col_indices(), rows.crow_indices()), tuple(A.shape))
+    return gradients.SparseRows(
+        (rows.values(), rows.col_indices(), rows.crow_indices()), tuple(A.shape)
+    )
 
 
 def _tensor(name: str, value: Any) -> Tensor:
@@ -327,7 +329,7 @@ def _from_array(array: arrays.Array) -> Tensor:
 
 
 def _served(request: Request, operands: Sequence[Tensor], device: Any) -> list[Tensor]:
-    results = map(_from_array, serving.serve(request, [_array(operand) for operand in operands]))
+    results = map(_from_array, solvers.serve(request, [_array(operand) for operand in operands]))
     return list(results) if device.type == "cpu" else [each.to(device) for each in results]
 
 

@@ -13,7 +13,7 @@ _enter_offline() {
     export PYTHONPATH=$root:$site${PYTHONPATH:+:$PYTHONPATH} PATH=$site/bin:$PATH
     export NUMBA_CACHE_DIR=$site/cache GPU_SIMPLEX_DATA=$packed/data PYTHONUNBUFFERED=1
     export XLA_PYTHON_CLIENT_PREALLOCATE=false # JAX would take three quarters of the GPU.
-    kernels=$(python3 -c 'from gpu_simplex.backend.numba.checkout import folder; print(folder())') ||
+    kernels=$(python3 -c 'from gpu_simplex.backend.cpu.checkout import folder; print(folder())') ||
         return
     if [ "${kernels##*/}" != "$(cat "$packed/digest")" ]; then
         echo "the CPU kernels' sources have changed since they were packed; run make offline again" >&2

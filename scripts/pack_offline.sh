@@ -11,7 +11,8 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 python=${PYTHON:-.venv/bin/python}
-read -ra packages <<<"openpyxl et-xmlfile orjson xlsxwriter ${PACKAGES:-}"
+# A later xopen needs a package that not every Python has.
+read -ra packages <<<"chardet openpyxl et-xmlfile xlsxwriter xopen==2.0.2 ${PACKAGES:-}"
 data=${GPU_SIMPLEX_DATA:-../shared/data}
 
 rm -rf .offline && mkdir .offline
@@ -20,7 +21,7 @@ if [ -d "$data" ]; then
 else
     echo "$data does not hold the public models, so the report will go without them" >&2
 fi
-"$python" -c 'from gpu_simplex.backend.numba.checkout import folder; print(folder().name)' \
+"$python" -c 'from gpu_simplex.backend.cpu.checkout import folder; print(folder().name)' \
     >.offline/digest
 GPU_SIMPLEX_PLATFORM=linux-x86_64 "$python" -m pip wheel -q --no-deps -w .offline/wheels .
 platforms=(--platform manylinux2014_x86_64)

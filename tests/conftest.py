@@ -5,18 +5,18 @@ import pytest
 from hypothesis import settings
 
 import gpu_simplex as gs
-from gpu_simplex.backend import numba
+from gpu_simplex.backend import cpu
+from gpu_simplex.backend.cpu import files
 from gpu_simplex.backend.cuda import devices, layout
-from gpu_simplex.backend.cuda.compiling import compile_all
-from gpu_simplex.backend.cuda.sweeping import SweepClass
-from gpu_simplex.backend.numba import files
-from gpu_simplex.call import routing, weighing
+from gpu_simplex.backend.cuda.compiler import compile_all
+from gpu_simplex.backend.cuda.sweep_classes import SweepClass
+from gpu_simplex.base.warning import warn_once
 from gpu_simplex.cli import main
-from gpu_simplex.core.warning import warn_once
 from gpu_simplex.io.tables import scenarios
+from gpu_simplex.solver import device_choice, router
 from tests.simt import emulated_gpu, few_size_classes
 from tests.simt.variants import GENERAL, in_the_suite
-from tests.sweeping import always_anchored
+from tests.support.sweeps import always_anchored
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -87,15 +87,15 @@ def pytest_generate_tests(metafunc):
 def checked_kernels():
     """A self-check at first use would meet the patches of whichever test came first."""
     if "numba" in gs.backends():
-        numba._readiness.require(files.NAMES)
+        cpu._readiness.require(files.NAMES)
 
 
 @pytest.fixture
 def solve(target, monkeypatch):
     """`gs.solve` on each target in turn."""
     if target == SPARSE:
-        monkeypatch.setattr(routing, "SPARSE_FROM", -(10**12))
-        monkeypatch.setattr(routing, "FILL_LIMIT", 10**9)
+        monkeypatch.setattr(router, "SPARSE_FROM", -(10**12))
+        monkeypatch.setattr(router, "FILL_LIMIT", 10**9)
         target = "numba"
     real = few_size_classes if target == "cuda" else nullcontext
     gpu = emulated_gpu(**EMULATED[target]) if is_emulated(target) else real()
@@ -106,18 +106,20 @@ def solve(target, monkeypatch):
 @pytest.fixture
 def eager(monkeypatch):
     """To `auto`, any batch seems to take the CPU an hour."""
-    probed = weighing.probed
-    monkeypatch.setattr(weighing, "probed", lambda *a: probed(*a)._replace(solving_seconds=3600.0))
-    monkeypatch.setattr(weighing, "_LEAST_RATE", 1)
+    probed = device_choice.probed
+    monkeypatch.setattr(
+        device_choice, "probed", lambda *a: probed(*a)._replace(solving_seconds=3600.0)
+    )
+    monkeypatch.setattr(device_choice, "_LEAST_RATE", 1)
     warn_once.cache_clear()
 
 
 @pytest.fixture
 def copies_nothing(monkeypatch):
     """Every input with batch axes counts as too large to copy."""
-    monkeypatch.setattr("gpu_simplex.problem.MOST_OF_ARGUMENT", 1)
-    monkeypatch.setattr("gpu_simplex.core.sweep.MOST_OF_VALUES", 1)
-    monkeypatch.setattr("gpu_simplex.core.snapshot.MOST_OF_VALUES", 1)
+    monkeypatch.setattr("gpu_simplex.model.problem.MOST_OF_ARGUMENT", 1)
+    monkeypatch.setattr("gpu_simplex.model.sweep.MOST_OF_VALUES", 1)
+    monkeypatch.setattr("gpu_simplex.model.snapshot.MOST_OF_VALUES", 1)
 
 
 @pytest.fixture

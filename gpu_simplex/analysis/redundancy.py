@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.abi.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.analysis.pieces import pieces
-from gpu_simplex.backend.numpy.state import Data
-from gpu_simplex.call.options import checked_time_limit
-from gpu_simplex.core import deadline
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.core.digits import Coarse
-from gpu_simplex.core.warning import warn
-from gpu_simplex.problem import Problem, batch_of, check_is_continuous, with_coarse
-from gpu_simplex.solving import solve
+from gpu_simplex.backend.numpy.state import ChunkData
+from gpu_simplex.base import deadline
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.digits import Coarse
+from gpu_simplex.base.warning import warn
+from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, with_coarse
+from gpu_simplex.solver.api import solve
+from gpu_simplex.solver.options import checked_time_limit
 
 #: A row is implied if the others let it pass its bound by at most this share of its terms.
 _TOUCHING = 1e-10
@@ -45,7 +45,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     return redundant.reshape(*problem.batch_shape, m)
 
 
-def _implied_by_bounds(data: Data) -> Array:
+def _implied_by_bounds(data: ChunkData) -> Array:
     """The sign test: each variable goes to the bound that its coefficient favours."""
     n = data.A.shape[2]
     lower, upper = data.lower[:, None, :n], data.upper[:, None, :n]
@@ -58,7 +58,7 @@ def _implied_by_bounds(data: Data) -> Array:
 
 
 def _implied_by_others(
-    data: Data, dropped: Array, i: int, coarse: list[Coarse], options: dict[str, Any]
+    data: ChunkData, dropped: Array, i: int, coarse: list[Coarse], options: dict[str, Any]
 ) -> Array:
     """Push row `i` toward each of its bounds, subject to the other rows that are left."""
     n = data.A.shape[2]

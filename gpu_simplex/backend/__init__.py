@@ -1,19 +1,21 @@
 """The backends, fastest first, and the choice between them."""
 
 import importlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import cache
 from typing import Any, cast
 
-from gpu_simplex.backend.protocol import Backend, BackendUnavailable, Helper, Task
-from gpu_simplex.core.warning import warn, warn_once
+from gpu_simplex.backend.contract import Backend, BackendUnavailable, Helper, Options, Task
+from gpu_simplex.base.warning import warn, warn_once
 
-NAMES = ("cuda", "numba", "numpy")
+#: The package of each backend, by the name that users know it by.
+_PACKAGES = dict(cuda="cuda", numba="cpu", numpy="numpy")
+NAMES = tuple(_PACKAGES)
 
 
 @cache
 def load(name: str) -> Backend:
-    return cast(Backend, importlib.import_module(f"{__name__}.{name}"))
+    return cast(Backend, importlib.import_module(f"{__name__}.{_PACKAGES[name]}"))
 
 
 def usable(backend: Backend) -> bool:
@@ -47,14 +49,17 @@ def warn_of(backend: Backend, fault: Exception) -> None:
     )
 
 
+def takers(name: str, problem_class: str, options: Options) -> Iterator[Backend]:
+    """The backends that `name` allows, and that have a class of problem with these options."""
+    for backend in map(load, NAMES if name == "auto" else [name]):
+        if problem_class in backend.CLASSES and not backend.lacks(options):
+            yield backend
+
+
 def choose(name: str, task: Task, failed: Collection[Backend] = ()) -> Backend:
     if name == "auto":
-        return next(
-            backend
-            for backend in map(load, NAMES)
-            if backend not in failed and not backend.lacks(task.options)
-            if backend.suits(task)
-        )
+        able = takers(name, task.problem_class, task.options)
+        return next(backend for backend in able if backend not in failed and backend.suits(task))
     backend = load(name)
     if lacking := backend.lacks(task.options):
         raise ValueError(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 
 
 class Spread(NamedTuple):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.protocol import Options, Task
+from gpu_simplex.backend.contract import Options, Task
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Anchors, Route
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.sparse import SparseMatrix
 
 inf, nan = np.inf, np.nan
 _A = np.array([[3.0, 1], [1, 2]])

@@ -4,12 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import UNFINISHED
-from gpu_simplex.core.sparse import Pattern
-
-#: The fields that `Programs` and a `Chunk` both have.
-BOUNDS = "row_lower", "row_upper", "lower", "upper"
+from gpu_simplex.abi.codes import UNFINISHED
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.sparse import Pattern
 
 
 def of_each(array: Array, which: Any) -> Array:

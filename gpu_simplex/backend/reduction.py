@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.base.sparse import SparseMatrix
 
 Indices = NDArray[np.int64]
 

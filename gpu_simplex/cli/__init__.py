@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from gpu_simplex import __version__
-from gpu_simplex.backend.protocol import BackendUnavailable
+from gpu_simplex.backend.contract import BackendUnavailable
 from gpu_simplex.cli import doctor, solve, trace
 
 BAD_INPUT, INTERRUPTED = 2, 130

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.cli.timing import Place, sweep
-from gpu_simplex.core.arrays import to_host
-from gpu_simplex.problem import Problem
-from gpu_simplex.result import Result
-from gpu_simplex.solving import solve
+from gpu_simplex.backend.contract import BackendUnavailable
+from gpu_simplex.base.arrays import to_host
+from gpu_simplex.cli.timings import Place, sweep
+from gpu_simplex.model.problem import Problem
+from gpu_simplex.model.result import Result
+from gpu_simplex.solver.api import solve
 
 
 def _random(size: int, m: int, n: int, place: Place, *, shared: bool = False) -> Problem:

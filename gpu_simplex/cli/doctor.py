@@ -9,14 +9,14 @@ from functools import partial
 from importlib import metadata
 
 from gpu_simplex import __version__, backend
+from gpu_simplex.backend.contract import BackendUnavailable
+from gpu_simplex.backend.cpu.targets import this_target
 from gpu_simplex.backend.cuda import devices
-from gpu_simplex.backend.numba.targets import this_target
-from gpu_simplex.backend.protocol import BackendUnavailable
-from gpu_simplex.cli import checks, timing
+from gpu_simplex.base.contexts import in_own_thread
+from gpu_simplex.base.cores import default_threads, usable_cores
+from gpu_simplex.cli import checks, timings
 from gpu_simplex.cli.checks import Check
-from gpu_simplex.core.contexts import in_own_thread
-from gpu_simplex.core.cores import default_threads, usable_cores
-from gpu_simplex.result import Result
+from gpu_simplex.model.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,5 +90,5 @@ def run(args: argparse.Namespace) -> int:
             print(f"{name}: not available: {error}")
             faults += [str(error)] * (name != "cuda")  # Only a GPU may well be absent.
     if cpus and not args.no_timings:
-        timing.print_table(cpus[0], gpus)
+        timings.print_table(cpus[0], gpus)
     return 1 if any(faults) else 0

@@ -3,12 +3,12 @@
 import argparse
 from typing import Any
 
-from gpu_simplex.call import options
-from gpu_simplex.core import codes
+from gpu_simplex.abi import codes
 from gpu_simplex.io.errors import PathLike
-from gpu_simplex.io.opening import STANDARD_INPUT
-from gpu_simplex.problem import Problem
-from gpu_simplex.reading import read
+from gpu_simplex.io.input import STANDARD_INPUT
+from gpu_simplex.io.readers import read
+from gpu_simplex.model.problem import Problem
+from gpu_simplex.solver import options
 
 
 def input_path(text: str) -> PathLike:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.analysis.steps import Trace
-from gpu_simplex.cli.sampling import Reservoir
+from gpu_simplex.analysis.trace import Trace
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.extras import require
+from gpu_simplex.cli.reservoir import Reservoir
 from gpu_simplex.cli.summary import Summary
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.extras import require
 from gpu_simplex.io.errors import PathLike
 from gpu_simplex.io.output import check_target, replacing
+from gpu_simplex.model.problem import Problem
+from gpu_simplex.model.result import Result
 from gpu_simplex.plot import bases, histogram, polygon
-from gpu_simplex.problem import Problem
-from gpu_simplex.result import Result
 
 
 def add_argument(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +43,11 @@ class Picture:
         heights = [4.2, bases.HEIGHT] if self._sample.columns else [4.2]
         figure = self.module.Figure(figsize=(11, sum(heights)), layout="constrained")
         panels = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
-        span = summary.objectives.span
-        histogram.draw(panels[0], summary.objectives.blocks(), span, summary.counts)
+        histogram.draw(panels[0], *summary.objectives(), summary.counts)
         if self._sample.columns:
             *values, status, objective, basis = self._sample.columns
             axes = dict(zip(headers, values, strict=True))
-            bases.draw(panels[1], bases.Sample(batch_of(values), axes, status, objective, basis))
+            bases.draw(panels[1], bases.Points(batch_of(values), axes, status, objective, basis))
         self._save(figure)
 
     def save_trace(self, trace: Trace) -> None:

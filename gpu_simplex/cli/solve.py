@@ -9,27 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.abi.codes import NO_VERDICT, Status
 from gpu_simplex.backend import NAMES
-from gpu_simplex.call.answers import joined
-from gpu_simplex.call.progress import Progress
-from gpu_simplex.cli import explaining, model, picture
-from gpu_simplex.cli.sampling import Reservoir
+from gpu_simplex.base import deadline
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.compile_time import compile_time
+from gpu_simplex.cli import explanations, model, picture
+from gpu_simplex.cli.reservoir import Reservoir
 from gpu_simplex.cli.summary import Summary, figure
-from gpu_simplex.core import deadline
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import NO_VERDICT, Status
-from gpu_simplex.core.compile_time import compile_time
 from gpu_simplex.io.errors import printable
-from gpu_simplex.io.opening import STANDARD_INPUT
+from gpu_simplex.io.input import STANDARD_INPUT
 from gpu_simplex.io.output import check_target
-from gpu_simplex.problem import Problem, locator_of, names_of, swept
-from gpu_simplex.result import Result
-from gpu_simplex.solving import Solver, solve
+from gpu_simplex.model.problem import Problem, locator_of, names_of, swept
+from gpu_simplex.model.result import Result, numbers_of
+from gpu_simplex.solver.answers import joined
+from gpu_simplex.solver.api import solve
+from gpu_simplex.solver.progress import Progress
+from gpu_simplex.solver.series import Solver, solve_batch
 
 _LISTED = 40
 _LIMITS = "time_limit", "gap", "max_nodes"
 #: Takes a result, and the labels of its LPs.
-Append = Callable[[Result, Array], None]
+AppendResult = Callable[[Result, Array], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,13 +90,13 @@ def _check(args: argparse.Namespace) -> None:
 
 
 @contextmanager
-def _results(args: argparse.Namespace) -> Iterator[Append]:
+def _results(args: argparse.Namespace) -> Iterator[AppendResult]:
     from gpu_simplex.io import results  # Arrow is slow to import.
-    from gpu_simplex.io.results.block import Block
+    from gpu_simplex.io.results.rows import ResultRows
 
     def append(result: Result, labels: Array) -> None:
-        names, numbers = result._numbers(duals=args.duals)
-        write(Block(["scenario", "status", *names], labels, result.status.ravel(), numbers))
+        names, numbers = numbers_of(result, duals=args.duals)
+        write(ResultRows(["scenario", "status", *names], labels, result.status.ravel(), numbers))
 
     if args.output != "-":
         check_target(args.output, results.SUFFIXES, (args.model, args.scenarios))
@@ -119,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _one(
-    problem: Problem, options: dict[str, Any], append: Append | None, args: argparse.Namespace
+    problem: Problem, options: dict[str, Any], append: AppendResult | None, args: argparse.Namespace
 ) -> tuple[list[str], bool]:
     result = solve(problem, **options)
     if append:
@@ -137,7 +138,7 @@ def _one(
             lines += [f"  {printable(names[k]):<24} {figure(values[k])}" for k in listed[:_LISTED]]
             lines += ["  ... (-o writes them all)"] * (len(listed) > _LISTED)
     elif result.status == Status.INFEASIBLE:
-        lines += explaining.one(problem, options, _LISTED)
+        lines += explanations.one(problem, options, _LISTED)
     elif result.status in NO_VERDICT:
         lines += search
     return lines, result.status not in NO_VERDICT
@@ -150,7 +151,7 @@ class _Timing:
 
     def solve(self, solver: Solver, batch: Problem) -> Result:
         before = compile_time.seconds
-        result = solver._solve(batch)
+        result = solve_batch(solver, batch)
         self._solving += max(result.seconds - (compile_time.seconds - before), 0.0)
         self._backends.add(result.backend)
         self._routes[result.route] = None
@@ -168,7 +169,7 @@ class _Timing:
 
 
 def _sweep(
-    problem: Problem, options: dict[str, Any], append: Append | None, args: argparse.Namespace
+    problem: Problem, options: dict[str, Any], append: AppendResult | None, args: argparse.Namespace
 ) -> tuple[list[str], bool]:
     from gpu_simplex.io.tables.files import open_table
     from gpu_simplex.io.tables.scenarios import Scenarios
@@ -177,7 +178,7 @@ def _sweep(
         return swept(problem, table.sweep(Scenarios(values, None, None, shares)))
 
     drawing = None if args.plot is None else picture.Picture(args.plot, args.model, args.scenarios)
-    timing, summary, infeasible = _Timing(), Summary(problem), Reservoir(explaining.SAMPLE)
+    timing, summary, infeasible = _Timing(), Summary(problem), Reservoir(explanations.SAMPLE)
     reading = args.encoding, args.decimal, args.sheet, args.ignore or ()
     table = open_table(locator_of(problem), args.scenarios, *reading)
     outputs = [summary.needs, *(["x"] + ["duals"] * args.duals if append else [])]
@@ -200,6 +201,6 @@ def _sweep(
     lines = list(summary.lines())
     if infeasible.columns:
         (labels, *values), total = infeasible.columns, summary.counts[Status.INFEASIBLE]
-        lines += explaining.sample(problem_with(values), labels, total, options)
+        lines += explanations.sample(problem_with(values), labels, total, options)
     title = f"{summary.size:,} scenarios of {problem.shape[0]} rows x {problem.shape[1]} columns"
     return [*timing.lines(title), *lines], not summary.counts[list(NO_VERDICT)].any()

@@ -1,16 +1,16 @@
-"""The summary of a sweep, in memory that does not grow with it."""
+"""The summary of a sweep, which keeps two numbers for each scenario."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_simplex.cli.statistics import Statistics
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import BASIC, Status
+from gpu_simplex.abi.codes import BASIC, Status
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.cli.statistics import mean_and_error, quantiles
 from gpu_simplex.io.errors import printable
-from gpu_simplex.problem import Problem, batch_of, names_of
-from gpu_simplex.result import Result, relative_gaps
+from gpu_simplex.model.problem import Problem, batch_of, names_of
+from gpu_simplex.model.result import Result, relative_gaps
 
 _QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
 _EXAMPLES = 5
@@ -62,7 +62,7 @@ def _are_tight(batch: Problem, result: Result) -> Array:
 
 class Summary:
     def __init__(self, model: Problem) -> None:
-        self.model, self.objectives, self.weighted = model, Statistics(), False
+        self.model, self.weighted, self._objectives = model, False, [np.zeros((2, 0))]
         self.counts, self.weights = np.zeros(len(Status), int), np.zeros(len(Status))
         self.examples: list[list[object]] = [[] for _ in Status]
         self.binding, self.inequality = np.zeros(model.shape[0]), model.row_lower != model.row_upper
@@ -83,13 +83,18 @@ class Summary:
             examples += labels[result.status == status][: _EXAMPLES - len(examples)].tolist()
         counted = result.success & (weights > 0)
         self.weightless += int((result.success & ~counted).sum())
-        self.objectives.add(result.objective[counted], weights[counted])
+        self._objectives.append(np.stack([result.objective[counted], weights[counted]]))
         self.binding += np.einsum("k,ki->i", weights * counted, _are_tight(batch, result))
         if self.searches:
             self.searches.add(batch, result)
         rows = [e.position[0] for e in batch_of(batch).entries if e.argument.startswith("row_")]
         if not self.inequality[rows].all():
             self.inequality |= (batch.row_lower != batch.row_upper).any(axis=0)
+
+    def objectives(self) -> tuple[Array, Array]:
+        """The optimal ones that have a weight, and their shares of that."""
+        values, weights = np.hstack(self._objectives)
+        return values, weights / weights.sum()
 
     def lines(self) -> Iterator[str]:
         total = self.weights.sum()
@@ -117,13 +122,13 @@ class Summary:
             yield f"Left out of the statistics: {self.weightless:,} optimal with weight 0"
 
     def _statistics(self) -> Iterator[str]:
-        assert self.objectives.span is not None
-        (mean, error), count = self.objectives.mean_and_error(), self.objectives.count
+        objectives, shares = self.objectives()
+        (mean, error), count = mean_and_error(objectives, shares), len(objectives)
         yield f"\nObjective over the {count:,} optimal scenarios" + ", weighted" * self.weighted
         yield f"  {'mean':<18}{figure(mean):>16}"
         yield f"  {'standard error':<18}{'n/a' if math.isnan(error) else format(error, '.6g'):>16}"
-        low, high = self.objectives.span
-        values = [low, *self.objectives.quantiles(list(_QUANTILES.values())), high]
+        levels = list(_QUANTILES.values())
+        values = objectives.min(), *quantiles(objectives, shares, levels), objectives.max()
         for name, value in zip(["min", *_QUANTILES, "max"], values, strict=True):
             yield f"  {name:<18}{figure(value):>16}"
         shares = self.inequality * self.binding / self.weights[Status.OPTIMAL]

@@ -2,9 +2,9 @@
 
 import argparse
 
-from gpu_simplex.analysis.tracing import trace
+from gpu_simplex.abi.codes import NO_VERDICT
+from gpu_simplex.analysis.recorder import trace
 from gpu_simplex.cli import model, picture
-from gpu_simplex.core.codes import NO_VERDICT
 from gpu_simplex.plot import polygon
 
 

@@ -14,7 +14,7 @@ from gpu_simplex.io.lp_tokens import (
     Token,
     Tokens,
 )
-from gpu_simplex.io.model import Model, number
+from gpu_simplex.io.model import FileModel, number
 from gpu_simplex.io.text import TextFile
 
 _MIRROR = {"<": ">", ">": "<", "=": "="}
@@ -22,7 +22,7 @@ _MIRROR = {"<": ">", ">": "<", "=": "="}
 _NAMES = ("name", "word")
 
 
-def read_lp(file: TextFile) -> Model:
+def read_lp(file: TextFile) -> FileModel:
     """A solver's file is read as that solver means it, unless it has been edited out of shape."""
     ways: list[Tokens] = [ByGrammar(file)]
     if writer := lp_tokens.writer_of(file):
@@ -58,7 +58,7 @@ def read_lp(file: TextFile) -> Model:
 
 class _Reader:
     def __init__(self, source: Tokens) -> None:
-        self.source, self.tokens, self.model, self.line = source, iter(source), Model(), 0
+        self.source, self.tokens, self.model, self.line = source, iter(source), FileModel(), 0
         self.ahead: deque[Token] = deque()
         #: The first line with a constant among a row's terms.
         self.constant_line = 0
@@ -84,7 +84,7 @@ class _Reader:
         hint = "; write numbers with a decimal point" if token.text == "," else ""
         raise ValueError(f"expected {expected}, found {quoted(token.text)}{hint}")
 
-    def read(self) -> Model:
+    def read(self) -> FileModel:
         model = self.model
         if self.peek().kind != "rows":
             self._objective()
@@ -131,7 +131,7 @@ class _Reader:
             self.ahead.popleft()
         self.take("eof", expected="nothing after End")
 
-    def _finished(self) -> Model:
+    def _finished(self) -> FileModel:
         model = self.model
         if negative := model.negative_uppers():
             model.warnings.append(

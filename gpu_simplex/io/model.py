@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core.branching import INTEGER, SEMI_CONTINUOUS
-from gpu_simplex.core.meaning import Meaning
-from gpu_simplex.core.sparse import SparseMatrix, check_sparse_size
-from gpu_simplex.core.tolerances import INFINITE, MAX_NONZEROS
+from gpu_simplex.abi.branching import INTEGER, SEMI_CONTINUOUS
+from gpu_simplex.abi.tolerances import INFINITE, MAX_NONZEROS
+from gpu_simplex.base.sparse import SparseMatrix, check_sparse_size
 from gpu_simplex.io.errors import quoted
+from gpu_simplex.model.meaning import Meaning
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
 
@@ -32,7 +32,7 @@ def number(text: str, *, bound: bool = False) -> float:
     return value
 
 
-class Model:
+class FileModel:
     """Repeated entries add up. Errors are `ValueError`s, to which the reader adds the line."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Callable
 
 from gpu_simplex.io.errors import FileError, quoted
-from gpu_simplex.io.model import Model, number
+from gpu_simplex.io.model import FileModel, number
 from gpu_simplex.io.text import TextFile
 
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
@@ -31,7 +31,7 @@ _VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL"
 _SEMI_BOUNDS = "SC", "SI"
 
 
-def read_mps(file: TextFile) -> Model:
+def read_mps(file: TextFile) -> FileModel:
     """Only fixed format allows spaces and blanks in names, so it is tried when free fails."""
     errors = []
     for fixed in (False, True):
@@ -44,7 +44,7 @@ def read_mps(file: TextFile) -> Model:
 
 class _Reader:
     def __init__(self, fixed: bool) -> None:
-        self.fixed, self.model, self.line = fixed, Model(), 0
+        self.fixed, self.model, self.line = fixed, FileModel(), 0
         self.section = ""
         self.seen: set[str] = set()
         self.objective: str | None = None
@@ -58,7 +58,7 @@ class _Reader:
         self.last_number = ""
         self.only_in_bounds: list[int] = []
 
-    def read(self, file: TextFile) -> Model:
+    def read(self, file: TextFile) -> FileModel:
         handlers: dict[str, Callable[[list[str]], None]] = {
             "OBJSENSE": self._sense,
             "OBJNAME": self._objective_name,
@@ -288,7 +288,7 @@ class _Reader:
                 )
                 model.maximize, model.sense_comment = True, ""
 
-    def _finished(self) -> Model:
+    def _finished(self) -> FileModel:
         model, rhs, ranges = self.model, self.values["RHS"], self.values["RANGES"]
         if self.objective is not None and self.kinds.get(self.objective) != "N":
             raise ValueError(f"OBJNAME names {quoted(self.objective)}, which is not an N row")

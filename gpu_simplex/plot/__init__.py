@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.analysis.steps import Trace
-from gpu_simplex.core.arrays import to_host
-from gpu_simplex.core.extras import require
+from gpu_simplex.analysis.trace import Trace
+from gpu_simplex.base.arrays import to_host
+from gpu_simplex.base.extras import require
+from gpu_simplex.model.problem import Problem, check_is_continuous
+from gpu_simplex.model.result import Result, fields_of
 from gpu_simplex.plot import bases, histogram, polygon
-from gpu_simplex.problem import Problem, check_is_continuous
-from gpu_simplex.result import Result
 
 __all__ = ["distribution", "regions", "trace"]
 
@@ -21,14 +21,14 @@ def _figure(width: float, height: float = 4.5) -> Any:
 
 def distribution(result: Result, weights: Any = None) -> Any:
     """The histogram of the optimal objectives, beside the counts by status."""
-    status, objective = (to_host(result._fields[name]).ravel() for name in ("status", "objective"))
+    status, objective = (
+        to_host(fields_of(result)[name]).ravel() for name in ("status", "objective")
+    )
     weights = np.ones(status.size) if weights is None else np.ravel(weights)
     if weights.shape != status.shape:
         raise ValueError(f"there are {weights.size} weights for {status.size} LPs")
-    values, figure = objective[status == 0], _figure(9)
-    span = (values.min(), values.max()) if values.size else None
-    blocks = [(values, weights[status == 0])]
-    histogram.draw(figure, blocks, span, np.bincount(status, minlength=5))
+    figure, counts = _figure(9), np.bincount(status, minlength=5)
+    histogram.draw(figure, objective[status == 0], weights[status == 0], counts)
     return figure
 
 

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, Status
-from gpu_simplex.core.variation import named_numbers
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, Status
+from gpu_simplex.base.arrays import Array, to_host
 from gpu_simplex.io.errors import printable
-from gpu_simplex.problem import Problem, batch_of, names_of
-from gpu_simplex.result import Result
+from gpu_simplex.model.problem import Problem, batch_of, names_of
+from gpu_simplex.model.result import Result, varied_numbers
+from gpu_simplex.model.variation import named_numbers
 
 #: More points than this only hide each other.
 MOST_POINTS = 20_000
@@ -31,7 +31,7 @@ _LISTED = range(4, 9)
 _LABEL_WIDTH = 58
 
 
-class Sample(NamedTuple):
+class Points(NamedTuple):
     """Some LPs of a sweep, with one batch axis."""
 
     problem: Problem
@@ -42,13 +42,12 @@ class Sample(NamedTuple):
     basis: Array
 
 
-def sample(problem: Problem, result: Result) -> Sample:
+def sample(problem: Problem, result: Result) -> Points:
     if result.batch_shape != problem.batch_shape:
         raise ValueError("the result belongs to another problem; their batch shapes differ")
-    varied = {
-        name: a for name, a in named_numbers(batch_of(problem).varied).items() if not a.shared
-    }
-    solved = result._varied_numbers() or {}  # The caller may have written over the problem's.
+    named = named_numbers((each.target.names, each.numbers) for each in batch_of(problem).varied)
+    varied = {name: numbers for name, numbers in named.items() if not numbers.shared}
+    solved = varied_numbers(result) or {}  # The caller may have written over the problem's.
     varied = {name: solved.get(name, numbers) for name, numbers in varied.items()}
     if len(varied) not in (1, 2):
         raise ValueError(
@@ -61,10 +60,10 @@ def sample(problem: Problem, result: Result) -> Sample:
     at = np.unravel_index(chosen, problem.batch_shape)
     axes = {name: to_host(a.take(problem.batch_shape, chosen)) for name, a in varied.items()}
     fields = (to_host(field)[at] for field in (result.status, result.objective, result.basis))
-    return Sample(problem[at], axes, *fields)
+    return Points(problem[at], axes, *fields)
 
 
-def _constraints(points: Sample) -> tuple[list[str], Array]:
+def _constraints(points: Points) -> tuple[list[str], Array]:
     """The names of the inequalities, rows first, and where each binds in each point."""
     few, (rows, columns) = points.problem[:: len(points.status) // 50 + 1], names_of(points.problem)
     n, names, binds = len(columns), [], []
@@ -112,7 +111,7 @@ class _Group(NamedTuple):
     colours: Array
 
 
-def _regions(points: Sample, optimal: Array) -> tuple[list[_Group], int]:
+def _regions(points: Points, optimal: Array) -> tuple[list[_Group], int]:
     """The largest regions, then the rest together; and their number."""
     names, binds = _constraints(points)
     where = np.flatnonzero(optimal)
@@ -153,7 +152,7 @@ def _shade(axes: Any, x: Array, inside: Array, colour: str) -> None:
     return shape
 
 
-def draw(figure: Any, points: Sample) -> None:
+def draw(figure: Any, points: Points) -> None:
     names, values = list(points.axes), list(points.axes.values())
     is_map, is_drawn = len(names) == 2, np.isfinite(values).all(axis=0)
     optimal = is_drawn & (points.status == Status.OPTIMAL)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.analysis.steps import Trace
-from gpu_simplex.core.arrays import Array, to_host
-from gpu_simplex.problem import Problem, names_of
+from gpu_simplex.analysis.trace import Trace
+from gpu_simplex.base.arrays import Array, to_host
+from gpu_simplex.model.problem import Problem, names_of
 
 
 def check(problem: Problem) -> None:

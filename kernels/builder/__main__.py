@@ -4,15 +4,13 @@ import argparse
 import gc
 import os
 import sys
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
-from gpu_simplex.backend.numba import checkout, files, targets
-from gpu_simplex.backend.numba.targets import Target
-from gpu_simplex.core.cores import usable_cores
+from gpu_simplex.backend.cpu import checkout, files, targets
+from gpu_simplex.backend.cpu.targets import BuildTarget
+from gpu_simplex.base.cores import usable_cores
 from kernels.builder import linking, pinned_tools
 
 #: The seconds that each kernel takes on a core of a recent processor, for its first target.
@@ -34,7 +32,7 @@ def _require_pinned_tools() -> None:
             sys.exit(f"building needs {pin}, and {name} is {found}")
 
 
-def _build(kernel: str, wanted: list[Target], root: Path) -> None:
+def _build(kernel: str, wanted: list[BuildTarget], root: Path) -> None:
     gc.set_threshold(1_000_000)  # Numba would spend a quarter of its time on collecting garbage.
     from kernels.builder import generating
 
@@ -47,7 +45,7 @@ def _build(kernel: str, wanted: list[Target], root: Path) -> None:
         unfinished.replace(path)  # Another process may be looking for it.
 
 
-def _announce(missing: dict[str, list[Target]], processes: int) -> None:
+def _announce(missing: dict[str, list[BuildTarget]], processes: int) -> None:
     each = [_SECONDS[k] * (1 + _FURTHER_SHARE * (len(t) - 1)) for k, t in missing.items()]
     seconds = max(*each, sum(each) / processes)
     print(
@@ -57,20 +55,9 @@ def _announce(missing: dict[str, list[Target]], processes: int) -> None:
     )
 
 
-@contextmanager
-def _taking_turns(root: Path) -> Iterator[None]:
-    """Have processes that need the same kernels wait for the first, and not all build them."""
-    root.mkdir(parents=True, exist_ok=True)
-    with (root / "lock").open("w") as lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):  # Some file systems have no locks.
-                fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-
-
-def _missing(kernels: list[str], wanted: list[Target], root: Path) -> dict[str, list[Target]]:
+def _missing(
+    kernels: list[str], wanted: list[BuildTarget], root: Path
+) -> dict[str, list[BuildTarget]]:
     """The targets that each kernel lacks, with the slowest kernel to build first."""
     return {
         kernel: lacking
@@ -79,7 +66,7 @@ def _missing(kernels: list[str], wanted: list[Target], root: Path) -> dict[str, 
     }
 
 
-def build(kernels: list[str], wanted: list[Target], root: Path) -> None:
+def build(kernels: list[str], wanted: list[BuildTarget], root: Path) -> None:
     if not (missing := _missing(kernels, wanted, root)):
         return
     _require_pinned_tools()
@@ -87,7 +74,10 @@ def build(kernels: list[str], wanted: list[Target], root: Path) -> None:
         del os.environ[name]  # These are settings for the user's own code.
     processes = min(len(missing), usable_cores())
     _announce(missing, processes)
-    with _taking_turns(root), ProcessPoolExecutor(processes) as pool:
+    from filelock import FileLock
+
+    # Processes that need the same kernels wait for the first, and do not all build them.
+    with FileLock(root / "lock"), ProcessPoolExecutor(processes) as pool:
         missing = _missing(kernels, wanted, root)
         list(pool.map(_build, missing, missing.values(), [root] * len(missing)))
 

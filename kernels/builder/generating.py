@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import llvmlite.binding as llvm
 
-from gpu_simplex.backend.numba.files import ENTRY
-from gpu_simplex.backend.numba.records import bounds
-from gpu_simplex.backend.numba.targets import Target
+from gpu_simplex.abi.records import bounds
+from gpu_simplex.backend.cpu.files import ENTRY
+from gpu_simplex.backend.cpu.targets import BuildTarget
 from kernels.cpu.toolkit.compiling import with_c_entry
 
 _MODULES = dict(
@@ -26,7 +26,7 @@ _SYSTEMS = dict(linux="unknown-linux-gnu", macos="apple-macosx11.0", windows="pc
 _X86 = dict(baseline="x86-64", avx2="x86-64-v3", avx512="x86-64-v4")
 
 
-def _machine(target: Target) -> llvm.TargetMachine:
+def _machine(target: BuildTarget) -> llvm.TargetMachine:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     if target.architecture == "x86_64":
@@ -39,7 +39,7 @@ def _machine(target: Target) -> llvm.TargetMachine:
     )
 
 
-def _object_file(module: llvm.ModuleRef, target: Target) -> bytes:
+def _object_file(module: llvm.ModuleRef, target: BuildTarget) -> bytes:
     machine = _machine(target)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
@@ -49,7 +49,9 @@ def _object_file(module: llvm.ModuleRef, target: Target) -> bytes:
     return machine.emit_object(module)
 
 
-def object_files(kernel: str, targets: Iterable[Target]) -> Iterator[tuple[Target, bytes]]:
+def object_files(
+    kernel: str, targets: Iterable[BuildTarget]
+) -> Iterator[tuple[BuildTarget, bytes]]:
     """Numba's part is done once, and LLVM's for each target."""
     source = importlib.import_module(f"kernels.cpu.{_MODULES[kernel]}")
     module = with_c_entry(source.kernel, ENTRY)

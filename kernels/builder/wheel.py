@@ -35,8 +35,8 @@ class KernelsHook(BuildHookInterface):
             build_data["dependencies"] += pinned_tools()
             return
         os.environ.pop("GPU_SIMPLEX_CHECK_BOUNDS", None)
-        from gpu_simplex.backend.numba import checkout, files, targets
-        from gpu_simplex.core.codes import one_of
+        from gpu_simplex.abi.codes import one_of
+        from gpu_simplex.backend.cpu import checkout, files, targets
 
         platform = os.environ.get("GPU_SIMPLEX_PLATFORM") or targets.this_platform()
         one_of("GPU_SIMPLEX_PLATFORM", platform, targets.PLATFORMS)

@@ -4,9 +4,9 @@
 checks every other number in the same pass, so a survey of only a few LPs can lose nothing.
 """
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.packing import Packing, Table
-from gpu_simplex.core.tolerances import GOLDEN
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.packing import PackingJob, Table
+from gpu_simplex.abi.tolerances import GOLDEN
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import record_at
 from kernels.cpu.toolkit.simd import (
@@ -22,7 +22,7 @@ from kernels.cpu.toolkit.simd import (
     where,
 )
 
-_packing_at, _table_at = record_at(Packing), record_at(Table)
+_packing_at, _table_at = record_at(PackingJob), record_at(Table)
 #: The processor's own prefetching stops at each page, and whenever a row's picks are copied.
 _AHEAD = 256
 #: A number past the first would swamp its column's sum, and counts there as the second.

@@ -2,8 +2,8 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.memory import LANES
-from gpu_simplex.backend.numba.records.scan import Scan
+from gpu_simplex.abi.records.memory import LANES
+from gpu_simplex.abi.records.scan import Scan
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import record_at
 from kernels.cpu.toolkit.simd import (

@@ -1,11 +1,11 @@
 // What the host passes. Every field takes 64 bits, so neither side has padding.
 #pragma once
 
-// Mirrors gpu_simplex.backend.job.Job. LP k has its c at c + k * c_step, and so on.
+// Mirrors gpu_simplex.backend.jobs.Job. LP k has its c at c + k * c_step, and so on.
 struct Job {
   long long m, n, size, method, pricing, max_iter, attempt_count, target_count;
   const double* attempts;
-  const double* digits;  // see gpu_simplex.core.digits, or null
+  const double* digits;  // see gpu_simplex.base.digits, or null
   const long long* targets;
 
   // A sparse shared matrix by columns, or null.
@@ -69,7 +69,7 @@ struct Launch {
   long long stride, shared_size, global_size;  // in doubles, per team
 };
 
-// Mirrors gpu_simplex.core.tolerances.Attempt.
+// Mirrors gpu_simplex.abi.tolerances.Attempt.
 struct Attempt {
   double start, method, working_tol, noise, pivot, rounding, accept, accept_ray, margin, budget;
   double runaway, is_deep, negligible, row_digits, column_digits;

@@ -1,4 +1,4 @@
-// The rule for tolerance, which gpu_simplex.core.leeway explains, for one line at a time.
+// The rule for tolerance, which gpu_simplex.base.leeway explains, for one line at a time.
 #pragma once
 #include "lp.cuh"
 

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.backend.numba import checkout
-from gpu_simplex.backend.numba.records import bounds
+from gpu_simplex.abi.records import bounds
+from gpu_simplex.backend.cpu import checkout
 
 SOLVE = "import gpu_simplex as gs; print(gs.solve(gs.Problem([1], [[1]], 2), backend='numba'))"
 
@@ -62,7 +62,7 @@ def test_a_bad_index_is_caught(tmp_path, kernel, file, right, wrong, report):
         )
 
     # The other kernels need not be built again.
-    folder = python("from gpu_simplex.backend.numba.checkout import *; print(folder())").stdout
+    folder = python("from gpu_simplex.backend.cpu.checkout import *; print(folder())").stdout
     others = shutil.ignore_patterns(f"{kernel}-*")
     shutil.copytree(checkout.folder(), folder.strip(), ignore=others, dirs_exist_ok=True)
     done = python(SOLVE)

@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
-from tests import generators as make
-from tests.oracle import assert_agrees, assert_certified, highs
+from tests.support import generators as make
+from tests.support.oracle import assert_agrees, assert_certified, highs
 
 SMALL = gs.Problem([-3, -4], [[1, 2]], row_upper=6, row_names=["r1"], col_names=["a", "b"])
 

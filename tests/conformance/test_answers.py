@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import gpu_simplex as gs
-from tests import generators as make
-from tests.oracle import assert_agrees, assert_certified, assert_same_bits, highs
+from tests.support import generators as make
+from tests.support.oracle import assert_agrees, assert_certified, assert_same_bits, highs
 
 inf = np.inf
 METHODS = ["auto", "primal", "dual", "revised"]

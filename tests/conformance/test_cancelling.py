@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.call import pilot
-from tests import exact
-from tests import generators as make
+from gpu_simplex.solver import warm_start
 from tests.conftest import is_emulated
-from tests.oracle import assert_agrees, highs
-from tests.rounded import changed
+from tests.support import exact
+from tests.support import generators as make
+from tests.support.oracle import assert_agrees, highs
+from tests.support.rounded import changed
 
 inf = np.inf
 BIG = [1e6, 1e9, 1e12]
@@ -37,8 +37,8 @@ def test_a_switched_row_holds(solve, big):
 @pytest.mark.parametrize("big", BIG)
 @pytest.mark.parametrize("costs_vary", [False, True])
 def test_known_bases_do_not_pass_for_a_switched_row(solve, target, monkeypatch, big, costs_vary):
-    monkeypatch.setattr(pilot, "LEAST_WORK", 0)
-    monkeypatch.setattr(pilot.regions, "_LEAST_HITS", 0)
+    monkeypatch.setattr(warm_start, "LEAST_WORK", 0)
+    monkeypatch.setattr(warm_start.regions, "_LEAST_HITS", 0)
     rng, size = np.random.default_rng(0), 64 if is_emulated(target) else 2000
     limits, cost = rng.integers(0, 96, size) / 8, {2: 5 + costs_vary * rng.random(size)}
     given = switched(big).vary(rhs={0: big + limits}, cost=cost if costs_vary else None)

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import gpu_simplex as gs
-from tests import generators, public
+from tests.support import generators, public
 
 
 def is_feasible(lp, rows, lower, upper):
@@ -56,14 +56,14 @@ def test_seeded_batches(solve, m, n, shared):
 
 def test_spare_members_are_dropped(solve, monkeypatch):
     """A simplex certificate seldom has any, so this starts from every constraint."""
-    batch, exact = generators.mixed(0, 30, 9, 7), gs.analysis.conflicts.from_certificates
+    batch, exact = generators.mixed(0, 30, 9, 7), gs.analysis.conflict.from_certificates
 
     def everything(problem, options):
         found = exact(problem, options)
-        found._members[found._members.any(axis=1)] = True
+        found.members[found.members.any(axis=1)] = True
         return found
 
-    monkeypatch.setattr(gs.analysis.conflicts, "from_certificates", everything)
+    monkeypatch.setattr(gs.analysis.conflict, "from_certificates", everything)
     conflicts = gs.conflict(batch, **solve.keywords)
     for k in np.flatnonzero(solve(batch).status == 2):
         assert_is_minimal(batch[k], conflicts[k])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import generators, oracle
+from tests.support import generators, oracle
 
 
 @pytest.mark.parametrize(("m", "n"), [(20, 20), (23, 45), (50, 21)])

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import exact, fading
 from tests.conftest import SPARSE, is_emulated
-from tests.fading import plant, queue, tank, two_tanks
-from tests.oracle import assert_agrees
+from tests.support import exact, fading
+from tests.support.fading import plant, queue, tank, two_tanks
+from tests.support.oracle import assert_agrees
 
 MODELS = {
     "a tank out of reach": lambda steps: tank(steps, 0.1, 1.8),

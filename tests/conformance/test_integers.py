@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import gpu_simplex as gs
-from tests import integers
 from tests.conftest import is_emulated
+from tests.support import integers
 
 inf = np.inf
 

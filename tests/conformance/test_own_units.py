@@ -5,7 +5,7 @@ import pytest
 
 import gpu_simplex as gs
 from tests.conftest import is_emulated
-from tests.oracle import assert_agrees
+from tests.support.oracle import assert_agrees
 
 inf, nan = np.inf, np.nan
 

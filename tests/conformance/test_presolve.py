@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gpu_simplex as gs
-from gpu_simplex.backend import numba
-from gpu_simplex.call import presolve
-from tests import generators as make
-from tests import public, redundant
+from gpu_simplex.backend import cpu
+from gpu_simplex.solver.transforms import presolve
 from tests.conftest import is_emulated
-from tests.oracle import assert_agrees, assert_certified, assert_same_bits, highs
-from tests.rounded import changed
+from tests.support import generators as make
+from tests.support import public, redundant
+from tests.support.oracle import assert_agrees, assert_certified, assert_same_bits, highs
+from tests.support.rounded import changed
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -63,7 +63,7 @@ def test_reductions_change_no_answer(seed, is_whole, is_compiled):
     problem = redundant.padded(seed, 19, is_whole)
     with pytest.MonkeyPatch.context() as patch:
         if not is_compiled:
-            patch.setattr(numba, "mapper_for", lambda *_: None)
+            patch.setattr(cpu, "mapper_for", lambda *_: None)
         result = gs.solve(problem)
     assert_alike(problem, result, gs.solve(problem, presolve=False))
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tests import generators, public
 from tests.conftest import is_emulated, targets
-from tests.oracle import assert_agrees, assert_certified
+from tests.support import generators, public
+from tests.support.oracle import assert_agrees, assert_certified
 
 pytestmark = public.needs_data
 EXPECTED = {row["file"]: row for row in public.table("expected.csv")}

@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 import gpu_simplex as gs
-from gpu_simplex.call import piecewise
-from tests import generators, oracle
+from gpu_simplex.solver import pieces
+from tests.support import generators, oracle
 
 
 def staged(lp, costs):
@@ -47,7 +47,7 @@ def assert_matches_highs(problem, then, result):
 
 @pytest.mark.parametrize(("m", "n", "shared"), [(3, 5, False), (6, 9, True), (12, 10, False)])
 def test_degenerate_batches(solve, monkeypatch, m, n, shared):
-    monkeypatch.setattr(piecewise, "_PIECE_NUMBERS", 1)
+    monkeypatch.setattr(pieces, "PIECE_NUMBERS", 4000)
     problem, then = degenerate(m, 100, m, n, shared)
     result, plain = solve(problem, then=then), solve(problem)
     assert_matches_highs(problem, then, result)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.call import pilot
-from tests import generators as make
-from tests.oracle import assert_agrees, assert_certified, assert_same_bits, highs
+from gpu_simplex.solver import warm_start
+from tests.support import generators as make
+from tests.support.oracle import assert_agrees, assert_certified, assert_same_bits, highs
 
 NAMES = ("c", "row_lower", "row_upper", "lower", "upper")
 
@@ -73,7 +73,7 @@ def test_without_reuse_no_call_affects_another(solver, solve):
 
 
 def test_it_can_be_pickled_in_mid_series(solver, monkeypatch):
-    monkeypatch.setattr(pilot, "LEAST_WORK", 0)
+    monkeypatch.setattr(warm_start, "LEAST_WORK", 0)
     model, rng = make.dense(1, 1, 20, 32)[0], np.random.default_rng(0)
     loop = solver(model)
     for size in (30, 30, 1, 1, 1, 30):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import generators as make
-from tests import public
 from tests.conftest import is_emulated
-from tests.oracle import assert_agrees, assert_certified, highs
-from tests.piloting import pilot_with
+from tests.support import generators as make
+from tests.support import public
+from tests.support.oracle import assert_agrees, assert_certified, highs
+from tests.support.pilots import pilot_with
 
 inf = np.inf
 SIZE = 48

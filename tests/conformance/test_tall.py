@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import generators
-from tests.oracle import assert_agrees, assert_certified, assert_same_bits, highs
+from tests.support import generators
+from tests.support.oracle import assert_agrees, assert_certified, assert_same_bits, highs
 
 
 @pytest.mark.parametrize(("m", "n"), [(2, 1), (9, 2), (40, 5), (90, 11)])
@@ -50,5 +50,5 @@ def test_the_iteration_limit_holds(solve):
 
 @pytest.mark.parametrize(("m", "n"), [(6, 6), (64, 3), (300, 8)])
 def test_the_lanes_leave_no_ordinary_lp_to_the_tableau_kernel(monkeypatch, m, n):
-    monkeypatch.setattr("gpu_simplex.backend.numba.workspaces.Workspace.run", None)
+    monkeypatch.setattr("gpu_simplex.backend.cpu.workspaces.Workspace.run", None)
     assert gs.solve(generators.dense(3, 50, m, n), backend="numba").success.all()

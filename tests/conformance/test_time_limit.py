@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.backend import numba
-from gpu_simplex.backend.numba import files
-from gpu_simplex.core import deadline
-from tests import generators as make
-from tests import large
-from tests.oracle import assert_agrees, assert_certified, assert_same_bits
+from gpu_simplex.backend import cpu
+from gpu_simplex.backend.cpu import files
+from gpu_simplex.base import deadline
+from tests.support import generators as make
+from tests.support import large
+from tests.support.oracle import assert_agrees, assert_certified, assert_same_bits
 
 
 def assert_unfinished(problem, result):
@@ -97,9 +97,9 @@ def test_a_solver_has_its_time_anew_for_each_call():
 
 
 def test_a_self_check_is_not_cut_short(monkeypatch):
-    monkeypatch.setattr(numba, "_readiness", numba._Readiness())
+    monkeypatch.setattr(cpu, "_readiness", cpu._Readiness())
     with deadline.after(0):
-        numba._readiness.require(files.NAMES)
+        cpu._readiness.require(files.NAMES)
     assert gs.solve(make.dense(0, 2, 30, 30), backend="numba").success.all()
 
 

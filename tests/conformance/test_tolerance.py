@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import delicate, exact, exact_integers, public, rounded
-from tests import generators as make
 from tests.conftest import is_emulated
-from tests.oracle import assert_agrees, assert_certified, highs
+from tests.support import delicate, exact, exact_integers, public, rounded
+from tests.support import generators as make
+from tests.support.oracle import assert_agrees, assert_certified, highs
 
 inf, nan = np.inf, np.nan
 METHODS = ["auto", "primal", "dual", "revised"]

@@ -5,15 +5,16 @@ from unittest import mock
 import numpy as np
 
 import gpu_simplex as gs
-from gpu_simplex.backend import job
+from gpu_simplex.abi.tolerances import Attempt, attempts
+from gpu_simplex.backend import jobs
 from gpu_simplex.backend.cuda import layout
-from gpu_simplex.call import presolve, routing
-from gpu_simplex.core.tolerances import Attempt, attempts
-from tests import generators as make
-from tests import redundant, rounded
-from tests.oracle import assert_certified
-from tests.piloting import pilot_with
-from tests.sweeping import always_anchored
+from gpu_simplex.solver import router
+from gpu_simplex.solver.transforms import presolve
+from tests.support import generators as make
+from tests.support import redundant, rounded
+from tests.support.oracle import assert_certified
+from tests.support.pilots import pilot_with
+from tests.support.sweeps import always_anchored
 
 
 def cases(methods):
@@ -79,7 +80,7 @@ def run_others():
         assert_certified(problem, result := gs.solve(problem, backend="cuda"))
         statuses.update(result.status.tolist())
     assert statuses == {0, 2, 3}
-    with mock.patch.object(routing, "SPARSE_FROM", -(10**6)):
+    with mock.patch.object(router, "SPARSE_FROM", -(10**6)):
         problem = make.mixed(0, 70, 4, 5, shared=True)
         assert_certified(problem, gs.solve(problem, backend="cuda", presolve=False))
 
@@ -105,4 +106,4 @@ def run(variant):
 def _only_in_the_last_attempt(allowance):
     impatient = attempts(1e-7, (1, 1)).copy()
     impatient[:-1, Attempt._fields.index(allowance)] = 0
-    return mock.patch.object(job, "attempts", lambda *_: impatient)
+    return mock.patch.object(jobs, "attempts", lambda *_: impatient)

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from gpu_simplex.backend.contract import BackendUnavailable
 from gpu_simplex.backend.cuda import source
-from gpu_simplex.backend.protocol import BackendUnavailable
 from tests.cuda import exercise
 from tests.simt import KernelFault, emulated_gpu
 from tests.simt.variants import ALL

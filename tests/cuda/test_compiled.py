@@ -10,16 +10,17 @@ import numpy as np
 import pytest
 
 import gpu_simplex as gs
-from tests import generators as make
-from tests import public
+from gpu_simplex.model.result import fields_of
 from tests.cuda import exercise, traffic
 from tests.cuda.nvrtc import PACKAGES, compile_with
 from tests.cuda.traffic import SIMULATOR
-from tests.oracle import assert_agrees, assert_certified, highs
-from tests.piloting import pilot_with
-from tests.rounded import changed
 from tests.simt import few_size_classes
-from tests.sweeping import always_anchored
+from tests.support import generators as make
+from tests.support import public
+from tests.support.oracle import assert_agrees, assert_certified, highs
+from tests.support.pilots import pilot_with
+from tests.support.rounded import changed
+from tests.support.sweeps import always_anchored
 
 pytestmark = pytest.mark.skipif(
     not (SIMULATOR / "count.py").exists(),
@@ -64,7 +65,7 @@ def test_the_general_kernel_finishes_what_is_left(launches):
     problem = make.wild(0, 40, 4, 5)
     on_gpu = changed(problem, c=sys.modules["cupy"].asarray(problem.c))
     result = gs.solve(on_gpu, backend="cuda")
-    assert_certified(problem, SimpleNamespace(**{k: a.get() for k, a in result._fields.items()}))
+    assert_certified(problem, SimpleNamespace(**{k: a.get() for k, a in fields_of(result).items()}))
     assert launches[-1].executed.sum() > launches[-2].executed.sum()
     result, _ = solved(make.mixed(0, 30, 5, 5), launches, method="primal")
     assert set(result.status) == {0, 2, 3}

@@ -17,7 +17,8 @@ def sanitized(name, old="", new=""):
     ]
     code = f"""
 import gpu_simplex as gs
-from tests import generators, oracle, simt
+from tests import simt
+from tests.support import generators, oracle
 from tests.conformance.test_answers import CORNERS
 from tests.cuda import exercise
 from tests.simt.variants import ALL

@@ -1,6 +1,6 @@
 """What the second release, commit ab2302e, added. Later versions may only add to it.
 
-Its bridges are pinned in `tests/bridges/test_released.py`, since they need the frameworks.
+Its bridges are pinned in `tests/interfaces/bridges`, since they need the frameworks.
 """
 
 from operator import attrgetter
@@ -10,8 +10,8 @@ import pytest
 
 import gpu_simplex as gs
 from gpu_simplex.cli import solve
-from tests.oracle import assert_agrees, assert_certified
 from tests.released.pins import assert_takes, missing_fields, stored_by, unknown_flags
+from tests.support.oracle import assert_agrees, assert_certified
 
 inf, nan = np.inf, np.nan
 SIGNATURES = {

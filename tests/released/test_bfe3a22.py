@@ -1,6 +1,6 @@
 """What the third release, 0.2.0 at commit bfe3a22, added. Later versions may only add to it.
 
-What needs another library is pinned in `tests/bridges/test_released.py` and in `tests/tools`.
+What needs another library is pinned in `tests/interfaces`.
 """
 
 from operator import attrgetter
@@ -10,8 +10,8 @@ import pytest
 
 import gpu_simplex as gs
 from gpu_simplex.cli import solve
-from tests.oracle import assert_agrees
 from tests.released.pins import PROBLEM, assert_takes, missing_fields, stored_by, unknown_flags
+from tests.support.oracle import assert_agrees
 
 inf, nan = np.inf, np.nan
 SIGNATURES = {

@@ -8,8 +8,8 @@ import pytest
 import gpu_simplex as gs
 import gpu_simplex.dask
 from gpu_simplex.cli import doctor, solve, trace
-from tests.oracle import assert_agrees, assert_certified
 from tests.released.pins import PROBLEM, assert_takes, missing_fields, stored_by, unknown_flags
+from tests.support.oracle import assert_agrees, assert_certified
 
 SIGNATURES = {
     "Problem": PROBLEM,

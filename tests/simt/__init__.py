@@ -8,8 +8,8 @@ from unittest import mock
 from gpu_simplex.backend import route
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.packet import Packet
-from gpu_simplex.backend.cuda.sweeping import SweepClass
-from gpu_simplex.backend.cuda.tiling import tiling_for
+from gpu_simplex.backend.cuda.sweep_classes import SweepClass
+from gpu_simplex.backend.cuda.tiles import tiling_for
 from tests.simt.build import KernelFault
 from tests.simt.machine import Machine
 from tests.simt.standin import make_modules

@@ -1,8 +1,8 @@
 """The compilations of the kernels that the tests go through, by name."""
 
 from gpu_simplex.backend.cuda import layout
-from gpu_simplex.backend.cuda.sweeping import SweepClass
-from gpu_simplex.backend.cuda.tiling import tiling_for
+from gpu_simplex.backend.cuda.sweep_classes import SweepClass
+from gpu_simplex.backend.cuda.tiles import tiling_for
 from tests.simt import FEW_SIDES, FEW_SWEEPS, few_size_classes
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import gpu_simplex as gs
+from gpu_simplex.backend.cpu import files, targets
 from gpu_simplex.backend.cuda import source
-from gpu_simplex.backend.numba import files, targets
 from tests.conftest import MODEL
 
 PACKAGE = Path(gs.__file__).parent

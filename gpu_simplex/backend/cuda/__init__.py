@@ -2,16 +2,23 @@
 
 import math
 
+from gpu_simplex.abi.tolerances import MAX_ENTRIES
+from gpu_simplex.backend.contract import (
+    LINEAR,
+    BackendUnavailable,
+    Options,
+    Plan,
+    Task,
+)
 from gpu_simplex.backend.cuda import devices, estimate, host, selfcheck
 from gpu_simplex.backend.cuda.choice import routed
-from gpu_simplex.backend.cuda.sweeping import MOST_LINES, can_sweep
-from gpu_simplex.backend.protocol import BackendUnavailable, Options, Plan, Task
-from gpu_simplex.core.tolerances import MAX_ENTRIES
-from gpu_simplex.core.warning import warn_once
+from gpu_simplex.backend.cuda.sweep_classes import MOST_LINES, can_sweep
+from gpu_simplex.base.warning import warn_once
 
 __all__ = ["routed"]
 
 NAME = "cuda"
+CLASSES = (LINEAR,)
 INSTEAD = "on the CPU instead"
 REUSES = NEEDS_MANY = True
 SPARSE = CHAINS = False

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 
 _MEASURED_BYTES, _MEASUREMENTS = 2 << 20, 3
 

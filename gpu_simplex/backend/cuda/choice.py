@@ -1,8 +1,8 @@
 """Which of the CUDA kernels suit a task. `call.routing` asks this, as its last step."""
 
-from gpu_simplex.backend.cuda.sweeping import can_sweep
-from gpu_simplex.backend.cuda.tiling import tiling_for
-from gpu_simplex.backend.protocol import Task
+from gpu_simplex.backend.contract import Task
+from gpu_simplex.backend.cuda.sweep_classes import can_sweep
+from gpu_simplex.backend.cuda.tiles import tiling_for
 from gpu_simplex.backend.route import HOST, INVERSE, SCREEN, SWEEP, TABLEAU, TILED, Route
 
 #: Up to this many rows and columns, the kernels that fit several LPs in a warp are the faster.

@@ -10,10 +10,10 @@ from functools import cache
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
+from gpu_simplex.backend.contract import BackendUnavailable, OutOfGpuMemory
 from gpu_simplex.backend.cuda.channel import Channel
-from gpu_simplex.backend.protocol import BackendUnavailable, OutOfGpuMemory
-from gpu_simplex.core.contexts import called_on
-from gpu_simplex.core.extras import install_command
+from gpu_simplex.base.contexts import called_on
+from gpu_simplex.base.extras import install_command
 
 #: The compute capabilities of the P100, V100, A100, H100 and B200.
 FAST_FLOAT64 = ("60", "70", "80", "90", "100")

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_simplex.abi.codes import SCALARS, vector_lengths
 from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.contract import Probe, Task
 from gpu_simplex.backend.cuda import host, layout
-from gpu_simplex.backend.cuda.compiling import compile_seconds
+from gpu_simplex.backend.cuda.compiler import compile_seconds
 from gpu_simplex.backend.cuda.devices import Device, Limits
-from gpu_simplex.backend.cuda.packing import tables_of
+from gpu_simplex.backend.cuda.packer import tables_of
 from gpu_simplex.backend.cuda.selfcheck import variants_for
-from gpu_simplex.backend.protocol import Probe, Task
-from gpu_simplex.core.codes import SCALARS, vector_lengths
 
 #: A multiprocessor's cycles for each unit of work, where float64 is slow and where it is fast.
 _CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (1.2, 0.5)}

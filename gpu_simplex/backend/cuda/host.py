@@ -1,12 +1,12 @@
 """How a task is shared out: the workers on each GPU, and the sizes of their chunks."""
 
+from gpu_simplex.abi.tolerances import TILED_STEPS
+from gpu_simplex.backend.contract import Plan, Task
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.choice import is_staged, maps
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.launch import queue_bytes
-from gpu_simplex.backend.cuda.worker import Crew, Worker, given_task
-from gpu_simplex.backend.protocol import Plan, Task
-from gpu_simplex.core.tolerances import TILED_STEPS
+from gpu_simplex.backend.cuda.worker import Crew, GpuWorker, given_task
 
 #: With two on a GPU, one worker's chunk is solved while the other's is copied. More than the
 #: second number would only wait for the bus, and for each other's Python.
@@ -78,7 +78,7 @@ def plan(devices: list[Device], task: Task) -> Plan:
     chosen = [devices[k % len(devices)] for k in range(min(count, -(-task.size // least)))]
     crew, workspace = Crew(task), room // chosen.count(devices[0])
     workers = [
-        Worker(each, crew, layout.stages_for(task, each.limits), workspace) for each in chosen
+        GpuWorker(each, crew, layout.stages_for(task, each.limits), workspace) for each in chosen
     ]
     return Plan(
         list(workers), (least, most), on_gpu=task.resident is not None, is_raw=is_staged(task)

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_simplex.abi.codes import target_starts
+from gpu_simplex.abi.job import Job
 from gpu_simplex.backend.chunk import CONSTANT, INPUTS, Chunk, Spread
+from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of
-from gpu_simplex.backend.job import Job, settings_of, tables_for
-from gpu_simplex.backend.protocol import Task
-from gpu_simplex.core.arrays import Array, on_gpu
-from gpu_simplex.core.codes import target_starts
+from gpu_simplex.backend.jobs import settings_of, tables_for
+from gpu_simplex.base.arrays import Array, on_gpu
 
 #: Where each of a `Job`'s fields is. A chunk's `basis` is a job's `start`.
 _PLACES = {name: k for k, name in enumerate(Job._fields)}

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_simplex.abi.job import Job
+from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda import layout, shared
-from gpu_simplex.backend.cuda.compiling import kernel_for
+from gpu_simplex.backend.cuda.compiler import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.inputs import Inputs, as_they_are
 from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of, struct_of
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.protocol import Task
 from gpu_simplex.backend.route import Anchors
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 
 
 class Launch(NamedTuple):
@@ -70,7 +70,7 @@ class Launcher:
         self.largest_workspace = 0
         #: The zeros that `solve` needs: two for each stage, and one for each way of a mapping.
         self.counter_count = 2 * len(stages) + 2
-        self.model: shared.Model | None = None
+        self.model: shared.DeviceModel | None = None
         self.anchors: Array = None
         self._sweep = next((stage.sweep for stage in stages if stage.sweep), None)
         #: The anchors are padded to the shape that the sweep kernel has compiled in.
@@ -80,7 +80,7 @@ class Launcher:
         """Get what the task's LPs share, from what is `kept` for its matrix if it is there."""
         device, task, sweeps = self.device, self.task, self._sweep is not None
         if any(key := shared.model_key(task, sweeps)):
-            make = partial(shared.Model, device, task, sweeps)
+            make = partial(shared.DeviceModel, device, task, sweeps)
             self.model = shared.made_once(device, kept, "model", key, make)
         if (wanted := task.anchors) is not None:
             # The centre is kept with them, so that its `id` is not used again.
@@ -165,7 +165,7 @@ class Launcher:
         self._launch(shape, self._job(inputs, {}), launch)
         return anchors
 
-    def _launch(self, shape: layout.Layout, job: Job, launch: Launch, *others: Any) -> None:
+    def _launch(self, shape: layout.KernelLayout, job: Job, launch: Launch, *others: Any) -> None:
         variant, limits = shape.variant, self.device.limits
         kernel = kernel_for(self.device, variant)
         blocks = min(

@@ -4,10 +4,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gpu_simplex.backend import route
+from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda.devices import Limits
-from gpu_simplex.backend.cuda.sweeping import SweepClass, classes_for, launches
-from gpu_simplex.backend.cuda.tiling import Tiling, round_up, tiling_for
-from gpu_simplex.backend.protocol import Task
+from gpu_simplex.backend.cuda.sweep_classes import SweepClass, classes_for, launches
+from gpu_simplex.backend.cuda.tiles import Tiling, round_up, tiling_for
 
 THREAD, WARP, BLOCK = 1, 32, 256
 #: What is in shared memory: everything, only the tableau (or inverse), or nothing.
@@ -92,7 +92,7 @@ def anchor_words(rows: int, columns: int) -> int:
     return ANCHOR_VECTOR_COUNT * (rows + columns) + 3 * rows * columns
 
 
-class Layout(NamedTuple):
+class KernelLayout(NamedTuple):
     """Sizes are in doubles, per team."""
 
     variant: Variant
@@ -123,10 +123,10 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> Layout:
+def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> KernelLayout:
     """Size a team's memory, as `place_work` in kernels/cuda/work.cuh lays it out."""
     if sweep := variant.sweep:
-        return Layout(variant, 0, sweep.shared_state_words, SWEEP.vector_count * sweep.length)
+        return KernelLayout(variant, 0, sweep.shared_state_words, SWEEP.vector_count * sweep.length)
     # With an odd stride, the threads on a column's entries use different banks.
     stride = (m if revised else n) | 1
     length, table = m + n, m * stride * variant.kernel.has_table
@@ -137,7 +137,7 @@ def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool
     in_global = vectors + table - shared + varies_matrix * m * n
     if THREAD < variant.team < _BANKS:  # Teams that share a warp start in different banks.
         shared += (variant.team - shared) % _BANKS
-    return Layout(variant, stride, round_up(shared, 2), in_global)
+    return KernelLayout(variant, stride, round_up(shared, 2), in_global)
 
 
 def _fitting(variants: list[Variant], m: int, n: int, revised: bool, limits: Limits) -> Variant:

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_simplex.abi.codes import INFEASIBLE, UNBOUNDED
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.channel import Channel
-from gpu_simplex.backend.cuda.compiling import kernel_for
+from gpu_simplex.backend.cuda.compiler import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.packet import Packet, Part, address_of, struct_of
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import INFEASIBLE, UNBOUNDED
+from gpu_simplex.base.arrays import Array
 
 #: The fields that only some LPs have, with the verdict that those have.
 RAYS = dict(ray=UNBOUNDED, farkas=INFEASIBLE)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.backend.cuda.tiling import round_up
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.backend.cuda.tiles import round_up
+from gpu_simplex.base.arrays import Array
 
 ALIGNMENT = 16
 

@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_simplex.abi.arguments import REPLACEABLE
+from gpu_simplex.abi.codes import UNFINISHED
 from gpu_simplex.backend import known_answers
+from gpu_simplex.backend.contract import BackendUnavailable, Original, Task, empty_fields
 from gpu_simplex.backend.cuda import layout, moves
 from gpu_simplex.backend.cuda.choice import maps
-from gpu_simplex.backend.cuda.compiling import compile_all
+from gpu_simplex.backend.cuda.compiler import compile_all
 from gpu_simplex.backend.cuda.devices import Busy, Device
-from gpu_simplex.backend.cuda.worker import Crew, Worker, given_task
-from gpu_simplex.backend.protocol import BackendUnavailable, Original, Task, empty_fields
+from gpu_simplex.backend.cuda.worker import Crew, GpuWorker, given_task
 from gpu_simplex.backend.route import Route, Start
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import UNFINISHED
-from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.sparse import SparseMatrix
 
 
 class _Helpers(NamedTuple):
@@ -55,7 +56,7 @@ def _solved(
     given = task._replace(matrix=matrix.values, pattern=matrix.pattern)
     if helpers.maps:
         reduction = known_answers.halving(matrix)
-        varies = dict.fromkeys(("c", "lower", "upper", "row_lower", "row_upper"), True)
+        varies = dict.fromkeys(REPLACEABLE, True)
         original, matrix = Original(given, reduction, np.zeros(0), varies), reduction.matrix
         task = task._replace(matrix=cases.A[0] / 2, helper=like.helper, original=original)
         centre = cases._replace(row_lower=cases.row_lower / 2, row_upper=cases.row_upper / 2)
@@ -64,7 +65,7 @@ def _solved(
     if helpers.anchors:
         task = task.starting_from(Start(known_answers.first_optimum(centre)))
     out = empty_fields(np, task)
-    Worker(device, Crew(task), (stage,), workspace_bytes=0)(cases, out)
+    GpuWorker(device, Crew(task), (stage,), workspace_bytes=0)(cases, out)
     return out
 
 

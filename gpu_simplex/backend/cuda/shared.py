@@ -11,16 +11,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda import moves
 from gpu_simplex.backend.cuda.choice import maps
 from gpu_simplex.backend.cuda.devices import Device
-from gpu_simplex.backend.cuda.mapping import Mapper
+from gpu_simplex.backend.cuda.mapper import GpuMapper
 from gpu_simplex.backend.cuda.packet import Packet, Placed, addresses_of
-from gpu_simplex.backend.cuda.slicing import sliced
-from gpu_simplex.backend.job import SPARSE_SHARE, Tables, compressed
-from gpu_simplex.backend.protocol import Task
-from gpu_simplex.core.arrays import on_gpu, to_host
-from gpu_simplex.core.sparse import SparseMatrix
+from gpu_simplex.backend.cuda.slices import sliced
+from gpu_simplex.backend.jobs import SPARSE_SHARE, Tables, compressed
+from gpu_simplex.base.arrays import on_gpu, to_host
+from gpu_simplex.base.sparse import SparseMatrix
 
 #: A matrix of up to this many bytes goes with each call's other numbers, which saves a copy.
 _SMALL_BYTES = 32 << 10
@@ -59,18 +59,18 @@ def _may_skip_zeros(task: Task) -> bool:
 
 
 def keeps_matrix(task: Task) -> bool:
-    """Whether the task's chunks get their matrix from its `Model`."""
+    """Whether the task's chunks get their matrix from its `DeviceModel`."""
     if task.matrix is None or on_gpu(task.matrix):
         return False
     return task.pattern is not None or task.matrix.nbytes > _SMALL_BYTES or maps(task)
 
 
 def model_key(task: Task, sweeps: bool) -> tuple[bool, ...]:
-    """What decides a matrix's `Model`. If none of it holds, there is no need of one."""
+    """What decides a matrix's `DeviceModel`. If none of it holds, there is no need of one."""
     return keeps_matrix(task), sweeps, _may_skip_zeros(task), maps(task)
 
 
-class Model:
+class DeviceModel:
     """A shared matrix in each form that a task's kernels read. It all goes up in one copy."""
 
     def __init__(self, device: Device, task: Task, sweeps: bool) -> None:
@@ -88,7 +88,7 @@ class Model:
             self.placed |= packet.add_all(dict(zip(Tables._fields[-3:], by_columns, strict=True)))
         slices = sliced(sparse) if sparse and sweeps else None
         self._slices = packet.add_all(slices.arrays()) if slices else {}
-        self.mapper = Mapper(task, packet) if maps(task) else None
+        self.mapper = GpuMapper(task, packet) if maps(task) else None
         entries = None
         if task.pattern is not None:
             entries = packet.add(task.pattern.places().astype(np.int32)), packet.add(task.matrix)

@@ -4,9 +4,9 @@ import re
 from functools import cache
 from pathlib import Path
 
+from gpu_simplex.abi import codes, tolerances
 from gpu_simplex.backend.cuda import layout
-from gpu_simplex.core import codes, tolerances
-from gpu_simplex.core.places import KERNELS
+from gpu_simplex.base.places import KERNELS
 
 DIRECTORY = KERNELS / "cuda"
 

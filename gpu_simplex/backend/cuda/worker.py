@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk, cut_fields
+from gpu_simplex.backend.contract import Ran, Task
 from gpu_simplex.backend.cuda import layout, moves, shared
 from gpu_simplex.backend.cuda.channel import Channel
 from gpu_simplex.backend.cuda.choice import is_staged, maps
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.inputs import Inputs, as_they_are
 from gpu_simplex.backend.cuda.launch import Launcher
+from gpu_simplex.backend.cuda.packer import Packer, Packing
 from gpu_simplex.backend.cuda.packet import Packet, Part, address_of
-from gpu_simplex.backend.cuda.packing import Packer, Packing
-from gpu_simplex.backend.protocol import Ran, Task
 from gpu_simplex.backend.route import HOST
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 
 
 def given_task(task: Task) -> Task:
@@ -53,7 +53,7 @@ class _Staged:
         }
 
 
-class Worker:
+class GpuWorker:
     """Solves chunks on one GPU, in smaller pieces once memory has run out."""
 
     def __init__(

@@ -2,10 +2,12 @@
 
 from functools import partial
 
-from gpu_simplex.backend.protocol import Options, Plan, Task
+from gpu_simplex.backend.contract import LINEAR, Options, Plan, Task
+from gpu_simplex.backend.contract import MIXED_INTEGER as MIXED_INTEGER
 from gpu_simplex.backend.route import INVERSE, TABLEAU, Route
 
 NAME = "numpy"
+CLASSES = (LINEAR,)
 INSTEAD = ""  # It never fails.
 REUSES = SPARSE = CHAINS = NEEDS_MANY = False
 _CHUNK_ENTRIES = 1 << 19

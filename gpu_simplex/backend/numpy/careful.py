@@ -13,12 +13,7 @@ instead.
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.pivot import exchange, refine_duals, refine_values, without_noise
-from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
-from gpu_simplex.backend.numpy.verify import most_rounding, without_small
-from gpu_simplex.core import leeway
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import (
+from gpu_simplex.abi.codes import (
     COST_DIGITS,
     INFEASIBLE,
     LOWER_DIGITS,
@@ -26,8 +21,7 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     UPPER_DIGITS,
 )
-from gpu_simplex.core.digits import last_digits
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.tolerances import (
     AGREEMENT,
     CORRECTIONS,
     FIRST_GUESS,
@@ -46,6 +40,12 @@ from gpu_simplex.core.tolerances import (
     TERM_CAP,
     Attempt,
 )
+from gpu_simplex.backend.numpy.pivot import exchange, refine_duals, refine_values, without_noise
+from gpu_simplex.backend.numpy.state import ChunkData, State, times, transposed_times
+from gpu_simplex.backend.numpy.verify import most_rounding, without_small
+from gpu_simplex.base import leeway
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.digits import last_digits
 
 
 def _largest(numbers: Array) -> Array:
@@ -56,7 +56,9 @@ def _is_basic(s: State) -> Array:
     return np.arange(s.variable_at.shape[1]) >= s.n
 
 
-def _through_tableau(s: State, data: Data, layer: Array, of_duals: bool, guess: Array) -> Array:
+def _through_tableau(
+    s: State, data: ChunkData, layer: Array, of_duals: bool, guess: Array
+) -> Array:
     """The basic values that some non-basic ones give, or the reduced costs that some costs give."""
     result = np.where(_is_basic(s) == of_duals, -layer if of_duals else layer, guess)
     for _ in range(3):
@@ -67,7 +69,7 @@ def _through_tableau(s: State, data: Data, layer: Array, of_duals: bool, guess: 
     return np.where(_is_basic(s) == of_duals, 0, result + layer)
 
 
-def _add_layers(s: State, data: Data, inputs: Array, of_duals: bool, noise: float) -> None:
+def _add_layers(s: State, data: ChunkData, inputs: Array, of_duals: bool, noise: float) -> None:
     """Add what ``inputs.sum(axis=0)`` gives to the reduced costs, or to the basic values."""
     n, total = s.n, s.reduced_cost if of_duals else s.value
     noise_level = np.zeros_like(total)
@@ -88,7 +90,7 @@ def _add_layers(s: State, data: Data, inputs: Array, of_duals: bool, noise: floa
 
 
 def _add_both(
-    s: State, data: Data, costs: Array, values: Array, moves: Array, noise: float
+    s: State, data: ChunkData, costs: Array, values: Array, moves: Array, noise: float
 ) -> None:
     """The `moves` of basic columns go with the costs, and of non-basic rows with the values."""
     basic, is_row = _is_basic(s), s.variable_at >= s.n
@@ -96,7 +98,7 @@ def _add_both(
     _add_layers(s, data, np.stack([values, moves * (is_row & ~basic)]), False, noise)
 
 
-def recompute(s: State, data: Data, attempt: Attempt) -> None:
+def recompute(s: State, data: ChunkData, attempt: Attempt) -> None:
     """Work out the basic values and the reduced costs anew."""
     s.value[:, s.n :] = s.reduced_cost[:] = 0
     costs = s.by_position(data.cost * s.scale)
@@ -104,7 +106,7 @@ def recompute(s: State, data: Data, attempt: Attempt) -> None:
     s.needs_refresh[:] = False
 
 
-def cap_terms(s: State, data: Data) -> None:
+def cap_terms(s: State, data: ChunkData) -> None:
     """Set `term_cap` to the most that a row's or column's terms can count for in its size.
 
     That follows from the bounds that exclude zero, and from the costs that no bound holds.
@@ -116,14 +118,14 @@ def cap_terms(s: State, data: Data) -> None:
     s.term_cap[:, s.n :] = TERM_CAP * forced_value * s.scale[:, s.n :]
 
 
-def _sizes(s: State, data: Data, terms: Array) -> Array:
+def _sizes(s: State, data: ChunkData, terms: Array) -> Array:
     """Each column's and row's size, scaled and by position."""
     bound = abs(np.clip(s.by_variable(s.value) * s.scale, data.lower, data.upper))
     columns, rows = (terms + abs(data.cost)) * s.scale, (terms + bound) / s.scale
     return s.by_position(np.concatenate([columns[:, : s.n], rows[:, s.n :]], axis=1))
 
 
-def _coarse_digits(s: State, data: Data, table: Array, point: Array, bound: Array) -> Array:
+def _coarse_digits(s: State, data: ChunkData, table: Array, point: Array, bound: Array) -> Array:
     """What the last digits of coarse numbers come to in each column and row.
 
     `bound` is each variable's nearer one to the `point`.
@@ -139,7 +141,7 @@ def _coarse_digits(s: State, data: Data, table: Array, point: Array, bound: Arra
     ]
 
 
-def _leeways(s: State, data: Data, terms: Array, attempt: Attempt) -> Array:
+def _leeways(s: State, data: ChunkData, terms: Array, attempt: Attempt) -> Array:
     """Each column's and row's leeway, in the caller's units.
 
     A row gets only the noise that its own bound, and those that hold its columns, can account for.
@@ -179,7 +181,7 @@ def _infeasibilities(s: State, value: Array, reduced_cost: Array) -> Array:
     )
 
 
-def _measure(s: State, data: Data) -> tuple[Array, Array]:
+def _measure(s: State, data: ChunkData) -> tuple[Array, Array]:
     """The columns' reduced costs and the rows' values from the data, and their terms."""
     x = (s.by_variable(s.value) * s.scale)[:, : s.n]
     y = (s.by_variable(s.reduced_cost) / s.scale)[:, s.n :]
@@ -188,7 +190,7 @@ def _measure(s: State, data: Data) -> tuple[Array, Array]:
     return measured, np.c_[transposed_times(abs(data.A), abs(y)), times(abs(data.A), abs(x))]
 
 
-def find_infeasibilities(s: State, data: Data, attempt: Attempt, turn: int) -> None:
+def find_infeasibilities(s: State, data: ChunkData, attempt: Attempt, turn: int) -> None:
     """Excuse the infeasibilities that tolerance was spent on, and aim at the largest left.
 
     First, each row and column is corrected against its own terms, beside which the noise of
@@ -254,7 +256,7 @@ def hand_over_infeasibility(s: State, attempt: Attempt) -> None:
 
 
 def _small_pivots_help(
-    s: State, data: Data, rows: Array, cut: float, infeasibility: Array
+    s: State, data: ChunkData, rows: Array, cut: float, infeasibility: Array
 ) -> Array:
     """Whether pivots that were passed over as too small could remove each infeasibility."""
     n, ray = s.n, s.by_variable(without_small(np.where(rows, s.working_dual, s.direction), cut))
@@ -269,7 +271,7 @@ def _small_pivots_help(
     return np.where(rows[:, 0], repair > 2 * HOPELESS * infeasibility, is_stopped.any(axis=1))
 
 
-def spend_tolerance(s: State, data: Data, attempt: Attempt) -> Array:
+def spend_tolerance(s: State, data: ChunkData, attempt: Attempt) -> Array:
     """Make each LP's ray prove nothing, if that takes little. Says where it did.
 
     The bounds of all rows on the ray, or the costs of all columns, move by the same share of their

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.state import State
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.tolerances import (
     BLAND_PIVOT_SHARE,
     BLAND_STEPS,
     HOPELESS,
     OVERSHOOT,
     RULE_STEPS,
 )
+from gpu_simplex.backend.numpy.state import State
+from gpu_simplex.base.arrays import Array
 
 
 def best(eligible: Array, score: Array) -> Array:

@@ -2,18 +2,7 @@
 
 import numpy as np
 
-from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.job import tables_for
-from gpu_simplex.backend.numpy import careful, inverse, load, tableau
-from gpu_simplex.backend.numpy.pivot import refresh
-from gpu_simplex.backend.numpy.scaling import scale_factors
-from gpu_simplex.backend.numpy.simplex import search
-from gpu_simplex.backend.numpy.state import Data, Rules, State, load_data, rules_for
-from gpu_simplex.backend.numpy.verify import Certificate, certify
-from gpu_simplex.backend.protocol import Ran, Task
-from gpu_simplex.core import deadline
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import (
+from gpu_simplex.abi.codes import (
     AT_LOWER,
     AT_UPPER,
     AT_ZERO,
@@ -26,11 +15,24 @@ from gpu_simplex.core.codes import (
     OPTIMAL,
     UNBOUNDED,
 )
-from gpu_simplex.core.leeway import uncrossed
-from gpu_simplex.core.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt
+from gpu_simplex.abi.tolerances import REFRESH, RESTART, UNIQUE_SHARE, Attempt
+from gpu_simplex.backend.chunk import Chunk
+from gpu_simplex.backend.contract import Ran, Task
+from gpu_simplex.backend.jobs import tables_for
+from gpu_simplex.backend.numpy import careful, inverse, load, tableau
+from gpu_simplex.backend.numpy.pivot import refresh
+from gpu_simplex.backend.numpy.scaling import scale_factors
+from gpu_simplex.backend.numpy.simplex import search
+from gpu_simplex.backend.numpy.state import ChunkData, Rules, State, load_data, rules_for
+from gpu_simplex.backend.numpy.verify import Certificate, certify
+from gpu_simplex.base import deadline
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.leeway import uncrossed
 
 
-def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough: bool) -> State:
+def start(
+    data: ChunkData, index: Array, rules: Rules, wanted: Array | None, thorough: bool
+) -> State:
     """Build the tableaux of the LPs `index`, for the `wanted` bases if there are any."""
     part = data[index]
     if rules.scaled:
@@ -50,20 +52,20 @@ def start(data: Data, index: Array, rules: Rules, wanted: Array | None, thorough
     return s
 
 
-def _rebuild(s: State, data: Data, keep_basis: bool) -> State:
+def _rebuild(s: State, data: ChunkData, keep_basis: bool) -> State:
     rebuilt = start(data, s.index, s.rules, load.current_basis(s) if keep_basis else None, True)
     rebuilt.steps, rebuilt.step_limit = s.steps, s.step_limit
     return rebuilt
 
 
-def _set_tolerances(s: State, data: Data, attempt: Attempt) -> None:
+def _set_tolerances(s: State, data: ChunkData, attempt: Attempt) -> None:
     reduced_costs = np.concatenate([s.reduced_cost, data.cost * s.scale], axis=1)
     largest_value, largest_dual = (abs(a).max(axis=1, initial=0) for a in (s.value, reduced_costs))
     s.primal_tol[:] = np.maximum(attempt.working_tol * s.bound_unit, attempt.noise * largest_value)
     s.dual_tol[:] = np.maximum(attempt.working_tol * s.cost_unit, attempt.noise * largest_dual)
 
 
-def _refresh(s: State, data: Data, attempt: Attempt) -> State:
+def _refresh(s: State, data: ChunkData, attempt: Attempt) -> State:
     if s.rules.careful:
         careful.recompute(s, data[s.index], attempt)
     elif s.needs_refresh.any():
@@ -71,7 +73,7 @@ def _refresh(s: State, data: Data, attempt: Attempt) -> State:
     return s
 
 
-def _round(s: State, data: Data, attempt: Attempt, turn: int) -> Array:
+def _round(s: State, data: ChunkData, attempt: Attempt, turn: int) -> Array:
     """Search, and say which verdicts rest on values or reduced costs that have to be recomputed."""
     own, before = data[s.index], s.steps.copy()
     if s.rules.careful:
@@ -89,7 +91,7 @@ def _round(s: State, data: Data, attempt: Attempt, turn: int) -> Array:
 
 
 def _attempt(
-    first: State, data: Data, attempt: Attempt, max_iter: int, out: dict[str, Array]
+    first: State, data: ChunkData, attempt: Attempt, max_iter: int, out: dict[str, Array]
 ) -> list[State]:
     """Go round until each verdict can be checked. Gives the LPs that deserve another attempt."""
     waiting, failed = [_refresh(first, data, attempt)], []
@@ -127,7 +129,9 @@ def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> Ran:
     return task.route.kernels
 
 
-def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str, Array]) -> None:
+def solve_data(
+    task: Task, basis: Array, data: ChunkData, rules: Rules, out: dict[str, Array]
+) -> None:
     """Work down the ladder of attempts until each verdict passes its check."""
     options, (m, n) = task.options, task.shape
     attempts, digits, *_ = tables_for(task)
@@ -162,7 +166,7 @@ def solve_data(task: Task, basis: Array, data: Data, rules: Rules, out: dict[str
 
 
 def _conclude(
-    s: State, data: Data, attempt: Attempt, max_iter: int, out: dict[str, Array]
+    s: State, data: ChunkData, attempt: Attempt, max_iter: int, out: dict[str, Array]
 ) -> Array:
     """Write the results as they stand, and say which LPs deserve another attempt."""
     certificate = certify(s, data, attempt)
@@ -176,7 +180,7 @@ def _conclude(
     return ~passed & ~limited
 
 
-def _fields(s: State, data: Data, c: Certificate, status: Array) -> dict[str, Array]:
+def _fields(s: State, data: ChunkData, c: Certificate, status: Array) -> dict[str, Array]:
     n, optimal = s.n, status == OPTIMAL
     point = np.where((optimal | (status == UNBOUNDED))[:, None], c.point + 0.0, np.nan)
     duals = np.where(optimal[:, None], c.duals, np.nan)

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.pivot import refine_values
-from gpu_simplex.backend.numpy.state import Data, State
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.tolerances import (
     BLAND_STEPS,
     CHECK_EVERY,
     DRIFT_SHARE,
@@ -15,6 +12,9 @@ from gpu_simplex.core.tolerances import (
     SMALL_PIVOT,
     STALL_STEPS,
 )
+from gpu_simplex.backend.numpy.pivot import refine_values
+from gpu_simplex.backend.numpy.state import ChunkData, State
+from gpu_simplex.base.arrays import Array
 
 
 def count_step(s: State, advanced: Array, dual: bool) -> None:
@@ -45,7 +45,9 @@ def direction(s: State, q: Array, column: Array) -> Array:
     return np.concatenate([(np.arange(s.n) == q[:, None]).astype(int), column], axis=1)
 
 
-def has_drifted(s: State, data: Data, pivoting: Array, r: Array, q: Array, column: Array) -> Array:
+def has_drifted(
+    s: State, data: ChunkData, pivoting: Array, r: Array, q: Array, column: Array
+) -> Array:
     """Check small pivots against the data, and now and then an ordinary one."""
     drifted = np.zeros_like(pivoting)
     if not pivoting.any() or not s.rules.min_pivot:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_simplex.backend.numpy.state import State, times, transposed_times
 from gpu_simplex.backend.numpy.tableau import add_outer
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 
 
 def first_table(matrix: Array) -> tuple[Array, Array]:

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
+from gpu_simplex.abi.tolerances import FAR_BOUND, SINGULAR_SHARE, UNIT_FLOOR
 from gpu_simplex.backend.numpy.pivot import exchange, refresh, without_noise
-from gpu_simplex.backend.numpy.state import Data, Rules, State, shared, times
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
-from gpu_simplex.core.tolerances import FAR_BOUND, SINGULAR_SHARE, UNIT_FLOOR
+from gpu_simplex.backend.numpy.state import ChunkData, Rules, State, shared, times
+from gpu_simplex.base.arrays import Array
 
 
-def crossed(data: Data) -> Array:
+def crossed(data: ChunkData) -> Array:
     lower, upper = data.lower, data.upper
     return ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)
 
@@ -31,7 +31,7 @@ def nonbasic_value(lower: Array, upper: Array, wanted: Array | int) -> Array:
     return np.where((wanted == AT_UPPER) & (upper < np.inf), upper, place)
 
 
-def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: Any) -> State:
+def start_from_rows(data: ChunkData, index: Array, scale: Array, rules: Rules, form: Any) -> State:
     """Make every row basic. `scale` has one row for all LPs only if they share `A`."""
     size, m, n = data.A.shape
     matrix = data.A[: len(scale)] * scale[:, None, :n] / scale[:, n:, None]
@@ -78,7 +78,7 @@ def start_from_rows(data: Data, index: Array, scale: Array, rules: Rules, form: 
     )
 
 
-def want_free_columns(data: Data) -> Array:
+def want_free_columns(data: ChunkData) -> Array:
     """Ask for the free columns to be basic, in place of any rows that have a bound."""
     return np.where((data.lower == -np.inf) & (data.upper == np.inf), BASIC, AT_ZERO)
 
@@ -89,7 +89,7 @@ def current_basis(s: State) -> Array:
     return s.by_variable(sides)
 
 
-def install(s: State, data: Data, wanted: Array) -> None:
+def install(s: State, data: ChunkData, wanted: Array) -> None:
     """Pivot from the basis of all rows toward the `wanted` one, with partial pivoting.
 
     A wanted column that depends on the earlier ones stays out, which repairs a singular basis.

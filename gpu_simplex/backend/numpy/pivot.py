@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.state import Data, State, times, transposed_times
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import CORRECTIONS, DROP_SHARE, FAINT_ERROR
+from gpu_simplex.abi.tolerances import CORRECTIONS, DROP_SHARE, FAINT_ERROR
+from gpu_simplex.backend.numpy.state import ChunkData, State, times, transposed_times
+from gpu_simplex.base.arrays import Array
 
 
 def without_noise(s: State, entries: Array) -> Array:
@@ -37,7 +37,7 @@ def _if_visible(s: State, errors: Array, sizes: Array, rounding: float) -> Array
     return np.where(abs(errors) <= rounding * s.by_position(sizes) + FAINT_ERROR, 0, errors)
 
 
-def refine_values(s: State, data: Data, values: Array, rounding: float = 0) -> Array:
+def refine_values(s: State, data: ChunkData, values: Array, rounding: float = 0) -> Array:
     """Correct the basic entries of a point or a ray, keeping the non-basic ones.
 
     A row is left alone if its error is within `rounding` of its terms, so that the noise of large
@@ -56,7 +56,7 @@ def refine_values(s: State, data: Data, values: Array, rounding: float = 0) -> A
 
 
 def refine_duals(
-    s: State, data: Data, reduced_costs: Array, cost_share: int, rounding: float = 0
+    s: State, data: ChunkData, reduced_costs: Array, cost_share: int, rounding: float = 0
 ) -> Array:
     """Correct the non-basic entries of some reduced costs, as `refine_values` does a point."""
     n = s.n
@@ -71,7 +71,7 @@ def refine_duals(
     return errors[:, n:]
 
 
-def refine_ray(s: State, data: Data, is_farkas: bool, rounding: float) -> None:
+def refine_ray(s: State, data: ChunkData, is_farkas: bool, rounding: float) -> None:
     """Refine the dual or the primal ray: once or, with `rounding`, down to its smallest entries."""
     rays, last = s.working_dual if is_farkas else s.direction, np.full(len(s.index), np.inf)
     for _ in range(CORRECTIONS if rounding else 1):
@@ -85,7 +85,7 @@ def refine_ray(s: State, data: Data, is_farkas: bool, rounding: float) -> None:
             break
 
 
-def refresh(s: State, data: Data) -> None:
+def refresh(s: State, data: ChunkData) -> None:
     """Recompute the basic values and reduced costs from the data, which ends any perturbation."""
     s.value[:, s.n :] = s.reduced_cost[:] = 0
     for _ in range(3):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.tolerances import SCALING_PASSES, WEAK_COLUMN
+from gpu_simplex.abi.tolerances import SCALING_PASSES, WEAK_COLUMN
+from gpu_simplex.base.arrays import Array
 
 
 def _power_of_two(exponent: Array) -> Array:

@@ -6,13 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpu_simplex.backend.numpy import choose, textbook
-from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
-from gpu_simplex.backend.numpy.pivot import exchange, refine_ray, without_noise
-from gpu_simplex.backend.numpy.state import Data, PerLP, State, transposed_times
-from gpu_simplex.core import deadline
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import (
+from gpu_simplex.abi.codes import (
     DRIFTED,
     INFEASIBLE,
     ITERATION_LIMIT,
@@ -21,7 +15,13 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     UNFINISHED,
 )
-from gpu_simplex.core.tolerances import FAINT_DUAL, FLIP_RANGE, MAGNIFICATION, WIDE, WIDE_DOUBT
+from gpu_simplex.abi.tolerances import FAINT_DUAL, FLIP_RANGE, MAGNIFICATION, WIDE, WIDE_DOUBT
+from gpu_simplex.backend.numpy import choose, textbook
+from gpu_simplex.backend.numpy.guards import count_step, direction, has_drifted
+from gpu_simplex.backend.numpy.pivot import exchange, refine_ray, without_noise
+from gpu_simplex.backend.numpy.state import ChunkData, PerLP, State, transposed_times
+from gpu_simplex.base import deadline
+from gpu_simplex.base.arrays import Array
 
 
 @dataclass
@@ -86,7 +86,7 @@ def _set_phase1_duals(s: State) -> Array:
     return violation_signs.any(axis=1)
 
 
-def _price_faint_columns(s: State, data: Data) -> Array:
+def _price_faint_columns(s: State, data: ChunkData) -> Array:
     """Price for phase 1 with reduced costs that only refinement tells from noise."""
     refine_ray(s, data, True, s.rules.rounding)
     y = (s.by_variable(s.working_dual) / s.scale)[:, s.n :]
@@ -96,7 +96,7 @@ def _price_faint_columns(s: State, data: Data) -> Array:
     return choose.price_columns(s, s.working_dual, np.full(len(y), MAGNIFICATION * FAINT_DUAL))
 
 
-def _primal_move(s: State, data: Data, phase1: bool) -> Move:
+def _primal_move(s: State, data: ChunkData, phase1: bool) -> Move:
     n = s.n
     if phase1:
         ended = np.where(_set_phase1_duals(s), INFEASIBLE, OPTIMAL)
@@ -144,7 +144,9 @@ def _make(s: State, move: Move) -> None:
         textbook.set_origin(s, move.pivoting & pick(final, s.n + move.r if dual else move.q), dual)
 
 
-def _iterate(batch: State, data: Data, which: Array, next_move: Callable[[State], Move]) -> None:
+def _iterate(
+    batch: State, data: ChunkData, which: Array, next_move: Callable[[State], Move]
+) -> None:
     """Step the LPs in the mask `which` until each has a verdict, dropping those that are done."""
     places = np.flatnonzero(which)
     s = batch[places]
@@ -184,7 +186,7 @@ def _make_dual_feasible(s: State, which: Array) -> None:
         value[:] = moved
 
 
-def search(s: State, data: Data) -> None:
+def search(s: State, data: ChunkData) -> None:
     """Reach feasibility, then optimality. The verdicts are tentative."""
     s.verdict[:] = OPTIMAL
     infeasible = (choose.violations(s) != 0).any(axis=1)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.protocol import Options, Task
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.backend.contract import Options, Task
+from gpu_simplex.base.arrays import Array
 
 
 @dataclass
@@ -49,7 +49,7 @@ def shared(item: Array, count: int) -> Array:
 
 
 @dataclass
-class Data(PerLP):
+class ChunkData(PerLP):
     """The LPs in the caller's units, by variable. Costs are those of a minimisation."""
 
     A: Array
@@ -75,7 +75,7 @@ class Rules(NamedTuple):
     rounding: float = 0
     runaway: float = np.inf
     is_deep: bool = False
-    #: The table in `gpu_simplex.core.digits`, if any numbers are coarse.
+    #: The table in `gpu_simplex.base.digits`, if any numbers are coarse.
     digits: Array | None = None
     #: Called with the state and the move before each step, and with no move after the search.
     observer: Any = None
@@ -89,7 +89,7 @@ def rules_for(options: Options) -> Rules:
 class State(PerLP):
     rules: Rules
     form: Any  # the module that knows what `table` is: `tableau` or `inverse`
-    index: Array  # the LP's row in the chunk's `Data`
+    index: Array  # the LP's row in the chunk's `ChunkData`
     scale: Array  # a variable is `scale` times its scaled value
     matrix: Array  # the scaled A; for the tableau form, only until it has been built
     table: Array
@@ -144,7 +144,7 @@ class State(PerLP):
         return np.take_along_axis(by_variable, self.variable_at, axis=1)
 
 
-def load_data(task: Task, chunk: Chunk) -> tuple[Data, Array]:
+def load_data(task: Task, chunk: Chunk) -> tuple[ChunkData, Array]:
     """The chunk with its varied values written in, and each LP's sense as 1 or -1."""
     (m, n), size = task.shape, chunk.size
     parts = chunk.c, chunk.lower, chunk.row_lower, chunk.upper, chunk.row_upper
@@ -160,7 +160,7 @@ def load_data(task: Task, chunk: Chunk) -> tuple[Data, Array]:
             A.reshape(size, -1)[:, entries] = chunk.varied[:, coefficient]
     cost, lower, upper = np.split(vectors, [n, 2 * n + m], axis=1)
     sense = np.broadcast_to(np.where(chunk.maximize != 0, -1, 1), size)
-    return Data(A, np.pad(cost * sense[:, None], ((0, 0), (0, m))), lower, upper), sense
+    return ChunkData(A, np.pad(cost * sense[:, None], ((0, 0), (0, m))), lower, upper), sense
 
 
 def times(A: Array, x: Array) -> Array:

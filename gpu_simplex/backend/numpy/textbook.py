@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_simplex.backend.numpy import choose
 from gpu_simplex.backend.numpy.state import State
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 
 
 def price_columns(s: State, reduced_costs: Array, tol: Array, phase1: bool) -> Array:

@@ -1,4 +1,4 @@
-"""Checking verdicts' certificates against the caller's data.
+"""Reading each verdict's certificate, and judging the errors that the `Checker` finds in it.
 
 Each violation is measured relative to the terms that were summed for it, so a residual means the
 same however the rows and columns are scaled. Tidying a candidate (dropping noise, clipping to
@@ -9,12 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_simplex.backend.numpy.pivot import refine_ray
-from gpu_simplex.backend.numpy.state import Data, PerLP, State, times, transposed_times
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.core.leeway import most_leeways, most_misses
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.abi.tolerances import (
     CANCELLED_SHARE,
     FINE_SPILL,
     GAP_FLOOR,
@@ -32,6 +28,12 @@ from gpu_simplex.core.tolerances import (
     SPILL,
     Attempt,
 )
+from gpu_simplex.backend.numpy.pivot import refine_ray
+from gpu_simplex.backend.numpy.state import ChunkData, PerLP, State
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.checker import Checker, Errors, normalised
+from gpu_simplex.base.leeway import most_leeways, most_misses
+from gpu_simplex.base.matrices import Matrices
 
 
 @dataclass
@@ -46,19 +48,17 @@ class Certificate(PerLP):
     residual: Array
 
 
-def _worst(error: Array, size: Array) -> Array:
-    """The largest ``error / size``. An overflow or NaN counts as infinitely wrong."""
-    relative = np.where(size + abs(error) < np.inf, error / (size + LEAST_SIZE), np.inf)
-    return relative.max(axis=1, initial=0)
+def _checker(s: State, data: ChunkData) -> Checker:
+    return Checker(Matrices(data.A), data.lower, data.upper, s.n)
 
 
 def _careful_worst(misses: Array, sizes: Array, leeway: Array, attempt: Attempt) -> Array:
     """A careful attempt's residual. It is infinite if a line misses by too much."""
     misses = np.where(misses > most_misses(leeway, sizes, attempt), np.inf, misses)
-    return _worst(misses, np.maximum(sizes, leeway / attempt.margin))
+    return Errors(misses, np.maximum(sizes, leeway / attempt.margin)).worst()
 
 
-def _read_basis(s: State, data: Data) -> Certificate:
+def _read_basis(s: State, data: ChunkData) -> Certificate:
     basic = s.by_variable(
         np.broadcast_to(np.arange(s.variable_at.shape[1]) >= s.n, s.variable_at.shape).copy()
     )
@@ -89,72 +89,65 @@ def most_rounding(s: State, sizes: Array, of_rows: bool, attempt: Attempt) -> Ar
     return np.maximum(attempt.rounding * (sizes + LEAST_SIZE), spill)
 
 
-def _primal_residual(s: State, data: Data, c: Certificate, attempt: Attempt) -> tuple[Array, Array]:
+def _primal_residual(
+    s: State, checker: Checker, c: Certificate, attempt: Attempt
+) -> tuple[Array, Array]:
     """How far a row is outside its bounds, or off its non-basic one; and the rows' terms."""
     n = s.n
-    c.point[:, n:] = times(data.A, c.vertex[:, :n])
-    terms = times(abs(data.A), abs(c.vertex[:, :n]))
-    bound = np.where(c.basic, np.clip(c.point, data.lower, data.upper), c.vertex)[:, n:]
-    error, least = abs(c.point[:, n:] - bound), s.least_bound[:, None] * s.scale[:, n:]
+    c.point[:, n:], terms = checker.rows_at(c.vertex[:, :n])
+    bound = checker.row_targets(c.point[:, n:], ~c.basic[:, n:], c.vertex[:, n:])
+    errors = Errors(abs(c.point[:, n:] - bound), terms + abs(bound))
     if s.rules.careful:
-        return _careful_worst(error, terms + abs(bound), s.leeway[:, n:], attempt), terms
-    doubtful = _is_drowned(error, terms, abs(bound) + least)
-    doubtful |= (error > most_rounding(s, terms + abs(bound), True, attempt)).any(axis=1)
-    return np.where(doubtful, np.inf, _worst(error, terms + abs(bound))), terms
+        return _careful_worst(*errors, s.leeway[:, n:], attempt), terms
+    least = s.least_bound[:, None] * s.scale[:, n:]
+    doubtful = _is_drowned(errors.amounts, terms, abs(bound) + least)
+    doubtful |= (errors.amounts > most_rounding(s, errors.sizes, True, attempt)).any(axis=1)
+    return np.where(doubtful, np.inf, errors.worst()), terms
 
 
-def _dual_residual(s: State, data: Data, c: Certificate, sizes: Array, attempt: Attempt) -> Array:
+def _dual_residual(
+    s: State, checker: Checker, cost: Array, c: Certificate, sizes: Array, attempt: Attempt
+) -> Array:
     """How far a reduced cost has the wrong sign, and the duality gap."""
     n = s.n
-    cost, x, y = data.cost[:, :n], c.point[:, :n], c.duals[:, n:]
-    reduced_cost = cost - transposed_times(data.A, y)
-    size = abs(cost) + transposed_times(abs(data.A), abs(y))
-    holds = ~c.basic[:, :n] & (
-        x == np.where(reduced_cost > 0, data.lower[:, :n], data.upper[:, :n])
-    )
-    c.duals[:, :n] = np.where(holds, reduced_cost, 0)
-    wrong, least = np.where(holds, 0, reduced_cost), s.least_cost[:, None] / s.scale[:, :n]
+    x, y = c.point[:, :n], c.duals[:, n:]
+    c.duals[:, :n], wrong, size = checker.dual_errors(x, y, cost, c.basic[:, :n])
+    reduced_cost, least = c.duals[:, :n] + wrong, s.least_cost[:, None] / s.scale[:, :n]
     gap = (wrong * x).sum(axis=1) + (y * (c.point - c.vertex)[:, n:]).sum(axis=1)
     cost_terms = abs(cost * x).sum(axis=1)
     rounding = cost_terms + (abs(y) * sizes).sum(axis=1)
     terms = abs(c.duals * c.vertex).sum(axis=1)
     if s.rules.careful:
         gap *= ~s.spent.any(axis=1)  # Spending tolerance opens one.
-        of_gap = _worst(abs(gap)[:, None], (terms + CANCELLED_SHARE * rounding)[:, None])
+        of_gap = Errors(abs(gap)[:, None], (terms + CANCELLED_SHARE * rounding)[:, None]).worst()
         return np.maximum(_careful_worst(abs(wrong), size, s.leeway[:, :n], attempt), of_gap)
     terms = np.minimum(terms, cost_terms + CANCELLED_SHARE * rounding) + GAP_FLOOR * rounding
     doubtful = _is_drowned(abs(wrong), size, abs(cost) + abs(reduced_cost) + least)
     doubtful |= (abs(wrong) > most_rounding(s, size, False, attempt)).any(axis=1)
-    errors = np.c_[abs(wrong), abs(gap)]
-    return np.where(doubtful, np.inf, _worst(errors, np.c_[size, terms]))
+    errors = Errors(np.c_[abs(wrong), abs(gap)], np.c_[size, terms])
+    return np.where(doubtful, np.inf, errors.worst())
 
 
 def without_small(ray: Array, cut: float) -> Array:
     return np.where(abs(ray) > cut * abs(ray).max(axis=1, keepdims=True), ray, 0)
 
 
-def _normalised(ray: Array) -> Array:
-    return np.ldexp(ray, 1 - np.frexp(abs(ray).max(axis=1, initial=0, keepdims=True))[1])
-
-
 def _if_significant(
-    errors: tuple[Array, Array], gain: Array, terms: Array, tolerated: Array, attempt: Attempt
+    errors: Errors, gain: Array, terms: Array, tolerated: Array, attempt: Attempt
 ) -> Array:
     """A ray's residual, or infinity unless its gain is beyond doubt and beyond the tolerance.
 
     An error that rounding explains is among what is `tolerated`.
     """
-    (amounts, sizes), error = errors, _worst(*errors)
+    (amounts, sizes), error = errors, errors.worst()
     leftover = (amounts * (amounts > RAY_ROUNDING * sizes)).sum(axis=1)
     share = np.where(error > attempt.rounding, np.maximum(RAY_MARGIN, RAY_SAFETY * error), 0)
     return np.where(gain > terms * share + RAY_SAFETY * leftover + tolerated, error, np.inf)
 
 
-def _hides_term(
-    lines: Array, ray: Array, rates: Array, errors: tuple[Array, Array], attempt: Attempt
-) -> Array:
+def _hides_term(lines: Array, ray: Array, rates: Array, errors: Errors, attempt: Attempt) -> Array:
     """Whether a line that has to cancel along the ray has a term that is lost in its doubt."""
-    blur = 2 * np.maximum(attempt.rounding, _worst(*errors))[:, None] * errors[1]
+    blur = 2 * np.maximum(attempt.rounding, errors.worst())[:, None] * errors.sizes
     doubt = np.where(abs(rates) <= blur, 2 * abs(rates) + blur, 0)
     k, line = np.nonzero(doubt > HIDDEN_TERM)
     terms = abs(lines[k, line] * ray[k])
@@ -169,15 +162,14 @@ def _tolerated(s: State, ray: Array, own: Array, of_rows: bool, attempt: Attempt
     return (abs(ray) * (s.leeway[:, part] if s.rules.careful else most)).sum(axis=1)
 
 
-def _ray_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
+def _ray_residual(s: State, data: ChunkData, cut: float, attempt: Attempt) -> tuple[Array, Array]:
     """Check `direction` as an improving direction that no bound stops."""
     n, lower, upper = s.n, data.lower[:, s.n :], data.upper[:, s.n :]
-    ray = _normalised((s.by_variable(without_small(s.direction, cut)) * s.scale)[:, :n])
+    ray = normalised((s.by_variable(without_small(s.direction, cut)) * s.scale)[:, :n])
     ray[np.isfinite(np.where(ray > 0, data.upper[:, :n], data.lower[:, :n]))] = 0
-    rate = times(data.A, ray)
-    stopped = np.isfinite(np.where(rate > 0, upper, lower))
-    sizes = times(abs(data.A), abs(ray)) * (np.isfinite(lower) | np.isfinite(upper))
-    errors, costs = (np.where(stopped, abs(rate), 0), sizes), data.cost[:, :n] * ray
+    rates, (stopped, sizes) = _checker(s, data).ray_errors(ray)
+    errors = Errors(stopped[:, n:], sizes[:, n:] * (np.isfinite(lower) | np.isfinite(upper)))
+    rate, costs = rates[:, n:], data.cost[:, :n] * ray
     tolerated = _tolerated(s, ray, data.cost[:, :n], False, attempt)
     gain, terms = -costs.sum(axis=1), abs(costs).sum(axis=1)
     residual = _if_significant(errors, gain, terms, tolerated, attempt)
@@ -185,18 +177,18 @@ def _ray_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[A
     return residual, np.concatenate([ray, np.zeros_like(rate)], axis=1)
 
 
-def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tuple[Array, Array]:
+def _farkas_residual(
+    s: State, data: ChunkData, cut: float, attempt: Attempt
+) -> tuple[Array, Array]:
     """Check `working_dual` as a proof of infeasibility."""
     n = s.n
-    y = _normalised((s.by_variable(without_small(s.working_dual, cut)) / s.scale)[:, n:])
+    y = normalised((s.by_variable(without_small(s.working_dual, cut)) / s.scale)[:, n:])
     y[np.isinf(np.where(y > 0, data.lower[:, n:], data.upper[:, n:]))] = 0
-    slope = np.concatenate([-transposed_times(data.A, y), y], axis=1)
-    size = np.concatenate([transposed_times(abs(data.A), abs(y)), np.zeros_like(y)], axis=1)
-    bound: Array = np.where(slope > 0, data.lower, data.upper)
+    slope, size, bound = _checker(s, data).farkas_slopes(y)
     least = np.where(slope * bound >= 0, attempt.rounding, attempt.accept_ray) * size
     ignored = (abs(slope) <= least) | np.isinf(bound)
     bound[ignored] = 0
-    errors = np.where(ignored, abs(slope), 0)[:, :n], size[:, :n]
+    errors = Errors(np.where(ignored, abs(slope), 0)[:, :n], size[:, :n])
     terms = ((abs(slope) + RAY_FLOOR * size) * abs(bound)).sum(axis=1)
     tolerated = _tolerated(s, y, bound[:, n:], True, attempt)
     residual = _if_significant(errors, (slope * bound).sum(axis=1), terms, tolerated, attempt)
@@ -204,11 +196,11 @@ def _farkas_residual(s: State, data: Data, cut: float, attempt: Attempt) -> tupl
     return residual, np.concatenate([np.zeros((len(y), n)), -y], axis=1)
 
 
-def certify(s: State, data: Data, attempt: Attempt) -> Certificate:
+def certify(s: State, data: ChunkData, attempt: Attempt) -> Certificate:
     """Check each LP's verdict. The residual is infinite where a ray fails or there is none."""
-    c = _read_basis(s, data)
-    point, sizes = _primal_residual(s, data, c, attempt)
-    reduced_costs = _dual_residual(s, data, c, sizes, attempt)
+    c, checker = _read_basis(s, data), _checker(s, data)
+    point, sizes = _primal_residual(s, checker, c, attempt)
+    reduced_costs = _dual_residual(s, checker, data.cost[:, : s.n], c, sizes, attempt)
     c.residual[:] = np.where(s.verdict == OPTIMAL, np.maximum(point, reduced_costs), np.inf)
     for verdict, check in ((INFEASIBLE, _farkas_residual), (UNBOUNDED, _ray_residual)):
         k = np.flatnonzero(s.verdict == verdict)

@@ -8,7 +8,7 @@ from pathlib import Path
 from gpu_simplex.io.errors import PathLike
 from gpu_simplex.io.output import replacing
 from gpu_simplex.io.results import delimited, parquet, workbook
-from gpu_simplex.io.results.block import Append
+from gpu_simplex.io.results.rows import Append
 
 _WRITERS = {
     ".csv": lambda file: delimited.writer(file, ","),

@@ -6,20 +6,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.codes import Status
-
-
-def texts(content: Any, ends: Array) -> Any:
-    """An Arrow array of texts, from the UTF-8 bytes of them all and where each ends."""
-    offsets = np.concatenate([[0], ends]).astype(np.int64)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
-    return pa.Array.from_buffers(pa.large_string(), len(ends), buffers).cast(pa.string())
+from gpu_simplex.abi.codes import Status
+from gpu_simplex.base.arrays import Array
 
 
 def _strings(values: Iterable[str]) -> Any:
     encoded = [text.encode() for text in values]
-    return texts(b"".join(encoded), np.cumsum(list(map(len, encoded))))
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers).cast(pa.string())
 
 
 def to_arrow(values: Array) -> Any:

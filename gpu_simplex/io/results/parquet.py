@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpu_simplex.io.results.arrow import to_arrow, words
-from gpu_simplex.io.results.block import Append, Block
+from gpu_simplex.io.results.rows import Append, ResultRows
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def writer(file: BinaryIO) -> Iterator[Append]:
     with ExitStack() as stack:
         parquet = None
 
-        def append(block: Block) -> None:
+        def append(block: ResultRows) -> None:
             nonlocal parquet
             numbers = [to_arrow(column) for array in block.numbers for column in array.T]
             columns = [to_arrow(block.labels), words(block.status), *numbers]

@@ -7,11 +7,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gpu_simplex.core.codes import Status
-from gpu_simplex.core.warning import warn
+from gpu_simplex.abi.codes import Status
+from gpu_simplex.base.warning import warn
 from gpu_simplex.io.errors import quoted
 from gpu_simplex.io.excel import MOST_CHARACTERS, MOST_COLUMNS, MOST_ROWS
-from gpu_simplex.io.results.block import Append, Block
+from gpu_simplex.io.results.rows import Append, ResultRows
 from gpu_simplex.io.scratch import in_temporary_folder
 
 _REMEDY = "write .csv or .parquet instead"
@@ -43,7 +43,7 @@ class _Sheets:
         self._book, self._row = book, MOST_ROWS
         self._sheet: Any = None
 
-    def append(self, block: Block) -> None:
+    def append(self, block: ResultRows) -> None:
         if len(block.names) > MOST_COLUMNS:
             raise ValueError(
                 f"the results have {len(block.names):,} columns, and an Excel sheet holds "

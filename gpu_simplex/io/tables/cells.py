@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 from gpu_simplex.io.errors import FileError, PathLike
 from gpu_simplex.io.tables.headers import Header
 
@@ -24,7 +24,7 @@ class Cells(NamedTuple):
         return Cells([column[start:stop] for column in self.columns], self.lines[start:stop])
 
 
-class Source:
+class CellSource:
     """One file, sheet or frame."""
 
     path: PathLike

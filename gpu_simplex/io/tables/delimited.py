@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from gpu_simplex.io.errors import FileError
-from gpu_simplex.io.tables.cells import Cells, Source, Warn
+from gpu_simplex.io.tables.cells import Cells, CellSource, Warn
 from gpu_simplex.io.tables.headers import DESCRIBES, Header, Headers
 from gpu_simplex.io.tables.layout import TOP_ROWS, Candidate, find_header
 from gpu_simplex.io.tables.numerals import is_number, is_words
-from gpu_simplex.io.tables.rows import Record, Rows
+from gpu_simplex.io.tables.rows import Rows, TextRow
 from gpu_simplex.io.text import TextFile
 
 _DELIMITERS = ",;\t|"
@@ -39,7 +39,7 @@ def _quoted_positions(line: str, delimiter: str) -> set[int]:
     return {position for position, cell in enumerate(cells) if cell.startswith('"')}
 
 
-class Delimited(Source):
+class Delimited(CellSource):
     """Arrow splits the stretches that are regular, and Python's `csv` anything else."""
 
     unit = "line"
@@ -114,7 +114,7 @@ class Delimited(Source):
     def _from_header(self) -> Iterator[str]:
         return itertools.islice(self.file.lines(), self.header_line - 1, None)
 
-    def _records(self, lines: Iterator[str], first: int) -> Iterator[Record]:
+    def _records(self, lines: Iterator[str], first: int) -> Iterator[TextRow]:
         records = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         line = first
         try:
@@ -143,7 +143,7 @@ class Delimited(Source):
             else:
                 yield from rows.blocks(self._to_end_of_block(text))
 
-    def _to_end_of_block(self, text: "_Text") -> Iterator[Record]:
+    def _to_end_of_block(self, text: "_Text") -> Iterator[TextRow]:
         """Or beyond it, if a quoted cell goes on."""
         for record in self._records(text.lines(), text.line):
             yield record

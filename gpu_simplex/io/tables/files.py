@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gpu_simplex.core.locator import Locator
 from gpu_simplex.io.errors import FileError, PathLike
-from gpu_simplex.io.opening import STANDARD_INPUT, Input
-from gpu_simplex.io.tables.cells import Source
+from gpu_simplex.io.input import STANDARD_INPUT, Input
+from gpu_simplex.io.tables.cells import CellSource
 from gpu_simplex.io.tables.delimited import Delimited
 from gpu_simplex.io.tables.headers import Headers
 from gpu_simplex.io.tables.scenarios import ScenarioTable
 from gpu_simplex.io.text import TextFile
+from gpu_simplex.model.locator import Locator
 
 
 def open_table(
@@ -24,7 +24,7 @@ def open_table(
 ) -> ScenarioTable:
     reader = Headers(locator, [ignore] if isinstance(ignore, str) else list(map(str, ignore)))
 
-    def source(part: PathLike) -> Source:
+    def source(part: PathLike) -> CellSource:
         content = Input(part)
         if content.is_workbook:
             from gpu_simplex.io.tables.workbook import open_sheet

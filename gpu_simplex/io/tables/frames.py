@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpu_simplex.core import labels
-from gpu_simplex.core.sweep import Sweep
-from gpu_simplex.io.tables.cells import Cells, Source, Warn
+from gpu_simplex.io.tables.cells import Cells, CellSource, Warn
 from gpu_simplex.io.tables.headers import SCENARIO, Header, Headers
 from gpu_simplex.io.tables.parquet import top_rows
 from gpu_simplex.io.tables.scenarios import Scenarios, ScenarioTable
 from gpu_simplex.io.tables.stacked import from_levels
+from gpu_simplex.model import labels
+from gpu_simplex.model.sweep import Sweep
 
 
-class Frame(Source):
+class Frame(CellSource):
     path, remedy = "the table", "To leave the column out, drop it"
     is_file = False
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.core.locator import KINDS, Locator
-from gpu_simplex.core.names import Axis, Matches, matcher
-from gpu_simplex.core.variation import Target
 from gpu_simplex.io.errors import quoted
+from gpu_simplex.model.locator import KINDS, Locator
+from gpu_simplex.model.names import Axis, Matches, matcher
+from gpu_simplex.model.variation import Target
 
 #: Besides the kinds of change: a label, a weight, a library's index, a column that is left out,
 #: and one that names nothing, whose cells decide whether that is a mistake.

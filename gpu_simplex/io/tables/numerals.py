@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 from gpu_simplex.io.errors import FileError, quoted
 
 #: Besides nothing at all, what R and pandas write for an empty cell.

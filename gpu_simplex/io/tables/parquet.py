@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gpu_simplex.io.opening import Input
-from gpu_simplex.io.tables.cells import Cells, Source, Warn
+from gpu_simplex.io.input import Input
+from gpu_simplex.io.tables.cells import Cells, CellSource, Warn
 from gpu_simplex.io.tables.headers import Header
 from gpu_simplex.io.tables.layout import TOP_ROWS
 from gpu_simplex.io.tables.stacked import from_levels
@@ -19,16 +19,16 @@ _BLOCK_CELLS = 1 << 18
 
 
 def top_rows(names: list[str], cells: Cells | None) -> list[list[str]]:
-    """The rows that `Source.top` gives, from typed columns."""
+    """The rows that `CellSource.top` gives, from typed columns."""
     columns = [] if cells is None else [c.to_pylist() for c in cells.cut(0, TOP_ROWS).columns]
     rows = zip(*columns, strict=True)
     return [names, *(["" if cell is None else str(cell) for cell in row] for row in rows)]
 
 
-class Parquet(Source):
+class Parquet(CellSource):
     def __init__(self, source: Input) -> None:
         self.source, self.path = source, source.path
-        for _ in source.checked_blocks() if source.packing else ():
+        for _ in source.checked_blocks() if source.is_packed else ():
             pass
         with self._opened() as file:
             self.names, self.size = file.schema_arrow.names, file.metadata.num_rows

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_simplex.io.errors import quoted
-from gpu_simplex.io.tables.cells import Cells, Source, Warn
+from gpu_simplex.io.tables.cells import Cells, CellSource, Warn
 from gpu_simplex.io.tables.headers import CHANGES, DESCRIBES, SCENARIO, WEIGHT, Header, Headers
 from gpu_simplex.io.tables.layout import Top
 from gpu_simplex.io.tables.numerals import is_number, is_words
 
-Record = tuple[int, list[str]]
+TextRow = tuple[int, list[str]]
 #: How a remark starts.
 NOTE = re.compile(
     r"[#*†©]|\(c\)|[^\W\d][\w .]{1,20}:\s|(sources?|notes?|n\.?b|quelle|confidential|draft|"
@@ -26,7 +26,7 @@ class Rows:
     """Skips empty rows and remarks, and gives the others the header's width."""
 
     def __init__(
-        self, source: Source, top: Top, headers: list[Header], reader: Headers, warn: Warn
+        self, source: CellSource, top: Top, headers: list[Header], reader: Headers, warn: Warn
     ) -> None:
         self.source, self.headers, self.reader, self.warn = source, headers, reader, warn
         self._padded_width = top.header.width + len(headers) - len(top.header.cells)
@@ -56,7 +56,7 @@ class Rows:
             self._gap = None
         self._last_line = last_line
 
-    def blocks(self, records: Iterable[Record]) -> Iterator[Cells]:
+    def blocks(self, records: Iterable[TextRow]) -> Iterator[Cells]:
         lines, rows, width = [], [], len(self.headers)
         for line, cells in records:
             if not "".join(cells).strip():
@@ -117,7 +117,7 @@ class Rows:
         return cells[:width]
 
 
-def check_not_a_header(source: Source, reader: Headers, line: int, cells: list[str]) -> None:
+def check_not_a_header(source: CellSource, reader: Headers, line: int, cells: list[str]) -> None:
     """Raise a clearer error for a row that cannot be read, if it looks like a header."""
     words = [cell for cell in cells[:1000] if is_words(cell)]
     if not any(map(is_number, cells[:1000])) and sum(map(reader.score, words)) > DESCRIBES - (

@@ -10,18 +10,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_simplex.core.arrays import Array
-from gpu_simplex.core.digits import share_of_type
-from gpu_simplex.core.sweep import Sweep
-from gpu_simplex.core.warning import warn
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.digits import share_of_type
+from gpu_simplex.base.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
-from gpu_simplex.io.tables.cells import Cells, Source, in_blocks, is_text, plain, trimmed, with_tail
+from gpu_simplex.io.tables.cells import (
+    Cells,
+    CellSource,
+    in_blocks,
+    is_text,
+    plain,
+    trimmed,
+    with_tail,
+)
 from gpu_simplex.io.tables.headers import UNKNOWN, WEIGHT, BadHeader, Header, Headers
-from gpu_simplex.io.tables.labelling import Labeller
+from gpu_simplex.io.tables.labels import Labeller
 from gpu_simplex.io.tables.layout import other_layout
 from gpu_simplex.io.tables.numerals import MISSING, BadCell, Numerals, is_number, with_nan
 from gpu_simplex.io.tables.rows import check_not_a_header
 from gpu_simplex.io.tables.strays import TAIL, Strays
+from gpu_simplex.model.sweep import Sweep
 
 _BLOCK_ROWS, _BLOCK_NUMBERS = 32_768, 2_000_000
 #: This many cells decide whether a column that names nothing holds numbers.
@@ -52,7 +60,7 @@ def joined(parts: list[Scenarios]) -> Scenarios:
 class ScenarioTable:
     """One source, or the parts of one table."""
 
-    def __init__(self, reader: Headers, sources: Iterable[Source], decimal: str | None) -> None:
+    def __init__(self, reader: Headers, sources: Iterable[CellSource], decimal: str | None) -> None:
         self._reader, self._decimal, self._said = reader, decimal, set[str]()
         self._sources = iter(sources)
         self._first = next(self._sources)
@@ -71,7 +79,7 @@ class ScenarioTable:
             self._said.add(message)
             warn(message)
 
-    def _headers(self, source: Source) -> list[Header]:
+    def _headers(self, source: CellSource) -> list[Header]:
         try:
             return self._reader.read(
                 source.names, source.index, lambda message: self._warn(f"{source.path}: {message}")
@@ -151,12 +159,12 @@ class ScenarioTable:
                 if len(cells.lines):
                     yield self._scenarios(source, cells, numbers, labels)
 
-    def _skip(self, source: Source, position: int, why: str) -> None:
+    def _skip(self, source: CellSource, position: int, why: str) -> None:
         header = self.headers[position]
         what = "names nothing in the model" if header.complaint else "has no header"
         self._warn(f"{source.path}: column {header.place(position)} {what} and {why}; skipping it")
 
-    def _judge(self, source: Source, cells: Cells) -> None:
+    def _judge(self, source: CellSource, cells: Cells) -> None:
         """Numbers under a header that names nothing may be meant for the model."""
         for position in sorted(self._unjudged):
             header, (rows, has_numbers) = self.headers[position], _filled(cells.columns[position])
@@ -173,7 +181,9 @@ class ScenarioTable:
             reason = "no column changes the model; expected headers such as rhs:ROW"
             raise source.error(reason, source.header_line)
 
-    def _all_numbers(self, source: Source, numerals: Numerals, cells: Cells) -> dict[int, Array]:
+    def _all_numbers(
+        self, source: CellSource, numerals: Numerals, cells: Cells
+    ) -> dict[int, Array]:
         """The numeric columns by position, with NaN for an empty cell."""
         numbers = {}
         for position, header in enumerate(self.headers):
@@ -191,7 +201,7 @@ class ScenarioTable:
         return numbers
 
     def _scenarios(
-        self, source: Source, cells: Cells, numbers: dict[int, Array], labels: Any
+        self, source: CellSource, cells: Cells, numbers: dict[int, Array], labels: Any
     ) -> Scenarios:
         values, weights, shares = [], None, []
         for position, column in numbers.items():

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from gpu_simplex.core.locator import KINDS
 from gpu_simplex.io.errors import quoted
 from gpu_simplex.io.tables.headers import CHANGES, SCENARIO, WEIGHT, Headers
 from gpu_simplex.io.tables.numerals import is_number
+from gpu_simplex.model.locator import KINDS
 
 _KIND = "|".join(kind.replace("_", r"[\s_-]") for kind in KINDS)
 _PREFIX = re.compile(rf"\s*(times|(times\s*:\s*)?({_KIND}|coef\s*:[^:]+))\s*:?\s*", re.I)

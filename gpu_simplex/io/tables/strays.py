@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_simplex.core.arrays import Array
+from gpu_simplex.base.arrays import Array
 from gpu_simplex.io.errors import quoted
-from gpu_simplex.io.tables.cells import Source, Warn
+from gpu_simplex.io.tables.cells import CellSource, Warn
 from gpu_simplex.io.tables.rows import NOTE
 
 #: How many of the last rows are looked at for anything but a total.
@@ -61,7 +61,7 @@ def _agree(row: Array, expected: Any, share: float = _ROUNDED) -> bool:
 
 
 class Strays:
-    def __init__(self, source: Source, warn: Warn) -> None:
+    def __init__(self, source: CellSource, warn: Warn) -> None:
         self._source, self._warn = source, warn
         #: The scenarios so far, and those since the last total.
         self._all, self._group = _Tally(), _Tally()

@@ -10,16 +10,16 @@ from typing import Any
 import openpyxl
 from openpyxl.utils.escape import unescape
 
-from gpu_simplex.core.warning import warn
+from gpu_simplex.base.warning import warn
 from gpu_simplex.io.errors import FileError, quoted
 from gpu_simplex.io.excel import MOST_COLUMNS, MOST_ROWS
-from gpu_simplex.io.opening import Input, check_expansion
-from gpu_simplex.io.tables.cells import Cells, Source, Warn
+from gpu_simplex.io.input import Input, check_expansion
+from gpu_simplex.io.tables.archive import REMEDY, Range, Repacked
+from gpu_simplex.io.tables.cells import Cells, CellSource, Warn
 from gpu_simplex.io.tables.headers import CHANGES, IGNORED, UNKNOWN, Header, Headers
 from gpu_simplex.io.tables.layout import TOP_ROWS, Candidate, Top, find_header, without_padding
 from gpu_simplex.io.tables.numerals import is_ambiguous, is_number
-from gpu_simplex.io.tables.repacking import REMEDY, Range, Repacked
-from gpu_simplex.io.tables.rows import Record, Rows
+from gpu_simplex.io.tables.rows import Rows, TextRow
 from gpu_simplex.io.tables.stacked import is_prefix
 
 _UNCALCULATED = "a formula that was never calculated"
@@ -57,7 +57,7 @@ class _Workbook:
             )
 
 
-class Sheet(Source):
+class Sheet(CellSource):
     def __init__(self, book: _Workbook, title: str, reader: Headers) -> None:
         self.title, self._book, self._reader = title, book, reader
         self.path = f"{book.path}, sheet {quoted(title)}"
@@ -116,7 +116,7 @@ class Sheet(Source):
             check_expansion(self._book.path, self._book.source.size, size, REMEDY)
             yield line, cells
 
-    def _below(self, headers: list[Header], *, with_numbers: bool) -> Iterator[Record]:
+    def _below(self, headers: list[Header], *, with_numbers: bool) -> Iterator[TextRow]:
         numeric = [k for k, header in enumerate(headers) if header.is_numeric]
         records = itertools.islice(self._records(), self.header_line, None)
         merged = [
@@ -148,12 +148,12 @@ class Sheet(Source):
 
 
 def _spread(
-    records: Iterable[Record],
+    records: Iterable[TextRow],
     merged: list[Range],
     goes_across: Callable[[str], bool],
     *,
     down: bool = False,
-) -> Iterator[Record]:
+) -> Iterator[TextRow]:
     """Give merged cells the value that is shown in them, in the rows that have a cell of their own.
 
     A title or a remark is merged across too, so only some values are spread that way.

@@ -6,10 +6,10 @@ branches are tried for a few pivots. Those stay pending, so undoing them costs n
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.backend.numba.records.tableau import MAX_PENDING
-from gpu_simplex.core.branching import LEAST_DISTANCE, score
-from gpu_simplex.core.codes import CUT_OFF, INFEASIBLE, OPTIMAL
+from gpu_simplex.abi.branching import LEAST_DISTANCE, score
+from gpu_simplex.abi.codes import CUT_OFF, INFEASIBLE, OPTIMAL
+from gpu_simplex.abi.records.integer import IntegerWork
+from gpu_simplex.abi.records.tableau import MAX_PENDING
 from kernels.cpu.integer.form import note_position, objective_at_basis
 from kernels.cpu.integer.proofs import proves
 from kernels.cpu.integer.solutions import ends_of

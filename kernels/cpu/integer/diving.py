@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import LEAST_GAIN, NEARLY_WHOLE
-from gpu_simplex.core.codes import OPTIMAL
+from gpu_simplex.abi.branching import LEAST_GAIN, NEARLY_WHOLE
+from gpu_simplex.abi.codes import OPTIMAL
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import likely_gains, list_candidates, mean_gain
 from kernels.cpu.integer.domain import narrow, propagate
 from kernels.cpu.integer.relaxation import impose_domain, run_quickly

@@ -2,8 +2,8 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import HUGE_BOUND, LAST_DIGITS, ROW_SHARE, TIGHTER
+from gpu_simplex.abi.branching import HUGE_BOUND, LAST_DIGITS, ROW_SHARE, TIGHTER
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.numbers import floor, nearest
 

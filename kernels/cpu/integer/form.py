@@ -1,6 +1,6 @@
 """The steps in which a node's LP differs from one that the tableau kernel solves."""
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.load import want_free_columns
 from kernels.cpu.steps.long_step import flip_and_enter

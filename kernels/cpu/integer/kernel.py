@@ -6,9 +6,7 @@ answers do not depend on how the chains are shared among threads.
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.codes import (
+from gpu_simplex.abi.codes import (
     CUT_OFF,
     INFEASIBLE,
     ITERATION_LIMIT,
@@ -16,6 +14,8 @@ from gpu_simplex.core.codes import (
     OPTIMAL,
     UNBOUNDED,
 )
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import discount_pseudocosts, forget_pseudocosts
 from kernels.cpu.integer.domain import clear_queue
 from kernels.cpu.integer.relaxation import solve_node

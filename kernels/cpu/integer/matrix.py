@@ -2,9 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job, Longs
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.backend.numba.records.tableau import MAX_PENDING
+from gpu_simplex.abi.job import Doubles, Job, Longs
+from gpu_simplex.abi.records.integer import IntegerWork
+from gpu_simplex.abi.records.tableau import MAX_PENDING
 from kernels.cpu.integer.form import note_position, note_positions
 from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.steps.vectors import normaliser

@@ -6,11 +6,11 @@ and of the rows' activities `r`. It is worked out from the data, and its roundin
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import GRAINED_DOUBT, HUGE_BOUND, ROW_SHARE, TIE
-from gpu_simplex.core.codes import CUT_OFF
-from gpu_simplex.core.tolerances import RAY_CUTS, RAY_MARGIN
+from gpu_simplex.abi.branching import GRAINED_DOUBT, HUGE_BOUND, ROW_SHARE, TIE
+from gpu_simplex.abi.codes import CUT_OFF
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.integer import IntegerWork
+from gpu_simplex.abi.tolerances import RAY_CUTS, RAY_MARGIN
 from kernels.cpu.integer.domain import narrow
 from kernels.cpu.steps.form import multiply_transposed
 from kernels.cpu.toolkit.compiling import inline, step

@@ -2,17 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.codes import (
-    CUT_OFF,
-    DRIFTED,
-    DUAL,
-    INFEASIBLE,
-    OPTIMAL,
-    STEEPEST,
-)
-from gpu_simplex.core.tolerances import FLIP_RANGE
+from gpu_simplex.abi.codes import CUT_OFF, DRIFTED, DUAL, INFEASIBLE, OPTIMAL, STEEPEST
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import IntegerWork
+from gpu_simplex.abi.tolerances import FLIP_RANGE
 from kernels.cpu.integer.form import note_positions, objective_at_basis
 from kernels.cpu.integer.proofs import is_pruned, prove_bound, proves
 from kernels.cpu.steps.adopt import resume

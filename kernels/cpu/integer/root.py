@@ -2,8 +2,8 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.domain import clear_queue, propagate, queue_row, tighten_coefficients
 from kernels.cpu.integer.matrix import load_matrix, note_if_whole, set_row_count
 from kernels.cpu.integer.relaxation import use_quick_settings

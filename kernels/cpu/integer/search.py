@@ -5,10 +5,10 @@ The *node in hand* is `Tree.node` with the bounds in `Domain`. Its LP is the one
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import NEARLY_WHOLE, leaf_leeway, max_depth
-from gpu_simplex.core.codes import CUT_OFF, ITERATION_LIMIT, NUMERICAL_TROUBLE, OPTIMAL
+from gpu_simplex.abi.branching import NEARLY_WHOLE, leaf_leeway, max_depth
+from gpu_simplex.abi.codes import CUT_OFF, ITERATION_LIMIT, NUMERICAL_TROUBLE, OPTIMAL
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import choose_branch, learn, list_candidates
 from kernels.cpu.integer.diving import RULES, dive
 from kernels.cpu.integer.domain import clear_queue, narrow, propagate

@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import KEPT_SOLUTIONS, IntegerWork
-from gpu_simplex.core.branching import LAST_DIGITS, ROW_SHARE, TIE, cutoff
-from gpu_simplex.core.tolerances import MOST_SIZE, SPARE
+from gpu_simplex.abi.branching import LAST_DIGITS, ROW_SHARE, TIE, cutoff
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import KEPT_SOLUTIONS, IntegerWork
+from gpu_simplex.abi.tolerances import MOST_SIZE, SPARE
 from kernels.cpu.integer.relaxation import read_point
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.numbers import all_nearest, ceil, copy, floor

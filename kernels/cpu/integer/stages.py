@@ -6,10 +6,10 @@ only when its search has grown long, and any search that grows very long is cut 
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import NEARLY_WHOLE
-from gpu_simplex.core.codes import CUT_OFF, ITERATION_LIMIT, OPTIMAL
+from gpu_simplex.abi.branching import NEARLY_WHOLE
+from gpu_simplex.abi.codes import CUT_OFF, ITERATION_LIMIT, OPTIMAL
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import list_candidates
 from kernels.cpu.integer.cuts.rounds import cut_root
 from kernels.cpu.integer.diving import UPWARD, dive

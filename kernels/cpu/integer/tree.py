@@ -6,8 +6,8 @@ the near ones look much worse, unless the slots are running out.
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.integer import NODE_WORDS, IntegerWork, Node
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.integer import NODE_WORDS, IntegerWork, Node
 from kernels.cpu.integer.domain import clear_queue, queue_rows_of
 from kernels.cpu.integer.proofs import is_pruned
 from kernels.cpu.toolkit.compiling import inline, step

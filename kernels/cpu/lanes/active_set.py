@@ -8,8 +8,8 @@ variables. Any variable can block or be violated, so a bound flip is a pivot lik
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.block import Block
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.block import Block
 from kernels.cpu.lanes.lockstep import (
     aim_at_column,
     aim_at_row,

@@ -2,10 +2,10 @@
 
 from math import nan
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.block import Block
-from gpu_simplex.backend.numba.records.memory import LANES
-from gpu_simplex.core.codes import OPTIMAL, UNFINISHED, target_starts
+from gpu_simplex.abi.codes import OPTIMAL, UNFINISHED, target_starts
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.block import Block
+from gpu_simplex.abi.records.memory import LANES
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import present
 from kernels.cpu.toolkit.simd import (

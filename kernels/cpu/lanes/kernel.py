@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.block import Block
-from gpu_simplex.core.codes import AT_ZERO, BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import Attempt
+from gpu_simplex.abi.codes import AT_ZERO, BASIC, OPTIMAL, UNFINISHED
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.block import Block
+from gpu_simplex.abi.tolerances import Attempt
 from kernels.cpu.lanes.active_set import search_active_set
 from kernels.cpu.lanes.block import interleave, load_block, unload_block
 from kernels.cpu.lanes.tableau import search

@@ -6,9 +6,9 @@ stays exactly as it is. A position is an offset into the block's arrays, or -1 f
 
 from typing import TypeAlias
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.block import Block
-from gpu_simplex.core.codes import ITERATION_LIMIT, OPTIMAL, UNFINISHED
+from gpu_simplex.abi.codes import ITERATION_LIMIT, OPTIMAL, UNFINISHED
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.block import Block
 from kernels.cpu.toolkit.compiling import inline
 from kernels.cpu.toolkit.simd import (
     LANES,

@@ -2,8 +2,8 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.block import Block
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.block import Block
 from kernels.cpu.lanes.lockstep import (
     Best,
     aim_at_column,

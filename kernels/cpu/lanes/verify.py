@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.block import Block
-from gpu_simplex.core.codes import BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import BALANCED, Attempt
+from gpu_simplex.abi.codes import BASIC, OPTIMAL, UNFINISHED
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.block import Block
+from gpu_simplex.abi.tolerances import BALANCED, Attempt
 from kernels.cpu.steps.optimality import (
     Errors,
     Sums,

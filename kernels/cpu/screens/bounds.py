@@ -6,11 +6,11 @@ that fit it are gathered, and the other half is checked for eight at a time.
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.block import GROUP, BoundsBlock
-from gpu_simplex.backend.numba.records.regions import Region
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
-from gpu_simplex.core.tolerances import Attempt
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, UNFINISHED
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.block import GROUP, BoundsBlock
+from gpu_simplex.abi.records.regions import Region
+from gpu_simplex.abi.tolerances import Attempt
 from kernels.cpu.lanes.block import unload_block
 from kernels.cpu.lanes.verify import (
     conclude,

@@ -2,11 +2,11 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.block import Block
-from gpu_simplex.backend.numba.records.regions import Region
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import Attempt
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, OPTIMAL, UNFINISHED
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.block import Block
+from gpu_simplex.abi.records.regions import Region
+from gpu_simplex.abi.tolerances import Attempt
 from kernels.cpu.lanes.block import load_block, unload_block
 from kernels.cpu.lanes.verify import certify_block
 from kernels.cpu.screens.regions import take_scaling, violation

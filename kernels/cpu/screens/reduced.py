@@ -1,15 +1,15 @@
 """Taking eight LPs at a time to their reduced form, or their optima back and through the check.
 
-`gpu_simplex.backend.reduction` has the terms, and `gpu_simplex.call.presolve.mapping` does the same
+`gpu_simplex.backend.reduction` has the terms, and `maps.py` in the host's presolve does the same
 for every verdict. Of the block's arrays for the search, four hold the reduced LPs' numbers.
 """
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.reduced import Lines, MappingBlock
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
-from gpu_simplex.core.tolerances import CANCELLATION, RESTORED_NOISE, ROUNDING, Attempt
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, OPTIMAL, UNFINISHED
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.reduced import Lines, MappingBlock
+from gpu_simplex.abi.tolerances import CANCELLATION, RESTORED_NOISE, ROUNDING, Attempt
 from kernels.cpu.lanes.block import interleave, load_block, unload_block, write_lane
 from kernels.cpu.screens.restored import certify_restored
 from kernels.cpu.toolkit.compiling import inline, step

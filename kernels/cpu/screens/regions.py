@@ -1,7 +1,7 @@
 """The steps on a `Region` that both screens take."""
 
-from gpu_simplex.backend.numba.records.block import Block
-from gpu_simplex.backend.numba.records.regions import Region
+from gpu_simplex.abi.records.block import Block
+from gpu_simplex.abi.records.regions import Region
 from kernels.cpu.toolkit.compiling import inline
 from kernels.cpu.toolkit.simd import LANES, Vector, larger, load, store, where
 

@@ -5,10 +5,10 @@ small bound or cost. And a line may have any spill within OWN_SPILL and PLAIN_SP
 rounding of a merged line may all end up in one of its parts.
 """
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.reduced import MappingBlock
-from gpu_simplex.core.codes import BASIC
-from gpu_simplex.core.tolerances import Attempt
+from gpu_simplex.abi.codes import BASIC
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.reduced import MappingBlock
+from gpu_simplex.abi.tolerances import Attempt
 from kernels.cpu.lanes.verify import conclude
 from kernels.cpu.steps.optimality import (
     Errors,

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.block import BoundsBlock
-from gpu_simplex.core.codes import OPTIMAL, UNFINISHED
+from gpu_simplex.abi.codes import OPTIMAL, UNFINISHED
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.block import BoundsBlock
 from kernels.cpu.lanes.block import is_uncrossed, load_block
 from kernels.cpu.steps.vectors import least_with
 from kernels.cpu.toolkit.compiling import inline, step

@@ -1,9 +1,9 @@
 """Taking up a basis: that of all rows, a wanted one, an anchor's, or the current one afresh."""
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.anchors import Anchor
-from gpu_simplex.backend.numba.records.sparse import UNKNOWN, Factors, SparseWork
-from gpu_simplex.core.codes import AT_ZERO, BASIC
+from gpu_simplex.abi.codes import AT_ZERO, BASIC
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.anchors import Anchor
+from gpu_simplex.abi.records.sparse import UNKNOWN, Factors, SparseWork
 from kernels.cpu.sparse.cache import clear_cache, solve_inverse_row
 from kernels.cpu.sparse.etas import forget_etas
 from kernels.cpu.sparse.factor import factorise, store_nonbasics

@@ -5,8 +5,8 @@ triangular solve. A line has the same bits whenever it is worked out, and so wha
 affects no answer.
 """
 
-from gpu_simplex.backend.numba.records.sparse import Marked, SparseWork
-from gpu_simplex.core.tolerances import DROP_SHARE
+from gpu_simplex.abi.records.sparse import Marked, SparseWork
+from gpu_simplex.abi.tolerances import DROP_SHARE
 from kernels.cpu.sparse.marked import (
     SPAN,
     add_block,

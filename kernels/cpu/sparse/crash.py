@@ -2,9 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, STEEPEST
-from gpu_simplex.core.tolerances import FLIP_RANGE
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, STEEPEST
+from gpu_simplex.abi.records.sparse import SparseWork
+from gpu_simplex.abi.tolerances import FLIP_RANGE
 from kernels.cpu.sparse.twins import coefficient
 from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import is_wide_and_unpriced

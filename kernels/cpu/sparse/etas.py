@@ -4,8 +4,8 @@ A long model gathers thousands of short etas, of which a vector meets a few. Tho
 and the others are never looked at. Going through all of them gives the same bits.
 """
 
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import Marked, SparseWork
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.sparse import Marked, SparseWork
 from kernels.cpu.sparse.marked import add_block, list_blocks
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (

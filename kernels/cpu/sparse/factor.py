@@ -1,15 +1,8 @@
 """Factorising a basis: singletons, then the nucleus, then the factors' lines."""
 
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import (
-    L_COLUMNS,
-    L_ROWS,
-    U_COLUMNS,
-    U_ROWS,
-    Factors,
-    SparseWork,
-)
-from gpu_simplex.core.tolerances import SINGULAR_SHARE
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.sparse import L_COLUMNS, L_ROWS, U_COLUMNS, U_ROWS, Factors, SparseWork
+from gpu_simplex.abi.tolerances import SINGULAR_SHARE
 from kernels.cpu.sparse.nucleus import ACTIVE, OUTSIDE, factor_nucleus, keep_entry
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import LANES, store

@@ -1,7 +1,7 @@
 """The entry point. Importing the modules below registers this form's steps."""
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.sparse import SparseWork
 from kernels.cpu.sparse import crash, pivot, products, twins  # noqa: F401
 from kernels.cpu.sparse.lines import tabulate
 from kernels.cpu.sparse.norms import measure_column_norms, measure_row_norms

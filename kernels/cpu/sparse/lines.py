@@ -1,8 +1,8 @@
 """The current tableau's rows and columns, and sums of them."""
 
-from gpu_simplex.backend.job import Doubles, Longs
-from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.tolerances import DROP_SHARE
+from gpu_simplex.abi.job import Doubles, Longs
+from gpu_simplex.abi.records.sparse import SparseWork
+from gpu_simplex.abi.tolerances import DROP_SHARE
 from kernels.cpu.sparse.cache import add_cached_column, add_cached_row
 from kernels.cpu.sparse.etas import LOOP_EFFORT, apply_etas, find_parts, undo_etas
 from kernels.cpu.sparse.marked import (

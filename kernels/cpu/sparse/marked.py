@@ -2,9 +2,9 @@
 hyper-sparse solves. One instruction searches the marks of 512 entries.
 """
 
-from gpu_simplex.backend.job import Doubles, Longs
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import Marked
+from gpu_simplex.abi.job import Doubles, Longs
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.sparse import Marked
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,

@@ -2,10 +2,10 @@
 
 from math import inf, nan
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.tolerances import SCALING_PASSES
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.sparse import SparseWork
+from gpu_simplex.abi.tolerances import SCALING_PASSES
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import normaliser
 from kernels.cpu.toolkit.compiling import implements, inline, step

@@ -1,8 +1,8 @@
 """The steepest-edge weights: a row's of M's inverse, and a column's of the tableau, squared."""
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.sparse import Marked, SparseWork
-from gpu_simplex.core.tolerances import DROP_SHARE
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.sparse import Marked, SparseWork
+from gpu_simplex.abi.tolerances import DROP_SHARE
 from kernels.cpu.sparse.cache import (
     add_cached_products,
     is_near_anchor,

@@ -3,8 +3,8 @@
 A column's active line holds its rows and values. A row's holds only its columns.
 """
 
-from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.records.sparse import SparseWork
+from gpu_simplex.abi.tolerances import (
     CANCELLATION,
     CAREFUL_THRESHOLD,
     PIVOT_THRESHOLD,

@@ -1,6 +1,6 @@
 """The exchange of a basic and a non-basic variable."""
 
-from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.abi.records.sparse import SparseWork
 from kernels.cpu.sparse.basis import refactorise
 from kernels.cpu.sparse.cache import has_space
 from kernels.cpu.sparse.etas import add_eta, has_space_for_etas

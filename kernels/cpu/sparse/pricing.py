@@ -3,10 +3,10 @@
 The best candidate of each `WORD` of positions is kept.
 """
 
-from gpu_simplex.backend.job import Doubles, Longs
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.codes import STEEPEST
+from gpu_simplex.abi.codes import STEEPEST
+from gpu_simplex.abi.job import Doubles, Longs
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.sparse import SparseWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import best_columns, best_rows, price_columns, price_rows
 from kernels.cpu.toolkit.compiling import implements, inline, step

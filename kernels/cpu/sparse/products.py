@@ -2,8 +2,8 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.sparse import SparseWork
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.sparse import SparseWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import list_nonzeros
 from kernels.cpu.toolkit.compiling import implements, inline, step

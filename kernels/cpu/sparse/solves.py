@@ -4,8 +4,8 @@ A vector's marks tell which of its `WORD`s to search for non-zeros. That costs l
 depth-first search or a list, and gives the places in order.
 """
 
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.sparse import (
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.sparse import (
     L_COLUMNS,
     L_ROWS,
     U_COLUMNS,

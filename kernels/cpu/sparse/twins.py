@@ -8,9 +8,9 @@ Barrodale and Roberts's method for least absolute deviations.
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.sparse import SparseWork
-from gpu_simplex.core.codes import STEEPEST
-from gpu_simplex.core.tolerances import PIVOT_THRESHOLD
+from gpu_simplex.abi.codes import STEEPEST
+from gpu_simplex.abi.records.sparse import SparseWork
+from gpu_simplex.abi.tolerances import PIVOT_THRESHOLD
 from kernels.cpu.sparse.etas import add_short_eta, has_space_for_etas
 from kernels.cpu.sparse.lines import add_shared_rows
 from kernels.cpu.sparse.marked import add_entry

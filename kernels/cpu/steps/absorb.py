@@ -5,8 +5,8 @@ that error is a small one, the dual method chases the error along the chain, thr
 bases. A large row has room for it in its last digits.
 """
 
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.tolerances import LARGER_ROW, SMALL_PIVOT
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import LARGER_ROW, SMALL_PIVOT
 from kernels.cpu.steps.form import block_at, count_blocks, exchange, fetch_column
 from kernels.cpu.steps.precise import unseen_error
 from kernels.cpu.toolkit.compiling import inline, step

@@ -1,8 +1,8 @@
 """Starting an LP from an anchor, or from where the last LP ended."""
 
-from gpu_simplex.backend.numba.records.anchors import Anchor
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO
+from gpu_simplex.abi.records.anchors import Anchor
+from gpu_simplex.abi.records.work import Work
 from kernels.cpu.steps.form import add_columns, add_rows, apply_pending, borrow_anchor
 from kernels.cpu.steps.load import measure_units, nonbasic_value
 from kernels.cpu.toolkit.compiling import inline, step

@@ -5,10 +5,10 @@ The NumPy backend's module of this name explains the method.
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import INFEASIBLE
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.codes import INFEASIBLE
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     AGREEMENT,
     CORRECTIONS,
     FAINT_DUAL,

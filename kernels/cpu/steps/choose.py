@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import BLAND
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.codes import BLAND
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     BLAND_PIVOT_SHARE,
     HOPELESS,
     MAGNIFICATION,

@@ -6,9 +6,9 @@ Each kernel's folder implements these for its own kind of `Work`.
 
 # mypy: disable-error-code="empty-body"
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.anchors import Anchor
-from gpu_simplex.backend.numba.records.work import Work
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.anchors import Anchor
+from gpu_simplex.abi.records.work import Work
 from kernels.cpu.toolkit.compiling import abstract, implements, inline
 
 

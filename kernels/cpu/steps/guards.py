@@ -1,8 +1,8 @@
 """What keeps the search finite and sound: pricing rules, perturbation and the drift check."""
 
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import BLAND, STEEPEST
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.codes import BLAND, STEEPEST
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     BLAND_STEPS,
     DRIFT_SHARE,
     GOLDEN,

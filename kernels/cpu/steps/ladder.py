@@ -2,9 +2,7 @@
 
 from math import inf, nan
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import (
+from gpu_simplex.abi.codes import (
     AUTO,
     DRIFTED,
     DUAL,
@@ -19,7 +17,9 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     UNFINISHED,
 )
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     LEAST_PIVOT,
     RAY_CUTS,
     REBUILD,

@@ -1,10 +1,10 @@
-"""The rule for tolerance, which `gpu_simplex.core.leeway` explains, for one line at a time."""
+"""The rule for tolerance, which `gpu_simplex.base.leeway` explains, for one line at a time."""
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import COST_DIGITS, LOWER_DIGITS, MATRIX_DIGITS, UPPER_DIGITS
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.codes import COST_DIGITS, LOWER_DIGITS, MATRIX_DIGITS, UPPER_DIGITS
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     HIDDEN_TERM,
     LENIENCY,
     MOST_LEEWAYS,

@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, target_starts
-from gpu_simplex.core.tolerances import FAR_BOUND, UNIT_FLOOR
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, target_starts
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import FAR_BOUND, UNIT_FLOOR
 from kernels.cpu.steps.form import apply_pending, multiply
 from kernels.cpu.steps.refine import refine_duals, refine_values
 from kernels.cpu.toolkit.compiling import inline, step

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import STEEPEST
-from gpu_simplex.core.tolerances import FLIP_RANGE, LONG_STEP_PIVOT_SHARE
+from gpu_simplex.abi.codes import STEEPEST
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import FLIP_RANGE, LONG_STEP_PIVOT_SHARE
 from kernels.cpu.steps.choose import relaxed_ratio
 from kernels.cpu.steps.form import block_at, count_blocks, finish_flips, flip
 from kernels.cpu.toolkit.compiling import inline, step

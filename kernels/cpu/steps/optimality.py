@@ -9,8 +9,8 @@ Arithmetic stands in for combining masks, which is slow under AVX2.
 from math import inf
 from typing import TypeAlias
 
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, AT_ZERO
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO
+from gpu_simplex.abi.tolerances import (
     CANCELLED_SHARE,
     FINE_SPILL,
     GAP_FLOOR,

@@ -7,9 +7,9 @@ the work of a careful attempt's layers, for a fraction of their cost.
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     CORRECTIONS,
     FAINT_ERROR,
     FINE_SPILL,

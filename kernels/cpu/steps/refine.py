@@ -5,9 +5,9 @@ No pivot may be pending, and `Work.answer` serves as scratch space.
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.tolerances import CORRECTIONS, FAINT_ERROR
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import CORRECTIONS, FAINT_ERROR
 from kernels.cpu.steps.form import (
     add_columns,
     add_rows,

@@ -2,8 +2,7 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import (
+from gpu_simplex.abi.codes import (
     CUT_OFF,
     DRIFTED,
     INFEASIBLE,
@@ -13,7 +12,8 @@ from gpu_simplex.core.codes import (
     UNBOUNDED,
     UNFINISHED,
 )
-from gpu_simplex.core.tolerances import FAINT_DUAL, FLIP_RANGE, MAGNIFICATION
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import FAINT_DUAL, FLIP_RANGE, MAGNIFICATION
 from kernels.cpu.steps.absorb import absorb_rounding
 from kernels.cpu.steps.choose import (
     dual_ratio_test,

@@ -2,13 +2,9 @@
 
 from math import nan
 
-from gpu_simplex.backend.job import Doubles, Job
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import (
-    INFEASIBLE,
-    OPTIMAL,
-    UNBOUNDED,
-)
+from gpu_simplex.abi.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
+from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.records.work import Work
 from kernels.cpu.steps.optimality import basis_code, tie
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import present

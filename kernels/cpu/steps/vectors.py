@@ -1,8 +1,8 @@
 """Small operations on vectors that several steps need."""
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.memory import WORD
-from gpu_simplex.backend.numba.records.work import Work
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.memory import WORD
+from gpu_simplex.abi.records.work import Work
 from kernels.cpu.steps.form import block_at, count_blocks
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.tolerances import (
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import (
     BLURRED,
     CANCELLED_SHARE,
     HIDDEN_TERM,

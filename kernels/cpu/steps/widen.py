@@ -5,9 +5,9 @@ ill-conditioned. Spending tolerance on one ray upsets the others. With room in e
 method can instead pivot on the large entries of a ray, which leads to a better basis.
 """
 
-from gpu_simplex.backend.numba.records.work import Work
-from gpu_simplex.core.codes import INFEASIBLE
-from gpu_simplex.core.tolerances import FEW_RAYS, WIDENING, Attempt
+from gpu_simplex.abi.codes import INFEASIBLE
+from gpu_simplex.abi.records.work import Work
+from gpu_simplex.abi.tolerances import FEW_RAYS, WIDENING, Attempt
 from kernels.cpu.steps.careful import needed_share, recompute_side, small_pivots_help
 from kernels.cpu.steps.form import multiply
 from kernels.cpu.steps.leeway import leeway, weight_of

@@ -9,8 +9,8 @@ All rows are basic here, so positions are variables.
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.tableau import TableauWork
-from gpu_simplex.core.codes import AT_LOWER, AT_UPPER, BASIC
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, BASIC
+from gpu_simplex.abi.records.tableau import TableauWork
 from kernels.cpu.tableau.splitting import approach_optimum, nearest_bound
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import present

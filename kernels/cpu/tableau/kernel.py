@@ -1,7 +1,7 @@
 """The entry point. Importing the modules below registers this form's steps."""
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.tableau import TableauWork
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.tableau import TableauWork
 from kernels.cpu.steps.ladder import solve_each
 from kernels.cpu.tableau import lines, pivot, products, scaling  # noqa: F401
 from kernels.cpu.toolkit.compiling import step

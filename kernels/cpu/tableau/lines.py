@@ -7,10 +7,10 @@ large one takes several pivots in each pass over memory.
 
 from typing import Any
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.anchors import Anchor
-from gpu_simplex.backend.numba.records.tableau import GROUP, MAX_PENDING, TableauWork
-from gpu_simplex.core.tolerances import DROP_SHARE
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.anchors import Anchor
+from gpu_simplex.abi.records.tableau import GROUP, MAX_PENDING, TableauWork
+from gpu_simplex.abi.tolerances import DROP_SHARE
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import list_nonzeros
 from kernels.cpu.toolkit.compiling import implements, inline, step

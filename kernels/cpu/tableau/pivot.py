@@ -1,8 +1,8 @@
 """The exchange of a basic and a non-basic variable."""
 
-from gpu_simplex.backend.numba.records.tableau import INSTALL_PENDING, TableauWork
-from gpu_simplex.core.codes import BASIC
-from gpu_simplex.core.tolerances import DROP_SHARE, SINGULAR_SHARE
+from gpu_simplex.abi.codes import BASIC
+from gpu_simplex.abi.records.tableau import INSTALL_PENDING, TableauWork
+from gpu_simplex.abi.tolerances import DROP_SHARE, SINGULAR_SHARE
 from kernels.cpu.steps import form
 from kernels.cpu.steps.choose import is_wide_and_unpriced, price_columns, price_rows
 from kernels.cpu.steps.load import want_free_columns

@@ -8,8 +8,8 @@ is shared.
 
 from math import inf
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.tableau import TableauWork
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.tableau import TableauWork
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import least_with, list_nonzeros
 from kernels.cpu.toolkit.compiling import abstract, implements, inline, step

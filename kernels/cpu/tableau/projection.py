@@ -6,9 +6,9 @@ fewer columns. Points are by variable, with the columns in the units of `Guess.u
 
 from math import sqrt
 
-from gpu_simplex.backend.job import Doubles
-from gpu_simplex.backend.numba.records.memory import SINGLE_LANES
-from gpu_simplex.backend.numba.records.tableau import TILE_ROWS, TableauWork
+from gpu_simplex.abi.job import Doubles
+from gpu_simplex.abi.records.memory import SINGLE_LANES
+from gpu_simplex.abi.records.tableau import TILE_ROWS, TableauWork
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import raised
 from kernels.cpu.toolkit.simd import LANES, lanes_below, load, load_strided, load_upto, store, where

@@ -1,7 +1,7 @@
 """Scaling the rows and columns by powers of two, which changes no digit of the data."""
 
-from gpu_simplex.backend.numba.records.tableau import TableauWork
-from gpu_simplex.core.tolerances import SCALING_PASSES, WEAK_COLUMN
+from gpu_simplex.abi.records.tableau import TableauWork
+from gpu_simplex.abi.tolerances import SCALING_PASSES, WEAK_COLUMN
 from kernels.cpu.steps import form
 from kernels.cpu.steps.vectors import normaliser
 from kernels.cpu.tableau.lines import is_tall

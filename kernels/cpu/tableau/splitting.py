@@ -10,7 +10,7 @@ Either leaves in `guess.trial` where a step would put each variable if it had no
 
 from math import inf, sqrt
 
-from gpu_simplex.backend.numba.records.tableau import TableauWork
+from gpu_simplex.abi.records.tableau import TableauWork
 from kernels.cpu.tableau.projection import (
     add_rows_of,
     column_length,

@@ -5,8 +5,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from gpu_simplex.backend.job import Longs
-from gpu_simplex.backend.numba.records.tableau import TableauWork
+from gpu_simplex.abi.job import Longs
+from gpu_simplex.abi.records.tableau import TableauWork
 from kernels.cpu.steps import form
 from kernels.cpu.tableau.lines import is_tall, usual_max_pending
 from kernels.cpu.toolkit.compiling import abstract, implements, inline, step

@@ -1,6 +1,6 @@
 """Every read and write of memory in a kernel is emitted here, with a bounds check if need be.
 
-`gpu_simplex.backend.numba.records.bounds` explains those checks.
+`gpu_simplex.abi.records.bounds` explains those checks.
 """
 
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from gpu_simplex.backend.numba.records import bounds
+from gpu_simplex.abi.records import bounds
 
 BYTE_POINTER, _WORD = ir.IntType(8).as_pointer(), ir.IntType(64)
 

@@ -21,7 +21,7 @@ from numba.extending import (
     type_callable,
 )
 
-from gpu_simplex.backend.numba.records.memory import Field, fields_of
+from gpu_simplex.abi.records.memory import Field, fields_of
 from kernels.cpu.toolkit.accesses import BYTE_POINTER, checked, element, read, write
 
 

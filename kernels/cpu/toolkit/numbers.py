@@ -1,6 +1,6 @@
 """Rounding and copying. A kernel has no C library, so it cannot call `floor`."""
 
-from gpu_simplex.backend.job import Doubles
+from gpu_simplex.abi.job import Doubles
 from kernels.cpu.toolkit.compiling import as_written, inline
 from kernels.cpu.toolkit.simd import LANES, Vector, load, store, where
 

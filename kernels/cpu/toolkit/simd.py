@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from gpu_simplex.backend.numba.records.memory import LANES
+from gpu_simplex.abi.records.memory import LANES
 from kernels.cpu.toolkit.accesses import checked, element, read, write
 from kernels.cpu.toolkit.compiling import as_intrinsic
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 
-from gpu_simplex.backend.numba.records.memory import LANES, SINGLE_LANES
+from gpu_simplex.abi.records.memory import LANES, SINGLE_LANES
 from kernels.cpu.toolkit.accesses import element, read, write
 from kernels.cpu.toolkit.simd import VECTOR, Lanes, primitive, spread_over_lanes
 

@@ -4,7 +4,7 @@
 #include "../load.cuh"
 #include "../slices.cuh"
 
-// Mirrors gpu_simplex.backend.cuda.mapping.Mapping.
+// Mirrors gpu_simplex.backend.cuda.mapper.Mapping.
 struct Mapping {
   long long restores;  // whether this launch takes answers back, and not LPs forth
   const int *members, *starts, *derived, *fixed;

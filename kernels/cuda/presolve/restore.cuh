@@ -1,5 +1,5 @@
 // Taking a reduced LP's answer back to the caller's variables, ready for the check.
-// gpu_simplex.call.presolve.mapping does the same with NumPy. All functions are collectives.
+// gpu_simplex.solver.transforms.presolve.maps does the same with NumPy. All functions are collectives.
 #pragma once
 #include "../units.cuh"
 #include "given.cuh"

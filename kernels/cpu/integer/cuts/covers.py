@@ -2,8 +2,8 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import NEARLY_WHOLE
+from gpu_simplex.abi.branching import NEARLY_WHOLE
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.cuts.pool import offer_cut
 from kernels.cpu.integer.cuts.sums import add_entries, clear, complement, shift_to_bounds
 from kernels.cpu.toolkit.compiling import inline, step

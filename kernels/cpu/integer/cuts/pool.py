@@ -2,8 +2,8 @@
 
 from math import inf, sqrt
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import CUT_DOUBT, FAINT_COEFFICIENT, LAST_DIGITS
+from gpu_simplex.abi.branching import CUT_DOUBT, FAINT_COEFFICIENT, LAST_DIGITS
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.cuts.sums import add_entries, add_term, clear, has_cancelled, magnitude_of
 from kernels.cpu.integer.matrix import add_cut
 from kernels.cpu.steps.form import apply_pending

@@ -5,9 +5,9 @@ The first are Gomory's. The second follow Marchand and Wolsey (2001).
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import LEAST_FRACTION, NEARLY_WHOLE, gomory_coefficient
-from gpu_simplex.core.tolerances import FAINT_ERROR
+from gpu_simplex.abi.branching import LEAST_FRACTION, NEARLY_WHOLE, gomory_coefficient
+from gpu_simplex.abi.records.integer import IntegerWork
+from gpu_simplex.abi.tolerances import FAINT_ERROR
 from kernels.cpu.integer.cuts.pool import offer_cut
 from kernels.cpu.integer.cuts.sums import (
     add_row,

@@ -2,10 +2,10 @@
 
 from math import inf
 
-from gpu_simplex.backend.job import Job
-from gpu_simplex.backend.numba.records.integer import IntegerWork
-from gpu_simplex.core.branching import LEAST_FRACTION, NEARLY_WHOLE
-from gpu_simplex.core.codes import OPTIMAL
+from gpu_simplex.abi.branching import LEAST_FRACTION, NEARLY_WHOLE
+from gpu_simplex.abi.codes import OPTIMAL
+from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import list_candidates
 from kernels.cpu.integer.cuts.covers import offer_cover_cut
 from kernels.cpu.integer.cuts.pool import add_best_cuts

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from gpu_simplex.backend.numba.records.integer import IntegerWork, Sum
-from gpu_simplex.core.branching import CANCELLED, FAR, LAST_DIGITS
-from gpu_simplex.core.tolerances import FAINT_ERROR
+from gpu_simplex.abi.branching import CANCELLED, FAR, LAST_DIGITS
+from gpu_simplex.abi.records.integer import IntegerWork, Sum
+from gpu_simplex.abi.tolerances import FAINT_ERROR
 from kernels.cpu.toolkit.compiling import inline, step
 
 

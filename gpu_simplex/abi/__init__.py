@@ -1,0 +1,1 @@
+"""Jobs, records, codes and tolerances: all that the kernels import."""

@@ -1,0 +1,113 @@
+"""A known-answer check, which each CPU kernel passes before a process trusts it."""
+
+import numpy as np
+
+from gpu_simplex.abi.arguments import REPLACEABLE
+from gpu_simplex.abi.codes import OPTIMAL, VECTORS
+from gpu_simplex.backend import known_answers, route
+from gpu_simplex.backend.columns import Picks, Survey
+from gpu_simplex.backend.contract import BackendUnavailable, Options, empty_fields
+from gpu_simplex.backend.cpu import host, library, mapper, packer, scan, search
+from gpu_simplex.backend.programs import Found, Programs
+from gpu_simplex.backend.route import Route, Start
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.sparse import SparseMatrix
+
+#: The LPs span more than one vector in each direction.
+_SHAPE = 9, 11
+
+
+def _scans_rightly() -> bool:
+    numbers = np.resize([0.0, -0.5, 4, 1], 101)
+    return scan.span_of(numbers, True) == (0.5, 4) and not scan.span_of(
+        np.append(numbers, np.nan), False
+    )
+
+
+def _packs_rightly() -> bool:
+    """Of eleven columns the first and the last vary, and are the same, until a constant changes."""
+    table = np.tile(np.arange(11.0), (3, 1))
+    table[:, 0] = table[:, -1] = 1, 2, 3
+    found, packed = Survey.starting_with(table[0]), np.zeros((3, 1))
+    packer.survey([table], [found], 0)
+    columns = np.flatnonzero(found.varies)
+    picks = Picks(
+        np.where(found.varies, np.nan, found.usual), -1, columns, np.zeros_like(columns), 1
+    )
+    is_right = columns.tolist() == [0, 10] and packer.pack([table], [picks], packed)
+    table[2, 9] = np.inf
+    return (
+        is_right
+        and packed.tolist() == [[1], [2], [3]]
+        and not packer.pack([table], [picks], packed)
+    )
+
+
+def _passes(kernels: tuple[str, ...], which: slice, is_anchored: bool = False) -> bool:
+    """Whether the first of some kernels solves some of the cases, without help from the next."""
+    cases = known_answers.cases(*_SHAPE)
+    start = Start(known_answers.first_optimum(cases) if is_anchored else None)
+    chunk = cases.cut(which)
+    task = known_answers.task_for(chunk, Route(kernels=kernels, start=start))
+    task = task._replace(shares_costs=kernels[0] == route.BOUND_SCREEN)
+    out = empty_fields(np, task)
+    for array in out.values():
+        array.fill(1)  # Memory from an earlier check could hold the right answers.
+    ran = host.plan(task).workers[0](chunk, out)
+    return ran == kernels[:1] and known_answers.are_right(out, which)
+
+
+def _maps_rightly() -> bool:
+    """Take the cases through a reduction that only halves the rows."""
+    (m, n), which = _SHAPE, known_answers.OPTIMAL_ONES
+    chunk = known_answers.cases(m, n).cut(which)
+    task = known_answers.task_for(chunk, Route(kernels=(route.TABLEAU,)))._replace(outputs=VECTORS)
+    matrix = SparseMatrix.from_dense(task.matrix)
+    reduction = known_answers.halving(matrix)
+    maps = mapper.CpuMapper(reduction, task._replace(pattern=matrix.pattern, matrix=matrix.values))
+    numbers: dict[str, Array] = {
+        name: np.zeros((chunk.size, getattr(chunk, name).shape[1])) for name in REPLACEABLE
+    }
+    reduced = chunk._replace(A=chunk.A / 2, **numbers)
+    found, out = empty_fields(np, task), empty_fields(np, task)
+    maps.reduce(chunk, reduced)
+    host.plan(task).workers[0](reduced, found)
+    return not maps.restore(chunk, found, out) and known_answers.are_right(out, which)
+
+
+def _searches_rightly() -> bool:
+    """Solve a knapsack that needs cuts or branches, with few enough items to try all choices."""
+    n = _SHAPE[1]
+    weights, values = (np.arange(n)[None] * step % 13 + 20.0 for step in (5, 7))
+    choices = np.arange(2**n)[:, None] >> np.arange(n) & 1
+    most = ((choices * values).sum(axis=1) * ((choices * weights).sum(axis=1) <= 111)).max()
+    zeros, row = np.zeros((1, n)), np.zeros((1, 1))
+    bounds = row - np.inf, row + 111, zeros, zeros + 1
+    pattern, ones = SparseMatrix.from_dense(weights).pattern, np.ones(n, bool)
+    programs = Programs(1, pattern, ones, weights, -values, *bounds, zeros, row, row[0], row[0])
+    searcher, found = search.Searcher(programs, Options(max_iter=1000)), Found.nothing(1, n)
+    searcher.search(programs, None, found, search.SearchRules(gap=0.0, max_nodes=2**n))
+    return bool(found.status[0] == OPTIMAL and (found.x * values).sum() == most)
+
+
+def _is_right(kernel: str) -> bool:
+    if kernel == search.KERNEL:
+        return _searches_rightly()
+    if kernel == "scan":
+        return _scans_rightly()
+    if kernel == packer.KERNEL:
+        return _packs_rightly()
+    if kernel == mapper.KERNEL:
+        return _maps_rightly()
+    if kernel in (route.TABLEAU, route.SPARSE):
+        return _passes((kernel,), known_answers.ALL)
+    if kernel == route.LANES:
+        return _passes((kernel, route.TABLEAU), known_answers.OPTIMAL_ONES)
+    return _passes((kernel, route.TABLEAU), known_answers.AT_FIRST_OPTIMUM, is_anchored=True)
+
+
+def require_passed(kernel: str) -> None:
+    if not _is_right(kernel):
+        raise BackendUnavailable(
+            f"the {kernel} kernel gave wrong answers in its self-check; {library.REMEDY}"
+        )

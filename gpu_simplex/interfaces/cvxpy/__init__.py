@@ -1,0 +1,1 @@
+"""What `gpu_simplex.cvxpy` is made of."""

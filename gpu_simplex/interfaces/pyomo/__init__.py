@@ -1,0 +1,1 @@
+"""What `gpu_simplex.pyomo` is made of."""

@@ -1,0 +1,1 @@
+"""Problems and results, with their names, labels and sweeps."""

@@ -1,0 +1,55 @@
+"""The costs in `then=`, checked and in the problem's order."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from gpu_simplex.base import arrays, digits
+from gpu_simplex.base.batched import Batched, Shape, common_shape
+from gpu_simplex.base.digits import Coarse
+from gpu_simplex.model.alignment import Alignment
+from gpu_simplex.model.checks import owned
+from gpu_simplex.model.problem import Problem, check_is_continuous, known_of
+
+
+class LaterCost(NamedTuple):
+    numbers: Batched
+    coarse: tuple[Coarse, ...] = ()
+
+
+def listed(then: Any) -> list[Any]:
+    if then is not None and not isinstance(then, (list, tuple)):
+        raise ValueError(
+            f"then must be a list of cost vectors, as in then=[c2]; got {type(then).__name__}"
+        )
+    return list(then or ())
+
+
+def aligned_costs(problem: Problem, then: Any) -> dict[str, Any]:
+    """The later costs by their names in errors, with any labels in the problem's order."""
+    alignment = Alignment(known_of(problem))
+    named = {f"then[{k}]": cost for k, cost in enumerate(listed(then))}
+    return {name: alignment.argument(name, cost) for name, cost in named.items()}
+
+
+def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
+    if not listed(then):
+        return ()
+    check_is_continuous("then=", problem)
+    costs, n = [], problem.shape[1]
+    for name, given in aligned_costs(problem, then).items():
+        cost = arrays.as_array(name, given)
+        if cost.shape[-1:] != (n,):
+            raise ValueError(
+                f"{name} has shape {cost.shape}, but A has {n} columns; expected ({n},) or "
+                f"(..., {n}). Put even one objective in a list: then=[c2]"
+            )
+        arrays.check_numbers(name, cost, finite=True)
+        coarse = digits.of_argument("c", digits.shares_of(given, cost))
+        costs.append(LaterCost(owned(cost, 1), tuple(coarse)))
+    return tuple(costs)
+
+
+def joint_shape(batch_shape: Shape, costs: Sequence[LaterCost]) -> Shape:
+    """A batch's shape together with the batch axes of its later costs."""
+    shapes = {f"then[{k}]": cost.numbers.batch_shape for k, cost in enumerate(costs)}
+    return common_shape({"the problem": batch_shape} | shapes)

@@ -1,0 +1,134 @@
+"""`solve`, which every way in comes down to."""
+
+import time
+from collections.abc import Collection, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from gpu_simplex.base import deadline
+from gpu_simplex.model.later_costs import joint_shape
+from gpu_simplex.model.problem import Problem, batch_of
+from gpu_simplex.model.result import Result
+from gpu_simplex.model.snapshot import Snapshot
+from gpu_simplex.solver.dispatch import Method, method_for
+from gpu_simplex.solver.options import Settings, checked_settings
+
+_NO_LIMIT = nullcontext()
+
+
+def solve(
+    problem: Problem,
+    *,
+    backend: str = "auto",
+    method: str = "auto",
+    pricing: str = "steepest",
+    basis: Any = None,
+    reuse: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    threads: int | None = None,
+    device: Any = None,
+    outputs: Collection[str] | None = None,
+    progress: bool | None = None,
+    ties: str = "harris",
+    phase1: str = "auto",
+    seed: int | None = None,
+    then: Sequence[Any] | None = None,
+    presolve: bool = True,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    max_nodes: int | None = None,
+) -> Result:
+    """Solve every LP of a problem, and check each verdict against the problem's own data.
+
+    Parameters
+    ----------
+    problem : Problem
+    backend : {"auto", "cuda", "numba", "numpy"}
+        "auto" takes the fastest that works and has the options. A named one never falls back.
+    method : {"auto", "primal", "dual", "revised"}
+    pricing : {"steepest", "dantzig", "bland", "greatest"}
+    basis : array_like, optional
+        A warm start, for all LPs or for each, as in `Result.basis`. A singular one is repaired.
+    reuse : bool
+        Whether LPs may start from each other's bases. Without it, each answer is
+        bit for bit independent of the rest of the batch.
+    tol : float, optional
+        How far a row's bounds or a column's cost may be off: this share of its size, and at most
+        ten times this in your own units. Default: 1e-7.
+    max_iter : int, optional
+        The most pivots and bound flips per LP. Default: ``100 * (m + n) + 10000``.
+    threads : int, optional
+        CPU threads, which also feed a GPU. Default: all that the process may use, within
+        `OMP_NUM_THREADS` and `NUMBA_NUM_THREADS`. The answers do not depend on it.
+    device : int or sequence of int, optional
+        The GPU or GPUs to use. Default: the current one.
+    outputs : collection of str, optional
+        The per-row and per-column fields to keep, such as ``("x",)``. Default: all.
+    progress : bool, optional
+        Whether to show a bar. Default: on a terminal or in a notebook, after a short delay.
+    ties : {"harris", "lexicographic", "random"}
+    phase1 : {"auto", "rowwise"}
+    seed : int, optional
+        For ``ties="random"``.
+    then : list of array_like, each (..., n), optional
+        Further costs, each optimised over the optima of those before it, in the problem's sense.
+        `objective` and the duals are those of `c`, and `x` is the last stage's. Their values are
+        the result's `later_objectives`.
+    presolve : bool
+        Whether to take out redundant rows and columns, where that pays. Either way, every field of
+        the result is in the problem's own rows and columns.
+    time_limit : float, optional
+        Seconds for the whole call. The LPs that are unfinished by then have status 1.
+    gap : float, optional
+        An integer program is solved once its `bound` is within this share of its objective, leaving
+        out `offset`. Default: no gap beyond `tol`.
+    max_nodes : int, optional
+        The most nodes of one integer program's search. Default: 1,000,000.
+
+    Examples
+    --------
+    >>> problem = Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[[6, 4], [8, 5]])
+    >>> solve(problem).objective
+    array([-14., -18.])
+    """
+    settings = checked_settings(
+        "solve",
+        problem,
+        backend=backend,
+        reuse=reuse,
+        outputs=outputs,
+        progress=progress,
+        tol=tol,
+        method=method,
+        pricing=pricing,
+        ties=ties,
+        phase1=phase1,
+        seed=seed,
+        max_iter=max_iter,
+        threads=threads,
+        device=device,
+        presolve=presolve,
+        time_limit=time_limit,
+        gap=gap,
+        max_nodes=max_nodes,
+        then=then,
+    )
+    return result_of(method_for(batch_of(problem), settings), settings, problem, basis)
+
+
+def result_of(method: Method, settings: Settings, problem: Problem, basis: Any) -> Result:
+    """Solve a problem's numbers, and give the answers its shape, its device and its names."""
+    started, batch, labels = time.perf_counter(), batch_of(problem), problem.labels
+    if settings.then:
+        batch = batch._replace(batch_shape=joint_shape(batch.batch_shape, settings.then))
+        labels = None if labels is None else np.broadcast_to(labels, batch.batch_shape)
+    snapshot = Snapshot.of if batch.samples else Snapshot
+    inputs = [(change.target.names, snapshot(change.numbers)) for change in batch.varied]
+    with _NO_LIMIT if settings.time_limit is None else deadline.after(settings.time_limit):
+        answers = method.run(batch, basis)
+    fields, seconds = answers.fields_like(batch), time.perf_counter() - started
+    names = problem.row_names, problem.col_names, labels
+    return Result(fields, answers.backend, seconds, names, inputs, answers.route)

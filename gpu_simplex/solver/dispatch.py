@@ -1,0 +1,40 @@
+"""Picking the method for a class of problem."""
+
+from typing import Any, Protocol
+
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.model.batch import Batch
+from gpu_simplex.solver.answers import Answers
+from gpu_simplex.solver.integer import BranchAndBound
+from gpu_simplex.solver.options import Settings
+from gpu_simplex.solver.pipeline import Pipeline
+from gpu_simplex.solver.ranked import RankedObjectives
+from gpu_simplex.solver.repeat import Repeatable
+
+
+class Method(Protocol):
+    """Answers for the batches of one model. Only a `Solver` uses more of it than `run`."""
+
+    #: Whether each call may start from what the earlier ones have found.
+    learns: bool
+
+    def run(self, batch: Batch, basis: Any = None) -> Answers: ...
+
+    @property
+    def last_basis(self) -> Array | None:
+        """Where the next call's LPs would start, if that is known."""
+
+    @property
+    def is_queued(self) -> bool:
+        """Whether the last call was left to run on a GPU, so that the next may be `unchecked`."""
+
+    def repeatable(self, batch: Batch) -> Repeatable | None:
+        """The short cut for calls like the last, which had this batch, if there is one."""
+
+
+def method_for(batch: Batch, settings: Settings, *, learns: bool = False) -> Method:
+    if batch.integrality is not None:
+        return BranchAndBound(settings, batch.shape)
+    if settings.then:
+        return RankedObjectives(settings, learns)
+    return Pipeline(settings, learns)
