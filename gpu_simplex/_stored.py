@@ -32,12 +32,12 @@ from gpu_simplex.base.sparse import Pattern
 from gpu_simplex.interfaces.gradients import Solution
 from gpu_simplex.interfaces.scipy.common import LinprogResult
 from gpu_simplex.model import bounds
+from gpu_simplex.model.alignment import Notes
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.later_costs import LaterCost
 from gpu_simplex.model.locator import Locator
 from gpu_simplex.model.meaning import Meaning
 from gpu_simplex.model.problem import (
-    Notes,
     Problem,
     batch_of,
     locator_of,

@@ -20,8 +20,8 @@ from gpu_simplex.model.locator import KINDS
 from gpu_simplex.model.problem import (
     Problem,
     batch_of,
-    known_of,
     locator_of,
+    notes_of,
     with_batch,
 )
 from gpu_simplex.model.result import ByName, Result, fields_of, left_out
@@ -107,7 +107,7 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
     if problem.batch_shape:
         raise ValueError(f"sweep varies one model, not a batch of {problem.batch_shape}")
     inputs: Operands = {"model": (problem, 0)}
-    changes = Sweep(locator_of(problem), (), known_of(problem))
+    changes = Sweep(locator_of(problem), (), notes_of(problem))
     for kind, key, value, _ in changes.by_name({kind: arguments.pop(kind, None) for kind in KINDS}):
         times = replace(value, factor=None) if isinstance(value, Times) else None
         array = _array(f"{kind}[{key!r}]", value.factor if times else value)

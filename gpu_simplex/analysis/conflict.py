@@ -203,7 +203,7 @@ def minimised(rough: Findings, options: dict[str, Any]) -> Findings:
     options = _asking_for_certificates(options)
     flat, is_minimal = members.reshape(problem.size, members.shape[-1]), True
     options |= dict(basis=None, progress=False, method=options.get("method", "dual"))
-    for which, piece in _some(problem, flat.any(axis=1)):
+    for which, piece in _some(problem, np.any(flat, axis=1)):
         flat[which], is_decided = _reduced(piece, flat[which], options)
         is_minimal &= is_decided
     if not is_minimal:

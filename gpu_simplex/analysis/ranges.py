@@ -49,7 +49,9 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     # Tolerance that was spent is not in the basis, and shifts the objective.
     coarsest = max((each.share for each in batch_of(problem).coarse), default=0.0)
     leeway = 1e-5 + 1e2 * coarsest + 1e4 * to_host(fields_of(result)["residual"]).ravel()
-    offsets = np.broadcast_to(to_host(problem.offset), problem.batch_shape).ravel()
+    offsets = np.broadcast_to(
+        to_host(batch_of(problem).full("offset")), problem.batch_shape
+    ).ravel()
     cost, rhs = np.full((size, n, 2), np.nan), np.full((size, m, 2), np.nan)
     for part, data, sense in pieces(problem, "ranging"):
         k = np.flatnonzero(~np.isnan(objectives[part]))

@@ -97,9 +97,8 @@ def _in_fractions(problem: Problem, data: ChunkData, sense: int) -> tuple[ChunkD
 
     cost = np.r_[convert("c") * sense, [Fraction(0)] * problem.shape[0]]
     lower, upper = (np.r_[convert(side), convert("row_" + side)] for side in ("lower", "upper"))
-    return ChunkData(convert("A")[None], cost[None], lower[None], upper[None]), convert("offset")[
-        ()
-    ]
+    data = ChunkData(convert("A")[None], cost[None], lower[None], upper[None])
+    return data, convert("offset").item()
 
 
 def _ratio(number: Any) -> tuple[int, int]:
@@ -124,9 +123,9 @@ class _Recorder:
         self.origin = np.r_[np.zeros(self.n, int), origin]
         self.steps: list[Step] = []
         self.arrival: dict[str, Any] | None = dict(phase="start")
-        self.ray: Array = None
+        self.ray: Array | None = None
 
-    def numbers(self, array: Array) -> Array:
+    def numbers(self, array: Any) -> Any:
         return np.frompyfunc(Fraction, 1, 1)(array) if self.exact else array + 0.0
 
     def __call__(self, s: State, move: Move | None) -> None:

@@ -1,6 +1,7 @@
 """The LPs that a backend gets at once."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,12 +56,17 @@ class Chunk(NamedTuple):
     #: This stands in for `varied`, in a plan that `is_raw`.
     raw: Raw | None = None
 
+    def arrays(self) -> dict[str, Array]:
+        """Those that it has, by name."""
+        return {name: a for name in INPUTS if (a := getattr(self, name)) is not None}
+
+    def with_arrays(self, arrays: Mapping[str, Any]) -> "Chunk":
+        return self._replace(**arrays)
+
     def cut(self, part: slice) -> "Chunk":
-        present = ((name, getattr(self, name)) for name in INPUTS)
-        own = {name: a[part] for name, a in present if a is not None and len(a) > 1}
-        if self.raw is not None:
-            own["raw"] = self.raw._replace(tables=tuple(table[part] for table in self.raw.tables))
-        return self._replace(size=part.stop - part.start, **own)
+        own = {name: array[part] for name, array in self.arrays().items() if len(array) > 1}
+        raw = self.raw and self.raw._replace(tables=tuple(table[part] for table in self.raw.tables))
+        return self._replace(size=part.stop - part.start, raw=raw).with_arrays(own)
 
 
 #: The arrays of a chunk.

@@ -113,6 +113,12 @@ class Task(NamedTuple):
         return self.route.start.anchors
 
     @property
+    def shared_matrix(self) -> Array:
+        """`matrix`, for code that runs only where there is one."""
+        assert self.matrix is not None
+        return self.matrix
+
+    @property
     def is_sparse(self) -> bool:
         return self.route.form is Form.SPARSE
 

@@ -5,15 +5,18 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_simplex.abi.tolerances import GOLDEN, MAX_ENTRIES
 from gpu_simplex.base.contexts import made_current
 
-#: A NumPy or a CuPy array.
-Array: TypeAlias = Any
+#: A NumPy array, or a CuPy array where only what the two have in common is used.
+Array: TypeAlias = NDArray[Any]
+#: CuPy has no types of its own for a checker.
+GpuArray: TypeAlias = Any
 
 _DLPACK_CUDA = (2, 13)  # device memory and managed memory
 _SCAN_BLOCK = 1 << 17
@@ -22,7 +25,7 @@ _SPARSE_BLOCK, _PROBES = 6, 64
 _ON_HOST = nullcontext()
 
 
-def on_gpu(array: Array) -> bool:
+def on_gpu(array: object) -> TypeGuard[GpuArray]:
     cupy = None if type(array) is np.ndarray else sys.modules.get("cupy")
     return cupy is not None and isinstance(array, cupy.ndarray)
 
@@ -86,7 +89,7 @@ def _is_sharded(value: Any) -> bool:
     return jax is not None and isinstance(value, jax.Array) and len(value.devices()) > 1
 
 
-def as_array(name: str, value: Any, originals: dict[str, Array] | None = None) -> Array:
+def as_array(name: str, value: Any, originals: dict[str, Any] | None = None) -> Array:
     """A real array with the contents of `value`, sharing its memory where that is possible.
 
     Numbers that float64 may round, such as Fractions, are also kept in `originals`.

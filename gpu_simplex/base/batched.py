@@ -112,6 +112,15 @@ def common_shape(shapes: dict[str, Shape]) -> Shape:
         ) from None
 
 
+def joined_rows(top: Array, bottom: Array, rank: int) -> Array:
+    """Join two arrays along the first of each LP's `rank` axes."""
+    xp = namespace(top if on_gpu(top) else bottom)
+    shape = np.broadcast_shapes(top.shape[:-rank], bottom.shape[:-rank])
+    with device_of(top, bottom):
+        full = [xp.broadcast_to(xp.asarray(a), shape + a.shape[-rank:]) for a in (top, bottom)]
+        return xp.concatenate(full, axis=-rank)
+
+
 def parts(size: int, step: int) -> list[slice]:
     """Cut a flat batch into slices of `step` LPs. An empty batch is one part."""
     return [slice(start, min(start + step, size)) for start in range(0, max(size, 1), step)]

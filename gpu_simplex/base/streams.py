@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from gpu_simplex.base.arrays import Array, on_gpu
+from gpu_simplex.base.arrays import Array, GpuArray, on_gpu
 
 _POLL_SECONDS = 0.01
 
@@ -72,7 +72,7 @@ def hold_until_done(objects: object) -> Any:
 class Download:
     """A copy to the host that has been queued on the current stream."""
 
-    def __init__(self, array: Array) -> None:
+    def __init__(self, array: GpuArray) -> None:
         self._buffer = importlib.import_module("cupyx").empty_pinned(array.shape, array.dtype)
         array.get(out=self._buffer, blocking=False)
         self._event = hold_until_done(self._buffer)

@@ -125,7 +125,7 @@ def _one(
     result = solve(problem, **options)
     if append:
         append(result, np.arange(1))
-    lines = [f"status: {Status(result.status).word}"]
+    lines = [f"status: {Status(int(result.status)).word}"]
     search = [f"bound: {result.bound + 0.0:.12g}", f"nodes: {result.nodes:,}"] * bool(result.nodes)
     if not np.isnan(result.objective):
         rows, columns = names_of(problem)

@@ -8,14 +8,14 @@ from gpu_simplex.abi.arguments import COLUMN, ROW
 from gpu_simplex.abi.tolerances import MAX_ENTRIES
 from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
-from gpu_simplex.base.batched import Batched, common_shape
+from gpu_simplex.base.batched import Batched, common_shape, joined_rows
 from gpu_simplex.base.digits import in_rows
 from gpu_simplex.base.sparse import Pattern, SparseMatrix
 from gpu_simplex.model.alignment import Alignment
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.checks import checked_names, listed_names
 from gpu_simplex.model.keys import ToolNames
-from gpu_simplex.model.problem import Problem, batch_of, known_of, locator_of, with_batch
+from gpu_simplex.model.problem import Problem, batch_of, locator_of, notes_of, with_batch
 
 
 def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: Any) -> Problem:
@@ -47,26 +47,21 @@ def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: A
         originals={},
         expanded=[],
     )
-    memory = {role: each for role, each in known_of(problem).memory.items() if role != ROW}
+    memory = {role: each for role, each in notes_of(problem).memory.items() if role != ROW}
     return with_batch(problem, batch, row_names=_row_names(problem, rows), memory=memory)
 
 
 def _aligned(problem: Problem, given: dict[str, Any]) -> dict[str, Any]:
     """New rows and their bounds, with any labels in the order of the model's columns and batch."""
-    alignment, is_single = Alignment(known_of(problem)), len(arrays.shape_of(given["A"])) == 1
+    alignment, is_single = Alignment(notes_of(problem)), len(arrays.shape_of(given["A"])) == 1
     roles = dict(A=("new row", COLUMN), row_lower=("new row",), row_upper=("new row",))
     own = {name: alignment.in_roles(name, value, *roles[name]) for name, value in given.items()}
     return own | dict(A=arrays.as_array("A", own["A"])[None]) if is_single else own
 
 
 def _joined(top: Batched, bottom: Batched) -> Batched:
-    """Join two arguments along the first of each LP's axes."""
-    parts = [arrays.without_repeats(each.array, len(each.batch_shape)) for each in (top, bottom)]
-    xp = next((arrays.namespace(part) for part in parts if arrays.on_gpu(part)), np)
-    shape = np.broadcast_shapes(*(part.shape[: -top.rank] for part in parts))
-    with arrays.device_of(*parts):
-        full = [xp.broadcast_to(xp.asarray(a), shape + a.shape[-top.rank :]) for a in parts]
-        return Batched(xp.concatenate(full, axis=-top.rank), top.rank)
+    own = [arrays.without_repeats(each.array, len(each.batch_shape)) for each in (top, bottom)]
+    return Batched(joined_rows(own[0], own[1], top.rank), top.rank)
 
 
 def _matrix_of(old: Batch, new: Batch) -> tuple[Pattern | None, Batched]:

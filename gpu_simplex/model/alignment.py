@@ -15,6 +15,7 @@ from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.model import labels
 from gpu_simplex.model.labels import Labelled, Line
+from gpu_simplex.model.meaning import Meaning
 from gpu_simplex.model.members import Members
 
 _KEPT_ORDERS = 32
@@ -25,17 +26,19 @@ Memory = Mapping[Any, tuple[Hashable, Any]]
 NO_MEMORY: Memory = {}
 
 
-class Known(NamedTuple):
-    """What a problem says of its axes."""
+class Notes(NamedTuple):
+    """All that a problem has besides its numbers."""
 
     row_names: Names = None
     col_names: Names = None
-    #: The scenarios' labels.
     labels: Array | None = None
+    weights: Array | None = None
+    #: The labels and the axes' names that its arguments had, for later values to be aligned with.
     memory: Memory = NO_MEMORY
+    meaning: Meaning = Meaning()
 
 
-_NOTHING = Known()
+_NOTHING = Notes()
 
 
 def without_batch(memory: Memory) -> Memory:
@@ -45,7 +48,7 @@ def without_batch(memory: Memory) -> Memory:
 class Alignment:
     """Aligns the values of one call with what is `known`, and with each other."""
 
-    def __init__(self, known: Known = _NOTHING) -> None:
+    def __init__(self, known: Notes = _NOTHING) -> None:
         #: The scenarios' labels: the known ones, or else the first pandas index along the batch.
         self.labels = known.labels
         self._known, self._lines = known, dict[Hashable, Line]()
@@ -292,7 +295,7 @@ def in_first_order(value: Any, rank: int, seen: list[Any]) -> Any:
 
 def aligned_arguments(
     given: dict[str, Any], row_names: Names = None, col_names: Names = None
-) -> tuple[dict[str, Any], Known]:
+) -> tuple[dict[str, Any], Notes]:
     """`Problem`'s arguments in the order of `A`, which gives the names unless others are stated."""
     alignment, A = Alignment(), given["A"]
     given, names = given | dict(A=alignment.argument("A", A)), []
@@ -313,7 +316,7 @@ def aligned_arguments(
             line.spellings, line.is_open = [*line.spellings[: bool(own)], stated], False
         names.append(stated)
     given |= {name: alignment.argument(name, a) for name, a in given.items() if name != "A"}
-    return given, Known(names[0], names[1], alignment.labels, alignment.memory)
+    return given, Notes(names[0], names[1], alignment.labels, memory=alignment.memory)
 
 
 def _check_renaming(role: str, stated: tuple[str, ...], own: tuple[str, ...]) -> None:

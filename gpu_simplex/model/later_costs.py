@@ -8,7 +8,7 @@ from gpu_simplex.base.batched import Batched, Shape, common_shape
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.model.alignment import Alignment
 from gpu_simplex.model.checks import owned
-from gpu_simplex.model.problem import Problem, check_is_continuous, known_of
+from gpu_simplex.model.problem import Problem, check_is_continuous, notes_of
 
 
 class LaterCost(NamedTuple):
@@ -26,7 +26,7 @@ def listed(then: Any) -> list[Any]:
 
 def aligned_costs(problem: Problem, then: Any) -> dict[str, Any]:
     """The later costs by their names in errors, with any labels in the problem's order."""
-    alignment = Alignment(known_of(problem))
+    alignment = Alignment(notes_of(problem))
     named = {f"then[{k}]": cost for k, cost in enumerate(listed(then))}
     return {name: alignment.argument(name, cost) for name, cost in named.items()}
 

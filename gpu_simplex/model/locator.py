@@ -127,7 +127,7 @@ class Locator:
         both = self.values(tuple(Entry(side, (i,)) for side in _SIDES for i in rows))
         low, high = both.reshape(-1, 2, len(rows)).swapaxes(0, 1)
         no_low, no_high = low == -np.inf, high == np.inf
-        cases: Array = np.array([low == high, no_low, no_high]).all(axis=1)
+        cases: Array = np.all([low == high, no_low, no_high], axis=1)
         entries, sources = [], []
         for k, (is_equality, is_capped, is_floored) in enumerate(cases.T.tolist()):
             sense = self.meaning.senses[rows[k] : rows[k] + 1]

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from gpu_simplex.base.digits import Coarse
 from gpu_simplex.base.sparse import as_sparse
 from gpu_simplex.model import labels
 from gpu_simplex.model.alignment import (
-    NO_MEMORY,
-    Known,
-    Memory,
+    Notes,
     aligned_arguments,
     without_batch,
 )
@@ -44,18 +42,6 @@ from gpu_simplex.model.variation import Entry, entries_of, without
 
 #: One keyword of `vary`: keys with their values.
 Changes = Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
-
-
-class Notes(NamedTuple):
-    """All that a problem has besides its numbers."""
-
-    row_names: tuple[str, ...] | None = None
-    col_names: tuple[str, ...] | None = None
-    labels: Array | None = None
-    weights: Array | None = None
-    #: The labels and the axes' names that its arguments had, for later values to be aligned with.
-    memory: Memory = NO_MEMORY
-    meaning: Meaning = Meaning()
 
 
 class Problem:
@@ -272,7 +258,7 @@ class Problem:
         >>> model.vary(rhs={"labour": [5, 6, 7]}, cost={0: [[-3], [-1]]}).batch_shape
         (2, 3)
         """
-        sweep = Sweep(locator_of(self), self.batch_shape, known_of(self), keeps=True)
+        sweep = Sweep(locator_of(self), self.batch_shape, notes_of(self), keeps=True)
         if table is not None:
             from gpu_simplex.io.tables.frames import add_frame  # Arrow is slow to import.
 
@@ -285,9 +271,9 @@ class Problem:
         return swept(self, sweep, offsets)
 
     def __getitem__(self, key: Any) -> "Problem":
-        batch, notes = self._batch.select(key), dict(labels=self.labels, weights=self.weights)
-        own = {name: index_batch(a, 0, key) for name, a in notes.items() if a is not None}
-        return with_batch(self, batch, **own, memory=without_batch(self._notes.memory))
+        batch, memory = self._batch.select(key), without_batch(self._notes.memory)
+        own = [a if a is None else index_batch(a, 0, key) for a in (self.labels, self.weights)]
+        return with_batch(self, batch, labels=own[0], weights=own[1], memory=memory)
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -345,11 +331,6 @@ def labels_along(labels: Array | None, batch_shape: Shape) -> Array | None:
     if labels is None or len(labels) != batch_shape[-labels.ndim]:
         return None
     return np.broadcast_to(labels, batch_shape)
-
-
-def known_of(problem: Problem) -> Known:
-    """What labelled values for a problem are aligned with."""
-    return Known(problem.row_names, problem.col_names, problem.labels, problem._notes.memory)
 
 
 def locator_of(problem: Problem) -> Locator:

@@ -13,9 +13,9 @@ from gpu_simplex.model.meaning import within
 from gpu_simplex.model.problem import (
     Problem,
     batch_of,
-    known_of,
     labels_along,
     locator_of,
+    notes_of,
     with_batch,
     with_integers,
 )
@@ -47,7 +47,7 @@ def with_arguments(problem: Problem, given: dict[str, Any], *, waits: bool = Tru
     varied = without(batch.varied, lambda entry: entry.argument in given)
     alignment = None
     if not labels.PLAIN.issuperset(map(type, given.values())):
-        known = known_of(problem)
+        known = notes_of(problem)
         if not (varied or any(a.batch_shape for k, a in arguments.items() if k not in given)):
             # Nothing is left of the LPs that had those labels.
             known = known._replace(labels=None, memory=without_batch(known.memory))

@@ -15,9 +15,10 @@ from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched, Shape, common_shape
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.base.sparse import Pattern, SparseMatrix, check_sparse_size
+from gpu_simplex.model.alignment import Notes
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.checks import owned, type_name
-from gpu_simplex.model.problem import Notes, Problem, batch_of, problem_of
+from gpu_simplex.model.problem import Problem, batch_of, problem_of
 
 
 def stack(problems: Iterable[Problem]) -> Problem:

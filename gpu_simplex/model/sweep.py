@@ -13,7 +13,7 @@ from gpu_simplex.base import arrays, digits
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched, Shape, common_shape
 from gpu_simplex.model import bounds, keys, labels
-from gpu_simplex.model.alignment import Alignment, Known, is_for_each, is_for_each_member
+from gpu_simplex.model.alignment import Alignment, Notes, is_for_each, is_for_each_member
 from gpu_simplex.model.checks import owned
 from gpu_simplex.model.labels import Line
 from gpu_simplex.model.locator import Locator
@@ -84,12 +84,12 @@ class Sweep(Alignment):
         self,
         locator: Locator,
         batch_shape: Shape,
-        known: Known | None = None,
+        known: Notes | None = None,
         *,
         keeps: bool = False,
     ) -> None:
         """`known` is of the problem's axes. It `keeps` values that the caller may write over."""
-        super().__init__(known or Known())
+        super().__init__(known or Notes())
         self.locator, self.changes, self._keeps = locator, list[Change](), keeps
         self.weights: Array | None = None
         self.samples: list[Sample] = []

@@ -74,7 +74,7 @@ def _constraints(points: Points) -> tuple[list[str], Array]:
         bounds = (np.atleast_2d(to_host(getattr(few, noun + side))) for side in ("lower", "upper"))
         low, high = np.broadcast_arrays(*bounds)
         is_free = (low != high).any(axis=0)
-        is_ranged: Array = np.isfinite([low, high]).any(axis=1).all(axis=0)
+        is_ranged: Array = np.all(np.isfinite([low, high]).any(axis=1), axis=0)
         for code, bound, word in ((AT_UPPER, high, "max"), (AT_LOWER, low, "min")):
             is_zero = (bound == 0).all(axis=0)
             for k in np.flatnonzero(is_free & (codes == code).any(axis=0)).tolist():
@@ -87,7 +87,7 @@ def _constraints(points: Points) -> tuple[list[str], Array]:
 def _region_names(names: list[str], binds: Array) -> list[str]:
     """What binds in each region and not in all, the rarest first."""
     order = np.argsort(binds.sum(axis=0), kind="stable")
-    telling = order[~binds.all(axis=0)[order]] if len(binds) > 1 else order
+    telling = order[~binds[:, order].all(axis=0)] if len(binds) > 1 else order
     lists = [[names[k] for k in telling if region[k]] for region in binds]
     fitting = (k for k in _LISTED if len({tuple(each[:k]) for each in lists}) == len(lists))
     most = next(fitting, _LISTED[-1])

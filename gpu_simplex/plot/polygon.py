@@ -43,7 +43,7 @@ def _feasible_part(problem: Problem, low: Array, high: Array) -> Array:
 def draw(figure: Any, trace: Trace) -> None:
     problem, axes = trace.problem, figure.subplots()
     rows, columns = names_of(problem)
-    path = np.array([step.x for step in trace.steps] or [[0, 0]], float)
+    path = np.array([step.x for step in trace.steps] or [np.zeros(2)], float)
     # The view holds the path, and the corners of the feasible set that are not far from it.
     reach = 4 * (np.ptp(path, axis=0).max() or 1.0)
     near = _feasible_part(problem, path.min(axis=0) - reach, path.max(axis=0) + reach)

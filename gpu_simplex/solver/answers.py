@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpu_simplex.abi.codes import AT_LOWER, BASIC, ITERATION_LIMIT, UNFINISHED
 from gpu_simplex.base.arrays import Array, device_of, namespace, on_gpu, to_host
@@ -48,7 +48,7 @@ def put(fields: Fields, which: slice | Array, own: Fields) -> None:
 def given_up(fields: Fields, shape: tuple[int, int]) -> Fields:
     """A flat batch's fields, on the host, with status 1 for each LP that is `UNFINISHED`."""
     (m, n), fields = shape, {name: to_host(array) for name, array in fields.items()}
-    blanks: Fields = dict(status=ITERATION_LIMIT, basis=[AT_LOWER] * n + [BASIC] * m)
+    blanks: dict[str, Any] = dict(status=ITERATION_LIMIT, basis=[AT_LOWER] * n + [BASIC] * m)
     blanks |= dict.fromkeys(("iterations", "unique", "ray", "farkas"), 0)
     is_left = fields["status"] == UNFINISHED
     for name, array in fields.items():

@@ -126,14 +126,14 @@ class Source:
             parts = [change.take(self.batch.batch_shape, which) for change in changes]
             widths = [len(change.target.entries) for change in changes]
             chunk = chunk._replace(varied=_joined(parts, widths, chunk.size))
-        return (
-            Chunk(chunk.size, *map(arrays.to_host, chunk[1:])) if host and self._on_gpu else chunk
-        )
+        if host and self._on_gpu:
+            return chunk.with_arrays({k: arrays.to_host(a) for k, a in chunk.arrays().items()})
+        return chunk
 
     def _without_varied(self, which: slice | Array) -> Chunk:
         batch, matrix, shape = self.batch, self.matrix, self.batch.batch_shape
         size = which.stop - which.start if isinstance(which, slice) else len(which)
-        parts = [
+        parts: list[Any] = [
             matrix.take(batch, which) if name == "A" else argument.take(shape, which)
             for name, argument in batch.arguments.items()
         ]

@@ -5,6 +5,7 @@ through them visits the LPs in short hops, however they were drawn.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,8 @@ class Order:
 
     def __init__(self, source: Source, coordinates: tuple[Coordinate, ...]) -> None:
         shape, size = source.batch.batch_shape, source.batch.size
-        numbers = [Batched(source.inputs[k].array[(..., *at)], 0) for k, at in coordinates]
+        places: list[Any] = [(k, (..., *at)) for k, at in coordinates]
+        numbers = [Batched(source.inputs[k].array[at], 0) for k, at in places]
 
         @lru_cache(maxsize=2)
         def window(start: int) -> Array:

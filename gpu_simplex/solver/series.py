@@ -12,7 +12,7 @@ from gpu_simplex.model import labels
 from gpu_simplex.model.added_rows import with_rows
 from gpu_simplex.model.alignment import Alignment, in_first_order
 from gpu_simplex.model.later_costs import LaterCost
-from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, known_of, notes_of
+from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, notes_of
 from gpu_simplex.model.replacement import as_meant, with_arguments
 from gpu_simplex.model.result import Result, fields_of
 from gpu_simplex.solver.api import result_of, solve
@@ -134,7 +134,7 @@ class Solver:
 
     def _as_before(self, given: dict[str, Any]) -> dict[str, Any]:
         """Values for a model that has no labels keep the order in which their labels first came."""
-        alignment = Alignment(known_of(self.problem))
+        alignment = Alignment(notes_of(self.problem))
         for name, value in given.items():
             if alignment.line(role := ARGUMENTS[name].axes[0]).is_open:
                 given[name] = in_first_order(value, 1, self._state.orders.setdefault(role, []))

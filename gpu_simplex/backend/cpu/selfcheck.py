@@ -62,13 +62,13 @@ def _maps_rightly() -> bool:
     (m, n), which = _SHAPE, known_answers.OPTIMAL_ONES
     chunk = known_answers.cases(m, n).cut(which)
     task = known_answers.task_for(chunk, Route(kernels=(route.TABLEAU,)))._replace(outputs=VECTORS)
-    matrix = SparseMatrix.from_dense(task.matrix)
+    matrix = SparseMatrix.from_dense(task.shared_matrix)
     reduction = known_answers.halving(matrix)
     maps = mapper.CpuMapper(reduction, task._replace(pattern=matrix.pattern, matrix=matrix.values))
     numbers: dict[str, Array] = {
         name: np.zeros((chunk.size, getattr(chunk, name).shape[1])) for name in REPLACEABLE
     }
-    reduced = chunk._replace(A=chunk.A / 2, **numbers)
+    reduced = chunk.with_arrays(numbers | dict(A=chunk.A / 2))
     found, out = empty_fields(np, task), empty_fields(np, task)
     maps.reduce(chunk, reduced)
     host.plan(task).workers[0](reduced, found)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.arrays import Array, GpuArray
 
 _MEASURED_BYTES, _MEASUREMENTS = 2 << 20, 3
 
@@ -21,7 +21,7 @@ class Channel:
     def __init__(self, cupy: Any) -> None:
         self._cupy, self.stream = cupy, cupy.cuda.Stream(non_blocking=True)
         self._alarm = cupy.cuda.Event(block=True, disable_timing=True)
-        self._pinned: Array = None
+        self._pinned: Array | None = None
 
     def buffer(self, nbytes: int) -> Array:
         """Pinned bytes. They are the same as the last time, which no copy may still be using."""
@@ -34,7 +34,7 @@ class Channel:
     def release(self) -> None:
         self._pinned = None
 
-    def fetch(self, memory: Array, buffer: Array, *, sleeps: bool) -> None:
+    def fetch(self, memory: GpuArray, buffer: Array, *, sleeps: bool) -> None:
         """Copy to a pinned buffer once the stream has got this far, and wait for that.
 
         A thread that `sleeps` wakes a little later than one that spins, but leaves its core free.

@@ -1,12 +1,13 @@
 """Where a chunk's numbers are on a GPU, and the job that tells a kernel so."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from gpu_simplex.abi.codes import target_starts
 from gpu_simplex.abi.job import Job
-from gpu_simplex.backend.chunk import CONSTANT, INPUTS, Chunk, Spread
+from gpu_simplex.backend.chunk import CONSTANT, Chunk, Spread
 from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of
 from gpu_simplex.backend.jobs import settings_of, tables_for
@@ -27,7 +28,7 @@ class Inputs(NamedTuple):
     #: How many of the targets, which are then the last, are in the matrix.
     coefficient_count: int
 
-    def job(self, task: Task, results: dict[str, Placed]) -> Job:
+    def job(self, task: Task, results: Mapping[str, Placed]) -> Job:
         counts = len(tables_for(task).attempts), self.target_count
         words = [*settings_of(task, self.size), *counts]
         words += [0] * (len(_PLACES) - len(words))
@@ -57,13 +58,9 @@ def target_tables(task: Task, targets: Array, spread: Spread) -> dict[str, Array
     return tables
 
 
-def arrays_of(chunk: Chunk) -> dict[str, Array]:
-    return {name: a for name, a in zip(INPUTS, chunk[1:], strict=False) if a is not None}
-
-
 def as_they_are(task: Task, targets: Array, chunk: Chunk, packet: Packet) -> Inputs:
     """A chunk's whole arrays. Those on the host are added to a packet."""
-    arrays = arrays_of(chunk)
+    arrays = chunk.arrays()
     if chunk.raw:
         arrays["varied"] = np.hstack(chunk.raw.tables)
     steps = {name: a.size // len(a) for name, a in arrays.items() if len(a) > 1}

@@ -1,5 +1,6 @@
 """Launching the kernels on numbers that are on the GPU."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.cuda.inputs import Inputs, as_they_are
 from gpu_simplex.backend.cuda.packet import Packet, Placed, address_of, struct_of
 from gpu_simplex.backend.route import Anchors
-from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.arrays import Array, GpuArray
 
 
 class Launch(NamedTuple):
@@ -71,7 +72,7 @@ class Launcher:
         #: The zeros that `solve` needs: two for each stage, and one for each way of a mapping.
         self.counter_count = 2 * len(stages) + 2
         self.model: shared.DeviceModel | None = None
-        self.anchors: Array = None
+        self.anchors: GpuArray = None
         self._sweep = next((stage.sweep for stage in stages if stage.sweep), None)
         #: The anchors are padded to the shape that the sweep kernel has compiled in.
         self._anchor_shape = (self._sweep.rows, self._sweep.columns) if self._sweep else task.shape
@@ -93,7 +94,7 @@ class Launcher:
                 lambda: (self._make_anchors(wanted), wanted.centre),
             )
 
-    def solve(self, inputs: Inputs, results: dict[str, Placed], counters: int) -> None:
+    def solve(self, inputs: Inputs, results: Mapping[str, Placed], counters: int) -> None:
         """`counters` is the address of `counter_count` zeros."""
         if self.model is None or (mapper := self.model.mapper) is None:
             self._run_stages(inputs, self._job(inputs, results), counters)
@@ -114,7 +115,7 @@ class Launcher:
             shape, job, launch._replace(counter=own + 8), inner, mapper.record._replace(restores=1)
         )
 
-    def _job(self, inputs: Inputs, results: dict[str, Placed]) -> Job:
+    def _job(self, inputs: Inputs, results: Mapping[str, Placed]) -> Job:
         if self.model is not None:
             inputs = inputs._replace(placed=inputs.placed | self.model.placed)
         return inputs.job(self.task, results)
@@ -156,7 +157,10 @@ class Launcher:
         anchors = self.cupy.empty((count, layout.anchor_words(*self._anchor_shape)))
         lps = wanted.centre._replace(size=count, basis=wanted.bases)
         inputs = as_they_are(
-            task, task.targets, lps._replace(A=None) if shared.keeps_matrix(task) else lps, packet
+            task,
+            task.targets,
+            lps.with_arrays(dict(A=None)) if shared.keeps_matrix(task) else lps,
+            packet,
         )
         counter = packet.add(np.zeros(1, np.uint64))
         packet.upload(self.cupy)

@@ -42,7 +42,7 @@ class GpuMapper:
         assert given.pattern is not None
         self._task = task
         tables = reduction.shifts, reduction.costs, reduction.derivations, reduction.shares
-        slices = sliced(SparseMatrix(given.pattern, given.matrix), *tables)
+        slices = sliced(SparseMatrix(given.pattern, given.shared_matrix), *tables)
         self._slices = packet.add_all(slices.arrays())
 
         varied = given.targets - target_starts(*given.shape)[2]

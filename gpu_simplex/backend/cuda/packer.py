@@ -18,7 +18,6 @@ from gpu_simplex.backend.columns import Picks, Survey
 from gpu_simplex.backend.contract import Helper, Task
 from gpu_simplex.backend.cuda.inputs import (
     Inputs,
-    arrays_of,
     count_coefficients,
     target_tables,
 )
@@ -37,7 +36,7 @@ _NOWHERE = -1
 
 def tables_of(chunk: Chunk) -> dict[str | int, Array]:
     """A chunk's numbers with a row for each LP: arrays by name, and `Raw` tables by place."""
-    own = {name: a for name, a in arrays_of(chunk).items() if len(a) > 1 and a.size}
+    own = {name: a for name, a in chunk.arrays().items() if len(a) > 1 and a.size}
     tables: dict[str | int, Array] = {
         k: a.reshape(len(a), -1) for k, a in own.items() if k != "basis"
     }
@@ -45,7 +44,7 @@ def tables_of(chunk: Chunk) -> dict[str | int, Array]:
 
 
 def _shared_in(chunk: Chunk) -> dict[str, Array]:
-    return {name: a for name, a in arrays_of(chunk).items() if len(a) == 1 and name != "basis"}
+    return {name: a for name, a in chunk.arrays().items() if len(a) == 1 and name != "basis"}
 
 
 def _fixed_in(chunk: Chunk) -> list[Any]:
@@ -81,7 +80,7 @@ class _Row:
             firsts = starts[which[known:]]
         is_new = firsts == known + np.arange(len(varying))
         copied, places = int(np.count_nonzero(is_new)), np.full(count, _NOWHERE, np.int64)
-        is_whole = copied >= _WHOLE_SHARE * count and is_used.all()
+        is_whole = copied >= _WHOLE_SHARE * count and bool(is_used.all())
         if is_whole := is_whole or (name in _WITHOUT_TARGETS and len(varying) > 0):
             places[:] = self.width + np.arange(count)
         else:

@@ -2,12 +2,12 @@
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gpu_simplex.backend.cuda.tiles import round_up
-from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.arrays import Array, GpuArray
 
 ALIGNMENT = 16
 
@@ -52,7 +52,7 @@ class Packet:
             part.within(buffer)[...] = array
         self._contents.clear()
 
-    def place(self, memory: Array) -> None:
+    def place(self, memory: GpuArray) -> None:
         """Take so many bytes on a GPU as its own."""
         self.memory, self.address = memory, memory.data.ptr
 
@@ -63,7 +63,7 @@ class Packet:
 
 
 #: Something that a kernel can read: a part of a packet, or a CuPy array.
-Placed = Part | Array
+Placed: TypeAlias = Part | GpuArray
 
 
 def address_of(placed: Placed) -> int:

@@ -50,8 +50,8 @@ def made_once(
 
 def _sparse_form(task: Task) -> SparseMatrix:
     if task.pattern is None:
-        return SparseMatrix.from_dense(to_host(task.matrix))
-    return SparseMatrix(task.pattern, task.matrix)
+        return SparseMatrix.from_dense(to_host(task.shared_matrix))
+    return SparseMatrix(task.pattern, task.shared_matrix)
 
 
 def _may_skip_zeros(task: Task) -> bool:
@@ -84,16 +84,20 @@ class DeviceModel:
             and _may_skip_zeros(task)
             and sparse.values.size < SPARSE_SHARE * math.prod(task.shape)
         ):
-            by_columns = compressed(*reversed(sparse.transposed()))
+            pattern, values = sparse.transposed()
+            by_columns = compressed(values, pattern)
             self.placed |= packet.add_all(dict(zip(Tables._fields[-3:], by_columns, strict=True)))
         slices = sliced(sparse) if sparse and sweeps else None
         self._slices = packet.add_all(slices.arrays()) if slices else {}
         self.mapper = GpuMapper(task, packet) if maps(task) else None
         entries = None
         if task.pattern is not None:
-            entries = packet.add(task.pattern.places().astype(np.int32)), packet.add(task.matrix)
+            entries = (
+                packet.add(task.pattern.places().astype(np.int32)),
+                packet.add(task.shared_matrix),
+            )
         elif is_kept:
-            self.placed["A"] = packet.add(task.matrix)
+            self.placed["A"] = packet.add(task.shared_matrix)
         if packet.nbytes:
             packet.upload(device.cupy)
         self._packet = packet

@@ -68,7 +68,7 @@ class GpuWorker:
         crew.turns.append(self._turn)
 
     def __call__(self, chunk: Chunk, out: dict[str, Array]) -> Ran:
-        chunk = chunk._replace(A=None) if self._drops_matrix else chunk
+        chunk = chunk.with_arrays(dict(A=None)) if self._drops_matrix else chunk
         self.device.call(lambda: self._solve_in_pieces(chunk, out))
         return self._ran
 

@@ -130,7 +130,7 @@ def solve_chunk(task: Task, chunk: Chunk, out: dict[str, Array]) -> Ran:
 
 
 def solve_data(
-    task: Task, basis: Array, data: ChunkData, rules: Rules, out: dict[str, Array]
+    task: Task, basis: Array | None, data: ChunkData, rules: Rules, out: dict[str, Array]
 ) -> None:
     """Work down the ladder of attempts until each verdict passes its check."""
     options, (m, n) = task.options, task.shape

@@ -13,7 +13,7 @@ from gpu_simplex.base.arrays import Array
 
 def crossed(data: ChunkData) -> Array:
     lower, upper = data.lower, data.upper
-    return ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)
+    return ~np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf), axis=1)
 
 
 def _least_unit_and_most(numbers: Array) -> tuple[Array, Array, Array]:

@@ -83,7 +83,7 @@ def _set_phase1_duals(s: State) -> Array:
     s.working_dual[:] = np.concatenate(
         [s.form.combine_rows(s, -violation_signs), violation_signs], axis=1
     )
-    return violation_signs.any(axis=1)
+    return np.any(violation_signs, axis=1)
 
 
 def _price_faint_columns(s: State, data: ChunkData) -> Array:

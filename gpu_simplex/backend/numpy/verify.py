@@ -76,7 +76,7 @@ def _read_basis(s: State, data: ChunkData) -> Certificate:
 
 def _is_drowned(error: Array, terms: Array, visible: Array) -> Array:
     """Whether some row's or column's error, with its rounding, could hide the smallest datum."""
-    return (error + ROUNDING * terms > RESOLUTION * visible).any(axis=1)
+    return np.any(error + ROUNDING * terms > RESOLUTION * visible, axis=1)
 
 
 def most_rounding(s: State, sizes: Array, of_rows: bool, attempt: Attempt) -> Array:

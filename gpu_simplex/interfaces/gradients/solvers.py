@@ -102,7 +102,7 @@ _lock = threading.Lock()
 def _is_same(a: Array, b: Array) -> bool:
     if type(a) is not type(b) or a.shape != b.shape or a.dtype != b.dtype:
         return False
-    if arrays.on_gpu(a):
+    if arrays.on_gpu(a) and arrays.on_gpu(b):
         return a.device.id == b.device.id and bool((a == b).all())
     return a.tobytes() == b.tobytes()
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpu_simplex.abi.codes import Status
 from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.batched import joined_rows
 from gpu_simplex.base.sparse import SparseMatrix
 from gpu_simplex.base.warning import warn
 from gpu_simplex.model.result import Result, relative_gaps
@@ -105,10 +106,7 @@ def joined(first: Array, second: Array, rank: int) -> Array:
     """Concatenate along the rows, copying nothing if one side has none."""
     if not first.shape[-rank] or not second.shape[-rank]:
         return first if first.shape[-rank] else second
-    xp = arrays.namespace(first if arrays.on_gpu(first) else second)
-    batch = np.broadcast_shapes(first.shape[:-rank], second.shape[:-rank])
-    parts = [xp.broadcast_to(xp.asarray(a), batch + a.shape[-rank:]) for a in (first, second)]
-    return xp.concatenate(parts, axis=-rank)
+    return joined_rows(first, second, rank)
 
 
 def joined_matrix(first: Any, second: Any) -> Any:
@@ -122,8 +120,8 @@ def joined_matrix(first: Any, second: Any) -> Any:
         return top.above(bottom)
     purpose = "a sparse matrix beside a batch of dense ones" if any(is_sparse) else None
     arrays.check_dense_size(first.shape[-2] + second.shape[-2], first.shape[-1], purpose)
-    top, bottom = (A.dense("") if isinstance(A, SparseMatrix) else A for A in parts)
-    return joined(top, bottom, 2)
+    first, second = (A.dense("") if isinstance(A, SparseMatrix) else A for A in parts)
+    return joined(first, second, 2)
 
 
 def outcome(result: Result, *, with_search: bool) -> dict[str, Any]:
@@ -132,7 +130,7 @@ def outcome(result: Result, *, with_search: bool) -> dict[str, Any]:
     Those of a single program are Python's own types, and None where it has no solution.
     """
     status, fun = result.status, result.objective
-    fields = dict(fun=fun)
+    fields: dict[str, Any] = dict(fun=fun)
     if with_search:
         gaps = relative_gaps(fun, result.bound)
         fields |= dict(mip_node_count=result.nodes, mip_dual_bound=result.bound, mip_gap=gaps)

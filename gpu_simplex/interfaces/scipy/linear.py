@@ -80,7 +80,7 @@ def linprog(
         integrality = alignment.in_roles("integrality", integrality, COLUMN)
     shares: dict[str, Any] = {}
 
-    def numbers(name: str, value: Any) -> Array:
+    def numbers(name: str, value: Any) -> Any:
         if name.startswith("A_") and (sparse := as_sparse(name, value)) is not None:
             shares[name] = digits.share_of_type(sparse.values.dtype)
             return sparse

@@ -47,7 +47,7 @@ class Scenarios(NamedTuple):
 
 
 def joined(parts: list[Scenarios]) -> Scenarios:
-    def together(pieces: Any) -> Array:
+    def together(pieces: Any) -> Any:
         return None if pieces[0] is None else np.concatenate(pieces)
 
     values, labels, weights, shares = zip(*parts, strict=True)

@@ -64,10 +64,11 @@ def _column_bounds(
     codes: Array, lower: Array, upper: Array, table: Array | None, noise: float
 ) -> tuple[Array, Array, Array]:
     """The lower and the upper bounds, and the holes."""
-    is_integer, n, doubts = codes & INTEGER != 0, len(codes), [noise, noise]
+    is_integer, n = codes & INTEGER != 0, len(codes)
+    doubts: list[Array | float] = [noise, noise]
     if table is not None:
-        doubts[0] += digits.last_digits(lower, table[LOWER_DIGITS, :n])
-        doubts[1] += digits.last_digits(upper, table[UPPER_DIGITS, :n])
+        doubts[0] = noise + digits.last_digits(lower, table[LOWER_DIGITS, :n])
+        doubts[1] = noise + digits.last_digits(upper, table[UPPER_DIGITS, :n])
     lower = _whole_bounds(lower, is_integer, 1.0, doubts[0])
     upper = _whole_bounds(upper, is_integer, -1.0, doubts[1])
     if not (is_semi := codes >= SEMI_CONTINUOUS).any():

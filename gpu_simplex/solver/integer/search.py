@@ -1,7 +1,7 @@
 """Plain branch and bound, for any backend. Each round solves some nodes as one batch of LPs.
 
-A node is pruned only by the verdict on its LP, which has been checked against the data, or by
-bounds that have crossed. A solution counts only once the LP with its integers fixed is solved.
+A node is pruned only by the verdict on its LP, which has been checked against the data. A solution
+counts only once the LP with its integers fixed is solved.
 """
 
 from itertools import count
@@ -22,7 +22,6 @@ from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import parts
 from gpu_simplex.solver.integer.branching import children_of, ends_of
 from gpu_simplex.solver.integer.nodes import Nodes, OpenNodes, roots_of
-from gpu_simplex.solver.integer.propagation import propagated
 from gpu_simplex.solver.integer.relaxations import Relaxations
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.progress import Report
@@ -69,9 +68,8 @@ class BatchSearch:
 
     def _solve(self, nodes: Nodes) -> tuple[Nodes, Array]:
         """Solve the nodes' LPs. Gives those that have an optimum, and those optima."""
-        own, tol = self._programs.select(nodes.owner), self._settings.options.tol
-        lower, upper = propagated(own, nodes.lower, nodes.upper, tol)
-        lps = self.node_lps.within(own, lower, upper, nodes.basis if nodes.basis.size else None)
+        own, basis = self._programs.select(nodes.owner), nodes.basis if nodes.basis.size else None
+        lps = self.node_lps.within(own, nodes.lower, nodes.upper, basis)
         status, is_root = lps["status"], nodes.depth == 0
         np.add.at(self._best.nodes, nodes.owner, 1)
         np.add.at(self._steps, nodes.owner, lps["iterations"])
@@ -79,7 +77,7 @@ class BatchSearch:
         self._leave(nodes.select(status == ITERATION_LIMIT))
         self._fail(nodes.select((status == NUMERICAL_TROUBLE) | (status == UNBOUNDED)))
         bound = np.fmax(nodes.bound, lps["objective"])
-        nodes = nodes._replace(lower=lower, upper=upper, basis=lps["basis"], bound=bound)
+        nodes = nodes._replace(basis=lps["basis"], bound=bound)
         return nodes.select(status == OPTIMAL), lps["x"][status == OPTIMAL]
 
     def _offer(self, owner: Array, x: Array) -> Array:

@@ -31,7 +31,7 @@ from gpu_simplex.solver.products import all_bounds, matrices_of
 def are_within_limit(errors: Errors, attempt: Attempt) -> Array:
     """Whether each LP's lines are off by no more than they may be in the caller's units."""
     most = most_misses(np.array(attempt.margin * MOST_SIZE), errors.sizes, attempt)
-    return ((errors.amounts <= most) & (errors.amounts < np.inf)).all(axis=1)
+    return np.all((errors.amounts <= most) & (errors.amounts < np.inf), axis=1)
 
 
 class Measured(NamedTuple):
@@ -86,7 +86,7 @@ class GivenLPs(Checker):
         held = np.where(y > 0, self.low[:, n:], self.high[:, n:])
         target = self.row_targets(activity, y != 0, held)
         point = Errors(abs(activity - target), terms + abs(target))
-        is_basic = found["basis"][:, :n] == BASIC if "basis" in found else np.False_
+        is_basic = found["basis"][:, :n] == BASIC if "basis" in found else np.array(False)
         valid, wrong, sizes = self.dual_errors(x, y, self.cost, is_basic)
         rays = Errors(nothing, nothing)
         if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():

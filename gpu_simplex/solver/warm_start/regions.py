@@ -50,7 +50,7 @@ def _varying_bounds(trials: Trials) -> Array:
     bounds = sample.lower, sample.row_lower, sample.upper, sample.row_upper
     varies = np.concatenate([(array != array[0]).any(axis=0) for array in bounds])
     varies[task.targets - task.shape[1]] = True
-    return varies.reshape(2, -1).any(axis=0)
+    return np.any(varies.reshape(2, -1), axis=0)
 
 
 def _solved_sample(trials: Trials, anchors: Anchors) -> Fields:

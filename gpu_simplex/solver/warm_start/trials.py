@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_simplex.abi.codes import OPTIMAL
-from gpu_simplex.backend.chunk import INPUTS, Chunk
+from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.contract import Backend, Ran, Task
 from gpu_simplex.backend.route import Anchors, Start, has_filled_in
 from gpu_simplex.base.arrays import Array, scattered, to_host
@@ -37,8 +37,7 @@ def shares_basis_form(backend: Backend, task: Task) -> bool:
 
 def copied(chunk: Chunk) -> Chunk:
     """A copy of all but the matrix, since an anchor can outlive the caller's arrays' contents."""
-    present = ((name, getattr(chunk, name)) for name in INPUTS if name != "A")
-    return chunk._replace(**{name: to_host(a).copy() for name, a in present if a is not None})
+    return chunk.with_arrays({name: to_host(a).copy() for name, a in chunk.arrays().items()})
 
 
 class Centre(NamedTuple):

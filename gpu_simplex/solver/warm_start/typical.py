@@ -49,7 +49,7 @@ def _averaged(sample: Chunk, part: Callable[[int], slice]) -> Chunk:
     if "maximize" in own:
         typical["maximize"] = typical["maximize"].round()
     shaped = {name: a.reshape(1, *own[name].shape[1:]) for name, a in typical.items()}
-    return sample._replace(size=1, **shaped)
+    return sample._replace(size=1).with_arrays(shaped)
 
 
 def _average(table: Array, part: slice) -> Array:

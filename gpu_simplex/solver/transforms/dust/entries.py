@@ -38,7 +38,7 @@ def may_have_dust(batch: Batch) -> bool:
 
 def is_tame(*largest: Array | float) -> Array:
     """Whether dust stays within the tolerance, beside bounds and costs up to these."""
-    return DUST * np.maximum.reduce(largest) <= DEFAULT_TOL
+    return DUST * np.max(np.broadcast_arrays(*largest), axis=0) <= DEFAULT_TOL
 
 
 def _largest_in_lines(sizes: Array, lines: Array, count: int) -> Array:

@@ -40,7 +40,7 @@ def doubts_among(
         return
 
     bounds, costs = _largest(given.low, given.high), _largest(given.cost)
-    units = np.minimum(bounds, 1), np.minimum(costs, 1), 1.0
+    units = np.minimum(bounds, 1), np.minimum(costs, 1), np.ones(1)
     excused = np.max([each.worst(unit) for each, unit in zip(errors, units, strict=True)], axis=0)
     may_stand = (may_hold & (excused <= tol) & ~np.isin(status, NO_VERDICT))[doubtful]
     first, positions = some_of(found, doubtful), which[doubtful]
