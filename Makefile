@@ -3,13 +3,14 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PYTEST_OPTIONS := --quiet --numprocesses auto --maxprocesses 8
+PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := $(BIN)/python -m pytest $(PYTEST_OPTIONS)
 CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("gpu-simplex needs Python \
 3.11 or later, and $(PYTHON) is %d.%d. Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" \
 % sys.version_info[:2])
 
 .PHONY: demo test test-bridges test-tools apart-tests test-cuda test-oldest oldest-tests kernels \
-    wheels test-wheel test-checked lint bench run-bench gpu-report offline test-compilers
+    wheels test-wheel test-checked lint docs bench run-bench gpu-report offline release-check
 
 # A half-made environment is removed, since the next run would take it for a whole one.
 $(BIN)/python:
@@ -17,11 +18,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
 .venv/has-base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python $(PIP) --editable .
 	@touch $@
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python $(PIP) --editable ".[$*]"
 	@touch $@
 
 demo: .venv/has-base
@@ -48,12 +49,8 @@ test: .venv/has-test kernels
 
 # Needs Linux and g++, but no GPU.
 test-cuda: .venv/has-test-cuda kernels
-	$(PYTEST) tests/cuda/test_*.py
-	$(PYTEST) --targets variants tests/conformance
-
-# test-cuda has a third of these, which take over half an hour on two cores.
-test-compilers: .venv/has-test-cuda kernels
-	$(PYTEST) --every-compilation tests/cuda/test_nvrtc.py
+	$(PYTEST) $(THOROUGH) tests/cuda/test_*.py
+	$(PYTEST) --targets $(if $(THOROUGH),variants,sweeping) tests/conformance
 
 # Install PyTorch's CPU build into .venv first if pip would fetch the large one.
 test-bridges: .venv/has-test-bridges kernels
@@ -75,24 +72,26 @@ test-oldest: kernels
 	$(MAKE) VENV=.venv-oldest oldest-tests
 
 oldest-tests: $(VENV)/has-test-oldest
-	$(PYTEST) tests/interfaces/bridges/test_*.py tests/released/test_ab2302e.py tests/io/test_workbooks.py \
+	$(PYTEST) tests/interfaces/bridges/test_*.py tests/released tests/cli/test_cli.py \
+	    tests/io/test_model_files.py tests/io/test_saved_tables.py tests/io/test_workbooks.py \
 	    tests/io/test_stacked_headers.py tests/model/test_patterns.py tests/model/test_kept_inputs.py \
 	    tests/model/test_collections.py $(TOOLS) tests/interfaces/tools/test_cobra.py
 
 # The wheel goes into an environment without Numba, and the tests into a folder without the sources.
-# The conformance suite runs once for each level of instructions that this processor has.
+# `make test` has the highest level of instructions, so the conformance suite takes the next one.
 INSTALLED := $(CURDIR)/.venv-wheel/bin/python
-ALONE := cd build/alone && GPU_SIMPLEX_DATA=$${GPU_SIMPLEX_DATA:-$(CURDIR)/../shared/data} \
-    GPU_SIMPLEX_WHEELS=$(CURDIR)/dist
-LEVELS := from gpu_simplex.backend.cpu.targets import runnable_levels; print(*runnable_levels())
+ALONE := cd build/alone && GPU_SIMPLEX_DATA=$${GPU_SIMPLEX_DATA:-$(CURDIR)/../shared/data}
+LEVELS := from gpu_simplex.backend.cpu.targets import runnable_levels; \
+    print(*runnable_levels()$(if $(THOROUGH),,[-2:][:1]))
 
-test-wheel: wheels
+test-wheel: .venv/has-wheels
+	rm -f dist/*.whl && $(BIN)/python -m build --wheel --no-isolation
 	$(MAKE) VENV=.venv-wheel .venv-wheel/bin/python
-	$(INSTALLED) -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps \
+	$(INSTALLED) $(PIP) --force-reinstall --no-deps \
 	    --no-index --find-links dist gpu-simplex
-	$(INSTALLED) -m pip install --quiet --disable-pip-version-check "gpu-simplex[test]"
+	$(INSTALLED) $(PIP) "gpu-simplex[test]"
 	rm -rf build/alone && mkdir -p build/alone && cp -R tests pyproject.toml build/alone
-	$(ALONE) $(INSTALLED) -m pytest $(PYTEST_OPTIONS) tests/wheel/test_*.py tests/released
+	$(ALONE) $(INSTALLED) -m pytest $(PYTEST_OPTIONS) tests/wheel/test_installed.py tests/released
 	for level in $$($(INSTALLED) -I -c '$(LEVELS)'); do \
 	    ($(ALONE) GPU_SIMPLEX_CPU=$$level $(INSTALLED) -m pytest $(PYTEST_OPTIONS) \
 	    tests/conformance -k numba) || exit; \
@@ -104,6 +103,15 @@ test-checked: .venv/has-test
 	$(PYTEST) --capture=sys tests/checked/test_*.py tests/backend/test_sparse_kernel.py \
 	    tests/backend/test_known_bases.py tests/solver/test_routes.py tests/solver/test_large_models.py
 	$(PYTEST) --capture=sys tests/conformance -k numba
+
+# All that .ci/run leaves out: every compilation and every variant of the CUDA kernels, every level
+# of the CPU's, the wheels for the other platforms, and the offline pack.
+release-check:
+	$(MAKE) THOROUGH=--every-compilation test-cuda test-wheel wheels offline
+	$(PYTEST) tests/wheel/test_platforms.py
+
+docs: .venv/has-docs
+	$(BIN)/python scripts/reference.py > docs/reference.md
 
 # Checks and times this machine's GPU. ARGS=--emulated rehearses that without one.
 gpu-report:

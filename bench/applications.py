@@ -201,7 +201,7 @@ def applications(
         yield _workload("flux ranges, iJO1366", flux_ranges(rng, 2 * sized(300, 1500), cell))
         yield _workload("knockouts, iJO1366", knockouts(rng, sized(1000, 2500), cell))
         degen2 = public_model(data / "netlib/degen2.mps.gz")
-        yield _workload("degen2 costs", noisy_costs(rng, sized(500), degen2))
+        yield _workload("uncertain costs, degen2", noisy_costs(rng, sized(500), degen2))
     yield _workload("median regression", median_regression(rng, sized(100, 400), 200, 5))
     yield _workload("shortfall, resampled", resampled_shortfall(rng, sized(50, 150), 500, 20))
     yield _workload("shortfall frontier", shortfall_frontier(rng, sized(500), 500, 20))

@@ -120,9 +120,8 @@ def _write_result(result: Result) -> Plain:
 def _read_result(data: Plain) -> Result:
     inputs = data["inputs"] and [(names, _snapshot(each)) for names, each in data["inputs"]]
     names = data["row_names"], data["col_names"], data["labels"]
-    return Result(
-        dict(data["fields"]), data["backend"], data["seconds"], names, inputs, data["route"]
-    )
+    fields, route = dict(data["fields"]), data["route"]
+    return Result(fields, data["backend"], data["seconds"], names, inputs, route)
 
 
 def _write_solver(solver: Solver) -> Plain:
@@ -240,17 +239,12 @@ def _old_result(data: Plain) -> Result:
 
 
 def _old_solver(data: Plain) -> Solver:
-    problem, runner, hides_bases = (
-        data["problem"],
-        vars(data["runner"]),
-        data.get("hides_bases", False),
-    )
-    backend, rules, outputs, progress, is_default_tol, *limits = (
-        runner.get("settings") or runner["_settings"]
-    )
-    options = dict(
-        zip(_OLD_OPTIONS.split(), rules, strict=True), backend=backend, progress=progress
-    )
+    problem, runner = data["problem"], vars(data["runner"])
+    hides_bases = data.get("hides_bases", False)
+    settings = runner.get("settings") or runner["_settings"]
+    backend, rules, outputs, progress, is_default_tol, *limits = settings
+    options = dict(backend=backend, progress=progress)
+    options |= zip(_OLD_OPTIONS.split(), rules, strict=True)
     options |= zip(("presolve", "time_limit", "gap", "max_nodes"), limits, strict=False)
     options["outputs"] = tuple(name for name in outputs if not (hides_bases and name == "basis"))
     if is_default_tol:  # It then depended on the problem's types.
@@ -331,8 +325,7 @@ def _old_names() -> ModuleType:
     return module
 
 
-sys.modules.update(
-    dict.fromkeys([f"gpu_simplex.{name}" for name in _OLD_MODULES.split()], _old_names())
-)
+_old_paths = [f"gpu_simplex.{name}" for name in _OLD_MODULES.split()]
+sys.modules.update(dict.fromkeys(_old_paths, _old_names()))
 #: `gpu_simplex.cvxpy`, which still exists, has this under the name that its results had.
 OLD_CVXPY_RESULT = _stand_in(_read_cvxpy_result)

@@ -1,6 +1,6 @@
 """cobrapy's flux ranges and deletions, with its arguments and its frames.
 
-Each function also takes the options of `gpu_simplex.solve` as keywords, but for `basis`, `then` and
+Each function also takes `solve_options`: those of `gpu_simplex.solve`, but for `basis`, `then` and
 `outputs`. `processes` is the number of threads. The model is left as it was.
 """
 
@@ -41,16 +41,16 @@ def flux_variability_analysis(
     processes: int | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
-    """Each reaction's `minimum` and `maximum` flux, near the optimum of the model's objective.
+    """Each reaction's `minimum` and `maximum` flux, near the optimum of the `model`'s objective.
 
-    A flux without a limit has an infinite one. `loopless` is not supported.
+    `reaction_list`, `fraction_of_optimum` and `pfba_factor` are as in cobrapy. A flux without a
+    limit has an infinite one. `loopless` is not supported.
     """
     _check_model(model)
     if loopless:
         raise ValueError(f"loopless={loopless!r} is not supported; use cobrapy's own function")
-    for name, value in dict(
-        fraction_of_optimum=fraction_of_optimum, pfba_factor=pfba_factor
-    ).items():
+    numbers = dict(fraction_of_optimum=fraction_of_optimum, pfba_factor=pfba_factor)
+    for name, value in numbers.items():
         is_number = isinstance(value, Real) and np.isfinite(float(value))
         if not (is_number or (value is None and name == "pfba_factor")):
             raise ValueError(f"{name} must be a finite number; got {value!r}")
@@ -73,7 +73,10 @@ def single_gene_deletion(
     processes: int | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
-    """The `ids`, `growth` and `status` without each gene. The only `method` is "fba"."""
+    """The `ids`, `growth` and `status` of a `model` without each gene in `gene_list`.
+
+    The default is every gene. The only `method` is "fba", which has no use for `solution`.
+    """
     return _deleted(model, "gene", [gene_list], method, processes, solve_options)
 
 
@@ -85,7 +88,10 @@ def single_reaction_deletion(
     processes: int | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
-    """The `ids`, `growth` and `status` without each reaction. The only `method` is "fba"."""
+    """The `ids`, `growth` and `status` of a `model` without each reaction in `reaction_list`.
+
+    The default is every reaction. The only `method` is "fba", which has no use for `solution`.
+    """
     return _deleted(model, "reaction", [reaction_list], method, processes, solve_options)
 
 
@@ -98,7 +104,10 @@ def double_gene_deletion(
     processes: int | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
-    """Delete each pair of genes from two lists. The second is by default the first."""
+    """As `single_gene_deletion`, with its `model`, `method` and `solution`, for each pair.
+
+    One gene is from `gene_list1`, and one from `gene_list2`, by default the same.
+    """
     return _deleted(model, "gene", [gene_list1, gene_list2], method, processes, solve_options)
 
 
@@ -111,7 +120,10 @@ def double_reaction_deletion(
     processes: int | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
-    """Delete each pair of reactions from two lists. The second is by default the first."""
+    """As `single_reaction_deletion`, with its `model`, `method` and `solution`, for each pair.
+
+    One reaction is from `reaction_list1`, and one from `reaction_list2`, by default the same.
+    """
     lists = [reaction_list1, reaction_list2]
     return _deleted(model, "reaction", lists, method, processes, solve_options)
 

@@ -82,9 +82,8 @@ class Solver:
     def solve(self, values: Mapping[Any, Any] | None = None) -> CvxpyResult:
         """`values` are as in `solve`, and hold for this call only."""
         started, parameters = perf_counter(), self._parameters
-        return _answers(
-            parameters, self._loop.solve(parameters.call(values, self._orders), started)
-        )
+        call = parameters.call(values, self._orders)
+        return _answers(parameters, self._loop.solve(call, started))
 
 
 def _compile(problem: Any) -> Parameters:

@@ -32,6 +32,8 @@ from gpu_simplex.solver.chunks import checked_basis
 dask = require("dask", "dask", "gpu_simplex.dask")
 da = require("dask.array", "dask", "gpu_simplex.dask")
 
+__all__ = ["solve", "sweep"]
+
 #: The most LPs in a task, where no argument says how to chunk the batch.
 _CHUNK = 100_000
 #: Arrays by key, each with its number of axes per LP.
@@ -53,7 +55,7 @@ class LazyResult(ByName):
         raise left_out(name)
 
     def compute(self, **options: Any) -> Result:
-        """Gather every field into one `Result`. The options are `dask.compute`'s."""
+        """Gather every field into one `Result`. The `options` are `dask.compute`'s."""
         (fields,) = dask.compute(self._arrays, **options)
         fields = {name: np.asarray(array) for name, array in fields.items()}
         names = self.row_names, self.col_names, self.labels
@@ -78,7 +80,13 @@ def solve(
     col_names: Any = None,
     **solve_options: Any,
 ) -> LazyResult:
-    """`Problem`'s arguments, any of them a Dask array, and then the options of `solve`.
+    """Solve a batch with a task for each of its chunks, and give a `LazyResult`.
+
+    Parameters
+    ----------
+    c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality, row_names, col_names
+        As in `Problem`. Any array of numbers may be a Dask array.
+    **solve_options : those of `gpu_simplex.solve`
 
     Examples
     --------
@@ -100,8 +108,9 @@ def solve(
 
 
 def sweep(problem: Problem, **arguments: Any) -> LazyResult:
-    """The arguments of `Problem.vary`, with Dask arrays as values, and the options of `solve`.
+    """Vary a `problem` and solve it, chunk by chunk, and give a `LazyResult`.
 
+    `arguments` are those of `Problem.vary`, with Dask arrays as values, and the options of `solve`.
     Values made by `dask.array.random` are generated on the workers, and never gathered.
     """
     if problem.batch_shape:

@@ -42,14 +42,23 @@ def solve(
 ) -> Solution:
     """Solve a batch of LPs, and give JAX arrays on the arguments' device and in their dtype.
 
-    The arguments are those of `Problem`, and the options those of `gpu_simplex.solve`. `objective`
-    and `x` have first derivatives in `c`, `A` and every bound. An LP that is not optimal has NaN,
-    and contributes zero gradient. With `integrality`, the gradients are those of the LP with the
-    integers fixed.
+    Parameters
+    ----------
+    c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality, row_names, col_names
+        As in `Problem`.
+    noise, samples : float, int
+        The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over
+        `samples` draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
+    key : a JAX random key
+        For the draws. Under `jit`, `noise`, `samples` and the options are static.
+    **solve_options : those of `gpu_simplex.solve`
 
-    The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over `samples`
-    draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP. The draws come
-    from `key`. Under `jit`, `noise`, `samples` and the options are static.
+    Returns
+    -------
+    Solution
+        `objective` and `x` have first derivatives in `c`, `A` and every bound. An LP that is not
+        optimal has NaN, and contributes zero gradient. With `integrality`, the gradients are those
+        of the LP with the integers fixed.
 
     Examples
     --------
@@ -184,9 +193,8 @@ def _halves(array: arrays.Array) -> arrays.Array:
 def _called_back(callback: _Callback, operands: Sequence[Tensor]) -> Sequence[Tensor]:
     request, pairs = Request.of(callback.text), zip(operands, callback.types, strict=True)
     Solver(Problem([0], [[0]]), **request.options)  # A mistake in a callback comes out garbled.
-    batch_shape = request.batch_shape(
-        [a.shape[: -1 if own else None] for a, own in pairs], jnp.broadcast_shapes
-    )
+    shapes = [a.shape[: -1 if own else None] for a, own in pairs]
+    batch_shape = request.batch_shape(shapes, jnp.broadcast_shapes)
     outlines = [jax.ShapeDtypeStruct(*result) for result in request.results(batch_shape)]
     results = jax.pure_callback(callback, outlines, *operands, vmap_method="expand_dims")
     return [_varying_like(each, operands) for each in results]

@@ -40,13 +40,21 @@ def solve(
 ) -> Solution:
     """Solve a batch of LPs, and give tensors on the arguments' device and in their dtype.
 
-    The arguments are those of `Problem`, and the options those of `gpu_simplex.solve`. `objective`
-    and `x` have first derivatives in `c`, `A` and every bound. An LP that is not optimal has NaN,
-    and contributes zero gradient. With `integrality`, the gradients are those of the LP with the
-    integers fixed.
+    Parameters
+    ----------
+    c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality, row_names, col_names
+        As in `Problem`.
+    noise, samples : float, int
+        The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over
+        `samples` draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
+    **solve_options : those of `gpu_simplex.solve`
 
-    The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over `samples`
-    draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
+    Returns
+    -------
+    Solution
+        `objective` and `x` have first derivatives in `c`, `A` and every bound. An LP that is not
+        optimal has NaN, and contributes zero gradient. With `integrality`, the gradients are those
+        of the LP with the integers fixed.
 
     Examples
     --------
@@ -57,9 +65,8 @@ def solve(
     """
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     tensors = _tensors_in([c, A, offset, maximize, *bounds.values()])
-    arguments = dict(
-        c=c, A=_matrix(A), offset=offset, maximize=maximize, integrality=integrality, **bounds
-    )
+    others = dict(offset=offset, maximize=maximize, integrality=integrality)
+    arguments = dict(c=c, A=_matrix(A), **others, **bounds)
     if not torch.compiler.is_compiling():
         arguments, solve_options = gradients.aligned(arguments, solve_options, row_names, col_names)
     groups = gradients.flattened(arguments, solve_options, _tensor)
@@ -105,15 +112,12 @@ def _matrix(A: Any) -> Any:
         return A
     if A.requires_grad or A.ndim != 2 or torch._C._are_functorch_transforms_active():
         # Inside a transform, `to_dense` of PyTorch 2.6 gives the sparse tensor back.
-        return (
-            torch.zeros(A.shape, dtype=A.dtype, device=A.device) + A
-            if A.is_sparse
-            else A.to_dense()
-        )
+        if A.is_sparse:
+            return torch.zeros(A.shape, dtype=A.dtype, device=A.device) + A
+        return A.to_dense()
     rows = A.to_sparse_csr()
-    return gradients.SparseRows(
-        (rows.values(), rows.col_indices(), rows.crow_indices()), tuple(A.shape)
-    )
+    parts = rows.values(), rows.col_indices(), rows.crow_indices()
+    return gradients.SparseRows(parts, tuple(A.shape))
 
 
 def _tensor(name: str, value: Any) -> Tensor:
@@ -122,9 +126,8 @@ def _tensor(name: str, value: Any) -> Tensor:
     if tensors := _tensors_in(value):
         return _stacked(value, _type_and_device(tensors)[1])
     if torch.compiler.is_compiling():
-        return torch.as_tensor(
-            value, dtype=None if isinstance(value, np.ndarray) else torch.float64
-        )
+        dtype = None if isinstance(value, np.ndarray) else torch.float64
+        return torch.as_tensor(value, dtype=dtype)
     array = arrays.as_array(name, value)
     is_usable = arrays.on_gpu(array) or array.flags.carray
     return _from_array(array if is_usable else array.copy())

@@ -43,17 +43,17 @@ def pytest_addoption(parser):
     )
     parser.addoption(
         "--targets",
-        choices=("usual", "variants", "emulated", "gpu"),
+        choices=("usual", "variants", "sweeping", "emulated", "gpu"),
         default="usual",
         help="run the conformance suite on every backend (a real GPU too, if there is one), on "
-        "each kernel variant in turn, or only on the emulated GPU or a real one",
+        "each kernel variant in turn, or only on the sweep kernel, the emulated GPU or a real one",
     )
 
 
 def targets(config):
     usual = [*gs.backends(), *[SPARSE] * ("numba" in gs.backends()), "emulated"]
-    choices = dict(usual=usual, variants=list(EMULATED)[1:], emulated=["emulated"], gpu=["cuda"])
-    return choices[config.getoption("targets")]
+    choices = dict(usual=usual, variants=list(EMULATED)[1:], gpu=["cuda"])
+    return choices.get(name := config.getoption("targets"), [name])
 
 
 def pytest_sessionstart(session):

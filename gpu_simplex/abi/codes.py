@@ -5,7 +5,11 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """How an LP ended. The codes are SciPy's."""
+    """How an LP ended. The codes are SciPy's.
+
+    They are 0 `OPTIMAL`, 1 `ITERATION_LIMIT` (or any other limit), 2 `INFEASIBLE`, 3 `UNBOUNDED`
+    and 4 `NUMERICAL_TROUBLE`.
+    """
 
     OPTIMAL = 0
     ITERATION_LIMIT = 1

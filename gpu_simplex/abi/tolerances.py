@@ -164,18 +164,18 @@ FIRST_GUESS = 1e-6
 #: Rows or columns are corrected against their own terms at most this many times. Each time reaches
 #: about ten digits further down a fading sequence.
 CORRECTIONS = 40
-#: A residual in twice the precision is right to PRECISE_SHARE of its terms. That is enough while it
-#: goes *unseen*, which is under UNSEEN of the smallest bound or cost. A number has settled once its
-#: correction is under SETTLED of it, and is noise if within NOISE_SAFETY times its likely error.
+#: A residual in twice the precision is right to PRECISE_SHARE of its terms. That is enough if the
+#: error is under UNSEEN of the smallest bound or cost. Refinement ends once a number's correction
+#: is under SETTLED of it. A number within NOISE_SAFETY times its likely error counts as zero.
 PRECISE_SHARE, UNSEEN, SETTLED, NOISE_SAFETY = 1e-30, 1e-9, 1e-13, 1e3
-#: A quick answer is in doubt too if spill has left a line off by BLURRED of its size. One that has
-#: been in doubt stands if it is within NEARLY_EXACT of the precise one.
+#: If rounding in larger lines has left a row or a column off by BLURRED of its own size, a quick
+#: answer is refined once in twice the precision. It stands if that moves it by under NEARLY_EXACT.
 BLURRED, NEARLY_EXACT = 1e-10, 1e-11
-#: All rows are widened, by WIDENING times the share of their leeways that a ray needs, once
-#: tolerance has been spent on FEW_RAYS.
+#: Once rows have been moved to resolve FEW_RAYS small conflicts, all rows are widened at once, by
+#: WIDENING times the share of their leeways that the latest conflict needs.
 WIDENING, FEW_RAYS = 4.0, 4
-#: With precise values, a ray that neither passes nor can be paid for lowers the smallest pivot by
-#: this factor, down to LEAST_PIVOT.
+#: With precise values, a ray may fail its check and yet be too strong for the tolerance to remove.
+#: The smallest pivot is then lowered by this factor, down to LEAST_PIVOT.
 SMALLER_PIVOT, LEAST_PIVOT = 1e-3, 1e-21
 #: Rounding can make two tied bases each look better than the other. So after this many rounds, a
 #: careful attempt excuses an infeasibility of LENIENCY times the rounding of its own row or column.

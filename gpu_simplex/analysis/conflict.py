@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.abi.arguments import BOUNDS
+from gpu_simplex.abi.arguments import BOUNDS, NO_BOUND
 from gpu_simplex.abi.codes import INFEASIBLE, NO_VERDICT
 from gpu_simplex.abi.tolerances import CANCELLED_SLOPE
 from gpu_simplex.base import deadline
@@ -117,6 +117,7 @@ class Conflict:
 
     @property
     def batch_shape(self) -> Shape:
+        """The problem's batch axes. Index them to print one LP's conflict."""
         return self._found.problem.batch_shape
 
     def __getitem__(self, key: Any) -> "Conflict":
@@ -177,8 +178,8 @@ def _between(name: str, low: float, high: float) -> str:
 def conflict(problem: Problem, **solve_options: Any) -> Conflict:
     """For each infeasible LP, constraints that cannot hold together, and can once any is dropped.
 
-    An LP may have other conflicts too, so mending this one need not make it feasible. The options
-    are those of `solve`.
+    It gives a `Conflict` with the batch axes of `problem`. An LP may have other conflicts too, so
+    mending this one need not make it feasible. `solve_options` are those of `solve`.
 
     Examples
     --------
@@ -260,9 +261,8 @@ def _support(problem: Problem, y: Array) -> Array:
     matrices = matrices_of(batch_of(problem))
     slope, size = matrices.left(y), matrices.absolute().left(abs(y))
     counts = abs(slope) > CANCELLED_SLOPE * size
-    members = np.hstack(
-        [y != 0, counts & (slope > 0) & (lower > -np.inf), counts & (slope < 0) & (upper < np.inf)]
-    )
+    at_lower, at_upper = (slope > 0) & (lower > -np.inf), (slope < 0) & (upper < np.inf)
+    members = np.hstack([y != 0, counts & at_lower, counts & at_upper])
     m, n = problem.shape
     for k in np.flatnonzero(~y.any(axis=1)):  # Other bounds may cross too, by what is excused.
         low, high = np.r_[row_lower[k], lower[k]], np.r_[row_upper[k], upper[k]]
@@ -278,10 +278,8 @@ def _with_only(problem: Problem, members: Array) -> Problem:
     """The question whether some members can hold together."""
     rows, lower, upper = _split(members, problem.shape)
     masks = dict(row_lower=rows, row_upper=rows, lower=lower, upper=upper)
-    given = {
-        name: np.where(mask, bounds, np.inf if name.endswith("upper") else -np.inf)
-        for (name, mask), bounds in zip(masks.items(), _bounds(problem), strict=True)
-    }
+    own = zip(masks.items(), _bounds(problem), strict=True)
+    given = {name: np.where(mask, bounds, NO_BOUND[name]) for (name, mask), bounds in own}
     question = with_arguments(problem, given | dict(c=np.zeros(problem.shape[1])))
     return with_coarse(question, batch_of(problem).coarse)
 

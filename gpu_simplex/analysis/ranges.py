@@ -17,18 +17,22 @@ _NOISE = 1e-11
 
 
 class Ranges(NamedTuple):
-    """Intervals, with the lower and the upper end along the last axis."""
+    """Intervals, with the lower and the upper end along the last axis.
 
-    cost: Array  #: (..., n, 2)
-    rhs: Array  #: (..., m, 2)
+    `cost` is ``(..., n, 2)``, and `rhs` is ``(..., m, 2)``.
+    """
+
+    cost: Array
+    rhs: Array
 
 
 def ranging(problem: Problem, result: Result) -> Ranges:
     """The interval of each cost and right-hand side over which the basis stays optimal.
 
-    Each number moves alone. A row's right-hand side is the bound that holds it, both bounds of an
-    equality, or else its nearer bound. LPs that are not optimal get NaN. At a degenerate vertex,
-    the point may stay optimal beyond the range of its basis.
+    It gives `Ranges`, from a `problem` and a `result` of it that has its `basis`. Each number moves
+    alone. A row's right-hand side is the bound that holds it, both bounds of an equality, or else
+    its nearer bound. LPs that are not optimal get NaN. At a degenerate vertex, the point
+    may stay optimal beyond the range of its basis.
 
     Examples
     --------
@@ -49,9 +53,8 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     # Tolerance that was spent is not in the basis, and shifts the objective.
     coarsest = max((each.share for each in batch_of(problem).coarse), default=0.0)
     leeway = 1e-5 + 1e2 * coarsest + 1e4 * to_host(fields_of(result)["residual"]).ravel()
-    offsets = np.broadcast_to(
-        to_host(batch_of(problem).full("offset")), problem.batch_shape
-    ).ravel()
+    offset = to_host(batch_of(problem).full("offset"))
+    offsets = np.broadcast_to(offset, problem.batch_shape).ravel()
     cost, rhs = np.full((size, n, 2), np.nan), np.full((size, m, 2), np.nan)
     for part, data, sense in pieces(problem, "ranging"):
         k = np.flatnonzero(~np.isnan(objectives[part]))

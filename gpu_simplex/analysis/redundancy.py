@@ -23,7 +23,8 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     """A boolean (..., m) of rows that can all be dropped without changing the feasible set.
 
     No row that remains could be dropped as well. Of identical rows, the first stays. For an
-    infeasible LP, the rows that remain are an irreducible infeasible set.
+    infeasible LP, the rows that remain are an irreducible infeasible set. `problem` may be a batch,
+    and `solve_options` are those of `solve`.
 
     Examples
     --------

@@ -37,19 +37,26 @@ class Tableau:
 
 @dataclass
 class Step:
-    """A vertex, and the move that led to it. The first step has no move."""
+    """A vertex, and the move that led to it. The first step has no move.
 
-    phase: str  #: "start", "phase 1", "dual" or "primal"
+    Attributes
+    ----------
+    phase : "start", "phase 1", "dual" or "primal"
+    objective, x, reduced_costs, prices, tableau : at the vertex. `prices` are the rows' duals.
+    inverse : for the revised method, the inverse of the basis, with a slack column for each row
+    entering, leaving : the variables' names. A bound flip has no `leaving`.
+    direction, step_size : the change in `x` and then in the slacks, per unit, and the units moved
+    """
+
+    phase: str
     objective: Any
     x: Array
     reduced_costs: Array
-    prices: Array  #: the rows' duals
+    prices: Array
     tableau: Tableau
-    #: For the revised method, the inverse of the basis, with a slack column for each row.
     inverse: Array | None = None
     entering: str | None = None
-    leaving: str | None = None  #: None for a bound flip
-    #: The change in `x`, and then in the slacks, per unit of `step_size`.
+    leaving: str | None = None
     direction: Array | None = None
     step_size: Any = None
 
@@ -71,12 +78,14 @@ def _line(name: str, *numbers: Any) -> list[str]:
 
 @dataclass(repr=False)
 class Trace:
-    """The steps of one solve. It prints as text, and shows as HTML in a notebook."""
+    """The `steps` of one solve of a `problem`. It prints as text, and shows as HTML in a notebook.
+
+    If its `status` is unbounded, the objective improves for ever along `ray` from the last step.
+    """
 
     problem: Problem
     steps: list[Step]
     status: Status
-    #: If unbounded, the direction from the last step in which the objective improves for ever.
     ray: Array | None
 
     def _tables(self, step: Step) -> Iterator[_Table]:
@@ -98,16 +107,13 @@ class Trace:
             title = f"Step {k} ({step.phase})"
             if step.entering is not None:
                 moved, size = printable(step.entering), _number(step.step_size)
-                title += (
-                    f": {moved} moves by {size} to its other bound"
-                    if step.leaving is None
-                    else f": {moved} enters, {printable(step.leaving)} leaves, step size {size}"
-                )
+                if step.leaving is None:
+                    title += f": {moved} moves by {size} to its other bound"
+                else:
+                    title += f": {moved} enters, {printable(step.leaving)} leaves, step size {size}"
             yield title
             yield from self._tables(step)
-        ending = (
-            f"status: {self.status.word}" if self.steps else "status: infeasible (crossed bounds)"
-        )
+        ending = "status: " + (self.status.word if self.steps else "infeasible (crossed bounds)")
         if self.status == Status.OPTIMAL:
             ending += f", objective {_number(self.steps[-1].objective)}"
         yield ending

@@ -44,9 +44,8 @@ def backends() -> list[str]:
 
 def warn_of(backend: Backend, fault: Exception) -> None:
     """Say that `auto` goes on without a backend. A lack of memory may pass, so it is said again."""
-    (warn_once if isinstance(fault, BackendUnavailable) else warn)(
-        f"{fault}. Solving {backend.INSTEAD}"
-    )
+    say = warn_once if isinstance(fault, BackendUnavailable) else warn
+    say(f"{fault}. Solving {backend.INSTEAD}")
 
 
 def takers(name: str, problem_class: str, options: Options) -> Iterator[Backend]:

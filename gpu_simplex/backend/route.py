@@ -1,6 +1,6 @@
 """A call's route: the form of its matrix, the kernels it goes through, and where its LPs start.
 
-`call.routing` chooses it. A backend carries it out, and decides none of this again.
+The `Router` chooses it. A backend carries it out, and decides none of this again.
 """
 
 from collections.abc import Collection

@@ -60,11 +60,8 @@ def to_host(array: Array) -> Array:
 def check_dense_size(m: int, n: int, purpose: str | None = None) -> None:
     """`purpose` names what would make a sparse matrix dense."""
     if max(m, 1) * max(n, 1) > MAX_ENTRIES:
-        remedy = (
-            f"{purpose} needs that form"
-            if purpose
-            else "if it is mostly zeros, pass A as a SciPy sparse matrix"
-        )
+        usual = "if it is mostly zeros, pass A as a SciPy sparse matrix"
+        remedy = f"{purpose} needs that form" if purpose else usual
         raise ValueError(
             f"an LP with {m:,} rows and {n:,} columns is over the limit of {MAX_ENTRIES:,} matrix "
             f"entries for a dense array; {remedy}"
@@ -121,12 +118,8 @@ def as_array(name: str, value: Any, originals: dict[str, Any] | None = None) -> 
     else:
         array = _from_nested(name, value)
     kind = array.dtype.kind
-    if (
-        originals is not None
-        and kind in "Oiu"
-        and array.ndim <= 1 + (name == "A")
-        and type(array) is np.ndarray
-    ):
+    may_be_exact = kind in "Oiu" and type(array) is np.ndarray and array.ndim <= 1 + (name == "A")
+    if originals is not None and may_be_exact:
         originals[name] = array.copy() if array.size <= _SCAN_BLOCK else None
     if kind in "fiub":
         return array
@@ -266,11 +259,8 @@ def check_numbers(name: str, array: Array, *, finite: bool) -> None:
     """Refuse NaN, and infinities too if `finite`, in memory that does not grow with the array."""
     if array.dtype.kind != "f":
         return
-    if (
-        type(array) is np.ndarray
-        and array.size <= 1024
-        and np.count_nonzero(np.isfinite(array) if finite else array == array) == array.size
-    ):
+    is_few = type(array) is np.ndarray and array.size <= 1024
+    if is_few and np.count_nonzero(np.isfinite(array) if finite else array == array) == array.size:
         return
     if fast_span(array, finite=finite):
         return

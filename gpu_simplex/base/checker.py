@@ -50,9 +50,8 @@ class Checker:
 
     def row_targets(self, activity: Array, is_held: Array, at: Array) -> Array:
         """Where each row should be: within its bounds or, if it `is_held`, just there."""
-        return np.where(
-            is_held, at, np.clip(activity, self.low[:, self.n :], self.high[:, self.n :])
-        )
+        low, high = self.low[:, self.n :], self.high[:, self.n :]
+        return np.where(is_held, at, np.clip(activity, low, high))
 
     def dual_errors(
         self, x: Array, y: Array, gradient: Array, is_basic: Array

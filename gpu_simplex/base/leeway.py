@@ -42,11 +42,8 @@ def excused(leeway: Array, times: Array | float, attempt: Attempt) -> Array:
 
 def most_misses(leeway: Array, sizes: Array, attempt: Attempt) -> Array:
     """What an optimum may miss each line by. Here all of its terms count in its size."""
-    return (
-        excused(leeway, MOST_LEEWAYS, attempt)
-        + PLAIN_SPILL
-        + 2 * LENIENCY * attempt.rounding * sizes
-    )
+    rounding = 2 * LENIENCY * attempt.rounding * sizes
+    return excused(leeway, MOST_LEEWAYS, attempt) + PLAIN_SPILL + rounding
 
 
 def ordinary_bound(lower: Array, upper: Array, scale: Array | float = 1.0) -> Array:

@@ -77,10 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        _say(
-            "error",
-            f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error,
-        )
+        cause = error.strerror or error
+        _say("error", f"{error.filename}: {cause}" if error.filename else cause)
     except (ValueError, ImportError, BackendUnavailable, MemoryError) as error:
         _say("error", str(error) or "out of memory")
     return BAD_INPUT

@@ -72,10 +72,8 @@ def fault(check: Check, answers: Result, place: Place = np.asarray, **options: A
         if options["backend"] == "numpy":  # The rest are there for a pilot, and would take long.
             problem = problem[: check.compared]
         result = solve(problem, method=check.method, progress=False, **options)
-        status, objective, residual, ray, farkas = (
-            to_host(getattr(result, name))
-            for name in ("status", "objective", "residual", "ray", "farkas")
-        )
+        names = "status", "objective", "residual", "ray", "farkas"
+        status, objective, residual, ray, farkas = (to_host(getattr(result, k)) for k in names)
     except BackendUnavailable as error:
         return f"{error}. Until then, backend='auto' uses the next backend"
     except Exception as error:

@@ -69,10 +69,8 @@ def run(args: argparse.Namespace) -> int:
 
     def passes(label: str, fault: str | None) -> bool:
         faults.append(fault)
-        print(
-            f"{label}: FAILED: {fault}" if fault else f"{label}: ok on {len(cases)} batches",
-            flush=True,
-        )
+        verdict = f"FAILED: {fault}" if fault else f"ok on {len(cases)} batches"
+        print(f"{label}: {verdict}", flush=True)
         return fault is None
 
     def fault_of(name: str) -> str | None:

@@ -42,9 +42,8 @@ class _Searches:
             mean = self._nodes / self._count
             yield f"Nodes per scenario: {mean:,.1f} on average, and {self._most_nodes:,} at most"
         if self._unfinished:
-            gap = f", within {self._widest_gap:.2%} of its bound at worst" * bool(
-                self._with_solution
-            )
+            worst = f", within {self._widest_gap:.2%} of its bound at worst"
+            gap = worst if self._with_solution else ""
             count = f"{self._with_solution:,} of the {self._unfinished:,}"
             yield f"{count} at a limit have a solution{gap}"
 
@@ -53,10 +52,8 @@ def _are_tight(batch: Problem, result: Result) -> Array:
     """Which rows bind. An integer program's basis says nothing of the rows of its integers."""
     if not batch.integrality.any():
         return result.basis[:, batch.shape[1] :] != BASIC
-    at_lower, at_upper = (
-        np.isclose(result.row_activity, side, 1e-9, 1e-9)
-        for side in (batch.row_lower, batch.row_upper)
-    )
+    sides = batch.row_lower, batch.row_upper
+    at_lower, at_upper = (np.isclose(result.row_activity, side, 1e-9, 1e-9) for side in sides)
     return at_lower | at_upper
 
 
@@ -109,10 +106,8 @@ class Summary:
         if self.weights[Status.OPTIMAL] > 0:
             yield from self._statistics()
         else:
-            yield (
-                "\nNo objective statistics: no scenario is optimal"
-                + " with a weight" * self.weighted
-            )
+            which = "optimal with a weight" if self.weighted else "optimal"
+            yield f"\nNo objective statistics: no scenario is {which}"
         for status in list(Status)[1:]:
             if count := self.counts[status]:
                 listed = ", ".join(map(printable, self.examples[status]))

@@ -16,7 +16,7 @@ _REMEDIES = dict(
 
 
 def from_model(model: Any) -> Problem:
-    """Make a `Problem` of a model from PuLP, gurobipy, Pyomo, linopy, cobrapy or highspy.
+    """Make a `Problem` of a `model` from PuLP, gurobipy, Pyomo, linopy, cobrapy or highspy.
 
     It has the tool's own names, constant and sense, and the tool's model is left as it was. Later
     changes to that do not reach it. What it cannot hold, such as a quadratic term, is a

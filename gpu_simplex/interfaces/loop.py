@@ -129,11 +129,8 @@ class Loop:
     def _in_blocks(self, call: Call) -> tuple[Fields, str, str]:
         """The flat fields, the backend and the route. One block's entries exist at a time."""
         size, numbers = math.prod(call.batch_shape), self._parametric.numbers + len(self._varying)
-        if (
-            self._repeats
-            and 0 < size * numbers <= _FEW_NUMBERS
-            and "A" not in self._parametric.parts
-        ):
+        is_few = 0 < size * numbers <= _FEW_NUMBERS
+        if self._repeats and is_few and "A" not in self._parametric.parts:
             return self._block(call, slice(0, size), is_whole=True)
         fields: Fields = {}
         routes = []
@@ -174,9 +171,8 @@ class Loop:
         causes = ", ".join(f"{names[self._varying[j]]} = {theta[j]:g}" for j in sources[:5])
         where = f"in {scenario_name(call.batch_shape, call.labels, lp)}, " * bool(call.batch_shape)
         found = "NaN" if math.isnan(value) else f"{value}, though it has to be finite,"
-        return ValueError(
-            f"{where}{self._parametric.entry(k)} is {found} with {causes}".replace("= nan", "= NaN")
-        )
+        message = f"{where}{self._parametric.entry(k)} is {found} with {causes}"
+        return ValueError(message.replace("= nan", "= NaN"))
 
 
 def scenario_name(shape: Shape, labels: Array | None, position: int) -> str:

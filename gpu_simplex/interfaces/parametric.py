@@ -43,9 +43,8 @@ class Parametric:
         if (of_theta == of_theta[0]).all():
             self._shares = np.full(count, of_theta[0])
         else:
-            self._shares = np.array(
-                [of_theta[self.sources(k)].max(initial=0) for k in range(count)]
-            )
+            each = [of_theta[self.sources(k)].max(initial=0) for k in range(count)]
+            self._shares = np.array(each)
 
     def answered(self, fields: Fields) -> Fields:
         """A block's fields, in the form in which the tool's result keeps them."""

@@ -51,9 +51,8 @@ def _spooled(stream: Any) -> Scratch:
 def _is_damage(error: Exception) -> bool:
     """Each unpacker has its own class of error."""
     is_own = re.search("zip|zlib|isal|lzma|zstd", type(error).__module__)
-    return bool(is_own) or isinstance(
-        error, EOFError | OSError | NotImplementedError | UnicodeError
-    )
+    usual = EOFError | OSError | NotImplementedError | UnicodeError
+    return bool(is_own) or isinstance(error, usual)
 
 
 def check_expansion(path: PathLike, packed: int, unpacked: int, remedy: str) -> None:

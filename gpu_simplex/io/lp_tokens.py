@@ -135,11 +135,8 @@ class ByGrammar(Tokens):
             if end is not None and text.strip():
                 raise end
             if heading := _HEADING.match(text):
-                kind, word, rest = (
-                    heading.lastgroup or "",
-                    heading.group().strip(),
-                    text[heading.end() :],
-                )
+                kind, word = heading.lastgroup or "", heading.group().strip()
+                rest = text[heading.end() :]
                 is_name = re.match(r"\s*([:<>=+]|-\s|free\b)", rest, re.I) or kind in ("min", "max")
                 if section and not is_name and word in self._words:
                     is_name = text[0].isspace() and not self._indents_headings
@@ -162,10 +159,8 @@ class ByGrammar(Tokens):
         kind, text, last = match.lastgroup, match.string, before and before.lastgroup
         is_glued = before is not None and before.end() == match.start()
         if kind == "name":
-            if "-" not in (
-                text[match.start() - 1 : match.start()],
-                text[match.end() : match.end() + 1],
-            ):
+            left, right = text[: match.start()], text[match.end() :]
+            if not (left.endswith("-") or right.startswith("-")):
                 self._apart.add(match.group())
             self._spaces_factors |= last == "number" and not is_glued
             word = None
@@ -225,11 +220,8 @@ class BySpaces(Tokens):
                 raise end
             if heading and (self._writer != PULP or text.istitle()):
                 # These may list a name at the margin.
-                if (
-                    self._writer in (PULP, ANYONE)
-                    and section in _LISTS
-                    and text.strip() in self._names
-                ):
+                may_be_name = section in _LISTS and text.strip() in self._names
+                if may_be_name and self._writer in (PULP, ANYONE):
                     end = _heading_or_name(text.strip(), line)
                     if heading.lastgroup != "end":
                         raise end

@@ -161,11 +161,8 @@ class _Reader:
         return words
 
     def _sense(self, words: list[str]) -> None:
-        if (
-            self.has_sense
-            or len(self._uncommented(words, 1)) > 1
-            or words[0].upper() not in _SENSES
-        ):
+        is_one_word = len(self._uncommented(words, 1)) <= 1
+        if self.has_sense or not is_one_word or words[0].upper() not in _SENSES:
             raise ValueError(f"expected one MIN or MAX, found {quoted(' '.join(words))}")
         self.model.maximize, self.has_sense = _SENSES[words[0].upper()], True
 

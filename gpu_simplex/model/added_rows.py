@@ -21,9 +21,8 @@ from gpu_simplex.model.problem import Problem, batch_of, locator_of, notes_of, w
 def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: Any) -> Problem:
     """The problem with more rows below its own. Their numbers are copied."""
     old, (m, n) = batch_of(problem), problem.shape
-    A, row_lower, row_upper = _aligned(
-        problem, dict(A=A, row_lower=row_lower, row_upper=row_upper)
-    ).values()
+    given = dict(A=A, row_lower=row_lower, row_upper=row_upper)
+    A, row_lower, row_upper = _aligned(problem, given).values()
     if (shape := arrays.shape_of(A))[-1:] != (n,):
         raise ValueError(
             f"the new rows have shape {shape}, but the model has {n} columns; expected (k, {n})"
@@ -32,10 +31,8 @@ def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: A
     rows = Problem(np.zeros(n), A, row_lower, row_upper, row_names=names)
     new, count = batch_of(rows), rows.shape[0]
     batch_shape = common_shape({"the problem": old.batch_shape, "the new rows": new.batch_shape})
-    arguments = {
-        side: _joined(old.arguments[side], new.arguments[side])
-        for side in ("row_lower", "row_upper")
-    }
+    sides = "row_lower", "row_upper"
+    arguments = {side: _joined(old.arguments[side], new.arguments[side]) for side in sides}
     pattern, arguments["A"] = _matrix_of(old, new)
     batch = old._replace(
         shape=(m + count, n),

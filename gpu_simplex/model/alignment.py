@@ -100,10 +100,8 @@ class Alignment:
         is_firm = labels.is_xarray(value)
         item = self._item_axes(owner, axes, lines, is_firm)
         batch = self._batch_axes({k: a.name for k, a in enumerate(axes) if k not in item}, is_firm)
-        own = [
-            *((k, self.line(place)) for place, k in batch.items()),
-            *zip(item, lines, strict=True),
-        ]
+        own: list[tuple[int | None, Line | None]] = [(k, self.line(at)) for at, k in batch.items()]
+        own += zip(item, lines, strict=True)
         for k, line in own:
             if k is None or line is None:
                 continue
@@ -215,12 +213,8 @@ def _laid_out(
         return value
     array = value.data if labels.is_xarray(value) else np.asarray(value)
     array = array.transpose(present)[tuple(None if k is None else slice(None) for k in layout)]
-    lengths = zip(
-        lines,
-        array.shape[array.ndim - len(lines) :],
-        layout[len(layout) - len(lines) :],
-        strict=True,
-    )
+    first = array.ndim - len(lines)
+    lengths = zip(lines, array.shape[first:], layout[first:], strict=True)
     item = [line.size or 1 if line and k is None else length for line, length, k in lengths]
     return np.broadcast_to(array, (*array.shape[: array.ndim - len(lines)], *item))
 
@@ -259,9 +253,8 @@ def is_for_each(owner: str, factor: Any, lines: Sequence[Line]) -> bool:
         return False
     fits = []
     for (own, _), line in zip(axes[-len(lines) :], lines, strict=True):
-        fits.append(
-            line.order_of(own) is not None and not (len(axes) == 1 and labels.is_default(own))
-        )
+        is_count = len(axes) == 1 and labels.is_default(own)
+        fits.append(line.order_of(own) is not None and not is_count)
         names = {text for each in line.spellings for text in labels.texts(each)}
         if not fits[-1] and own.dtype.kind not in "iuf" and names.intersection(labels.texts(own)):
             raise line.misfit(owner, own)
@@ -271,9 +264,8 @@ def is_for_each(owner: str, factor: Any, lines: Sequence[Line]) -> bool:
 def is_for_each_member(owner: str, factor: Any, group: Members) -> bool:
     if len(group.axes) > 1 and labels.axes_of(factor):
         flat = _levels_in_order(factor, group)
-        return is_for_each(owner, flat, group.flat().lines()) or is_for_each(
-            owner, factor, group.lines()
-        )
+        if is_for_each(owner, flat, group.flat().lines()):
+            return True
     return is_for_each(owner, factor, group.lines())
 
 
@@ -302,12 +294,8 @@ def aligned_arguments(
     for axis, (role, stated) in enumerate([(ROW, row_names), (COLUMN, col_names)]):
         line = alignment.line(role)
         own = () if line.is_open else tuple(labels.texts(line.spellings[0]))
-        if (
-            stated is None
-            and labels.is_pandas(A)
-            and A.ndim == 2
-            and not labels.is_default(A.axes[axis])
-        ):
+        has_labels = labels.is_pandas(A) and A.ndim == 2 and not labels.is_default(A.axes[axis])
+        if stated is None and has_labels:
             own = tuple(labels.texts(A.axes[axis]))
             stated = own if len(set(own)) == len(own) else None
         elif stated is not None:

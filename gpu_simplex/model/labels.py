@@ -112,9 +112,8 @@ class Line:
         """The index that puts some labels in this line's order, or None if they are others."""
         for wanted in map(_index, self.spellings):
             are_numbers = given.dtype.kind in "iuf" and wanted.dtype.kind in "iuf"
-            is_alike = are_numbers or (
-                given.dtype == wanted.dtype and given.nlevels == wanted.nlevels
-            )
+            have_one_type = given.dtype == wanted.dtype and given.nlevels == wanted.nlevels
+            is_alike = are_numbers or have_one_type
             order = _order(given, wanted, self.needed) if is_alike else None
             if order is None and not are_numbers:
                 order = _order(_index(texts(given)), _index(texts(wanted)), self.needed)

@@ -143,31 +143,25 @@ class Problem:
         }
         shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
         batch_shape = common_shape(shapes)
-        notes = Notes(
-            checked_names("row_names", row_names, m), checked_names("col_names", col_names, n)
-        )
+        row_names = checked_names("row_names", row_names, m)
+        notes = Notes(row_names, checked_names("col_names", col_names, n))
         pattern, span = None if sparse is None else sparse.pattern, arrays.checked_span("A", A)
         if known is not None:
-            notes = notes._replace(
-                labels=labels_along(known.labels, batch_shape), memory=known.memory
-            )
+            along = labels_along(known.labels, batch_shape)
+            notes = notes._replace(labels=along, memory=known.memory)
         samples: list[Sample] = []
         for name in shapes:
             is_shared = name == "row_upper" and are_equations
-            arguments[name] = (
-                arguments["row_lower"]
-                if is_shared
-                else kept(name, arguments[name], MOST_OF_ARGUMENT, samples)
-            )
+            copy = None if is_shared else kept(name, arguments[name], MOST_OF_ARGUMENT, samples)
+            arguments[name] = copy or arguments["row_lower"]
         codes = None if integrality is None else checked_integrality(integrality, n)
         numbers = arguments, pattern, (), tuple(reader.coarse), span, reader.originals
         self._take(Batch((m, n), batch_shape, *numbers, [], codes, (), tuple(samples)), notes)
 
     def _take(self, batch: Batch, notes: Notes, waits: bool = True) -> None:
         """Take its numbers, once any copies on a GPU are done. Another stream may solve them."""
-        vars(self).update(
-            _batch=batch, _notes=notes, shape=batch.shape, batch_shape=batch.batch_shape
-        )
+        vars(self).update(shape=batch.shape, batch_shape=batch.batch_shape)
+        vars(self).update(_batch=batch, _notes=notes)
         if waits and "cupy" in sys.modules:
             streams.wait_for(each.array for each in batch.inputs)
 
@@ -193,11 +187,13 @@ class Problem:
 
     @property
     def offset(self) -> float | Array:
+        """The objective's constant: a float, or an array with batch axes."""
         offset = self._batch.arguments["offset"].array
         return offset if offset.ndim else float(offset)
 
     @property
     def maximize(self) -> bool | Array:
+        """The sense: a bool, or an array of them with batch axes."""
         maximize = self._batch.arguments["maximize"].array
         with arrays.device_of(maximize):
             return maximize != 0 if maximize.ndim else bool(maximize)
@@ -238,19 +234,25 @@ class Problem:
     ) -> "Problem":
         """Make a batch in which some of this model's numbers take many values.
 
-        Each keyword maps a key (for `coef`, a ``(row, column)`` pair) to an array of values, or to
-        `times` a factor. The arrays broadcast against each other, and only they are stored. `rhs`
-        moves a row's finite bound, or both bounds of an equality.
+        Parameters
+        ----------
+        table : pandas or polars frame, optional
+            A row for each scenario, under the headers of `read_scenarios`.
+        cost, rhs, lower, upper, row_lower, row_upper, coef : mapping or list of pairs, optional
+            From a key to an array of values, or to `times` a factor. The keys of `coef` are
+            ``(row, column)`` pairs. `rhs` moves a row's finite bound, or both of an equality's.
+        offset : array_like, optional
+            The objective's constant for each LP.
+
+        Notes
+        -----
+        The arrays broadcast against each other, and only they are stored. A pandas index, of the
+        table or of any values, becomes the batch's `labels`.
 
         A key is a name or an index, or else a group: a pattern with ``*``, or a tuple of names.
         A group's values have a last axis with one entry for each member. After `from_model`, the
         tool's variables and constraints are keys too, and so is a collection of them, whose values
-        end in its own shape. A list of ``(key, values)`` pairs will do in place of a mapping.
-
-        `offset` has the objective's constant for each LP.
-
-        `table` is a pandas or polars frame with the headers of `read_scenarios`. A pandas index,
-        of the table or of any values, becomes the batch's `labels`.
+        end in its own shape.
 
         Examples
         --------
@@ -337,9 +339,8 @@ def locator_of(problem: Problem) -> Locator:
     """What finds the problem's numbers by their names."""
     (m, n), batch = problem.shape, problem._batch
     rows, columns = Axis("row", problem.row_names, m), Axis("column", problem.col_names, n)
-    return Locator(
-        rows, columns, batch.arguments, batch.pattern, batch.varied, problem._notes.meaning
-    )
+    meaning = problem._notes.meaning
+    return Locator(rows, columns, batch.arguments, batch.pattern, batch.varied, meaning)
 
 
 def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Problem:
@@ -364,9 +365,8 @@ def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Pro
     notes = dict(labels=sweep.labels, weights=weights, memory=sweep.memory)
     changed = with_batch(problem, batch, waits=True, **notes)
     if fixed := sweep.locator.meaning.fixed_integers:
-        bounded = {
-            e.position[0] for e in entries_of(sweep.changes) if e.argument in ("lower", "upper")
-        }
+        changed_bounds = (e for e in entries_of(sweep.changes) if e.argument in ("lower", "upper"))
+        bounded = {entry.position[0] for entry in changed_bounds}
         return with_integers(changed, sorted(bounded.intersection(fixed)))
     return changed
 

@@ -47,14 +47,14 @@ class ByName:
     labels: Array | None
 
     def value(self, key: Any, *, labelled: bool = False) -> Array:
-        """`x` for one column, as ``(...)``, or for a group, with the group's shape after that.
+        """`x` for a `key` of `vary`: ``(...)`` for one column, and then a group's own shape.
 
         `labelled` gives a pandas object, with the scenarios down and the group's own index across.
         """
         return self._picked(self.x, Axis("column", self.col_names, self.x.shape[-1]), key, labelled)
 
     def dual(self, key: Any, *, labelled: bool = False) -> Array:
-        """`duals` for one row or for a group, in the forms that `value` gives."""
+        """`duals` for a `key` of one row or a group. The forms, `labelled` too, are `value`'s."""
         axis = Axis("row", self.row_names, self.duals.shape[-1])
         return self._picked(self.duals, axis, key, labelled)
 
@@ -64,17 +64,15 @@ class ByName:
         else:
             positions, is_group = axis.find(key)
             if not labelled:
-                axis.check_order(
-                    key, "pass labelled=True, or a tuple of names in the order that you want"
-                )
+                remedy = "pass labelled=True, or a tuple of names in the order that you want"
+                axis.check_order(key, remedy)
             last = positions if is_group else positions[0]
             with device_of(field):
                 numbers = field[(slice(None),) * (field.ndim - 1) + (last,)]
         if not labelled:
             return numbers
-        across = (
-            keys.members_of(axis, key).pandas_index() if axis.is_group(key) else axis.written(key)
-        )
+        is_group = axis.is_group(key)
+        across = keys.members_of(axis, key).pandas_index() if is_group else axis.written(key)
         return as_pandas(numbers, field.shape[:-1], self.labels, across)
 
 
@@ -189,11 +187,13 @@ class Result(ByName):
 
     @property
     def success(self) -> Array:
+        """Where the status is 0."""
         with device_of(self.status):
             return self.status == 0
 
     @property
     def batch_shape(self) -> Shape:
+        """The problem's batch axes."""
         return self.status.shape
 
     def __getitem__(self, key: Any) -> "Result":
@@ -217,7 +217,7 @@ class Result(ByName):
         return (self[k] for k in range(len(self)))
 
     def columns(self, *, duals: bool = False, inputs: bool = False) -> dict[str, Array]:
-        """The result as named host columns, one row per LP, as in a results file."""
+        """The columns of `to_frame`, with any `duals` and `inputs`, as a dict of NumPy arrays."""
         words = np.array([status.word for status in Status], dtype=object)
         columns = {
             "scenario": np.arange(self.status.size) if self.labels is None else self.labels.ravel(),
@@ -245,8 +245,8 @@ class Result(ByName):
     def to_frame(self, *, duals: bool = False, inputs: bool = False) -> "pandas.DataFrame":
         """A pandas table with a row per LP and the columns of a results file.
 
-        `inputs` adds each number that `vary` or a table changed, under its header in a table. A
-        batch with several axes gets a `MultiIndex`.
+        `duals` adds each row's dual. `inputs` adds each number that `vary` or a table changed,
+        under its header in a table. A batch with several axes gets a `MultiIndex`.
         """
         import pandas as pd
 

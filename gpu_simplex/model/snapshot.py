@@ -56,9 +56,8 @@ def _checksums(given: Batched) -> Array:
     distinct = Batched(arrays.without_repeats(given.array, len(given.batch_shape)), given.rank)
     xp, shape = arrays.namespace(given.array), distinct.batch_shape
     width = math.prod(given.item_shape)
-    weights = xp.asarray(
-        np.random.default_rng(0).integers(1 << 63, size=2 * width, dtype=np.uint64) | 1
-    )
+    rng = np.random.default_rng(0)
+    weights = xp.asarray(rng.integers(1 << 63, size=2 * width, dtype=np.uint64) | 1)
     checksums = xp.empty(math.prod(shape), np.uint64)
     blocks = parts(len(checksums), max(_BLOCK // width, 1))
     count = min(default_threads(), -(-len(blocks) // _BLOCKS_PER_THREAD)) if xp is np else 1

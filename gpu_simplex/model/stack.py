@@ -22,7 +22,7 @@ from gpu_simplex.model.problem import Problem, batch_of, problem_of
 
 
 def stack(problems: Iterable[Problem]) -> Problem:
-    """Make one batch of LPs that may differ in size and in sense.
+    """Make one batch of `problems` that may differ in size and in sense.
 
     Smaller LPs are padded with free rows and with variables fixed at zero, so an LP's own
     results are the leading entries of each field. Names are kept if all LPs have the same.

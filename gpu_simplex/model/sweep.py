@@ -136,10 +136,8 @@ class Sweep(Alignment):
                 target, numbers = self._for_each_entry(target, numbers)
                 numbers, shares = within(numbers, limits), float(np.min(shares))
             elif target.multiplies and _reaches_infinite(owner, target, numbers):
-                (target, numbers), shares = (
-                    self._for_each_entry(target, numbers),
-                    float(np.min(shares)),
-                )
+                target, numbers = self._for_each_entry(target, numbers)
+                shares = float(np.min(shares))
             if not target.multiplies and (target.own or bounds.has_vast(owner, numbers)):
                 numbers = bounds.without_vast(numbers, *absent)
         given = owned(numbers, 1)
@@ -173,21 +171,15 @@ class Sweep(Alignment):
                 parts = [(a, keys.resolved(a, part)) for a, part in self.locator.parts(kind, given)]
                 named = [keys.as_key(a, p) if isinstance(p, Members) else p for a, p in parts]
                 key = tuple(named) if kind == "coef" else named[0]
-                owner, groups = (
-                    f"{kind}[{key!r}]",
-                    [each for each in parts if each[0].is_group(each[1])],
-                )
+                owner = f"{kind}[{key!r}]"
+                groups = [each for each in parts if each[0].is_group(each[1])]
                 if any(isinstance(part, Members) for _, part in parts):
                     shares = digits.least_share(value.factor if isinstance(value, Times) else value)
                     yield kind, key, self._for_members(owner, value, groups), shares
                 else:
                     value = self._for_groups(owner, value, groups)
-                    yield (
-                        kind,
-                        key,
-                        value,
-                        digits.shares_of(value.factor if isinstance(value, Times) else value),
-                    )
+                    numbers = value.factor if isinstance(value, Times) else value
+                    yield kind, key, value, digits.shares_of(numbers)
 
     def _for_members(self, owner: str, value: Any, parts: Sequence[Group]) -> Any:
         groups = [keys.members_of(axis, part) for axis, part in parts]
@@ -221,11 +213,8 @@ class Sweep(Alignment):
     def _line_of(self, axis: Axis, key: Any) -> Line:
         """A group's line. In a model without labels, values for one group align with each other."""
         positions, whole = axis.find(key).positions, self.line(axis.noun)
-        own = [
-            np.asarray(each, object)[positions]
-            for each in whole.spellings
-            if each is not axis.names
-        ]
+        others = [each for each in whole.spellings if each is not axis.names]
+        own = [np.asarray(each, object)[positions] for each in others]
         if axis.names or own:
             return Line("its members", [*axis.spellings(key), *own])
         line = self.line((axis.noun, *positions))
@@ -275,9 +264,8 @@ class Sweep(Alignment):
                 flat = numbers.reshape(*batch, math.prod(group))
                 self.add(owner, self.locator.each(kind, found), flat, shares)
             elif math.prod(own) == 1:
-                self.add(
-                    owner, self.locator.together(kind, key), numbers.reshape(*batch, 1), shares
-                )
+                target = self.locator.together(kind, key)
+                self.add(owner, target, numbers.reshape(*batch, 1), shares)
             else:
                 sizes = ", ".join(map(str, group))
                 raise ValueError(

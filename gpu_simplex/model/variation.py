@@ -64,9 +64,8 @@ class Change(NamedTuple):
     def take(self, batch_shape: Shape, which: slice | Array) -> Array:
         """What broadcasts to the entries' values, for the LPs at some flat positions."""
         target, numbers = self.target, self.numbers.take(batch_shape, which)
-        if len(target.names) > 1 and not np.array_equal(
-            target.sources, np.arange(len(target.names))
-        ):
+        count = len(target.names)
+        if count > 1 and not np.array_equal(target.sources, np.arange(count)):
             with arrays.device_of(numbers):
                 numbers = numbers[:, arrays.namespace(numbers).asarray(target.sources)]
         own = None if target.own is None else target.own.take(batch_shape, which)

@@ -8,7 +8,7 @@ from gpu_simplex.analysis.trace import Trace
 from gpu_simplex.base.arrays import to_host
 from gpu_simplex.base.extras import require
 from gpu_simplex.model.problem import Problem, check_is_continuous
-from gpu_simplex.model.result import Result, fields_of
+from gpu_simplex.model.result import Result
 from gpu_simplex.plot import bases, histogram, polygon
 
 __all__ = ["distribution", "regions", "trace"]
@@ -20,10 +20,8 @@ def _figure(width: float, height: float = 4.5) -> Any:
 
 
 def distribution(result: Result, weights: Any = None) -> Any:
-    """The histogram of the optimal objectives, beside the counts by status."""
-    status, objective = (
-        to_host(fields_of(result)[name]).ravel() for name in ("status", "objective")
-    )
+    """The histogram of a `result`'s optima, with any `weights`, beside its counts by status."""
+    status, objective = (np.ravel(to_host(each)) for each in (result.status, result.objective))
     weights = np.ones(status.size) if weights is None else np.ravel(weights)
     if weights.shape != status.shape:
         raise ValueError(f"there are {weights.size} weights for {status.size} LPs")
@@ -35,7 +33,7 @@ def distribution(result: Result, weights: Any = None) -> Any:
 def regions(problem: Problem, result: Result) -> Any:
     """The objective over the one or two numbers that `vary` changes, and what binds where.
 
-    A multiplier is one number. The result needs its `basis`.
+    `problem` is the sweep, in which a multiplier is one number. `result` needs its `basis`.
     """
     check_is_continuous("regions", problem)
     sample = bases.sample(problem, result)
@@ -45,7 +43,7 @@ def regions(problem: Problem, result: Result) -> Any:
 
 
 def trace(steps: Trace) -> Any:
-    """The path of a two-variable LP's trace, on its feasible polygon."""
+    """The `steps` that `gpu_simplex.trace` gives for a two-variable LP, on its feasible polygon."""
     polygon.check(steps.problem)
     figure = _figure(6)
     polygon.draw(figure, steps)

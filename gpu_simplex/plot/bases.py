@@ -139,9 +139,8 @@ def _shade(axes: Any, x: Array, inside: Array, colour: str) -> None:
     order = np.argsort(x, kind="stable")
     x, inside = x[order], inside[order]
     edges = np.concatenate([x[:1], x[:-1] / 2 + x[1:] / 2, x[-1:]])
-    starts, stops = (
-        edges[np.flatnonzero(np.diff(inside, prepend=False, append=False))].reshape(-1, 2).T
-    )
+    crossings = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+    starts, stops = edges[crossings].reshape(-1, 2).T
     spans = list(zip(starts, stops - starts, strict=True))
     axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
     limits = axes.dataLim.frozen()

@@ -34,9 +34,8 @@ def _feasible_part(problem: Problem, low: Array, high: Array) -> Array:
     for way, bounds in ((1, ("upper", "row_upper")), (-1, ("lower", "row_lower"))):
         limits = np.concatenate([to_host(getattr(problem, name)) for name in bounds])
         for normal, limit in zip(normals, limits, strict=True):
-            polygon = (
-                _clipped(polygon, way * normal, way * limit) if np.isfinite(limit) else polygon
-            )
+            if np.isfinite(limit):
+                polygon = _clipped(polygon, way * normal, way * limit)
     return polygon
 
 
@@ -47,9 +46,8 @@ def draw(figure: Any, trace: Trace) -> None:
     # The view holds the path, and the corners of the feasible set that are not far from it.
     reach = 4 * (np.ptp(path, axis=0).max() or 1.0)
     near = _feasible_part(problem, path.min(axis=0) - reach, path.max(axis=0) + reach)
-    inner = (
-        (near > path.min(axis=0) - 0.99 * reach) & (near < path.max(axis=0) + 0.99 * reach)
-    ).all(axis=1)
+    least, most = path.min(axis=0) - 0.99 * reach, path.max(axis=0) + 0.99 * reach
+    inner = ((near > least) & (near < most)).all(axis=1)
     points = np.r_[path, near[inner]]
     margin = 0.25 * np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), reach / 4)
     low, high = points.min(axis=0) - margin / 2, points.max(axis=0) + margin

@@ -53,11 +53,8 @@ def may_gain(task: Task, tried: list[Backend]) -> bool:
         return False
     if task.size * task.work / (_LEAST_RATE * task.options.threads) < _least_seconds():
         return False
-    if (
-        any(each.NAME == cuda.NAME for each in tried)
-        or cuda.lacks(task.options)
-        or not cuda.takes(task)
-    ):
+    is_tried = any(each.NAME == cuda.NAME for each in tried)
+    if is_tried or cuda.lacks(task.options) or not cuda.takes(task):
         return False
     if task.pattern is not None and task.matrix is None:  # The host would make each one dense.
         return False

@@ -51,9 +51,8 @@ def in_pieces(
     with Progress(batch.size, settings.progress, unit) as bar:
         for part, own in batch.flat_pieces(size):
             start = None if starts is None else starts.take(batch.batch_shape, part, np.int8)
-            found, backend, route = solve(
-                Piece(part, own, start, counting_from(part.start, bar.report))
-            )
+            report = counting_from(part.start, bar.report)
+            found, backend, route = solve(Piece(part, own, start, report))
             routes.append(route)
             kept = {k: a for k, a in found.items() if k not in VECTORS or k in settings.outputs}
             if own.size == batch.size:

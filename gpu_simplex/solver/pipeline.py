@@ -65,10 +65,8 @@ class Pipeline:
 
     def _transformed(self, batch: Batch, basis: Any, settings: Settings, learns: bool) -> Answers:
         """Apply each transform that suits, solve what is left, and undo them in reverse."""
-        lps, applied = (
-            Subproblem(batch, basis, settings.outputs),
-            list[tuple[Batch, Transformed]](),
-        )
+        lps = Subproblem(batch, basis, settings.outputs)
+        applied: list[tuple[Batch, Transformed]] = []
         for transform in self._transforms:
             if transform.suits(lps.batch) and (step := transform.applied(lps)):
                 applied.append((lps.batch, step))

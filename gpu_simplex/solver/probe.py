@@ -33,11 +33,8 @@ class _Runs:
 
     def __init__(self, plan: Plan, task: Task, source: Source) -> None:
         start = task.route.start
-        self._plan, self._task, self._source = (
-            plan,
-            source.answered(task),
-            source.starting_from(start),
-        )
+        self._plan, self._task = plan, source.answered(task)
+        self._source = source.starting_from(start)
         self._order = Order(source, start.coordinates).window(0) if start.coordinates else None
         self._reach, self._count = task.size if self._order is None else len(self._order), 0
         self.longest = min(max(task.size // 16, 1), plan.chunk_sizes[1], self._reach)

@@ -131,10 +131,8 @@ def _losses(found: Fields, ties: list[tuple[Array, Array, Array]]) -> Array:
     lost = np.zeros(len(found["status"]))
     for which, cost, x in ties:
         is_ray = found["status"][which, None] == UNBOUNDED
-        start, end = (
-            np.where(is_ray, 0, x),
-            np.where(is_ray, found["ray"][which], found["x"][which]),
-        )
+        start = np.where(is_ray, 0, x)
+        end = np.where(is_ray, found["ray"][which], found["x"][which])
         size = (abs(cost) * np.maximum(abs(start), abs(end))).sum(axis=1)
         plain = np.maximum(abs((cost * start).sum(axis=1)), tolerances.TIE_TERMS)
         size = np.where(is_ray[:, 0], size, np.minimum(size, plain))

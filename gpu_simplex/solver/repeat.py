@@ -82,10 +82,8 @@ class Repeat:
         for array in self._lower:
             if not array.item(array.argmin()) > -INFINITE:
                 array[array <= -INFINITE] = -np.inf
-        if (
-            self._costs is not None
-            and np.count_nonzero(np.isfinite(self._costs)) < self._costs.size
-        ):
+        costs = self._costs
+        if costs is not None and np.count_nonzero(np.isfinite(costs)) < costs.size:
             return None
         if self._has_rays:
             for ray in self._rays:

@@ -191,11 +191,8 @@ class Router:
             if centre is not None and centre.fills_in:
                 dense, source = self._made_dense(source, "a tableau")
                 task = dense._replace(helper=task.helper)
-                centre, trials = (
-                    centre.with_matrix(task.matrix),
-                    Trials(backend, task, source, hint),
-                )
-            self._found = _Found(
-                COLD if centre is None else warm_start.start_from(trials, centre), place
-            )
+                centre = centre.with_matrix(task.matrix)
+                trials = Trials(backend, task, source, hint)
+            start = COLD if centre is None else warm_start.start_from(trials, centre)
+            self._found = _Found(start, place)
         return self._found.start, task, source

@@ -65,11 +65,8 @@ class Runner:
         self._model, self._started = model, perf_counter() - compile_time.seconds
         try:
             source = self._router.source(batch, basis, make)
-            answers = (
-                self._run_on_a_backend(source)
-                if source.resident is None
-                else self._run_on_gpu(source)
-            )
+            run = self._run_on_a_backend if source.resident is None else self._run_on_gpu
+            answers = run(source)
         except BaseException:
             self._start_afresh(self._router.hint)  # What was built may be in any state.
             raise

@@ -168,9 +168,8 @@ class Solver:
             known = state.carried if self._last_bases is None else self._last_bases
             carried = None if known is None else _with_basic_rows(known, count)
         hides = self._method.learns and "basis" not in state.options["outputs"]
-        self._start(
-            state._replace(problem=problem, basis=basis, carried=carried, hides_bases=hides)
-        )
+        state = state._replace(problem=problem, basis=basis, carried=carried, hides_bases=hides)
+        self._start(state)
 
     def __repr__(self) -> str:
         return f"Solver({self.problem!r})"

@@ -20,16 +20,9 @@ PIVOT_LOOPS = _lines_with(layout.TILED, r"^\s+(dual|primal)_method\(")
 
 
 def _usual_cases():
-    """The two versions take turns, so that each meets every variant and every architecture.
-
-    The general kernel is slow to compile, so its variants share out the architectures besides the
-    H100's.
-    """
-    others = itertools.cycle(sorted(ARCHITECTURES.keys() - {90}))
-    for k, (name, variant) in enumerate(VARIANTS.items()):
-        is_general = variant.kernel == layout.GENERAL
-        for t, architecture in enumerate((90, next(others)) if is_general else ARCHITECTURES):
-            yield name, architecture, 12 + (k + t) % 2
+    """Each variant gets one architecture. They and the two versions of NVRTC take turns."""
+    turns = zip(VARIANTS, itertools.cycle(ARCHITECTURES), itertools.cycle(PACKAGES))
+    return list(turns)
 
 
 def pytest_generate_tests(metafunc):

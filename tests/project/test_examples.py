@@ -93,6 +93,7 @@ def test_every_other_command_in_the_docs_is_one_that_ci_runs():
     # The test above runs the script, and `make test-wheel` builds and installs the package.
     others -= {"python examples/make_scenarios.py scenarios.csv", "pip install ."}
     others -= {"make gpu-report"}  # CI has no GPU, so it runs the rehearsal.
+    others -= {"make offline"}  # `make release-check` runs it.
     assert others <= set((ROOT / ".ci/run").read_text().splitlines())
 
 

@@ -1,6 +1,7 @@
 """How a released signature, flag or pickle is held against the current code.
 
-Each `objects-COMMIT.pickle` was written by that commit, and must never be written again.
+Each `objects-*.pickle` was written by the commit or the version in its name,
+and must never be written again.
 """
 
 import argparse

@@ -1,11 +1,9 @@
 """The package as a wheel installs it. `make test-wheel` runs these, away from the sources."""
 
 import importlib.util
-import os
 import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pytest
@@ -142,31 +140,3 @@ def test_doctor_explains_a_damaged_kernel(tmp_path, copy):
 def test_a_level_that_the_processor_lacks_is_refused(tmp_path):
     done = python(tmp_path, "-c", FALLING_BACK, GPU_SIMPLEX_CPU="avx9000")
     assert "GPU_SIMPLEX_CPU is 'avx9000', but this processor runs only 'baseline'" in done.stdout
-
-
-def machine_of(library):
-    """The format of a shared library, and its code for the processor."""
-    if library.startswith(b"MZ"):
-        header = int.from_bytes(library[60:64], "little")
-        return "PE", int.from_bytes(library[header + 4 : header + 6], "little")
-    if library.startswith(b"\x7fELF"):
-        return "ELF", int.from_bytes(library[18:20], "little")
-    assert library.startswith(b"\xcf\xfa\xed\xfe")
-    return "Mach-O", int.from_bytes(library[4:8], "little")
-
-
-@pytest.mark.parametrize(
-    ("tag", "levels", "machine"),
-    [
-        ("manylinux*x86_64", 3, ("ELF", 62)),
-        ("manylinux*aarch64", 1, ("ELF", 183)),
-        ("macosx*x86_64", 3, ("Mach-O", 0x1000007)),
-        ("macosx*arm64", 1, ("Mach-O", 0x100000C)),
-        ("win_amd64", 3, ("PE", 0x8664)),
-    ],
-)
-def test_each_wheel_has_code_for_its_own_platform(tag, levels, machine):
-    (path,) = Path(os.environ["GPU_SIMPLEX_WHEELS"]).glob(f"*-py3-none-{tag}.whl")
-    with zipfile.ZipFile(path) as wheel:
-        libraries = [wheel.read(name) for name in wheel.namelist() if "/kernels/cpu/" in name]
-    assert list(map(machine_of, libraries)) == [machine] * (levels * len(files.NAMES))

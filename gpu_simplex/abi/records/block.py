@@ -88,21 +88,15 @@ def lay_out_block(
         m=m, n=n, width=n * LANES, total=(n + m) * LANES, is_active_set=suits_active_set(m, n)
     )
     each = {name: LANES for name in Block.__annotations__ if name.startswith("each_")}
-    return lay_out(
-        record,
-        numbers | dict(regions=0, nearest=0, fewest_violations=0) | tables,
-        each | lengths,
-        (n + m) * LANES,
-        lengths,
-    )
+    numbers |= dict(regions=0, nearest=0, fewest_violations=0) | tables
+    return lay_out(record, numbers, each | lengths, (n + m) * LANES, lengths)
 
 
 @lru_cache(maxsize=64)
 def block_layout(m: int, n: int, pivots: bool) -> Layout:
     """Lay out a block for the lane kernel, which `pivots`, or else for the cost screen."""
-    matrix, tableau = (
-        rows * n * LANES * pivots for rows in (m, n if suits_active_set(m, n) else m)
-    )
+    tableau_rows = n if suits_active_set(m, n) else m
+    matrix, tableau = (rows * n * LANES * pivots for rows in (m, tableau_rows))
     return lay_out_block(Block, m, n, {}, matrix=matrix, tableau=tableau)
 
 

@@ -56,9 +56,8 @@ def _report(pointer: int, size: int, step: bytes) -> None:
     first, end = _extents[tag].tolist()
     place = f"byte {address - first} of {_names.get(tag)}, which has {end - first}"
     where = place if end else "an address that is null or has expired"
-    os.write(
-        2, f"gpu-simplex: {step.decode()} went out of bounds: {size} bytes at {where}\n".encode()
-    )
+    message = f"gpu-simplex: {step.decode()} went out of bounds: {size} bytes at {where}\n"
+    os.write(2, message.encode())
     os._exit(EXIT_STATUS)
 
 

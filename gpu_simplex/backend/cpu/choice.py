@@ -1,4 +1,4 @@
-"""Which of the CPU kernels suit a task. `call.routing` asks this, as its last step."""
+"""Which of the CPU kernels suit a task. The `Router` asks this, as its last step."""
 
 from gpu_simplex.abi.records.block import suits_active_set
 from gpu_simplex.abi.records.memory import LANES

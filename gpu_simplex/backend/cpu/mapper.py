@@ -22,9 +22,8 @@ class CpuMapper:
         """`task` is for the caller's LPs, which share a matrix with a pattern."""
         self._task, self._reduced_task = task, task._replace(shape=reduction.shape)
         self._kept = list[Array]()
-        self._tables = with_nonzeros(
-            tables_for(task), *compressed(task.shared_matrix, task.pattern)
-        )
+        nonzeros = compressed(task.shared_matrix, task.pattern)
+        self._tables = with_nonzeros(tables_for(task), *nonzeros)
         tables = dict(derived_count=len(reduction.derived), fixed_count=len(reduction.fixed))
         for name in ("members", "starts", "derived", "fixed"):
             tables[name] = self._address(getattr(reduction, name), np.int64)

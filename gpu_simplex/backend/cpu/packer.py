@@ -14,7 +14,7 @@ _NO_SURVEY = -1
 
 
 def _run(tables: list[Array], rests: Sequence[tuple[int, ...]], *settings: int) -> bool:
-    """`rests` are each `Table`'s fields after its width, and `settings` those of the `Packing`."""
+    """`rests` are each `Table`'s fields after its width, and `settings` the `PackingJob`'s."""
     rows = zip(tables, rests, strict=True)
     records = np.array([(address_of(a), a.shape[1], *rest) for a, rest in rows], "i8")
     addresses = address_of(records) + records.strides[0] * np.arange(len(tables), dtype=np.int64)

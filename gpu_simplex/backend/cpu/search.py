@@ -49,9 +49,8 @@ class Searcher(Workspace):
     ) -> None:
         """Fill in `found`. `basis` starts the first root of each chain."""
         own, task = programs, self._task
-        numbers: dict[str, Any] = dict(c=own.cost, A=own.entries) | {
-            name: getattr(own, name) for name in BOUNDS
-        }
+        numbers: dict[str, Any] = {name: getattr(own, name) for name in BOUNDS}
+        numbers |= dict(c=own.cost, A=own.entries)
         numbers = {name: np.ascontiguousarray(array) for name, array in numbers.items()}
         chunk = Chunk(own.size, **numbers, offset=_ZERO, maximize=_ZERO, basis=basis, varied=None)
         rows = own.pattern.starts, own.pattern.columns.astype(np.int64)

@@ -10,7 +10,6 @@ from gpu_simplex.backend.contract import BackendUnavailable, Options, empty_fiel
 from gpu_simplex.backend.cpu import host, library, mapper, packer, scan, search
 from gpu_simplex.backend.programs import Found, Programs
 from gpu_simplex.backend.route import Route, Start
-from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.sparse import SparseMatrix
 
 #: The LPs span more than one vector in each direction.
@@ -19,9 +18,8 @@ _SHAPE = 9, 11
 
 def _scans_rightly() -> bool:
     numbers = np.resize([0.0, -0.5, 4, 1], 101)
-    return scan.span_of(numbers, True) == (0.5, 4) and not scan.span_of(
-        np.append(numbers, np.nan), False
-    )
+    finds_nan = scan.span_of(np.append(numbers, np.nan), False) is None
+    return finds_nan and scan.span_of(numbers, True) == (0.5, 4)
 
 
 def _packs_rightly() -> bool:
@@ -31,16 +29,12 @@ def _packs_rightly() -> bool:
     found, packed = Survey.starting_with(table[0]), np.zeros((3, 1))
     packer.survey([table], [found], 0)
     columns = np.flatnonzero(found.varies)
-    picks = Picks(
-        np.where(found.varies, np.nan, found.usual), -1, columns, np.zeros_like(columns), 1
-    )
+    constants = np.where(found.varies, np.nan, found.usual)
+    picks = Picks(constants, -1, columns, np.zeros_like(columns), 1)
     is_right = columns.tolist() == [0, 10] and packer.pack([table], [picks], packed)
     table[2, 9] = np.inf
-    return (
-        is_right
-        and packed.tolist() == [[1], [2], [3]]
-        and not packer.pack([table], [picks], packed)
-    )
+    is_right = is_right and packed.tolist() == [[1], [2], [3]]
+    return is_right and not packer.pack([table], [picks], packed)
 
 
 def _passes(kernels: tuple[str, ...], which: slice, is_anchored: bool = False) -> bool:
@@ -65,9 +59,7 @@ def _maps_rightly() -> bool:
     matrix = SparseMatrix.from_dense(task.shared_matrix)
     reduction = known_answers.halving(matrix)
     maps = mapper.CpuMapper(reduction, task._replace(pattern=matrix.pattern, matrix=matrix.values))
-    numbers: dict[str, Array] = {
-        name: np.zeros((chunk.size, getattr(chunk, name).shape[1])) for name in REPLACEABLE
-    }
+    numbers = {name: np.zeros((chunk.size, getattr(chunk, name).shape[1])) for name in REPLACEABLE}
     reduced = chunk.with_arrays(numbers | dict(A=chunk.A / 2))
     found, out = empty_fields(np, task), empty_fields(np, task)
     maps.reduce(chunk, reduced)

@@ -94,9 +94,8 @@ class Shared:
 
     def _compress_matrix(self) -> None:
         task = self.task
-        kept = _kept(
-            self.kept, "tables", lambda: compressed(to_host(task.shared_matrix), task.pattern)
-        )
+        matrix = task.shared_matrix
+        kept = _kept(self.kept, "tables", lambda: compressed(to_host(matrix), task.pattern))
         self.tables = with_nonzeros(self.tables, *kept)
         if self.general == route.TABLEAU and len(kept[2]) < SPARSE_SHARE * math.prod(task.shape):
             starts, columns, values = map(address_of, kept)

@@ -159,11 +159,8 @@ class SparseWorkspace(Workspace):
         self._renew_factors()
 
     def _renew_factors(self) -> None:
-        self.factors = Buffer(
-            factors_layout(*self.task.shape, self.size, self.capacity),
-            dict(serial=next(_serials)),
-            self._allocator,
-        )
+        layout = factors_layout(*self.task.shape, self.size, self.capacity)
+        self.factors = Buffer(layout, dict(serial=next(_serials)), self._allocator)
         self.work.set(dict(own_factors=self.factors.address))
 
     def run(self, job: PackedJob, settings: dict[str, int]) -> int:

@@ -62,7 +62,7 @@ def usable_devices(task: Task) -> list[devices.Device]:
 
 
 def suits(task: Task) -> bool:
-    """Only where the caller has chosen a GPU. `call.weighing` decides for other tasks."""
+    """Only where the caller has chosen a GPU. `faster_of` decides for other tasks."""
     is_chosen = task.options.device is not None or (task.resident is not None and takes(task))
     return is_chosen and bool(usable_devices(task))
 

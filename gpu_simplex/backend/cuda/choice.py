@@ -1,4 +1,4 @@
-"""Which of the CUDA kernels suit a task. `call.routing` asks this, as its last step."""
+"""Which of the CUDA kernels suit a task. The `Router` asks this, as its last step."""
 
 from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda.sweep_classes import can_sweep

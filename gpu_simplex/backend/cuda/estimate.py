@@ -138,6 +138,5 @@ def outlasts_watchdog(task: Task, limits: Limits) -> bool:
     if not limits.has_watchdog:
         return False
     last = layout.stages_for(task, limits)[-1]
-    return (
-        _anchor_seconds(task) if last.sweep else _latency(task, last, limits)
-    ) > _LONGEST_WATCHED
+    longest = _anchor_seconds(task) if last.sweep else _latency(task, last, limits)
+    return longest > _LONGEST_WATCHED

@@ -59,10 +59,8 @@ def _chunk_sizes(devices: list[Device], task: Task, room: int) -> tuple[int, int
     stages, workers = layout.stages_for(task, devices[0].limits), worker_count(task, devices)
     unwatched = _MOST_WORK * (_SWEEP_GAIN if any(stage.sweep for stage in stages) else 1)
     each = int((_MOST_WATCHED_WORK if is_watched else unwatched) / _most_work(task, stages))
-    most, per_lp = (
-        min(room // _bytes_on_gpu(task), multiprocessors * max(each, 1)),
-        given_task(task).bytes_per_lp,
-    )
+    most = min(room // _bytes_on_gpu(task), multiprocessors * max(each, 1))
+    per_lp = given_task(task).bytes_per_lp
     if task.resident is None:
         chunk_bytes = min(_MOST_CHUNK_BYTES, _ALL_CHUNK_BYTES // workers)
         most = min(most, max(chunk_bytes // per_lp, multiprocessors))
@@ -80,6 +78,5 @@ def plan(devices: list[Device], task: Task) -> Plan:
     workers = [
         GpuWorker(each, crew, layout.stages_for(task, each.limits), workspace) for each in chosen
     ]
-    return Plan(
-        list(workers), (least, most), on_gpu=task.resident is not None, is_raw=is_staged(task)
-    )
+    is_resident = task.resident is not None
+    return Plan(list(workers), (least, most), on_gpu=is_resident, is_raw=is_staged(task))

@@ -103,17 +103,15 @@ class Launcher:
         assert self.task.original is not None
         given, own = self.task.original.task, counters + 16 * len(self.stages)
         # The kernel has the varied coefficients from its mapping, and not as targets.
-        job = inputs._replace(target_count=inputs.target_count - inputs.coefficient_count).job(
-            given, results
-        )
+        outside_matrix = inputs.target_count - inputs.coefficient_count
+        job = inputs._replace(target_count=outside_matrix).job(given, results)
         shape = layout.lay_out(layout.MAPPER, *given.shape, False, False)
         shape = shape._replace(global_size=shape.global_size + mapper.own_words)
         launch, inner = _first_launch(inputs, **mapper.slices), self._job(reduced, found)
         self._launch(shape, job, launch._replace(counter=own), inner, mapper.record)
         self._run_stages(reduced, inner, counters)
-        self._launch(
-            shape, job, launch._replace(counter=own + 8), inner, mapper.record._replace(restores=1)
-        )
+        restoring = mapper.record._replace(restores=1)
+        self._launch(shape, job, launch._replace(counter=own + 8), inner, restoring)
 
     def _job(self, inputs: Inputs, results: Mapping[str, Placed]) -> Job:
         if self.model is not None:
@@ -156,12 +154,8 @@ class Launcher:
         task, count, packet = self.task, len(wanted.bases), Packet()
         anchors = self.cupy.empty((count, layout.anchor_words(*self._anchor_shape)))
         lps = wanted.centre._replace(size=count, basis=wanted.bases)
-        inputs = as_they_are(
-            task,
-            task.targets,
-            lps.with_arrays(dict(A=None)) if shared.keeps_matrix(task) else lps,
-            packet,
-        )
+        sent = lps.with_arrays(dict(A=None)) if shared.keeps_matrix(task) else lps
+        inputs = as_they_are(task, task.targets, sent, packet)
         counter = packet.add(np.zeros(1, np.uint64))
         packet.upload(self.cupy)
         launch = _first_launch(inputs, counter=address_of(counter), **self._at(anchors))

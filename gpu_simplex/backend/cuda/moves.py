@@ -46,12 +46,8 @@ def expanded(device: Device, shape: tuple[int, int], places: Part, values: Part)
     """The dense matrix with some values at these flat places."""
     dense, (count,) = device.cupy.zeros(shape), places.shape
     if count:
-        _launch(
-            device,
-            layout.EXPANDER,
-            count,
-            Expansion(count, *map(address_of, (places, values, dense))),
-        )
+        expansion = Expansion(count, *map(address_of, (places, values, dense)))
+        _launch(device, layout.EXPANDER, count, expansion)
     return dense
 
 

@@ -28,9 +28,8 @@ class _Helpers(NamedTuple):
 
     @classmethod
     def of(cls, task: Task) -> "_Helpers":
-        gathers = task.resident is None and not moves.RAYS.keys().isdisjoint(
-            given_task(task).outputs
-        )
+        wants_rays = not moves.RAYS.keys().isdisjoint(given_task(task).outputs)
+        gathers = task.resident is None and wants_rays
         return cls(task.anchors is not None, task.pattern is not None, gathers, maps(task))
 
     def variants(self) -> list[layout.Variant]:
@@ -50,9 +49,8 @@ def _solved(
     is_sized = stage.tiling or stage.sweep
     cases = known_answers.cases(*(max(length, 2) if is_sized else 2 for length in like.shape))
     matrix, centre = SparseMatrix.from_dense(cases.A[0]), cases
-    task = known_answers.task_for(cases, Route())._replace(
-        outputs=tuple(moves.RAYS) * helpers.gathers
-    )
+    outputs = tuple(moves.RAYS) if helpers.gathers else ()
+    task = known_answers.task_for(cases, Route())._replace(outputs=outputs)
     given = task._replace(matrix=matrix.values, pattern=matrix.pattern)
     if helpers.maps:
         reduction = known_answers.halving(matrix)

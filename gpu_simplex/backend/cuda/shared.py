@@ -79,11 +79,8 @@ class DeviceModel:
         sparse = _sparse_form(task) if needs_entries else None
         #: Fields of each `Job`.
         self.placed: dict[str, Placed] = {}
-        if (
-            sparse
-            and _may_skip_zeros(task)
-            and sparse.values.size < SPARSE_SHARE * math.prod(task.shape)
-        ):
+        is_sparse = sparse and sparse.values.size < SPARSE_SHARE * math.prod(task.shape)
+        if sparse and is_sparse and _may_skip_zeros(task):
             pattern, values = sparse.transposed()
             by_columns = compressed(values, pattern)
             self.placed |= packet.add_all(dict(zip(Tables._fields[-3:], by_columns, strict=True)))
@@ -92,10 +89,8 @@ class DeviceModel:
         self.mapper = GpuMapper(task, packet) if maps(task) else None
         entries = None
         if task.pattern is not None:
-            entries = (
-                packet.add(task.pattern.places().astype(np.int32)),
-                packet.add(task.shared_matrix),
-            )
+            places = task.pattern.places().astype(np.int32)
+            entries = packet.add(places), packet.add(task.shared_matrix)
         elif is_kept:
             self.placed["A"] = packet.add(task.shared_matrix)
         if packet.nbytes:

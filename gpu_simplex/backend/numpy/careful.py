@@ -136,9 +136,8 @@ def _coarse_digits(s: State, data: ChunkData, table: Array, point: Array, bound:
     of_entries = last_digits(data.A, np.minimum.outer(of_matrix[n:], of_matrix[:n]))
     columns = last_digits(data.cost, table[COST_DIGITS])[:, :n]
     rows = of_bounds[:, n:] + times(abs(data.A), (of_bounds * (point == bound))[:, :n])
-    return np.c_[
-        columns + transposed_times(of_entries, abs(y)), rows + times(of_entries, abs(point[:, :n]))
-    ]
+    of_columns = columns + transposed_times(of_entries, abs(y))
+    return np.c_[of_columns, rows + times(of_entries, abs(point[:, :n]))]
 
 
 def _leeways(s: State, data: ChunkData, terms: Array, attempt: Attempt) -> Array:
@@ -176,9 +175,8 @@ def _invisible(s: State, sizes: Array, attempt: Attempt) -> Array:
 
 def _infeasibilities(s: State, value: Array, reduced_cost: Array) -> Array:
     movable = np.where(reduced_cost < 0, s.value < s.high, s.value > s.low)
-    return abs(
-        np.where(_is_basic(s), value - np.clip(value, s.low, s.high), reduced_cost * movable)
-    )
+    violation = value - np.clip(value, s.low, s.high)
+    return abs(np.where(_is_basic(s), violation, reduced_cost * movable))
 
 
 def _measure(s: State, data: ChunkData) -> tuple[Array, Array]:

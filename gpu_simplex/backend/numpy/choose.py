@@ -38,9 +38,8 @@ def _by_rule(s: State, eligible: Array, merit: Array, by_rows: bool) -> Array:
     if s.rules.pricing == "dantzig":
         scale = s.by_position(s.scale)[:, part]  # Dantzig's rule compares in the caller's units.
         score = np.where(own[:, None], merit * scale if by_rows else merit / scale, score)
-    return best(
-        eligible, np.where(uses_bland(s)[:, None], s.variable_at.shape[1] - variable_at, score)
-    )
+    earliness = s.variable_at.shape[1] - variable_at
+    return best(eligible, np.where(uses_bland(s)[:, None], earliness, score))
 
 
 def wrong_signs(s: State, reduced_costs: Array, tol: Array) -> Array:
@@ -59,9 +58,8 @@ def violations(s: State) -> Array:
 
 def price_columns(s: State, reduced_costs: Array, tol: Array) -> Array:
     """CHUZC: the column that should enter in the primal method, or -1 if none would help."""
-    return _by_rule(
-        s, wrong_signs(s, reduced_costs, tol), abs(reduced_costs[:, : s.n]), by_rows=False
-    )
+    is_wrong = wrong_signs(s, reduced_costs, tol)
+    return _by_rule(s, is_wrong, abs(reduced_costs[:, : s.n]), by_rows=False)
 
 
 def price_rows(s: State) -> Array:

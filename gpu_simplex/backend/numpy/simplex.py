@@ -57,9 +57,8 @@ def _dual_move(s: State) -> Move:
     sign = np.where(pick(error, r) > 0, 1, -1)
     entries = s.form.fetch_row(s, r) * sign[:, None]
     to_bound, rate = choose.dual_ratios(s, entries)
-    q = textbook.break_ties(
-        s, choose.tied(to_bound, rate, s.dual_tol), entries, rate, by_rows=False
-    )
+    tied = choose.tied(to_bound, rate, s.dual_tol)
+    q = textbook.break_ties(s, tied, entries, rate, by_rows=False)
     is_stuck = (q < 0) | choose.is_hopeless(s, q, rate, abs(pick(error, r)))
     verdict = np.select([r < 0, is_stuck], [OPTIMAL, INFEASIBLE], UNFINISHED)
     runs_away = abs(pick(error, r)) > s.rules.runaway * s.largest_bound
@@ -80,9 +79,8 @@ def _dual_move(s: State) -> Move:
 def _set_phase1_duals(s: State) -> Array:
     """Set `working_dual` to the reduced costs of the sum of infeasibilities, if there are any."""
     violation_signs = textbook.violation_signs(s, choose.violations(s))
-    s.working_dual[:] = np.concatenate(
-        [s.form.combine_rows(s, -violation_signs), violation_signs], axis=1
-    )
+    of_columns = s.form.combine_rows(s, -violation_signs)
+    s.working_dual[:] = np.concatenate([of_columns, violation_signs], axis=1)
     return np.any(violation_signs, axis=1)
 
 
@@ -112,9 +110,8 @@ def _primal_move(s: State, data: ChunkData, phase1: bool) -> Move:
     column = _fetch_column(s, q)
     entries = column * sign[:, None]
     to_bound, rate = choose.primal_ratios(s, entries, phase1)
-    r = textbook.break_ties(
-        s, choose.tied(to_bound, rate, s.primal_tol), entries, rate, by_rows=True
-    )
+    tied = choose.tied(to_bound, rate, s.primal_tol)
+    r = textbook.break_ties(s, tied, entries, rate, by_rows=True)
     blocked = np.where(r < 0, np.inf, np.maximum(pick(choose.ratios(to_bound, rate), r), 0))
     far_side = np.where(sign > 0, pick(s.high, q), pick(s.low, q))
     span = abs(far_side - pick(s.value, q))
@@ -194,10 +191,8 @@ def search(s: State, data: ChunkData) -> None:
     if s.rules.method == "revised":  # Dantzig's phase 1, unless the reduced costs are right already
         by_dual &= ~choose.wrong_signs(s, s.reduced_cost, s.dual_tol).any(axis=1)
     if s.rules.method == "auto" and s.n >= WIDE * s.table.shape[1]:
-        doubts = (
-            choose.wrong_signs(s, s.reduced_cost, -s.dual_tol)
-            | ((s.reduced_cost == 0) & (s.low < s.high))[:, : s.n]
-        )
+        is_idle = ((s.reduced_cost == 0) & (s.low < s.high))[:, : s.n]
+        doubts = choose.wrong_signs(s, s.reduced_cost, -s.dual_tol) | is_idle
         by_dual &= WIDE_DOUBT * doubts.sum(axis=1) <= s.n
     by_dual |= s.rules.method == "dual"
     _make_dual_feasible(s, by_dual)

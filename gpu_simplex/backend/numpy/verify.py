@@ -59,19 +59,16 @@ def _careful_worst(misses: Array, sizes: Array, leeway: Array, attempt: Attempt)
 
 
 def _read_basis(s: State, data: ChunkData) -> Certificate:
-    basic = s.by_variable(
-        np.broadcast_to(np.arange(s.variable_at.shape[1]) >= s.n, s.variable_at.shape).copy()
-    )
+    is_row = np.arange(s.variable_at.shape[1]) >= s.n
+    basic = s.by_variable(np.broadcast_to(is_row, s.variable_at.shape).copy())
     value, reduced_cost = s.by_variable(s.value), s.by_variable(s.reduced_cost)
     value = np.where(basic & (abs(value) <= s.primal_tol[:, None]), 0, value)
     vertex = np.clip(value * s.scale, data.lower, data.upper)
-    holds = (abs(reduced_cost) > s.dual_tol[:, None]) & (
-        vertex == np.where(reduced_cost > 0, data.lower, data.upper)
-    )
+    held_at = np.where(reduced_cost > 0, data.lower, data.upper)
+    holds = (abs(reduced_cost) > s.dual_tol[:, None]) & (vertex == held_at)
     duals = np.where(holds, reduced_cost / s.scale, 0)
-    return Certificate(
-        basic, vertex, vertex.copy(), duals, np.zeros_like(vertex), np.zeros(len(vertex))
-    )
+    ray, residual = np.zeros_like(vertex), np.zeros(len(vertex))
+    return Certificate(basic, vertex, vertex.copy(), duals, ray, residual)
 
 
 def _is_drowned(error: Array, terms: Array, visible: Array) -> Array:

@@ -121,8 +121,7 @@ class Screen:
         growth = result.objective
         if self._growth is not None:
             growth = np.where(result.success, result.x[:, self._growth], np.nan)
-        for k, (value, status) in enumerate(
-            zip(growth.tolist(), result.status.tolist(), strict=True)
-        ):
+        answers = zip(growth.tolist(), result.status.tolist(), strict=True)
+        for k, (value, status) in enumerate(answers):
             is_kept = keeps_used and status == OPTIMAL
             yield Outcome(value, status, (result.x[k] != 0).tobytes() if is_kept else None)

@@ -58,9 +58,8 @@ def _bounds(compiled: ConicModel, matrix: _Affine, constants: _Affine) -> _Bound
     values, varies = -constants.base[rows] / coefficients, constants.varies[rows]
     is_zero = (values == 0) & ~varies
     is_pair = columns[1:] == columns[:-1]
-    is_safe = (
-        is_zero[1:] | is_zero[:-1] | (~varies[1:] & ~varies[:-1] & (values[:-1] <= values[1:]))
-    )
+    are_in_order = ~varies[1:] & ~varies[:-1] & (values[:-1] <= values[1:])
+    is_safe = is_zero[1:] | is_zero[:-1] | are_in_order
     is_kept = np.ones(len(k), bool)
     is_kept[1:] = ~is_pair | is_safe
     return _Bounds(rows[is_kept], columns[is_kept], coefficients[is_kept])

@@ -233,9 +233,8 @@ def _answer_positions(
     values = {}
     for variable in problem.variables():
         codes = unclipped.get(variable.id)
-        is_whole = not (
-            is_symmetric(variable) or any(variable.attributes[k] for k in ("diag", "sparsity"))
-        )
+        has_pattern = any(variable.attributes[k] for k in ("diag", "sparsity"))
+        is_whole = not (is_symmetric(variable) or has_pattern)
         codes = codes if codes is not None and is_whole else solution.primal_vars.get(variable.id)
         values[variable.id] = _positions(codes, variable)
     priced = [c for c in problem.constraints if type(c).__name__ != "FiniteSet"]

@@ -42,11 +42,8 @@ class Parameters:
 
     def call(self, values: Any, seen: list[Any]) -> Call:
         """`seen` is for `in_first_order`, since a parameter's own axes have no labels."""
-        pairs = (
-            values.items()
-            if isinstance(values, Mapping)
-            else pairs_in(() if values is None else values)
-        )
+        values = () if values is None else values
+        pairs = values.items() if isinstance(values, Mapping) else pairs_in(values)
         if pairs is None:
             raise TypeError("the values must be a mapping, as in {parameter: array}")
         given = {}

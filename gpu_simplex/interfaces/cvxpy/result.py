@@ -44,14 +44,15 @@ class CvxpyResult:
 
     @property
     def labels(self) -> Array | None:
+        """Each scenario's label, if the values had a pandas index."""
         return self._result.labels
 
     def value(self, variable: Any, *, labelled: bool = False) -> Array:
-        """A variable's `value`, for each LP. `labelled` gives a pandas object, with a row each."""
+        """A `variable`'s value, for each LP. `labelled` gives a pandas object, with a row each."""
         return self._picked("x", self._values, variable, "variables", labelled)
 
     def dual(self, constraint: Any, *, labelled: bool = False) -> Array:
-        """A constraint's `dual_value`, for each LP."""
+        """A `constraint`'s dual value, for each LP. `labelled` is as in `value`."""
         return self._picked("duals", self._duals, constraint, "constraints", labelled)
 
     def _picked(
@@ -69,10 +70,8 @@ class CvxpyResult:
     def _numbers(self, field: str, codes: Array) -> Array:
         if field not in fields_of(self._result):
             raise left_out(field)
-        return (
-            fields_of(self._result)[field][..., np.maximum(abs(codes) - 1, 0)] * np.sign(codes)
-            + 0.0
-        )
+        numbers = fields_of(self._result)[field]
+        return numbers[..., np.maximum(abs(codes) - 1, 0)] * np.sign(codes) + 0.0
 
     def _name(self, identity: int) -> str:
         return self._names.get(identity, f"id{identity}")
@@ -90,7 +89,7 @@ class CvxpyResult:
         return (self[k] for k in range(len(self)))
 
     def to_frame(self, *, duals: bool = False, inputs: bool = False) -> "pandas.DataFrame":
-        """A table as from `Result.to_frame`, with a column for each entry of each variable."""
+        """As `Result.to_frame`, with its `duals` and `inputs`. Each entry has a column."""
         own, names = self._result, dict[str, tuple[str, ...]]()
         fields = {name: array for name, array in fields_of(own).items() if name not in VECTORS}
         for field, known in (("x", self._values), ("duals", self._duals)):

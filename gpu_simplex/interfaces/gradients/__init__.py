@@ -174,9 +174,7 @@ def solve(
         objective, x, duals, status = _smoothed(framework, request, operands, noise, samples)
     else:
         objective, x, duals, status = _exact(framework, request, operands)
-    tracked = {
-        k: a for k, a in operands.items() if k in ("c", *_SHIFTING) and framework.is_tracked(a)
-    }
+    tracked = _tracked(framework, operands)
     # In the costs alone, or in the bounds alone, the second derivatives are indeed zero.
     if "A" in tracked or ("c" in tracked and (len(tracked) > 1 or noise > 0)):
         objective, x = framework.to_first_order(objective, x, list(tracked.values()))
@@ -187,6 +185,12 @@ def solve(
         return Solution(objective, x, duals, status)
     x, duals = (where(is_optimal[..., None], each, math.nan) for each in (x, duals))
     return Solution(where(is_optimal, objective, math.nan), x, duals, status)
+
+
+def _tracked(framework: Framework, operands: dict[str, Tensor]) -> dict[str, Tensor]:
+    """The costs, matrix and bounds in which a gradient may be asked for."""
+    own = (name for name in operands if name in ("c", *_SHIFTING))
+    return {name: operands[name] for name in own if framework.is_tracked(operands[name])}
 
 
 def _ndims(operands: dict[str, Tensor]) -> dict[str, int]:
@@ -200,11 +204,7 @@ def _change(framework: Framework, array: Tensor) -> Tensor:
 
 def _exact(framework: Framework, request: Request, operands: dict[str, Tensor]) -> Solution:
     """Solve without noise, and put zeros in the place of NaN."""
-    tracked = {
-        k: framework.cast(a)
-        for k, a in operands.items()
-        if k in ("c", *_SHIFTING) and framework.is_tracked(a)
-    }
+    tracked = {name: framework.cast(a) for name, a in _tracked(framework, operands).items()}
     frozen = {name: framework.frozen(array) for name, array in operands.items()}
     request = request._replace(with_sides=bool(tracked.keys() - {"c"}))
     objective, vertex, duals, status, *more = framework.serve(request, list(frozen.values()))

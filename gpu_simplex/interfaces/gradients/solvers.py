@@ -122,11 +122,8 @@ def _take_solver(request: Request, fixed: dict[str, Array]) -> _Kept:
 def _result(request: Request, given: dict[str, Array]) -> Result:
     replaced = {name: array for name, array in given.items() if name in REPLACEABLE}
     fixed = {name: array for name, array in given.items() if name not in REPLACEABLE}
-    if (
-        request.in_bfloat16
-        or "basis" in fixed
-        or any(array.ndim > rank(name) for name, array in fixed.items())
-    ):
+    has_batches = any(array.ndim > rank(name) for name, array in fixed.items())
+    if request.in_bfloat16 or "basis" in fixed or has_batches:
         model, options = _model(request, fixed)
         problem, share = with_arguments(model, replaced), COARSE_DIGITS["bfloat16"]
         names = (name.removesuffix(".data") for name in request.in_bfloat16)
@@ -156,9 +153,8 @@ def _solved(request: Request, given: dict[str, Array]) -> list[Array]:
         pushes = found[3]
         for cost in (array for name, array in given.items() if name.startswith("then")):
             if bool(((pushes == 0) & (fields["basis"] != BASIC)).any()):
-                later = _pulled_back(
-                    request, given | dict(c=xp.asarray(cost), basis=fields["basis"])
-                )
+                at_basis = given | dict(c=xp.asarray(cost), basis=fields["basis"])
+                later = _pulled_back(request, at_basis)
                 pushes = xp.where(pushes == 0, later, pushes)
         sides = _sides(arguments, fields["basis"], pushes, n)
         if "integrality" in arguments:  # No bound holds an integer, or a column that is off.
@@ -173,9 +169,8 @@ def _sides(arguments: dict[str, Any], basis: Array, rates: Array, n: int) -> Arr
     """The basis, with each equality on the side that the first objective to care pushes against."""
     xp, sides = arrays.namespace(basis), []
     pushes_down = (rates > 0) != (xp.asarray(arguments["maximize"])[..., None] != 0)
-    pushed = xp.where(
-        (rates == 0) | (basis == BASIC), basis, xp.where(pushes_down, AT_LOWER, AT_UPPER)
-    )
+    pushed_to = xp.where(pushes_down, AT_LOWER, AT_UPPER)
+    pushed = xp.where((rates == 0) | (basis == BASIC), basis, pushed_to)
     for prefix, part in (("", slice(n)), ("row_", slice(n, None))):
         low, high = (xp.asarray(arguments[prefix + side]) for side in ("lower", "upper"))
         sides.append(xp.where(low == high, pushed[..., part], basis[..., part]))

@@ -168,12 +168,8 @@ class PyomoModel:
                 return absent
             return formulas.total([walker.number(bound), formulas.product(constant, -1.0)])
 
-        return (
-            terms,
-            side(low, -inf),
-            side(high, inf),
-            "<" if low is None else ">" if high is None else "=",
-        )
+        sense = "<" if low is None else ">" if high is None else "="
+        return terms, side(low, -inf), side(high, inf), sense
 
     def _columns(self, walker: Walker) -> list[Any]:
         """The variables in the order of their declaration, and then any from outside the model."""
@@ -227,18 +223,14 @@ class PyomoModel:
 
     def meaning(self) -> Meaning:
         """For `vary`. A sweep of the parameters needs none, since it moves the formulas along."""
-        ranges = {
-            key: each.bounds()
-            for key, each in {id(v.domain): v.domain for v in self._variables}.items()
-        }
+        distinct = {id(v.domain): v.domain for v in self._variables}
+        ranges = {key: each.bounds() for key, each in distinct.items()}
         domains, fixed_integers = {}, []
         for j, variable in enumerate(self._variables):
             low, high = ranges[id(variable.domain)]
             if (low, high) != (None, None):
-                domains[j] = (
-                    -inf if low is None else float(low),
-                    inf if high is None else float(high),
-                )
+                least = -inf if low is None else float(low)
+                domains[j] = least, inf if high is None else float(high)
             if variable.fixed and variable.is_integer():
                 fixed_integers.append(j)
         pinned: dict[tuple[str, tuple[int, ...]], str] = {
@@ -255,10 +247,8 @@ class PyomoModel:
         base = {name: np.where(masks[name], 0.0, values[a]) for name, a in self._nodes.items()}
         self._check(base)
         (row_names, col_names), model = self._names, self.model
-        rows, columns = (
-            _finder(self._constraints, pyo.Constraint, model),
-            _finder(self._variables, pyo.Var, model),
-        )
+        rows = _finder(self._constraints, pyo.Constraint, model)
+        columns = _finder(self._variables, pyo.Var, model)
         problem = common.problem_from(
             "pyomo",
             base["c"],

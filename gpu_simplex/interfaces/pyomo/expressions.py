@@ -122,9 +122,8 @@ class Walker:
         times = self.formulas.product
         if isinstance(factor, float) and factor == 0:
             return LinearForm(0.0, {})
-        return LinearForm(
-            times(form.constant, factor), {k: times(a, factor) for k, a in form.terms.items()}
-        )
+        terms = {key: times(term, factor) for key, term in form.terms.items()}
+        return LinearForm(times(form.constant, factor), terms)
 
     def _sum(self, forms: list[LinearForm]) -> LinearForm:
         terms: dict[int, Term] = {}

@@ -68,13 +68,8 @@ class ValueReader:
                 theta[each.entries] = 0.0 if each.values.batch_shape else each.values.array
         self._compiled.require_values(theta)
         varied = [each for each in varied if each.values.batch_shape]
-        return Call(
-            theta,
-            varied,
-            shape,
-            alignment.labels,
-            shares if shares is None or shares.any() else None,
-        )
+        is_coarse = shares is not None and shares.any()
+        return Call(theta, varied, shape, alignment.labels, shares if is_coarse else None)
 
     def _by_member(self, pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
         """An indexed parameter's values may be a dict, for some or all of its index."""
@@ -196,11 +191,8 @@ class ValueReader:
         )
         members = None
         if component.is_indexed():
-            members = Members(
-                positions,
-                [list(items)],
-                names=[f"{name}[{at}]" if m is None else m.name for at, m in items.items()],
-            )
+            names = [f"{name}[{at}]" if m is None else m.name for at, m in items.items()]
+            members = Members(positions, [list(items)], names=names)
         return _Key(given, name, members, positions[positions >= 0])
 
 

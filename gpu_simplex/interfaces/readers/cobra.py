@@ -96,10 +96,8 @@ def _finder(ids: Any, kind: type, names: dict[str, int], other_kind: type) -> Ca
 
 def _may_pay(sums: Any, row_lower: Array, row_upper: Array, maximize: bool) -> Array:
     """Whether running each reaction both ways at once could help some row, or the objective."""
-    has_floor, has_cap = (
-        np.r_[row_lower > -np.inf, maximize],
-        np.r_[row_upper < np.inf, not maximize],
-    )
+    has_floor = np.r_[row_lower > -np.inf, maximize]
+    has_cap = np.r_[row_upper < np.inf, not maximize]
     return (has_floor @ (sums > 0).astype(float) + has_cap @ (sums < 0).astype(float)) > 0
 
 
@@ -142,9 +140,8 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
     is_backward = keeps_signs & (high[forward] == 0)
     is_split &= ~is_backward & ~(keeps_signs & (high[reverse] == 0))
     split, sign = np.flatnonzero(is_split), np.where(is_backward, -1.0, 1.0)
-    is_forced = ((low[forward] > 0) & (high[reverse] > 0)) | (
-        (low[reverse] > 0) & (high[forward] > 0)
-    )
+    is_forced = (low[forward] > 0) & (high[reverse] > 0)
+    is_forced |= (low[reverse] > 0) & (high[forward] > 0)
     is_capped = (_may_pay(sums, row_lower, row_upper, maximize) | is_forced)[split]
     net = numbers[:, np.where(is_backward, reverse, forward)].multiply(sign[None])
     top = sparse.hstack([net, numbers[:, others], sums[:, split]], format="csr")
@@ -158,9 +155,8 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
         own = variables[split]
         return np.where(is_capped, low[own], 0.0), np.where(is_capped, high[own], np.inf)
 
-    row_names = [c.name for c in solver.constraints] + [
-        f"{names[j]}_forward" for j in forward[split]
-    ]
+    row_names = [c.name for c in solver.constraints]
+    row_names += [f"{names[j]}_forward" for j in forward[split]]
     col_names = [names[j] for j in np.r_[forward, others, reverse[split]]]
     row_places = {name: i for i, name in enumerate(row_names[: len(row_lower)])}
     col_places = {name: j for j, name in enumerate(col_names[:count])}

@@ -98,12 +98,8 @@ def columns_of_types(columns: ToolLines, types: Iterable[str]) -> ToolLines:
     codes = [_TYPES[letter] for letter in letters.tolist()]
     lower = np.where(letters == "B", np.maximum(columns.lower, 0), columns.lower)
     upper = np.where(letters == "B", np.minimum(columns.upper, 1), columns.upper)
-    return columns._replace(
-        lower=lower,
-        upper=upper,
-        integrality=codes,
-        domains=dict.fromkeys(np.flatnonzero(letters == "B").tolist(), (0.0, 1.0)),
-    )
+    domains = dict.fromkeys(np.flatnonzero(letters == "B").tolist(), (0.0, 1.0))
+    return columns._replace(lower=lower, upper=upper, integrality=codes, domains=domains)
 
 
 def or_infinite(bounds: Iterable[float | None], sign: int) -> list[float]:

@@ -62,9 +62,8 @@ class NotNumbers(TypeError, ValueError):
 
 def translated(caller: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `solve` for SciPy's."""
-    if ignored := sorted(
-        set(options) - _HARMLESS - {"presolve", "time_limit", *_RENAMED, *_TOLERANCES}
-    ):
+    known = _HARMLESS | {"presolve", "time_limit", *_RENAMED, *_TOLERANCES}
+    if ignored := sorted(set(options) - known):
         warn(f"{caller} ignores the options {', '.join(ignored)}")
     own = {
         _RENAMED[k]: value for k, value in options.items() if k in _RENAMED and value is not None
@@ -134,17 +133,12 @@ def outcome(result: Result, *, with_search: bool) -> dict[str, Any]:
     if with_search:
         gaps = relative_gaps(fun, result.bound)
         fields |= dict(mip_node_count=result.nodes, mip_dual_bound=result.bound, mip_gap=gaps)
-    words = (
-        _MESSAGES | {Status.ITERATION_LIMIT: _TIME_LIMIT}
-        if "out of time" in result.route
-        else _MESSAGES
-    )
+    late = {Status.ITERATION_LIMIT: _TIME_LIMIT} if "out of time" in result.route else {}
+    words = _MESSAGES | late
     if result.batch_shape:
         messages = np.array(list(words.values()), dtype=object)[arrays.to_host(status)]
         return fields | dict(status=status, success=result.success, message=messages)
-    fields = {
-        name: None if np.isnan(float(fun)) else value.item() for name, value in fields.items()
-    }
-    return fields | dict(
-        status=int(status), success=bool(result.success), message=words[Status(int(status))]
-    )
+    has_solution = not np.isnan(float(fun))
+    fields = {name: value.item() if has_solution else None for name, value in fields.items()}
+    verdict = Status(int(status))
+    return fields | dict(status=int(status), success=bool(result.success), message=words[verdict])

@@ -46,9 +46,10 @@ def milp(
 ) -> LinprogResult:
     """Minimise ``c @ x`` subject to `constraints`, `bounds` and `integrality`.
 
-    The arguments and result fields are those of `scipy.optimize.milp`. Each array but `integrality`
-    may also have leading batch axes, for which a constraint has to be a tuple ``(A, lb, ub)``.
-    Other keywords go to `solve`. There is no gap unless `options` has a ``mip_rel_gap``.
+    The arguments and result fields are those of `scipy.optimize.milp`. `c` and each other array but
+    `integrality` may have leading batch axes, for which a constraint has to be a tuple
+    ``(A, lb, ub)``. `solve_options` go to `solve`. There is no gap unless `options` has a
+    ``mip_rel_gap``.
 
     For a single program without a solution, `x`, `fun` and the like are None; in a batch, NaN.
 
@@ -78,10 +79,8 @@ def milp(
     shapes = {"c": c.shape[:-1], "lower": lower.shape[:-1], "upper": upper.shape[:-1]}
     for k, (A, lb, ub) in enumerate(blocks):
         shapes |= {f"A of constraints[{k}]": A.shape[:-2]}
-        shapes |= {
-            f"lb of constraints[{k}]": lb.shape[:-1],
-            f"ub of constraints[{k}]": ub.shape[:-1],
-        }
+        shapes[f"lb of constraints[{k}]"] = lb.shape[:-1]
+        shapes[f"ub of constraints[{k}]"] = ub.shape[:-1]
     common_shape(shapes)
     matrices, *rows = zip(*blocks, strict=True)
     with arrays.device_of(c, lower, upper, *matrices, *rows[0], *rows[1]):

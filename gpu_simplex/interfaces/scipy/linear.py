@@ -46,11 +46,18 @@ def linprog(
 ) -> LinprogResult:
     """Minimise ``c @ x`` subject to ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and `bounds`.
 
-    The arguments and result fields are those of `scipy.optimize.linprog`. Each array may also
-    have leading batch axes, `bounds` as ``(..., n, 2)``. A shape that SciPy accepts means what
-    it means there. Other keywords go to `solve`.
+    Parameters
+    ----------
+    c, A_ub, b_ub, A_eq, b_eq, bounds, integrality : array_like
+        As in `scipy.optimize.linprog`. All but the last may also have leading batch axes, `bounds`
+        as ``(..., n, 2)``. A shape that SciPy accepts means what it means there.
+    method, options : SciPy's, whose names of methods all mean "auto"
+    callback, x0 : The first is refused, and the second is checked but not used.
+    **solve_options : those of `solve`
 
-    For a single LP without a solution, `x`, `fun` and the like are None; in a batch, NaN.
+    Returns
+    -------
+    LinprogResult : SciPy's fields. Where it gives None for one LP, a batch has NaN.
 
     Examples
     --------
@@ -65,9 +72,8 @@ def linprog(
     solve_options = translated("linprog", options or {}) | solve_options
     if c is None:
         raise NotNumbers("c is None; pass the costs")
-    if not labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq))) or labels.axes_of(
-        bounds
-    ):
+    are_plain = labels.PLAIN.issuperset(map(type, (c, A_ub, b_ub, A_eq, b_eq)))
+    if not are_plain or labels.axes_of(bounds):
         alignment = Alignment()
         A_ub = alignment.in_roles("A_ub", A_ub, "ub", COLUMN)
         A_eq = alignment.in_roles("A_eq", A_eq, "eq", COLUMN)
@@ -189,26 +195,16 @@ def _problem(
 ) -> Problem:
     (A_ub, b_ub), (A_eq, b_eq) = ub, eq
     shapes = dict(c=c.shape[:-1], A_ub=A_ub.shape[:-2], b_ub=b_ub.shape[:-1])
-    common_shape(
-        shapes | dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1])
-    )
+    shapes |= dict(A_eq=A_eq.shape[:-2], b_eq=b_eq.shape[:-1], bounds=bounds[0].shape[:-1])
+    common_shape(shapes)
     row_lower = joined(np.full(b_ub.shape[-1], -np.inf), b_eq, 1)
-    return Problem(
-        c,
-        joined_matrix(A_ub, A_eq),
-        row_lower,
-        joined(b_ub, b_eq, 1),
-        *bounds,
-        integrality=integrality,
-    )
+    A, row_upper = joined_matrix(A_ub, A_eq), joined(b_ub, b_eq, 1)
+    return Problem(c, A, row_lower, row_upper, *bounds, integrality=integrality)
 
 
 def _scipy_result(problem: Problem, result: Result, b_ub: Array, b_eq: Array) -> LinprogResult:
-    xp, fields, split = (
-        arrays.namespace(fields_of(result)["status"]),
-        fields_of(result),
-        b_ub.shape[-1],
-    )
+    fields, split = fields_of(result), b_ub.shape[-1]
+    xp = arrays.namespace(fields["status"])
     single, has_solution = not problem.batch_shape, ~xp.isnan(fields["objective"])
     missing = single and not has_solution
 

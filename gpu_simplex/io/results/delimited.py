@@ -21,9 +21,8 @@ def _as_text(labels: Any) -> Any:
     """Put an apostrophe before whatever a spreadsheet would run as a formula."""
     formula = pc.match_substring_regex(labels, r"^[=+\-@\t\r\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]")
     negative = pc.match_substring_regex(labels, r"^-[0-9]+(\.[0-9]+)?$")
-    return pc.if_else(
-        pc.and_not(formula, negative), pc.binary_join_element_wise("'", labels, ""), labels
-    )
+    escaped = pc.binary_join_element_wise("'", labels, "")
+    return pc.if_else(pc.and_not(formula, negative), escaped, labels)
 
 
 def _header(names: list[str], delimiter: str) -> bytes:

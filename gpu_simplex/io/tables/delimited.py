@@ -106,10 +106,8 @@ class Delimited(CellSource):
         return False
 
     def top(self) -> list[list[str]]:
-        return [
-            Candidate.of(0, "", _split(text, self.delimiter)).cells
-            for text in self._top_lines.values()
-        ]
+        rows = (_split(text, self.delimiter) for text in self._top_lines.values())
+        return [Candidate.of(0, "", cells).cells for cells in rows]
 
     def _from_header(self) -> Iterator[str]:
         return itertools.islice(self.file.lines(), self.header_line - 1, None)

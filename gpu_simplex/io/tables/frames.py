@@ -84,8 +84,7 @@ def add_frame(sweep: Sweep, table: Any) -> None:
             "keyword, as in rhs={name: values}, and read files with read_scenarios"
         )
     changes = ScenarioTable(reader, [source], None)
-    nothing = Scenarios(
-        [np.empty(0)] * len(changes.changes), None, None, [0.0] * len(changes.changes)
-    )
+    count = len(changes.changes)
+    nothing = Scenarios([np.empty(0)] * count, None, None, [0.0] * count)
     changes.sweep(changes.whole() if source.size else nothing, sweep)
     sweep.labels = sweep.labels if own_labels is None else own_labels

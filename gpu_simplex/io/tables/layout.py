@@ -63,11 +63,8 @@ def _under(above: Candidate | None, way: Candidate, reader: Headers) -> Candidat
     """A row, joined to the one above it if the two make one header."""
     if above is None or not way.cells:
         return way
-    if (
-        above.is_stacked
-        and above.line + 1 == way.line
-        and stacked.names_index(above.cells, way.cells)
-    ):
+    is_next = above.is_stacked and above.line + 1 == way.line
+    if is_next and stacked.names_index(above.cells, way.cells):
         doubt = f"{quoted(way.cells[0])} is read as the index's name, as pandas writes it"
         doubt = above.doubt if way.cells[0].strip().casefold() == SCENARIO else doubt
         return above._replace(line=way.line, cells=[way.cells[0], *above.cells[1:]], doubt=doubt)

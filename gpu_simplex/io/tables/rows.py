@@ -103,11 +103,8 @@ class Rows:
                 str(min(len(cells), width) + 1),
             )
         for position, cell in enumerate(cells[width:], width):
-            if (
-                position in self._skipped
-                or not cell.strip()
-                or str(position + 1) in self.reader.ignore
-            ):
+            is_ignored = position in self._skipped or str(position + 1) in self.reader.ignore
+            if is_ignored or not cell.strip():
                 continue
             if is_number(cell):
                 reason = f"this column has no header. {self.source.remedy.format(position + 1)}"
@@ -120,9 +117,8 @@ class Rows:
 def check_not_a_header(source: CellSource, reader: Headers, line: int, cells: list[str]) -> None:
     """Raise a clearer error for a row that cannot be read, if it looks like a header."""
     words = [cell for cell in cells[:1000] if is_words(cell)]
-    if not any(map(is_number, cells[:1000])) and sum(map(reader.score, words)) > DESCRIBES - (
-        len(words) > 1
-    ):
+    least = DESCRIBES if len(words) > 1 else DESCRIBES + 1
+    if not any(map(is_number, cells[:1000])) and sum(map(reader.score, words)) >= least:
         raise source.error(
             "this is a second header; a file or a sheet holds one table, so merge the two under "
             "one header, or save each by itself",

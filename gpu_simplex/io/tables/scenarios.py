@@ -52,9 +52,8 @@ def joined(parts: list[Scenarios]) -> Scenarios:
 
     values, labels, weights, shares = zip(*parts, strict=True)
     columns = [together(column) for column in zip(*values, strict=True)]
-    return Scenarios(
-        columns, together(labels), together(weights), list(map(min, zip(*shares, strict=True)))
-    )
+    least_shares = list(map(min, zip(*shares, strict=True)))
+    return Scenarios(columns, together(labels), together(weights), least_shares)
 
 
 class ScenarioTable:
@@ -117,9 +116,8 @@ class ScenarioTable:
     def sweep(self, scenarios: Scenarios, sweep: Sweep | None = None) -> Sweep:
         """Add them to a sweep, or to a new one of the model."""
         sweep = sweep or Sweep(self._reader.locator, ())
-        for header, values, share in zip(
-            self.changes, scenarios.values, scenarios.shares, strict=True
-        ):
+        each = zip(self.changes, scenarios.values, scenarios.shares, strict=True)
+        for header, values, share in each:
             assert header.target is not None
             sweep.add(f"the column {header.text!r}", header.target, values[:, None], share)
         sweep.labels = sweep.labels if scenarios.labels is None else scenarios.labels
@@ -133,9 +131,8 @@ class ScenarioTable:
         for source in itertools.chain([self._first], self._sources):
             if source.names != self._first.names:
                 raise source.error(f"its header differs from that of {self._first.path}")
-            numerals = Numerals(
-                source.delimiter, self._decimal, partial(source.typed_numbers, self.headers)
-            )
+            typed = partial(source.typed_numbers, self.headers)
+            numerals = Numerals(source.delimiter, self._decimal, typed)
             if source.may_have_row_names and self._decimal != ",":
                 reason = (
                     "its rows could be numbers with a decimal comma, or start with R's row names. "

@@ -72,9 +72,8 @@ class Strays:
         """A mask for a block of rows, which have NaN for an empty cell. `labels` may be None."""
         suspects = set(range(max(len(lines) - TAIL, 0), len(lines)) if is_last else ())
         if labels is not None:
-            suspects.update(
-                pc.indices_nonzero(pc.match_substring_regex(labels, _HAS_SUM)).to_pylist()
-            )
+            has_sum = pc.match_substring_regex(labels, _HAS_SUM)
+            suspects.update(pc.indices_nonzero(has_sum).to_pylist())
         texts = pa.repeat("", len(lines)) if labels is None else labels
         self._first_label = self._first_label if self._count else texts[0].as_py()
         tail = self._tail_start(texts, lines, rows) if is_last else len(lines)

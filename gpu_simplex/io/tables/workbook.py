@@ -166,9 +166,8 @@ def _spread(
             each = waiting.pop()
             if each.first_row == line and each.first_column <= min(len(cells), each.last_column):
                 value = cells[each.first_column - 1]
-                last = (
-                    min(each.last_column, MOST_COLUMNS) if goes_across(value) else each.first_column
-                )
+                across = min(each.last_column, MOST_COLUMNS)
+                last = across if goes_across(value) else each.first_column
                 shown.append((each._replace(last_column=last), value))
         for (first, _, last, _), value in shown if any(cells) else ():
             cells += [""] * (last - len(cells))

@@ -62,9 +62,8 @@ class BranchAndBound:
         self._routes.clear()
         arrays.only_gpu("the inputs", (each.array for each in batch.inputs))
         with np.errstate(all="ignore"):
-            fields = self._in_turns(
-                batch.with_pattern() if batch.arguments["A"].shared else batch, basis
-            )
+            own = batch.with_pattern() if batch.arguments["A"].shared else batch
+            fields = self._in_turns(own, basis)
         is_late = deadline.has_passed() and bool((fields["status"] == ITERATION_LIMIT).any())
         route = ", then ".join(self._routes) or "no programs"
         return Answers(fields, self._backend, route + "; out of time" * is_late)
@@ -75,9 +74,8 @@ class BranchAndBound:
         limit = min(most, _FIRST_NODES) if deadline.is_set() and batch.size > 1 else most
         fields = self._in_pieces(batch, basis, self._settings._replace(max_nodes=limit))
         while limit < most and not deadline.has_passed():
-            hard = np.flatnonzero(
-                (fields["status"] == ITERATION_LIMIT) & (fields["nodes"] >= limit)
-            )
+            is_hard = (fields["status"] == ITERATION_LIMIT) & (fields["nodes"] >= limit)
+            hard = np.flatnonzero(is_hard)
             if not len(hard):
                 break
             limit = min(most, limit * _MORE_NODES) if len(hard) > 1 else most
@@ -87,9 +85,8 @@ class BranchAndBound:
 
     def _in_pieces(self, batch: Batch, basis: Any, settings: Settings) -> Fields:
         def solve_piece(piece: Piece) -> Answers:
-            return Answers(
-                self._piece(piece.batch, piece.basis, settings.max_nodes, piece.report), "", ""
-            )
+            fields = self._piece(piece.batch, piece.basis, settings.max_nodes, piece.report)
+            return Answers(fields, self._backend, "")
 
         size = piece_size(batch, not batch.shares("A"))
         return in_pieces(batch, basis, settings, solve_piece, size).fields
@@ -149,27 +146,24 @@ class BranchAndBound:
 
     def _verified(self, given: Programs, found: Found) -> tuple[Fields, Array]:
         with deadline.lifted():  # The best solutions are wanted all the more when time has run out.
-            return verified(
-                self._fixed_lps, given, found, self._outputs, self._settings.options.tol
-            )
+            tol = self._settings.options.tol
+            return verified(self._fixed_lps, given, found, self._outputs, tol)
 
     def _settle_unbounded(self, given: Programs, fields: Fields, max_nodes: int) -> None:
         """A program whose relaxation is unbounded is unbounded too, if it has a solution at all."""
         if not len(which := np.flatnonzero(fields["status"] == UNBOUNDED)):
             return
         own = given.select(which)
-        costless = own._replace(
-            cost=0.0 * own.cost[:1], grains=np.zeros(1), least_terms=np.zeros(1)
-        )
+        zero = np.zeros(1)
+        costless = own._replace(cost=0.0 * own.cost[:1], grains=zero, least_terms=zero)
         found = self._answers(costless, None, max_nodes, silent)
         with deadline.lifted():
             relaxed = self._relaxed_lps.as_they_are(own)
         is_feasible, has_ray = found["status"] == OPTIMAL, relaxed["status"] == UNBOUNDED
         found["status"][is_feasible] = np.where(has_ray, UNBOUNDED, NUMERICAL_TROUBLE)[is_feasible]
         found["bound"] = np.where(found["status"] == INFEASIBLE, np.inf, -np.inf)
-        found["residual"][is_feasible] = np.maximum(found["residual"], relaxed["residual"])[
-            is_feasible
-        ]
+        residual = np.maximum(found["residual"], relaxed["residual"])
+        found["residual"][is_feasible] = residual[is_feasible]
         for name in {"objective", "duals", "reduced_costs"} & found.keys():
             found[name].fill(np.nan)
         if "ray" in found:

@@ -51,9 +51,8 @@ def _coarse_digits(programs: Programs, table: Array) -> Array:
         last_digits(programs.upper, table[UPPER_DIGITS, :n]),
     )[:, pattern.columns] * abs(entries)
     reach = np.maximum(abs(programs.lower), abs(programs.upper))[:, pattern.columns]
-    at_most = over_rows(
-        np.add, pattern, np.where(of_entries > 0, of_entries * reach, 0) + of_bounds
-    )
+    terms = np.where(of_entries > 0, of_entries * reach, 0) + of_bounds
+    at_most = over_rows(np.add, pattern, terms)
 
     sides = [abs(side) for side in (programs.row_lower, programs.row_upper)]
     bound = np.maximum(*(np.where(side < np.inf, side, 0) for side in sides))

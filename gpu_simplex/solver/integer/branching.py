@@ -12,10 +12,8 @@ def ends_of(programs: Programs, x: Array) -> tuple[Array, Array]:
     holes = programs.holes
     below, above = (np.where(programs.is_integer, f(x), x) for f in (np.floor, np.ceil))
     is_inside = x * (holes - x) > 0
-    return (
-        np.where(is_inside, np.minimum(holes, 0), below),
-        np.where(is_inside, np.maximum(holes, 0), above),
-    )
+    below = np.where(is_inside, np.minimum(holes, 0), below)
+    return below, np.where(is_inside, np.maximum(holes, 0), above)
 
 
 def children_of(programs: Programs, nodes: Nodes, x: Array) -> Nodes:

@@ -29,10 +29,8 @@ class Nodes(NamedTuple):
 
 
 def roots_of(programs: Programs, basis: Array | None) -> Nodes:
-    size, given = (
-        programs.size,
-        (programs.lower, programs.upper, np.zeros((1, 0)) if basis is None else basis),
-    )
+    start = np.zeros((1, 0)) if basis is None else basis
+    size, given = programs.size, (programs.lower, programs.upper, start)
     lower, upper, basis = (np.broadcast_to(array, (size, array.shape[1])) for array in given)
     bound, depth = np.full(size, -np.inf), np.zeros(size, int)
     return Nodes(np.arange(size), lower, upper, basis, bound, depth, np.zeros(size))

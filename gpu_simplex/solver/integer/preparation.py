@@ -95,10 +95,8 @@ def as_given(batch: Batch, tol: float) -> Programs:
     is_integer = batch.integrality & INTEGER != 0
     pattern, entries = batch.with_pattern().sparse_matrix()
     entries, cost = _rows_of(entries), _rows_of(batch.full("c")) * senses_of(batch)
-    table, attempt = (
-        digits.table_of(batch.coarse, batch.shape),
-        Attempt(*attempts(tol, batch.shape)[0]),
-    )
+    table = digits.table_of(batch.coarse, batch.shape)
+    attempt = Attempt(*attempts(tol, batch.shape)[0])
     lower, upper, *rows = _bounds(batch, table, attempt)
     least_cost = np.where(cost != 0, abs(cost), np.inf).min(axis=1)
     grains = np.zeros(len(cost))
@@ -139,9 +137,8 @@ def strengthened(programs: Programs) -> Programs:
         if is_plain.any():  # Whole numbers stay exact.
             whole = divisors // _DENOMINATOR
             rounded = np.where(is_plain, np.floor(widened / whole) * whole, rounded)
-        settled[name] = np.where(
-            is_whole, way * np.where(is_rounded, rounded, widened) + 0.0, given
-        )
+        bounds = way * np.where(is_rounded, rounded, widened) + 0.0
+        settled[name] = np.where(is_whole, bounds, given)
     return programs._replace(allowances=np.where(is_whole, 0.0, programs.allowances), **settled)
 
 

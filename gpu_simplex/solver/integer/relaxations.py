@@ -72,9 +72,8 @@ class Relaxations:
             lower = np.where(is_off, 0.0, np.where(holes > 0, holes, lower))
             upper = np.where(is_off, 0.0, np.where(holes < 0, holes, upper))
         fixed = np.zeros(x.shape)
-        fixed[:, is_integer] = np.rint(x[:, is_integer]).clip(
-            lower[:, is_integer], upper[:, is_integer]
-        )
+        whole = np.rint(x[:, is_integer])
+        fixed[:, is_integer] = whole.clip(lower[:, is_integer], upper[:, is_integer])
         lower, upper = np.where(is_integer, 0.0, lower), np.where(is_integer, 0.0, upper)
         shifted = programs._replace(lower=lower, upper=upper)
         return self._around(shifted, fixed, None, are_whole_rows(programs))
@@ -93,9 +92,8 @@ class Relaxations:
             second["iterations"] += found["iterations"][again]
             put(found, again, second)
         found["x"] += fixed
-        found["objective"] += np.einsum(
-            "kj,kj->k", np.broadcast_to(shifted.cost, fixed.shape), fixed
-        )
+        costs = np.broadcast_to(shifted.cost, fixed.shape)
+        found["objective"] += np.einsum("kj,kj->k", costs, fixed)
         if "row_activity" in found:
             found["row_activity"] += products(shifted.pattern, shifted.entries, fixed)
         return found
@@ -113,9 +111,8 @@ def _moved_rows(programs: Programs, fixed: Array, is_widened: Array) -> Programs
         moved = products(programs.pattern, fractions, fixed)
         lower, upper = lower - moved, upper - moved
     if is_widened.any():
-        by = programs.allowances + products(
-            programs.pattern, last_digits(programs.entries), abs(fixed)
-        )
+        digits = products(programs.pattern, last_digits(programs.entries), abs(fixed))
+        by = programs.allowances + digits
         lower -= 2 * is_widened * (by + last_digits(programs.row_lower))
         upper += 2 * is_widened * (by + last_digits(programs.row_upper))
     return programs._replace(row_lower=lower, row_upper=upper)

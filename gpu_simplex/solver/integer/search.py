@@ -133,6 +133,5 @@ class BatchSearch:
         best.status[self._is_unbounded] = UNBOUNDED
         bound = np.min([best.objective, self._pruned, self._left, self._failed], axis=0)
         iterations = np.minimum(self._steps, np.iinfo(np.int32).max).astype(np.int32)
-        return best._replace(
-            bound=np.where(self._is_unbounded, -np.inf, bound), iterations=iterations
-        )
+        bound[self._is_unbounded] = -np.inf
+        return best._replace(bound=bound, iterations=iterations)

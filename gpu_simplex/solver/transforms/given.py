@@ -90,11 +90,8 @@ class GivenLPs(Checker):
         valid, wrong, sizes = self.dual_errors(x, y, self.cost, is_basic)
         rays = Errors(nothing, nothing)
         if np.isin(status, (INFEASIBLE, UNBOUNDED)).any():
-            pairs = zip(
-                self.ray_errors(found["ray"])[1],
-                self.farkas_errors(-found["farkas"])[0],
-                strict=True,
-            )
+            of_ray = self.ray_errors(found["ray"])[1]
+            pairs = zip(of_ray, self.farkas_errors(-found["farkas"])[0], strict=True)
             rays = Errors(*(one + other for one, other in pairs))
         errors = (
             Errors(np.where(has_point, point.amounts, 0), np.where(has_point, point.sizes, 0)),
@@ -117,9 +114,8 @@ class GivenLPs(Checker):
     def _tolerated(self, found: Fields, scale: Array, attempt: Attempt) -> Array:
         """The leeways of the lines on each ray, with their terms at the most that may count."""
         y, ray, n = -found["farkas"], abs(found["ray"]), self.n
-        forced = (abs(np.clip(0, self.low, self.high)) / scale).max(
-            axis=1, initial=1, keepdims=True
-        )
+        forced = abs(np.clip(0, self.low, self.high)) / scale
+        forced = forced.max(axis=1, initial=1, keepdims=True)
         bound = abs(np.where(y > 0, self.low[:, n:], np.where(y < 0, self.high[:, n:], 0)))
         is_open = np.isinf(np.where(self.cost > 0, self.low[:, :n], self.high[:, :n]))
         dual = (abs(self.cost) * is_open * scale[:n]).max(axis=1, initial=0, keepdims=True)
@@ -146,7 +142,6 @@ class GivenLPs(Checker):
             proves = self.gain(found) > self._tolerated(found, scale, attempt)
             is_sound &= (status == OPTIMAL) | proves
         self.restate(found, measured, found["reduced_costs"])
-        found["residual"] = np.where(
-            np.isin(status, NO_VERDICT), np.nan, np.maximum(residual, rays)
-        )
+        has_verdict = ~np.isin(status, NO_VERDICT)
+        found["residual"] = np.where(has_verdict, np.maximum(residual, rays), np.nan)
         return is_sound & is_uncrossed & ~np.isin(status, NO_VERDICT)

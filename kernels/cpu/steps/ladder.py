@@ -73,6 +73,9 @@ from kernels.cpu.toolkit.simd import LANES, larger, load, max_of, spread, store
 
 _attempt_at = record_at(Attempt)
 _ATTEMPT_LENGTH = len(Attempt._fields)
+#: Each try's row in the table of `attempts`, and 1 if it refines in twice the precision. The first
+#: careful attempt is made a second time without that, summing by magnitude alone.
+_TURNS = (0, 0), (1, 1), (1, 0), (2, 1), (3, 1), (4, 1), (5, 1)
 
 
 @step
@@ -228,13 +231,12 @@ def take_rung(w: Work, job: Job, rung: int) -> Attempt:
 
 @inline
 def solve_verified(w: Work, job: Job) -> int:
-    """Work down the ladder of attempts until a verdict passes its check.
-
-    The first careful attempt is made twice, the second time with layers alone.
-    """
+    """Work down the ladder of attempts until a verdict passes its check."""
     status = NUMERICAL_TROUBLE
-    for turn in range(job.attempt_count + (job.attempt_count > 1)):
-        rung, w.search.is_precise = turn - (turn > 1), turn != 0 and turn != 2
+    for rung, is_precise in _TURNS:
+        if rung >= job.attempt_count:
+            break
+        w.search.is_precise = is_precise
         if w.search.gives_up:
             return UNFINISHED
         attempt = take_rung(w, job, rung)

@@ -75,9 +75,8 @@ class DustRemoval:
             for part in parts(len(which), piece_size(batch, not shared)) if len(which) else ():
                 yield from doubts_among(which[part], batch, clean, fields, tol)
 
-        simpler = Subproblem(
-            clean, given.basis, tuple(dict.fromkeys(given.outputs + _NEEDED)), matrix
-        )
+        outputs = tuple(dict.fromkeys(given.outputs + _NEEDED))
+        simpler = Subproblem(clean, given.basis, outputs, matrix)
         return Transformed(simpler, "rounding dust removed", restore)
 
 

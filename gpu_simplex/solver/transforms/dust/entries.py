@@ -67,9 +67,8 @@ def _cleaned_arrays(A: Array) -> Cleaned:
         sizes / xp.maximum(sizes.max(axis=axis, keepdims=True), _TINY) for axis in (2, 1)
     )
     is_dust = (by_row < DUST) & (by_column < DUST)
-    return Cleaned(
-        xp.where(is_dust, 0.0, A), (by_row * is_dust).max(axis=1), (by_column * is_dust).max(axis=2)
-    )
+    in_columns, in_rows = (by_row * is_dust).max(axis=1), (by_column * is_dust).max(axis=2)
+    return Cleaned(xp.where(is_dust, 0.0, A), in_columns, in_rows)
 
 
 def cleaned_matrix(batch: Batch) -> Cleaned:

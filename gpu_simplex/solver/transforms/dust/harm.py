@@ -26,9 +26,8 @@ _WIDER = 10
 
 def _farthest(batch: Batch, side: str, extreme: Callable[..., Array]) -> Array:
     """Each line's `extreme` bound in a flat batch, or zero if that is more extreme."""
-    bounds = extreme(np.atleast_2d(to_host(batch.arguments[side].array)), axis=0, initial=0).astype(
-        float
-    )
+    own = np.atleast_2d(to_host(batch.arguments[side].array))
+    bounds = extreme(own, axis=0, initial=0).astype(float)
     for (line,), values in batch.varied_values(side).items():
         bounds[line] = extreme(to_host(values), initial=0.0)
     return bounds
@@ -37,9 +36,8 @@ def _farthest(batch: Batch, side: str, extreme: Callable[..., Array]) -> Array:
 class Harm:
     def __init__(self, batch: Batch, clean: Batch, settings: Settings) -> None:
         self._settings = settings._replace(outputs=("x",), progress=False)
-        given, kept = (
-            first_lp(each).with_pattern().sparse_matrix().to_scipy() for each in (batch, clean)
-        )
+        firsts = first_lp(batch), first_lp(clean)
+        given, kept = (each.with_pattern().sparse_matrix().to_scipy() for each in firsts)
         dust = abs(given - kept).tocoo()
         self._rows, self._columns = np.unique(dust.row), np.unique(dust.col)
         self._weights = np.bincount(dust.col, dust.data)[self._columns]
@@ -101,9 +99,8 @@ class Harm:
         unknown = np.flatnonzero(is_wanted & np.isnan(self._reaches))
         if 0 < 2 * len(unknown) < lps.size:
             ends = np.repeat(self._columns[unknown], 2)
-            costs = (ends[:, None] == np.arange(lps.shape[1])) * np.resize(
-                [1.0, -1.0], (len(ends), 1)
-            )
+            ways = np.resize([1.0, -1.0], (len(ends), 1))
+            costs = ways * (ends[:, None] == np.arange(lps.shape[1]))
             bounds = (np.broadcast_to(side, (len(ends), len(side))) for side in self._within)
             trials = with_bounds(lps.select(np.zeros(len(ends), int)), costs, *bounds)
             found = Runner(self._settings).run(trials).on_host()

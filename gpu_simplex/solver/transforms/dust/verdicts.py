@@ -48,9 +48,8 @@ def doubts_among(
 
     def overturned(second: Fields) -> Array:
         is_open = np.isin(second["status"], NO_VERDICT) & ~is_tame(bounds, costs)[doubtful]
-        return (
-            ~may_stand | is_open | _overturns(second, first, GivenLPs(clean.select(positions)), tol)
-        )
+        lps = GivenLPs(clean.select(positions))
+        return ~may_stand | is_open | _overturns(second, first, lps, tol)
 
     yield Doubts(positions, first["iterations"], None, overturned)
 

@@ -80,9 +80,8 @@ def _structure(batch: Batch) -> Structure:
 def _most_idle_share(batch: Batch) -> float:
     """About the most that `Structure.idle_share` can be. This is all that a tight model pays."""
     (m, n), rows = batch.shape, arrays.scattered(min(batch.shape[0], _ROWS), batch.shape[0])
-    first = {
-        name: each.take(batch.batch_shape, slice(0, 1))[0] for name, each in batch.arguments.items()
-    }
+    own = batch.arguments.items()
+    first = {name: each.take(batch.batch_shape, slice(0, 1))[0] for name, each in own}
     if batch.pattern is None:
         lengths = (first["A"][rows] != 0).sum(axis=1)
     else:
@@ -128,9 +127,8 @@ class Presolve:
         if _most_idle_share(batch) >= 0.8 * LEAST_SHARE:
             structure = _structure(sparse := batch.with_pattern())
             if structure.idle_share() >= LEAST_SHARE:
-                return _Found(
-                    find_reduction(structure), model, sparse.pattern, sparse.arguments["A"]
-                )
+                reduction = find_reduction(structure)
+                return _Found(reduction, model, sparse.pattern, sparse.arguments["A"])
         self._tries = _MOST_TRIES
         return None
 
@@ -154,9 +152,8 @@ class Presolve:
                 self._found, self._tries = None, self._tries + 1
             return reduced.doubts()
 
-        simpler = Subproblem(
-            reduced.batch, basis, given.outputs, found, partial(ReducedSource, reduced)
-        )
+        source = partial(ReducedSource, reduced)
+        simpler = Subproblem(reduced.batch, basis, given.outputs, found, source)
         words = "reduced to {:,} x {:,}".format(*found.reduction.shape)
         return Transformed(simpler, words, restore)
 

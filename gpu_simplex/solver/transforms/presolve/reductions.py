@@ -109,9 +109,8 @@ def _pivots(structure: Structure, entries: _Entries) -> Array:
     heights, largest = np.bincount(columns[is_real], minlength=size), np.zeros(size)
     np.maximum.at(largest, rows, abs(values))
     is_bounded = ~structure.is_free | (np.bincount(columns[lengths[rows] == 1], minlength=size) > 0)
-    has_cost = structure.has_cost | (
-        np.bincount(columns[structure.has_cost[rows]], minlength=size) > 0
-    )
+    in_costed_row = np.bincount(columns[structure.has_cost[rows]], minlength=size) > 0
+    has_cost = structure.has_cost | in_costed_row
     is_slack = heights[columns] == 1
     is_only_slack = is_slack & (np.bincount(rows[is_slack], minlength=size)[rows] == 1)
     suits = (lengths[rows] <= 2) | (is_only_slack & ~(is_bounded & has_cost)[columns])

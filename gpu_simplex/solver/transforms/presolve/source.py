@@ -73,9 +73,8 @@ class Reduced:
         for name, varies in self._varies.items():
             shape = (*given.batch_shape[: None if varies else 0], *ARGUMENTS[name].item_shape(m, n))
             arguments[name] = Batched(np.broadcast_to(0.0, shape), 1)
-        entries = tuple(
-            Entry("A", at) for at in zip(*(a.tolist() for a in self._positions), strict=True)
-        )
+        rows, columns = (each.tolist() for each in self._positions)
+        entries = tuple(Entry("A", at) for at in zip(rows, columns, strict=True))
         target = Target(("A",) * len(entries), entries, np.arange(len(entries)))
         varied = (Change(target, Batched(np.zeros(len(entries)), 1)),) * bool(entries)
         return given._replace(
@@ -95,9 +94,8 @@ class Reduced:
         """The reduced LPs of the `given` ones, which are at `which`."""
         (m, n), numbers = self.reduction.shape, dict[str, Any]()
         for name, varies in self._varies.items():
-            numbers[name] = np.empty(
-                (given.size if varies else 1, *ARGUMENTS[name].item_shape(m, n))
-            )
+            count = given.size if varies else 1
+            numbers[name] = np.empty((count, *ARGUMENTS[name].item_shape(m, n)))
         varied = None
         if self._coefficients and given.varied is not None:
             varied = np.ascontiguousarray(given.varied[:, self._coefficients] + self._added)
@@ -124,10 +122,8 @@ class Reduced:
         values = np.zeros((len(left), 0))
         if self._coefficients and given.varied is not None:
             values = given.varied[left][:, self._coefficients]
-        checker, matrices = (
-            self._checker(positions[left]),
-            Matrices(self._base, *self._positions, values),
-        )
+        checker = self._checker(positions[left])
+        matrices = Matrices(self._base, *self._positions, values)
         with np.errstate(all="ignore"):
             own = maps.restored(self.reduction, checker, matrices, some_of(found, left))
             passes = checker.confirms(own, self.given_task.options.tol, self.reduction.scale)
@@ -137,9 +133,8 @@ class Reduced:
         out["status"][left[~passes]] = UNFINISHED
         if not passes.all():
             failed = some_of(own, ~passes)
-            self.failed.append(
-                Doubts(positions[left[~passes]], failed["iterations"], failed["basis"])
-            )
+            which = positions[left[~passes]]
+            self.failed.append(Doubts(which, failed["iterations"], failed["basis"]))
 
     def doubts(self) -> Iterator[Doubts]:
         """In groups that do not depend on the chunks."""
