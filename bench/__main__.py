@@ -112,12 +112,20 @@ def demanding(args: argparse.Namespace) -> None:
 def as_written(args: argparse.Namespace) -> None:
     if not has_data(args, "models as tools write them"):
         return
-    header("workload", "size as written", "tight", "as written, over that", "without presolve")
+    header(
+        "workload",
+        "size as written",
+        "tight",
+        "as written, over that",
+        "without presolve",
+        "with dust",
+    )
     for tight, written in models.as_written(args.data, args.seed):
         calls = [partial(work.solve, **ONE_CORE) for work in (tight, written)]
         if not np.allclose(*(call().objective for call in calls), rtol=1e-7):
             raise SystemExit(f"{tight.name}: the two forms disagree")
         calls.append(partial(calls[1], presolve=False))
+        calls.append(partial(models.with_dust(written, args.seed).solve, **ONE_CORE))
         rounds = np.array([[seconds_of(call) for call in calls] for _ in range(3 * ROUNDS)])
         micro = 1e6 * np.median(rounds[:, 0]) / calls[0]().status.size
         row(tight.name, size_of(written), micro, *np.median(rounds[:, 1:] / rounds[:, :1], axis=0))

@@ -105,10 +105,10 @@ def test_the_architecture_uses_names_that_are_in_the_code():
         path for name in ("gpu_simplex", "kernels", "tests") for path in (top / name).rglob("*")
     ]
     paths = [f"/{path.relative_to(top).as_posix()}{'/' * path.is_dir()}" for path in files]
-    paths += ["/gpu_simplex/", "/kernels/"]
+    paths += ["/gpu_simplex/", "/kernels/", "/tests/"]
     code = "\n".join(path.read_text(encoding="utf-8") for path in files if path.suffix == ".py")
     defined = set(re.findall(r"^\s*(?:def |class )?(\w+)(?:\(|:| =)", code, re.M))
-    text = (top / "docs" / "architecture.md").read_text(encoding="utf-8").partition("## Tests")[0]
+    text = (top / "docs" / "architecture.md").read_text(encoding="utf-8")
     names = set(re.findall(r"`([\w./]+)`", text)) - {"auto"}
     assert len(names) > 80
     for name in names:

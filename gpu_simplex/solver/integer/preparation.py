@@ -38,7 +38,7 @@ def _numerators(numbers: Array) -> tuple[Array, Array]:
 
 
 def grains_of(numbers: Array) -> Array:
-    """The greatest common divisor of each row of numbers, or 0 if none is found."""
+    """Each row's *grain*: the greatest common divisor of its numbers, or 0 if none is found."""
     grains = np.zeros(len(numbers))
     which = np.flatnonzero(_numerators(numbers[:, :4])[1].all(axis=1))  # Most rows fail at once.
     numerators, is_exact = _numerators(numbers[which])
