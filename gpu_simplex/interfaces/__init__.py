@@ -1,1 +1,1 @@
-"""What `gpu_simplex.cvxpy`, `gpu_simplex.torch` and `gpu_simplex.jax` are made of."""
+"""The ways in from other libraries: SciPy, the modelling tools, and PyTorch and JAX."""

@@ -3,7 +3,6 @@
 from functools import partial
 
 from gpu_simplex.backend.contract import LINEAR, Options, Plan, Task
-from gpu_simplex.backend.contract import MIXED_INTEGER as MIXED_INTEGER
 from gpu_simplex.backend.route import INVERSE, TABLEAU, Route
 
 NAME = "numpy"

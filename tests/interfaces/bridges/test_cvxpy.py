@@ -146,7 +146,8 @@ def test_parameters_arrive_as_varied_entries_of_one_compiled_model(monkeypatch):
     peaks = []
     for size in (2000, 10_000):
         tracemalloc.start()
-        gs.cvxpy.solve(problem, {scale: np.linspace(1, 2, size)}, outputs=())
+        # A second thread takes its workspace only if it wakes in time to get a chunk.
+        gs.cvxpy.solve(problem, {scale: np.linspace(1, 2, size)}, outputs=(), threads=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 200 * 8000

@@ -13,20 +13,16 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.abi.tolerances import REDUCED_SPAN
-from gpu_simplex.backend import helper as helper
 from gpu_simplex.backend import load, usable
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.base import arrays
 from gpu_simplex.base.batched import Batched
-from gpu_simplex.base.batched import parts as parts
 from gpu_simplex.base.sparse import Pattern, SparseMatrix
 from gpu_simplex.model.batch import Batch
-from gpu_simplex.solver.answers import Answers as Answers
 from gpu_simplex.solver.answers import Fields
 from gpu_simplex.solver.chunks import checked_basis
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.products import all_bounds
-from gpu_simplex.solver.runner import Runner as Runner
 from gpu_simplex.solver.transforms import Doubts, Subproblem, Transformed
 from gpu_simplex.solver.transforms.presolve.maps import reduced_basis
 from gpu_simplex.solver.transforms.presolve.reductions import Structure, find_reduction
