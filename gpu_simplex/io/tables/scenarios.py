@@ -152,7 +152,7 @@ class ScenarioTable:
                 if not (is_kept := strays.scenarios_among(shown, cells.lines, rows, is_last)).all():
                     cells = cells._replace(lines=cells.lines[is_kept])
                     numbers = {k: column[is_kept] for k, column in numbers.items()}
-                    labels = None if labels is None else labels.filter(is_kept)
+                    labels = None if labels is None else labels.filter(pa.array(is_kept))
                 if len(cells.lines):
                     yield self._scenarios(source, cells, numbers, labels)
 
