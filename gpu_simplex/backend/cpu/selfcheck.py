@@ -18,8 +18,8 @@ _SHAPE = 9, 11
 
 def _scans_rightly() -> bool:
     numbers = np.resize([0.0, -0.5, 4, 1], 101)
-    finds_nan = scan.span_of(np.append(numbers, np.nan), False) is None
-    return finds_nan and scan.span_of(numbers, True) == (0.5, 4)
+    measures = scan.span_of(numbers, True) == (0.5, 4)
+    return measures and scan.span_of(np.append(numbers, np.nan), False) is None
 
 
 def _packs_rightly() -> bool:
