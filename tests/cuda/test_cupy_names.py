@@ -35,9 +35,9 @@ def chain(node):
 
 def uses():
     for path in sorted(PACKAGE.rglob("*.py")):
-        roots = set(ROOTS) - (set() if path.stem in ("launch", "compiling") else {"kernel"})
+        roots = set(ROOTS) - (set() if path.stem in ("launch", "compiler") else {"kernel"})
         roots -= {"stream"} if path.parent.name in ("io", "cli") else set()
-        roots -= {"cuda"} if path.stem == "weighing" else set()  # There it is our backend.
+        roots -= {"cuda"} if path.stem == "device_choice" else set()  # There it is our backend.
         for node in ast.walk(ast.parse(path.read_text())):
             names = chain(node.func if isinstance(node, ast.Call) else node)
             if names and len(names) > 1 and names[0] in roots:
