@@ -14,7 +14,15 @@ import numpy as np  # noqa: E402
 
 import gpu_simplex as gs  # noqa: E402
 from bench import applications as models  # noqa: E402
-from bench import bridges, command_line, integer_peers, integers, modelling, workloads  # noqa: E402
+from bench import (  # noqa: E402
+    bridges,
+    command_line,
+    integer_peers,
+    integers,
+    modelling,
+    two_stage,
+    workloads,
+)
 from bench.chart import draw  # noqa: E402
 from bench.measure import ROUNDS, compare, fastest_peer, update_seconds  # noqa: E402
 from bench.timing import (  # noqa: E402
@@ -191,6 +199,16 @@ def harder_integer(args: argparse.Namespace) -> None:
     _integer_table(integers.HARDER, args.seed)
 
 
+def plans(args: argparse.Namespace) -> None:
+    if not has_data(args, "two-stage programs"):
+        return
+    print(f"\n{two_stage.largest(args.data, args.seed)}")
+    peers = "HiGHS's simplex, s", "its interior point, s"
+    header("program", "scenarios", "rounds", "ours, s", *peers, "speed-up", "ten times as many")
+    for cells in two_stage.rows(args.data, args.seed):
+        row(*cells)
+
+
 def frameworks(args: argparse.Namespace) -> None:
     header("CVXPY model", "ours", "faster loop", "its time", "speed-up")
     for cells in bridges.cvxpy_rows(args.seed):
@@ -227,6 +245,7 @@ TABLES = {
         large,
         integer,
         harder_integer,
+        plans,
         files,
         frameworks,
         tools,

@@ -22,21 +22,15 @@ sys.exit(bool(status))
 """
 
 
-def command(table: Path, output: Path) -> tuple[float, float]:
-    """Its CPU seconds, and its peak memory in MB."""
-    solve = [
-        sys.executable,
-        "-m",
-        "gpu_simplex",
-        "solve",
-        MODEL,
-        "--scenarios",
-        table,
-        "-o",
-        output,
-    ]
-    seconds, peak = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *solve]).split()
+def measured(command: list) -> tuple[float, float]:
+    """A command's CPU seconds, and its peak memory in MB."""
+    seconds, peak = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command]).split()
     return float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def command(table: Path, output: Path) -> tuple[float, float]:
+    arguments = "solve", MODEL, "--scenarios", table, "-o", output
+    return measured([sys.executable, "-m", "gpu_simplex", *arguments])
 
 
 def solving(batch: gs.Problem) -> float:

@@ -17,12 +17,14 @@ from gpu_simplex.backend.contract import BackendUnavailable
 from gpu_simplex.interfaces.conversion import from_model
 from gpu_simplex.interfaces.scipy import linprog, milp
 from gpu_simplex.io.readers import read, read_scenarios
+from gpu_simplex.io.smps import read_smps
 from gpu_simplex.model.problem import Problem
 from gpu_simplex.model.result import Result
 from gpu_simplex.model.stack import stack
 from gpu_simplex.model.sweep import times
 from gpu_simplex.solver.api import solve
 from gpu_simplex.solver.series import Solver
+from gpu_simplex.stochastic.api import two_stage
 
 __version__ = "0.3.0"
 
@@ -41,11 +43,13 @@ __all__ = [
     "ranging",
     "read",
     "read_scenarios",
+    "read_smps",
     "redundant_rows",
     "solve",
     "stack",
     "times",
     "trace",
+    "two_stage",
 ]
 
 

@@ -50,6 +50,7 @@ from gpu_simplex.model.snapshot import Snapshot
 from gpu_simplex.model.sweep import Times
 from gpu_simplex.model.variation import Change, Entry, Target
 from gpu_simplex.solver.series import Solver, SolverState, solver_of, state_of
+from gpu_simplex.stochastic.plan import Decision, Plan, decision_of
 
 VERSION = 4
 Plain = dict[str, Any]
@@ -112,14 +113,14 @@ def _read_problem(data: Plain) -> Problem:
 
 
 def _write_result(result: Result) -> Plain:
-    names = "backend", "seconds", "route", "row_names", "col_names", "labels"
+    names = "backend", "seconds", "route", "row_names", "col_names", "labels", "weights"
     own = dict(fields=fields_of(result), inputs=_plain(inputs_of(result)))
     return {name: getattr(result, name) for name in names} | own
 
 
 def _read_result(data: Plain) -> Result:
     inputs = data["inputs"] and [(names, _snapshot(each)) for names, each in data["inputs"]]
-    names = data["row_names"], data["col_names"], data["labels"]
+    names = data["row_names"], data["col_names"], data["labels"], data.get("weights")
     fields, route = dict(data["fields"]), data["route"]
     return Result(fields, data["backend"], data["seconds"], names, inputs, route)
 
@@ -167,6 +168,9 @@ _FORMATS = {
     "Result": _Format(Result, _write_result, _read_result),
     "Solver": _Format(Solver, _write_solver, _read_solver),
     "Conflict": _Format(Conflict, _write_conflict, _read_conflict),
+    "Plan": _Format(
+        Plan, lambda plan: decision_of(plan)._asdict(), lambda data: Plan(Decision(**data))
+    ),
     "Status": _Format(
         Status, lambda status: dict(code=int(status)), lambda data: Status(data["code"])
     ),
@@ -300,9 +304,8 @@ def _as_changes(varied: dict[Entry, Batched], locator: Locator) -> tuple[Change,
         together.setdefault((id(values.array), place), []).append(entry)
     changes = []
     for entries in together.values():
-        argument, at = entries[0]
-        kind = "rhs" if len(entries) > 1 else dict(c="cost", A="coef").get(argument, argument)
-        name = locator.header(kind, at if kind == "coef" else at[0])
+        first = entries[0]
+        name = locator.header("rhs", *first.position) if entries[1:] else locator.header_of(first)
         target = Target((name,), tuple(entries), np.zeros(len(entries), np.intp))
         changes.append(Change(target, Batched(varied[entries[0]].array[..., None], 1)))
     return tuple(changes)

@@ -49,7 +49,7 @@ class LazyResult(ByName):
         self.success = fields["status"] == 0
         self.batch_shape = fields["status"].shape
         self._arrays = fields
-        self.row_names, self.col_names, self.labels = names
+        self.row_names, self.col_names, self.labels, self.weights = names
 
     def __getattr__(self, name: str) -> Any:
         raise left_out(name)
@@ -58,7 +58,7 @@ class LazyResult(ByName):
         """Gather every field into one `Result`. The `options` are `dask.compute`'s."""
         (fields,) = dask.compute(self._arrays, **options)
         fields = {name: np.asarray(array) for name, array in fields.items()}
-        names = self.row_names, self.col_names, self.labels
+        names = self.row_names, self.col_names, self.labels, self.weights
         return Result(fields, "dask", float("nan"), names, None, "chosen by each of Dask's tasks")
 
     def __repr__(self) -> str:
@@ -128,6 +128,12 @@ def sweep(problem: Problem, **arguments: Any) -> LazyResult:
         inputs["offset", None, times, 0] = _array("offset", value), 0
     outline = _varied({k: _outline(a) for k, (a, _) in inputs.items()})
     outline = with_batch(outline, batch_of(outline), labels=changes.labels, memory=changes.memory)
+    if (weights := arguments.pop("weights", None)) is not None:
+        weighted = outline.vary(weights=weights)
+        if weighted.batch_shape != outline.batch_shape:
+            shapes = f"shape {np.shape(weights)}, and the batch {outline.batch_shape}"
+            raise ValueError(f"weights has {shapes}; give one weight for each scenario")
+        outline = weighted
     return _lazy(outline, _varied, inputs, arguments)
 
 
@@ -219,7 +225,8 @@ def _lazy(
         fields[name] = da.blockwise(
             partial(_field, name), (*axes, *new), solved, axes, new_axes=new, meta=meta, token=name
         )
-    return LazyResult(fields, (outline.row_names, outline.col_names, outline.labels))
+    names = outline.row_names, outline.col_names, outline.labels, outline.weights
+    return LazyResult(fields, names)
 
 
 @dataclass(eq=False)

@@ -4,8 +4,6 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from gpu_simplex.base.extras import require
 
 require("pyomo.environ", "pyomo", "gpu_simplex.pyomo")
@@ -13,9 +11,12 @@ require("pyomo.environ", "pyomo", "gpu_simplex.pyomo")
 from gpu_simplex.interfaces.loop import Loop  # noqa: E402
 from gpu_simplex.interfaces.pyomo.compiler import PyomoModel  # noqa: E402
 from gpu_simplex.interfaces.pyomo.values import ValueReader  # noqa: E402
+from gpu_simplex.model.problem import Problem  # noqa: E402
 from gpu_simplex.model.result import Result  # noqa: E402
+from gpu_simplex.stochastic.api import decide  # noqa: E402
+from gpu_simplex.stochastic.plan import Plan  # noqa: E402
 
-__all__ = ["Solver", "solve"]
+__all__ = ["Solver", "solve", "two_stage"]
 
 
 def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
@@ -49,8 +50,50 @@ def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
     [3.0, 12.0]
     """
     started, compiled = perf_counter(), PyomoModel(model)
-    loop = Loop(compiled, _checked(solve_options), repeats=False)
+    loop = Loop(compiled, solve_options, repeats=False)
     return loop.solve(ValueReader(compiled).call(values), started)
+
+
+def two_stage(
+    model: Any, values: Any, first: Any, *, weights: Any = None, **solve_options: Any
+) -> Plan:
+    """Choose some variables before the parameters are known, as `gpu_simplex.two_stage` does.
+
+    Parameters
+    ----------
+    model, values : as in `solve`
+        The model is that of one scenario. The plan's `evaluate` takes other such values.
+    first : Var, a member, a slice or a name, or a list of those
+    weights : array_like, optional
+        How likely each scenario is.
+    **solve_options : those of `gpu_simplex.two_stage`
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> m = pyo.ConcreteModel()
+    >>> m.build, m.hire = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    >>> m.need = pyo.Param(mutable=True)
+    >>> m.cost = pyo.Objective(expr=2 * m.build + 5 * m.hire)
+    >>> m.met = pyo.Constraint(expr=m.build + m.hire >= m.need)
+    >>> two_stage(m, {"need": [10, 20, 30, 40]}, first=[m.build]).x.round(6).tolist()
+    [30.0]
+    """
+    compiled = PyomoModel(model)
+
+    def scenarios_of(values: Any) -> Problem:
+        return Loop(compiled, {}, repeats=False).problem(ValueReader(compiled).call(values))
+
+    listed = first if isinstance(first, list | tuple) else [first]
+    keys = [_component_or_key(model, key) for key in listed]
+    scenarios = scenarios_of(values).vary(weights=weights)
+    return Plan(decide(scenarios, keys, solve_options), scenarios_of)
+
+
+def _component_or_key(model: Any, key: Any) -> Any:
+    """An indexed variable's name is no column's, since only its members are columns."""
+    component = model.component(key) if isinstance(key, str) else None
+    return key if component is None else component
 
 
 class Solver:
@@ -67,7 +110,7 @@ class Solver:
     """
 
     def __init__(self, model: Any, **solve_options: Any) -> None:
-        self._arguments = model, _checked(solve_options)
+        self._arguments = model, solve_options
         self._compile()
 
     def _compile(self) -> None:
@@ -84,11 +127,3 @@ class Solver:
         if self._outline.has_changed():
             self._compile()
         return self._loop.solve(self._reader.call(values), started)
-
-
-def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    then = options.get("then")
-    own: list[Any] = [options.get("basis"), *(then if isinstance(then, list | tuple) else ())]
-    if any(np.ndim(each) > 1 for each in own):
-        raise ValueError("basis and then may not have batch axes here; for that, use from_model")
-    return options

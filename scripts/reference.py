@@ -13,6 +13,7 @@ import griffe
 MODULES = "", ".plot", ".dask", ".cvxpy", ".pyomo", ".cobra", ".torch", ".jax"
 #: Classes that users get from a function, and never make.
 RETURNED = (
+    "stochastic.plan.Plan",
     "analysis.conflict.Conflict",
     "analysis.ranges.Ranges",
     "analysis.trace.Trace",

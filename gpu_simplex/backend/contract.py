@@ -199,7 +199,7 @@ Worker = Callable[[Chunk, dict[str, Array]], Ran]
 Bind = Callable[[Chunk, dict[str, Array]], Callable[[], Ran]]
 
 
-class Plan(NamedTuple):
+class WorkPlan(NamedTuple):
     """How a backend wants a task carried out."""
 
     #: One function per thread. Each is entered by one thread at a time.
@@ -257,7 +257,7 @@ class Backend(Protocol):
     def routed(self, task: Task) -> Route:
         """The task's route, whose form and start are chosen, with the kernels that suit it."""
 
-    def plan(self, task: Task) -> Plan: ...
+    def plan(self, task: Task) -> WorkPlan: ...
 
 
 class Helper(Backend, Protocol):

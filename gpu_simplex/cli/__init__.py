@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from gpu_simplex import __version__
 from gpu_simplex.backend.contract import BackendUnavailable
-from gpu_simplex.cli import doctor, solve, trace
+from gpu_simplex.cli import doctor, plan, solve, trace
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="gpu-simplex", description="Solve many small linear programs at once.")
     parser.add_argument("--version", action="version", version=f"gpu-simplex {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (solve, trace, doctor):
+    for command in (solve, plan, trace, doctor):
         name, purpose = command.__name__.rpartition(".")[2], command.__doc__
         subparser = commands.add_parser(name, help=purpose, description=purpose)
         command.add_arguments(subparser)

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pricing", choices=codes.PRICINGS)
     add("--ties", choices=options.TIES)
     add("--phase1", choices=options.PHASE1)
-    add("--seed", type=int, help="for --ties random")
+    add("--seed", type=int, help="for --ties random, and for drawing scenarios")
     add("--max-iter", type=int, metavar="N", help="the most steps per LP")
 
 

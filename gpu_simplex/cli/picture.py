@@ -16,7 +16,7 @@ from gpu_simplex.io.errors import PathLike
 from gpu_simplex.io.output import check_target, replacing
 from gpu_simplex.model.problem import Problem
 from gpu_simplex.model.result import Result
-from gpu_simplex.plot import bases, histogram, polygon
+from gpu_simplex.plot import bases, convergence, histogram, polygon
 
 
 def add_argument(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +48,11 @@ class Picture:
             *values, status, objective, basis = self._sample.columns
             axes = dict(zip(headers, values, strict=True))
             bases.draw(panels[1], bases.Points(batch_of(values), axes, status, objective, basis))
+        self._save(figure)
+
+    def save_bounds(self, history: Array) -> None:
+        figure = self.module.Figure(figsize=(9, 4), layout="constrained")
+        convergence.draw(figure, history)
         self._save(figure)
 
     def save_trace(self, trace: Trace) -> None:

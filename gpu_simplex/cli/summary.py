@@ -7,12 +7,16 @@ import numpy as np
 
 from gpu_simplex.abi.codes import BASIC, Status
 from gpu_simplex.base.arrays import Array
-from gpu_simplex.cli.statistics import mean_and_error, quantiles
 from gpu_simplex.io.errors import printable
 from gpu_simplex.model.problem import Problem, batch_of, names_of
 from gpu_simplex.model.result import Result, relative_gaps
+from gpu_simplex.model.statistics import DEFAULT_TAIL, statistics_of
 
-_QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
+_TITLES = dict(
+    standard_error="standard error",
+    lower_tail=f"mean of lowest {DEFAULT_TAIL:.0%}",
+    upper_tail=f"mean of highest {DEFAULT_TAIL:.0%}",
+)
 _EXAMPLES = 5
 
 
@@ -118,14 +122,11 @@ class Summary:
 
     def _statistics(self) -> Iterator[str]:
         objectives, shares = self.objectives()
-        (mean, error), count = mean_and_error(objectives, shares), len(objectives)
-        yield f"\nObjective over the {count:,} optimal scenarios" + ", weighted" * self.weighted
-        yield f"  {'mean':<18}{figure(mean):>16}"
-        yield f"  {'standard error':<18}{'n/a' if math.isnan(error) else format(error, '.6g'):>16}"
-        levels = list(_QUANTILES.values())
-        values = objectives.min(), *quantiles(objectives, shares, levels), objectives.max()
-        for name, value in zip(["min", *_QUANTILES, "max"], values, strict=True):
-            yield f"  {name:<18}{figure(value):>16}"
+        title = f"Objective over the {len(objectives):,} optimal scenarios"
+        yield f"\n{title}, weighted" if self.weighted else f"\n{title}"
+        for name, value in statistics_of(objectives, shares).items():
+            text = f"{value:.6g}" if name == "standard_error" else figure(value)
+            yield f"  {_TITLES.get(name, name):<18}{'n/a' if math.isnan(value) else text:>16}"
         shares = self.inequality * self.binding / self.weights[Status.OPTIMAL]
         top = [i for i in np.argsort(-shares.round(12), kind="stable")[:8] if shares[i] > 0]
         yield "\nRows that bind most often (equalities aside)" + ("" if top else ": none")

@@ -11,13 +11,13 @@ from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched, Shape, fill_part, parts
 from gpu_simplex.interfaces.parametric import Parametric
-from gpu_simplex.model.problem import Problem
+from gpu_simplex.model.problem import Problem, batch_of, with_batch
 from gpu_simplex.model.result import Result, SolvedInput, fields_of
 from gpu_simplex.model.snapshot import Snapshot
 from gpu_simplex.solver.answers import Fields, joined
 from gpu_simplex.solver.options import checked_time_limit
 from gpu_simplex.solver.progress import Progress
-from gpu_simplex.solver.series import Solver, solve_batch
+from gpu_simplex.solver.series import Solver, solve_batch, state_of
 
 _BLOCK_NUMBERS, _LEAST_BLOCK = 1 << 21, 64
 #: Up to this many numbers, a repeated call passes whole arrays, which a `Solver` is quickest with.
@@ -97,6 +97,11 @@ class Loop:
             parametric.take_shares(call.shares[varies])
         options = self._options | dict(progress=False)
         self._solver, self._parametric = Solver(parametric.model, **options), parametric
+        state = state_of(self._solver)
+        if np.ndim(state.basis) > 1 or any(cost.numbers.batch_shape for cost in state.then):
+            raise ValueError(
+                "basis and then may not have batch axes here; for that, use from_model"
+            )
         self._theta, self._varies, self._shares = theta.copy(), varies, shares
         self._varying, self._constant = np.flatnonzero(varies), np.flatnonzero(~varies)
         self._constants, self._places = theta[self._constant].tobytes(), varies.cumsum() - 1
@@ -114,7 +119,7 @@ class Loop:
             fields = {name: a.reshape(shape + a.shape[1:]) for name, a in fields.items()}
         shown = [self._shown(each) for each in call.varied if len(each.entries)]
         labels = None if call.labels is None else np.broadcast_to(call.labels, shape)
-        names, seconds = (model.row_names, model.col_names, labels), perf_counter() - started
+        names, seconds = (model.row_names, model.col_names, labels, None), perf_counter() - started
         return Result(fields, backend, seconds, names, shown, route)
 
     def _shown(self, varied: Varied) -> SolvedInput:
@@ -142,18 +147,34 @@ class Loop:
                 bar.report(part.stop)
         return fields, backend, joined(routes)
 
-    def _block(self, call: Call, part: slice, *, is_whole: bool) -> tuple[Fields, str, str]:
-        parametric, size = self._parametric, part.stop - part.start
-        theta = call.theta[self._varying][None].repeat(size, axis=0)
+    def problem(self, call: Call) -> Problem:
+        """All of a call's LPs as one batch, for work that comes back to them."""
+        self._prepare(call)
+        shape, parametric = call.batch_shape, self._parametric
+        each = blocks(shape, parametric.numbers + len(self._varying))
+        values = np.concatenate([self._values(call, part) for part in each])
+        values = values.reshape(*shape, values.shape[1])
+        problem = parametric.batch(values, is_shown=True)
+        if (offset := parametric.parts.get("offset")) is not None:
+            problem = problem.vary(offset=problem.offset + values[..., offset.start])
+        return with_batch(problem, batch_of(problem), labels=call.labels)
+
+    def _values(self, call: Call, part: slice) -> Array:
+        """The entries that follow from the parameters, in some of the LPs."""
+        theta = call.theta[self._varying][None].repeat(part.stop - part.start, axis=0)
         for entries, given in call.varied:
             if len(entries):
                 items = given.take(call.batch_shape, part)
                 width = math.prod(items.shape[1:])
                 theta[:, self._places[entries]] = items.reshape(len(items), width)
-        values = parametric.values(theta)
-        if (fault := parametric.first_fault(values)) is not None:
+        values = self._parametric.values(theta)
+        if (fault := self._parametric.first_fault(values)) is not None:
             lp, k = fault
             raise self._error(call, part.start + lp, k, theta[lp], values[lp, k])
+        return values
+
+    def _block(self, call: Call, part: slice, *, is_whole: bool) -> tuple[Fields, str, str]:
+        parametric, values = self._parametric, self._values(call, part)
         if is_whole and call.shares is None and (arguments := parametric.arguments(values)):
             result = self._solver.solve(**arguments)
         else:

@@ -59,13 +59,15 @@ class Parametric:
             targets[name] = Target((name,) * len(entries), entries, np.arange(len(entries)))
         return {name: target for name, target in targets.items() if name != "offset"}
 
-    def batch(self, values: Array) -> Problem:
-        """An LP for each row of `values`, but for the offset."""
-        sweep = Sweep(locator_of(self.model), (len(values),))
+    def batch(self, values: Array, *, is_shown: bool = False) -> Problem:
+        """An LP for each row of `values`, but for the offset. Users see one that `is_shown`."""
+        sweep = Sweep(locator_of(self.model), values.shape[:-1])
         for name, target in self._targets.items():
             part = self.parts[name]
+            if is_shown:
+                target = target._replace(names=tuple(map(sweep.locator.header_of, target.entries)))
             shares = 0.0 if self._shares is None else self._shares[part]
-            sweep.add(f"what the parameters give for {name}", target, values[:, part], shares)
+            sweep.add(f"what the parameters give for {name}", target, values[..., part], shares)
         return swept(self.model, sweep)
 
     @cached_property

@@ -57,6 +57,11 @@ class FileModel:
         self.cuts = 0
         #: The columns with a finite bound that a later one has replaced, in order.
         self.overruled: dict[int, None] = {}
+        #: From MPS: the rows without bounds, the objective first, and each section's set.
+        self.free_rows: list[str] = []
+        self.set_names: dict[str, str] = {}
+        self.rhs: dict[str, float] = {}
+        self.ranges: dict[str, float] = {}
         self.warnings: list[str] = []
         self._entries = array("i"), array("i"), array("d")
 

@@ -42,6 +42,11 @@ def read_mps(file: TextFile) -> FileModel:
     raise max(errors, key=lambda error: error.line)
 
 
+def fields_by_column(text: str) -> list[str]:
+    """The six fields of a line in fixed format."""
+    return [text[a:b].strip() for a, b in _FIELDS]
+
+
 class _Reader:
     def __init__(self, fixed: bool) -> None:
         self.fixed, self.model, self.line = fixed, FileModel(), 0
@@ -50,7 +55,7 @@ class _Reader:
         self.objective: str | None = None
         self.kinds: dict[str, str] = {}  # of all rows, the N rows too
         self.column, self.in_integers, self.has_sense = "", False, False
-        self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.values = {"RHS": self.model.rhs, "RANGES": self.model.ranges}
         self.sets: dict[str, list[str]] = {"RHS": [], "RANGES": [], "BOUNDS": []}
         self.current_set = ""
         self.by_glpk = self.by_pulp = False
@@ -146,7 +151,7 @@ class _Reader:
                 text = text[:start]
         if "\t" in text.rstrip() or text[80:].strip() or any(text[a:b].strip() for a, b in _GAPS):
             raise ValueError("the line fits neither free format nor the columns of fixed format")
-        fields = [text[a:b].strip() for a, b in _FIELDS]
+        fields = fields_by_column(text)
         if "'MARKER'" in fields:
             return [fields[1], *filter(None, fields[2:])]
         while not fields[-1] and len(fields) > 2:
@@ -286,9 +291,12 @@ class _Reader:
                 model.maximize, model.sense_comment = True, ""
 
     def _finished(self) -> FileModel:
-        model, rhs, ranges = self.model, self.values["RHS"], self.values["RANGES"]
+        model, rhs, ranges = self.model, self.model.rhs, self.model.ranges
         if self.objective is not None and self.kinds.get(self.objective) != "N":
             raise ValueError(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
+        free_rows = (name for name, kind in self.kinds.items() if kind == "N")
+        model.free_rows = sorted(free_rows, key=lambda name: name != self.objective)
+        model.set_names = {section: names[0] for section, names in self.sets.items() if names}
         # GLPK writes the constant itself, and other solvers its negative.
         model.offset = rhs.get(self.objective or "", 0.0) * (1 if self.by_glpk else -1)
         if self.has_sense:

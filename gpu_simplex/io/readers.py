@@ -7,6 +7,7 @@ from gpu_simplex.base.warning import warn
 from gpu_simplex.io.errors import FileError, PathLike
 from gpu_simplex.io.input import Input
 from gpu_simplex.io.lp import read_lp
+from gpu_simplex.io.model import FileModel
 from gpu_simplex.io.mps import read_mps
 from gpu_simplex.io.text import TextFile
 from gpu_simplex.model.problem import Problem, check_is_problem, locator_of, swept, with_meaning
@@ -33,6 +34,12 @@ def read(
     ValueError
         With the line, if the file is malformed, truncated, too large or not linear.
     """
+    problem = read_model(path, encoding, maximize)[0]
+    return problem.relaxed() if relax else problem
+
+
+def read_model(path: PathLike, encoding: str | None, maximize: bool) -> tuple[Problem, FileModel]:
+    """A file's problem, and all else that its reader has found."""
     file = TextFile(Input(path), encoding)
     model = read_lp(file) if _is_lp_format(file) else read_mps(file)
     if model.cuts:
@@ -52,10 +59,9 @@ def read(
     for message in model.warnings:
         warn(f"{path}: {message}")
     try:
-        problem = with_meaning(Problem(**model.arguments()), model.meaning())
+        return with_meaning(Problem(**model.arguments()), model.meaning()), model
     except ValueError as error:
         raise FileError(path, str(error)) from None
-    return problem.relaxed() if relax else problem
 
 
 def _is_lp_format(file: TextFile) -> bool:

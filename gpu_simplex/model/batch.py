@@ -167,10 +167,13 @@ class Batch(NamedTuple):
             expanded=[] if "A" in arguments else self.expanded,
         )
 
-    def relaxed(self) -> "Batch":
-        """The LPs without `integrality`, in which a semi-continuous column may still be zero."""
-        batch = self._replace(integrality=None)
-        if self.integrality is None or not (is_semi := self.integrality >= SEMI_CONTINUOUS).any():
+    def relaxed(self, is_kept: Array | bool = False) -> "Batch":
+        """Relax the columns that are not kept. A semi-continuous one may still be zero."""
+        if self.integrality is None:
+            return self
+        codes = self.integrality * np.asarray(is_kept)
+        batch = self._replace(integrality=codes if codes.any() else None)
+        if not (is_semi := self.integrality - codes >= SEMI_CONTINUOUS).any():
             return batch
         widened = {}
         for name, way in (("lower", 1), ("upper", -1)):

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpu_simplex.base import arrays, digits
-from gpu_simplex.base.batched import Batched, Shape, common_shape
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.batched import Batched, Shape, common_shape, written_in
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.model.alignment import Alignment
 from gpu_simplex.model.checks import owned
-from gpu_simplex.model.problem import Problem, check_is_continuous, notes_of
+from gpu_simplex.model.problem import Problem, check_is_continuous, locator_of, notes_of
+from gpu_simplex.model.sweep import Sweep, is_by_key
 
 
 class LaterCost(NamedTuple):
@@ -28,7 +32,24 @@ def aligned_costs(problem: Problem, then: Any) -> dict[str, Any]:
     """The later costs by their names in errors, with any labels in the problem's order."""
     alignment = Alignment(notes_of(problem))
     named = {f"then[{k}]": cost for k, cost in enumerate(listed(then))}
-    return {name: alignment.argument(name, cost) for name, cost in named.items()}
+    return {
+        name: _by_key(name, problem, cost)
+        if is_by_key(cost, problem.shape[1])
+        else alignment.argument(name, cost)
+        for name, cost in named.items()
+    }
+
+
+def _by_key(name: str, problem: Problem, given: Any) -> Array:
+    """A cost with zeros in the columns that no key names."""
+    sweep = Sweep(locator_of(problem), (), notes_of(problem))
+    try:
+        sweep.add_arguments(dict(cost=given))
+    except ValueError as error:
+        raise ValueError(f"in {name}, {error}") from None
+    values = (pair for change in sweep.changes for pair in change.values_of(lambda _: True))
+    zeros = Batched(np.zeros(problem.shape[1]), 1)
+    return written_in(zeros, {entry.position: each for entry, each in values})
 
 
 def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:

@@ -52,13 +52,14 @@ class Locator:
     def header(self, kind: str, key: Any) -> str:
         return ":".join([kind, *(axis.written(part) for axis, part in self.parts(kind, key))])
 
+    def header_of(self, entry: Entry) -> str:
+        kind = dict(c="cost", A="coef").get(entry.argument, entry.argument)
+        return self.header(kind, entry.position if kind == "coef" else entry.position[0])
+
     def check_not_pinned(self, entries: Iterable[Entry]) -> None:
-        for argument, at in entries if self.meaning.pinned else ():
-            if reason := self.meaning.pinned.get((argument, at)):
-                kind = dict(c="cost", A="coef").get(argument, argument)
-                raise ValueError(
-                    f"{self.header(kind, at if kind == 'coef' else at[0])} cannot vary: {reason}"
-                )
+        for entry in entries if self.meaning.pinned else ():
+            if reason := self.meaning.pinned.get(entry):
+                raise ValueError(f"{self.header_of(entry)} cannot vary: {reason}")
 
     def spelled_out(self, kind: str, key: Any) -> Any:
         """A key with the same members, in which no pattern is left."""

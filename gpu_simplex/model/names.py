@@ -63,6 +63,7 @@ class Axis:
 
     def __init__(self, noun: str, names: tuple[str, ...] | None, count: int) -> None:
         self.noun, self.names, self.count = noun, names or (), count
+        self._matches: dict[str, list[int]] = {}
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -92,10 +93,12 @@ class Axis:
             return Located([i for item in key for i in self.find(item).positions], True)
         if not self._is_pattern(key):
             return Located([self.position(key)], False)
-        matches = matcher(str(key))
-        if positions := [i for i, name in enumerate(self.names) if matches(name)]:
+        if (pattern := str(key)) not in self._matches:
+            matches = matcher(pattern)
+            self._matches[pattern] = [i for i, name in enumerate(self.names) if matches(name)]
+        if positions := self._matches[pattern]:
             return Located(positions, True)
-        raise ValueError(f"no {self.noun}'s name matches {key!r}; {self._advice(str(key))}")
+        raise ValueError(f"no {self.noun}'s name matches {key!r}; {self._advice(pattern)}")
 
     def is_group(self, key: object) -> bool:
         return isinstance(key, tuple | list) or self._is_pattern(key)

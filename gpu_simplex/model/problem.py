@@ -70,7 +70,7 @@ class Problem:
         The rows and columns of each LP.
     batch_shape : tuple of int
     labels, weights : array or None
-        One for each LP, if the batch came from a table or a frame that has them.
+        One for each LP, if a table, a frame or `vary` has given them.
     c, row_lower, row_upper, lower, upper, row_names, col_names
         The arguments, read-only, with any varied entries written in.
 
@@ -231,6 +231,7 @@ class Problem:
         row_upper: Changes = None,
         coef: Changes = None,
         offset: Any = None,
+        weights: Any = None,
     ) -> "Problem":
         """Make a batch in which some of this model's numbers take many values.
 
@@ -243,6 +244,8 @@ class Problem:
             ``(row, column)`` pairs. `rhs` moves a row's finite bound, or both of an equality's.
         offset : array_like, optional
             The objective's constant for each LP.
+        weights : array_like, optional
+            How likely each scenario is, on any scale, for `Result.summary` and `two_stage`.
 
         Notes
         -----
@@ -260,17 +263,9 @@ class Problem:
         >>> model.vary(rhs={"labour": [5, 6, 7]}, cost={0: [[-3], [-1]]}).batch_shape
         (2, 3)
         """
-        sweep = Sweep(locator_of(self), self.batch_shape, notes_of(self), keeps=True)
-        if table is not None:
-            from gpu_simplex.io.tables.frames import add_frame  # Arrow is slow to import.
-
-            add_frame(sweep, table)
         changes = dict(cost=cost, rhs=rhs, lower=lower, upper=upper, coef=coef)
-        sweep.add_arguments(changes | dict(row_lower=row_lower, row_upper=row_upper))
-        if offset is None:
-            return swept(self, sweep)
-        offsets = sweep.offset(offset, self._batch.arguments["offset"])
-        return swept(self, sweep, offsets)
+        changes |= dict(row_lower=row_lower, row_upper=row_upper)
+        return varied(self, locator_of(self), changes, table, offset, weights)
 
     def __getitem__(self, key: Any) -> "Problem":
         batch, memory = self._batch.select(key), without_batch(self._notes.memory)
@@ -335,12 +330,35 @@ def labels_along(labels: Array | None, batch_shape: Shape) -> Array | None:
     return np.broadcast_to(labels, batch_shape)
 
 
-def locator_of(problem: Problem) -> Locator:
-    """What finds the problem's numbers by their names."""
+def locator_of(problem: Problem, earlier: Locator | None = None) -> Locator:
+    """What finds the problem's numbers. An `earlier` one for the same names knows their places."""
     (m, n), batch = problem.shape, problem._batch
-    rows, columns = Axis("row", problem.row_names, m), Axis("column", problem.col_names, n)
+    rows = earlier.rows if earlier else Axis("row", problem.row_names, m)
+    columns = earlier.columns if earlier else Axis("column", problem.col_names, n)
     meaning = problem._notes.meaning
     return Locator(rows, columns, batch.arguments, batch.pattern, batch.varied, meaning)
+
+
+def varied(
+    problem: Problem,
+    locator: Locator,
+    changes: Mapping[str, Changes],
+    table: Any = None,
+    offset: Any = None,
+    weights: Any = None,
+) -> Problem:
+    """What `Problem.vary` gives. `changes` has its keywords that take keys."""
+    sweep = Sweep(locator, problem.batch_shape, problem._notes, keeps=True)
+    if table is not None:
+        from gpu_simplex.io.tables.frames import add_frame  # Arrow is slow to import.
+
+        add_frame(sweep, table)
+    sweep.add_arguments(changes)
+    if weights is not None:
+        sweep.add_weights(weights)
+    if offset is None:
+        return swept(problem, sweep)
+    return swept(problem, sweep, sweep.offset(offset, problem._batch.arguments["offset"]))
 
 
 def swept(problem: Problem, sweep: Sweep, offsets: Batched | None = None) -> Problem:

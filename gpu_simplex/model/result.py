@@ -13,6 +13,7 @@ from gpu_simplex.model import keys
 from gpu_simplex.model.members import Members
 from gpu_simplex.model.names import Axis
 from gpu_simplex.model.snapshot import Snapshot
+from gpu_simplex.model.statistics import DEFAULT_TAIL, checked_tail, statistics_of
 from gpu_simplex.model.variation import named_numbers
 
 if TYPE_CHECKING:
@@ -38,10 +39,11 @@ def relative_gaps(objective: Array, bound: Array) -> Array:
 
 
 class ByName:
-    """Looking up values and duals by the keys that `Problem.vary` takes."""
+    """Looking up values, duals and reduced costs by the keys that `Problem.vary` takes."""
 
     x: Array
     duals: Array
+    reduced_costs: Array
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
     labels: Array | None
@@ -57,6 +59,11 @@ class ByName:
         """`duals` for a `key` of one row or a group. The forms, `labelled` too, are `value`'s."""
         axis = Axis("row", self.row_names, self.duals.shape[-1])
         return self._picked(self.duals, axis, key, labelled)
+
+    def reduced_cost(self, key: Any, *, labelled: bool = False) -> Array:
+        """`reduced_costs` for a `key` of columns. The forms, `labelled` too, are `value`'s."""
+        axis = Axis("column", self.col_names, self.reduced_costs.shape[-1])
+        return self._picked(self.reduced_costs, axis, key, labelled)
 
     def _picked(self, field: Array, axis: Axis, key: Any, labelled: bool) -> Array:
         if isinstance(key := keys.resolved(axis, key), Members):
@@ -136,6 +143,7 @@ class Result(ByName):
     route : a few words for people on the kernels that ran, what the LPs started from, and any
         reductions. The wording may change.
     seconds : the time that `solve` took.
+    labels, weights : the problem's.
 
     Notes
     -----
@@ -168,11 +176,12 @@ class Result(ByName):
         inputs: Sequence[SolvedInput] | None,
         route: str,
     ) -> None:
+        """`names` are those of the rows and of the columns, the labels, and the weights."""
         self.__dict__.update(fields)
         if not fields["status"].ndim:
             self.__dict__.update({name: a[()] for name, a in fields.items() if not a.ndim})
         self.backend, self.seconds, self.route = backend, seconds, route
-        self.row_names, self.col_names, self.labels = names
+        self.row_names, self.col_names, self.labels, self.weights = names
         self._fields, self._inputs = fields, inputs
 
     def __getattr__(self, name: str) -> Any:
@@ -200,9 +209,9 @@ class Result(ByName):
         indexed_shape(self.batch_shape, key)
         axes = len(self.batch_shape)
         fields = {k: index_batch(a, a.ndim - axes, key) for k, a in self._fields.items()}
-        labels = None if self.labels is None else index_batch(self.labels, 0, key)
+        own = [a if a is None else index_batch(a, 0, key) for a in (self.labels, self.weights)]
         inputs = self._inputs and [(k, a.select(self.batch_shape, key)) for k, a in self._inputs]
-        names = self.row_names, self.col_names, labels
+        names = self.row_names, self.col_names, *own
         return Result(fields, self.backend, self.seconds, names, inputs, self.route)
 
     def __len__(self) -> int:
@@ -254,6 +263,35 @@ class Result(ByName):
         if len(self.batch_shape) > 1:
             frame.index = pd.MultiIndex.from_product([range(k) for k in self.batch_shape])
         return frame
+
+    def summary(self, key: Any = None, tail: float = DEFAULT_TAIL) -> "pandas.DataFrame":
+        """Statistics over the optimal scenarios, by their `weights`, as a pandas frame.
+
+        It has a row for the objective, or else for each column that `key` names. `lower_tail` and
+        `upper_tail` are the means of the lowest and of the highest share `tail` of the weight.
+        `optimal` counts the scenarios that are in, and the last four columns those left out.
+
+        Examples
+        --------
+        >>> from gpu_simplex import Problem, solve
+        >>> scenarios = Problem([1], [[1]], 0, upper=9).vary(rhs={0: [2, 4, 10]}, weights=[3, 1, 1])
+        >>> solve(scenarios).summary()[["mean", "upper_tail", "optimal", "infeasible"]]
+                   mean  upper_tail  optimal  infeasible
+        objective   2.5         4.0        2           1
+        """
+        import pandas as pd
+
+        own, tail = self if self.batch_shape else self[None], checked_tail(tail)
+        status = to_host(own.status).ravel()
+        weights = np.ones(len(status)) if own.weights is None else own.weights.ravel()
+        if key is None:
+            table = pd.DataFrame(dict(objective=to_host(own.objective).ravel()))
+        else:
+            table = pd.DataFrame(own.value(key, labelled=True))
+        is_in = (status == Status.OPTIMAL) & (weights > 0)
+        rows = [statistics_of(each, weights[is_in], tail) for each in table.to_numpy()[is_in].T]
+        counts = {each.word: int(np.count_nonzero(status == each)) for each in Status}
+        return pd.DataFrame(rows, table.columns).assign(**counts)
 
     def __repr__(self) -> str:
         status, objective = (to_host(self._fields[k]) for k in ("status", "objective"))

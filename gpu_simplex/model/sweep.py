@@ -1,9 +1,9 @@
 """Turning the arguments of `Problem.vary` into changes."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import ItemsView, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,29 @@ def pairs_in(given: Any) -> Iterable[tuple[Any, Any]] | None:
         if not (is_listed or (isinstance(pair, tuple) and len(pair) == 2)):
             return None
     return pairs
+
+
+def is_by_key(given: Any, length: int) -> bool:
+    """Whether an argument has keys with their values, or is an array for so many lines.
+
+    Pairs that are also such an array, as ``[(0, 5), (1, 6)]`` is for two lines, are the array.
+    """
+    if not isinstance(given, list | tuple):
+        return isinstance(given, Mapping | Times | ItemsView | Iterator)
+    if not (given and isinstance(given[0], list | tuple) and pairs_in(given)):
+        return False
+    shape = arrays.shape_of(given)
+    halves = [half for pair in given for half in pair]
+    is_array = all(_is_numbers(each) and arrays.shape_of(each) == shape[2:] for each in halves)
+    return not (is_array and shape[-1] in (1, length))
+
+
+def _is_numbers(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_numbers, value[:1]))
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "fiub"
+    return isinstance(value, Number) or hasattr(value, "__dlpack__")
 
 
 class Sweep(Alignment):
@@ -155,7 +178,7 @@ class Sweep(Alignment):
         """The same change to some bounds, with each one's own value in place of the numbers."""
         with arrays.device_of(numbers):
             numbers = numbers[..., arrays.namespace(numbers).asarray(target.sources)]
-        names = tuple(self.locator.header(side, at[0]) for side, at in target.entries)
+        names = tuple(map(self.locator.header_of, target.entries))
         plain = Target(names, target.entries, np.arange(len(names)))
         return plain, target.values(numbers, None if target.own is None else target.own.array)
 
@@ -234,6 +257,15 @@ class Sweep(Alignment):
         offsets = arrays.namespace(offsets).asarray(offsets)
         arrays.check_numbers(name, offsets, finite=True)
         return Batched(offsets, 0)
+
+    def add_weights(self, value: Any) -> None:
+        if self.weights is not None:
+            raise ValueError("the table has weights, and so does weights=; drop one")
+        weights = arrays.as_array("weights", self.aligned("weights", value))
+        weights = arrays.to_host(weights).astype(np.float64)
+        if len(wrong := weights[~(weights >= 0) | np.isinf(weights)]):
+            raise ValueError(f"weights must be finite and at least 0; got {wrong[0]}")
+        self.weights, self._shapes["weights"] = arrays.read_only(weights), weights.shape
 
     def groups(self, kind: str, key: Any) -> list[Group]:
         return [(axis, part) for axis, part in self.locator.parts(kind, key) if axis.is_group(part)]

@@ -1,4 +1,4 @@
-"""Pictures of sweeps and traces. Each function returns a matplotlib figure."""
+"""Pictures of sweeps, plans and traces. Each function returns a matplotlib figure."""
 
 from typing import Any
 
@@ -9,14 +9,22 @@ from gpu_simplex.base.arrays import to_host
 from gpu_simplex.base.extras import require
 from gpu_simplex.model.problem import Problem, check_is_continuous
 from gpu_simplex.model.result import Result
-from gpu_simplex.plot import bases, histogram, polygon
+from gpu_simplex.plot import bases, convergence, histogram, polygon
+from gpu_simplex.stochastic.plan import Plan
 
-__all__ = ["distribution", "regions", "trace"]
+__all__ = ["bounds", "distribution", "regions", "trace"]
 
 
 def _figure(width: float, height: float = 4.5) -> Any:
     pyplot = require("matplotlib.pyplot", "plot", "Plotting")
     return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def bounds(plan: Plan) -> Any:
+    """How the objective and the bound of a `plan` from `two_stage` have closed, round by round."""
+    figure = _figure(9, 4)
+    convergence.draw(figure, plan.history)
+    return figure
 
 
 def distribution(result: Result, weights: Any = None) -> Any:

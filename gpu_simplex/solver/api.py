@@ -5,11 +5,9 @@ from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
-
 from gpu_simplex.base import deadline
 from gpu_simplex.model.later_costs import joint_shape
-from gpu_simplex.model.problem import Problem, batch_of
+from gpu_simplex.model.problem import Problem, batch_of, with_batch
 from gpu_simplex.model.result import Result
 from gpu_simplex.model.snapshot import Snapshot
 from gpu_simplex.solver.dispatch import Method, method_for
@@ -73,8 +71,9 @@ def solve(
     phase1 : {"auto", "rowwise"}
     seed : int, optional
         For ``ties="random"``.
-    then : list of array_like, each (..., n), optional
+    then : list, optional
         Further costs, each optimised over the optima of those before it, in the problem's sense.
+        Each is an array (..., n), or is given by key as in `Problem.vary`, with zeros elsewhere.
         `objective` and the duals are those of `c`, and `x` is the last stage's. Their values are
         the result's `later_objectives`.
     presolve : bool
@@ -119,16 +118,21 @@ def solve(
     return result_of(method_for(batch_of(problem), settings), settings, problem, basis)
 
 
+def check_are_options(caller: str, names: Collection[str]) -> None:
+    if unknown := sorted({*names} - (solve.__kwdefaults__ or {}).keys()):
+        raise TypeError(f"{caller} takes the options of solve, and {unknown[0]!r} is not one")
+
+
 def result_of(method: Method, settings: Settings, problem: Problem, basis: Any) -> Result:
     """Solve a problem's numbers, and give the answers its shape, its device and its names."""
-    started, batch, labels = time.perf_counter(), batch_of(problem), problem.labels
+    started, batch = time.perf_counter(), batch_of(problem)
     if settings.then:
         batch = batch._replace(batch_shape=joint_shape(batch.batch_shape, settings.then))
-        labels = None if labels is None else np.broadcast_to(labels, batch.batch_shape)
+        problem = with_batch(problem, batch, waits=False)
     snapshot = Snapshot.of if batch.samples else Snapshot
     inputs = [(change.target.names, snapshot(change.numbers)) for change in batch.varied]
     with _NO_LIMIT if settings.time_limit is None else deadline.after(settings.time_limit):
         answers = method.run(batch, basis)
     fields, seconds = answers.fields_like(batch), time.perf_counter() - started
-    names = problem.row_names, problem.col_names, labels
+    names = problem.row_names, problem.col_names, problem.labels, problem.weights
     return Result(fields, answers.backend, seconds, names, inputs, answers.route)

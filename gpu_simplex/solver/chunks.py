@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpu_simplex.abi.codes import argument_starts
 from gpu_simplex.backend.chunk import CONSTANT, Chunk, Raw, Spread
-from gpu_simplex.backend.contract import NO_TARGETS, Options, Plan, Ran, Task, Worker
+from gpu_simplex.backend.contract import NO_TARGETS, Options, Ran, Task, Worker, WorkPlan
 from gpu_simplex.backend.route import Form, Route, Start
 from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
@@ -84,7 +84,9 @@ class Source:
     def begin(self) -> None:
         """Forget any LPs that have been solved, since all are about to be."""
 
-    def solve(self, plan: Plan, worker: Worker, which: slice | Array, out: dict[str, Array]) -> Ran:
+    def solve(
+        self, plan: WorkPlan, worker: Worker, which: slice | Array, out: dict[str, Array]
+    ) -> Ran:
         """Have one of a plan's workers answer for the LPs that `take` gives."""
         chunk = self.take_raw(which) if plan.is_raw else self.take(which, host=not plan.on_gpu)
         return worker(chunk, out)

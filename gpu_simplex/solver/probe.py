@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from gpu_simplex.abi.codes import OPTIMAL, UNFINISHED
-from gpu_simplex.backend.contract import Backend, Plan, Probe, Task, empty_fields
+from gpu_simplex.backend.contract import Backend, Probe, Task, WorkPlan, empty_fields
 from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import scattered
 from gpu_simplex.base.compile_time import compile_time
@@ -31,7 +31,7 @@ _GPU_SAMPLE = 64
 class _Runs:
     """Solves runs of consecutive LPs from all over a batch, on one thread."""
 
-    def __init__(self, plan: Plan, task: Task, source: Source) -> None:
+    def __init__(self, plan: WorkPlan, task: Task, source: Source) -> None:
         start = task.route.start
         self._plan, self._task = plan, source.answered(task)
         self._source = source.starting_from(start)

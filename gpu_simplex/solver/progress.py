@@ -31,7 +31,7 @@ class Progress:
         self.report(0)
         return self
 
-    def report(self, done: int) -> None:
+    def report(self, done: int, note: str = "") -> None:
         if self.show is None and time.monotonic() - self.start > _DELAY_SECONDS:
             self.show = someone_is_watching()
         if not self.show:
@@ -40,6 +40,7 @@ class Progress:
             from tqdm.auto import tqdm
 
             self.bar = tqdm(total=self.total, initial=done, unit=f" {self.unit}")
+        self.bar.set_postfix_str(note, refresh=False)
         self.bar.update(done - self.bar.n)
 
     def __exit__(self, *_: object) -> None:

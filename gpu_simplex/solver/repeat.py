@@ -63,7 +63,8 @@ class Repeat:
         self._rays = [flat[name] for name in ("ray", "farkas") if name in flat]
         self._has_rays = False  # whether the last call may have written any
         self._status, self._all_optimal = flat["status"], bytes(chunk.size)
-        self._backend, self._names = last.backend, (last.row_names, last.col_names, last.labels)
+        self._backend = last.backend
+        self._names = last.row_names, last.col_names, last.labels, last.weights
 
     def __call__(self, given: tuple[Any, ...]) -> Result | None:
         """None for a call that is unlike the first, or has a bad number."""

@@ -12,9 +12,9 @@ from gpu_simplex.backend.contract import (
     Backend,
     BackendUnavailable,
     OutOfGpuMemory,
-    Plan,
     Ran,
     Task,
+    WorkPlan,
     empty_fields,
 )
 from gpu_simplex.backend.route import HOST
@@ -38,7 +38,7 @@ class _Prepared(NamedTuple):
     key: Any
     backend: Backend
     task: Task
-    plan: Plan | None
+    plan: WorkPlan | None
 
 
 class Runner:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_simplex.abi.codes import UNFINISHED
 from gpu_simplex.backend.chunk import Chunk, cut_fields
-from gpu_simplex.backend.contract import Backend, Plan, Ran, Task, Worker, empty_fields
+from gpu_simplex.backend.contract import Backend, Ran, Task, Worker, WorkPlan, empty_fields
 from gpu_simplex.backend.route import HOST, Start
 from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
@@ -20,7 +20,7 @@ from gpu_simplex.solver.order import Order
 _POLL_SECONDS = 0.1
 
 
-def _slices(total: int, plan: Plan) -> Iterator[slice]:
+def _slices(total: int, plan: WorkPlan) -> Iterator[slice]:
     """Chunks shrink toward the end, so that several workers finish together."""
     least, most = plan.chunk_sizes
     share = 1 if len(plan.workers) == 1 else 2 * len(plan.workers)
@@ -33,7 +33,7 @@ def _slices(total: int, plan: Plan) -> Iterator[slice]:
 
 
 def run(
-    plan: Plan,
+    plan: WorkPlan,
     source: Source,
     fields: dict[str, Array],
     report: Callable[[int], None],
@@ -85,7 +85,7 @@ def solve_small(backend: Backend, task: Task, chunk: Chunk) -> tuple[dict[str, A
 
 
 def share_out(
-    plan: Plan, total: int, solve: Callable[[Worker, slice], Ran], report: Callable[[int], None]
+    plan: WorkPlan, total: int, solve: Callable[[Worker, slice], Ran], report: Callable[[int], None]
 ) -> Ran:
     """Have the plan's workers `solve` slices of a batch.
 
@@ -103,7 +103,7 @@ def share_out(
 
 
 def _run_in_threads(
-    plan: Plan,
+    plan: WorkPlan,
     parts: Iterator[slice],
     solve: Callable[[Worker, slice], None],
     report: Callable[[int], None],

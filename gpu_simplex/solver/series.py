@@ -1,10 +1,11 @@
 """`Solver`, for a series of calls on one model."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_simplex.abi.arguments import ARGUMENTS, REPLACEABLE
+from gpu_simplex.abi.arguments import ARGUMENTS, BOUNDS, REPLACEABLE
 from gpu_simplex.abi.codes import BASIC
 from gpu_simplex.base.arrays import Array, to_host
 from gpu_simplex.base.batched import Batched
@@ -12,10 +13,20 @@ from gpu_simplex.model import labels
 from gpu_simplex.model.added_rows import with_rows
 from gpu_simplex.model.alignment import Alignment, in_first_order
 from gpu_simplex.model.later_costs import LaterCost
-from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, notes_of
+from gpu_simplex.model.locator import Locator
+from gpu_simplex.model.problem import (
+    Changes,
+    Problem,
+    batch_of,
+    check_is_continuous,
+    locator_of,
+    notes_of,
+    varied,
+)
 from gpu_simplex.model.replacement import as_meant, with_arguments
 from gpu_simplex.model.result import Result, fields_of
-from gpu_simplex.solver.api import result_of, solve
+from gpu_simplex.model.sweep import is_by_key
+from gpu_simplex.solver.api import check_are_options, result_of
 from gpu_simplex.solver.chunks import checked_basis
 from gpu_simplex.solver.dispatch import method_for
 from gpu_simplex.solver.options import checked_settings
@@ -39,7 +50,7 @@ class SolverState(NamedTuple):
 
 
 class Solver:
-    """Solves one model again and again, with other costs or bounds each time.
+    """Solves one model again and again, with other numbers each time.
 
     It keeps what it has learnt: the scaling, good bases and their factors, and its working
     memory. So an answer may depend on earlier calls, and is verified like any other. One thread
@@ -61,8 +72,7 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, **solve_options: Any) -> None:
-        if unknown := sorted(solve_options.keys() - (solve.__kwdefaults__ or {}).keys()):
-            raise TypeError(f"Solver takes the options of solve, and {unknown[0]!r} is not one")
+        check_are_options("Solver", solve_options)
         basis = solve_options.pop("basis", None)
         settings = checked_settings("Solver", problem, **solve_options)
         # A solver may outlive the caller's arrays.
@@ -78,6 +88,7 @@ class Solver:
         self._signature: list[Any] | None = None
         self._repeat: Repeat | None = None
         self._last_bases: Array | None = None
+        self._locator: Locator | None = None
 
     @property
     def problem(self) -> Problem:
@@ -91,13 +102,23 @@ class Solver:
         row_upper: Any = None,
         lower: Any = None,
         upper: Any = None,
+        *,
+        table: Any = None,
+        cost: Changes = None,
+        rhs: Changes = None,
+        coef: Changes = None,
+        offset: Any = None,
+        weights: Any = None,
     ) -> Result:
-        """Solve the model with other costs or bounds, which hold for this call only.
+        """Solve the model with other numbers, which hold for this call only.
 
         Parameters
         ----------
         c, row_lower, row_upper, lower, upper : array_like, optional
-            As in `Problem`, and with batch axes if you like. Default: the model's own.
+            As in `Problem`, and with batch axes if you like. Default: the model's own. A bound may
+            also be a dict or a list of pairs, by key, as in `Problem.vary`.
+        table, cost, rhs, coef, offset, weights : optional
+            As in `Problem.vary`. They apply after any whole arrays.
 
         Notes
         -----
@@ -105,18 +126,24 @@ class Solver:
         infinite cost in such an argument is then no error: its LP gets status 4.
         """
         given = c, row_lower, row_upper, lower, upper
-        if self._repeat is not None and (result := self._repeat(given)) is not None:
+        is_plain = table is cost is rhs is coef is offset is weights is None
+        if is_plain and self._repeat is not None and (result := self._repeat(given)) is not None:
             return self._as_asked_for(result)
-        signature, state = signature_of(given), self._state
+        signature, state = signature_of(given) if is_plain else None, self._state
         may_repeat = signature is not None and signature == self._signature
         may_repeat &= state.basis is None and state.carried is None
         replaced = {name: a for name, a in zip(REPLACEABLE, given, strict=True) if a is not None}
-        if not labels.PLAIN.issuperset(map(type, given)):
+        changes = {} if signature else self._taken_by_key(replaced)
+        if not (signature or labels.PLAIN.issuperset(map(type, replaced.values()))):
             replaced = self._as_before(replaced)
         waits = not self._method.is_queued
         problem = with_arguments(state.problem, replaced, waits=waits)
         if notes_of(problem).meaning.limits_changes:
             problem, may_repeat = as_meant(problem, state.problem, replaced), False
+        if changes or not is_plain:
+            changes |= dict(cost=cost, rhs=rhs, coef=coef)
+            self._locator = locator_of(problem, self._locator)
+            problem = varied(problem, self._locator, changes, table, offset, weights)
         if waits:
             batch_of(problem).check_unchanged()
         result, self._signature = solve_batch(self, problem), signature
@@ -126,6 +153,14 @@ class Solver:
         # After a repeated call, the kernel's own basis is the latest.
         self._last_bases = None if self._repeat else fields_of(result).get("basis")
         return self._as_asked_for(result)
+
+    def _taken_by_key(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Take out the bounds that are `given` by key."""
+        if isinstance(given.get("c"), Mapping):
+            raise ValueError("c is the whole array of costs; to change some by key, pass cost=")
+        lengths = {name: ARGUMENTS[name].item_shape(*self.problem.shape)[0] for name in BOUNDS}
+        names = [name for name in BOUNDS if is_by_key(given.get(name), lengths[name])]
+        return {name: given.pop(name) for name in names}
 
     def _as_asked_for(self, result: Result) -> Result:
         if self._state.hides_bases:

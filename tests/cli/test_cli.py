@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from gpu_simplex.cli import explanations
 from gpu_simplex.cli import solve as solve_command
-from gpu_simplex.cli.statistics import quantiles
 from gpu_simplex.io.results import delimited
 from gpu_simplex.io.results.rows import ResultRows
+from gpu_simplex.model.statistics import QUANTILES, statistics_of
 from tests.conftest import MODEL
 
 SWEEP = "solve model.lp --scenarios table.csv"
@@ -169,6 +169,7 @@ def test_numbers_are_written_exactly(rows):
 
 @given(st.lists(NUMBERS | st.sampled_from([1.0, np.nextafter(1, 2)]), min_size=1, max_size=30))
 def test_quantiles_are_exact_for_any_numbers(values):
-    shares, weights = [0.125, 0.5, 0.75], np.full(len(values), 1 / len(values))
-    expected = [sorted(values)[int(np.ceil(share * len(values))) - 1] for share in shares]
-    assert quantiles(np.array(values), weights, shares).tolist() == expected
+    ranks = (-(-round(100 * share) * len(values) // 100) for share in QUANTILES.values())
+    with np.errstate(all="ignore"):
+        found = statistics_of(np.array(values), np.ones(len(values)))
+    assert [found[name] for name in QUANTILES] == [sorted(values)[rank - 1] for rank in ranks]

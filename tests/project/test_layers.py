@@ -12,7 +12,7 @@ ROOT = Path(gpu_simplex.__file__).parent
 
 
 #: Each part may import those before it.
-LAYERS = "abi", "base", "backend", "model", "io", "solver", "analysis", "plot", "interfaces", "cli"
+LAYERS = "abi base backend model io solver analysis stochastic plot interfaces cli".split()  # noqa: SIM905
 TREES = {
     path: ast.parse(path.read_text(encoding="utf-8"))
     for folder in (ROOT, ROOT.parent / "kernels")

@@ -9,8 +9,8 @@ from gpu_simplex.backend.contract import (
     MIXED_INTEGER,
     BackendUnavailable,
     Options,
-    Plan,
     Task,
+    WorkPlan,
 )
 from gpu_simplex.backend.cpu import files, host, library, mapper, packer, scan, search, selfcheck
 from gpu_simplex.backend.cpu.choice import routed
@@ -121,7 +121,7 @@ def require_search() -> None:
     _readiness.require([search.KERNEL])
 
 
-def plan(task: Task) -> Plan:
+def plan(task: Task) -> WorkPlan:
     """All the route's kernels are made ready first, so that no LP has to wait for one."""
     _readiness.require(task.route.kernels)
     return host.plan(task)

@@ -11,7 +11,7 @@ from gpu_simplex.abi.records.block import block_layout, bounds_block_layout
 from gpu_simplex.abi.records.memory import LANES, Buffer, address_of
 from gpu_simplex.backend import route
 from gpu_simplex.backend.chunk import Chunk, cut_fields
-from gpu_simplex.backend.contract import Plan, Ran, Task
+from gpu_simplex.backend.contract import Ran, Task, WorkPlan
 from gpu_simplex.backend.cpu import library
 from gpu_simplex.backend.cpu.shared import Shared
 from gpu_simplex.backend.cpu.workspaces import PLAIN, PackedJob
@@ -104,7 +104,7 @@ class CpuWorker:
             self._workspace(route.TABLEAU).run(PackedJob(job), PLAIN)
 
 
-def plan(task: Task) -> Plan:
+def plan(task: Task) -> WorkPlan:
     shared, work, start = Shared(task), task.work, task.route.start
     usual_work = float(work)
     if task.is_sparse and (start.anchors or start.chain > 1):
@@ -120,7 +120,7 @@ def plan(task: Task) -> Plan:
     count = min(task.options.threads, -(-task.size // least))
     workers = [CpuWorker(shared, thread, min(most, task.size)) for thread in range(count)]
     bind = None if task.route.form is route.Form.PER_LP else workers[0].bind
-    return Plan(
+    return WorkPlan(
         list(workers),
         (least, most),
         inline,

@@ -7,8 +7,8 @@ from gpu_simplex.backend.contract import (
     LINEAR,
     BackendUnavailable,
     Options,
-    Plan,
     Task,
+    WorkPlan,
 )
 from gpu_simplex.backend.cuda import devices, estimate, host, selfcheck
 from gpu_simplex.backend.cuda.choice import routed
@@ -67,7 +67,7 @@ def suits(task: Task) -> bool:
     return is_chosen and bool(usable_devices(task))
 
 
-def plan(task: Task) -> Plan:
+def plan(task: Task) -> WorkPlan:
     chosen = devices.select(task.options.device, task.resident)
     for device in chosen:
         if estimate.outlasts_watchdog(task, device.limits):

@@ -1,7 +1,7 @@
 """How a task is shared out: the workers on each GPU, and the sizes of their chunks."""
 
 from gpu_simplex.abi.tolerances import TILED_STEPS
-from gpu_simplex.backend.contract import Plan, Task
+from gpu_simplex.backend.contract import Task, WorkPlan
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.backend.cuda.choice import is_staged, maps
 from gpu_simplex.backend.cuda.devices import Device
@@ -69,7 +69,7 @@ def _chunk_sizes(devices: list[Device], task: Task, room: int) -> tuple[int, int
     return min(max(least, multiprocessors), most), most
 
 
-def plan(devices: list[Device], task: Task) -> Plan:
+def plan(devices: list[Device], task: Task) -> WorkPlan:
     """The chunks may take a quarter of the free memory, and so may the kernels' workspaces."""
     count, room = worker_count(task, devices), min(_free_bytes(d, task) for d in devices) // 4
     least, most = _chunk_sizes(devices, task, room // -(-count // len(devices)))
@@ -79,4 +79,4 @@ def plan(devices: list[Device], task: Task) -> Plan:
         GpuWorker(each, crew, layout.stages_for(task, each.limits), workspace) for each in chosen
     ]
     is_resident = task.resident is not None
-    return Plan(list(workers), (least, most), on_gpu=is_resident, is_raw=is_staged(task))
+    return WorkPlan(list(workers), (least, most), on_gpu=is_resident, is_raw=is_staged(task))

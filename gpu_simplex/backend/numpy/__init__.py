@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gpu_simplex.backend.contract import LINEAR, Options, Plan, Task
+from gpu_simplex.backend.contract import LINEAR, Options, Task, WorkPlan
 from gpu_simplex.backend.route import INVERSE, TABLEAU, Route
 
 NAME = "numpy"
@@ -35,9 +35,9 @@ def routed(task: Task) -> Route:
     return task.route._replace(kernels=(INVERSE if keeps_inverse else TABLEAU,))
 
 
-def plan(task: Task) -> Plan:
+def plan(task: Task) -> WorkPlan:
     from gpu_simplex.backend.numpy.driver import solve_chunk
 
     m, n = task.shape
     size = max(1, _CHUNK_ENTRIES // ((m + 4) * (n + 4)))
-    return Plan([partial(solve_chunk, task)], (size, size))
+    return WorkPlan([partial(solve_chunk, task)], (size, size))

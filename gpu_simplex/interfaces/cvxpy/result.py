@@ -98,7 +98,7 @@ class CvxpyResult:
                 each = (conic.entry_names(self._name(k), a.shape) for k, a in known.items())
                 names[field] = tuple(distinct([name for own in each for name in own], field))
                 fields[field] = self._numbers(field, codes)
-        named = names.get("duals"), names.get("x"), own.labels
+        named = names.get("duals"), names.get("x"), own.labels, None
         result = Result(fields, own.backend, own.seconds, named, inputs_of(own), own.route)
         return result.to_frame(duals=duals, inputs=inputs)
 

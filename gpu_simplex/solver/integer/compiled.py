@@ -8,7 +8,7 @@ import numpy as np
 from gpu_simplex.abi.codes import UNFINISHED
 from gpu_simplex.abi.tolerances import MAX_ENTRIES
 from gpu_simplex.backend import cpu, load, takers, warn_of
-from gpu_simplex.backend.contract import MIXED_INTEGER, BackendUnavailable, Options, Plan, Ran
+from gpu_simplex.backend.contract import MIXED_INTEGER, BackendUnavailable, Options, Ran, WorkPlan
 from gpu_simplex.backend.cpu.search import Searcher, SearchRules
 from gpu_simplex.backend.programs import Found, Programs, of_each
 from gpu_simplex.base.arrays import Array
@@ -71,7 +71,7 @@ class CompiledSearch:
                 searcher.cancel()
 
         workers: list[Any] = searchers[:count]
-        plan = Plan(workers, (chain, _LARGEST_CHUNK), inline=False, stop=stop, chain=chain)
+        plan = WorkPlan(workers, (chain, _LARGEST_CHUNK), inline=False, stop=stop, chain=chain)
         self._searchers = []  # One that has been cancelled is of no further use.
         schedule.share_out(plan, size, solve, count_done)
         self._searchers = searchers

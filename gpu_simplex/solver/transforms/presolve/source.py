@@ -13,7 +13,15 @@ from gpu_simplex.abi.arguments import ARGUMENTS, BOUNDS
 from gpu_simplex.abi.codes import ITERATION_LIMIT, UNFINISHED
 from gpu_simplex.backend import cpu
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.contract import Options, Original, Plan, Ran, Task, Worker, empty_fields
+from gpu_simplex.backend.contract import (
+    Options,
+    Original,
+    Ran,
+    Task,
+    Worker,
+    WorkPlan,
+    empty_fields,
+)
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Form
 from gpu_simplex.base.arrays import Array
@@ -176,7 +184,7 @@ class ReducedSource(Source):
         """The caller's own LPs, for a worker that reduces them itself."""
         return self._reduced.given.take_raw(which)._replace(basis=self._basis(which))
 
-    def solve(self, plan: Plan, worker: Worker, which: slice | Array, out: Fields) -> Ran:
+    def solve(self, plan: WorkPlan, worker: Worker, which: slice | Array, out: Fields) -> Ran:
         if plan.is_raw:
             return worker(self.take_raw(which), out)
         given = self._reduced.given.take(which)

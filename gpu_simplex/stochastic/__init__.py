@@ -1,0 +1,1 @@
+"""Two-stage programs, by the L-shaped method on batches of scenarios."""

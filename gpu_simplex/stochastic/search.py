@@ -1,0 +1,250 @@
+"""The L-shaped method: try a plan on every scenario, add cuts, and ask the master for the next.
+
+A plan's continuous columns move within a trust region. Its integers come from the master problem as
+an integer program, once the relaxation has been solved.
+"""
+
+import math
+from collections.abc import Callable
+from enum import Enum
+from itertools import count
+
+import numpy as np
+
+from gpu_simplex.abi.codes import (
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NO_VERDICT,
+    NUMERICAL_TROUBLE,
+    OPTIMAL,
+    UNBOUNDED,
+)
+from gpu_simplex.abi.tolerances import MOST_LEEWAYS
+from gpu_simplex.base import deadline
+from gpu_simplex.base.arrays import Array
+from gpu_simplex.solver.options import Settings
+from gpu_simplex.stochastic.cuts import FEASIBILITY
+from gpu_simplex.stochastic.master import Master, Minimum
+from gpu_simplex.stochastic.recourse import Recourse
+from gpu_simplex.stochastic.totals import Clusters, Response, Stopped
+from gpu_simplex.stochastic.region import TrustRegion
+from gpu_simplex.stochastic.stages import Stages
+
+#: Whatever the gap, a bound within this share of the cost's terms has met it.
+_TIE = 1e-10
+#: The bound is brought up to date after so many rounds, and whenever it may end the search.
+BOUND_ROUNDS = 4
+#: A step has to promise this share of the gap that is allowed.
+LEAST_PROMISE = 0.5
+#: Once the box has grown so many times over, the search asks whether the cost has any limit.
+_SUSPICIOUS_GROWTH = 16
+#: The relaxation of an integer plan is solved to this gap at best.
+_RELAXED_GAP = 1e-3
+_ROUNDS_PER_COLUMN, _SPARE_ROUNDS = 1000, 10_000
+MOST_CLUSTERS, _INTEGER_CLUSTERS = 100, 16
+
+
+class _Aim(Enum):
+    #: Move a region until it promises little more.
+    APPROACH = "approach"
+    #: Close the gap over all plans, or over their relaxation.
+    PROVE = "prove"
+    #: Close it over the plans with some integers, unless none of those beats the best.
+    IMPROVE = "improve"
+
+
+def _cluster_count(stages: Stages) -> int:
+    """More clusters take fewer rounds, but make each master problem slower."""
+    most = _INTEGER_CLUSTERS if stages.codes.any() else MOST_CLUSTERS
+    return min(stages.batch.size, most, int(CA + CB * len(stages.first)))
+
+CA,CB,TURN_MASTERS,MOST_TURNS=10,2,2,10
+def _turn_count(stages: Stages, clusters: int) -> int:
+    """A turn should take a few times as long as a master problem. These are microseconds."""
+    master = 800 + 0.08 * (len(stages.first) + clusters) ** 2
+    scenarios = 0.05 * sum(stages.batch.shape) * stages.batch.size
+    return int(np.clip(scenarios / (TURN_MASTERS * master), 1, min(clusters, MOST_TURNS)))
+
+
+class LShaped:
+    """Each method may raise `Stopped`. `UNBOUNDED` then means: if any plan serves all scenarios."""
+
+    def __init__(self, stages: Stages, settings: Settings, report: Callable[[], None]) -> None:
+        """`report` is called whenever `rounds`, `cost` or `bound` may have changed."""
+        self._stages, self._settings, self._report = stages, settings, report
+        clusters = Clusters.of(stages.weights, _cluster_count(stages))
+        self._shares, self.master = clusters.shares, Master(stages, settings, clusters.shares)
+        self.recourse = Recourse(stages, settings, clusters, _turn_count(stages, len(self._shares)))
+        #: The best plan that is known to serve all scenarios, with its cost.
+        self.best: tuple[Array | None, float] = None, math.inf
+        self.bound, self.rounds = -math.inf, 0
+        self._terms, self._has_floors, self._is_relaxed = 0.0, False, False
+
+    def solve(self, region: TrustRegion, guess: Array | None = None) -> None:
+        """Close the gap, from a region within the relaxed bounds and a `guess` with integers."""
+        if guess is not None and self.master.allows(guess):
+            self._try(guess, math.inf)
+        if not self._stages.codes.any():
+            return self._descend(region, self._settings.gap, _Aim.PROVE)
+        self._is_relaxed = True
+        self._descend(region, max(self._settings.gap, _RELAXED_GAP), _Aim.PROVE)
+        self._is_relaxed, self.master.keeps_cuts = False, True
+        self._over_integers()
+
+    def approach(self, region: TrustRegion, gap: float) -> None:
+        self._is_relaxed = bool(self._stages.codes.any() or self._stages.later_codes.any())
+        self._descend(region, gap, _Aim.APPROACH)
+
+    def conclude(self, region: TrustRegion) -> None:
+        """After an interruption: have some plan's cost, and the best bound that the cuts give."""
+        if self.best[0] is None and not self._stages.codes.any() and not deadline.has_passed():
+            if (step := self._first_step(region, True)) is not None:
+                self._try(step.x, math.inf)
+            self._bound_within(region)
+        with deadline.lifted():
+            widest = self.master.minimum(region.lower, region.upper, "bound")
+        self._raise_bound(widest.bound if widest.status == OPTIMAL else -math.inf)
+
+    def _allowed(self, cost: float, gap: float) -> float:
+        return gap * abs(cost) + _TIE * self._terms if cost < math.inf else 0.0
+
+    def _try(self, x: Array, limit: float) -> tuple[Response, int]:
+        """What comes of a plan, which is no use if it costs over `limit`; and its new cuts' number."""
+        if deadline.has_passed() or self.rounds >= _ROUNDS_PER_COLUMN * len(x) + _SPARE_ROUNDS:
+            raise Stopped(ITERATION_LIMIT)
+        response = self.recourse.at(x, self.master.promised_at(x), limit)
+        new = self.master.add(cuts := response.cuts, x)
+        if response.cost == -math.inf:
+            raise Stopped(UNBOUNDED)
+        if response.is_exact and response.cost < math.inf:
+            self._terms = float(self._shares[cuts.clusters] @ cuts.terms_at(x))
+            if response.cost < self.best[1] and not self._is_relaxed:
+                if self._stages.later_codes.any():
+                    response = self.recourse.exactly_at(x, cuts)
+                    new += self.master.add(response.cuts, x)
+                self.best = (x, response.cost) if response.cost < self.best[1] else self.best
+        self.rounds += 1
+        self._report()
+        return response, new
+
+    def _descend(self, region: TrustRegion, gap: float, aim: _Aim) -> None:
+        """Minimise within the region's limits."""
+        is_whole = aim is not _Aim.IMPROVE
+        step, bound = self._first_step(region, is_whole), -math.inf
+        suspicious = _SUSPICIOUS_GROWTH * region.radius
+        for turn in count():
+            if step is None:
+                return
+            response, new = self._try(step.x, region.limit(step.bound))
+            is_stalled = turn > 0 and not (new or (response.is_exact and response.cost < region.cost))
+            region.follow(step.x, response, step.bound)
+            if region.radius >= suspicious:
+                self._rule_out_rays()
+                suspicious = _SUSPICIOUS_GROWTH * region.radius
+            if (step := self._step(region, is_whole)) is None:
+                return
+            target = region.cost if is_whole else min(region.cost, self.best[1])
+            allowed = self._allowed(target, gap)
+            is_spent = is_stalled or region.cost - step.cost <= allowed
+            if aim is _Aim.APPROACH and is_spent:
+                return
+            if not region.holds_back(step):
+                bound = max(bound, step.bound)
+            elif aim is not _Aim.APPROACH and (is_spent or turn % BOUND_ROUNDS == 0):
+                bound = max(bound, self._bound_within(region))
+            if aim is _Aim.PROVE:
+                self._raise_bound(bound)
+            if target - bound <= allowed or (is_stalled and self._is_tolerable(target - bound)):
+                return
+            if is_stalled and not region.holds_back(step):
+                raise Stopped(NUMERICAL_TROUBLE)
+            least = region.cost - step.cost if is_stalled else LEAST_PROMISE * allowed
+            while region.cost - step.cost <= least and region.holds_back(step):
+                region.radius *= 2
+                step = self._step(region, is_whole) or step
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self._report()
+
+    def _first_step(self, region: TrustRegion, is_whole: bool) -> Minimum | None:
+        """To the region's centre, or near it if that breaks the plan's own rows or a cut."""
+        step = self.master.minimum(*region.box(0.0), "box")
+        return step if step.status == OPTIMAL else self._step(region, is_whole)
+
+    def _step(self, region: TrustRegion, is_whole: bool) -> Minimum | None:
+        """The best plan in the box, which grows if it has none. None if no box would have one."""
+        for tries in count():
+            step = _with_verdict(self.master.minimum(*region.box(region.radius), "box"))
+            if step.status == OPTIMAL:
+                return step
+            if step.status == UNBOUNDED or not region.radius < 1e200:
+                raise Stopped(NUMERICAL_TROUBLE)
+            if not tries:
+                widest = _with_verdict(self.master.minimum(region.lower, region.upper, "bound"))
+                if widest.status == INFEASIBLE and is_whole:
+                    raise Stopped(INFEASIBLE)
+                if widest.status == INFEASIBLE:
+                    break
+            region.radius *= 4
+        return None
+
+    def _bound_within(self, region: TrustRegion) -> float:
+        widest = _with_verdict(self.master.minimum(region.lower, region.upper, "bound"))
+        if widest.status == UNBOUNDED and not self._has_floors:
+            self._has_floors = True
+            self.master.add(self.recourse.floors())
+            return self._bound_within(region)
+        return widest.bound if widest.status == OPTIMAL else -math.inf
+
+    def _rule_out_rays(self) -> None:
+        """Cut off each ray of the master problem, unless the true cost falls along it too."""
+        limits = self._stages.relaxed_bounds
+        for _ in range(_ROUNDS_PER_COLUMN):
+            widest = _with_verdict(self.master.minimum(*limits, "bound"))
+            if widest.status != UNBOUNDED:
+                return
+            rate, cuts, _ = self.recourse.along(widest.ray)
+            is_cost = cuts.clusters != FEASIBILITY
+            sizes = np.einsum("kj,j->k", abs(cuts.slopes[is_cost]), abs(widest.ray))
+            terms = self._shares[cuts.clusters[is_cost]] @ sizes
+            if rate < -self._settings.options.tol / MOST_LEEWAYS * terms:
+                raise Stopped(UNBOUNDED)
+            self.master.add(cuts)
+        raise Stopped(NUMERICAL_TROUBLE)
+
+    def _is_tolerable(self, excess: float) -> bool:
+        """Whether what is left of the gap, once no cut is new, is within the tolerance."""
+        rounding = _TIE * abs(self.master.cuts.constants).max(initial=0)
+        return bool(excess <= self._settings.options.tol * self._terms + rounding)
+
+    def _over_integers(self) -> None:
+        gap = self._settings.gap
+        while True:
+            step = self.master.integer_minimum(gap / 4)
+            if step.status == UNBOUNDED:  # A cut that bounded it has been dropped.
+                self._rule_out_rays()
+                step = self.master.integer_minimum(gap / 4)
+            if step.status == INFEASIBLE and self.best[0] is None:
+                raise Stopped(INFEASIBLE)
+            self._raise_bound(step.bound)
+            if self.best[1] - self.bound <= self._allowed(self.best[1], gap):
+                return
+            if math.isnan(step.cost):
+                raise Stopped(step.status if step.status in NO_VERDICT else NUMERICAL_TROUBLE)
+            before = self.master.added, self.best[1]
+            lower, upper = self._stages.around(step.x)
+            if (lower == upper).all():
+                self._try(lower, self.best[1])
+            else:
+                self._descend(TrustRegion(step.x, lower, upper), gap / 2, _Aim.IMPROVE)
+            if (self.master.added, self.best[1]) == before:
+                if self._is_tolerable(self.best[1] - _with_verdict(step).bound):
+                    return
+                raise Stopped(NUMERICAL_TROUBLE)
+
+
+def _with_verdict(minimum: Minimum) -> Minimum:
+    if minimum.status in NO_VERDICT:
+        raise Stopped(minimum.status)
+    return minimum
