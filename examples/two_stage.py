@@ -1,4 +1,4 @@
-"""A two-stage stochastic program, by cuts from batched duals (the L-shaped method).
+"""One plan for all the scenarios: a two-stage stochastic program.
 
 Build capacity at three plants now. Then, in each demand scenario, ship to four markets at least
 cost, paying a penalty for any demand that goes unmet.
@@ -9,31 +9,31 @@ import numpy as np
 import gpu_simplex as gs
 
 rng = np.random.default_rng(0)
-building, freight = np.array([4.0, 3.5, 5.0]), rng.uniform(1, 6, (3, 4))
-demand = rng.gamma(9, 10, (2000, 4))
+plants, markets = ["north", "east", "south"], ["a", "b", "c", "d"]
+columns = [f"build_{plant}" for plant in plants]
+columns += [f"ship_{plant}_{market}" for plant in plants for market in markets]
+columns += [f"unmet_{market}" for market in markets]
+rows = [f"capacity_{plant}" for plant in plants] + [f"demand_{market}" for market in markets]
 
-# The second stage. Columns: 12 shipments and 4 shortfalls. Rows: 3 plants and 4 markets.
-plants = np.c_[np.kron(np.eye(3), np.ones(4)), np.zeros((3, 4))]
-markets = np.tile(np.eye(4), 4)
-shipping = gs.Problem(np.r_[freight.ravel(), [20] * 4], np.r_[plants, markets])
-scenarios = shipping.vary(row_lower={3 + j: demand[:, j] for j in range(4)})
-solver = gs.Solver(scenarios, outputs=("duals",))  # Each round starts from what the last learnt.
+# The model of one scenario, with both stages in it.
+capacity = np.c_[-np.eye(3), np.kron(np.eye(3), np.ones(4)), np.zeros((3, 4))]
+demand = np.c_[np.zeros((4, 3)), np.tile(np.eye(4), 4)]
+costs = np.r_[4.0, 3.5, 5.0, rng.uniform(1, 6, 12), [20] * 4]
+bounds = dict(row_lower=[-np.inf] * 3 + [90] * 4, row_upper=[0] * 3 + [np.inf] * 4)
+model = gs.Problem(costs, np.r_[capacity, demand], **bounds, row_names=rows, col_names=columns)
 
-# The first stage. Columns: 3 capacities, and a floor under the second stage's expected cost.
-master = gs.Solver(gs.Problem([*building, 1], np.empty((0, 4))))
 
-capacity, lower_bound = np.zeros(3), 0.0
-for _ in range(100):
-    second = solver.solve(row_upper=np.r_[capacity, [np.inf] * 4])
-    expected, slope = second.objective.mean(), second.duals[:, :3].mean(axis=0)
-    total = building @ capacity + expected
-    if total - lower_bound <= 1e-6 * total:
-        break
-    # The expected cost is convex in the capacity, so it lies above this tangent everywhere.
-    master.add_rows([*-slope, 1], row_lower=expected - slope @ capacity)
-    first = master.solve()
-    capacity, lower_bound = first.x[:3], first.objective
+def scenarios(count):
+    return model.vary(rhs={"demand_*": rng.gamma(9, 10, (count, 4))})
 
-assert total - lower_bound <= 1e-6 * total
-cuts = master.problem.shape[0]
-print(f"after {cuts} cuts: capacity {capacity.round(1)}, expected total cost {total:.2f}")
+
+plan = gs.two_stage(scenarios(2000), first="build_*")
+print(plan.value("build_*", labelled=True).round(1).to_string())
+print(f"expected total cost {plan.objective:.2f}, and no plan is below {plan.bound:.2f}")
+print(f"planning for the mean demand would cost {plan.vss:.2f} more")
+print(f"knowing the demand beforehand would save {plan.evpi:.2f}")
+
+# The plan suits the scenarios that it was made for, so judge it on others.
+fresh = plan.evaluate(scenarios(100_000)).summary().loc["objective"]
+print(f"out of sample: {fresh['mean']:.2f}, with a standard error of {fresh.standard_error:.2f}")
+print(f"the worst twentieth of the scenarios cost {fresh.upper_tail:.2f} on average")

@@ -5,12 +5,16 @@ A thread has its caller's deadline only if it runs in a copy of the caller's con
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Protocol
+from weakref import WeakSet
 
-#: Is called with True when time runs out, from another thread, and with False after the call.
-Watcher = Callable[[bool], None]
+
+class Watcher(Protocol):
+    def set_out_of_time(self, is_out: bool) -> None:
+        """Gets True from another thread when time runs out, and False after the call."""
 
 
 class OutOfTime(Exception):
@@ -20,7 +24,8 @@ class OutOfTime(Exception):
 class _Deadline:
     def __init__(self, moment: float) -> None:
         self.moment, self.has_rung = moment, False
-        self._watchers: set[Watcher] = set()
+        #: A long call may go through many workspaces, and must not keep them all alive.
+        self._watchers = WeakSet[Watcher]()
         self._timer: threading.Timer | None = None
         self._lock = threading.Lock()
 
@@ -28,7 +33,7 @@ class _Deadline:
         with self._lock:
             self._watchers.add(watcher)
             if self.has_rung:
-                watcher(True)
+                watcher.set_out_of_time(True)
             elif self._timer is None:
                 seconds = min(self.moment - time.monotonic(), threading.TIMEOUT_MAX / 2)
                 self._timer = threading.Timer(seconds, self._ring)
@@ -38,14 +43,14 @@ class _Deadline:
         with self._lock:
             self.has_rung = True
             for watcher in self._watchers:
-                watcher(True)
+                watcher.set_out_of_time(True)
 
     def close(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
             self._timer.join()
         for watcher in self._watchers if self.has_rung else ():
-            watcher(False)
+            watcher.set_out_of_time(False)
 
 
 _current: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)

@@ -3,7 +3,6 @@
 import argparse
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,8 +53,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_tables(args: argparse.Namespace) -> tuple[Problem, Any, Problem | None]:
-    reading = dict(encoding=args.encoding, decimal=args.decimal, sheet=args.sheet)
-    read = partial(read_scenarios, model.load(args), **reading, ignore=args.ignore or ())
+    own = model.load(args)
+
+    def read(path: Any) -> Problem:
+        reading = dict(encoding=args.encoding, decimal=args.decimal, sheet=args.sheet)
+        return read_scenarios(own, path, **reading, ignore=args.ignore or ())
+
     return read(args.scenarios), args.first, None if args.evaluate is None else read(args.evaluate)
 
 
@@ -121,7 +124,7 @@ def _tried(
     fixed = with_plan(scenarios, decision := decision_of(plan))
     summary = Summary(fixed[0])
     outputs = [summary.needs, *(["x"] + ["duals"] * duals if append else [])]
-    options = decision.options | dict(outputs=outputs, progress=False)
+    options: dict[str, Any] = decision.options | dict(outputs=outputs, progress=False)
     for part in parts(fixed.size, piece_size(batch_of(fixed), False)):
         result = solve(piece := fixed[part], **options)
         labels = np.arange(part.start, part.stop) if piece.labels is None else piece.labels

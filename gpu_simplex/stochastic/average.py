@@ -36,8 +36,8 @@ def mean_scenario(batch: Batch, weights: Array) -> Batch:
         count = len(change.target.entries)
         target = Target(("mean",) * count, change.target.entries, np.arange(count))
         varied.append(Change(target, Batched(_mean(change, count, weights), 1)))
-    mean = batch._replace(batch_shape=(1,), arguments=arguments, varied=tuple(varied), expanded=[])
-    return mean._replace(span=batch.span.joined(checked_span("A", arguments["A"].array)))
+    one = batch._replace(batch_shape=(1,), arguments=arguments, varied=tuple(varied), expanded=[])
+    return one._replace(span=batch.span.joined(checked_span("A", arguments["A"].array)))
 
 
 def mean_plan(stages: Stages, settings: Settings, is_kept: Array | bool) -> tuple[int, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_simplex.abi.tolerances import CANCELLED_SLOPE
 from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.sparse import Pattern, SparseMatrix
 from gpu_simplex.solver.transforms.given import GivenLPs
 
 #: In place of a cluster, for a feasibility cut.
@@ -51,6 +52,14 @@ class Cuts(NamedTuple):
     def terms_at(self, x: Array) -> Array:
         """The sum of the magnitudes that go into each value."""
         return abs(self.constants) + np.einsum("kj,j->k", abs(self.slopes), abs(x))
+
+    def as_rows(self, clusters: int) -> SparseMatrix:
+        """Over the plan's columns and then the clusters' costs. Each is at least its constant."""
+        count, n = self.slopes.shape
+        values = np.column_stack([-self.slopes, self.clusters != FEASIBILITY])
+        rows, columns = np.nonzero(values)
+        places = rows * (n + clusters) + np.where(columns < n, columns, n + self.clusters[rows])
+        return SparseMatrix(Pattern.of((count, n + clusters), places), values[rows, columns])
 
     def deepest(self, x: Array, count: int) -> "Cuts":
         """Those that `x` misses by most, with only one of any that are parallel."""

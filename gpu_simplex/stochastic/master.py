@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_simplex.abi.codes import BASIC, OPTIMAL
+from gpu_simplex.abi.tolerances import MAX_NONZEROS, MAX_ROWS
 from gpu_simplex.base.arrays import Array, checked_span
 from gpu_simplex.base.batched import Batched
 from gpu_simplex.base.sparse import SparseMatrix
@@ -20,8 +21,6 @@ from gpu_simplex.stochastic.stages import ALL, Stages
 
 #: A cut is new if it lifts the master problem by this share of its terms.
 _NEW = 1e-12
-#: A cut goes once it has not bound in so many solves.
-IDLE_SOLVES = 8
 #: The most cuts that are kept, for each column, and in all beyond those.
 _MOST_PER_COLUMN, _SPARE_CUTS = 10, 2000
 _OUTPUTS = "x", "basis", "reduced_costs", "ray", "farkas"
@@ -50,13 +49,13 @@ class Master:
         shape = len(stages.rows), self._n + len(shares)
         self._own_rows = SparseMatrix(pattern._replace(shape=shape), values)
         self.cuts, self._idle = Cuts.none(self._n), np.zeros(0, int)
+        room = MAX_ROWS - shape[0], (MAX_NONZEROS - len(values)) // (self._n + 1)
+        self._most_cuts = min(_MOST_PER_COLUMN * shape[1] + _SPARE_CUTS, *room)
         #: The last basis for each purpose.
         self._bases: dict[str, Array] = {}
         self._proof = np.zeros(0)
         #: How many cuts it has ever had.
         self.added = 0
-        #: A search over integers comes back to old plans, so it keeps its cuts while there is room.
-        self.keeps_cuts = False
 
     @property
     def is_complete(self) -> bool:
@@ -83,43 +82,39 @@ class Master:
             known[FEASIBILITY] *= 2  # The master problem has tolerated that much already.
             cuts = cuts.select(cuts.at(x) - known[cuts.clusters] > _NEW * cuts.terms_at(x))
         count = len(cuts.clusters)
-        self._drop_idle(count)
+        if (excess := len(self._idle) + count - self._most_cuts) > 0:
+            self._drop(np.argsort(-self._idle, kind="stable")[:excess])
         self.added += count
         self.cuts, self._idle = self.cuts.joined(cuts), np.r_[self._idle, np.zeros(count, int)]
         new = np.full(count, BASIC, np.int8)
         self._bases = {purpose: np.r_[basis, new] for purpose, basis in self._bases.items()}
         return count
 
-    def _drop_idle(self, coming: int) -> None:
+    def drop_idle(self, solves: float) -> None:
+        """Do this only after a better plan has been found, or the same plans could come back."""
+        is_idle = (self._idle > solves) & (self.cuts.clusters != FEASIBILITY)
+        self._drop(np.flatnonzero(is_idle))
+
+    def _drop(self, which: Array) -> None:
         """No cut goes that binds in a kept basis, or is its cluster's latest."""
-        count, clusters = len(self._idle), self.cuts.clusters
-        idle = self._idle.copy()
-        idle[count - 1 - np.unique(clusters[::-1], return_index=True)[1]] = 0
+        count, is_kept = len(self._idle), np.ones(len(self._idle), bool)
+        is_kept[which] = False
+        is_kept[count - 1 - np.unique(self.cuts.clusters[::-1], return_index=True)[1]] = True
         for basis in self._bases.values():
-            idle[basis[len(basis) - count :] != BASIC] = 0
-        is_kept = (idle <= IDLE_SOLVES) | (clusters == FEASIBILITY) | self.keeps_cuts
-        most = _MOST_PER_COLUMN * self._own_rows.shape[1] + _SPARE_CUTS
-        idlest = np.argsort(-idle, kind="stable")[: max(count + coming - most, 0)]
-        is_kept[idlest[idle[idlest] > 0]] = False
+            is_kept |= basis[len(basis) - count :] != BASIC
         self.cuts, self._idle = self.cuts.select(is_kept), self._idle[is_kept]
         for purpose, basis in self._bases.items():
-            self._bases[purpose] = np.r_[
-                basis[: len(basis) - count], basis[len(basis) - count :][is_kept]
-            ]
+            self._bases[purpose] = np.delete(basis, len(basis) - count + np.flatnonzero(~is_kept))
 
     def _batch(self, lower: Array, upper: Array) -> Batch:
         cuts, n, has_cuts = self.cuts, self._n, self._has_cuts()
-        rows = np.zeros((len(cuts.clusters), self._own_rows.shape[1]))
-        rows[:, :n] = -cuts.slopes
-        optimality = np.flatnonzero(cuts.clusters != FEASIBILITY)
-        rows[optimality, n + cuts.clusters[optimality]] = 1
-        pattern, values = self._own_rows.above(SparseMatrix.from_dense(rows))
+        pattern, values = self._own_rows.above(cuts.as_rows(len(self._shares)))
         reach, own = np.where(has_cuts, np.inf, 0.0), self._stages.row_bounds
         arrays = dict(
             c=np.r_[np.zeros(n), self._shares * has_cuts],
             A=values,
             row_lower=np.r_[own.lower, cuts.constants],
-            row_upper=np.r_[own.upper, np.full(len(rows), np.inf)],
+            row_upper=np.r_[own.upper, np.full(len(cuts.clusters), np.inf)],
             lower=np.r_[lower, -reach],
             upper=np.r_[upper, reach],
         )

@@ -24,7 +24,7 @@ from gpu_simplex.stochastic.totals import Clusters, Response, Totals
 
 #: Scenarios that take more steps than this from a common start go on from their own last bases,
 #: unless they are so small that a vector's lanes solve several at once.
-FAR_STEPS, _SMALL_ENTRIES = 5.0, 600
+_FAR_STEPS, _SMALL_ENTRIES = 5.0, 600
 _OUTPUTS = "duals", "basis", "farkas"
 
 
@@ -52,7 +52,9 @@ class Recourse:
         self._is_shared = batch.arguments["A"].shared
         batch = batch.with_pattern() if self._is_shared else batch
         common = method_for(batch, self._settings, learns=True)
-        ends = np.searchsorted(clusters.owners, np.arange(turns + 1) * len(clusters.shares) // turns)
+        ends = np.searchsorted(
+            clusters.owners, np.arange(turns + 1) * len(clusters.shares) // turns
+        )
         self._turns = deque[list[_Piece]]()
         for start, stop in pairwise(ends.tolist()):
             own = batch.select(slice(start, stop))
@@ -77,7 +79,7 @@ class Recourse:
             piece.bases = bases.take(self._exact.batch_shape, piece.part, np.int8)
 
     def at(self, x: Array, promised: Array, limit: float) -> Response:
-        """Solve the scenarios' LPs, or their relaxations, unless the cost shows that it is too high.
+        """Solve the scenarios' LPs, or their relaxations, unless the cost proves too high.
 
         Each cluster costs at least what it has `promised`, and the sum is no use from `limit` on.
         """
@@ -87,11 +89,11 @@ class Recourse:
             self._turns.rotate(-1)  # The next plan starts with the scenarios that this one misses.
             for piece in self._turns[-1]:
                 self._solve(piece, x, totals)
-            if totals.is_infeasible and STOP_INF:
+            if totals.is_infeasible:
                 break
             which, costs = totals.costs()
             excess = float((costs - least[which]).sum())
-            if left and least.sum() + excess > limit and not totals.is_infeasible:
+            if left and least.sum() + excess > limit:
                 estimate = least.sum() + excess / shares[which].sum()
                 return Response(estimate, totals.response().cuts, is_exact=False)
         return totals.response()
@@ -105,8 +107,12 @@ class Recourse:
         constants = costs - np.einsum("kj,j->k", slopes, x)
         totals.add(piece.part, found["status"], costs, constants, slopes)
         self._add_feasibility_cuts(totals, piece, found, x)
-        is_far = piece.bases is not None or found["iterations"].mean() > FAR_STEPS
-        if is_far and self._settings.options.reuse and math.prod(piece.batch.shape) > _SMALL_ENTRIES:
+        is_far = piece.bases is not None or found["iterations"].mean() > _FAR_STEPS
+        if (
+            is_far
+            and self._settings.options.reuse
+            and math.prod(piece.batch.shape) > _SMALL_ENTRIES
+        ):
             piece.bases = found["basis"]
 
     def _add_feasibility_cuts(self, totals: Totals, piece: _Piece, found: Fields, x: Array) -> None:
@@ -167,5 +173,3 @@ class Recourse:
 
 def _solved(batch: Batch, settings: Settings) -> Fields:
     return method_for(batch, settings).run(batch).on_host()
-
-STOP_INF=True

@@ -8,12 +8,13 @@ from gpu_simplex.base.arrays import Array
 from gpu_simplex.stochastic.master import Minimum
 from gpu_simplex.stochastic.totals import Response
 
-FIRST_RADIUS = 0.1
-#: The shares of the promised gain at which a step is taken, and at which the box may grow.
-ENOUGH, GOOD, GROW = 1e-4, 0.5, 2
+#: Radii are shares of each column's value at the first centre, or of their mean if that is more.
+_FIRST_RADIUS = 0.1
+#: The shares of its promised gain below which a plan may be given up, and from which the box grows.
+_ENOUGH, _GOOD = 0.3, 0.5
 #: The box shrinks after a step that loses this many times what it promised, or after so many
 #: in a row that lose as much as they promised. It shrinks by no more than the last factor.
-BAD, PATIENCE, MOST_SHRINKING = 3.0, 3, 4.0
+_BAD, _PATIENCE, _MOST_SHRINKING = 3.0, 3, 4.0
 
 
 class TrustRegion:
@@ -23,8 +24,9 @@ class TrustRegion:
         #: The cost is infinite until some plan has served all scenarios.
         self.centre, self.cost = np.nan_to_num(centre.clip(lower, upper), False, 0, 0, 0), math.inf
         sizes = abs(self.centre)
-        self._units, self.radius = np.maximum(sizes, sizes.mean() or 1.0), FIRST_RADIUS
-        self._losses = 0
+        self._units, self.radius = np.maximum(sizes, sizes.mean() or 1.0), _FIRST_RADIUS
+        #: The steps that have failed since the box last moved, and since it last changed at all.
+        self.failures = self._losses = 0
 
     def box(self, radius: float) -> tuple[Array, Array]:
         low, high = self.centre - radius * self._units, self.centre + radius * self._units
@@ -35,25 +37,24 @@ class TrustRegion:
         is_inside = np.where(step.reduced_costs > 0, step.x > self.lower, step.x < self.upper)
         return bool((is_inside & (step.reduced_costs != 0)).any())
 
-    def distance(self, x: Array) -> float:
-        """The radius at which the box takes `x` in."""
-        return float(np.max(abs(x - self.centre) / self._units))
-
     def limit(self, promised: float) -> float:
-        """The cost from which a step is not worth taking."""
+        """The cost from which a step is not worth finishing."""
         hope = self.cost - promised
-        return self.cost - ENOUGH * hope if 0 < hope < math.inf else math.inf
+        return self.cost - _ENOUGH * hope if 0 < hope < math.inf else math.inf
 
-    def follow(self, x: Array, response: Response, promised: float) -> None:
-        """Move or resize the box, once a plan has been tried."""
-        cost, hope = response.cost, self.cost - promised
-        gain = self.cost - cost
+    def follow(self, x: Array, response: Response, promised: float) -> bool:
+        """Move or resize the box, once a plan has been tried. Says whether it has moved."""
+        gain, hope = self.cost - response.cost, self.cost - promised
+        share = gain / hope if 0 < hope < math.inf else math.nan
+        distance = float(np.max(abs(x - self.centre) / self._units))
         if response.is_exact and gain > 0:
-            if gain >= GOOD * hope and 0 < hope < math.inf and self.distance(x) >= 0.99 * self.radius:
-                self.radius *= GROW
-            self.centre, self.cost, self._losses = x, cost, 0
-        elif cost < math.inf and 0 < hope < math.inf:
-            loss, self._losses = -gain / hope, self._losses + 1
-            if loss > BAD or (loss > 1 and self._losses >= PATIENCE):
-                self.radius = min(self.radius, self.distance(x)) / min(loss, MOST_SHRINKING)
+            if share >= _GOOD and distance >= 0.99 * self.radius:
+                self.radius *= 2
+            self.centre, self.cost, self.failures, self._losses = x, response.cost, 0, 0
+            return True
+        if math.isfinite(share):
+            self.failures, self._losses = self.failures + 1, self._losses + 1
+            if -share > _BAD or (-share > 1 and self._losses >= _PATIENCE):
+                self.radius = min(self.radius, distance) / min(-share, _MOST_SHRINKING)
                 self._losses = 0
+        return False

@@ -26,22 +26,25 @@ from gpu_simplex.solver.options import Settings
 from gpu_simplex.stochastic.cuts import FEASIBILITY
 from gpu_simplex.stochastic.master import Master, Minimum
 from gpu_simplex.stochastic.recourse import Recourse
-from gpu_simplex.stochastic.totals import Clusters, Response, Stopped
 from gpu_simplex.stochastic.region import TrustRegion
 from gpu_simplex.stochastic.stages import Stages
+from gpu_simplex.stochastic.totals import Clusters, Response, Stopped
 
 #: Whatever the gap, a bound within this share of the cost's terms has met it.
 _TIE = 1e-10
 #: The bound is brought up to date after so many rounds, and whenever it may end the search.
-BOUND_ROUNDS = 4
-#: A step has to promise this share of the gap that is allowed.
-LEAST_PROMISE = 0.5
+_BOUND_ROUNDS = 4
+#: The box grows until a step promises this share of the gap that is allowed. Each failed step
+#: halves the share, since a box that may never shrink can take very long to learn its corners.
+_LEAST_PROMISE = 0.4
 #: Once the box has grown so many times over, the search asks whether the cost has any limit.
 _SUSPICIOUS_GROWTH = 16
 #: The relaxation of an integer plan is solved to this gap at best.
 _RELAXED_GAP = 1e-3
 _ROUNDS_PER_COLUMN, _SPARE_ROUNDS = 1000, 10_000
-MOST_CLUSTERS, _INTEGER_CLUSTERS = 100, 16
+_MOST_CLUSTERS, _INTEGER_CLUSTERS, _MOST_TURNS = 100, 16, 10
+#: A cut may go once it has not bound in so many master problems, or more if those are cheap.
+_LEAST_IDLE = 8
 
 
 class _Aim(Enum):
@@ -55,15 +58,22 @@ class _Aim(Enum):
 
 def _cluster_count(stages: Stages) -> int:
     """More clusters take fewer rounds, but make each master problem slower."""
-    most = _INTEGER_CLUSTERS if stages.codes.any() else MOST_CLUSTERS
-    return min(stages.batch.size, most, int(CA + CB * len(stages.first)))
+    most = _INTEGER_CLUSTERS if stages.codes.any() else _MOST_CLUSTERS
+    return min(stages.batch.size, most, 10 + 2 * len(stages.first))
 
-CA,CB,TURN_MASTERS,MOST_TURNS=10,2,2,10
-def _turn_count(stages: Stages, clusters: int) -> int:
-    """A turn should take a few times as long as a master problem. These are microseconds."""
+
+def _masters_per_round(stages: Stages, clusters: int) -> float:
+    """About how many master problems take as long as all the scenarios. These are microseconds."""
     master = 800 + 0.08 * (len(stages.first) + clusters) ** 2
-    scenarios = 0.05 * sum(stages.batch.shape) * stages.batch.size
-    return int(np.clip(scenarios / (TURN_MASTERS * master), 1, min(clusters, MOST_TURNS)))
+    return 0.05 * sum(stages.batch.shape) * stages.batch.size / master
+
+
+def _turn_count(stages: Stages, settings: Settings, clusters: int) -> int:
+    """A turn should take as long as two master problems, on all threads. A GPU wants one batch."""
+    if settings.backend == "cuda":
+        return 1
+    turns = _masters_per_round(stages, clusters) / (2 * settings.options.threads)
+    return int(np.clip(turns, 1, min(clusters, _MOST_TURNS)))
 
 
 class LShaped:
@@ -74,7 +84,9 @@ class LShaped:
         self._stages, self._settings, self._report = stages, settings, report
         clusters = Clusters.of(stages.weights, _cluster_count(stages))
         self._shares, self.master = clusters.shares, Master(stages, settings, clusters.shares)
-        self.recourse = Recourse(stages, settings, clusters, _turn_count(stages, len(self._shares)))
+        count = len(self._shares)
+        self.recourse = Recourse(stages, settings, clusters, _turn_count(stages, settings, count))
+        self._most_idle = max(_LEAST_IDLE, _masters_per_round(stages, count) / 2)
         #: The best plan that is known to serve all scenarios, with its cost.
         self.best: tuple[Array | None, float] = None, math.inf
         self.bound, self.rounds = -math.inf, 0
@@ -88,7 +100,7 @@ class LShaped:
             return self._descend(region, self._settings.gap, _Aim.PROVE)
         self._is_relaxed = True
         self._descend(region, max(self._settings.gap, _RELAXED_GAP), _Aim.PROVE)
-        self._is_relaxed, self.master.keeps_cuts = False, True
+        self._is_relaxed = False
         self._over_integers()
 
     def approach(self, region: TrustRegion, gap: float) -> None:
@@ -109,7 +121,7 @@ class LShaped:
         return gap * abs(cost) + _TIE * self._terms if cost < math.inf else 0.0
 
     def _try(self, x: Array, limit: float) -> tuple[Response, int]:
-        """What comes of a plan, which is no use if it costs over `limit`; and its new cuts' number."""
+        """Gives what comes of a plan, which is no use over `limit`, and how many cuts are new."""
         if deadline.has_passed() or self.rounds >= _ROUNDS_PER_COLUMN * len(x) + _SPARE_ROUNDS:
             raise Stopped(ITERATION_LIMIT)
         response = self.recourse.at(x, self.master.promised_at(x), limit)
@@ -136,8 +148,12 @@ class LShaped:
             if step is None:
                 return
             response, new = self._try(step.x, region.limit(step.bound))
-            is_stalled = turn > 0 and not (new or (response.is_exact and response.cost < region.cost))
-            region.follow(step.x, response, step.bound)
+            is_stalled = turn > 0 and not (
+                new or (response.is_exact and response.cost < region.cost)
+            )
+            # A search over integers comes back to old plans, so it keeps its cuts.
+            if region.follow(step.x, response, step.bound) and aim is not _Aim.IMPROVE:
+                self.master.drop_idle(self._most_idle)
             if region.radius >= suspicious:
                 self._rule_out_rays()
                 suspicious = _SUSPICIOUS_GROWTH * region.radius
@@ -150,7 +166,7 @@ class LShaped:
                 return
             if not region.holds_back(step):
                 bound = max(bound, step.bound)
-            elif aim is not _Aim.APPROACH and (is_spent or turn % BOUND_ROUNDS == 0):
+            elif aim is not _Aim.APPROACH and (is_spent or turn % _BOUND_ROUNDS == 0):
                 bound = max(bound, self._bound_within(region))
             if aim is _Aim.PROVE:
                 self._raise_bound(bound)
@@ -158,7 +174,8 @@ class LShaped:
                 return
             if is_stalled and not region.holds_back(step):
                 raise Stopped(NUMERICAL_TROUBLE)
-            least = region.cost - step.cost if is_stalled else LEAST_PROMISE * allowed
+            least = _LEAST_PROMISE * allowed * 0.5**region.failures
+            least = region.cost - step.cost if is_stalled else least
             while region.cost - step.cost <= least and region.holds_back(step):
                 region.radius *= 2
                 step = self._step(region, is_whole) or step

@@ -8,23 +8,22 @@ import numpy as np
 from gpu_simplex.base.arrays import Array, scattered
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.stochastic.average import mean_plan
-from gpu_simplex.stochastic.totals import Stopped
 from gpu_simplex.stochastic.region import TrustRegion
 from gpu_simplex.stochastic.search import LShaped
 from gpu_simplex.stochastic.stages import Stages
+from gpu_simplex.stochastic.totals import Stopped
 
 #: Each sample has one scenario in so many of the next, and at least so many.
-SHRINKING, LEAST_SAMPLE = 10, 30
-#: A sample's plan is improved until a step promises no more than this share of its cost.
-SAMPLE_GAP = 1e-3
+_SHRINKING, _LEAST_SAMPLE = 10, 30
+#: The next sample's optimum is near, and it has no cuts yet, so its box is this much smaller.
+_NARROWING = 8
 _GUESSING_NODES = 1000
-HANDOVER=1.0
 _FINE = 1 << 40
 
 
 def _sample_sizes(size: int) -> list[int]:
-    smaller = size // SHRINKING
-    return [*_sample_sizes(smaller), smaller] if smaller >= LEAST_SAMPLE else []
+    smaller = size // _SHRINKING
+    return [*_sample_sizes(smaller), smaller] if smaller >= _LEAST_SAMPLE else []
 
 
 def _sample(stages: Stages, size: int) -> Stages:
@@ -32,6 +31,11 @@ def _sample(stages: Stages, size: int) -> Stages:
     below = np.cumsum(stages.weights)
     drawn = np.searchsorted(below, scattered(size, _FINE) / _FINE * below[-1])
     return stages.subset(*np.unique(drawn, return_counts=True))
+
+
+def _sample_gap(size: int, gap: float) -> float:
+    """The larger a sample, the better it stands for the whole, and the further it is followed."""
+    return max(min(1e-3, 10 / size**2), gap / 10)
 
 
 def mean_region(stages: Stages, settings: Settings) -> TrustRegion:
@@ -55,6 +59,6 @@ def approach(
         for size in _sample_sizes(stages.batch.size):
             try:
                 search = LShaped(_sample(stages, size), settings, report)
-                search.approach(region, SAMPLE_GAP)
+                search.approach(region, _sample_gap(size, settings.gap))
             finally:
-                region.cost, region.radius = np.inf, region.radius * HANDOVER
+                region.cost, region.radius = np.inf, region.radius / _NARROWING

@@ -40,7 +40,7 @@ class Clusters(NamedTuple):
 
 
 class Response(NamedTuple):
-    #: The plan's expected cost: inf if a scenario has no recourse, or else -inf if one is unbounded.
+    #: The plan's expected cost: inf if a scenario has no recourse, else -inf if one is unbounded.
     cost: float
     cuts: Cuts
     #: Otherwise the plan has been given up, and its cost is an estimate.
@@ -58,7 +58,9 @@ class Totals:
         self._has_gap = clusters.shares == 0
         self.feasibility_cuts, self.is_infeasible, self._is_unbounded = Cuts.none(n), False, False
 
-    def add(self, part: slice, status: Array, costs: Array, constants: Array, slopes: Array) -> None:
+    def add(
+        self, part: slice, status: Array, costs: Array, constants: Array, slopes: Array
+    ) -> None:
         weights, owners = self._clusters.weights[part], self._clusters.owners[part]
         table = np.column_stack([costs, constants, slopes])
         if len(odd := np.flatnonzero(status != OPTIMAL)):

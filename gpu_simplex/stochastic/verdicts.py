@@ -14,10 +14,10 @@ from gpu_simplex.base.batched import Batched
 from gpu_simplex.base.warning import warn
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.stochastic import start
-from gpu_simplex.stochastic.totals import Stopped
 from gpu_simplex.stochastic.region import TrustRegion
 from gpu_simplex.stochastic.search import LShaped
 from gpu_simplex.stochastic.stages import Stages
+from gpu_simplex.stochastic.totals import Stopped
 
 #: Samples may take this share of a time limit.
 _SAMPLES_SHARE = 1 / 3

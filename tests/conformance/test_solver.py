@@ -81,3 +81,29 @@ def test_it_can_be_pickled_in_mid_series(solver, monkeypatch):
         problem = gs.Problem(model.c, model.A, row_upper=b)
         for each in (pickle.loads(pickle.dumps(loop)), loop):
             assert_certified(problem, each.solve(row_upper=b))
+
+
+def test_keys_mean_what_they_do_in_vary(solver):
+    names = dict(row_names=["load_1", "load_2"], col_names=["level_0", "buy_1", "buy_2", "level_1"])
+    model = gs.Problem([0, 2, 5, 0], [[1, 1, 0, -1], [0, 0, 1, 1]], 1, 1, upper=4, **names)
+    loop, rng = solver(model), np.random.default_rng(0)
+    for turn in range(6):
+        carried = {"level_0": rng.uniform(0, 2, 9)}
+        changes = dict(rhs={"load_*": rng.uniform(0, 5, (9, 2))}, lower=carried)
+        changes |= [
+            dict(upper=list(carried.items())),
+            dict(cost={"buy_*": gs.times(rng.uniform(1, 2, 9))}, offset=rng.random(9)),
+            dict(coef={("load_2", "level_1"): rng.uniform(0.5, 1, 9)}, weights=rng.random(9)),
+        ][turn % 3]
+        batch, result = model.vary(**changes), loop.solve(**changes)
+        assert_agrees(result, *highs(batch))
+        assert np.array_equal(result.weights, batch.weights)
+    assert loop.solve().objective == pytest.approx(0)
+    both = loop.solve(upper=np.array([0, 4, 4, 4]), rhs={"load_2": [1, 2]})
+    assert both.objective == pytest.approx([4, 6])
+
+
+def test_later_costs_by_key(solver):
+    ties = gs.Problem([1, 1, 1], [[1, 1, 1]], 2, upper=2, col_names=["a", "b", "c"])
+    loop = solver(ties, then=[{"a": [1, -1]}, [("b", 1)]])
+    assert loop.solve(rhs={0: 3}).x == pytest.approx(np.array([[0, 1, 2], [2, 0, 1]]))

@@ -120,3 +120,12 @@ def test_integer_programs():
             [result.objective, result.bound], [[-10, -12, np.nan], [-10, -12, np.inf]]
         )
         assert (lazy.nodes.compute() >= 1).all()
+
+
+def test_weights_reach_the_summary():
+    costs, weights = np.arange(4.0), np.array([1.0, 0, 2, 5])
+    lazy = gsd.sweep(MODEL, cost={1: da.from_array(costs, chunks=2)}, weights=weights)
+    local = gs.solve(MODEL.vary(cost={1: costs}, weights=weights))
+    np.testing.assert_allclose(lazy.compute(scheduler="sync").summary(), local.summary())
+    with pytest.raises(ValueError, match="one weight for each scenario"):
+        gsd.sweep(MODEL, cost={1: costs}, weights=np.ones((2, 4)))

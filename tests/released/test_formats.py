@@ -59,6 +59,15 @@ def test_version_4_keeps_meanings_labels_inputs_and_added_rows(opened):
     assert (cut.objective, cut.row_names[-1], hasattr(cut, "basis")) == (13, "cap", False)
 
 
+def test_version_4_keeps_plans_and_weights(opened):
+    stored = opened("0.3.0-plans")
+    plan = stored["plan"]
+    assert (plan.objective, plan.vss, plan.evpi) == pytest.approx((108_390, 1150, 7015.5556))
+    assert (plan.value("plant_corn"), plan.history.shape) == (pytest.approx(80), (plan.rounds, 3))
+    assert stored["infeasible"].conflicting == ["a", "b"]
+    assert stored["weighted"].summary()["mean"].item() == 2.5
+
+
 @each_file
 @pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
 def test_a_new_pickle_names_one_module(path, protocol):

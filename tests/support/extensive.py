@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, sparse
 
 import gpu_simplex as gs
@@ -175,3 +176,34 @@ def assert_agrees(problem, first, plan):
 
 def _weighted_alike(problem):
     return problem.vary(weights=np.ones(problem.size))
+
+
+def farmer():
+    """The farmer of Birge and Louveaux (2011, section 1.1), with a good, a mean and a bad year."""
+    crops = "wheat", "corn", "beets"
+    costs = {f"plant_{crop}": -cost for crop, cost in zip(crops, (150, 230, 260), strict=True)}
+    costs |= dict(buy_wheat=-238, buy_corn=-210, sell_wheat=170, sell_corn=150)
+    costs |= dict(sell_beets=36, sell_excess=10)
+    A = [
+        [1, 1, 1, 0, 0, 0, 0, 0, 0],
+        [2.5, 0, 0, 1, 0, -1, 0, 0, 0],
+        [0, 3, 0, 0, 1, 0, -1, 0, 0],
+        [0, 0, 20, 0, 0, 0, 0, -1, -1],
+    ]
+    bounds = [-np.inf, 200, 240, 0], [500, *[np.inf] * 3], 0, [*[np.inf] * 7, 6000, np.inf]
+    names = dict(row_names=["land", *crops], col_names=list(costs))
+    model = gs.Problem(list(costs.values()), A, *bounds, maximize=True, **names)
+    years = gs.times(pd.Series(dict(good=1.2, mean=1.0, bad=0.8)))
+    return model.vary(coef={(crop, f"plant_{crop}"): years for crop in crops})
+
+
+def facilities(seed, size, plants=6, markets=10):
+    """Capacity is built now, and shipped from later. It takes a dozen rounds or so."""
+    rng = np.random.default_rng(seed)
+    supply = np.c_[-np.eye(plants), np.kron(np.eye(plants), np.ones(markets))]
+    demand = np.c_[np.zeros((markets, plants)), np.tile(np.eye(markets), plants + 1)]
+    A = np.r_[np.pad(supply, ((0, 0), (0, markets))), demand]
+    c = np.r_[rng.uniform(3, 6, plants), rng.uniform(1, 9, plants * markets), [30] * markets]
+    model = gs.Problem(c, A, row_upper=np.r_[[0] * plants, [np.inf] * markets])
+    needs = {tuple(range(plants, plants + markets)): rng.gamma(5, 4, (size, markets))}
+    return model.vary(row_lower=needs), list(range(plants))

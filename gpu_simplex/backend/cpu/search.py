@@ -68,5 +68,5 @@ class Searcher(Workspace):
         self.work.set_real("given.gap", rules.gap)
         self.work.set_real("given.tol", task.options.tol)
         job = PackedJob(describe(task, chunk, found._asdict(), tables, address_of))
-        deadline.watch(self.set_out_of_time)
+        deadline.watch(self)
         self._solve(job.address, self.work.address)

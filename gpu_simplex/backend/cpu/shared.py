@@ -66,7 +66,7 @@ class Shared:
 
     def workspace(self, thread: int, kernel: str) -> Workspace:
         workspace = _kept(self.kept, (kernel, thread), lambda: _WORKSPACES[kernel](self.task))
-        deadline.watch(workspace.set_out_of_time)
+        deadline.watch(workspace)
         return workspace
 
     def last_basis(self) -> Array | None:

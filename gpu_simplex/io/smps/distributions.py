@@ -47,7 +47,7 @@ class RandomPart:
             return self.chosen(core, rng.choice(len(self.outcomes), size, p=self.shares()))
         kind, place, *parameters = self.continuous
         numbers = CONTINUOUS[kind](rng, parameters[0], parameters[1], size)
-        return {place: self._applied(core.value(place), numbers)}
+        return {each: self._applied(core.value(each), numbers) for each in place.numbers()}
 
     def _applied(self, own: float, numbers: Array) -> Array:
         if self.action == "REPLACE":

@@ -12,7 +12,7 @@ from gpu_simplex.model.variation import Entry
 
 #: What each type of bound sets.
 BOUNDS = dict(UP="upper", UI="upper", LO="lower", LI="lower", FX="fixed")
-_ARGUMENTS = dict(cost="c", coef="A", lower="lower", upper="upper", fixed="lower")
+_ARGUMENTS = dict(cost="c", coef="A", lower="lower", upper="upper")
 
 
 class Place(NamedTuple):
@@ -23,6 +23,11 @@ class Place(NamedTuple):
 
     def __str__(self) -> str:
         return ":".join(filter(None, self))
+
+    def numbers(self) -> "list[Place]":
+        """To fix a column is to set both its bounds."""
+        kinds = ("lower", "upper") if self.kind == "fixed" else (self.kind,)
+        return [self._replace(kind=kind) for kind in kinds]
 
 
 class Core:
@@ -89,8 +94,7 @@ class Core:
             elif kind == "coef":
                 put(kind, (row, column), numbers)
             elif kind in _ARGUMENTS:
-                for each in ("lower", "upper") if kind == "fixed" else (kind,):
-                    put(each, column, numbers)
+                put(kind, column, numbers)
         for row in dict.fromkeys(each.row for each in values if each.kind in ("rhs", "range")):
             places = Place("rhs", row), Place("range", row)
             if row in self._model.ranges or places[1] in values:

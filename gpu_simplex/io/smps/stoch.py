@@ -85,8 +85,9 @@ class StochFile:
         return part
 
     def _check_is_free(self, place: Place, part: RandomPart) -> None:
-        if (owner := self._owners.get(place, part)) is not part:
-            raise ValueError(f"{place} is already random, from line {owner.line}")
+        for each in place.numbers():
+            if (owner := self._owners.get(each, part)) is not part:
+                raise ValueError(f"{place} is already random, from line {owner.line}")
 
     def _check_period(self, name: str) -> None:
         """Published files often spell their periods otherwise than their time files do."""
@@ -104,13 +105,14 @@ class StochFile:
         self._check_is_free(place, part := self._part(key, str(place), line))
         if is_discrete:
             part.probabilities.append(_probability(rest[-1]))
-            part.outcomes.append({place: value})
+            part.outcomes.append(dict.fromkeys(place.numbers(), value))
         else:
             second = number(rest[-1])
             if second < (value if self._distribution == "UNIFORM" else 0):
                 raise ValueError("expected the two ends in order, or a mean and a variance")
             part.continuous = self._distribution, place, value, second
-        self._parts[key] = self._owners[place] = part
+        self._parts[key] = part
+        self._owners |= dict.fromkeys(place.numbers(), part)
 
     def _block(self, words: list[str], line: int) -> None:
         """After a block's first outcome, each gives only what differs from that."""
@@ -150,7 +152,7 @@ class StochFile:
         pairs = [(place, rest[0])]
         if len(rest) == 3:
             pairs.append((self._core.place(words[0], rest[1]), rest[2]))
-        values = [(place, _value(place, text)) for place, text in pairs]
+        values = [(each, _value(each, text)) for place, text in pairs for each in place.numbers()]
         for place, value in values:
             self._check_is_free(place, part)
             if place in given and outcome[place] != value:

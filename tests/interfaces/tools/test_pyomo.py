@@ -294,3 +294,23 @@ def test_the_signatures_that_bfe3a22_released():
     assert_takes(gs.pyomo.solve, "model, values=None, **solve_options")
     assert_takes(gs.pyomo.Solver, "model, **solve_options")
     assert_takes(gs.pyomo.Solver.solve, "self, values=None")
+
+
+def test_a_two_stage_program():
+    m, crops = pyo.ConcreteModel(), ["wheat", "corn"]
+    m.need, m.price = pyo.Param(crops, mutable=True), pyo.Param(initialize=5, mutable=True)
+    m.grown = pyo.Param(initialize=1, mutable=True)
+    m.plant, m.buy = pyo.Var(crops, within=pyo.NonNegativeIntegers), pyo.Var(crops, bounds=(0, 99))
+    m.fed = pyo.Constraint(crops, rule=lambda m, c: m.grown * m.plant[c] + m.buy[c] >= m.need[c])
+    m.cost = pyo.Objective(expr=sum(2 * m.plant[c] + m.price * m.buy[c] for c in crops) + m.price)
+    need = pd.DataFrame(dict(corn=[1, 3], wheat=[4, 4]), index=["wet", "dry"])
+    values = {"need": need, "grown": [1, 0.5], "price": [5, 20]}
+    for first in (m.plant, [m.plant], "plant", [m.plant["corn"], m.plant["wheat"]]):
+        plan = gs.pyomo.two_stage(m, values, first=first, weights=[9, 1])
+        assert plan.value(m.plant, labelled=True).to_dict() == dict(wheat=4, corn=1)
+        assert plan.objective == pytest.approx(10 + 0.9 * 5 + 0.1 * (20 + 20 * 4.5))
+    assert plan.recourse.labels.tolist() == ["wet", "dry"]
+    assert plan.recourse.value(m.buy["corn"]) == pytest.approx([0, 2.5])
+    assert plan.evaluate({"need": [[5, 1]]}).objective == pytest.approx([20])
+    assert pickle.loads(pickle.dumps(plan)).value("plant[corn]") == 1
+    assert m.plant["corn"].value is None

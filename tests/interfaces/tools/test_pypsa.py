@@ -1,3 +1,8 @@
+import logging
+import runpy
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -62,3 +67,25 @@ def test_the_manuals_keys_reach_the_load_of_a_well_connected_bus():
 def test_a_network_is_pointed_to_its_model():
     with pytest.raises(TypeError, match="create_model"):
         gs.from_model(pypsa.Network())
+
+
+def test_the_adequacy_example_agrees_with_pypsa_on_its_last_window(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["adequacy.py", "30"])
+    found = runpy.run_path(str(Path(__file__).parents[3] / "examples/adequacy.py"))
+    logging.disable(logging.NOTSET)
+    assert "MWh unserved" in capsys.readouterr().out
+    window, units, own = found["window"], found["units"], found["reliability_test_system"]()
+    path = int(window.objective.argmax())
+    taken = dict(path=path) | found["hours"]
+    up = found["capacity"][taken].to_pandas() / own.generators.p_nom[units]
+    own.generators_t.p_max_pu = up.fillna(0)
+    own.loads_t.p_set = pd.DataFrame(
+        np.outer(found["load"][taken], own.loads.p_set), own.snapshots, own.loads.index
+    )
+    own.storage_units["state_of_charge_initial"] = -found["sides"][-1][1][path]
+    worth = np.outer(own.snapshots == own.snapshots[-1], [-found["RESERVE_PRICE"]] * 3)
+    own.storage_units_t.marginal_cost_storage = pd.DataFrame(
+        worth, own.snapshots, own.storage_units.index
+    )
+    own.optimize(solver_name="highs", output_flag=False)
+    assert window.objective[path] == pytest.approx(own.objective)
