@@ -125,6 +125,11 @@ class Recourse:
         most = max(len(self._clusters.shares), 2 * len(x))
         totals.feasibility_cuts = totals.feasibility_cuts.joined(cuts).deepest(x, most)
 
+    def size_of_cost(self, x: Array) -> float:
+        """The expected sum of the magnitudes of the plan's own costs."""
+        weights, pieces = self._clusters.weights, chain(*self._turns)
+        return float(sum((weights[p.part] * (abs(p.cost) @ abs(x))).sum() for p in pieces))
+
     def along(self, ray: Array) -> Response:
         """The `cost` here is a rate: how fast the expected cost grows, far out along a ray."""
         totals = Totals(self._clusters, len(ray))
@@ -138,7 +143,7 @@ class Recourse:
             rates = np.einsum("kj,j->k", slopes, ray)
             totals.add(piece.part, found["status"], rates, constants, slopes)
             self._add_feasibility_cuts(totals, piece, found, ray)
-        return totals.response()
+        return totals.whole_response()
 
     def floors(self) -> Cuts:
         """No plan does better for a cluster than each of its scenarios would with its own."""
@@ -150,7 +155,7 @@ class Recourse:
         Laporte and Louveaux's cuts lift each tangent to the true cost at this plan, and fall back
         to the tangent, or below it, at every other.
         """
-        (cost, costs, _), status = self._flat_response(within(self._exact, self._first, x, x))
+        (cost, costs, *_), status = self._flat_response(within(self._exact, self._first, x, x))
         is_binary = self._stages.is_binary
         # This is 1 at the plan, and falls by 1 for each column that differs.
         constant, slopes = 1 - x[is_binary].sum(), np.where(is_binary, 2 * x - 1, 0.0)
@@ -166,7 +171,7 @@ class Recourse:
         found = _solved(batch, self._settings._replace(outputs=(), gap=0.0))
         totals, costs = Totals(self._clusters, 0), found["objective"]
         totals.add(slice(None), found["status"], costs, costs, np.zeros((batch.size, 0)))
-        cost, cuts, _ = totals.response()
+        cost, cuts, *_ = totals.whole_response()
         slopes = np.zeros((len(cuts.clusters), len(self._first)))
         return Response(cost, cuts._replace(slopes=slopes)), found["status"]
 

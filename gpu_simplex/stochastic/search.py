@@ -30,7 +30,7 @@ from gpu_simplex.stochastic.region import TrustRegion
 from gpu_simplex.stochastic.stages import Stages
 from gpu_simplex.stochastic.totals import Clusters, Response, Stopped
 
-#: Whatever the gap, a bound within this share of the cost's terms has met it.
+#: Whatever the gap, a bound within this share of the cost's size has met it.
 _TIE = 1e-10
 #: The bound is brought up to date after so many rounds, and whenever it may end the search.
 _BOUND_ROUNDS = 4
@@ -41,6 +41,7 @@ _LEAST_PROMISE = 0.4
 _SUSPICIOUS_GROWTH = 16
 #: The relaxation of an integer plan is solved to this gap at best.
 _RELAXED_GAP = 1e-3
+_RETREATS = 0.0, 1e-7, 1e-5, 1e-3, 0.1, 0.5
 _ROUNDS_PER_COLUMN, _SPARE_ROUNDS = 1000, 10_000
 _MOST_CLUSTERS, _INTEGER_CLUSTERS, _MOST_TURNS = 100, 16, 10
 #: A cut may go once it has not bound in so many master problems, or more if those are cheap.
@@ -90,7 +91,9 @@ class LShaped:
         #: The best plan that is known to serve all scenarios, with its cost.
         self.best: tuple[Array | None, float] = None, math.inf
         self.bound, self.rounds = -math.inf, 0
-        self._terms, self._has_floors, self._is_relaxed = 0.0, False, False
+        #: At the last plan: the size of its cost, and the magnitudes that go into its cuts.
+        self._size = self._cut_terms = 0.0
+        self._has_floors = self._is_relaxed = False
 
     def solve(self, region: TrustRegion, guess: Array | None = None) -> None:
         """Close the gap, from a region within the relaxed bounds and a `guess` with integers."""
@@ -118,7 +121,7 @@ class LShaped:
         self._raise_bound(widest.bound if widest.status == OPTIMAL else -math.inf)
 
     def _allowed(self, cost: float, gap: float) -> float:
-        return gap * abs(cost) + _TIE * self._terms if cost < math.inf else 0.0
+        return gap * abs(cost) + _TIE * self._size if cost < math.inf else 0.0
 
     def _try(self, x: Array, limit: float) -> tuple[Response, int]:
         """Gives what comes of a plan, which is no use over `limit`, and how many cuts are new."""
@@ -129,7 +132,8 @@ class LShaped:
         if response.cost == -math.inf:
             raise Stopped(UNBOUNDED)
         if response.is_exact and response.cost < math.inf:
-            self._terms = float(self._shares[cuts.clusters] @ cuts.terms_at(x))
+            self._size = abs(response.cost) + self.recourse.size_of_cost(x)
+            self._cut_terms = float(self._shares[cuts.clusters] @ cuts.terms_at(x))
             if response.cost < self.best[1] and not self._is_relaxed:
                 if self._stages.later_codes.any():
                     response = self.recourse.exactly_at(x, cuts)
@@ -139,6 +143,15 @@ class LShaped:
         self._report()
         return response, new
 
+    def _try_near(self, step: Minimum, region: TrustRegion) -> tuple[Array, Response, int]:
+        """Where a plan gets no verdict and no cut, try further from the edge, toward the centre."""
+        for share in _RETREATS:
+            x = step.x + share * (region.centre - step.x)
+            response, new = self._try(x, math.inf if share else region.limit(step.bound))
+            if new or not response.failure:
+                return x, response, new
+        raise Stopped(response.failure)
+
     def _descend(self, region: TrustRegion, gap: float, aim: _Aim) -> None:
         """Minimise within the region's limits."""
         is_whole = aim is not _Aim.IMPROVE
@@ -147,12 +160,12 @@ class LShaped:
         for turn in count():
             if step is None:
                 return
-            response, new = self._try(step.x, region.limit(step.bound))
+            x, response, new = self._try_near(step, region)
             is_stalled = turn > 0 and not (
                 new or (response.is_exact and response.cost < region.cost)
             )
             # A search over integers comes back to old plans, so it keeps its cuts.
-            if region.follow(step.x, response, step.bound) and aim is not _Aim.IMPROVE:
+            if region.follow(x, response, step.bound) and aim is not _Aim.IMPROVE:
                 self.master.drop_idle(self._most_idle)
             if region.radius >= suspicious:
                 self._rule_out_rays()
@@ -221,7 +234,7 @@ class LShaped:
             widest = _with_verdict(self.master.minimum(*limits, "bound"))
             if widest.status != UNBOUNDED:
                 return
-            rate, cuts, _ = self.recourse.along(widest.ray)
+            rate, cuts, *_ = self.recourse.along(widest.ray)
             is_cost = cuts.clusters != FEASIBILITY
             sizes = np.einsum("kj,j->k", abs(cuts.slopes[is_cost]), abs(widest.ray))
             terms = self._shares[cuts.clusters[is_cost]] @ sizes
@@ -231,9 +244,12 @@ class LShaped:
         raise Stopped(NUMERICAL_TROUBLE)
 
     def _is_tolerable(self, excess: float) -> bool:
-        """Whether what is left of the gap, once no cut is new, is within the tolerance."""
-        rounding = _TIE * abs(self.master.cuts.constants).max(initial=0)
-        return bool(excess <= self._settings.options.tol * self._terms + rounding)
+        """Whether what is left of the gap, once no cut is new, is within the tolerance.
+
+        Steep cuts have large terms that cancel. As in any row, those excuse at most 10 `tol`.
+        """
+        tol, rounding = self._settings.options.tol, abs(self.master.cuts.constants).max(initial=0)
+        return excess <= tol * self._size + min(tol * self._cut_terms + _TIE * rounding, 10 * tol)
 
     def _over_integers(self) -> None:
         gap = self._settings.gap

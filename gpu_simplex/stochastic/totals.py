@@ -9,10 +9,10 @@ from gpu_simplex.abi.codes import (
     INFEASIBLE,
     ITERATION_LIMIT,
     NO_VERDICT,
-    NUMERICAL_TROUBLE,
     OPTIMAL,
     UNBOUNDED,
 )
+from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.stochastic.cuts import Cuts, without_noise
 
@@ -45,6 +45,9 @@ class Response(NamedTuple):
     cuts: Cuts
     #: Otherwise the plan has been given up, and its cost is an estimate.
     is_exact: bool = True
+    #: The status of a scenario without a verdict, if there is one. The cost is then NaN. That may
+    #: happen at the very edge of the plans that can serve it.
+    failure: int = 0
 
 
 class Totals:
@@ -55,7 +58,7 @@ class Totals:
         #: For each cluster: its cost, its cut's constant, and the slopes.
         self._sums, self._terms = np.zeros((2, count, 2 + n))
         self._is_whole = np.zeros(count, bool)
-        self._has_gap = clusters.shares == 0
+        self._has_gap, self._failure = clusters.shares == 0, 0
         self.feasibility_cuts, self.is_infeasible, self._is_unbounded = Cuts.none(n), False, False
 
     def add(
@@ -64,8 +67,9 @@ class Totals:
         weights, owners = self._clusters.weights[part], self._clusters.owners[part]
         table = np.column_stack([costs, constants, slopes])
         if len(odd := np.flatnonzero(status != OPTIMAL)):
-            if np.isin(status, NO_VERDICT).any():
-                raise Stopped(ITERATION_LIMIT if ITERATION_LIMIT in status else NUMERICAL_TROUBLE)
+            if ITERATION_LIMIT in status and deadline.has_passed():
+                raise Stopped(ITERATION_LIMIT)
+            self._failure = next((each for each in NO_VERDICT if each in status), self._failure)
             table[odd] = 0
             self._has_gap[owners[odd[weights[odd] > 0]]] = True
             self._is_unbounded |= bool(((status == UNBOUNDED) & (weights > 0)).any())
@@ -82,10 +86,18 @@ class Totals:
         which = np.flatnonzero(self._is_whole)
         return which, self._sums[which, 0]
 
+    def whole_response(self) -> Response:
+        """For work that cannot go on without every verdict."""
+        if (response := self.response()).failure:
+            raise Stopped(response.failure)
+        return response
+
     def response(self) -> Response:
         which, costs = self.costs()
         sums = without_noise(self._sums[which], self._terms[which])
         means = sums / self._clusters.shares[which, None]
         cuts = Cuts.of_clusters(means[:, 1], means[:, 2:], which).joined(self.feasibility_cuts)
         cost = -math.inf if self._is_unbounded else float(costs.sum())
+        if self._failure and not self.is_infeasible:
+            return Response(math.nan, cuts, False, self._failure)
         return Response(math.inf if self.is_infeasible else cost, cuts)

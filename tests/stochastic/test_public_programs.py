@@ -1,8 +1,10 @@
 """The field's own test problems."""
 
+import numpy as np
 import pytest
 
 import gpu_simplex as gs
+from gpu_simplex.stochastic import search
 from tests.support import extensive, public
 
 pytestmark = public.needs_data
@@ -42,3 +44,31 @@ def test_a_flat_valley_with_steep_sides_is_proven_in_few_rounds(seed):
 def test_too_many_scenarios_to_list():
     with pytest.raises(ValueError, match=r"1\.02e\+70 scenarios are too many.*samples="):
         gs.read_smps(core("ssn"))
+
+
+def split(name, seed, count):
+    """A Netlib model in two stages. Its recourse is far from complete, and its cuts are steep."""
+    model, rng = public.model(f"netlib/{name}.mps"), np.random.default_rng(seed)
+    m, n = model.shape
+    first = np.sort(rng.permutation(n)[:count]) if seed % 2 else np.arange(count)
+    costs = model.c * rng.uniform(0.9, 1.1, (12, n))
+    scales = np.where(rng.random(m) < 0.2, rng.uniform(0.98, 1.02, (12, m)), 1)
+    rows = model.row_lower * scales, model.row_upper * scales
+    return gs.Problem(costs, model.A, *rows, model.lower, model.upper), first
+
+
+@pytest.mark.parametrize(("name", "count"), [("bandm", 80), ("israel", 35), ("share2b", 19)])
+def test_plans_at_the_very_edge_of_what_can_be_served(name, count):
+    scenarios, first = split(name, 0, count)
+    plan = gs.two_stage(scenarios, first.tolist(), threads=1)
+    status, objective = extensive.highs(scenarios, first)
+    assert (plan.status, plan.objective) == pytest.approx((status, objective), 2e-6, nan_ok=True)
+
+
+def test_steep_cuts_excuse_no_gap(monkeypatch):
+    monkeypatch.setattr(search, "_ROUNDS_PER_COLUMN", 1)
+    monkeypatch.setattr(search, "_SPARE_ROUNDS", 20)
+    scenarios, first = split("grow7", 1, 60)
+    plan = gs.two_stage(scenarios, first.tolist(), threads=1)
+    assert plan.gap <= 2e-6 or not plan.success
+    assert plan.bound <= extensive.highs(scenarios, first)[1] * (1 - 1e-7)
