@@ -186,11 +186,17 @@ def test_a_malformed_stoch_file(tmp_path, stoch, line, message):
         ("STOCK", "STORE", 4, "no row 'STORE'"),
         ("SELL", "BUY", 4, "does not come after"),
         ("ENDATA\n", "", 4, "truncated"),
+        ("ENDATA\n", "ENDATA\nPERIODS\n", 6, "PERIODS comes after ENDATA"),
     ],
 )
 def test_a_malformed_time_file(tmp_path, old, new, line, message):
     with pytest.raises(ValueError, match=rf"news\.tim.*line {line}\b.*{message}"):
         gs.read_smps(written(tmp_path, time=TIME.replace(old, new)))
+
+
+@pytest.mark.parametrize("end", ["ENDDATA", "endata", "ENDATA\nWritten by a generator"])
+def test_ways_to_end_a_file(tmp_path, end):
+    assert_is_the_program(*gs.read_smps(written(tmp_path, time=TIME.replace("ENDATA", end))))
 
 
 def test_the_other_two_files_are_found_or_named(tmp_path):

@@ -17,22 +17,26 @@ def read_lines(
 
     Only fixed format allows spaces in names, so it is tried for a line that fails as free format.
     """
-    line = 0
+    line, has_ended = 0, False
     try:
         for line, text in enumerate(file.lines(), 1):
             words = _without_comment(text.split())
             if not words or text[0] == "*":
                 continue
             first, is_at_margin = words[0].upper(), not text[0].isspace()
-            if first == "ENDATA" and len(words) == 1:
-                return
-            if is_at_margin and first in sections:
+            if has_ended:
+                if is_at_margin and first in sections:
+                    raise ValueError(f"{first} comes after ENDATA; remove one or the other")
+            elif first in ("ENDATA", "ENDDATA") and len(words) == 1:
+                has_ended = True
+            elif is_at_margin and first in sections:
                 on_heading([word.upper() for word in words], line)
             elif is_at_margin and len(words) < 3:
                 raise ValueError(f"unknown section {quoted(words[0])}")
             else:
                 _either_way(on_data, words, text, line)
-        raise ValueError("the file ends without ENDATA, so it may be truncated")
+        if not has_ended:
+            raise ValueError("the file ends without ENDATA, so it may be truncated")
     except FileError:
         raise
     except ValueError as error:
