@@ -23,6 +23,8 @@ from gpu_simplex.stochastic.stages import ALL, Stages
 _NEW = 1e-12
 #: The most cuts that are kept, for each column, and in all beyond those.
 _MOST_PER_COLUMN, _SPARE_CUTS = 10, 2000
+#: A cut may go once it has not bound in so many master problems.
+_MOST_IDLE = 8
 _OUTPUTS = "x", "basis", "reduced_costs", "ray", "farkas"
 
 
@@ -90,9 +92,9 @@ class Master:
         self._bases = {purpose: np.r_[basis, new] for purpose, basis in self._bases.items()}
         return count
 
-    def drop_idle(self, solves: float) -> None:
+    def drop_idle(self) -> None:
         """Do this only after a better plan has been found, or the same plans could come back."""
-        is_idle = (self._idle > solves) & (self.cuts.clusters != FEASIBILITY)
+        is_idle = (self._idle > _MOST_IDLE) & (self.cuts.clusters != FEASIBILITY)
         self._drop(np.flatnonzero(is_idle))
 
     def _drop(self, which: Array) -> None:

@@ -18,9 +18,11 @@ from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.pieces import piece_size
 from gpu_simplex.solver.products import all_bounds, matrices_of, with_bounds
 from gpu_simplex.solver.transforms.given import GivenLPs
+from gpu_simplex.stochastic.clusters import Clusters
 from gpu_simplex.stochastic.cuts import Cuts, dual_functions, without_noise
+from gpu_simplex.stochastic.pool import Pool
 from gpu_simplex.stochastic.stages import Stages, within
-from gpu_simplex.stochastic.totals import Clusters, Response, Totals
+from gpu_simplex.stochastic.totals import Response, Totals
 
 #: Scenarios that take more steps than this from a common start go on from their own last bases,
 #: unless they are so small that a vector's lanes solve several at once.
@@ -42,7 +44,7 @@ class _Piece:
 
 
 class Recourse:
-    """It goes through the scenarios in pieces, and keeps no more than a basis for each."""
+    """It goes through the scenarios in pieces, and keeps a basis for each, and the pool."""
 
     def __init__(self, stages: Stages, settings: Settings, clusters: Clusters, turns: int) -> None:
         """A plan is tried on the clusters in so many `turns`, and may be given up after any."""
@@ -52,15 +54,13 @@ class Recourse:
         self._is_shared = batch.arguments["A"].shared
         batch = batch.with_pattern() if self._is_shared else batch
         common = method_for(batch, self._settings, learns=True)
-        ends = np.searchsorted(
-            clusters.owners, np.arange(turns + 1) * len(clusters.shares) // turns
-        )
         self._turns = deque[list[_Piece]]()
-        for start, stop in pairwise(ends.tolist()):
+        for start, stop in pairwise(clusters.ends_of_turns(turns)):
             own = batch.select(slice(start, stop))
             each = parts(own.size, piece_size(own, not self._is_shared, 4))
             places = (slice(start + part.start, start + part.stop) for part in each)
             self._turns.append([self._piece(part, batch.select(part), common) for part in places])
+        self.pool = Pool(clusters, len(stages.first))
         #: The backend that ran last.
         self.backend = settings.backend
 
@@ -84,7 +84,7 @@ class Recourse:
         Each cluster costs at least what it has `promised`, and the sum is no use from `limit` on.
         """
         totals, shares = Totals(self._clusters, len(x)), self._clusters.shares
-        least = np.where(shares > 0, shares * promised, 0.0)
+        least, estimate = np.where(shares > 0, shares * promised, 0.0), None
         for left in reversed(range(len(self._turns))):
             self._turns.rotate(-1)  # The next plan starts with the scenarios that this one misses.
             for piece in self._turns[-1]:
@@ -95,8 +95,10 @@ class Recourse:
             excess = float((costs - least[which]).sum())
             if left and least.sum() + excess > limit:
                 estimate = least.sum() + excess / shares[which].sum()
-                return Response(estimate, totals.response().cuts, is_exact=False)
-        return totals.response()
+                break
+        self.pool.add(*totals.group_cuts())
+        response = totals.response()
+        return response if estimate is None else Response(estimate, response.cuts, is_exact=False)
 
     def _solve(self, piece: _Piece, x: Array, totals: Totals) -> None:
         answers = piece.method.run(within(piece.batch, self._first, x, x), piece.bases)

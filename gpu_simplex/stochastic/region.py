@@ -11,7 +11,7 @@ from gpu_simplex.stochastic.totals import Response
 #: Radii are shares of each column's value at the first centre, or of their mean if that is more.
 _FIRST_RADIUS = 0.1
 #: The shares of its promised gain below which a plan may be given up, and from which the box grows.
-_ENOUGH, _GOOD = 0.3, 0.5
+_ENOUGH, _GOOD = 0.3, 0.4
 #: The box shrinks after a step that loses this many times what it promised, or after so many
 #: in a row that lose as much as they promised. It shrinks by no more than the last factor.
 _BAD, _PATIENCE, _MOST_SHRINKING = 3.0, 3, 4.0

@@ -24,11 +24,12 @@ from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.stochastic.cuts import FEASIBILITY
+from gpu_simplex.stochastic.effort import effort_for
 from gpu_simplex.stochastic.master import Master, Minimum
 from gpu_simplex.stochastic.recourse import Recourse
 from gpu_simplex.stochastic.region import TrustRegion
 from gpu_simplex.stochastic.stages import Stages
-from gpu_simplex.stochastic.totals import Clusters, Response, Stopped
+from gpu_simplex.stochastic.totals import Response, Stopped
 
 #: Whatever the gap, a bound within this share of the cost's size has met it.
 _TIE = 1e-10
@@ -43,9 +44,8 @@ _SUSPICIOUS_GROWTH = 16
 _RELAXED_GAP = 1e-3
 _RETREATS = 0.0, 1e-7, 1e-5, 1e-3, 0.1, 0.5
 _ROUNDS_PER_COLUMN, _SPARE_ROUNDS = 1000, 10_000
-_MOST_CLUSTERS, _INTEGER_CLUSTERS, _MOST_TURNS = 100, 16, 10
-#: A cut may go once it has not bound in so many master problems, or more if those are cheap.
-_LEAST_IDLE = 8
+#: A step is worth trying once the pool takes back no more than this share of its promised gain.
+_REFINED = 0.1
 
 
 class _Aim(Enum):
@@ -57,37 +57,15 @@ class _Aim(Enum):
     IMPROVE = "improve"
 
 
-def _cluster_count(stages: Stages) -> int:
-    """More clusters take fewer rounds, but make each master problem slower."""
-    most = _INTEGER_CLUSTERS if stages.codes.any() else _MOST_CLUSTERS
-    return min(stages.batch.size, most, 10 + 2 * len(stages.first))
-
-
-def _masters_per_round(stages: Stages, clusters: int) -> float:
-    """About how many master problems take as long as all the scenarios. These are microseconds."""
-    master = 800 + 0.08 * (len(stages.first) + clusters) ** 2
-    return 0.05 * sum(stages.batch.shape) * stages.batch.size / master
-
-
-def _turn_count(stages: Stages, settings: Settings, clusters: int) -> int:
-    """A turn should take as long as two master problems, on all threads. A GPU wants one batch."""
-    if settings.backend == "cuda":
-        return 1
-    turns = _masters_per_round(stages, clusters) / (2 * settings.options.threads)
-    return int(np.clip(turns, 1, min(clusters, _MOST_TURNS)))
-
-
 class LShaped:
     """Each method may raise `Stopped`. `UNBOUNDED` then means: if any plan serves all scenarios."""
 
     def __init__(self, stages: Stages, settings: Settings, report: Callable[[], None]) -> None:
         """`report` is called whenever `rounds`, `cost` or `bound` may have changed."""
         self._stages, self._settings, self._report = stages, settings, report
-        clusters = Clusters.of(stages.weights, _cluster_count(stages))
+        clusters, turns, self._most_refinements = effort_for(stages, settings)
         self._shares, self.master = clusters.shares, Master(stages, settings, clusters.shares)
-        count = len(self._shares)
-        self.recourse = Recourse(stages, settings, clusters, _turn_count(stages, settings, count))
-        self._most_idle = max(_LEAST_IDLE, _masters_per_round(stages, count) / 2)
+        self.recourse = Recourse(stages, settings, clusters, turns)
         #: The best plan that is known to serve all scenarios, with its cost.
         self.best: tuple[Array | None, float] = None, math.inf
         self.bound, self.rounds = -math.inf, 0
@@ -166,7 +144,7 @@ class LShaped:
             )
             # A search over integers comes back to old plans, so it keeps its cuts.
             if region.follow(x, response, step.bound) and aim is not _Aim.IMPROVE:
-                self.master.drop_idle(self._most_idle)
+                self.master.drop_idle()
             if region.radius >= suspicious:
                 self._rule_out_rays()
                 suspicious = _SUSPICIOUS_GROWTH * region.radius
@@ -207,7 +185,7 @@ class LShaped:
         for tries in count():
             step = _with_verdict(self.master.minimum(*region.box(region.radius), "box"))
             if step.status == OPTIMAL:
-                return step
+                return self._refined(step, region)
             if step.status == UNBOUNDED or not region.radius < 1e200:
                 raise Stopped(NUMERICAL_TROUBLE)
             if not tries:
@@ -218,6 +196,23 @@ class LShaped:
                     break
             region.radius *= 4
         return None
+
+    def _refined(self, step: Minimum, region: TrustRegion) -> Minimum:
+        """Go on with cuts from the pool, for as long as they take back much of what is promised."""
+        for _ in range(self._most_refinements):
+            hope = region.cost - step.bound
+            if not 0 < hope < math.inf or deadline.has_passed():
+                break
+            cuts = self.recourse.pool.cuts_at(step.x)
+            rises = np.maximum(cuts.at(step.x) - self.master.promised_at(step.x)[cuts.clusters], 0)
+            if not self.master.add(cuts, step.x):
+                break
+            if self._shares[cuts.clusters] @ rises <= _REFINED * hope:
+                break
+            if (better := self.master.minimum(*region.box(region.radius), "box")).status != OPTIMAL:
+                break
+            step = better
+        return step
 
     def _bound_within(self, region: TrustRegion) -> float:
         widest = _with_verdict(self.master.minimum(region.lower, region.upper, "bound"))

@@ -16,7 +16,7 @@ from gpu_simplex.stochastic.totals import Stopped
 #: Each sample has one scenario in so many of the next, and at least so many.
 _SHRINKING, _LEAST_SAMPLE = 10, 30
 #: The next sample's optimum is near, and it has no cuts yet, so its box is this much smaller.
-_NARROWING = 8
+_NARROWING = 2
 _GUESSING_NODES = 1000
 _FINE = 1 << 40
 

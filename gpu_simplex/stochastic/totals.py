@@ -1,4 +1,4 @@
-"""Adding up what the scenarios make of a plan, by cluster."""
+"""Adding up what the scenarios make of a plan, by group and by cluster."""
 
 import math
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from gpu_simplex.abi.codes import (
 )
 from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
+from gpu_simplex.stochastic.clusters import Clusters
 from gpu_simplex.stochastic.cuts import Cuts, without_noise
 
 
@@ -22,21 +23,6 @@ class Stopped(Exception):
 
     def __init__(self, status: int) -> None:
         self.status = status
-
-
-class Clusters(NamedTuple):
-    """Runs of consecutive scenarios, each of which gets one cut for all of them."""
-
-    #: For each scenario.
-    owners: Array
-    weights: Array
-    #: Each cluster's share of the weight.
-    shares: Array
-
-    @classmethod
-    def of(cls, weights: Array, count: int) -> "Clusters":
-        owners = np.arange(len(weights)) * count // len(weights)
-        return cls(owners, weights, np.bincount(owners, weights))
 
 
 class Response(NamedTuple):
@@ -51,40 +37,47 @@ class Response(NamedTuple):
 
 
 class Totals:
-    """A cluster gets a cut once all its scenarios that have a weight have given one."""
+    """A group or a cluster gets a cut once all its scenarios that have a weight have given one."""
 
     def __init__(self, clusters: Clusters, n: int) -> None:
-        self._clusters, count = clusters, len(clusters.shares)
-        #: For each cluster: its cost, its cut's constant, and the slopes.
+        self._clusters, count = clusters, clusters.group_count
+        #: For each group: its cost, its cut's constant and the slopes, all times its weight.
         self._sums, self._terms = np.zeros((2, count, 2 + n))
         self._is_whole = np.zeros(count, bool)
-        self._has_gap, self._failure = clusters.shares == 0, 0
+        self._has_gap, self._failure = np.zeros(count, bool), 0
         self.feasibility_cuts, self.is_infeasible, self._is_unbounded = Cuts.none(n), False, False
 
     def add(
         self, part: slice, status: Array, costs: Array, constants: Array, slopes: Array
     ) -> None:
-        weights, owners = self._clusters.weights[part], self._clusters.owners[part]
+        weights, groups = self._clusters.weights[part], self._clusters.groups[part]
         table = np.column_stack([costs, constants, slopes])
         if len(odd := np.flatnonzero(status != OPTIMAL)):
             if ITERATION_LIMIT in status and deadline.has_passed():
                 raise Stopped(ITERATION_LIMIT)
             self._failure = next((each for each in NO_VERDICT if each in status), self._failure)
             table[odd] = 0
-            self._has_gap[owners[odd[weights[odd] > 0]]] = True
+            self._has_gap[groups[odd[weights[odd] > 0]]] = True
             self._is_unbounded |= bool(((status == UNBOUNDED) & (weights > 0)).any())
             self.is_infeasible |= INFEASIBLE in status
         table *= weights[:, None]
-        which = np.arange(owners[0], owners[-1] + 1)
-        starts = np.searchsorted(owners, which)
-        self._sums[which] += np.add.reduceat(table, starts)
-        self._terms[which] += np.add.reduceat(abs(table), starts)
+        terms, which = abs(table), slice(groups[0], groups[-1] + 1)
+        if which.stop - which.start < len(groups):
+            starts = np.searchsorted(groups, np.arange(which.start, which.stop))
+            table, terms = np.add.reduceat(table, starts), np.add.reduceat(terms, starts)
+        self._sums[which] += table
+        self._terms[which] += terms
         self._is_whole[which] = ~self._has_gap[which]
 
     def costs(self) -> tuple[Array, Array]:
         """The clusters that have a cut, and what each adds to the expected cost."""
+        which = self._clusters.whole(self._is_whole)
+        return which, self._clusters.sums(self._sums[:, 0])[which]
+
+    def group_cuts(self) -> tuple[Array, Array]:
+        """The groups that have a cut, and its constant and slopes times their weights."""
         which = np.flatnonzero(self._is_whole)
-        return which, self._sums[which, 0]
+        return which, without_noise(self._sums[which, 1:], self._terms[which, 1:])
 
     def whole_response(self) -> Response:
         """For work that cannot go on without every verdict."""
@@ -93,11 +86,9 @@ class Totals:
         return response
 
     def response(self) -> Response:
-        which, costs = self.costs()
-        sums = without_noise(self._sums[which], self._terms[which])
-        means = sums / self._clusters.shares[which, None]
-        cuts = Cuts.of_clusters(means[:, 1], means[:, 2:], which).joined(self.feasibility_cuts)
-        cost = -math.inf if self._is_unbounded else float(costs.sum())
+        cuts = self._clusters.mean_cuts(self._sums[:, 1:], self._terms[:, 1:], self._is_whole)
+        cuts = cuts.joined(self.feasibility_cuts)
+        cost = -math.inf if self._is_unbounded else float(self.costs()[1].sum())
         if self._failure and not self.is_infeasible:
             return Response(math.nan, cuts, False, self._failure)
         return Response(math.inf if self.is_infeasible else cost, cuts)

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 import gpu_simplex as gs
-from gpu_simplex.stochastic import search
+from gpu_simplex.stochastic import effort, search
 from tests.conftest import is_emulated
 from tests.support import extensive
 from tests.support.extensive import INTEGERS, VARIED, assert_agrees, program
@@ -60,6 +60,15 @@ def test_each_verdict_in_each_sense(agrees, status, maximize):
 
 
 def test_many_scenarios_start_from_a_sample_and_take_turns(agrees, target, monkeypatch):
-    monkeypatch.setattr(search, "_turn_count", lambda stages, settings, clusters: min(clusters, 3))
+    def in_turns(stages, settings):
+        return effort.effort_for(stages, settings)._replace(turns=min(stages.batch.size, 3))
+
+    monkeypatch.setattr(search, "effort_for", in_turns)
     for seed in seeds(target, 3000)[::2]:
         agrees(*program(seed + seed % 4 // 2, 310, "everything", is_complete=True))
+
+
+def test_scenarios_may_share_their_cuts_in_the_pool(agrees, target, monkeypatch):
+    monkeypatch.setattr(effort, "most_groups", lambda n: 45)
+    for seed in seeds(target, 3100):
+        agrees(*program(seed, 100, "everything", is_complete=seed % 4 > 1))

@@ -205,7 +205,7 @@ def test_memory_does_not_grow_with_the_rounds(monkeypatch):
     gc.disable()
     tracemalloc.start()
     try:
-        assert gs.two_stage(*facilities(1, 290, 25, 25), gap=0, threads=1, time_limit=1e6).success
+        assert gs.two_stage(*facilities(1, 290, 60, 60), gap=0, threads=1, time_limit=1e6).success
     finally:
         tracemalloc.stop()
         gc.enable()
