@@ -108,6 +108,23 @@ def without(
     return tuple(left)
 
 
+def side_by_side(changes: Iterable[Change], size: int) -> tuple[Change, ...]:
+    """Join a flat batch's changes of one number each, since every change costs each chunk time."""
+    left, alike = [], dict[frozenset[str], list[Change]]()
+    for change in changes:
+        if change.target.own is None and change.numbers.array.shape == (size, 1):
+            arguments = frozenset(entry.argument for entry in change.target.entries)
+            alike.setdefault(arguments, []).append(change)
+        else:
+            left.append(change)
+    for same in alike.values():
+        names = tuple(change.target.names[0] for change in same)
+        sources = np.repeat(np.arange(len(same)), [len(change.target.entries) for change in same])
+        numbers = np.concatenate([change.numbers.array for change in same], axis=1, dtype=float)
+        left.append(Change(Target(names, tuple(entries_of(same)), sources), Batched(numbers, 1)))
+    return tuple(left)
+
+
 def named_numbers(groups: Iterable[tuple[Sequence[str | None], Batched]]) -> dict[str, Batched]:
     """Each varied number by its name. A multiplier is one."""
     named: dict[str, Batched] = {}

@@ -10,7 +10,7 @@ from gpu_simplex.base.arrays import Array, to_host
 from gpu_simplex.base.batched import Batched
 from gpu_simplex.base.sparse import SparseMatrix
 from gpu_simplex.model.batch import Batch
-from gpu_simplex.model.variation import Change, Entry, Target, without
+from gpu_simplex.model.variation import Change, Entry, Target, side_by_side, without
 
 #: In place of a scenario's position, for what all scenarios have in common.
 ALL = -1
@@ -91,7 +91,8 @@ def as_minimisation(batch: Batch) -> tuple[Batch, float]:
             "some scenarios maximise and others minimise, but a plan has one objective"
         )
     zero = Batched(np.zeros(()), 0)
-    batch = batch._replace(arguments=batch.arguments | dict(offset=zero, maximize=zero))
+    arguments = batch.arguments | dict(offset=zero, maximize=zero)
+    batch = batch._replace(arguments=arguments, varied=side_by_side(batch.varied, batch.size))
     return (_with_costs_negated(batch), -1.0) if maximises.any() else (batch, 1.0)
 
 
