@@ -26,7 +26,7 @@ def pool_size(clusters: Clusters, n: int) -> int:
     return _DEPTH * clusters.group_count * (1 + n)
 
 
-class Pool:
+class RecoursePool:
     def __init__(self, clusters: Clusters, n: int) -> None:
         self._clusters, count = clusters, clusters.group_count
         #: Each cut's constant and slopes, times its group's weight.

@@ -20,7 +20,7 @@ from gpu_simplex.solver.products import all_bounds, matrices_of, with_bounds
 from gpu_simplex.solver.transforms.given import GivenLPs
 from gpu_simplex.stochastic.clusters import Clusters
 from gpu_simplex.stochastic.cuts import Cuts, dual_functions, without_noise
-from gpu_simplex.stochastic.pool import Pool
+from gpu_simplex.stochastic.pool import RecoursePool
 from gpu_simplex.stochastic.stages import Stages, within
 from gpu_simplex.stochastic.totals import Response, Totals
 
@@ -60,7 +60,7 @@ class Recourse:
             each = parts(own.size, piece_size(own, not self._is_shared, 4))
             places = (slice(start + part.start, start + part.stop) for part in each)
             self._turns.append([self._piece(part, batch.select(part), common) for part in places])
-        self.pool = Pool(clusters, len(stages.first))
+        self.pool = RecoursePool(clusters, len(stages.first))
         #: The backend that ran last.
         self.backend = settings.backend
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpu_simplex.stochastic.clusters import Clusters
-from gpu_simplex.stochastic.pool import Pool
+from gpu_simplex.stochastic.pool import RecoursePool
 
 
 @given(st.integers(1, 300), st.integers(1, 40), st.integers(1, 400), st.integers(1, 10))
@@ -23,7 +23,7 @@ def test_groups_and_turns_never_straddle_clusters(size, count, most_groups, turn
 
 def test_cuts_from_several_plans_are_mixed():
     """Two scenarios cost |x - 1| and |x - 3|. Their cuts at 0 and 4 prove a mean of 1 at 2."""
-    pool = Pool(Clusters.of(np.array([0.5, 0.5]), 1, 2), 1)
+    pool = RecoursePool(Clusters.of(np.array([0.5, 0.5]), 1, 2), 1)
     pool.add(np.arange(2), np.array([[1, -1], [3, -1]]) / 2)
     pool.add(np.arange(2), np.array([[-1, 1], [-3, 1]]) / 2)
     cuts = pool.cuts_at(np.array([2.0]))
@@ -31,13 +31,13 @@ def test_cuts_from_several_plans_are_mixed():
 
 
 def test_a_cluster_has_no_cut_until_all_its_groups_have():
-    pool = Pool(Clusters.of(np.full(4, 0.25), 2, 4), 1)
+    pool = RecoursePool(Clusters.of(np.full(4, 0.25), 2, 4), 1)
     pool.add(np.array([0, 2, 3]), np.full((3, 2), -1.0))
     assert pool.cuts_at(np.ones(1)).clusters.tolist() == [1]
 
 
 def test_a_full_pool_keeps_the_cuts_that_are_in_use():
-    pool, group = Pool(Clusters.of(np.ones(1), 1, 1), 1), np.zeros(1, int)
+    pool, group = RecoursePool(Clusters.of(np.ones(1), 1, 1), 1), np.zeros(1, int)
     pool.add(group, np.array([[5.0, 0]]))
     for _ in range(50):
         pool.add(group, np.array([[1.0, 0]]))

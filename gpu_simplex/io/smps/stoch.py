@@ -100,7 +100,7 @@ class StochFile:
             raise ValueError("expected a column, a row, a value, any period, and a probability")
         if len(rest) == 3:
             self._check_period(rest[1])
-        value, is_discrete = _value(place, rest[0]), self._distribution == "DISCRETE"
+        value, is_discrete = _number_for(place, rest[0]), self._distribution == "DISCRETE"
         key = place if is_discrete else (place, line)
         self._check_is_free(place, part := self._part(key, str(place), line))
         if is_discrete:
@@ -152,7 +152,9 @@ class StochFile:
         pairs = [(place, rest[0])]
         if len(rest) == 3:
             pairs.append((self._core.place(words[0], rest[1]), rest[2]))
-        values = [(each, _value(each, text)) for place, text in pairs for each in place.numbers()]
+        values = [
+            (each, _number_for(each, text)) for place, text in pairs for each in place.numbers()
+        ]
         for place, value in values:
             self._check_is_free(place, part)
             if place in given and outcome[place] != value:
@@ -161,7 +163,7 @@ class StochFile:
             given.add(place)
 
 
-def _value(place: Place, text: str) -> float:
+def _number_for(place: Place, text: str) -> float:
     return number(text, bound=place.kind not in ("cost", "coef", "offset"))
 
 
