@@ -28,8 +28,12 @@ def bounds(plan: Plan) -> Any:
 
 
 def distribution(result: Result, weights: Any = None) -> Any:
-    """The histogram of a `result`'s optima, with any `weights`, beside its counts by status."""
+    """The histogram of a `result`'s optima, beside its counts by status.
+
+    `weights` replace the result's own.
+    """
     status, objective = (np.ravel(to_host(each)) for each in (result.status, result.objective))
+    weights = result.weights if weights is None else weights
     weights = np.ones(status.size) if weights is None else np.ravel(weights)
     if weights.shape != status.shape:
         raise ValueError(f"there are {weights.size} weights for {status.size} LPs")

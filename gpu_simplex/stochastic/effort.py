@@ -24,12 +24,15 @@ class Effort(NamedTuple):
 
 
 def effort_for(stages: Stages, settings: Settings) -> Effort:
-    """A turn should take as long as two master problems, and refinements half a round."""
+    """A turn should take as long as two master problems, and refinements half a round.
+
+    That is reckoned for one thread, so that the plan does not depend on `threads`.
+    """
     n, size = len(stages.first), stages.batch.size
     count = min(size, _INTEGER_CLUSTERS if stages.codes.any() else _MOST_CLUSTERS, 10 + 2 * n)
     clusters = Clusters.of(stages.weights, count, most_groups(n))
     master = 800 + 0.08 * (n + count) ** 2
-    round_ = 0.05 * sum(stages.batch.shape) * size / settings.options.threads
+    round_ = 0.05 * sum(stages.batch.shape) * size
     turns = int(np.clip(round_ / (2 * master), 1, min(count, _MOST_TURNS)))
     refinement = master + pool_size(clusters, n) / 1000
     refinements = int(np.clip(round_ / (2 * refinement), _LEAST_REFINEMENTS, _MOST_REFINEMENTS))

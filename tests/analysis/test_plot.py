@@ -84,3 +84,14 @@ def test_regions_are_drawn_over_the_numbers_that_were_solved():
     result = gs.solve(sweep)
     limits += 1000
     assert gs.plot.regions(sweep, result).axes[0].get_xlim()[1] < 11
+
+
+def test_the_distribution_has_the_results_own_weights():
+    def heights(result, weights=None):
+        (steps,) = gs.plot.distribution(result, weights).axes[0].patches
+        return steps.get_data().values.tolist()
+
+    batch, weights = PLAN.vary(rhs={0: np.arange(1.0, 9)}), np.arange(1.0, 9) ** 2
+    plain, weighted = gs.solve(batch), gs.solve(batch.vary(weights=weights))
+    assert heights(weighted) == heights(plain, weights) != heights(plain)
+    assert heights(weighted, np.ones(8)) == heights(plain)

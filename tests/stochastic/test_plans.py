@@ -173,6 +173,12 @@ def test_options_of_solve(program, options):
     assert gs.two_stage(*program[:2], **options).objective == pytest.approx(program[2], rel=1e-6)
 
 
+def test_the_plan_does_not_depend_on_the_threads():
+    program = facilities(2, 3000, 12, 15)
+    one, many = (gs.two_stage(*program, gap=1e-3, threads=threads) for threads in (1, 8))
+    assert (one.x.tolist(), one.bound, one.rounds) == (many.x.tolist(), many.bound, many.rounds)
+
+
 def test_a_basis_starts_the_first_round(program):
     bases = gs.solve(program[0]).basis
     assert gs.two_stage(*program[:2], basis=bases).objective == pytest.approx(program[2], rel=1e-6)
