@@ -4,7 +4,11 @@ import math
 import re
 from array import array
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+
+from gpu_simplex.base.arrays import Array
 from gpu_simplex.io.errors import FileError, quoted
 from gpu_simplex.io.model import FileModel, number
 from gpu_simplex.io.text import TextFile
@@ -45,6 +49,20 @@ def read_mps(file: TextFile) -> FileModel:
 def fields_by_column(text: str) -> list[str]:
     """The six fields of a line in fixed format."""
     return [text[a:b].strip() for a, b in _FIELDS]
+
+
+def range_of(model: FileModel, row: str) -> float:
+    """An equation without a range has one of 0, and an inequality an infinite one."""
+    return model.ranges.get(row, 0.0 if model.senses[model.rows[row]] == "=" else math.inf)
+
+
+def ranged(sense: Any, side: Any, spread: Any) -> tuple[Array, Array]:
+    """The bounds of rows, from their senses, right-hand sides and ranges, which broadcast."""
+    sense, spread = np.asarray(sense, str), np.asarray(spread)
+    is_down = (sense == "<") | ((sense == "=") & (spread < 0))
+    reach = np.where(is_down, -abs(spread), abs(spread))
+    other = np.where(np.isinf(reach), 0.0, side) + reach
+    return np.where(is_down, other, side), np.where(is_down, side, other)
 
 
 class _Reader:
@@ -291,7 +309,7 @@ class _Reader:
                 model.maximize, model.sense_comment = True, ""
 
     def _finished(self) -> FileModel:
-        model, rhs, ranges = self.model, self.model.rhs, self.model.ranges
+        model, rhs = self.model, self.model.rhs
         if self.objective is not None and self.kinds.get(self.objective) != "N":
             raise ValueError(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
         free_rows = (name for name, kind in self.kinds.items() if kind == "N")
@@ -308,13 +326,9 @@ class _Reader:
                 f"{model.some_names(self.only_in_bounds)}: in BOUNDS but not in COLUMNS, so taken "
                 "as a column with no cost and no entries"
             )
-        for name, i in model.rows.items():
-            kind, side = self.kinds[name], rhs.get(name, 0.0)
-            spread = ranges.get(name, 0.0 if kind == "E" else math.inf)
-            down = kind == "L" or (kind == "E" and spread < 0)
-            reach = -abs(spread) if down else abs(spread)
-            other = reach if math.isinf(reach) else side + reach
-            model.row_lower[i], model.row_upper[i] = (other, side) if down else (side, other)
+        sides = [rhs.get(name, 0.0) for name in model.rows]
+        lower, upper = ranged(model.senses, sides, [range_of(model, name) for name in model.rows])
+        model.row_lower, model.row_upper = lower.tolist(), upper.tolist()
         if bare := [j for j in model.integers if j not in model.lower and j not in model.upper]:
             model.upper.update(dict.fromkeys(bare, 1.0))
             model.warnings.append(

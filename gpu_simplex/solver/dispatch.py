@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.model.batch import Batch
-from gpu_simplex.solver.answers import Answers
+from gpu_simplex.solver.answers import Answers, Fields
 from gpu_simplex.solver.integer import BranchAndBound
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.pipeline import Pipeline
@@ -38,3 +38,8 @@ def method_for(batch: Batch, settings: Settings, *, learns: bool = False) -> Met
     if settings.then:
         return RankedObjectives(settings, learns)
     return Pipeline(settings, learns)
+
+
+def solved(batch: Batch, settings: Settings, basis: Any = None) -> Fields:
+    """The flat fields, on the host, of a batch that is solved just once."""
+    return method_for(batch, settings).run(batch, basis).on_host()

@@ -6,7 +6,7 @@ from gpu_simplex.base.arrays import Array, checked_span
 from gpu_simplex.base.batched import Batched, parts
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.variation import Change, Target
-from gpu_simplex.solver.dispatch import method_for
+from gpu_simplex.solver.dispatch import solved
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.stochastic.stages import Stages
 
@@ -45,5 +45,5 @@ def mean_plan(stages: Stages, settings: Settings, is_kept: Array | bool) -> tupl
     with np.errstate(invalid="ignore"):
         batch = mean_scenario(stages.batch, stages.weights)
     batch = batch.relaxed(is_kept)
-    found = method_for(batch, settings._replace(outputs=("x",), gap=0.0)).run(batch).on_host()
+    found = solved(batch, settings._replace(outputs=("x",), gap=0.0))
     return int(found["status"][0]), found["x"][0, stages.first]

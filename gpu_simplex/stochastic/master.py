@@ -14,7 +14,7 @@ from gpu_simplex.base.batched import Batched
 from gpu_simplex.base.sparse import SparseMatrix
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.solver.answers import Fields
-from gpu_simplex.solver.dispatch import method_for
+from gpu_simplex.solver.dispatch import solved
 from gpu_simplex.solver.options import Settings, checked_options
 from gpu_simplex.stochastic.cuts import FEASIBILITY, Cuts
 from gpu_simplex.stochastic.stages import ALL, Stages
@@ -136,7 +136,7 @@ class Master:
         """Solve the LP within some bounds on the plan, from the last basis for that `purpose`."""
         batch = self._batch(lower, upper)
         basis = self._bases.get(purpose, next(iter(self._bases.values()), None))
-        found = method_for(batch, self._settings).run(batch, basis).fields
+        found = solved(batch, self._settings, basis)
         if found["status"][0] == OPTIMAL:
             self._bases[purpose] = basis = found["basis"][0]
             self._idle = (self._idle + 1) * (basis[len(basis) - len(self._idle) :] == BASIC)
@@ -150,7 +150,7 @@ class Master:
     def integer_minimum(self, gap: float) -> Minimum:
         codes = np.r_[self._stages.codes, np.zeros(len(self._shares), np.int8)]
         batch = self._batch(*self._stages.bounds[:2])._replace(integrality=codes)
-        found = method_for(batch, self._settings._replace(gap=gap)).run(batch).fields
+        found = solved(batch, self._settings._replace(gap=gap))
         self._idle += 1
         return self._minimum_of(found)
 

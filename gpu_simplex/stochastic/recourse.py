@@ -13,7 +13,7 @@ from gpu_simplex.base.batched import Batched, parts
 from gpu_simplex.base.matrices import Matrices
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.solver.answers import Fields
-from gpu_simplex.solver.dispatch import Method, method_for
+from gpu_simplex.solver.dispatch import Method, method_for, solved
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.pieces import piece_size
 from gpu_simplex.solver.products import all_bounds, matrices_of, with_bounds
@@ -139,7 +139,7 @@ class Recourse:
             lps = GivenLPs(piece.batch)
             low, high = (np.where(np.isinf(side), side, 0.0) for side in all_bounds(piece.batch))
             low[:, self._first] = high[:, self._first] = ray
-            found = _solved(with_bounds(piece.batch, lps.cost, low, high), self._settings)
+            found = solved(with_bounds(piece.batch, lps.cost, low, high), self._settings)
             y = np.nan_to_num(found["duals"])
             constants, slopes = dual_functions(lps, y, lps.cost, self._first)
             rates = np.einsum("kj,j->k", slopes, ray)
@@ -170,13 +170,9 @@ class Recourse:
 
     def _flat_response(self, batch: Batch) -> tuple[Response, Array]:
         """The clusters' mean optima in a batch, as cuts without slopes; and its statuses."""
-        found = _solved(batch, self._settings._replace(outputs=(), gap=0.0))
+        found = solved(batch, self._settings._replace(outputs=(), gap=0.0))
         totals, costs = Totals(self._clusters, 0), found["objective"]
         totals.add(slice(None), found["status"], costs, costs, np.zeros((batch.size, 0)))
         cost, cuts, *_ = totals.whole_response()
         slopes = np.zeros((len(cuts.clusters), len(self._first)))
         return Response(cost, cuts._replace(slopes=slopes)), found["status"]
-
-
-def _solved(batch: Batch, settings: Settings) -> Fields:
-    return method_for(batch, settings).run(batch).on_host()

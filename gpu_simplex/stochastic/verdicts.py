@@ -24,7 +24,7 @@ _SAMPLES_SHARE = 1 / 3
 #: The most searches that go into narrowing down the scenarios that are in conflict.
 _MOST_TRIALS = 100
 #: Is told the rounds so far, the best plan's cost and the bound.
-Watcher = Callable[[int, float, float], None]
+RoundReport = Callable[[int, float, float], None]
 
 
 class Verdict(NamedTuple):
@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
 
 
 def verdict_on(
-    stages: Stages, settings: Settings, bases: Batched | None, watch: Watcher
+    stages: Stages, settings: Settings, bases: Batched | None, watch: RoundReport
 ) -> Verdict:
     def report() -> None:
         watch(search.rounds, search.best[1], search.bound)

@@ -4,7 +4,7 @@ import math
 
 from gpu_simplex.abi.codes import INFEASIBLE, NO_VERDICT, OPTIMAL, UNBOUNDED
 from gpu_simplex.model.batch import Batch
-from gpu_simplex.solver.dispatch import method_for
+from gpu_simplex.solver.dispatch import solved
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.stochastic.average import mean_plan
 from gpu_simplex.stochastic.stages import Stages, at_plan
@@ -12,7 +12,7 @@ from gpu_simplex.stochastic.stages import Stages, at_plan
 
 def _expected(batch: Batch, stages: Stages, settings: Settings) -> float:
     """The mean optimum. It is infinite if a scenario has none, and NaN without all the verdicts."""
-    found = method_for(batch, settings._replace(outputs=(), gap=0.0)).run(batch).on_host()
+    found = solved(batch, settings._replace(outputs=(), gap=0.0))
     status, counts = found["status"], stages.weights > 0
     if INFEASIBLE in status:
         return math.inf

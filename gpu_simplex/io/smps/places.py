@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.io.errors import quoted
 from gpu_simplex.io.model import FileModel
+from gpu_simplex.io.mps import range_of, ranged
 from gpu_simplex.model.problem import Problem, locator_of
 from gpu_simplex.model.variation import Entry
 
@@ -32,7 +31,7 @@ class Place(NamedTuple):
 
 class Core:
     def __init__(self, problem: Problem, model: FileModel) -> None:
-        self.problem, self._model, self._locator = problem, model, locator_of(problem)
+        self._model, self._locator = model, locator_of(problem)
 
     def place(self, column: str, row: str) -> Place:
         """What a line's first two names stand for."""
@@ -77,8 +76,7 @@ class Core:
             at = (model.rows[row], model.columns[column]) if row else (model.columns[column],)
             return float(self._locator.values((Entry(_ARGUMENTS[kind], at),))[0])
         if kind == "range":
-            is_equation = model.senses[model.rows[row]] == "="
-            return model.ranges.get(row, 0.0 if is_equation else np.inf)
+            return range_of(model, row)
         return model.rhs.get(model.free_rows[0] if kind == "offset" else row, 0.0)
 
     def changes(self, values: dict[Place, Array]) -> dict[str, Any]:
@@ -98,17 +96,13 @@ class Core:
         for row in dict.fromkeys(each.row for each in values if each.kind in ("rhs", "range")):
             places = Place("rhs", row), Place("range", row)
             if row in self._model.ranges or places[1] in values:
-                low, high = self._ranged(row, *(values.get(p, self.value(p)) for p in places))
+                sense = self._model.senses[self._model.rows[row]]
+                low, high = ranged(sense, *(values.get(p, self.value(p)) for p in places))
                 put("row_lower", row, low)
                 put("row_upper", row, high)
             else:
                 put("rhs", row, values[places[0]])
         return changes
-
-    def _ranged(self, row: str, side: Any, spread: Any) -> tuple[Array, Array]:
-        sense = self._model.senses[self._model.rows[row]]
-        reach = spread if sense == "=" else -abs(spread) if sense == "<" else abs(spread)
-        return side + np.minimum(reach, 0), side + np.maximum(reach, 0)
 
     def _offset_sign(self) -> float:
         """MPS has minus the objective's constant, unless the core file shows otherwise."""
