@@ -58,7 +58,7 @@ test-bridges: .venv/has-test-bridges kernels
 
 # cobrapy and PuLP 4 get an environment of their own, which needs Python 3.12 or later.
 NEWER_PYTHON ?= python3.12
-TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo pyomo_changes,tests/interfaces/tools/test_$(tool).py)
+TOOLS := $(foreach tool,gurobipy highspy linopy pulp pyomo pyomo_changes quadratic,tests/interfaces/tools/test_$(tool).py)
 
 test-tools: .venv/has-test-tools kernels
 	$(PYTEST) $(TOOLS) tests/interfaces/tools/test_pypsa.py tests/interfaces/tools/test_manual.py gpu_simplex/pyomo.py

@@ -3,6 +3,7 @@
 import argparse
 import os
 import statistics
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from bench import (  # noqa: E402
     integer_peers,
     integers,
     modelling,
+    quadratic_peers,
+    quadratics,
     two_stage,
     workloads,
 )
@@ -199,6 +202,30 @@ def harder_integer(args: argparse.Namespace) -> None:
     _integer_table(integers.HARDER, args.seed)
 
 
+def _quadratic_table(suite: Iterable[workloads.Workload]) -> None:
+    header("workload", "size", "steps", "ours", *VERSUS, "2 threads")
+    ratios = {}
+    for work in suite:
+        ours = partial(work.solve, **ONE_CORE)
+        t = quadratic_peers.compare(
+            work, dict(ours=ours, two=on_threads(2)(partial(ours, threads=2)))
+        )
+        peer = min(t.keys() - {"ours", "two"}, key=t.get)
+        ratios[work.name] = t[peer] / t["ours"]
+        cells = t["ours"], peer, t[peer], ratios[work.name], t["ours"] / t["two"]
+        row(work.name, size_of(work), ours().iterations.mean(), *cells)
+    mean_of(ratios)
+
+
+def quadratic(args: argparse.Namespace) -> None:
+    _quadratic_table(quadratics.programs(args.data, args.seed))
+    _quadratic_table(quadratics.demanding(args.seed))
+
+
+def other_quadratic(args: argparse.Namespace) -> None:
+    _quadratic_table(quadratics.at_other_sizes(args.data, args.seed))
+
+
 def plans(args: argparse.Namespace) -> None:
     if not has_data(args, "two-stage programs"):
         return
@@ -245,6 +272,8 @@ TABLES = {
         large,
         integer,
         harder_integer,
+        quadratic,
+        other_quadratic,
         plans,
         files,
         frameworks,

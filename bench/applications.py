@@ -129,17 +129,20 @@ def shortfall_frontier(rng: Generator, size: int, days: int, assets: int) -> dic
     return model | dict(row_lower=row_lower)
 
 
+#: Two coupled masses: how their places and speeds move in one step, and what a push on each does.
+MOTION = np.array([[1, 0.2, 0, 0], [0, 1, 0, 0], [0.02, 0, 1, 0.2], [0, 0.02, 0, 1]])
+PUSH = np.array([[0.02, 0], [0.2, 0], [0, 0.02], [0, 0.2]])
+
+
 def control(starts: np.ndarray, steps: int) -> dict:
     """Steer two coupled masses to rest, in the 1-norm. Columns: states, inputs, their sizes."""
-    motion = np.array([[1, 0.2, 0, 0], [0, 1, 0, 0], [0.02, 0, 1, 0.2], [0, 0.02, 0, 1]])
-    push = np.array([[0.02, 0], [0.2, 0], [0, 0.02], [0, 0.2]])
     states, both = 4 * steps, 6 * steps
     A = np.zeros((states + 2 * both, 2 * both))
-    A[:states, :states] = np.eye(states) - np.kron(np.eye(steps, k=-1), motion)
-    A[:states, states:both] = -np.kron(np.eye(steps), push)
+    A[:states, :states] = np.eye(states) - np.kron(np.eye(steps, k=-1), MOTION)
+    A[:states, states:both] = -np.kron(np.eye(steps), PUSH)
     A[states:] = np.kron([[1, -1], [-1, -1]], np.eye(both))
     row_upper = np.zeros((len(starts), len(A)))
-    row_upper[:, :4] = starts @ motion.T
+    row_upper[:, :4] = starts @ MOTION.T
     row_lower = row_upper.copy()
     row_lower[:, states:] = -inf
     limits = np.append(np.tile([5.0, 2], 2 * steps), np.ones(2 * steps))

@@ -6,6 +6,7 @@ from unittest import mock
 
 import gpu_simplex as gs
 from gpu_simplex.backend import cuda
+from gpu_simplex.backend.contract import LINEAR
 from gpu_simplex.backend.cuda import estimate
 from gpu_simplex.solver import device_choice
 from gpu_simplex.solver.probe import probed
@@ -24,7 +25,8 @@ def estimates_for(solve: Callable[[], gs.Result]) -> Estimates:
 
     def weigh(cpu: device_choice.Routed, setup_seconds: float) -> device_choice.Routed:
         probe, size = probed(cpu.backend, cpu.task, cpu.source, setup_seconds), cpu.task.size
-        devices, gpu = cuda.usable_devices(cpu.task) if cuda.takes(cpu.task) else [], None
+        is_weighed = cuda.takes(cpu.task) and cpu.task.problem_class == LINEAR
+        devices, gpu = cuda.usable_devices(cpu.task) if is_weighed else [], None
         if devices:
             gpu = (
                 1e6

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import gpu_simplex as gs
-from bench import applications, workloads
+from bench import applications, quadratics, workloads
 from bench.estimates import estimates_for
 from bench.timing import header, row, seconds_of
 from bench.workloads import Workload
@@ -43,12 +43,13 @@ def _suites(data: Path, seed: int, sized: Callable[..., int]) -> dict[str, Itera
         suites["as tools write them"] = (w for _, w in applications.as_written(data, seed, sized))
         sweeps = ((name, kind, sized(size, 100_000)) for name, kind, size in workloads.SWEEPS)
         suites["sweeps"] = (workloads.sweep(data, *each, seed) for each in sweeps)
-    return suites | {"dense LPs": workloads.all_independent(seed, sized)}
+    suites["dense LPs"] = workloads.all_independent(seed, sized)
+    return suites | {"quadratic programs": quadratics.programs(data, seed, sized)}
 
 
 def _on_gpu(work: Workload) -> Workload:
     """With the arrays that have a batch axis on the GPU."""
-    own = {k: a for k, a in work.arguments.items() if np.ndim(a) > 1 + (k == "A")}
+    own = {k: a for k, a in work.arguments.items() if np.ndim(a) > 1 + (k in ("A", "Q"))}
     placed = {id(array): sys.modules["cupy"].asarray(array) for array in own.values()}
     return work._replace(arguments=work.arguments | {k: placed[id(a)] for k, a in own.items()})
 

@@ -29,7 +29,7 @@ _compiled: weakref.WeakKeyDictionary[Any, Parameters] = weakref.WeakKeyDictionar
 def solve(
     problem: Any, values: Mapping[Any, Any] | None = None, **solve_options: Any
 ) -> CvxpyResult:
-    """Solve a DPP problem that reduces to an LP or a MILP, for a batch of values of its parameters.
+    """Solve a DPP problem that reduces to an LP, a MILP or a QP, for many values of its parameters.
 
     Parameters
     ----------

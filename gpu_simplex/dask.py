@@ -17,6 +17,7 @@ from gpu_simplex.model.alignment import aligned_arguments
 from gpu_simplex.model.checks import listed_names
 from gpu_simplex.model.later_costs import aligned_costs, joint_shape, later_costs
 from gpu_simplex.model.locator import KINDS
+from gpu_simplex.model.names import scenario_name
 from gpu_simplex.model.problem import (
     Problem,
     batch_of,
@@ -28,6 +29,7 @@ from gpu_simplex.model.result import ByName, Result, fields_of, left_out
 from gpu_simplex.model.sweep import Sweep, Times
 from gpu_simplex.solver import api
 from gpu_simplex.solver.chunks import checked_basis
+from gpu_simplex.solver.quadratic.convexity import NotConvex
 
 dask = require("dask", "dask", "gpu_simplex.dask")
 da = require("dask.array", "dask", "gpu_simplex.dask")
@@ -73,6 +75,7 @@ def solve(
     lower: Any = 0.0,
     upper: Any = np.inf,
     *,
+    Q: Any = None,
     offset: Any = 0.0,
     maximize: Any = False,
     integrality: Any = None,
@@ -84,7 +87,7 @@ def solve(
 
     Parameters
     ----------
-    c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality, row_names, col_names
+    c, A, row_lower, row_upper, lower, upper, Q, offset, maximize, integrality, row_names, col_names
         As in `Problem`. Any array of numbers may be a Dask array.
     **solve_options : those of `gpu_simplex.solve`
 
@@ -94,11 +97,13 @@ def solve(
     >>> float(solve([-3, -4], [[1, 2], [1, 1]], row_upper=b).objective.mean().compute())
     -16.0
     """
-    values = c, A, row_lower, row_upper, lower, upper, offset, maximize
+    values = c, A, row_lower, row_upper, lower, upper, offset, maximize, Q
     stated = listed_names("row_names", row_names), listed_names("col_names", col_names)
     given = dict(zip(RANKS, values, strict=True), integrality=integrality)
     given, known = aligned_arguments(given, *stated)
     integrality = given.pop("integrality")
+    if Q is None:
+        del given["Q"]
     inputs = {name: (_array(name, a), RANKS[name]) for name, a in given.items()}
     outlines = {name: _outline(a) for name, (a, _) in inputs.items()}
     outline = Problem(**outlines, integrality=integrality, row_names=known[0], col_names=known[1])
@@ -149,7 +154,7 @@ def _varied(parts: dict[Any, Any]) -> Problem:
 
 def _array(name: str, value: Any) -> Any:
     if not isinstance(value, da.Array):
-        sparse = as_sparse(name, value) if name == "A" else None
+        sparse = as_sparse(name, value) if name in ("A", "Q") else None
         if sparse is not None:
             return sparse
         # The tasks run later, by when the caller may have written over an array.
@@ -174,6 +179,8 @@ def _lazy(
     if (basis := options.pop("basis", None)) is not None:
         inputs["basis"] = _array("basis", basis), 1
         checked_basis(batch_of(outline), _outline(inputs["basis"][0]))
+    if (Q := batch_of(outline).arguments.get("Q")) is not None and Q.batch_shape:
+        inputs["positions"] = np.arange(outline.size).reshape(outline.batch_shape), 0
     aligned = aligned_costs(outline, options.pop("then", None))
     then = [_array(name, cost) for name, cost in aligned.items()]
     later = {f"then[{k}]": (cost, 1) for k, cost in enumerate(then)}
@@ -184,7 +191,8 @@ def _lazy(
     # Dask runs a task on each core already.
     options = dict(threads=1, progress=False) | options
     # Solving no LPs checks the options, and shows the fields and their types.
-    nothing = Problem(np.zeros((0, 1)), [[0.0]], integrality=outline.integrality.any())
+    flat, is_whole = None if Q is None else [[0.0]], outline.integrality.any()
+    nothing = Problem(np.zeros((0, 1)), [[0.0]], Q=flat, integrality=is_whole)
     lengths = vector_lengths(*outline.shape)
     on_host: dict[str, Any] = options | dict(backend="numpy")
     samples = fields_of(api.solve(nothing, **on_host))
@@ -206,7 +214,7 @@ def _lazy(
         operands += [array, axes[len(axes) - (array.ndim - own) :] + inner]
         keys.append(key)
     # As one key in the graph, the shared data travels to each worker once.
-    common = dask.delayed(_Common(build, shared, keys, list(later), options), traverse=False)
+    common = dask.delayed(_Common(build, shared, keys, list(later), options, shape), traverse=False)
     solved = da.blockwise(
         _solve_block,
         axes,
@@ -240,13 +248,21 @@ class _Common:
     #: The keys of the objectives in `then`, shared or not.
     later_keys: list[str]
     options: dict[str, Any]
+    batch_shape: tuple[int, ...]
 
 
 def _solve_block(common: _Common, *blocks: Array) -> dict[str, Array]:
     parts = common.shared | dict(zip(common.keys, blocks, strict=True))
     basis = parts.pop("basis", None)
     then = [parts.pop(key) for key in common.later_keys]
-    return fields_of(api.solve(common.build(parts), basis=basis, then=then, **common.options))
+    positions = parts.pop("positions", None)
+    try:
+        return fields_of(api.solve(common.build(parts), basis=basis, then=then, **common.options))
+    except NotConvex as error:  # It has named the program by its place in the block.
+        if positions is not None and error.position is not None:
+            position = positions.flat[error.position]
+            error.program_name = scenario_name(common.batch_shape, None, position, "program")
+        raise
 
 
 def _field(name: str, fields: dict[str, Array]) -> Array:

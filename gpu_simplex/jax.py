@@ -1,4 +1,4 @@
-"""Batches of LPs as a differentiable step in JAX."""
+"""Batches of LPs or QPs as a differentiable step in JAX."""
 
 import math
 from collections.abc import Sequence
@@ -30,6 +30,7 @@ def solve(
     lower: Any = 0.0,
     upper: Any = math.inf,
     *,
+    Q: Any = None,
     offset: Any = 0.0,
     maximize: Any = False,
     integrality: Any = None,
@@ -40,14 +41,14 @@ def solve(
     key: Any = None,
     **solve_options: Any,
 ) -> Solution:
-    """Solve a batch of LPs, and give JAX arrays on the arguments' device and in their dtype.
+    """Solve a batch of programs, and give JAX arrays on the arguments' device and in their dtype.
 
     Parameters
     ----------
-    c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality, row_names, col_names
+    c, A, row_lower, row_upper, lower, upper, Q, offset, maximize, integrality, row_names, col_names
         As in `Problem`.
     noise, samples : float, int
-        The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over
+        An LP's true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over
         `samples` draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
     key : a JAX random key
         For the draws. Under `jit`, `noise`, `samples` and the options are static.
@@ -56,9 +57,9 @@ def solve(
     Returns
     -------
     Solution
-        `objective` and `x` have first derivatives in `c`, `A` and every bound. An LP that is not
-        optimal has NaN, and contributes zero gradient. With `integrality`, the gradients are those
-        of the LP with the integers fixed.
+        `objective` and `x` have first derivatives in `c`, `Q`, `A` and every bound. A program that
+        is not optimal has NaN, and contributes zero gradient. With `integrality`, the gradients are
+        those of the LP with the integers fixed.
 
     Examples
     --------
@@ -71,7 +72,7 @@ def solve(
     if noise > 0 and key is None:
         raise ValueError("noise needs a key for its draws, such as key=jax.random.key(0)")
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    arguments = dict(c=c, A=A, offset=offset, maximize=maximize) | bounds
+    arguments = dict(c=c, A=A, Q=Q, offset=offset, maximize=maximize) | bounds
     dtype = jnp.result_type(float, *(a for a in arguments.values() if isinstance(a, jax.Array)))
     given = arguments | dict(integrality=integrality), solve_options, row_names, col_names
     flat = gradients.flattened(*gradients.aligned(*given), _operand)
@@ -93,7 +94,7 @@ def _operand(name: str, value: Any) -> Tensor:
     if isinstance(value, list | tuple) and any(map(_is_traced, jax.tree.leaves(value))):
         return jnp.asarray(value)
     array = arrays.to_host(arrays.as_array(name, value))
-    if name in ("A", "A.data"):  # A gradient reads it later, in JAX's own types.
+    if name in ("A", "A.data", "Q"):  # A gradient reads it later, in JAX's own types.
         return array.astype(array.dtype if array.dtype.kind == "f" else float)
     return array
 

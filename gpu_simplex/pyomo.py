@@ -20,7 +20,7 @@ __all__ = ["Solver", "solve", "two_stage"]
 
 
 def solve(model: Any, values: Any = None, **solve_options: Any) -> Result:
-    """Solve a model that is linear in its variables, for a batch of values of its parameters.
+    """Solve a linear model, or one with a quadratic objective, for many values of its parameters.
 
     Parameters
     ----------

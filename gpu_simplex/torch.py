@@ -1,4 +1,4 @@
-"""Batches of LPs as a differentiable step in PyTorch."""
+"""Batches of LPs or QPs as a differentiable step in PyTorch."""
 
 import functools
 import math
@@ -29,6 +29,7 @@ def solve(
     lower: Any = 0.0,
     upper: Any = math.inf,
     *,
+    Q: Any = None,
     offset: Any = 0.0,
     maximize: Any = False,
     integrality: Any = None,
@@ -38,23 +39,23 @@ def solve(
     samples: int = 10,
     **solve_options: Any,
 ) -> Solution:
-    """Solve a batch of LPs, and give tensors on the arguments' device and in their dtype.
+    """Solve a batch of programs, and give tensors on the arguments' device and in their dtype.
 
     Parameters
     ----------
-    c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality, row_names, col_names
+    c, A, row_lower, row_upper, lower, upper, Q, offset, maximize, integrality, row_names, col_names
         As in `Problem`.
     noise, samples : float, int
-        The true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over
+        An LP's true gradient of `x` in `c` is zero. With ``noise > 0`` the results are means over
         `samples` draws of ``c + noise * N(0, 1)``, and have the gradients of that smoothed LP.
     **solve_options : those of `gpu_simplex.solve`
 
     Returns
     -------
     Solution
-        `objective` and `x` have first derivatives in `c`, `A` and every bound. An LP that is not
-        optimal has NaN, and contributes zero gradient. With `integrality`, the gradients are those
-        of the LP with the integers fixed.
+        `objective` and `x` have first derivatives in `c`, `Q`, `A` and every bound. A program that
+        is not optimal has NaN, and contributes zero gradient. With `integrality`, the gradients are
+        those of the LP with the integers fixed.
 
     Examples
     --------
@@ -64,17 +65,18 @@ def solve(
     tensor([1., 2.])
     """
     bounds = dict(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    tensors = _tensors_in([c, A, offset, maximize, *bounds.values()])
+    tensors = _tensors_in([c, A, Q, offset, maximize, *bounds.values()])
     others = dict(offset=offset, maximize=maximize, integrality=integrality)
-    arguments = dict(c=c, A=_matrix(A), **others, **bounds)
+    arguments = dict(c=c, A=_matrix(A), Q=_dense(Q), **others, **bounds)
     if not torch.compiler.is_compiling():
         arguments, solve_options = gradients.aligned(arguments, solve_options, row_names, col_names)
     groups = gradients.flattened(arguments, solve_options, _tensor)
     dtype, device = _type_and_device(tensors)
     if not torch.compiler.is_compiling():
-        if not isinstance(A, torch.Tensor) and any(each.requires_grad for each in tensors):
-            # A gradient reads the matrix later, and PyTorch cannot see a NumPy array change.
-            groups[0].update({k: a.clone() for k, a in groups[0].items() if k.startswith("A")})
+        if any(each.requires_grad for each in tensors):
+            # A gradient reads the matrices later, and PyTorch cannot see a NumPy array change.
+            own = tuple(k for k, a in dict(A=A, Q=Q).items() if not isinstance(a, torch.Tensor))
+            groups[0].update({k: a.clone() for k, a in groups[0].items() if k.startswith(own)})
         return Solution(*_solve(*groups, noise, samples, dtype, device))
     outline, values = _packed(groups)
     return Solution(*_solve_in_graph(outline, noise, samples, dtype, device, *values))
@@ -106,15 +108,20 @@ def _type_and_device(tensors: list[Tensor]) -> tuple[Any, Any]:
     return dtype, devices[0] if devices else torch.device("cpu")
 
 
+def _dense(matrix: Any) -> Any:
+    if not isinstance(matrix, torch.Tensor) or matrix.layout == torch.strided:
+        return matrix
+    if matrix.is_sparse:  # Inside a transform, `to_dense` of PyTorch 2.6 gives such a tensor back.
+        return torch.zeros(matrix.shape, dtype=matrix.dtype, device=matrix.device) + matrix
+    return matrix.to_dense()
+
+
 def _matrix(A: Any) -> Any:
     """A sparse tensor stays sparse, unless it has batch axes or may need a gradient."""
     if not isinstance(A, torch.Tensor) or A.layout == torch.strided:
         return A
     if A.requires_grad or A.ndim != 2 or torch._C._are_functorch_transforms_active():
-        # Inside a transform, `to_dense` of PyTorch 2.6 gives the sparse tensor back.
-        if A.is_sparse:
-            return torch.zeros(A.shape, dtype=A.dtype, device=A.device) + A
-        return A.to_dense()
+        return _dense(A)
     rows = A.to_sparse_csr()
     parts = rows.values(), rows.col_indices(), rows.crow_indices()
     return gradients.SparseRows(parts, tuple(A.shape))

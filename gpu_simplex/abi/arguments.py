@@ -26,9 +26,12 @@ ARGUMENTS = dict(
     upper=Argument((COLUMN,), inf, absent=inf),
     offset=Argument((), 0.0),
     maximize=Argument((), False),
+    Q=Argument((COLUMN, COLUMN)),  # Only a quadratic program has this one.
 )
 
 RANKS = {name: len(each.axes) for name, each in ARGUMENTS.items()}
+#: Those that every problem has.
+OF_LPS = tuple(name for name in ARGUMENTS if name != "Q")
 DEFAULTS = {name: each.default for name, each in ARGUMENTS.items() if each.default is not None}
 NO_BOUND = {name: each.absent for name, each in ARGUMENTS.items() if each.absent is not None}
 BOUNDS = tuple(NO_BOUND)

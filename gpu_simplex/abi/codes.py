@@ -32,6 +32,8 @@ DRIFTED = 5
 UNFINISHED = 6
 #: Inside a backend only: the dual method has passed the objective at which a node is of no use.
 CUT_OFF = 7
+#: From a backend only: the QP is not convex, which is an error.
+NOT_CONVEX = 8
 
 #: Why a CPU kernel is told to stop. Out of time, it still writes down the LP that it is at.
 CANCELLED, OUT_OF_TIME = 1, 2

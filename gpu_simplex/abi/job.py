@@ -48,6 +48,8 @@ class Job(NamedTuple):
     start_step: int
     varied: Doubles
     varied_step: int
+    Q: Doubles
+    Q_step: int
 
     status: Bytes
     iterations: Ints

@@ -26,6 +26,7 @@ from gpu_simplex.model.problem import (
     names_of,
     with_batch,
     with_coarse,
+    with_hessian,
 )
 from gpu_simplex.model.replacement import with_arguments
 from gpu_simplex.model.result import fields_of
@@ -214,7 +215,10 @@ def minimised(rough: Findings, options: dict[str, Any]) -> Findings:
 
 def from_certificates(problem: Problem, options: dict[str, Any]) -> Findings:
     """Constraints that cannot hold together, though some may be spare."""
-    result, (m, n) = solve(problem, **_asking_for_certificates(options)), problem.shape
+    result, (m, n) = (
+        solve(with_hessian(problem, None), **_asking_for_certificates(options)),
+        problem.shape,
+    )
     status, farkas = (to_host(fields_of(result)[name]) for name in ("status", "farkas"))
     if undecided := int(np.isin(status, NO_VERDICT).sum()):
         warn(f"{undecided:,} LPs got no verdict, and so no conflict")
@@ -280,7 +284,9 @@ def _with_only(problem: Problem, members: Array) -> Problem:
     masks = dict(row_lower=rows, row_upper=rows, lower=lower, upper=upper)
     own = zip(masks.items(), _bounds(problem), strict=True)
     given = {name: np.where(mask, bounds, NO_BOUND[name]) for (name, mask), bounds in own}
-    question = with_arguments(problem, given | dict(c=np.zeros(problem.shape[1])))
+    question = with_arguments(
+        with_hessian(problem, None), given | dict(c=np.zeros(problem.shape[1]))
+    )
     return with_coarse(question, batch_of(problem).coarse)
 
 

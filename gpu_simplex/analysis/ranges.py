@@ -9,7 +9,7 @@ from gpu_simplex.backend.numpy.choose import dual_ratios, primal_ratios, ratios
 from gpu_simplex.backend.numpy.driver import start
 from gpu_simplex.backend.numpy.state import ChunkData, Rules, State
 from gpu_simplex.base.arrays import Array, to_host
-from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous
+from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, check_is_linear
 from gpu_simplex.model.result import Result, fields_of
 
 #: Smaller tableau entries, after scaling, are taken as rounding noise.
@@ -42,6 +42,7 @@ def ranging(problem: Problem, result: Result) -> Ranges:
     [[2.0, 4.0], [3.0, 6.0]]
     """
     check_is_continuous("ranging", problem)
+    check_is_linear("ranging", problem)
     (m, n), size = problem.shape, problem.size
     if result.basis.shape != (*problem.batch_shape, n + m):
         raise ValueError(

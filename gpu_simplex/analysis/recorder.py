@@ -12,7 +12,13 @@ from gpu_simplex.backend.numpy import driver, inverse, load
 from gpu_simplex.backend.numpy.simplex import Move, search
 from gpu_simplex.backend.numpy.state import ChunkData, State, load_data, rules_for
 from gpu_simplex.base.arrays import Array, to_host
-from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, names_of
+from gpu_simplex.model.problem import (
+    Problem,
+    batch_of,
+    check_is_continuous,
+    check_is_linear,
+    names_of,
+)
 from gpu_simplex.solver.chunks import dense_source
 from gpu_simplex.solver.options import checked_options
 from gpu_simplex.solver.transforms.dust.entries import for_analysis
@@ -44,6 +50,7 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
     [0, 78, 85]
     """
     check_is_continuous("trace", problem)
+    check_is_linear("trace", problem)
     if problem.batch_shape:
         raise ValueError(
             f"trace takes one LP, not a batch of {problem.batch_shape}; use problem[k]"

@@ -11,7 +11,13 @@ from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.base.warning import warn
-from gpu_simplex.model.problem import Problem, batch_of, check_is_continuous, with_coarse
+from gpu_simplex.model.problem import (
+    Problem,
+    batch_of,
+    check_is_continuous,
+    with_coarse,
+    with_hessian,
+)
 from gpu_simplex.solver.api import solve
 from gpu_simplex.solver.options import checked_time_limit
 
@@ -34,10 +40,10 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     check_is_continuous("redundant_rows", problem)
     m, _ = problem.shape
     solve_options.setdefault("progress", False)
-    coarse = [each for each in batch_of(problem).coarse if each.argument != "c"]
+    coarse = [each for each in batch_of(problem).coarse if each.argument not in ("c", "Q")]
     redundant = np.zeros((problem.size, m), bool)
     with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
-        for part, data, _ in pieces(problem, "redundant_rows"):
+        for part, data, _ in pieces(with_hessian(problem, None), "redundant_rows"):
             dropped = redundant[part]
             dropped[:] = _implied_by_bounds(data)
             for i in reversed(range(m)):

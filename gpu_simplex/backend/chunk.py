@@ -53,6 +53,7 @@ class Chunk(NamedTuple):
     basis: Array | None
     #: The values of `Task.targets`, one column each, which replace those in the arrays above.
     varied: Array | None
+    Q: Array | None = None
     #: This stands in for `varied`, in a plan that `is_raw`.
     raw: Raw | None = None
 

@@ -19,7 +19,7 @@ from gpu_simplex.base.sparse import Pattern
 
 NO_TARGETS = np.empty(0, np.int64)
 #: The classes of problem that a backend may take.
-LINEAR, MIXED_INTEGER = "linear", "mixed-integer"
+LINEAR, MIXED_INTEGER, QUADRATIC = "linear", "mixed-integer", "quadratic"
 
 
 class BackendUnavailable(RuntimeError):
@@ -107,6 +107,8 @@ class Task(NamedTuple):
     #: The numbers that arrived in a type coarser than float64.
     coarse: tuple[Coarse, ...] = ()
     problem_class: str = LINEAR
+    #: Whether all QPs have the same Q and sense.
+    shares_hessian: bool = True
 
     @property
     def anchors(self) -> Anchors | None:
@@ -136,6 +138,11 @@ class Task(NamedTuple):
         return bool(len(self.targets) and self.targets.max() >= matrix)
 
     @property
+    def has_one_tableau(self) -> bool:
+        """Whether a basis has the same tableau in all the programs."""
+        return self.matrix is not None and not self.varies_matrix and self.shares_hessian
+
+    @property
     def dense_targets(self) -> NDArray[np.int64]:
         """What `targets` would be if the matrix were dense."""
         if self.pattern is None:
@@ -160,6 +167,8 @@ class Task(NamedTuple):
     def dense_work(self) -> int:
         """What `work` would be with a tableau."""
         m, n = self.shape
+        if self.problem_class == QUADRATIC:
+            return (m + n + 16) ** 2 * (m + n + 40) // 5
         return (m + 30) * (n + 30) * (2 * min(m, n) + 10)
 
 

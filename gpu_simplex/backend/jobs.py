@@ -8,9 +8,10 @@ import numpy as np
 from gpu_simplex.abi import codes
 from gpu_simplex.abi.codes import SCALARS, VECTORS
 from gpu_simplex.abi.job import Job
+from gpu_simplex.abi.quadratic import quadratic_attempts
 from gpu_simplex.abi.tolerances import attempts
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.contract import Task
+from gpu_simplex.backend.contract import QUADRATIC, Task
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.digits import largest_shares, table_of
 from gpu_simplex.base.sparse import Pattern, SparseMatrix
@@ -33,6 +34,10 @@ class Tables(NamedTuple):
 
 
 def tables_for(task: Task) -> Tables:
+    if task.problem_class == QUADRATIC:
+        of_Q = max((each.share for each in task.coarse if each.argument == "Q"), default=0.0)
+        shares = *largest_shares(table_of(task.coarse, task.shape), task.shape[1]), of_Q
+        return Tables(quadratic_attempts(task.options.tol, task.shape, shares), None, task.targets)
     if not task.coarse:
         return Tables(attempts(task.options.tol, task.shape), None, task.targets)
     digits = table_of(task.coarse, task.shape)

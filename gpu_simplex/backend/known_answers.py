@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, UNBOUNDED
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.contract import Options, Task
+from gpu_simplex.backend.contract import QUADRATIC, Options, Task
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Anchors, Route
 from gpu_simplex.base.arrays import Array
@@ -23,6 +23,8 @@ _CASES = [
 _COSTS, _LOWER, _UPPER, _STATUS, _OBJECTIVE = (
     np.array(column, float) for column in zip(*_CASES * 2, strict=True)
 )
+#: The optima with a curvature of 1 on the last column. The ray does not move that one.
+_CURVED_OBJECTIVE = np.resize([-241 / 18, -265 / 18, 30.88, nan, nan], len(_STATUS))
 ALL, OPTIMAL_ONES, AT_FIRST_OPTIMUM = slice(0, len(_STATUS)), slice(0, 3), slice(0, 2)
 
 
@@ -39,6 +41,12 @@ def cases(m: int, n: int) -> Chunk:
     columns, zero = (np.zeros((1, n)), np.full((1, n), inf)), np.zeros(1)
     c = _at_both_ends(_COSTS, n, 0)
     return Chunk(len(c), c, A[None], *rows, *columns, zero, zero, basis=None, varied=None)
+
+
+def quadratic_cases(m: int, n: int) -> Chunk:
+    Q = np.zeros((1, n, n))
+    Q[0, -1, -1] = 1
+    return cases(m, n)._replace(Q=Q)
 
 
 def first_optimum(chunk: Chunk) -> Anchors:
@@ -65,9 +73,13 @@ def halving(matrix: SparseMatrix) -> Reduction:
 
 def task_for(chunk: Chunk, route: Route) -> Task:
     matrix = chunk.A[0]
-    return Task(matrix.shape, chunk.size, Options(max_iter=100), (), 1, matrix=matrix, route=route)
+    task = Task(matrix.shape, chunk.size, Options(max_iter=100), (), 1, matrix=matrix, route=route)
+    return task if chunk.Q is None else task._replace(problem_class=QUADRATIC)
 
 
-def are_right(out: dict[str, Array], which: slice | Array = ALL) -> bool:
-    is_close = np.allclose(out["objective"], _OBJECTIVE[which], rtol=1e-12, equal_nan=True)
+def are_right(
+    out: dict[str, Array], which: slice | Array = ALL, is_quadratic: bool = False
+) -> bool:
+    objective = _CURVED_OBJECTIVE if is_quadratic else _OBJECTIVE
+    is_close = np.allclose(out["objective"], objective[which], rtol=1e-12, equal_nan=True)
     return is_close and bool((out["status"] == _STATUS[which]).all())

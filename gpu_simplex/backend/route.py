@@ -15,6 +15,8 @@ from gpu_simplex.backend.chunk import Chunk
 # The kernels. Every backend has TABLEAU, and some of the others.
 TABLEAU, INVERSE, SPARSE, LANES, TILED = "tableau", "inverse", "sparse", "lanes", "tiled"
 SCREEN, COST_SCREEN, BOUND_SCREEN, SWEEP = "screen", "cost_screen", "bound_screen", "sweep"
+#: Every backend has this one, for QPs.
+PRINCIPAL = "quadratic"
 #: In a GPU's route: the CPU's kernels finish the LPs that the others leave.
 HOST = "host"
 _WORDS = {
@@ -24,6 +26,7 @@ _WORDS = {
     LANES: "eight LPs per vector",
     TILED: "tableau in registers",
     SWEEP: "shared tableau",
+    PRINCIPAL: "principal pivots",
     HOST: "the CPU's kernels",
     **dict.fromkeys((SCREEN, COST_SCREEN, BOUND_SCREEN), "check of known bases"),
 }
@@ -58,6 +61,8 @@ class Anchors(NamedTuple):
     #: If the sample was large enough to tell: nine LPs in ten end on a basis that differs from the
     #: first by no more than this many variables.
     reach: float | None = None
+    #: For QPs: the columns and rows that may have to change sides, or None for all.
+    is_live: NDArray[np.bool_] | None = None
 
 
 class Coordinate(NamedTuple):

@@ -56,6 +56,8 @@ def least_share(value: Any, array: Array | None = None) -> float:
 
 def of_argument(argument: str, shares: float | Array, first: int = 0) -> list[Coarse]:
     """The records for a whole argument, or with an array of `shares`, along its last axis."""
+    if argument == "Q":  # It has one share, which no table needs.
+        return [Coarse(argument, share)] if (share := float(np.max(shares))) else []
     if argument not in _LINES:
         return []
     if isinstance(shares, float):
@@ -96,7 +98,7 @@ def table_of(records: tuple[Coarse, ...], shape: tuple[int, int]) -> Array | Non
     A coefficient has the lesser of its row's share and its column's.
     """
     (m, n), table = shape, np.zeros((4, sum(shape)))
-    for argument, share, rows, columns in records:
+    for argument, share, rows, columns in (each for each in records if each.argument in _LINES):
         line, places = table[_LINES[argument]], []
         if argument in BY_ROW:
             places += [n + i for i in (range(m) if rows is None else rows)]

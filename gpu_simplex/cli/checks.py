@@ -1,4 +1,4 @@
-"""The doctor's LPs. Between them they reach every kind of kernel, on any GPU's limits."""
+"""The doctor's LPs and QPs. Between them they reach every kind of kernel, on any GPU's limits."""
 
 from collections.abc import Callable
 from functools import partial
@@ -38,6 +38,14 @@ def _with_bounds_as_rows(place: Place) -> Problem:
     return Problem(place(tight.c), np.vstack([tight.A, np.eye(n)]), lower, upper)
 
 
+def _curved(size: int, m: int, n: int, place: Place, *, shared: bool = False) -> Problem:
+    """The same with a singular Q, which leaves some of them unbounded."""
+    lps, rng = _random(size, m, n, np.asarray, shared=shared), np.random.default_rng(n)
+    factors = rng.normal(size=(1 if shared else size, n // 3, n))
+    Q = factors.swapaxes(1, 2) @ factors / n
+    return Problem(place(lps.c), lps.A, row_upper=place(lps.row_upper), Q=Q[0] if shared else Q)
+
+
 class Check(NamedTuple):
     make: Callable[[Place], Problem]
     method: str = "auto"
@@ -58,6 +66,10 @@ CHECKS = [
     Check(_with_bounds_as_rows, compared=6),
     Check(partial(sweep, 100)),
     Check(partial(_random, 2400, 5, 5, shared=True)),  # the screen
+    Check(partial(_curved, 96, 4, 6), is_resident=True),  # QPs, on a thread each
+    Check(partial(_curved, 16, 12, 24)),  # on a warp
+    Check(partial(_curved, 32, 30, 90, shared=True), compared=4),  # on four warps, from an anchor
+    Check(partial(_curved, 3, 10, 250)),  # on a block
 ]
 
 

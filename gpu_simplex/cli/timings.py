@@ -41,10 +41,18 @@ def sweep(size: int, place: Place, hours: int = _HOURS) -> Problem:
     return model.vary(rhs={balances: place(100 * loads)}, cost={imports: place(50 * prices)})
 
 
+def _projections(size: int, place: Place, faces: int = 30, n: int = 15) -> Problem:
+    """QPs that take random points to the nearest of one polytope."""
+    rng = np.random.default_rng(n)
+    A, points = rng.normal(size=(faces, n)), rng.normal(size=(size, n))
+    return Problem(place(-points), A, row_upper=1, lower=-np.inf, Q=np.eye(n))
+
+
 #: Each column of the table: how to make a batch, and the numbers of each of its LPs.
 _COLUMNS: dict[str, tuple[Callable[[int, Place], Problem], int]] = {
     **{f"dense {n} x {n}": (partial(_dense, n), n * n) for n in (5, 28, 100)},
     f"sweep {2 * _HOURS} x {5 * _HOURS}": (sweep, 7 * _HOURS),
+    "QP 30 x 15": (_projections, 45),
 }
 
 

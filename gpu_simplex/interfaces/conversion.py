@@ -19,8 +19,8 @@ def from_model(model: Any) -> Problem:
     """Make a `Problem` of a `model` from PuLP, gurobipy, Pyomo, linopy, cobrapy or highspy.
 
     It has the tool's own names, constant and sense, and the tool's model is left as it was. Later
-    changes to that do not reach it. What it cannot hold, such as a quadratic term, is a
-    `ValueError`.
+    changes to that do not reach it. What it cannot hold, such as a quadratic constraint,
+    is a `ValueError`.
 
     The tool's variables and constraints, and collections of them, are keys for `Problem.vary`, and
     for the `value` and `dual` of its results.

@@ -11,12 +11,15 @@ from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched, Shape, fill_part, parts
 from gpu_simplex.interfaces.parametric import Parametric
+from gpu_simplex.model.names import scenario_name
 from gpu_simplex.model.problem import Problem, batch_of, with_batch
 from gpu_simplex.model.result import Result, SolvedInput, fields_of
 from gpu_simplex.model.snapshot import Snapshot
 from gpu_simplex.solver.answers import Fields, joined
+from gpu_simplex.solver.api import solve
 from gpu_simplex.solver.options import checked_time_limit
 from gpu_simplex.solver.progress import Progress
+from gpu_simplex.solver.quadratic.convexity import NotConvex
 from gpu_simplex.solver.series import Solver, solve_batch, state_of
 
 _BLOCK_NUMBERS, _LEAST_BLOCK = 1 << 21, 64
@@ -135,7 +138,7 @@ class Loop:
         """The flat fields, the backend and the route. One block's entries exist at a time."""
         size, numbers = math.prod(call.batch_shape), self._parametric.numbers + len(self._varying)
         is_few = 0 < size * numbers <= _FEW_NUMBERS
-        if self._repeats and is_few and "A" not in self._parametric.parts:
+        if self._repeats and is_few and self._parametric.parts.keys().isdisjoint(("A", "Q")):
             return self._block(call, slice(0, size), is_whole=True)
         fields: Fields = {}
         routes = []
@@ -177,6 +180,8 @@ class Loop:
         parametric, values = self._parametric, self._values(call, part)
         if is_whole and call.shares is None and (arguments := parametric.arguments(values)):
             result = self._solver.solve(**arguments)
+        elif "Q" in parametric.parts:
+            result = self._with_own_hessians(call, part, parametric.batch(values))
         else:
             result = solve_batch(self._solver, parametric.batch(values))
         fields = fields_of(result)
@@ -184,6 +189,17 @@ class Loop:
             for name in {"objective", "bound"} & fields.keys():
                 fields[name] += values[:, offset.start]
         return parametric.answered(fields), result.backend, result.route
+
+    def _with_own_hessians(self, call: Call, part: slice, block: Problem) -> Result:
+        """The solver has only the model's Q, so nothing that it has learnt holds for these."""
+        options: dict[str, Any] = self._options | dict(progress=False)
+        try:
+            return solve(block, **options)
+        except NotConvex as error:
+            error.position = part.start + (error.position or 0) if call.batch_shape else None
+            if error.position is not None:
+                error.program_name = scenario_name(call.batch_shape, call.labels, error.position)
+            raise
 
     def _error(self, call: Call, lp: int, k: int, theta: Array, value: float) -> ValueError:
         """Those parameters come first whose own values are not finite."""
@@ -194,11 +210,3 @@ class Loop:
         found = "NaN" if math.isnan(value) else f"{value}, though it has to be finite,"
         message = f"{where}{self._parametric.entry(k)} is {found} with {causes}"
         return ValueError(message.replace("= nan", "= NaN"))
-
-
-def scenario_name(shape: Shape, labels: Array | None, position: int) -> str:
-    """An LP's label if it has one, and else its index in the batch."""
-    index = tuple(map(int, np.unravel_index(position, shape)))
-    if labels is not None:
-        return f"scenario {str(np.broadcast_to(labels, shape)[index])!r}"
-    return f"scenario {index[0] if len(index) == 1 else index}"

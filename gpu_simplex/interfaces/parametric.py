@@ -6,8 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.abi.quadratic import check_quadratic_size
+from gpu_simplex.base import digits
 from gpu_simplex.base.arrays import Array
-from gpu_simplex.model.problem import Problem, locator_of, names_of, swept
+from gpu_simplex.model.problem import (
+    Problem,
+    batch_of,
+    locator_of,
+    names_of,
+    swept,
+    with_coarse,
+    with_hessian,
+)
 from gpu_simplex.model.sweep import Sweep
 from gpu_simplex.model.variation import Entry, Target
 from gpu_simplex.solver.answers import Fields
@@ -27,7 +37,10 @@ class Parametric:
         self.parts = dict(zip(self._places, map(slice, ends, ends[1:]), strict=True))
         #: What one LP takes in memory.
         self.numbers = ends[-1] + sum(model.shape)
+        self._count = ends[-1]
         self._shares: Array | None = None
+        if "Q" in self.parts:
+            self.numbers += model.shape[1] ** 2
 
     def values(self, theta: Array) -> Array:
         """The values of all the entries, for each row of `theta`."""
@@ -39,7 +52,7 @@ class Parametric:
 
     def take_shares(self, of_theta: Array) -> None:
         """An entry is as coarse as the coarsest parameter that it depends on."""
-        count = self.numbers - sum(self.model.shape)
+        count = self._count
         if (of_theta == of_theta[0]).all():
             self._shares = np.full(count, of_theta[0])
         else:
@@ -57,7 +70,7 @@ class Parametric:
             positions = zip(*(axis.tolist() for axis in at), strict=True)
             entries = tuple(Entry(name, position) for position in positions)
             targets[name] = Target((name,) * len(entries), entries, np.arange(len(entries)))
-        return {name: target for name, target in targets.items() if name != "offset"}
+        return {name: target for name, target in targets.items() if name not in ("offset", "Q")}
 
     def batch(self, values: Array, *, is_shown: bool = False) -> Problem:
         """An LP for each row of `values`, but for the offset. Users see one that `is_shown`."""
@@ -68,7 +81,19 @@ class Parametric:
                 target = target._replace(names=tuple(map(sweep.locator.header_of, target.entries)))
             shares = 0.0 if self._shares is None else self._shares[part]
             sweep.add(f"what the parameters give for {name}", target, values[..., part], shares)
-        return swept(self.model, sweep)
+        problem = swept(self.model, sweep)
+        return self._with_hessians(problem, values) if "Q" in self.parts else problem
+
+    def _with_hessians(self, problem: Problem, values: Array) -> Problem:
+        (m, n), part = self.model.shape, self.parts["Q"]
+        check_quadratic_size(m, n)
+        Q = np.zeros((*values.shape[:-1], n, n))
+        Q += 0.0 if self.model.Q is None else self.model.Q
+        rows, columns = self._places["Q"]
+        Q[..., rows, columns] = values[..., part]
+        share = 0.0 if self._shares is None else float(self._shares[part].max())
+        coarse = *batch_of(problem).coarse, *digits.of_argument("Q", share)
+        return with_coarse(with_hessian(problem, Q), coarse)
 
     @cached_property
     def _whole(self) -> list[tuple[str, Array, Array, slice]]:
@@ -103,6 +128,8 @@ class Parametric:
     ) -> str:
         if name == "offset":
             return "the objective's constant"
+        if name == "Q":
+            return f"the coefficient of {columns[at[0]]} * {columns[at[1]]} in the objective"
         if name == "A":
             return f"the coefficient of {columns[at[1]]} in {rows[at[0]]}"
         what = "cost" if name == "c" else f"{name.removeprefix('row_')} bound"

@@ -78,7 +78,10 @@ class _Reader:
         if token.kind == "eof":
             raise ValueError("the file ends without End, so it may be truncated")
         if token.text in ("[", "^"):
-            raise ValueError("this is a quadratic term; only linear programs can be read")
+            raise ValueError(
+                "this is a quadratic term. Those may stand only in the objective, as in "
+                "[ x ^ 2 + 2 x * y ] / 2, and quadratic constraints cannot be solved here"
+            )
         if token.kind in ("other", "arrow"):
             raise ValueError(f"{quoted(token.text)} is not part of a linear program")
         hint = "; write numbers with a decimal point" if token.text == "," else ""
@@ -119,7 +122,7 @@ class _Reader:
         ]:
             raise ValueError("the model has several objectives; only one can be read")
         self._label()
-        terms, model.offset = self._expression(may_be_empty=True)
+        terms, model.offset = self._expression(may_be_empty=True, is_objective=True)
         for j, value in terms:
             model.cost[j] += value
 
@@ -187,22 +190,55 @@ class _Reader:
         text = self.take("compare", expected="+, -, <=, >= or =").text
         return text.strip("=") or "="
 
-    def _expression(self, *, may_be_empty: bool) -> tuple[list[tuple[int, float]], float]:
+    def _expression(
+        self, *, may_be_empty: bool, is_objective: bool = False
+    ) -> tuple[list[tuple[int, float]], float]:
         terms: list[tuple[int, float]] = []
         constant = 0.0
-        if may_be_empty and self.peek().kind not in ("sign", "number", *_NAMES):
+        is_empty = self.peek().kind not in ("sign", "number", *_NAMES) and self.peek().text != "["
+        if may_be_empty and is_empty:
             return terms, constant
         while True:
             value, has_number = self._sign(), self.peek().kind == "number"
             if has_number:
                 value *= number(self.take("number").text)
             starred = has_number and self.peek().text == "*" and self.take("stray")
-            if has_number and not starred and self.peek().kind not in _NAMES:
+            if is_objective and self._skips("["):
+                self._products(value)
+            elif has_number and not starred and self.peek().kind not in _NAMES:
                 constant += value
             else:
                 terms.append((self._variable(), value))
             if self.peek().kind != "sign":
                 return terms, constant
+
+    def _skips(self, text: str) -> bool:
+        """Take the next token if it is this one, of whatever kind."""
+        return self.peek().text == text and bool(self.take(self.peek().kind))
+
+    def _products(self, factor: float) -> None:
+        """Read what follows an opening bracket, and any divisor, into the objective."""
+        products: list[tuple[int, int, float]] = []
+        while not self._skips("]"):
+            if products and self.peek().kind != "sign":
+                self.take(expected="+, - or ]")
+            value = self._sign()
+            if self.peek().kind == "number":
+                value *= number(self.take("number").text)
+                self._skips("*")
+            first = second = self._variable()
+            if self._skips("*"):
+                second = self._variable()
+            elif not (self._skips("^") and number(self.take("number", expected="2").text) == 2):
+                raise ValueError("each term in brackets has to be a square or a product of two")
+            products.append((first, second, value))
+        if self.peek().kind in (*_NAMES, "stray") and self.peek().text.startswith("/"):
+            text = self.take(*_NAMES, "stray").text[1:] or self.take("number", expected="2").text
+            if number(text) != 2:
+                raise ValueError(f"the bracket is divided by {text}; only 2 is allowed")
+            factor /= 2
+        for first, second, value in products:
+            self.model.add_product(first, second, factor * value)
 
     def _variable(self) -> int:
         kind, name, _ = self.take(*_NAMES, expected="a variable")

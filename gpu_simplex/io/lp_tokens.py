@@ -195,6 +195,12 @@ class ByGrammar(Tokens):
             raise Ambiguous(reason, word.line)
 
 
+def _parts_in_brackets(word: str) -> list[str]:
+    """Writers join a power to its variable, and a divisor to its bracket."""
+    match = re.fullmatch(r"(.*)(\^)(2?)|(\])(/.*)", word)
+    return [part for part in match.groups() if part] if match else [word]
+
+
 class NamesAreNumbers(Exception):
     """A row has a number where a name belongs, so a number in the objective may be a name too."""
 
@@ -212,7 +218,7 @@ class BySpaces(Tokens):
 
     def _words(self) -> Iterator[Token]:
         """Headings, and words of the kind that their spelling and their line suggest."""
-        line, section, end = 0, "", None
+        line, section, end, has_bracket = 0, "", None, False
         for line, text in self._lines():
             text = re.sub(r"(?<!\S)\\.*", "", text)
             heading = None if text[:1].isspace() else _HEADING.fullmatch(text.rstrip())
@@ -231,6 +237,8 @@ class BySpaces(Tokens):
             words = text.split()
             if words and words[0].endswith(":") and len(words[0]) > 1:
                 yield Token("label", words.pop(0)[:-1], line)
+            if has_bracket := section in ("min", "max") and (has_bracket or "[" in words):
+                words = [part for word in words for part in _parts_in_brackets(word)]
             kinds = [_OPERATORS.get(w) or ("number" if is_number(w) else "name") for w in words]
             if section in _LISTS:
                 kinds = ["word"] * len(words)

@@ -64,6 +64,7 @@ class FileModel:
         self.ranges: dict[str, float] = {}
         self.warnings: list[str] = []
         self._entries = array("i"), array("i"), array("d")
+        self._curvatures = array("i"), array("i"), array("d")
 
     def add_row(self, name: str, lower: float, upper: float, sense: str) -> int:
         self.senses.append(sense)
@@ -87,6 +88,22 @@ class FileModel:
         values.append(value)
         if len(values) > MAX_NONZEROS:
             self._check_size()
+
+    def add_product(self, first: int, second: int, factor: float) -> None:
+        """Add `factor` times the product of two columns to the objective."""
+        rows, columns, values = self._curvatures
+        if factor:
+            rows.extend((first, second))
+            columns.extend((second, first))
+            values.extend((factor, factor))
+
+    def negate_objective(self) -> None:
+        for numbers in (self.cost, self._curvatures[2]):
+            numbers[:] = array("d", (0.0 - number for number in numbers))
+
+    @property
+    def is_quadratic(self) -> bool:
+        return len(self._curvatures[2]) > 0
 
     def _check_size(self) -> None:
         check_sparse_size(len(self.rows), len(self.columns), len(self._entries[2]))
@@ -127,7 +144,9 @@ class FileModel:
         integrality = np.zeros(n, np.int8)
         integrality[list(self.integers)] += INTEGER
         integrality[list(self.semis)] += SEMI_CONTINUOUS
+        Q = SparseMatrix.from_entries((n, n), *map(np.asarray, self._curvatures))
         return dict(
+            Q=Q if self.is_quadratic else None,
             c=self.cost,
             A=A,
             row_lower=self.row_lower,

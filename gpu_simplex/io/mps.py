@@ -2,7 +2,6 @@
 
 import math
 import re
-from array import array
 from collections.abc import Callable
 from typing import Any
 
@@ -16,8 +15,10 @@ from gpu_simplex.io.text import TextFile
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 _SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+#: Each gives Q. The first lists one triangle, the second both, and writers differ on the third.
+_QUADRATIC = "QUADOBJ", "QMATRIX", "QSECTION"
 _NOT_LINEAR = {
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
+    "QCMATRIX": "quadratic constraints",
     **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
     "CSECTION": "cones",
     "INDICATORS": "indicator constraints",
@@ -80,6 +81,9 @@ class _Reader:
         #: The last number among the columns, whose spelling shows which PuLP has written it.
         self.last_number = ""
         self.only_in_bounds: list[int] = []
+        #: The entries of Q as the file lists them, and the section that it does so in.
+        self.curvatures: dict[tuple[int, int], float] = {}
+        self.quadratic_section = ""
 
     def read(self, file: TextFile) -> FileModel:
         handlers: dict[str, Callable[[list[str]], None]] = {
@@ -91,6 +95,7 @@ class _Reader:
             "RANGES": self._row_values,
             "BOUNDS": self._bound,
             _CUTS: self._row,
+            **dict.fromkeys(_QUADRATIC, self._curvature),
         }
         try:
             for self.line, text in enumerate(file.lines(), 1):
@@ -125,7 +130,7 @@ class _Reader:
     def _trailer(self, text: str, words: list[str]) -> None:
         """Solvers keep their own sections after ENDATA. More of the model is refused there."""
         word, is_first = words[0].upper(), "trailer" not in self.seen
-        if word in (*_SECTIONS[3:-1], *_NOT_LINEAR) and not text[0].isspace():
+        if word in (*_SECTIONS[3:-1], *_NOT_LINEAR, *_QUADRATIC) and not text[0].isspace():
             self._opens_section(text, words)
         if is_first and (len(words) > 1 or text[0].isspace()):
             self.model.warnings.append(f"what follows ENDATA is ignored (line {self.line})")
@@ -139,7 +144,10 @@ class _Reader:
             self.section = "ROWS" if word == _LAZY else _CUTS
             return True
         if word in _NOT_LINEAR and (alone or (at_margin and len(words) == 2)):
-            raise ValueError(f"{word} gives {_NOT_LINEAR[word]}; only linear programs can be read")
+            raise ValueError(f"{word} gives {_NOT_LINEAR[word]}, which cannot be solved here")
+        if word in _QUADRATIC and (alone or (at_margin and len(words) == 2)):
+            self._open_quadratic(word, None if alone else words[1])
+            return True
         takes_words = (word == "NAME" and "ROWS" not in self.seen) or (
             word in ("OBJSENSE", "OBJNAME") and len(words) == 2
         )
@@ -161,6 +169,18 @@ class _Reader:
         self.seen.add(word)
         self.section, self.current_set = word, ""
         return True
+
+    def _open_quadratic(self, word: str, row: str | None) -> None:
+        if word == "QSECTION" and row not in (None, self.objective):
+            raise ValueError(
+                f"QSECTION for the row {quoted(row or '')} gives quadratic constraints, which "
+                "cannot be solved here"
+            )
+        if "COLUMNS" not in self.seen:
+            raise ValueError(f"{word} is out of order, or COLUMNS is missing")
+        if self.quadratic_section or self.section == "ENDATA":
+            raise ValueError(f"{word} comes after {self.section}; a file holds one objective")
+        self.section = self.quadratic_section = word
 
     def _fixed_fields(self, text: str) -> list[str]:
         """The fields as free format would list them, with a blank name as an empty string."""
@@ -295,13 +315,41 @@ class _Reader:
         if kind in ("LI", "UI", "BV", "SI"):
             model.integers[j] = None
 
+    def _curvature(self, words: list[str]) -> None:
+        words, columns = self._uncommented(words, 3), self.model.columns
+        if len(words) not in (3, 5):
+            raise ValueError("expected two columns and a number")
+        for name in (words[0], *words[1::2]):
+            if name not in columns:
+                raise ValueError(f"column {quoted(name)} is not in COLUMNS")
+        for name, text in zip(words[1::2], words[2::2], strict=True):
+            place = columns[words[0]], columns[name]
+            self.curvatures[place] = self.curvatures.get(place, 0.0) + number(text)
+
+    def _add_curvatures(self) -> None:
+        """A file that lists its entries otherwise than its heading says could mean two matrices."""
+        listed = {place: value for place, value in self.curvatures.items() if value}
+        off_diagonal = [(i, j) for i, j in listed if i != j]
+        mirrored = [(i, j) for i, j in off_diagonal if (j, i) in listed]
+        section = self.quadratic_section
+        has_both = section == "QMATRIX" or (section == "QSECTION" and bool(mirrored))
+        if odd := sorted({*off_diagonal} - {*mirrored} if has_both else mirrored):
+            said, other = ("both triangles", "QUADOBJ") if has_both else ("one triangle", "QMATRIX")
+            names, found = self.model.some_names([*odd[0]]), "only one" if has_both else "both"
+            raise ValueError(
+                f"{section} lists {said} of Q, but has the entry of {names} in {found}; mend that, "
+                f"or head the section {other}"
+            )
+        for (i, j), value in listed.items():
+            self.model.add_product(i, j, value / 2 if has_both or i == j else value)
+
     def _follow_pulps_sense(self) -> None:
         """PuLP gives the sense in a comment. Version 4 also negates the costs, and 3 does not."""
         model = self.model
         for version, spelling in _PULP_NUMBERS.items():
             if re.fullmatch(spelling, self.last_number):
                 if version == 4:
-                    model.cost = array("d", (0.0 - cost for cost in model.cost))
+                    model.negate_objective()
                 model.warnings.append(
                     f"the model is maximised, as PuLP {version} means by {model.sense_comment}, "
                     "though other solvers take that for a comment; --maximize is not needed"
@@ -317,6 +365,7 @@ class _Reader:
         model.set_names = {section: names[0] for section, names in self.sets.items() if names}
         # GLPK writes the constant itself, and other solvers its negative.
         model.offset = rhs.get(self.objective or "", 0.0) * (1 if self.by_glpk else -1)
+        self._add_curvatures()
         if self.has_sense:
             model.sense_comment = ""
         if model.sense_comment and self.by_pulp:

@@ -16,7 +16,7 @@ from gpu_simplex.model.problem import Problem, check_is_problem, locator_of, swe
 def read(
     path: PathLike, *, relax: bool = False, encoding: str | None = None, maximize: bool = False
 ) -> Problem:
-    """Read a model in fixed or free MPS or in CPLEX LP format, compressed or not.
+    """Read a model in fixed or free MPS, QPS or CPLEX LP format, compressed or not.
 
     Parameters
     ----------
@@ -32,13 +32,14 @@ def read(
     Raises
     ------
     ValueError
-        With the line, if the file is malformed, truncated, too large or not linear.
+        With the line, if the file is malformed, truncated, too large, or has what cannot be solved.
     """
-    problem = read_model(path, encoding, maximize)[0]
-    return problem.relaxed() if relax else problem
+    return read_model(path, encoding, maximize, relax)[0]
 
 
-def read_model(path: PathLike, encoding: str | None, maximize: bool) -> tuple[Problem, FileModel]:
+def read_model(
+    path: PathLike, encoding: str | None, maximize: bool, relax: bool = False
+) -> tuple[Problem, FileModel]:
     """A file's problem, and all else that its reader has found."""
     file = TextFile(Input(path), encoding)
     model = read_lp(file) if _is_lp_format(file) else read_mps(file)
@@ -59,9 +60,17 @@ def read_model(path: PathLike, encoding: str | None, maximize: bool) -> tuple[Pr
     for message in model.warnings:
         warn(f"{path}: {message}")
     try:
-        return with_meaning(Problem(**model.arguments()), model.meaning()), model
+        return with_meaning(_problem_of(model, relax), model.meaning()), model
     except ValueError as error:
         raise FileError(path, str(error)) from None
+
+
+def _problem_of(model: FileModel, relax: bool) -> Problem:
+    arguments = model.arguments()
+    if not relax:
+        return Problem(**arguments)
+    relaxed = Problem(**arguments | dict(Q=None)).relaxed()
+    return Problem(**arguments | dict(lower=relaxed.lower, upper=relaxed.upper, integrality=None))
 
 
 def _is_lp_format(file: TextFile) -> bool:

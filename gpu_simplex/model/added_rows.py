@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.abi.arguments import COLUMN, ROW
+from gpu_simplex.abi.quadratic import check_quadratic_size
 from gpu_simplex.abi.tolerances import MAX_ENTRIES
 from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
@@ -30,6 +31,8 @@ def with_rows(problem: Problem, A: Any, row_lower: Any, row_upper: Any, names: A
     names = [names] if isinstance(names, str) else listed_names("names", names)
     rows = Problem(np.zeros(n), A, row_lower, row_upper, row_names=names)
     new, count = batch_of(rows), rows.shape[0]
+    if old.is_quadratic:
+        check_quadratic_size(m + count, n)
     batch_shape = common_shape({"the problem": old.batch_shape, "the new rows": new.batch_shape})
     sides = "row_lower", "row_upper"
     arguments = {side: _joined(old.arguments[side], new.arguments[side]) for side in sides}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_simplex.abi.arguments import OF_LPS
 from gpu_simplex.abi.branching import SEMI_CONTINUOUS
 from gpu_simplex.base.arrays import (
     Array,
@@ -33,7 +34,8 @@ class Batch(NamedTuple):
     #: The rows and columns of each LP.
     shape: tuple[int, int]
     batch_shape: Shape
-    #: By the names that `Problem` has for them. A sparse `A` is its stored entries.
+    #: By the names that `Problem` has for them. A sparse `A` is its stored entries. Only a
+    #: quadratic program has a `Q`, which is dense.
     arguments: dict[str, Batched]
     #: Where those entries are, or None if `A` is dense.
     pattern: Pattern | None
@@ -65,6 +67,17 @@ class Batch(NamedTuple):
     @property
     def size(self) -> int:
         return math.prod(self.batch_shape)
+
+    @property
+    def is_quadratic(self) -> bool:
+        return "Q" in self.arguments
+
+    def without_hessian(self) -> "Batch":
+        """The LPs that are left of QPs without their `Q`."""
+        return self._replace(
+            arguments={name: self.arguments[name] for name in OF_LPS},
+            coarse=tuple(each for each in self.coarse if each.argument != "Q"),
+        )
 
     @property
     def entries(self) -> list[Entry]:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.abi.arguments import NO_BOUND
+from gpu_simplex.abi.branching import KINDS
+from gpu_simplex.abi.quadratic import check_quadratic_size
 from gpu_simplex.abi.tolerances import INFINITE
 from gpu_simplex.base import arrays, digits
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched, Shape
+from gpu_simplex.base.sparse import as_sparse
 from gpu_simplex.model import bounds
 
 
@@ -60,6 +63,33 @@ def as_matrix(A: Array, c: Array) -> Array:
             f"A has shape {A.shape}; expected (m, n) or (..., m, n). Write a single row as [[...]]"
         )
     return A
+
+
+def fitted_hessian(reader: Reader, Q: Any, shape: tuple[int, int]) -> Batched:
+    """`Q` as a dense array. The kernels take its symmetric part, and see whether it is convex."""
+    check_quadratic_size(*shape)
+    sparse = None if type(Q) is np.ndarray else as_sparse("Q", Q)
+    Q = sparse or reader.convert("Q", Q)
+    n, given = shape[1], Q.shape
+    if given[-2:] != (n, n):
+        remedy = "; for a diagonal, pass np.diag(values)" if given == (n,) else ""
+        raise ValueError(
+            f"Q has shape {given}, but A has {n} columns; expected ({n}, {n}) or (..., {n}, {n})"
+            + remedy
+        )
+    if sparse is not None:
+        Q = reader.convert("Q", sparse.to_scipy().toarray())
+    arrays.check_numbers("Q", Q, finite=True)
+    return owned(Q, 2)
+
+
+def check_has_no_integers(codes: Array | None) -> None:
+    if codes is not None:
+        raise ValueError(
+            f"column {(j := int(np.argmax(codes > 0)))} is {KINDS[codes[j]]}, and integer or "
+            "semi-continuous columns beside a quadratic objective are not supported; make them "
+            "continuous, as relax=True or --relax does for a file"
+        )
 
 
 def fitted(name: str, array: Array, item_shape: Shape) -> Batched:

@@ -11,7 +11,13 @@ from gpu_simplex.base.batched import Batched, Shape, common_shape, written_in
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.model.alignment import Alignment
 from gpu_simplex.model.checks import owned
-from gpu_simplex.model.problem import Problem, check_is_continuous, locator_of, notes_of
+from gpu_simplex.model.problem import (
+    Problem,
+    check_is_continuous,
+    check_is_linear,
+    locator_of,
+    notes_of,
+)
 from gpu_simplex.model.sweep import Sweep, is_by_key
 
 
@@ -56,6 +62,7 @@ def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
     if not listed(then):
         return ()
     check_is_continuous("then=", problem)
+    check_is_linear("then=", problem)
     costs, n = [], problem.shape[1]
     for name, given in aligned_costs(problem, then).items():
         cost = arrays.as_array(name, given)

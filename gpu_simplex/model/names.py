@@ -9,6 +9,8 @@ from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
 
 class Located(NamedTuple):
     positions: list[int]
@@ -157,3 +159,13 @@ class Axis:
         if near:
             return "did you mean " + " or ".join(repr(folded[name]) for name in near) + "?"
         return f"its {self.noun}s include " + ", ".join(map(repr, self.names[:5]))
+
+
+def scenario_name(
+    shape: tuple[int, ...], labels: Any, position: int, noun: str = "scenario"
+) -> str:
+    """An LP's label if it has one, and else its index in the batch."""
+    index = tuple(map(int, np.unravel_index(position, shape)))
+    if labels is not None:
+        return f"{noun} {str(np.broadcast_to(labels, shape)[index])!r}"
+    return f"{noun} {index[0] if len(index) == 1 else index}"

@@ -26,9 +26,11 @@ from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.checks import (
     Reader,
     as_matrix,
+    check_has_no_integers,
     checked_integrality,
     checked_names,
     fitted,
+    fitted_hessian,
     listed_names,
     owned,
     type_name,
@@ -45,10 +47,11 @@ Changes = Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
 
 
 class Problem:
-    """One linear program, or a batch of them.
+    """One linear, mixed-integer or convex quadratic program, or a batch of them.
 
-    Minimise (or maximise) ``c @ x + offset`` subject to ``row_lower <= A @ x <= row_upper`` and
-    ``lower <= x <= upper``. Leading axes are batch axes, and broadcast as in NumPy.
+    Minimise (or maximise) ``c @ x + x @ Q @ x / 2 + offset`` subject to
+    ``row_lower <= A @ x <= row_upper`` and ``lower <= x <= upper``. Leading axes are batch axes,
+    and broadcast as in NumPy.
 
     Parameters
     ----------
@@ -56,6 +59,9 @@ class Problem:
     A : array_like or sparse matrix, (..., m, n)
     row_lower, row_upper : scalar or array_like, (..., m)
     lower, upper : scalar or array_like, (..., n)
+    Q : array_like, (..., n, n), or sparse matrix, optional
+        Only its symmetric part counts. It may be singular. `solve` refuses one that is not convex,
+        or for a maximum concave.
     offset : scalar or array_like, (...)
     maximize : bool or array_like of bool, (...)
     integrality : scalar or array_like, (n,), optional
@@ -104,6 +110,7 @@ class Problem:
         lower: Any = 0.0,
         upper: Any = np.inf,
         *,
+        Q: Any = None,
         offset: Any = 0.0,
         maximize: Any = False,
         integrality: Any = None,
@@ -112,14 +119,14 @@ class Problem:
     ) -> None:
         row_names = listed_names("row_names", row_names)
         col_names = listed_names("col_names", col_names)
-        each = c, A, row_lower, row_upper, lower, upper, offset, maximize, integrality
+        each = c, A, row_lower, row_upper, lower, upper, offset, maximize, Q, integrality
         known = None
         if not labels.PLAIN.issuperset(map(type, each)):
             named = dict(zip((*RANKS, "integrality"), each, strict=True))
             named, known = aligned_arguments(named, row_names, col_names)
             row_names, col_names = known[:2]
             integrality = named.pop("integrality")
-            c, A, row_lower, row_upper, lower, upper, offset, maximize = named.values()
+            c, A, row_lower, row_upper, lower, upper, offset, maximize, Q = named.values()
         reader = Reader()
         c = reader.convert("c", c)
         sparse = None if type(A) in (np.ndarray, list) else as_sparse("A", A)
@@ -141,6 +148,8 @@ class Problem:
             "offset": reader.argument("offset", offset, ()),
             "maximize": reader.argument("maximize", maximize, ()),
         }
+        if Q is not None:
+            arguments["Q"] = fitted_hessian(reader, Q, (m, n))
         shapes = {name: a.batch_shape for name, a in arguments.items() if a.array.ndim > a.rank}
         batch_shape = common_shape(shapes)
         row_names = checked_names("row_names", row_names, m)
@@ -155,6 +164,8 @@ class Problem:
             copy = None if is_shared else kept(name, arguments[name], MOST_OF_ARGUMENT, samples)
             arguments[name] = copy or arguments["row_lower"]
         codes = None if integrality is None else checked_integrality(integrality, n)
+        if Q is not None:
+            check_has_no_integers(codes)
         numbers = arguments, pattern, (), tuple(reader.coarse), span, reader.originals
         self._take(Batch((m, n), batch_shape, *numbers, [], codes, (), tuple(samples)), notes)
 
@@ -184,6 +195,11 @@ class Problem:
         if matrix.ndim > 2:
             arrays.check_dense_size(*self.shape, "a batch's A, unlike one LP's problem[k].A,")
         return matrix.to_scipy()
+
+    @property
+    def Q(self) -> Array | None:
+        """A dense array, or None if the objective is linear."""
+        return self._batch.full("Q") if self._batch.is_quadratic else None
 
     @property
     def offset(self) -> float | Array:
@@ -294,6 +310,7 @@ class Problem:
         m, n = self.shape
         counts = np.bincount(self.integrality, minlength=len(KINDS))
         kinds = "".join(f", {counts[k]} {KINDS[k]}" for k in range(1, len(KINDS)) if counts[k])
+        kinds += ", quadratic" * self._batch.is_quadratic
         return f"Problem({sense}, {m} rows x {n} columns{kinds}, batch_shape={self.batch_shape})"
 
 
@@ -398,6 +415,14 @@ def with_integers(problem: Problem, columns: Sequence[int]) -> Problem:
     return with_batch(problem, with_freed_integers(problem._batch, columns, *sides))
 
 
+def with_hessian(problem: Problem, Q: Array | None) -> Problem:
+    """The problem with another `Q`, which has been checked and fits its batch, or with none."""
+    batch = problem._batch
+    if Q is None:
+        return with_batch(problem, batch.without_hessian())
+    return with_batch(problem, batch.replacing(dict(Q=Batched(Q, 2))))
+
+
 def with_meaning(problem: Problem, meaning: Meaning) -> Problem:
     return with_batch(problem, problem._batch, meaning=meaning)
 
@@ -425,6 +450,12 @@ def check_is_continuous(caller: str, problem: Problem) -> None:
             f"{caller} is for linear programs, and this problem has integer or semi-continuous "
             "columns; for its LP relaxation, use problem.relaxed(), or --relax on the command line"
         )
+
+
+def check_is_linear(caller: str, problem: Problem) -> None:
+    check_is_problem(caller, problem)
+    if problem._batch.is_quadratic:
+        raise ValueError(f"{caller} is for linear objectives, and this problem has a quadratic one")
 
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:

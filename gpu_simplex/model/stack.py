@@ -7,8 +7,9 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from gpu_simplex.abi.arguments import ARGUMENTS, BY_ROW, NO_BOUND, RANKS, ROW
+from gpu_simplex.abi.arguments import ARGUMENTS, BY_ROW, NO_BOUND, OF_LPS, RANKS, ROW
 from gpu_simplex.abi.branching import KINDS
+from gpu_simplex.abi.quadratic import check_quadratic_size
 from gpu_simplex.abi.tolerances import MAX_ENTRIES
 from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
@@ -17,7 +18,7 @@ from gpu_simplex.base.digits import Coarse
 from gpu_simplex.base.sparse import Pattern, SparseMatrix, check_sparse_size
 from gpu_simplex.model.alignment import Notes
 from gpu_simplex.model.batch import Batch
-from gpu_simplex.model.checks import owned, type_name
+from gpu_simplex.model.checks import check_has_no_integers, owned, type_name
 from gpu_simplex.model.problem import Problem, batch_of, problem_of
 
 
@@ -26,7 +27,8 @@ def stack(problems: Iterable[Problem]) -> Problem:
 
     Smaller LPs are padded with free rows and with variables fixed at zero, so an LP's own
     results are the leading entries of each field. Names are kept if all LPs have the same.
-    Members have to agree on the `integrality` of the columns that they share.
+    Members have to agree on the `integrality` of the columns that they share. An LP beside a QP
+    gets a `Q` of zeros.
 
     Examples
     --------
@@ -54,10 +56,15 @@ def stack(problems: Iterable[Problem]) -> Problem:
     else:
         arrays.check_dense_size(m, n)
     if sparse or any(map(attrgetter("varied"), batches)):
-        given = {name: [b.full(name) for b in batches] for name in RANKS if name not in stacked}
+        given = {name: [b.full(name) for b in batches] for name in OF_LPS if name not in stacked}
     else:
         each = list(map(attrgetter("arguments"), batches))
-        given = {name: list(map(itemgetter(0), map(itemgetter(name), each))) for name in RANKS}
+        given = {name: list(map(itemgetter(0), map(itemgetter(name), each))) for name in OF_LPS}
+    integrality = _integrality(batches, n)
+    if any(each.is_quadratic for each in batches):
+        check_quadratic_size(m, n)
+        check_has_no_integers(integrality)
+        given["Q"] = [b.full("Q") if b.is_quadratic else np.zeros(b.shape[1:] * 2) for b in batches]
     if "cupy" in sys.modules:
         arrays.only_gpu("the problems", chain(*given.values()))
     for name, items in given.items():
@@ -68,14 +75,14 @@ def stack(problems: Iterable[Problem]) -> Problem:
     batch = Batch(
         shape=(m, n),
         batch_shape=(len(members), *inner),
-        arguments={name: stacked[name] for name in RANKS},
+        arguments={name: stacked[name] for name in RANKS if name in stacked},
         pattern=pattern,
         varied=(),
         coarse=_coarse(batches),
         span=arrays.Span(min(least), max(most)),
         originals={},
         expanded=[],
-        integrality=_integrality(batches, n),
+        integrality=integrality,
     )
     row_names, col_names = (found.pop() if len(found) == 1 else None for found in names)
     return problem_of(batch, Notes(row_names, col_names))

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_simplex.analysis.trace import Trace
 from gpu_simplex.base.arrays import to_host
 from gpu_simplex.base.extras import require
-from gpu_simplex.model.problem import Problem, check_is_continuous
+from gpu_simplex.model.problem import Problem, check_is_continuous, check_is_linear
 from gpu_simplex.model.result import Result
 from gpu_simplex.plot import bases, convergence, histogram, polygon
 from gpu_simplex.stochastic.plan import Plan
@@ -48,6 +48,7 @@ def regions(problem: Problem, result: Result) -> Any:
     `problem` is the sweep, in which a multiplier is one number. `result` needs its `basis`.
     """
     check_is_continuous("regions", problem)
+    check_is_linear("regions", problem)
     sample = bases.sample(problem, result)
     figure = _figure(8 + 1.5 * len(sample.axes), bases.HEIGHT)
     bases.draw(figure, sample)

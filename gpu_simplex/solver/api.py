@@ -7,11 +7,13 @@ from typing import Any
 
 from gpu_simplex.base import deadline
 from gpu_simplex.model.later_costs import joint_shape
+from gpu_simplex.model.names import scenario_name
 from gpu_simplex.model.problem import Problem, batch_of, with_batch
 from gpu_simplex.model.result import Result
 from gpu_simplex.model.snapshot import Snapshot
 from gpu_simplex.solver.dispatch import Method, method_for
 from gpu_simplex.solver.options import Settings, checked_settings
+from gpu_simplex.solver.quadratic.convexity import NotConvex
 
 _NO_LIMIT = nullcontext()
 
@@ -39,7 +41,7 @@ def solve(
     gap: float | None = None,
     max_nodes: int | None = None,
 ) -> Result:
-    """Solve every LP of a problem, and check each verdict against the problem's own data.
+    """Solve every program of a problem, and check each verdict against the problem's own data.
 
     Parameters
     ----------
@@ -87,6 +89,11 @@ def solve(
     max_nodes : int, optional
         The most nodes of one integer program's search. Default: 1,000,000.
 
+    Notes
+    -----
+    A quadratic objective is solved by principal pivoting. `method`, `pricing`, `ties`, `phase1` and
+    `then` are refused for one.
+
     Examples
     --------
     >>> problem = Problem([-3, -4], [[1, 2], [1, 1]], row_upper=[[6, 4], [8, 5]])
@@ -123,6 +130,14 @@ def check_are_options(caller: str, names: Collection[str]) -> None:
         raise TypeError(f"{caller} takes the options of solve, and {unknown[0]!r} is not one")
 
 
+def _name_fault(error: NotConvex, problem: Problem) -> None:
+    if problem.col_names is not None:
+        error.column_name = repr(problem.col_names[error.column])
+    if error.position is not None:
+        shape = problem.batch_shape
+        error.program_name = scenario_name(shape, problem.labels, error.position, "program")
+
+
 def result_of(method: Method, settings: Settings, problem: Problem, basis: Any) -> Result:
     """Solve a problem's numbers, and give the answers its shape, its device and its names."""
     started, batch = time.perf_counter(), batch_of(problem)
@@ -132,7 +147,11 @@ def result_of(method: Method, settings: Settings, problem: Problem, basis: Any) 
     snapshot = Snapshot.of if batch.samples else Snapshot
     inputs = [(change.target.names, snapshot(change.numbers)) for change in batch.varied]
     with _NO_LIMIT if settings.time_limit is None else deadline.after(settings.time_limit):
-        answers = method.run(batch, basis)
+        try:
+            answers = method.run(batch, basis)
+        except NotConvex as error:
+            _name_fault(error, problem)
+            raise
     fields, seconds = answers.fields_like(batch), time.perf_counter() - started
     names = problem.row_names, problem.col_names, problem.labels, problem.weights
     return Result(fields, answers.backend, seconds, names, inputs, answers.route)

@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 
 from gpu_simplex.abi.codes import argument_starts
 from gpu_simplex.backend.chunk import CONSTANT, Chunk, Raw, Spread
-from gpu_simplex.backend.contract import NO_TARGETS, Options, Ran, Task, Worker, WorkPlan
+from gpu_simplex.backend.contract import (
+    LINEAR,
+    NO_TARGETS,
+    QUADRATIC,
+    Options,
+    Ran,
+    Task,
+    Worker,
+    WorkPlan,
+)
 from gpu_simplex.backend.route import Form, Route, Start
 from gpu_simplex.base import arrays
 from gpu_simplex.base.arrays import Array
@@ -75,6 +84,8 @@ class Source:
             route=route,
             kept=kept,
             coarse=batch.coarse,
+            problem_class=QUADRATIC if "Q" in given else LINEAR,
+            shares_hessian="Q" not in given or (given["Q"].shared and given["maximize"].shared),
         )
 
     def answered(self, task: Task) -> Task:
@@ -135,12 +146,11 @@ class Source:
     def _without_varied(self, which: slice | Array) -> Chunk:
         batch, matrix, shape = self.batch, self.matrix, self.batch.batch_shape
         size = which.stop - which.start if isinstance(which, slice) else len(which)
-        parts: list[Any] = [
-            matrix.take(batch, which) if name == "A" else argument.take(shape, which)
+        parts: dict[str, Any] = {
+            name: matrix.take(batch, which) if name == "A" else argument.take(shape, which)
             for name, argument in batch.arguments.items()
-        ]
-        parts += [self._basis(which), None]
-        return Chunk(size, *parts)
+        }
+        return Chunk(size, basis=self._basis(which), varied=None, **parts)
 
     def _basis(self, which: slice | Array) -> Array | None:
         shape = self.batch.batch_shape

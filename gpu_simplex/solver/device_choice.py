@@ -11,7 +11,14 @@ from typing import NamedTuple
 
 from gpu_simplex import backend as backends
 from gpu_simplex.backend import cuda
-from gpu_simplex.backend.contract import Backend, BackendUnavailable, OutOfGpuMemory, Probe, Task
+from gpu_simplex.backend.contract import (
+    LINEAR,
+    Backend,
+    BackendUnavailable,
+    OutOfGpuMemory,
+    Probe,
+    Task,
+)
 from gpu_simplex.backend.cuda import estimate
 from gpu_simplex.backend.cuda.devices import Device
 from gpu_simplex.backend.route import HOST, Start
@@ -49,6 +56,8 @@ def _least_seconds() -> float:
 
 def may_gain(task: Task, tried: list[Backend]) -> bool:
     """Whether a GPU is worth weighing, unless it has been `tried`. Every call of `auto` asks."""
+    if task.problem_class != LINEAR:  # There is no estimate of a GPU's time for any other.
+        return False
     if task.size < _FEWEST_LPS or task.resident is not None or task.route.start.carries_on:
         return False
     if task.size * task.work / (_LEAST_RATE * task.options.threads) < _least_seconds():

@@ -4,10 +4,12 @@ from typing import Any, Protocol
 
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.model.batch import Batch
+from gpu_simplex.model.checks import check_has_no_integers
 from gpu_simplex.solver.answers import Answers, Fields
 from gpu_simplex.solver.integer import BranchAndBound
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.pipeline import Pipeline
+from gpu_simplex.solver.quadratic import PrincipalPivoting
 from gpu_simplex.solver.ranked import RankedObjectives
 from gpu_simplex.solver.repeat import Repeatable
 
@@ -33,6 +35,9 @@ class Method(Protocol):
 
 
 def method_for(batch: Batch, settings: Settings, *, learns: bool = False) -> Method:
+    if batch.is_quadratic:
+        check_has_no_integers(batch.integrality)  # A sweep may have freed one that was fixed.
+        return PrincipalPivoting(settings, learns)
     if batch.integrality is not None:
         return BranchAndBound(settings, batch.shape)
     if settings.then:

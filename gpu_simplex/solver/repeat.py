@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from gpu_simplex.abi.arguments import REPLACEABLE
+from gpu_simplex.abi.codes import NUMERICAL_TROUBLE
 from gpu_simplex.abi.tolerances import INFINITE
 from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.contract import Bind
@@ -67,7 +68,7 @@ class Repeat:
         self._names = last.row_names, last.col_names, last.labels, last.weights
 
     def __call__(self, given: tuple[Any, ...]) -> Result | None:
-        """None for a call that is unlike the first, or has a bad number."""
+        """None for a call that is unlike the first, has a bad number, or has left no verdict."""
         started = perf_counter()
         for k in self._absent:
             if given[k] is not None:
@@ -91,7 +92,7 @@ class Repeat:
                 ray.fill(0.0)
         route = self._describe(self._run())
         self._has_rays = self._status.tobytes() != self._all_optimal
-        if self._has_rays and self._has_nan():
+        if self._has_rays and (self._has_nan() or self._status.max() >= NUMERICAL_TROUBLE):
             return None
         fields = {}
         for name, array in self._arrays.items():

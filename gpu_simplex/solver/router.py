@@ -15,7 +15,7 @@ import numpy as np
 
 from gpu_simplex import backend as backends
 from gpu_simplex.abi.tolerances import MAX_ENTRIES
-from gpu_simplex.backend.contract import Backend, Ran, Task
+from gpu_simplex.backend.contract import QUADRATIC, Backend, Ran, Task
 from gpu_simplex.backend.route import COLD, Form, Route, Start, has_filled_in
 from gpu_simplex.base import arrays, streams
 from gpu_simplex.base.arrays import Array
@@ -24,6 +24,7 @@ from gpu_simplex.solver import warm_start
 from gpu_simplex.solver.chunks import MakeSource, Source
 from gpu_simplex.solver.matrix import Matrix
 from gpu_simplex.solver.options import Settings
+from gpu_simplex.solver.warm_start.quadratic import start_for_qps
 from gpu_simplex.solver.warm_start.trials import Trials
 
 #: A tableau with fewer entries than this is updated faster than factors are solved with.
@@ -43,6 +44,8 @@ def _max_nonzeros(m: int, n: int) -> int:
 def _matrix_for(batch: Batch, reuse: bool) -> Matrix:
     """Sparse where that pays or is the only way. Without `reuse`, no LP is judged by another."""
     A, size, most = batch.arguments["A"], math.prod(batch.shape), _max_nonzeros(*batch.shape)
+    if batch.is_quadratic:
+        return Matrix(batch, Form.DENSE)
     if batch.pattern is not None and size > MAX_ENTRIES:
         return Matrix(batch, Form.SPARSE)
     if most < 0 or arrays.on_gpu(A.array) or not (batch.size or A.shared):
@@ -184,9 +187,13 @@ class Router:
 
     def _piloted(self, backend: Backend, task: Task, source: Source) -> tuple[Start, Task, Source]:
         place = backend.NAME, task.resident
-        if self._found is None or self._found.place != place:
-            hint = self._hint
+        is_due = self._found is None or self._found.place != place
+        if is_due:
             source.batch.check()
+        if is_due and task.problem_class == QUADRATIC:
+            self._found = _Found(start_for_qps(Trials(backend, task, source, self._hint)), place)
+        elif is_due:
+            hint = self._hint
             centre = warm_start.find_centre(trials := Trials(backend, task, source, hint))
             if centre is not None and centre.fills_in:
                 dense, source = self._made_dense(source, "a tableau")
@@ -195,4 +202,5 @@ class Router:
                 trials = Trials(backend, task, source, hint)
             start = COLD if centre is None else warm_start.start_from(trials, centre)
             self._found = _Found(start, place)
+        assert self._found is not None
         return self._found.start, task, source

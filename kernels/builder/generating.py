@@ -14,6 +14,7 @@ _MODULES = dict(
     sparse="sparse.kernel",
     tableau="tableau.kernel",
     integer="integer.kernel",
+    quadratic="quadratic.kernel",
     lanes="lanes.kernel",
     bound_screen="screens.bounds",
     cost_screen="screens.costs",

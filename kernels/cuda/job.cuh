@@ -32,6 +32,8 @@ struct Job {
   long long start_step;
   const double* varied;
   long long varied_step;
+  const double* Q;
+  long long Q_step;
 
   signed char* status;
   int* iterations;

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def test_doctor_checks_and_times_every_backend(capsys, monkeypatch):
     rows = [line.strip("| ").split("|") for line in report.splitlines() if line.startswith("| ")]
     names = [row[0].split("=")[0].strip() for row in rows[2:]]
     assert names == ["numba, threads", "GPU 0, host arrays", "GPU 0, GPU arrays"]
-    assert rows[0][-1].strip() == "sweep 48 x 120"
+    assert rows[0][-1].strip() == "QP 30 x 15"
     assert all(float(row[-1].split()[0].replace(",", "")) > 0 for row in rows[2:])
 
 
@@ -49,13 +50,15 @@ def test_doctor_reaches_every_kind_of_kernel(monkeypatch, capability, kib):
         monkeypatch.setattr("gpu_simplex.backend.cuda.selfcheck._fault", lambda *_: None)
         for check in checks.CHECKS:
             problem = check.make(cupy.asarray if check.is_resident else np.asarray)
-            gs.solve(problem, method=check.method, backend="cuda")
+            with suppress(ValueError):  # No kernel has written a QP's status, so it may be any.
+                gs.solve(problem, method=check.method, backend="cuda")
         reached = devices.select(None, None)[0].kernels
     kinds = {each for each in vars(layout).values() if isinstance(each, layout.Kernel)}
     assert {variant.kernel for variant in reached} == kinds
     general = [variant for variant in reached if variant.kernel == layout.GENERAL]
     assert {variant.team for variant in general} == {layout.THREAD, layout.WARP, layout.BLOCK}
     assert {variant.placement for variant in general} == {0, 1, 2}
+    assert {v.team for v in reached if v.kernel == layout.QUADRATIC} == {1, 32, 128, 256}
     for kernel in (layout.SWEEP, layout.TILED):
         assert {v.team > layout.WARP for v in reached if v.kernel == kernel} == {False, True}
 

@@ -3,17 +3,19 @@
 from unittest import mock
 
 import numpy as np
+import pytest
 
 import gpu_simplex as gs
 from gpu_simplex.abi.tolerances import Attempt, attempts
 from gpu_simplex.backend import jobs
-from gpu_simplex.backend.cuda import layout
-from gpu_simplex.solver import router
+from gpu_simplex.backend.cuda import choice, layout
+from gpu_simplex.solver import quadratic, router
 from gpu_simplex.solver.transforms import presolve
 from tests.support import generators as make
 from tests.support import redundant, rounded
 from tests.support.oracle import assert_certified
 from tests.support.pilots import pilot_with
+from tests.support.quadratic import check_certificates, random_qps, rescaled
 from tests.support.sweeps import always_anchored
 
 
@@ -85,8 +87,47 @@ def run_others():
         assert_certified(problem, gs.solve(problem, backend="cuda", presolve=False))
 
 
+def quadratic_cases(team):
+    """Every verdict and kind of step, from cold, from a given basis and from an anchor."""
+    rng, size = np.random.default_rng(0), 4 if team > 32 else 12
+    yield gs.Problem(**random_qps(rng, size, 4, 6, is_whole=True)), {}
+    yield gs.Problem(**rescaled(rng, random_qps(rng, size, 6, 5), 6)[0]), {}
+    yield gs.Problem(**random_qps(rng, 3, 3, 4)), dict(basis=rng.integers(0, 4, (3, 7)))
+    model = gs.Problem(
+        [-3, -4, -1], [[1, 2, 0], [1, 1, 1]], [0, 1], [6, 4], upper=3, Q=np.diag([1, 0, 0])
+    )
+    yield model.vary(coef={(0, 1): [1, 2]}, cost={2: [-1, 1]}, upper={0: [0.5, 2]}), {}
+    # A bound flip, a ray, a conflict under the tolerance, a faint curvature, and crossed bounds.
+    yield (
+        gs.Problem([-1, 0], [[1, 1]], row_upper=5, upper=[[1, 1], [np.inf, 1]], Q=np.diag([0, 1])),
+        {},
+    )
+    yield gs.Problem([-1, 0], [[0, 1]], row_upper=5, Q=np.diag([0, 1])), {}
+    yield gs.Problem([1], [[1], [1]], [1, 0], [2, 1 - 1e-9], Q=[[1]]), {}
+    yield gs.Problem([-1, 0], [[1, -1]], 0, 1e9, -np.inf, Q=[[1, -1], [-1, 1 + 1e-7]]), {}
+    yield gs.Problem([1], [[1]], lower=[[2], [0]], upper=1, Q=[[1]]), {}
+    # These have more pivots than a team keeps as vectors, and a sparse matrix.
+    chain = np.eye(24, 25) - np.eye(24, 25, k=1)
+    sweep = gs.Problem(rng.normal(size=(24, 25)), chain, -0.5, 0.5, -1, 1, Q=np.eye(25))
+    yield sweep, dict(basis=np.zeros(49))
+    yield gs.Problem(**random_qps(rng, 1, 10, 12)), dict(basis=np.r_[[0] * 12, [1] * 10])
+
+
+def run_quadratic(variant):
+    with (
+        mock.patch.object(quadratic, "settle_doubts"),
+        mock.patch.object(choice, "qp_team", lambda *_: variant.team),
+    ):
+        for problem, options in quadratic_cases(variant.team):
+            check_certificates(problem, gs.solve(problem, backend="cuda", **options))
+    with pytest.raises(ValueError, match="not convex"):
+        gs.solve(gs.Problem([1, 1], [[1, 1]], Q=[[1, 2], [2, 1]]), backend="cuda")
+
+
 @pilot_with(_LEAST_HITS=0, SAMPLE_SHARE=2, USEFUL_STEPS=9)
 def run(variant):
+    if variant.kernel == layout.QUADRATIC:
+        return run_quadratic(variant)
     if variant.tiling:
         own = tiled_cases(*variant.tiling.shape)
     else:

@@ -18,6 +18,8 @@ SWEEP_WITNESSES, SWEEP_COLLECTIVES = (
     ("sweep24x56", "sweep128x400"),
     re.compile(r"counts\[|winners\["),
 )
+#: These reach those of the kernel for QPs.
+QUADRATIC_WITNESSES = "qp32-shared", "qp128-shared"
 
 
 def context(match):
@@ -40,7 +42,9 @@ def droppable(code):
     code = BARRIER.sub(
         lambda match: f"{{ if (simt::keeps({CONTEXTS.index(context(match))})) {match[0]} }}", code
     )
-    for name, value in dict(STALL_STEPS=2, CHECK_EVERY=2, DRIFT_SHARE=1e-16).items():
+    for name, value in dict(
+        STALL_STEPS=2, CHECK_EVERY=2, DRIFT_SHARE=1e-16, COLUMN_DRIFT=3e-16
+    ).items():
         code = re.sub(rf"\b{name} = .*;", f"{name} = {value};", code)
     return code
 
@@ -60,7 +64,7 @@ def test_there_is_no_race_in_the_other_kernels():
 def test_removing_a_barrier_is_caught(barrier):
     with pytest.raises((KernelFault, BackendUnavailable), match=r"race|bad address"):
         others = () if SWEEP_COLLECTIVES.search(CONTEXTS[barrier]) else WITNESSES
-        for variant in map(ALL.get, others + SWEEP_WITNESSES):
+        for variant in map(ALL.get, others + SWEEP_WITNESSES + QUADRATIC_WITNESSES):
             if CONTEXTS[barrier] in source.text(variant.kernel):
                 with emulated_gpu(variant, mode="races", edit=droppable, dropped_barrier=barrier):
                     exercise.run(variant)

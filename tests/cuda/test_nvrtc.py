@@ -37,7 +37,8 @@ def test_each_variant_compiles_with_no_warning_and_hardly_spills(name, architect
     assert "warning" not in kernel.log.lower(), kernel.log
     assert "smem" not in kernel.log  # The host gives all shared memory to the dynamic part.
     assert kernel.registers * variant.block <= 65536
-    if variant.sweep:  # It gives up some registers, so that more LPs fit on a multiprocessor.
+    if variant.sweep or variant.kernel == layout.QUADRATIC:
+        # These give up some registers, so that more programs fit on a multiprocessor.
         assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 160
     elif variant.is_compact:  # Its steps share the LP's state through the stack.
         assert int(re.search(r"(\d+) bytes stack frame", kernel.log)[1]) <= 640

@@ -57,6 +57,7 @@ def test_the_kernel_is_clean(name):
         ("team1-shared", "g.map.fixed[k]) = AT_LOWER", "g.map.fixed[k + 1]) = AT_LOWER"),
         ("team1-shared", "record[1 + t] =", "record[2 + t] ="),
         ("tiled50x50-single", "i < m && j < n ?", "i <= m && j < n ?"),
+        ("qp256-global", "(2 * total + t) * length", "(3 * total + t + 2) * length"),
         ("screen8-shared", "fewest > 0 ? k : nearest", "k + 1"),
         ("sweep24x56", "launch.slice_starts + slice + 1)", "launch.slice_starts + slice + 2)"),
     ],

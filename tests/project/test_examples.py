@@ -26,6 +26,7 @@ EXPECTED = dict(
     efficiency="true efficiency: 0.9",
     metabolism="knockouts are lethal",
     regions="row school_order >= 150",
+    backtest="Sharpe ratio",
     gpu_pipeline="90,000 games on",
 )
 matplotlib.use("agg")

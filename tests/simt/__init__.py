@@ -34,8 +34,12 @@ def _few_sweeps(m, n, *_):
 def _only(variant):
     """Stand-ins for the choices of `layout`, which leave no fast kernel but this one."""
 
+    usual = layout.stages_for
+
     def stages_for(task, limits):
         (m, n), kernels, stages = task.shape, task.route.kernels, ()
+        if route.PRINCIPAL in kernels:
+            return (variant,) if variant.kernel == layout.QUADRATIC else usual(task, limits)
         if variant.kernel == layout.GENERAL:
             return (variant,)
         if variant.tiling and route.TILED in kernels:

@@ -34,7 +34,8 @@ SWEEPS = {
         SweepClass(64, 2048, 64, 256),
     ]
 }
-ALL = GENERAL | SCREENS | TILED | SWEEPS
+QUADRATIC = _named("qp", layout.QUADRATIC_VARIANTS)
+ALL = GENERAL | SCREENS | TILED | SWEEPS | QUADRATIC
 #: The kernels that work with those, and the general one as it follows a quick one.
 OTHERS = dict(
     anchors=layout.ANCHOR_MAKER,
@@ -59,4 +60,4 @@ def in_the_suite(limits):
         if each.team == layout.BLOCK or each.placement == layout.IN_SHARED
     ]
     general += [each._replace(is_compact=True) for each in general if each.team > 1]
-    return [*filter(None, tiled), *sweeps, *general, *SCREENS.values(), *OTHERS.values()]
+    return [*filter(None, tiled), *sweeps, *general, *(SCREENS | OTHERS | QUADRATIC).values()]

@@ -7,12 +7,23 @@ from collections.abc import Iterable
 from gpu_simplex.backend.contract import (
     LINEAR,
     MIXED_INTEGER,
+    QUADRATIC,
     BackendUnavailable,
     Options,
     Task,
     WorkPlan,
 )
-from gpu_simplex.backend.cpu import files, host, library, mapper, packer, scan, search, selfcheck
+from gpu_simplex.backend.cpu import (
+    files,
+    host,
+    library,
+    mapper,
+    packer,
+    quadratic,
+    scan,
+    search,
+    selfcheck,
+)
 from gpu_simplex.backend.cpu.choice import routed
 from gpu_simplex.backend.cpu.packer import pack, survey
 from gpu_simplex.backend.reduction import Reduction
@@ -25,7 +36,7 @@ from gpu_simplex.base.warning import warn_once
 __all__ = ["pack", "routed", "survey"]
 
 NAME = "numba"
-CLASSES = LINEAR, MIXED_INTEGER
+CLASSES = LINEAR, MIXED_INTEGER, QUADRATIC
 INSTEAD = "with NumPy, which is much slower"
 REUSES = SPARSE = CHAINS = True
 NEEDS_MANY = False
@@ -124,4 +135,4 @@ def require_search() -> None:
 def plan(task: Task) -> WorkPlan:
     """All the route's kernels are made ready first, so that no LP has to wait for one."""
     _readiness.require(task.route.kernels)
-    return host.plan(task)
+    return (quadratic if task.problem_class == QUADRATIC else host).plan(task)

@@ -3,7 +3,7 @@
 from gpu_simplex.abi.records.block import suits_active_set
 from gpu_simplex.abi.records.memory import LANES
 from gpu_simplex.backend import route as names
-from gpu_simplex.backend.contract import Task
+from gpu_simplex.backend.contract import QUADRATIC, Task
 from gpu_simplex.backend.route import COLD, Form, Route
 
 #: LPs are solved one per vector lane up to this many entries. That beats starting from anchors,
@@ -45,6 +45,8 @@ def _screen(task: Task, general: str) -> str | None:
 
 def routed(task: Task) -> Route:
     """The task's route with its kernels, and without the parts of its start that they ignore."""
+    if task.problem_class == QUADRATIC:
+        return task.route._replace(kernels=(names.PRINCIPAL,))
     if _suits_lanes(task):
         return task.route._replace(kernels=(names.LANES, names.TABLEAU), start=COLD)
     kernels, start = _general_kernels(task), task.route.start

@@ -9,6 +9,7 @@ from gpu_simplex.backend.cpu.targets import BuildTarget
 #: The kernels, in the order of their self-checks. All but the last four can be part of a route.
 NAMES = (
     *(route.TABLEAU, route.SPARSE, route.LANES, route.BOUND_SCREEN, route.COST_SCREEN),
+    route.PRINCIPAL,
     *("scan", "packing", "mapping", "integer"),
 )
 #: The function that each library exports.

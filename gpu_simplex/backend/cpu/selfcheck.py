@@ -7,7 +7,7 @@ from gpu_simplex.abi.codes import OPTIMAL, VECTORS
 from gpu_simplex.backend import known_answers, route
 from gpu_simplex.backend.columns import Picks, Survey
 from gpu_simplex.backend.contract import BackendUnavailable, Options, empty_fields
-from gpu_simplex.backend.cpu import host, library, mapper, packer, scan, search
+from gpu_simplex.backend.cpu import host, library, mapper, packer, quadratic, scan, search
 from gpu_simplex.backend.programs import Found, Programs
 from gpu_simplex.backend.route import Route, Start
 from gpu_simplex.base.sparse import SparseMatrix
@@ -82,7 +82,20 @@ def _searches_rightly() -> bool:
     return bool(found.status[0] == OPTIMAL and (found.x * values).sum() == most)
 
 
+def _solves_qps() -> bool:
+    """Once from cold, and once from an anchor."""
+    cases = known_answers.quadratic_cases(*_SHAPE)
+    for anchors in (None, known_answers.first_optimum(cases)):
+        task = known_answers.task_for(cases, Route(start=Start(anchors)))
+        quadratic.plan(task).workers[0](cases, out := empty_fields(np, task))
+        if not known_answers.are_right(out, is_quadratic=True):
+            return False
+    return True
+
+
 def _is_right(kernel: str) -> bool:
+    if kernel == route.PRINCIPAL:
+        return _solves_qps()
     if kernel == search.KERNEL:
         return _searches_rightly()
     if kernel == "scan":

@@ -5,6 +5,7 @@ import math
 from gpu_simplex.abi.tolerances import MAX_ENTRIES
 from gpu_simplex.backend.contract import (
     LINEAR,
+    QUADRATIC,
     BackendUnavailable,
     Options,
     Task,
@@ -18,7 +19,7 @@ from gpu_simplex.base.warning import warn_once
 __all__ = ["routed"]
 
 NAME = "cuda"
-CLASSES = (LINEAR,)
+CLASSES = LINEAR, QUADRATIC
 INSTEAD = "on the CPU instead"
 REUSES = NEEDS_MANY = True
 SPARSE = CHAINS = False

@@ -1,9 +1,20 @@
 """Which of the CUDA kernels suit a task. The `Router` asks this, as its last step."""
 
-from gpu_simplex.backend.contract import Task
+from gpu_simplex.backend.contract import QUADRATIC, Task
+from gpu_simplex.backend.cuda.layout import THREAD, qp_team
 from gpu_simplex.backend.cuda.sweep_classes import can_sweep
 from gpu_simplex.backend.cuda.tiles import tiling_for
-from gpu_simplex.backend.route import HOST, INVERSE, SCREEN, SWEEP, TABLEAU, TILED, Route
+from gpu_simplex.backend.route import (
+    COLD,
+    HOST,
+    INVERSE,
+    PRINCIPAL,
+    SCREEN,
+    SWEEP,
+    TABLEAU,
+    TILED,
+    Route,
+)
 
 #: Up to this many rows and columns, the kernels that fit several LPs in a warp are the faster.
 _SCREENED_LINES = 48
@@ -20,7 +31,7 @@ def suits_sweep(m: int, n: int) -> bool:
 
 def is_staged(task: Task) -> bool:
     """Whether the CPU's kernels pack the task's chunks, and can finish what the GPU leaves."""
-    return task.helper is not None and task.resident is None
+    return task.helper is not None and task.resident is None and task.problem_class != QUADRATIC
 
 
 def maps(task: Task) -> bool:
@@ -45,6 +56,9 @@ def _kernels(task: Task) -> tuple[str, ...]:
 
 def routed(task: Task) -> Route:
     """An answer that comes back from presolve may fail its check, whichever kernel found it."""
+    if task.problem_class == QUADRATIC:  # One thread's memory is laid out unlike an anchor.
+        start = COLD if qp_team(*task.shape) == THREAD else task.route.start
+        return task.route._replace(kernels=(PRINCIPAL,), start=start)
     kernels = _kernels(task)
     is_open = HOST not in kernels and maps(task)
     return task.route._replace(kernels=(*kernels, HOST) if is_open else kernels)

@@ -15,7 +15,7 @@ from gpu_simplex.backend.cuda.packer import tables_of
 from gpu_simplex.backend.cuda.selfcheck import variants_for
 
 #: A multiprocessor's cycles for each unit of work, where float64 is slow and where it is fast.
-_CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (1.2, 0.5)}
+_CYCLES = {layout.TILED: (0.06, 0.05), layout.GENERAL: (1.2, 0.5), layout.QUADRATIC: (2, 1)}
 _RESIDENT_THREADS = 512
 #: A sweep's work, in cycles where float64 is fast: for each line and each non-zero of an LP, and
 #: for each step and each line in that. Then the factor where float64 is slow.

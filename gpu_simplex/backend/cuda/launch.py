@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_simplex.abi.job import Job
-from gpu_simplex.backend.contract import Task
+from gpu_simplex.backend.contract import QUADRATIC, Task
 from gpu_simplex.backend.cuda import layout, shared
 from gpu_simplex.backend.cuda.compiler import kernel_for
 from gpu_simplex.backend.cuda.devices import Device
@@ -121,7 +121,7 @@ class Launcher:
     def _run_stages(self, inputs: Inputs, job: Job, counters: int) -> None:
         """Each stage counts the LPs that it has drawn, and those that it has left."""
         cupy, task, size = self.cupy, self.task, inputs.size
-        quick = sum(stage.kernel != layout.GENERAL for stage in self.stages)
+        quick = sum(not stage.kernel.has_table for stage in self.stages)
         queues = cupy.empty((quick, size, 2), np.int64)
         keeps_bases = quick > 0 and self.anchors is None
         bases = cupy.empty((size * keeps_bases, sum(task.shape)), np.int8)
@@ -152,14 +152,22 @@ class Launcher:
 
     def _make_anchors(self, wanted: Anchors) -> Array:
         task, count, packet = self.task, len(wanted.bases), Packet()
-        anchors = self.cupy.empty((count, layout.anchor_words(*self._anchor_shape)))
+        if task.problem_class == QUADRATIC:  # If Q is not convex, the anchor stays at zeros.
+            anchors, maker = (
+                self.cupy.zeros((1, layout.qp_anchor_words(sum(task.shape)))),
+                self.stages[0],
+            )
+            at = dict(anchors=address_of(anchors))
+        else:
+            anchors = self.cupy.empty((count, layout.anchor_words(*self._anchor_shape)))
+            maker, at = layout.ANCHOR_MAKER, self._at(anchors)
         lps = wanted.centre._replace(size=count, basis=wanted.bases)
         sent = lps.with_arrays(dict(A=None)) if shared.keeps_matrix(task) else lps
         inputs = as_they_are(task, task.targets, sent, packet)
         counter = packet.add(np.zeros(1, np.uint64))
         packet.upload(self.cupy)
-        launch = _first_launch(inputs, counter=address_of(counter), **self._at(anchors))
-        shape = layout.lay_out(layout.ANCHOR_MAKER, *task.shape, False, False)
+        launch = _first_launch(inputs, counter=address_of(counter), **at)
+        shape = layout.lay_out(maker, *task.shape, False, False)
         self._launch(shape, self._job(inputs, {}), launch)
         return anchors
 

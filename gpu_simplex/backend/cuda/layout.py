@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from gpu_simplex.abi.quadratic import MAX_PAIRS, SPARSE_ONE_IN
 from gpu_simplex.backend import route
 from gpu_simplex.backend.contract import Task
 from gpu_simplex.backend.cuda.devices import Limits
@@ -15,6 +16,10 @@ IN_SHARED, TABLE_IN_SHARED, IN_GLOBAL = range(3)
 
 #: An anchor's vectors, a team's vectors of integers, and a block's words for reductions.
 ANCHOR_VECTOR_COUNT, INDICES_COUNT, SCRATCH_WORDS = 8, 3, 5 * BLOCK // WARP
+#: A QP's pivots that are kept as vectors, and the threads that the registers are to leave room for.
+MOST_APPENDED, RESIDENT_QP_THREADS = 256, 512
+#: Up to so many rows and columns together, a QP gets a team of this size.
+_QP_TEAMS = {16: THREAD, 112: WARP, 256: 4 * WARP, MAX_PAIRS: BLOCK}
 _MOST_BLOCKS_PER_MULTIPROCESSOR = 32
 _REGISTERS_PER_MULTIPROCESSOR = 65536
 _RESERVED_SHARED_BYTES = 1024
@@ -41,6 +46,7 @@ TILED = Kernel("solve_tiled", "tiled/solve.cu", 10, False, compile_seconds=6)
 GENERAL = Kernel("solve_chunk", "general/solve.cu", 14, True, compile_seconds=12)
 ANCHOR = Kernel("make_anchors", "general/anchor.cu", 14, True, compile_seconds=1.5)
 MAPPING = Kernel("map_chunk", "presolve/map.cu", 10, False, compile_seconds=2)
+QUADRATIC = Kernel("solve_qps", "quadratic/solve.cu", 17, True, compile_seconds=4)
 EXPANSION = Kernel("expand_matrix", "moves/expand.cu", 0, False, compile_seconds=0.1)
 GATHERING = Kernel("gather_rays", "moves/gather.cu", 0, False, compile_seconds=0.2)
 
@@ -72,6 +78,11 @@ VARIANTS = [
     *(Variant(team, place) for team in (THREAD, WARP, BLOCK) for place in (IN_SHARED, IN_GLOBAL)),
     Variant(BLOCK, TABLE_IN_SHARED),
 ]
+#: The variants of the kernel for QPs. Their tables are always in global memory.
+QUADRATIC_VARIANTS = [
+    *(Variant(team, IN_SHARED, QUADRATIC) for team in (WARP, 4 * WARP, BLOCK)),
+    *(Variant(team, IN_GLOBAL, QUADRATIC) for team in (THREAD, BLOCK)),
+]
 SCREENER = Variant(8, IN_SHARED, SCREEN)
 ANCHOR_MAKER = Variant(BLOCK, IN_GLOBAL, ANCHOR)
 MAPPER = Variant(4 * WARP, IN_GLOBAL, MAPPING)
@@ -90,6 +101,20 @@ def sweeping(sizes: SweepClass) -> Variant:
 def anchor_words(rows: int, columns: int) -> int:
     """The size of an anchor that is padded to this shape; see kernels/cuda/anchors.cuh."""
     return ANCHOR_VECTOR_COUNT * (rows + columns) + 3 * rows * columns
+
+
+def _qp_length(pairs: int) -> int:
+    """Scaling needs one more entry than there are pairs, and a pivot two more vectors."""
+    return round_up(pairs + 2, 4)
+
+
+def qp_anchor_words(pairs: int) -> int:
+    """See `AnchorWords` in kernels/cuda/quadratic/start.cuh."""
+    return (6 + 2 * pairs + 2 * (pairs // SPARSE_ONE_IN)) * _qp_length(pairs)
+
+
+def qp_team(m: int, n: int) -> int:
+    return next(team for most, team in _QP_TEAMS.items() if m + n <= most)
 
 
 class KernelLayout(NamedTuple):
@@ -125,6 +150,14 @@ class KernelLayout(NamedTuple):
 @lru_cache(maxsize=256)
 def lay_out(variant: Variant, m: int, n: int, revised: bool, varies_matrix: bool) -> KernelLayout:
     """Size a team's memory, as `place_work` in kernels/cuda/work.cuh lays it out."""
+    if variant.kernel == QUADRATIC:  # `place_program` lays this one out.
+        length = _qp_length(m + n)
+        vectors = INDICES_COUNT * length // 2 + QUADRATIC.vector_count * length
+        shared, tables = (
+            vectors * (variant.placement == IN_SHARED),
+            2 * (m + n) + min(length, MOST_APPENDED),
+        )
+        return KernelLayout(variant, length, shared, vectors - shared + tables * length)
     if sweep := variant.sweep:
         return KernelLayout(variant, 0, sweep.shared_state_words, SWEEP.vector_count * sweep.length)
     # With an odd stride, the threads on a column's entries use different banks.
@@ -186,6 +219,9 @@ def choose_tiled(m: int, n: int, limits: Limits) -> Variant | None:
 def stages_for(task: Task, limits: Limits) -> tuple[Variant, ...]:
     """The variant of each of the route's kernels that suits a GPU."""
     (m, n), kernels = task.shape, task.route.kernels
+    if route.PRINCIPAL in kernels:
+        own = [each for each in QUADRATIC_VARIANTS if each.team == qp_team(m, n)]
+        return (_fitting(own, m, n, False, limits),)
     is_few, reach = task.size < _FEW_LPS, None if task.anchors is None else task.anchors.reach
     if reach is None and is_few and route.HOST in kernels:
         reach = 0

@@ -32,14 +32,16 @@ class _Helpers(NamedTuple):
         gathers = task.resident is None and wants_rays
         return cls(task.anchors is not None, task.pattern is not None, gathers, maps(task))
 
-    def variants(self) -> list[layout.Variant]:
-        every = layout.ANCHOR_MAKER, layout.EXPANDER, layout.GATHERER, layout.MAPPER
+    def variants(self, stages: tuple[layout.Variant, ...]) -> list[layout.Variant]:
+        maker = stages[0] if stages[0].kernel == layout.QUADRATIC else layout.ANCHOR_MAKER
+        every = maker, layout.EXPANDER, layout.GATHERER, layout.MAPPER
         return [variant for variant, is_used in zip(every, self, strict=True) if is_used]
 
 
 def variants_for(task: Task, device: Device) -> list[layout.Variant]:
     """Every compilation that a task with a route may launch."""
-    return [*layout.stages_for(task, device.limits), *_Helpers.of(task).variants()]
+    stages = layout.stages_for(task, device.limits)
+    return list(dict.fromkeys([*stages, *_Helpers.of(task).variants(stages)]))
 
 
 def _solved(
@@ -48,6 +50,8 @@ def _solved(
     """The known cases, after one stage alone."""
     is_sized = stage.tiling or stage.sweep
     cases = known_answers.cases(*(max(length, 2) if is_sized else 2 for length in like.shape))
+    if stage.kernel == layout.QUADRATIC:
+        cases = known_answers.quadratic_cases(2, 2)
     matrix, centre = SparseMatrix.from_dense(cases.A[0]), cases
     outputs = tuple(moves.RAYS) if helpers.gathers else ()
     task = known_answers.task_for(cases, Route())._replace(outputs=outputs)
@@ -75,7 +79,8 @@ def _fault(device: Device, stage: layout.Variant, like: Task, helpers: _Helpers)
         raise
     except Exception as error:  # from the compiler, the driver or the device
         return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
-    due = {layout.GENERAL: known_answers.ALL, layout.SCREEN: known_answers.AT_FIRST_OPTIMUM}
+    due = dict.fromkeys((layout.GENERAL, layout.QUADRATIC), known_answers.ALL)
+    due[layout.SCREEN] = known_answers.AT_FIRST_OPTIMUM
     counts = out["status"] != UNFINISHED
     counts[due.get(stage.kernel, known_answers.OPTIMAL_ONES)] = True
     out = {name: array[counts] for name, array in out.items()}
@@ -84,7 +89,8 @@ def _fault(device: Device, stage: layout.Variant, like: Task, helpers: _Helpers)
         for k, verdict in moves.RAYS.items()
         if k in out
     )
-    is_right = known_answers.are_right(out, counts) and all(np.array_equal(*pair) for pair in rays)
+    is_right = known_answers.are_right(out, counts, stage.kernel == layout.QUADRATIC)
+    is_right = is_right and all(np.array_equal(*pair) for pair in rays)
     return None if is_right else "it gave wrong answers"
 
 

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from gpu_simplex.abi import codes, tolerances
+from gpu_simplex.abi import codes, quadratic, tolerances
 from gpu_simplex.backend.cuda import layout
 from gpu_simplex.base.places import KERNELS
 
@@ -14,10 +14,11 @@ DIRECTORY = KERNELS / "cuda"
 def _constants() -> str:
     lines = [
         f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};"
-        for name, value in (vars(codes) | vars(tolerances)).items()
+        for name, value in (vars(codes) | vars(tolerances) | vars(quadratic)).items()
         if name.isupper() and type(value) in (int, float)
     ]
     names = "IN_SHARED TABLE_IN_SHARED IN_GLOBAL INDICES_COUNT ANCHOR_VECTOR_COUNT SCRATCH_WORDS"
+    names += " MOST_APPENDED RESIDENT_QP_THREADS"
     lines += [f"#define {name} {getattr(layout, name)}" for name in names.split()]
     cuts = tolerances.RAY_CUTS
     lines.append(f"constexpr int RAY_CUT_COUNT = {len(cuts)};")

@@ -68,8 +68,9 @@ def _bounds(compiled: ConicModel, matrix: _Affine, constants: _Affine) -> _Bound
 class AffineModel(Parametric):
     def __init__(self, compiled: ConicModel, theta: Array, varies: Array) -> None:
         theta, self._maximize = np.r_[np.where(varies, 0.0, theta), 1.0], compiled.maximize
-        maps = compiled.costs, compiled.constants, compiled.coefficients
-        costs, constants, matrix = (_Affine(a @ theta, a[:, np.flatnonzero(varies)]) for a in maps)
+        maps = compiled.costs, compiled.constants, compiled.coefficients, compiled.curvatures
+        affine = (_Affine(a @ theta, a[:, np.flatnonzero(varies)]) for a in maps)
+        costs, constants, matrix, curvatures = affine
         self._bounds = bounds = _bounds(compiled, matrix, constants)
         n, self._height = len(costs.base) - 1, len(constants.base)
         self._rows = rows = np.setdiff1d(np.arange(self._height), bounds.rows)
@@ -78,6 +79,7 @@ class AffineModel(Parametric):
         parts = {
             "c": (costs.pick(np.arange(n)), (np.arange(n),)),
             "A": (matrix.pick(inside), at),
+            "Q": (curvatures, compiled.products),
             "row_lower": (constants.pick(rows, -1), (np.arange(len(rows)),)),
             "row_upper": (
                 constants.pick(rows[: compiled.equalities], -1),
@@ -107,6 +109,8 @@ class AffineModel(Parametric):
         arguments: dict[str, Any] = dict(A=A, offset=parts["offset"][0].base[0], **given)
         given["lower"][compiled.booleans], given["upper"][compiled.booleans] = 0, 1
         integrality = np.isin(np.arange(n), np.r_[compiled.integers, compiled.booleans])
+        if (curvatures := parts["Q"][0]).base.any() or curvatures.varies.any():
+            arguments["Q"] = SparseMatrix.from_entries((n, n), *compiled.products, curvatures.base)
         return Problem(**arguments, integrality=integrality)
 
     def values(self, theta: Array) -> Array:

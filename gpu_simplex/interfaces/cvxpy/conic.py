@@ -1,11 +1,11 @@
-"""A CVXPY problem as a linear map from its parameters to the numbers of an LP.
+"""A CVXPY problem as a linear map from its parameters to the numbers of an LP or a QP.
 
 This is the only file that reads CVXPY's internals, so it is the one to check for a new version.
 """
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +20,14 @@ cp = require("cvxpy", "cvxpy", "gpu_simplex.cvxpy")
 #: The first and the last minor version that are supported, as in pyproject.toml.
 VERSIONS = (1, 6), (1, 10)
 _LINEAR = ("Equality", "Zero", "Inequality", "NonNeg", "NonPos", "FiniteSet")
+_NEITHER = "not an LP or a QP"
+#: Later versions let the matrix of a `quad_form` in the objective be a parameter.
+_parametric_hessians = getattr(cp.utilities.scopes, "quad_form_dpp_scope", nullcontext)
 _SYMMETRIC = ("symmetric", "PSD", "NSD")
 
 
 class ConicModel(NamedTuple):
-    """Minimise ``c @ x + offset`` with ``M @ x + h >= 0``, and equal in the first rows.
+    """Minimise ``c @ x + x @ Q @ x / 2 + offset`` with ``M @ x + h >= 0``, equal in the first rows.
 
     Each map has a row for each of those numbers, and a column for each entry of each parameter, in
     C order, and then one for a constant 1.
@@ -48,6 +51,8 @@ class ConicModel(NamedTuple):
     #: The positions in `x` of the integer variables, and of the boolean ones.
     integers: Array
     booleans: Array
+    curvatures: Any  # Q at `products`
+    products: tuple[Array, Array]
 
 
 class _Form(cp.reductions.solvers.conic_solvers.scs_conif.SCS):  # type: ignore[name-defined]
@@ -83,15 +88,17 @@ def _check_kind(problem: Any) -> None:
     if not problem.variables():
         raise ValueError("the problem has no variables")
     if any(leaf.is_complex() for leaf in leaves):
-        raise ValueError("the problem has complex numbers; only real LPs can be solved")
+        raise ValueError("the problem has complex numbers; only real ones can be solved")
     parts = [("the objective", problem.objective)]
     parts += [(f"constraint {k}", each) for k, each in enumerate(problem.constraints)]
     for name, part in parts:
         if name != "the objective" and type(part).__name__ not in _LINEAR:
-            raise ValueError(f"{name} is of the kind {type(part).__name__}, so this is not an LP")
+            raise ValueError(f"{name} is of the kind {type(part).__name__}, so this is {_NEITHER}")
         if not part.is_dcp():
-            raise ValueError(f"{name} is not DCP, so this is not an LP: {short(part)}")
-        if not part.is_dcp(dpp=True):
+            raise ValueError(f"{name} is not DCP, so this is {_NEITHER}: {short(part)}")
+        with _parametric_hessians() if name == "the objective" else nullcontext():
+            is_dpp = part.is_dcp(dpp=True)
+        if not is_dpp:
             raise ValueError(
                 f"{name} is not DPP: {short(part)}. Give a product, a quotient or a function of "
                 "parameters a parameter of its own"
@@ -145,14 +152,14 @@ def compiled(problem: Any) -> ConicModel:
     distinct = list({constraint.id: constraint for constraint in problem.constraints}.values())
     own = cp.Problem(problem.objective, distinct or [cp.Variable() == 0])
     with _with_values(parameters), _without_values(problem.variables()):
-        data, chain, inverses = own.get_problem_data(_Form(), solver_opts=dict(use_quad_obj=False))
+        data, chain, inverses = own.get_problem_data(_Form(), solver_opts=dict(use_quad_obj=True))
         theta = np.concatenate([*(as_array("a value", p.value).ravel() for p in parameters), [1]])
     program, cones = data["param_prob"], data["dims"]
     m, n = data["A"].shape
     if cones.zero + cones.nonneg != m:
         raise ValueError(
-            "the problem is not an LP: it has a 2-norm, a square, an exponential or another term "
-            "that needs a cone"
+            f"the problem is {_NEITHER}: it has a 2-norm, an exponential, quadratic constraints or "
+            "another term that needs a cone"
         )
     try:
         choice = _parameter_choice(program, chain, parameters)
@@ -166,12 +173,10 @@ def compiled(problem: Any) -> ConicModel:
             c.id: getattr(c, "label", None) or f"constraint{k}" for k, c in enumerate(distinct)
         }
         sense = isinstance(problem.objective, cp.Maximize)
-        whole = (
-            np.array(at, np.intp).ravel() for at in (program.x.integer_idx, program.x.boolean_idx)
-        )
-        found = ConicModel(
-            *maps, rows, columns, cones.zero, parameters, *answers, names, sense, *whole
-        )
+        whole = program.x.integer_idx, program.x.boolean_idx
+        integers, booleans = (np.array(at, np.intp).ravel() for at in whole)
+        rest: Any = *answers, names, sense, integers, booleans, *_curvatures(program, choice, n)
+        found = ConicModel(*maps, rows, columns, cones.zero, parameters, *rest)
         _check_against(found, theta, data)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise RuntimeError(
@@ -179,6 +184,12 @@ def compiled(problem: Any) -> ConicModel:
             f"does not know ({error!r}); please report this"
         ) from error
     return found
+
+
+def _curvatures(program: Any, choice: Any, n: int) -> tuple[Any, tuple[Array, Array]]:
+    tensor = sparse.coo_array((0, choice.shape[0]) if program.P is None else program.P)
+    places, numbers = _filled_rows(tensor, np.zeros(0, np.int64))
+    return numbers @ choice, (places % n, places // n)
 
 
 def _filled_rows(tensor: Any, wanted: Array) -> tuple[Array, Any]:
@@ -252,16 +263,19 @@ def _positions(codes: Any, owner: Any) -> Array:
 
 def _check_against(found: ConicModel, theta: Array, data: dict[str, Any]) -> None:
     """CVXPY's own numbers, for one value of the parameters."""
-    matrix = sparse.csr_array(-data["A"])
-    entries = matrix[found.rows, found.columns] if len(found.rows) else np.empty(0)
     pairs = [(found.costs[:-1], data["c"]), (found.constants, data["b"])]
-    for numbers, theirs in [*pairs, (found.coefficients, entries)]:
+    matrices = [(found.coefficients, (found.rows, found.columns), -data["A"])]
+    matrices += [(found.curvatures, found.products, data["P"])] if "P" in data else []
+    for numbers, places, matrix in matrices:
+        entries = sparse.csr_array(matrix)[places] if len(places[0]) else np.empty(0)
+        if np.count_nonzero(entries) != matrix.count_nonzero():
+            raise ValueError("one of its matrices has other entries than ours")
+        pairs.append((numbers, entries))
+    for numbers, theirs in pairs:
         ours, size = numbers @ theta, abs(numbers) @ abs(theta)
         is_finite = np.isfinite(size)
         if (abs(ours[is_finite] - np.ravel(theirs)[is_finite]) > 1e-9 * size[is_finite]).any():
             raise ValueError("its numbers differ from ours")
-    if np.count_nonzero(entries) != matrix.count_nonzero():
-        raise ValueError("its matrix has other entries than ours")
 
 
 def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:

@@ -1,8 +1,11 @@
-"""The gradients of an LP's optimum, for any framework.
+"""The gradients of an LP's or a QP's optimum, for any framework.
 
 The solver sees only numbers. Its answer is then joined to the arguments by terms whose value is
 zero and whose first derivatives are the optimum's, so that the framework itself sums over
 broadcast axes and deals with `vmap`.
+
+The optimum follows from a *shift* for each column and row: that of the bound that holds it or, for
+a loose column of a QP, that of the objective's slope.
 """
 
 import math
@@ -11,7 +14,7 @@ from numbers import Integral
 from typing import Any, NamedTuple, Protocol
 
 from gpu_simplex.abi.arguments import BOUNDS
-from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, OPTIMAL
+from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, BASIC, OPTIMAL
 from gpu_simplex.base import arrays
 from gpu_simplex.base.batched import Shape
 from gpu_simplex.base.sparse import as_sparse
@@ -117,10 +120,12 @@ def flattened(
     if arrays.is_sparse(given["A"]) and (matrix := as_sparse("A", given["A"])):
         pattern, values = matrix
         given["A"] = SparseRows((values, pattern.columns, pattern.starts), pattern.shape)
+    if arrays.is_sparse(given["Q"]):
+        given["Q"] = given["Q"].toarray()
     operands: dict[str, Tensor] = {}
     numbers: dict[str, Any] = {}
     for name, value in given.items():
-        if value is None and name == "integrality":
+        if value is None and name in ("Q", "integrality"):
             continue
         if isinstance(value, (int, float)) and name in (*BOUNDS, *_FLAGS, "offset"):
             numbers[name] = value
@@ -137,8 +142,10 @@ def _checked_shape(operands: dict[str, Tensor], sparse_shape: Any) -> tuple[int,
     if len(shape := sparse_shape or tuple(operands["A"].shape)) < 2:
         raise ValueError(f"A has shape {shape}; expected (m, n) or (..., m, n)")
     m, n = map(int, shape[-2:])
+    if "Q" in operands and (given := tuple(operands["Q"].shape))[-2:] != (n, n):
+        raise ValueError(f"Q has shape {given}, but A has {n} columns; expected (..., {n}, {n})")
     for name, array in operands.items():
-        if name in ("A", "maximize", "offset", "basis", *SPARSE_PARTS):
+        if name in ("A", "Q", "maximize", "offset", "basis", *SPARSE_PARTS):
             continue
         length, noun = (m, "rows") if name.startswith("row_") else (n, "columns")
         may_repeat = name in _SHIFTING and array.shape[1:][-1:] == (1,)
@@ -164,6 +171,8 @@ def solve(
         raise ValueError(f"noise must be a finite number, at least 0; got {noise!r}")
     if not isinstance(samples, Integral) or isinstance(samples, bool) or samples < 1:
         raise ValueError(f"samples must be a whole number, at least 1; got {samples!r}")
+    if noise > 0 and "Q" in operands:
+        raise ValueError("noise is for linear objectives; with Q, x has an exact gradient in c")
     numbers = numbers.copy()
     shape = _checked_shape(operands, numbers.pop("shape", None))
     coarse = [name for name, array in operands.items() if "bfloat16" in str(array.dtype)]
@@ -175,8 +184,9 @@ def solve(
     else:
         objective, x, duals, status = _exact(framework, request, operands)
     tracked = _tracked(framework, operands)
-    # In the costs alone, or in the bounds alone, the second derivatives are indeed zero.
-    if "A" in tracked or ("c" in tracked and (len(tracked) > 1 or noise > 0)):
+    # In an LP's costs alone, or in its bounds alone, the second derivatives are indeed zero.
+    is_curved = "A" in tracked or ("Q" in operands and bool(tracked))
+    if is_curved or ("c" in tracked and (len(tracked) > 1 or noise > 0)):
         objective, x = framework.to_first_order(objective, x, list(tracked.values()))
     if "offset" in operands and framework.is_tracked(operands["offset"]):
         objective = objective + _change(framework, framework.cast(operands["offset"]))
@@ -188,8 +198,8 @@ def solve(
 
 
 def _tracked(framework: Framework, operands: dict[str, Tensor]) -> dict[str, Tensor]:
-    """The costs, matrix and bounds in which a gradient may be asked for."""
-    own = (name for name in operands if name in ("c", *_SHIFTING))
+    """The costs, matrices and bounds in which a gradient may be asked for."""
+    own = (name for name in operands if name in ("c", "Q", *_SHIFTING))
     return {name: operands[name] for name in own if framework.is_tracked(operands[name])}
 
 
@@ -206,24 +216,53 @@ def _exact(framework: Framework, request: Request, operands: dict[str, Tensor]) 
     """Solve without noise, and put zeros in the place of NaN."""
     tracked = {name: framework.cast(a) for name, a in _tracked(framework, operands).items()}
     frozen = {name: framework.frozen(array) for name, array in operands.items()}
-    request = request._replace(with_sides=bool(tracked.keys() - {"c"}))
+    is_quadratic = "Q" in operands
+    request = request._replace(with_sides=bool(tracked if is_quadratic else tracked.keys() - {"c"}))
     objective, vertex, duals, status, *more = framework.serve(request, list(frozen.values()))
     x = vertex
     if request.with_sides:
         rates, sides = more
         shift = _change(framework, _held_values(framework, tracked, vertex, sides))
         objective = objective + (rates * shift).sum(-1)
-        matrix = {name: frozen[name] for name in ("A", *SPARSE_PARTS) if name in frozen}
+        needed = ("A", *SPARSE_PARTS, "Q", "maximize") if is_quadratic else ("A", *SPARSE_PARTS)
+        matrix = {name: frozen[name] for name in needed if name in frozen}
+        if is_quadratic:
+            objective, shift = _with_curvature(
+                framework, tracked, Solution(objective, x, duals, status), shift, sides
+            )
         ndims = _ndims(dict(c=x, basis=sides) | matrix)
         places = {k: v for k, v in request.options.items() if k in ("backend", "threads", "device")}
         pull = Request(
-            PULL_BACK, request.shape, ndims, {}, places | dict(progress=False), request.dtype
+            PULL_BACK,
+            request.shape,
+            ndims,
+            {name: number for name, number in request.numbers.items() if name in needed},
+            places | dict(progress=False),
+            request.dtype,
+            in_bfloat16=[name for name in request.in_bfloat16 if name == "Q"],
         )
         x = framework.attached(x, shift, pull, [sides, *matrix.values()])
     if "c" in tracked:
         change = _change(framework, tracked["c"])
         objective, x = objective + (change * vertex).sum(-1), x + 0 * change
     return Solution(objective, x, duals, status)
+
+
+def _with_curvature(
+    framework: Framework, tracked: dict[str, Tensor], found: Solution, shift: Tensor, sides: Tensor
+) -> tuple[Tensor, Tensor]:
+    """A QP's objective with its gradient in Q, and its shift with the loose columns' slopes."""
+    xp, (objective, x, duals, _), n = framework.xp, found, found.x.shape[-1]
+    slope = x * 0 + (_change(framework, tracked["c"]) if "c" in tracked else 0)
+    if "Q" in tracked:
+        Q = tracked["Q"]
+        both = xp.einsum("...ij,...j->...i", Q, x) + xp.einsum("...ij,...i->...j", Q, x)
+        pull = _change(framework, both / 2)
+        objective, slope = objective + (x * pull).sum(-1) / 2, slope + pull
+    if "A" in tracked:
+        slope = slope - _change(framework, xp.einsum("...ij,...i->...j", tracked["A"], duals))
+    of_columns = xp.where(sides[..., :n] == BASIC, slope, shift[..., :n])
+    return objective, xp.concatenate([of_columns, shift[..., n:]], -1)
 
 
 def _held_values(

@@ -38,9 +38,9 @@ def serve(request: Request, operands: Sequence[Array]) -> list[Array]:
     names, shapes = tuple(request.ndims), tuple(operand.shape for operand in operands)
     own, batch_shape = _layout(names, tuple(request.ndims.values()), shapes)
     given = {name: a.reshape(shape) for name, a, shape in zip(names, operands, own, strict=True)}
-    if "A" in given and given["A"].ndim > 2:
-        A = arrays.without_repeats(given["A"], given["A"].ndim - 2)
-        given["A"] = A.reshape(A.shape[-2:]) if math.prod(A.shape[:-2]) == 1 else A
+    for name in [name for name in ("A", "Q") if name in given and given[name].ndim > 2]:
+        a = arrays.without_repeats(given[name], given[name].ndim - 2)
+        given[name] = a.reshape(a.shape[-2:]) if math.prod(a.shape[:-2]) == 1 else a
     with arrays.device_of(*operands):
         derivative = _pulled_back if request.job == PULL_BACK else _pushed_forward
         found = _solved(request, given) if request.job == SOLVE else [derivative(request, given)]
@@ -80,7 +80,7 @@ def _matrix(request: Request, given: dict[str, Array]) -> Any:
 def _model(request: Request, given: dict[str, Array]) -> tuple[Problem, dict[str, Any]]:
     """The model with no costs and only the bounds that are plain numbers, and its options."""
     numbers = request.numbers | {
-        name: given[name] for name in ("maximize", "integrality", "offset") if name in given
+        name: given[name] for name in ("Q", "maximize", "integrality", "offset") if name in given
     }
     outputs = ("x", "duals", *["reduced_costs", "basis"] * request.with_sides)
     then = [array for name, array in given.items() if name.startswith("then")]
@@ -119,16 +119,19 @@ def _take_solver(request: Request, fixed: dict[str, Array]) -> _Kept:
     return _Kept(key, list(copies.values()), Solver(model, **options))
 
 
+def _with_true_types(request: Request, problem: Problem) -> Problem:
+    names, share = (k.removesuffix(".data") for k in request.in_bfloat16), COARSE_DIGITS["bfloat16"]
+    coarse = [record for name in names for record in digits.of_argument(name, share)]
+    return with_coarse(problem, (*batch_of(problem).coarse, *coarse)) if coarse else problem
+
+
 def _result(request: Request, given: dict[str, Array]) -> Result:
     replaced = {name: array for name, array in given.items() if name in REPLACEABLE}
     fixed = {name: array for name, array in given.items() if name not in REPLACEABLE}
     has_batches = any(array.ndim > rank(name) for name, array in fixed.items())
     if request.in_bfloat16 or "basis" in fixed or has_batches:
         model, options = _model(request, fixed)
-        problem, share = with_arguments(model, replaced), COARSE_DIGITS["bfloat16"]
-        names = (name.removesuffix(".data") for name in request.in_bfloat16)
-        coarse = [record for name in names for record in digits.of_argument(name, share)]
-        return solve(with_coarse(problem, (*batch_of(problem).coarse, *coarse)), **options)
+        return solve(_with_true_types(request, with_arguments(model, replaced)), **options)
     kept = _take_solver(request, fixed)
     result = kept.solver.solve(**replaced)
     with _lock:
@@ -180,7 +183,7 @@ def _sides(arguments: dict[str, Any], basis: Array, rates: Array, n: int) -> Arr
 def _at_basis(
     request: Request, given: dict[str, Array], c: Array, held: Any, *outputs: str
 ) -> Result:
-    """An LP whose basic variables are free, and whose others are fixed where they are `held`.
+    """A program whose basic variables are free, and whose others are fixed where they are `held`.
 
     It takes one factorisation and no pivot.
     """
@@ -188,28 +191,37 @@ def _at_basis(
     is_basic = xp.asarray(given["basis"]) == BASIC
     low, high = (xp.where(is_basic, end, held) for end in (-math.inf, math.inf))
     bounds = low[..., n:], high[..., n:], low[..., :n], high[..., :n]
-    problem = Problem(c, _matrix(request, given), *bounds)
+    curved = request.numbers | {name: given[name] for name in ("Q", "maximize") if name in given}
+    problem = Problem(c, _matrix(request, given), *bounds, **curved if "Q" in given else {})
+    problem = _with_true_types(request, problem)
     start = xp.where(is_basic, BASIC, AT_LOWER)
     return solve(problem, basis=start, outputs=outputs, **request.options)
 
 
 def _pulled_back(request: Request, given: dict[str, Array]) -> Array:
-    """The gradient of ``c @ x`` in the bounds that hold `x`, at a known basis."""
+    """The gradient of ``c @ x`` in the shifts, at a known basis."""
     xp, c = arrays.namespace(given["c"]), given["c"]
     if not (c != 0).any():
         return xp.zeros(sum(request.shape))
     is_finite = xp.isfinite(c).all(axis=-1, keepdims=True)
-    result = _at_basis(request, given, xp.where(is_finite, c, 0.0), 0.0, "reduced_costs", "duals")
-    rates = xp.concatenate([result.reduced_costs, result.duals], axis=-1)
+    outputs = "reduced_costs", "duals", *["x"] * ("Q" in given)
+    result = _at_basis(request, given, xp.where(is_finite, c, 0.0), 0.0, *outputs)
+    # How x follows the slopes is symmetric, so this x is the gradient in them. A column has either
+    # a value or a reduced cost here, and never both.
+    of_columns = result.reduced_costs + result.x if "Q" in given else result.reduced_costs
+    rates = xp.concatenate([of_columns, result.duals], axis=-1)
     return xp.where(is_finite, rates, math.nan)
 
 
 def _pushed_forward(request: Request, given: dict[str, Array]) -> Array:
-    """How `x` moves with a shift of the bounds that hold it, at a known basis."""
+    """How `x` moves with some shifts, at a known basis."""
     xp, shift = arrays.namespace(given["shift"]), given["shift"]
     nothing = xp.zeros(request.shape[1])
     if not (shift != 0).any():
         return nothing
     is_finite = xp.isfinite(shift).all(axis=-1, keepdims=True)
-    result = _at_basis(request, given, nothing, xp.where(is_finite, shift, 0.0), "x")
+    shift, n = xp.where(is_finite, shift, 0.0), request.shape[1]
+    is_loose = xp.asarray(given["basis"])[..., :n] == BASIC
+    slopes = xp.where(is_loose, shift[..., :n], 0.0) if "Q" in given else nothing
+    result = _at_basis(request, given, slopes, shift, "x")
     return xp.where(is_finite, result.x, math.nan)

@@ -1,4 +1,4 @@
-"""A Pyomo model as an LP whose numbers are formulas of its mutable Params and fixed Vars."""
+"""A Pyomo model as a program whose numbers are formulas of its mutable Params and fixed Vars."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from scipy import sparse
 
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.interfaces.parametric import Parametric, Places
@@ -129,9 +130,8 @@ class PyomoModel:
         self.model, self._maximize = model, any(o.sense == pyo.maximize for o in objectives)
         self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         walker = Walker(as_numbers)
-        (objective,) = _each(lambda each: walker.form(each.expr), objectives) or [
-            LinearForm(0.0, {})
-        ]
+        forms = _each(lambda each: walker.form(each.expr, is_objective=True), objectives)
+        objective = forms[0] if forms else LinearForm(0.0, {})
         rows = _each(partial(self._row, walker), self._constraints)
         self._variables = self._columns(walker)
         self._is_integer = [each.is_integer() and not each.fixed for each in self._variables]
@@ -140,7 +140,12 @@ class PyomoModel:
         column = {id(variable): j for j, variable in enumerate(self._variables)}
         heights = [len(terms) for terms, *_ in rows]
         columns = [column[key] for terms, *_ in rows for key in terms]
-        self._entries = np.repeat(np.arange(len(rows)), heights), np.array(columns, int)
+        pairs = np.array([[column[key] for key in pair] for pair in objective.products], int)
+        #: The positions of the entries of each matrix.
+        self._entries = dict(
+            A=(np.repeat(np.arange(len(rows)), heights), np.array(columns, int)),
+            Q=tuple(pairs.reshape(-1, 2).T),
+        )
         numbers = dict(
             c=[objective.terms.get(key, 0.0) for key in column],
             A=[term for terms, *_ in rows for term in terms.values()],
@@ -149,6 +154,7 @@ class PyomoModel:
             lower=[pair[0] for pair in bounds],
             upper=[pair[1] for pair in bounds],
             offset=[objective.constant],
+            Q=[walker.formulas.product(term, 2.0) for term in objective.products.values()],
         )
         node = walker.formulas.node
         self._nodes = {name: np.array([*map(node, each)], int) for name, each in numbers.items()}
@@ -161,7 +167,7 @@ class PyomoModel:
     @staticmethod
     def _row(walker: Walker, constraint: Any) -> tuple[dict[int, Term], Term, Term, str]:
         low, body, high = constraint.to_bounded_expression()
-        (constant, terms, _), formulas = walker.form(body), walker.formulas
+        (constant, terms, *_), formulas = walker.form(body), walker.formulas
 
         def side(bound: Any, absent: float) -> Term:
             if bound is None:
@@ -252,14 +258,15 @@ class PyomoModel:
         problem = common.problem_from(
             "pyomo",
             base["c"],
-            (*self._entries, base["A"]),
+            (*self._entries["A"], base["A"]),
             ToolLines(row_names, base["row_lower"], base["row_upper"], rows),
             ToolLines(col_names, base["lower"], base["upper"], columns, self._is_integer),
             offset=base["offset"][0],
             maximize=self._maximize,
+            Q=sparse.csr_array((base["Q"], self._entries["Q"]), (len(col_names),) * 2),
         )
         places: Places = {name: (np.flatnonzero(mask),) for name, mask in masks.items()}
-        places["A"] = tuple(axis[masks["A"]] for axis in self._entries)
+        places |= {k: tuple(axis[masks[k]] for axis in at) for k, at in self._entries.items()}
         outputs = np.concatenate([nodes[masks[name]] for name, nodes in self._nodes.items()])
         return _Evaluated(problem, places, *self.program.narrowed(values, varies, outputs))
 
@@ -271,7 +278,7 @@ class PyomoModel:
                 k, (rows, columns) = int(is_bad.argmax()), self._names
                 is_behind = self.program.behind(self._nodes[name][[k]])[self.program.parameters]
                 causes = ", ".join(self.parameter_names[p] for p in np.flatnonzero(is_behind)[:5])
-                at = tuple(axis[k] for axis in self._entries) if name == "A" else (k,)
+                at = tuple(axis[k] for axis in self._entries.get(name, ())) or (k,)
                 raise ValueError(
                     f"{Parametric.described(name, at, rows, columns)} is "
                     f"{str(values[k]).replace('nan', 'NaN')}"

@@ -1,10 +1,10 @@
-"""A Pyomo expression as a linear function of the variables, with formulas for its numbers.
+"""A Pyomo expression as a linear or quadratic function, with formulas for its numbers.
 
 A fixed variable stays a column wherever that leaves the expression linear. Elsewhere it counts as a
 parameter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -46,8 +46,22 @@ class LinearForm(NamedTuple):
     constant: Term
     #: The coefficients, by the `id` of their variables.
     terms: dict[int, Term]
-    #: A part that is not linear, which a factor of zero may yet remove.
+    #: A part that is not even quadratic, which a factor of zero may yet remove.
     curved: Any = None
+    #: The coefficients of any products of two variables, and the first part that has one.
+    products: Mapping[tuple[int, int], Term] = {}
+    multiplied: Any = None
+
+    @property
+    def is_zero(self) -> bool:
+        is_constant = not (self.terms or self.products) and self.curved is None
+        return is_constant and isinstance(self.constant, float) and self.constant == 0
+
+
+def _mapped(form: LinearForm, change: Callable[[Term], Term]) -> LinearForm:
+    terms = {key: change(term) for key, term in form.terms.items()}
+    products = {pair: change(term) for pair, term in form.products.items()}
+    return LinearForm(change(form.constant), terms, None, products, form.multiplied)
 
 
 class Walker:
@@ -71,7 +85,7 @@ class Walker:
         """The formula for an expression that may have no free variables."""
         return self._number(self.form(expression), expression)
 
-    def form(self, root: Any) -> LinearForm:
+    def form(self, root: Any, *, is_objective: bool = False) -> LinearForm:
         """There is no recursion, since a sum that was built up in a loop may be very deep."""
         stack: list[tuple[Any, Iterator[Any], list[LinearForm]]] = [(None, iter([root]), [])]
         while True:
@@ -87,6 +101,8 @@ class Walker:
             else:
                 if node is None and done[0].curved is not None:
                     raise NotLinear(done[0].curved)
+                if node is None and done[0].products and not is_objective:
+                    raise NotLinear(done[0].multiplied)
                 if node is None:
                     return done[0]
                 stack.pop()
@@ -107,13 +123,13 @@ class Walker:
         return LinearForm(float(value(leaf)), {})
 
     def _is_fixed(self, form: LinearForm) -> bool:
-        return all(self.variables[key].fixed for key in form.terms)
+        return not form.products and all(self.variables[key].fixed for key in form.terms)
 
     def _number(self, form: LinearForm, node: Any) -> Term:
-        if not form.terms:
-            return form.constant
         if not self._is_fixed(form):
             raise NotLinear(node)
+        if not form.terms:
+            return form.constant
         self.in_formulas.update(form.terms)
         pairs = ((self.parameter(self.variables[key]), a) for key, a in form.terms.items())
         return self.formulas.total([form.constant, *(self.formulas.product(*p) for p in pairs)])
@@ -122,15 +138,29 @@ class Walker:
         times = self.formulas.product
         if isinstance(factor, float) and factor == 0:
             return LinearForm(0.0, {})
-        terms = {key: times(term, factor) for key, term in form.terms.items()}
-        return LinearForm(times(form.constant, factor), terms)
+        return _mapped(form, lambda term: times(term, factor))
 
     def _sum(self, forms: list[LinearForm]) -> LinearForm:
-        terms: dict[int, Term] = {}
+        terms, products = dict[int, Term](), dict[tuple[int, int], Term]()
         for form in forms:
-            for key, term in form.terms.items():
-                terms[key] = self.formulas.total([terms[key], term]) if key in terms else term
-        return LinearForm(self.formulas.total([form.constant for form in forms]), terms)
+            self._add(terms, form.terms)
+            self._add(products, form.products)
+        constant = self.formulas.total([form.constant for form in forms])
+        multiplied = next((form.multiplied for form in forms if form.products), None)
+        return LinearForm(constant, terms, None, products, multiplied)
+
+    def _add(self, total: dict[Any, Term], terms: Mapping[Any, Term]) -> None:
+        for key, term in terms.items():
+            total[key] = self.formulas.total([total[key], term]) if key in total else term
+
+    def _expanded(self, a: LinearForm, b: LinearForm, node: Any) -> LinearForm:
+        """The product of two forms that both have free variables."""
+        if a.products or b.products:
+            raise NotLinear(node)
+        times = self.formulas.product
+        products = {(i, j): times(x, y) for i, x in a.terms.items() for j, y in b.terms.items()}
+        linear = self._scaled(a, b.constant), self._scaled(b._replace(constant=0.0), a.constant)
+        return self._sum([*linear, LinearForm(0.0, {}, None, products, node)])
 
     def _if_linear(self, node: Any, forms: list[LinearForm]) -> LinearForm:
         if (curved := next((f.curved for f in forms if f.curved is not None), None)) is None:
@@ -138,20 +168,22 @@ class Walker:
                 return self._combined(node, forms)
             except NotLinear:
                 return LinearForm(0.0, {}, node)
-        is_zero = (
-            isinstance(f.constant, float) and f == (0.0, {}, None)
-            for f in forms
-            if f.curved is None
-        )
-        vanishes = isinstance(node, nodes.ProductExpression) and any(is_zero)
+        vanishes = isinstance(node, nodes.ProductExpression) and any(f.is_zero for f in forms)
         return LinearForm(0.0, {}, None if vanishes else curved)
 
     def _combined(self, node: Any, forms: list[LinearForm]) -> LinearForm:
         apply = self.formulas.apply
         if isinstance(node, nodes.ProductExpression):
             a, b = forms
-            a, b = (a, b) if not a.terms or (b.terms and self._is_fixed(a)) else (b, a)
+            is_factor = self._is_fixed(a) and (not a.terms or b.terms or b.products)
+            a, b = (a, b) if is_factor else (b, a)
+            if not self._is_fixed(a):
+                return self._expanded(a, b, node)
             return self._scaled(b, self._number(a, node))
+        if isinstance(node, nodes.PowExpression) and not self._is_fixed(forms[0]):
+            power = self._number(forms[1], node)
+            if isinstance(power, float) and power == 2:
+                return self._expanded(forms[0], forms[0], node)
         if isinstance(node, nodes.SumExpression):
             return self._sum(forms)
         if isinstance(node, nodes.NegationExpression):
@@ -159,11 +191,13 @@ class Walker:
         if node.is_named_expression_type():
             return self._named.setdefault(id(node), forms[0])
         if isinstance(node, nodes.DivisionExpression):
-            (constant, terms, _), divisor = forms[0], self._number(forms[1], node)
-            is_zero = terms and isinstance(constant, float) and not constant
-            quotients = {key: apply(np.divide, term, divisor) for key, term in terms.items()}
-            return LinearForm(0.0 if is_zero else apply(np.divide, constant, divisor), quotients)
-        if isinstance(node, nodes.Expr_ifExpression):
+            form, divisor = forms[0], self._number(forms[1], node)
+            has_no_constant = (form.terms or form.products) and LinearForm(
+                form.constant, {}
+            ).is_zero
+            quotient = _mapped(form, lambda term: apply(np.divide, term, divisor))
+            return quotient._replace(constant=0.0) if has_no_constant else quotient
+        if isinstance(node, nodes.Expr_ifExpression) and not any(form.products for form in forms):
             test, one, other = self._number(forms[0], node), *forms[1:]
             each = {
                 key: (one.terms.get(key, 0.0), other.terms.get(key, 0.0))

@@ -11,14 +11,14 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from gpu_simplex.base import arrays, digits
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched, common_shape
-from gpu_simplex.interfaces.loop import Call, Varied, scenario_name
+from gpu_simplex.interfaces.loop import Call, Varied
 from gpu_simplex.interfaces.pyomo.compiler import PyomoModel
 from gpu_simplex.interfaces.readers import common
 from gpu_simplex.model.alignment import Alignment, is_for_each_member
 from gpu_simplex.model.checks import type_name
 from gpu_simplex.model.meaning import NEARLY_WHOLE
 from gpu_simplex.model.members import MASKED, Members
-from gpu_simplex.model.names import Axis
+from gpu_simplex.model.names import Axis, scenario_name
 from gpu_simplex.model.sweep import Times, pairs_in
 
 

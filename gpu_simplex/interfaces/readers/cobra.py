@@ -42,8 +42,10 @@ def _glpk_rows(solver: Any) -> Iterator[tuple[list[int], list[float]]]:
         yield [columns[k] - 1 for k in entries], [values[k] for k in entries]
 
 
-def _terms(owner: Any, places: dict[str, int]) -> tuple[list[int], list[float], float]:
-    """The columns, the coefficients and the constant of an objective or a constraint."""
+def _terms(
+    owner: Any, places: dict[str, int], products: list[tuple[float, int, int]] | None = None
+) -> tuple[list[int], list[float], float]:
+    """The columns, the coefficients and the constant. Only an objective may add to `products`."""
     columns, values, constant = [], [], 0.0
     for term, value in owner.expression.expand().as_coefficients_dict().items():
         if term.is_Number:
@@ -51,15 +53,16 @@ def _terms(owner: Any, places: dict[str, int]) -> tuple[list[int], list[float], 
         elif term.is_Symbol:
             columns.append(places[term.name])
             values.append(float(value))
-        else:
-            is_row = isinstance(owner, optlang.interface.Constraint)
-            what = "quadratic constraints" if is_row else "a quadratic objective"
-            raise common.refuse(what, [owner.name] * is_row)
+        elif products is None:
+            raise common.refuse("quadratic constraints", [owner.name])
+        else:  # optlang allows no term of a higher degree.
+            factors = [places[symbol.name] for symbol in term.free_symbols]
+            products.append((float(value), factors[0], factors[-1]))
     return columns, values, constant
 
 
-def _solver_numbers(solver: Any) -> tuple[Any, Array]:
-    """The solver's matrix with its costs as a last row, and each of those rows' constant."""
+def _solver_numbers(solver: Any) -> tuple[Any, Array, Any]:
+    """The solver's matrix with its costs as a last row, each of those rows' constant, and its Q."""
     variables, constraints = list(solver.variables), list(solver.constraints)
     switched = (c.name for c in constraints if c.indicator_variable is not None)
     common.refuse_if_any("indicator constraints", switched)
@@ -68,10 +71,13 @@ def _solver_numbers(solver: Any) -> tuple[Any, Array]:
         rows = [(*row, 0.0) for row in _glpk_rows(solver)]
     else:
         rows = [_terms(constraint, places) for constraint in constraints]
-    columns, values, constants = zip(*rows, _terms(solver.objective, places), strict=True)
+    products = [(0.0, 0, 0)] * bool(variables)
+    columns, values, constants = zip(*rows, _terms(solver.objective, places, products), strict=True)
+    factors, *pairs = np.array(products).reshape(-1, 3).T
+    half = sparse.csc_array((factors, tuple(np.array(pairs, int))), (len(variables),) * 2)
     starts, shape = np.cumsum([0, *map(len, columns)]), (len(columns), len(variables))
     entries = np.concatenate(values), np.concatenate(columns).astype(int), starts
-    return sparse.csr_array(entries, shape).tocsc(), np.array(constants)
+    return sparse.csr_array(entries, shape).tocsc(), np.array(constants), half + half.T
 
 
 def _bounds(objects: Any) -> tuple[Array, Array]:
@@ -123,7 +129,9 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
     """If the caller `keeps_signs`, no reaction is split that can run in one direction only."""
     solver, reactions = model.solver, model.reactions
     solver.update()
-    numbers, constants = _solver_numbers(solver)
+    numbers, constants, Q = _solver_numbers(solver)
+    if keeps_signs and Q.count_nonzero():
+        raise common.refuse("a quadratic objective", remedy="solve it with from_model and vary")
     names, (low, high) = [v.name for v in solver.variables], _bounds(list(solver.variables))
     places = {name: j for j, name in enumerate(names)}
     forward = np.array([places[reaction.id] for reaction in reactions], int)
@@ -136,15 +144,24 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
     maximize = solver.objective.direction == "max"
 
     sums = numbers[:, forward] + numbers[:, reverse]
-    is_split = (abs(sums).sum(axis=0) > 0) | with_total
+    is_curved_apart = abs(Q[:, forward] + Q[:, reverse]).sum(axis=0) > 0
+    is_split = (abs(sums).sum(axis=0) > 0) | is_curved_apart | with_total
     is_backward = keeps_signs & (high[forward] == 0)
     is_split &= ~is_backward & ~(keeps_signs & (high[reverse] == 0))
     split, sign = np.flatnonzero(is_split), np.where(is_backward, -1.0, 1.0)
     is_forced = (low[forward] > 0) & (high[reverse] > 0)
     is_forced |= (low[reverse] > 0) & (high[forward] > 0)
-    is_capped = (_may_pay(sums, row_lower, row_upper, maximize) | is_forced)[split]
-    net = numbers[:, np.where(is_backward, reverse, forward)].multiply(sign[None])
-    top = sparse.hstack([net, numbers[:, others], sums[:, split]], format="csr")
+    is_capped = (_may_pay(sums, row_lower, row_upper, maximize) | is_forced | is_curved_apart)[
+        split
+    ]
+
+    def by_columns(matrix: Any) -> Any:
+        """A matrix over the solver's variables, as one over the problem's columns."""
+        net = matrix[:, np.where(is_backward, reverse, forward)].multiply(sign[None])
+        both = matrix[:, forward[split]] + matrix[:, reverse[split]]
+        return sparse.hstack([net, matrix[:, others], both], format="csr")
+
+    top = by_columns(numbers)
     reverses, count = np.full(len(reactions), -1), len(reactions) + len(others)
     reverses[split] = count + np.arange(len(split))
     places_of_pairs = np.tile(np.arange(len(split)), 2), np.r_[split, reverses[split]]
@@ -175,9 +192,9 @@ def network(model: Any, *, keeps_signs: bool = False, with_total: bool = False) 
     columns = common.columns_of_types(columns, types[np.r_[forward, others, reverse[split]]])
     c, A = top[[-1]].toarray()[0] + 0.0, sparse.vstack([top[:-1], pairs], format="csr")
     pinned = {} if keeps_signs else _pinned(sums, split, is_capped, reverses)
-    problem = common.problem_from(
-        "cobra", c, A, rows, columns, offset=constants[-1], maximize=maximize, pinned=pinned
-    )
+    Q = by_columns(by_columns(Q).T) if Q.count_nonzero() else None
+    objective = dict(offset=constants[-1], maximize=maximize, Q=Q)
+    problem = common.problem_from("cobra", c, A, rows, columns, **objective, pinned=pinned)
     return Network(problem, reverses, np.r_[sign, np.zeros(len(others)), np.full(len(split), 2.0)])
 
 

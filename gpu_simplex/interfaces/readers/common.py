@@ -40,10 +40,12 @@ def problem_from(
     *,
     offset: Any,
     maximize: bool,
+    Q: Any = None,
     **meant: Any,
 ) -> Problem:
     """`A` is a SciPy sparse matrix, or else the rows, the columns and the values of its entries.
 
+    `Q` is a SciPy sparse matrix. One of zeros is left out.
     `meant` are any further fields of the model's `Meaning`.
     """
     if isinstance(A, tuple):
@@ -59,6 +61,10 @@ def problem_from(
     if not (is_good := np.isfinite(c)).all():
         raise ValueError(f"the cost of {col_names[is_good.argmin()]!r} is {c[is_good.argmin()]}")
     notes: dict[str, Any] = dict(offset=float(offset) + 0.0, maximize=bool(maximize))
+    if Q is not None and Q.count_nonzero():
+        whole = np.flatnonzero(0 if columns.integrality is None else columns.integrality)
+        refuse_if_any("a quadratic objective and integer variables", (col_names[j] for j in whole))
+        notes["Q"] = Q
     problem = Problem(c, A, *bounds, **notes, integrality=columns.integrality)
     problem = with_meaning(problem, Meaning(rows.senses, columns.domains, **meant))
     return with_batch(problem, batch_of(problem), row_names=row_names, col_names=col_names)
@@ -83,7 +89,7 @@ def refuse(what: str, names: Iterable[Any] = (), remedy: str = "") -> ValueError
     more = f" and {len(listed) - 3:,} more" if len(listed) > 3 else ""
     which = f" ({', '.join(listed[:3])}{more})" if listed else ""
     return ValueError(
-        f"the model has {what}{which}, which a linear program cannot hold{remedy and '; '}{remedy}"
+        f"the model has {what}{which}, which cannot be solved here{remedy and '; '}{remedy}"
     )
 
 

@@ -16,11 +16,11 @@ MODELS = (gp.Model,)
 def _refuse_extras(model: Any) -> None:
     common.refuse_if_any("quadratic constraints", (c.QCName for c in model.getQConstrs()))
     common.refuse_if_any("general constraints", (c.GenConstrName for c in model.getGenConstrs()))
+    is_curved = getattr(model, "IsNLP", 0) and not model.IsQP  # To Gurobi, a QP is both.
     counts = {
-        "a quadratic objective": model.NumQNZs,
         "SOS constraints": model.NumSOS,
         "a piecewise-linear objective": model.NumPWLObjVars,
-        "non-linear terms": getattr(model, "IsNLP", 0) or getattr(model, "NumNLConstrs", 0),
+        "non-linear terms": is_curved or getattr(model, "NumNLConstrs", 0),
     }
     for what, count in counts.items():
         if count:
@@ -83,4 +83,5 @@ def read(model: Any) -> Problem:
         common.columns_of_types(columns, model.getAttr("VType", variables)),
         offset=offset,
         maximize=(model.ModelSense == gp.GRB.MAXIMIZE) != (weight < 0),
+        Q=2 * model.getQ() if model.NumQNZs else None,  # Gurobi's objective has no half in it.
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from gpu_simplex.abi.branching import INTEGER, SEMI_INTEGER
 from gpu_simplex.interfaces.readers import common
@@ -43,7 +44,21 @@ def _finder(model: Any, kind: type, look_up: str, count: int) -> Callable[[Any],
     return find
 
 
-def _linear_part(model: Any) -> Any:
+def _hessian(given: Any, n: int) -> Any:
+    """HiGHS keeps one triangle or both, by columns, and perhaps only for the first columns."""
+    starts = np.array(given.start_[: given.dim_ + 1], int)
+    columns = np.repeat(np.arange(given.dim_), np.diff(starts))
+    rows, values = (
+        np.array(given.index_[: len(columns)], int),
+        np.array(given.value_[: len(columns)]),
+    )
+    if given.format_ == highspy.HessianFormat.kTriangular:
+        values = np.where(rows == columns, values, 2 * values)
+    return sparse.csr_array((values, (rows, columns)), (n, n))
+
+
+def _parts(model: Any) -> tuple[Any, Any]:
+    """The linear part, and any Q."""
     if isinstance(model, highspy.Highs):
         if not hasattr(model, "getNumLinearObjectives"):
             raise ValueError("highspy before 1.12 hides a model's further objectives; upgrade it")
@@ -52,14 +67,12 @@ def _linear_part(model: Any) -> Any:
             raise common.refuse("objectives from addLinearObjective", remedy=remedy)
         model = model.getModel()
     if isinstance(model, highspy.HighsLp):
-        return model
-    if any(model.hessian_.value_):
-        raise common.refuse("a quadratic objective")
-    return model.lp_
+        return model, None
+    return model.lp_, _hessian(model.hessian_, model.lp_.num_col_) if model.hessian_.dim_ else None
 
 
 def read(model: Any) -> Problem:
-    lp = _linear_part(model)
+    lp, Q = _parts(model)
     m, n, matrix = lp.num_row_, lp.num_col_, lp.a_matrix_
     row_names, col_names = [*lp.row_names_, *[""] * m][:m], [*lp.col_names_, *[""] * n][:n]
     # HiGHS has our codes, and one more for a column that it knows to be whole.
@@ -78,6 +91,7 @@ def read(model: Any) -> Problem:
         ToolLines(col_names, lp.col_lower_, lp.col_upper_, find_column, codes or None),
         offset=lp.offset_,
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
+        Q=Q,
     )
     is_relaxed = isinstance(model, highspy.Highs) and model.getOptionValue("solve_relaxation")[1]
     return problem.relaxed() if is_relaxed else problem

@@ -79,8 +79,6 @@ def _finder(model: Any, positions: _Positions, of_rows: bool) -> Callable[[Any],
 def _refuse_extras(model: Any) -> None:
     common.refuse_if_any("SOS constraints", getattr(model.variables, "sos", ()))
     common.refuse_if_any("indicator constraints", getattr(model, "indicator_constraints", ()))
-    if model.is_quadratic:
-        raise common.refuse("a quadratic objective")
 
 
 @contextmanager
@@ -127,12 +125,14 @@ def _problem_of(model: Any, matrices: Any) -> Problem:
     lower, upper = matrices.lb / down, matrices.ub / down
     row_names, col_names = _names(model.constraints, rows), _names(model.variables, columns)
     own = ToolLines(col_names, lower, upper, _finder(model, columns, False))
+    weight, units = getattr(objective, "scaling", 1.0), sparse.diags(down)
     return common.problem_from(
         "linopy",
-        matrices.c * down / getattr(objective, "scaling", 1.0),
+        matrices.c * down / weight,
         (A.row, A.col, A.data * down[A.col] / across[A.row]),
         common.rows_with(row_names, senses, rhs, _finder(model, rows, True)),
         common.columns_of_types(own, matrices.vtypes),
         offset=np.nansum(objective.expression.const.values),
         maximize=objective.sense == "max",
+        Q=units @ matrices.Q @ units / weight if model.is_quadratic else None,
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_simplex.abi.codes import BASIC
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.contract import Backend, Task
+from gpu_simplex.backend.contract import QUADRATIC, Backend, Task
 from gpu_simplex.backend.route import COLD, Anchors, Start
 from gpu_simplex.base.arrays import scattered
 from gpu_simplex.solver.chunks import Source
@@ -27,7 +27,7 @@ from gpu_simplex.solver.warm_start.trials import (
 )
 
 #: A pilot pays only where the batch has this much work (see `Task.work`).
-LEAST_WORK = 5e7
+LEAST_WORK, _LEAST_WORK_OF_QPS = 5e7, 1e7
 #: Sparse LPs with a matrix each may have nothing in common. Finding out pays from this many.
 _FEWEST_UNRELATED = 10
 #: The centre is an average of one LP in this many, and of at most this many.
@@ -43,10 +43,14 @@ _INSTALL_STEPS, _CHECK_STEPS = 0.3, 0.1
 
 
 def can_reuse(backend: Backend, task: Task) -> bool:
+    if task.problem_class == QUADRATIC:
+        return backend.REUSES and task.has_one_tableau
     return backend.REUSES and min(task.shape) > 0 and (task.matrix is not None or task.is_sparse)
 
 
 def is_worth_it(task: Task) -> bool:
+    if task.problem_class == QUADRATIC:
+        return task.size > 2 and task.size * task.work >= _LEAST_WORK_OF_QPS
     return task.size > 1 and task.size * task.work >= LEAST_WORK
 
 
@@ -54,6 +58,7 @@ def from_given_basis(backend: Backend, task: Task, source: Source) -> Start:
     """One basis for a whole batch needs no pilot, and is factorised once, as an anchor."""
     is_common = source.basis is not None and source.basis.shared
     pays = task.size >= FEWEST_LPS if backend.NEEDS_MANY else backend.SPARSE and task.is_sparse
+    pays |= task.problem_class == QUADRATIC and task.size > 2
     if not (is_common and pays and shares_basis_form(backend, task)):
         return COLD
     first = copied(source.take(slice(0, 1)))

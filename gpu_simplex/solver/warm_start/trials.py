@@ -31,8 +31,7 @@ _LONG_SEARCH_ROWS = 200
 
 def shares_basis_form(backend: Backend, task: Task) -> bool:
     """Whether one tableau, or one set of factors, can serve every LP."""
-    has_one_matrix = task.matrix is not None and not task.varies_matrix
-    return has_one_matrix and (backend.SPARSE or task.options.method != "revised")
+    return task.has_one_tableau and (backend.SPARSE or task.options.method != "revised")
 
 
 def copied(chunk: Chunk) -> Chunk:

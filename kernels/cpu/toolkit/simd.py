@@ -428,6 +428,27 @@ def winner(builder: Any, best: Any) -> Any:
     return builder.select(builder.icmp_signed("<", key, _I64(0)), _I64(-1), index)
 
 
+@primitive(VECTOR, VECTOR, VECTOR, _INT)
+def ranked(builder: Any, x: Any, y: Any, j: Any) -> Any:
+    """Roughly ``x / y``, with the indices `j` to `j + 7` in its last bits, for `larger` to compare.
+
+    It is cheaper than `consider` where there is no maximum of integers. `y` has to be over 2**-100.
+    Where `x` is zero or nearly, the rank is negative or NaN, and so loses to zero.
+    """
+    x, y, unit = (builder.bitcast(each, _LONGS) for each in (x, y, _all(_DOUBLES, 2.0**-100)))
+    bits = builder.or_(builder.add(builder.sub(x, y), unit), _all(_LONGS, _INDEX_BITS))
+    index = builder.add(_IOTA, spread_over_lanes(builder, j))
+    return builder.bitcast(builder.xor(bits, index), _DOUBLES)
+
+
+@primitive(_INT, VECTOR)
+def best_ranked(builder: Any, ranks: Any) -> Any:
+    """The index in the highest of some `ranked` numbers and zeros, or -1 if all are zero."""
+    key = builder.bitcast(_reduce(builder, ranks, _larger), _I64)
+    index = builder.and_(builder.not_(key), _I64(_INDEX_BITS))
+    return builder.select(builder.icmp_signed("==", key, _I64(0)), _I64(-1), index)
+
+
 @primitive(VECTOR, VECTOR)
 def exponent(builder: Any, x: Any) -> Any:
     """``floor(log2(abs(x)))``."""

@@ -159,7 +159,7 @@ X, P, Q = cp.Variable(2, name="x"), cp.Parameter(2, name="p"), cp.Parameter(name
 @pytest.mark.parametrize(
     ("objective", "values", "message"),
     [
-        (cp.sum_squares(X - P), {P: [1, 2]}, "not an LP"),
+        (cp.max(cp.square(X - P)), {P: [1, 2]}, "not an LP or a QP"),
         (cp.norm2(X), {}, "not an LP"),
         (-cp.norm1(X), {}, "the objective is not DCP"),
         (Q * (P @ X), {P: [1, 2], Q: 1}, "the objective is not DPP"),

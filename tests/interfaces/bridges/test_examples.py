@@ -14,8 +14,8 @@ def test_the_cvxpy_study():
     assert found["result"].success.all()
 
 
-@pytest.mark.parametrize("name", ["learning_paths", "learning_knapsack"])
-def test_regret_falls_with_training(name):
+@pytest.mark.parametrize("name", ["learning_paths", "learning_knapsack", "learning_dispatch"])
+def test_the_loss_falls_with_training(name):
     found = runpy.run_path(str(ROOT / f"examples/{name}.py"))
     assert 0 <= found["after"] < found["before"] / 4
 

@@ -282,3 +282,23 @@ def test_deletions_follow_the_models_tolerance(textbook):
     model.reactions.Biomass_Ecoli_core.lower_bound = model.slim_optimize() + 1e-5
     for model.tolerance, status in ((1e-7, "infeasible"), (1e-4, "optimal")):
         assert gs.cobra.single_reaction_deletion(model, ["FRD7"]).status[0] == status
+
+
+@pytest.mark.parametrize("is_apart", [False, True])
+def test_a_quadratic_objective_is_kept(textbook, monkeypatch, is_apart):
+    """GLPK would refuse it, so the reader is handed the expression in its place."""
+    first, second = textbook.reactions.PGK, textbook.reactions.PGI
+    last = second.reverse_variable + second.forward_variable if is_apart else second.flux_expression
+    expression = (
+        -((first.flux_expression + 12) ** 2) - 3 * (last - 1) ** 2 + first.flux_expression * last
+    )
+    monkeypatch.setattr(type(textbook.objective), "expression", property(lambda _: expression))
+    result = gs.solve(problem := gs.from_model(textbook))
+    net, other = result.value(first), result.value(second)
+    other += 2 * result.x[-1] * is_apart
+    assert problem.shape[1] == 95 + is_apart
+    assert result.objective == pytest.approx(
+        -((net + 12) ** 2) - 3 * (other - 1) ** 2 + net * other
+    )
+    with pytest.raises(ValueError, match="quadratic objective"):
+        gs.cobra.flux_variability_analysis(textbook)

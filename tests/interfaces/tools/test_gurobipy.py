@@ -92,7 +92,6 @@ def test_one_weighted_objective(model):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m, x, y: m.setObjective(x * y), "quadratic objective"),
         (lambda m, x, y: m.addQConstr(x * x <= 1, "disc"), "quadratic constraints .*'disc'"),
         (lambda m, x, y: m.addSOS(1, [x, y]), "SOS"),
         (lambda m, x, y: m.addGenConstrAbs(x, y, "size"), "general constraints .*'size'"),

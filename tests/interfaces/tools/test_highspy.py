@@ -49,10 +49,6 @@ def test_arrays_pickles_and_strangers():
 
 def test_what_is_refused():
     model, *_ = built(cases.seeded(0, False))
-    model.passHessian(8, 8, 1, np.arange(8), np.arange(8), np.ones(8))
-    with pytest.raises(ValueError, match="quadratic objective"):
-        gs.from_model(model)
-    model, *_ = built(cases.seeded(0, False))
     second = highspy.HighsLinearObjective()
     second.coefficients, second.weight = [1.0] * 8, 1.0
     model.addLinearObjective(second)

@@ -90,7 +90,6 @@ def test_a_model_is_read_as_it_is_now():
 @pytest.mark.parametrize(
     ("needs", "change", "message"),
     [
-        ("objective", lambda m, x: m.add_objective((x * x).sum(), overwrite=True), "quadratic"),
         ("add_sos_constraints", lambda m, x: m.add_sos_constraints(x, 1, "hour"), "SOS"),
     ],
 )
