@@ -44,7 +44,7 @@ INSTALLED_PIVOT, SPARE_COLUMN = 1e-7, 0.01
 MARGIN_SHARE = 0.1
 #: An attempt has ROUND_COUNT rounds of search and check. The first lets a pair be off by
 #: FIRST_TOLERANCE of the largest of its kind, and each further one by TIGHTENING times as much.
-ROUND_COUNT, FIRST_TOLERANCE, TIGHTENING = 5, 1e-11, 1e-2
+ROUND_COUNT, FIRST_TOLERANCE, TIGHTENING = 5, 1e-12, 1e-2
 #: A violation under this share of the largest of its kind is put up with, if nothing can mend it.
 #: The check then judges it.
 EXCUSED_SHARE = 1e-7
@@ -53,8 +53,12 @@ COLUMN_DRIFT = 1e-8
 #: An output is zero if refinement leaves under this share of it.
 VANISHED = 1e-5
 
-#: A line may be off by this share of the largest terms of its kind, whose rounding spills into it.
-QUADRATIC_SPILL = 1e-13
+#: A multiplier under this share of the tolerance is taken as zero in a check.
+TIDIED_SHARE = 1e-2
+#: A line may be off by this share of the largest terms of its kind, whose rounding spills into it,
+#: but by no more than `tol` of the smallest bound or cost. In a flat column the error could hide a
+#: gain, so across its range it has to come to under HIDDEN_GAIN of the objective's largest term.
+QUADRATIC_SPILL, HIDDEN_GAIN = 1e-13, 1e-9
 #: A point is refused if it is so far out that its rounding is this share of the largest input.
 DROWNED_SHARE = 1e-3
 #: Along a ray, each entry of Q d has to cancel to this share of its terms.
@@ -76,8 +80,11 @@ class QuadraticAttempt(NamedTuple):
     flat: float
     #: The attempt gives up after this many times m + n + 50 steps.
     budget: float
-    #: The share of its size that a line may be off by, and the most in the caller's units.
+    #: The share of its size that a line may be off by: a held row or a loose column, which are
+    #: equations, and any other. Then a column's extra share, and the most in the caller's units.
     accept: float
+    accept_sign: float
+    spent_on_costs: float
     most_miss: float
     #: The others are as in `Attempt`.
     tol: float
@@ -109,7 +116,9 @@ def quadratic_attempts(
         pivot=1e-9,
         flat=1e-11,
         budget=10,
-        accept=min(margin, 1e-10),
+        accept=min(margin, 1e-9),
+        accept_sign=min(margin, 1e-13),
+        spent_on_costs=0,
         most_miss=SPARE * MOST_SIZE * margin,
         tol=tol,
         rounding=2 * ROUNDING * (10 + sum(shape) ** 0.5),
@@ -118,10 +127,11 @@ def quadratic_attempts(
         column_digits=digits[1],
         hessian_digits=digits[2],
     )
-    rescaled = first._replace(start=REBUILD, scaling_passes=12, accept=margin)
+    rescaled = first._replace(start=REBUILD, scaling_passes=12)
     finer = rescaled._replace(start=RESTART, pivot=1e-11, flat=1e-13, budget=20)
     coarser = finer._replace(scaling_passes=0, pivot=1e-7, flat=1e-9)
     finest = rescaled._replace(pivot=1e-14, flat=2e-15)
-    ladder = np.array([first, rescaled, finer, coarser, finest])
+    lenient = rescaled._replace(start=RESTART, spent_on_costs=margin)
+    ladder = np.array([first, rescaled, finer, coarser, finest, lenient])
     ladder.flags.writeable = False
     return ladder

@@ -168,6 +168,25 @@ CORNERS = {
         0,
         -0.375,
     ),
+    "dust beside a far bound": (
+        dict(
+            c=[0, 3],
+            A=[[3e-17, 2]],
+            row_lower=-1,
+            lower=[5e14, -1],
+            upper=[1e15, 3],
+            Q=np.zeros((2, 2)),
+        ),
+        0,
+        -1.545,
+    ),
+    "a ray that gains less than the tolerance": (
+        dict(
+            c=[-1 - 1e-9, 1, 1], A=[[1, -1, 0]], row_upper=0, lower=[0, 0, 2], Q=np.diag([0, 0, 1])
+        ),
+        0,
+        4,
+    ),
     "dust": (
         dict(c=[-1, 0], A=[[np.cos(np.pi / 2), 1], [1, 0]], row_upper=[1, inf], Q=np.diag([0, 1])),
         3,

@@ -25,6 +25,7 @@ class System:
     inverse_scale: Doubles
     weight: float
     is_row: Doubles
+    curvatures: Doubles  # its diagonal
     has_zeros: int  # whether the blocks of the matrix that are always zero have been cleared
     is_permuted: int
     pair_at: Longs

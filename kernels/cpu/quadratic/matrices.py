@@ -87,6 +87,7 @@ def make_system(w: QuadraticWork, job: Job, k: int, passes: int) -> None:
         for j in range(0, width, LANES):
             store(matrix, i * pitch + j, factor * load(given, j) * load(scale, j))
     for j in range(n):
+        system.curvatures[j] = matrix[j * (pitch + 1)]
         for i in range(n, n + m):
             matrix[j * pitch + i] = matrix[i * pitch + j]
     system.has_zeros, system.is_permuted, system.is_sparse = True, False, False
@@ -110,6 +111,7 @@ def permute_system(w: QuadraticWork, order: Longs) -> None:
     _reorder(w, system.scale, order, system.scale)
     _reorder(w, system.inverse_scale, order, system.inverse_scale)
     _reorder(w, system.is_row, order, system.is_row)
+    _reorder(w, system.curvatures, order, system.curvatures)
     system.is_permuted = True
 
 

@@ -17,7 +17,6 @@ from kernels.cpu.quadratic.tableau import (
     first_column,
     inverse_block,
     make_room,
-    measure_diagonal,
     second_column,
 )
 from kernels.cpu.toolkit.compiling import inline, step
@@ -92,7 +91,7 @@ def install(w: QuadraticWork, is_cold: bool, flat: float) -> None:
     """
     pairs, is_row, sides = w.pairs, w.system.is_row, w.values
     begin_with(w, w.system.matrix, w.length)
-    measure_diagonal(w)
+    copy(w.system.curvatures, w.tableau.diagonal, w.length)
     for k in range(0, w.length, LANES):
         lower, upper, of_row = load(pairs.lower, k), load(pairs.upper, k), load(is_row, k) != 0.0
         side = in_own_order(w, w.saved_sides, k)

@@ -8,13 +8,16 @@ from gpu_simplex.abi.quadratic import (
     CLEAR_GAIN,
     DROWNED_SHARE,
     FLAT_RAY,
+    HIDDEN_GAIN,
     QUADRATIC_SPILL,
+    TIDIED_SHARE,
     QuadraticAttempt,
 )
 from gpu_simplex.abi.records.quadratic import QuadraticWork
 from gpu_simplex.abi.tolerances import LEAST_SIZE, PLAIN_SPILL, RAY_MARGIN, TERM_CAP
 from kernels.cpu.quadratic.matrices import multiply
 from kernels.cpu.quadratic.sums import largest_of
+from kernels.cpu.steps.vectors import least_with
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
@@ -22,6 +25,7 @@ from kernels.cpu.toolkit.simd import (
     larger,
     load,
     max_of,
+    min_of,
     smaller,
     spread,
     store,
@@ -33,27 +37,37 @@ from kernels.cpu.toolkit.simd import (
 @inline
 def _read_point(w: QuadraticWork) -> None:
     """Take x within its bounds, and y with the signs that the rows' sides allow."""
-    pairs = w.pairs
+    pairs, noise = w.pairs, TIDIED_SHARE * w.pairs.tolerance * w.pairs.dual_unit
     for k in range(0, w.length, LANES):
         side, lower, upper = load(pairs.side, k), load(pairs.lower, k), load(pairs.upper, k)
         found = load(pairs.outputs, k)
         x = where(side == BASIC, smaller(larger(-found, lower), upper), load(pairs.inputs, k))
-        y = where(x == where(found > 0.0, lower, upper), where(side == BASIC, 0.0, found), 0.0)
+        y = where(abs(found) > where(side == BASIC, inf, noise), found, 0.0)
+        y = where(x == where(found > 0.0, lower, upper), y, 0.0)
         store(w.point, k, where(load(w.system.is_row, k) != 0.0, y, x))
 
 
 @inline
-def _largest_terms(w: QuadraticWork) -> tuple[float, float, float]:
-    """Of the values, and of the multipliers, and the largest input."""
-    primal, dual, reach = spread(0.0), spread(0.0), spread(0.0)
+def _largest_terms(w: QuadraticWork) -> tuple[float, float, float, float]:
+    """Of the values, of the multipliers, of the inputs, and of the objective."""
+    primal = dual = reach = term = spread(0.0)
     for k in range(0, w.length, LANES):
         is_row, own, size = load(w.system.is_row, k) != 0.0, abs(load(w.point, k)), load(w.sizes, k)
-        primal, dual = (
-            larger(where(is_row, size, own), primal),
-            larger(where(is_row, own, size), dual),
-        )
+        primal = larger(where(is_row, size, own), primal)
+        dual = larger(where(is_row, own, size), dual)
         reach = larger(abs(load(w.pairs.inputs, k)), reach)
-    return max_of(primal), max_of(dual), max_of(reach)
+        term = larger(own * size, term)
+    return max_of(primal), max_of(dual), max_of(reach), max_of(term)
+
+
+@inline
+def _least_numbers(w: QuadraticWork) -> tuple[float, float]:
+    """The smallest cost and the smallest bound that are not zero."""
+    pairs, cost, bound = w.pairs, spread(inf), spread(inf)
+    for k in range(0, w.length, LANES):
+        cost = least_with(cost, load(pairs.cost, k), 1.0)
+        bound = least_with(least_with(bound, load(pairs.lower, k), 1.0), load(pairs.upper, k), 1.0)
+    return min_of(cost), min_of(bound)
 
 
 @inline
@@ -79,19 +93,26 @@ def is_optimal(w: QuadraticWork, attempt: QuadraticAttempt) -> bool:
     system, misses, owns = w.system, w.change, w.spare
     _read_point(w)
     multiply(w)
-    primal, dual, reach = _largest_terms(w)
+    primal, dual, reach, largest_term = _largest_terms(w)
     if not attempt.rounding * max(primal, dual) <= DROWNED_SHARE * reach:
         return False
     _measure_misses(w, misses, owns)
     beyond, worst, over_tol = spread(0.0), spread(0.0), 2.0 / attempt.tol
+    both = attempt.accept + attempt.accept_sign + attempt.spent_on_costs
+    least_cost, least_bound = _least_numbers(w)
+    of_rows = min(QUADRATIC_SPILL * primal, attempt.tol * least_bound)
+    of_columns = min(QUADRATIC_SPILL * dual, attempt.tol * least_cost)
     for k in range(0, w.length, LANES):
         is_row, terms, miss = load(system.is_row, k) != 0.0, load(w.sizes, k), load(misses, k)
+        span = load(w.pairs.upper, k) - load(w.pairs.lower, k)
+        span = where(load(system.curvatures, k) > 0.0, 0.0, span)
         unit = where(is_row, load(system.inverse_scale, k), system.weight * load(system.scale, k))
-        spill = where(
-            is_row, QUADRATIC_SPILL * primal, where(terms > 0.0, QUADRATIC_SPILL * dual, 0.0)
-        )
+        spill = where(is_row, of_rows, smaller(HIDDEN_GAIN * largest_term / span, of_columns))
         spill = smaller(spill, where(is_row, attempt.negligible, PLAIN_SPILL) * unit) + LEAST_SIZE
-        share = attempt.accept * (smaller(terms, TERM_CAP * reach) + load(owns, k))
+        is_loose = load(w.pairs.side, k) == BASIC
+        of_row = where(is_loose, attempt.accept_sign, attempt.accept)
+        accept = where(is_row, of_row, both - of_row)
+        share = accept * (smaller(terms, TERM_CAP * reach) + load(owns, k))
         size = terms + load(owns, k)
         allowed = smaller(share, attempt.most_miss * unit) + attempt.rounding * size + spill
         beyond += larger(0.0, miss - allowed)  # This keeps a NaN.

@@ -8,8 +8,8 @@
 
 // Mirrors gpu_simplex.abi.quadratic.QuadraticAttempt.
 struct QuadraticAttempt {
-  double start, scaling_passes, pivot, flat, budget, accept, most_miss, tol, rounding, negligible;
-  double row_digits, column_digits, hessian_digits;
+  double start, scaling_passes, pivot, flat, budget, accept, accept_sign, spent_on_costs, most_miss;
+  double tol, rounding, negligible, row_digits, column_digits, hessian_digits;
 };
 
 // Where each thread is a team, the 32 workspaces of a warp are interleaved entry by entry, so that

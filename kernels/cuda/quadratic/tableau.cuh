@@ -54,9 +54,8 @@ DEVICE int list_terms(const Program& p, Entry entry) {
 DEVICE void fetch_column(const Program& p, int k, Doubles column) {
   const int count = list_terms(p, [&](int t) { return p.appended(t)[k]; });
   const bool is_new = p.has_turned(k);
-  combine_into(p, column, count, p.appended(0), [&](int i) {
-    return is_new || p.has_turned(i) ? 0.0 : p.table[k * p.length + i];
-  });
+  combine_into(p, column, count, p.appended(0),
+               [&](int i) { return is_new || p.has_turned(i) ? 0.0 : p.table[k * p.length + i]; });
 }
 
 // Adds the tableau times CHANGE to `total`. TERMS is used up.

@@ -13,38 +13,48 @@ DEVICE double multiplier_of(const Program& p, int k) {
 
 // Checks the point and its duals, and leaves them in XY.
 DEVICE bool is_optimal(Program& p, const QuadraticAttempt& attempt) {
+  const double noise = TIDIED_SHARE * p.tolerance * p.dual_unit;
   team::each(p.total, [&](int k) {
     const double found = p[OUTPUTS][k], lower = p.lower(k), upper = p.upper(k);
     const double x = p.is_loose(k) ? fmin(fmax(-found, lower), upper) : p[INPUTS][k];
-    p[XY][k] = k < p.n ? x : !p.is_loose(k) && x == (found > 0.0 ? lower : upper) ? found : 0.0;
+    const bool holds = !p.is_loose(k) && fabs(found) > noise && x == (found > 0.0 ? lower : upper);
+    p[XY][k] = k < p.n ? x : holds ? found : 0.0;
   });
   multiply(p);
-  int primal = 0, dual = 0, reach = 0;
+  // The keys of the least cost and the least bound that are not zero are kept negated.
+  int primal = 0, dual = 0, reach = 0, term = 0, cost = -INFINITE_KEY, bound = -INFINITE_KEY;
+  const auto negated_key = [](double x) { return is_zero(x) ? -INFINITE_KEY : -size_key(x); };
   team::share(p.total, [&](int k) {
     const int own = size_key(p[XY][k]), terms = size_key(p[TERMS][k]);
     primal = max(primal, k < p.n ? own : terms), dual = max(dual, k < p.n ? terms : own);
-    reach = max(reach, size_key(p[INPUTS][k]));
+    reach = max(reach, size_key(p[INPUTS][k])), cost = max(cost, negated_key(p.cost(k)));
+    term = max(term, size_key(p[XY][k] * p[TERMS][k]));
+    bound = max(bound, max(negated_key(p.lower(k)), negated_key(p.upper(k))));
   });
-  team::keep_highest(primal, dual, reach);
+  team::keep_highest(primal, dual, reach, term, cost, bound);
   if (!(attempt.rounding * from_key(max(primal, dual)) <= DROWNED_SHARE * from_key(reach)))
     return false;
+  const double of_rows = fmin(QUADRATIC_SPILL * from_key(primal), attempt.tol * from_key(-bound));
+  const double of_columns = fmin(QUADRATIC_SPILL * from_key(dual), attempt.tol * from_key(-cost));
   const double spill_share = 2.0 * rough_reciprocal(attempt.tol);
   p.residual = team::largest(p.total, 0.0, [&](int k) {
     const double product = p[PRODUCT][k], terms = p[TERMS][k], unit = p.unit(k);
-    double own = p.cost(k), miss = fabs(own + product - multiplier_of(p, k));
-    double spill =
-        is_zero(terms) ? 0.0 : fmin(QUADRATIC_SPILL * from_key(dual), PLAIN_SPILL * unit);
+    double own = p.cost(k), miss = fabs(own + product - multiplier_of(p, k)), spill = LEAST_SIZE;
     if (k >= p.n) {
       own = p.is_loose(k) ? fmin(fmax(-product, p.lower(k)), p.upper(k)) : p[INPUTS][k];
-      miss = fabs(own + product),
-      spill = fmin(QUADRATIC_SPILL * from_key(primal), attempt.negligible * unit);
+      miss = fabs(own + product), spill += fmin(of_rows, attempt.negligible * unit);
+    } else if (const double span = curvature_of(p, k) > 0.0 ? 0.0 : p.upper(k) - p.lower(k);
+               is_finite(span)) {
+      const double hidden =
+          is_zero(span) ? of_columns : HIDDEN_GAIN * from_key(term) * rough_reciprocal(span);
+      spill += fmin(fmin(of_columns, hidden), PLAIN_SPILL * unit);
     }
-    const double size = terms + fabs(own),
-                 share = attempt.accept * (fmin(terms, TERM_CAP * from_key(reach)) + fabs(own));
-    const double allowed =
-        fmin(share, attempt.most_miss * unit) + attempt.rounding * size + spill + LEAST_SIZE;
-    return miss <= allowed ? miss * rough_reciprocal(size + spill_share * (spill + LEAST_SIZE))
-                           : infinity();
+    const double size = terms + fabs(own);
+    double accept = p.is_loose(k) == (k < p.n) ? attempt.accept : attempt.accept_sign;
+    if (k < p.n) accept += attempt.spent_on_costs;
+    const double share = accept * (fmin(terms, TERM_CAP * from_key(reach)) + fabs(own));
+    const double allowed = fmin(share, attempt.most_miss * unit) + attempt.rounding * size + spill;
+    return miss <= allowed ? miss * rough_reciprocal(size + spill_share * spill) : infinity();
   });
   return p.residual <= attempt.tol;
 }

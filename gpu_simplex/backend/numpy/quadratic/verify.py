@@ -8,7 +8,9 @@ from gpu_simplex.abi.quadratic import (
     CLEAR_GAIN,
     DROWNED_SHARE,
     FLAT_RAY,
+    HIDDEN_GAIN,
     QUADRATIC_SPILL,
+    TIDIED_SHARE,
     QuadraticAttempt,
 )
 from gpu_simplex.abi.tolerances import (
@@ -48,28 +50,42 @@ def _curvature_along(s: Tableaux, x: Array) -> tuple[Array, Array]:
     return times(hessian, x), times(abs(hessian), abs(x))
 
 
+def _largest(numbers: Array) -> Array:
+    return abs(numbers).max(axis=1, initial=0, keepdims=True)
+
+
+def _least(numbers: Array) -> Array:
+    """Of those that are not zero."""
+    return np.where(numbers != 0, abs(numbers), np.inf).min(axis=1, initial=np.inf, keepdims=True)
+
+
+def _spill(
+    s: Tableaux, largest: tuple[Array, Array, Array], units: Array, attempt: QuadraticAttempt
+) -> Array:
+    """What rounding may leave in each line, given the largest value, multiplier and term."""
+    primal, dual, term = largest
+    least_bound, least_cost = _least(np.hstack([s.lower, s.upper])), _least(s.cost)
+    of_rows = np.minimum(QUADRATIC_SPILL * primal, attempt.tol * least_bound)
+    of_columns = np.minimum(QUADRATIC_SPILL * dual, attempt.tol * least_cost)
+    spans = np.where(s.matrix.diagonal(axis1=1, axis2=2) > 0, 0.0, s.upper - s.lower)
+    of_columns = np.fmin(of_columns, HIDDEN_GAIN * term / spans)
+    most = np.where(s.is_row, attempt.negligible, PLAIN_SPILL) * units
+    return np.minimum(np.where(s.is_row, of_rows, of_columns), most) + LEAST_SIZE
+
+
 def _residual(
     s: Tableaux, misses: Array, terms: Array, owns: Array, point: Array, attempt: QuadraticAttempt
 ) -> Array:
     """`owns` are the magnitudes of the costs and of the rows' bounds, and `point` has x and y."""
-
-    def largest(numbers: Array) -> Array:
-        return abs(numbers).max(axis=1, initial=0, keepdims=True)
-
-    primal, dual = (
-        largest(np.where(s.is_row, terms, point)),
-        largest(np.where(s.is_row, point, terms)),
-    )
-    reach, units = largest(s.inputs), np.where(s.is_row, 1 / s.scale, s.weight * s.scale)
-    spill = QUADRATIC_SPILL * np.where(s.is_row, primal, dual * (terms > 0))
-    spill = (
-        np.minimum(spill, np.where(s.is_row, attempt.negligible, PLAIN_SPILL) * units) + LEAST_SIZE
-    )
-    share = attempt.accept * (np.minimum(terms, TERM_CAP * reach) + owns)
-    allowed = (
-        np.minimum(share, attempt.most_miss * units) + attempt.rounding * (terms + owns) + spill
-    )
-    residual = Errors(misses, terms + owns + 2 / attempt.tol * spill).worst()
+    primal = _largest(np.where(s.is_row, terms, point))
+    dual = _largest(np.where(s.is_row, point, terms))
+    reach, units = _largest(s.inputs), np.where(s.is_row, 1 / s.scale, s.weight * s.scale)
+    spill, sizes = _spill(s, (primal, dual, _largest(point * terms)), units, attempt), terms + owns
+    accept = np.where(s.is_loose == s.is_row, attempt.accept_sign, attempt.accept)
+    accept += attempt.spent_on_costs * ~s.is_row
+    share = accept * (np.minimum(terms, TERM_CAP * reach) + owns)
+    allowed = np.minimum(share, attempt.most_miss * units) + attempt.rounding * sizes + spill
+    residual = Errors(misses, sizes + 2 / attempt.tol * spill).worst()
     is_drowned = ~(attempt.rounding * np.maximum(primal, dual) <= DROWNED_SHARE * reach)[:, 0]
     passes = (misses <= allowed).all(axis=1) & ~is_drowned & (residual <= attempt.tol)
     return np.where(passes, residual, np.inf)
@@ -79,6 +95,7 @@ def checked_optima(s: Tableaux, attempt: QuadraticAttempt) -> Optima:
     n, checker, outputs = s.n, _checker(s), outputs_for(s, s.inputs, 2)
     places = np.where(s.is_loose, np.clip(-outputs, s.lower, s.upper), s.values_held)
     holds = ~s.is_loose & (places == np.where(outputs > 0, s.lower, s.upper))
+    holds &= abs(outputs) > TIDIED_SHARE * s.dual_slack.min(axis=1, keepdims=True)
     x, y, cost = places[:, :n], np.where(holds, outputs, 0.0)[:, n:], s.cost[:, :n]
     (activity, row_terms), (Qx, curved_terms) = checker.rows_at(x), _curvature_along(s, x)
     targets = checker.row_targets(activity, ~s.is_loose[:, n:], places[:, n:])
