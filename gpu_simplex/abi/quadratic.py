@@ -53,7 +53,7 @@ COLUMN_DRIFT = 1e-8
 #: An output is zero if refinement leaves under this share of it.
 VANISHED = 1e-5
 
-#: A multiplier under this share of the tolerance is taken as zero in a check.
+#: A value or a multiplier under this share of the tolerance is taken as zero in a check.
 TIDIED_SHARE = 1e-2
 #: A line may be off by this share of the largest terms of its kind, whose rounding spills into it,
 #: but by no more than `tol` of the smallest bound or cost. In a flat column the error could hide a

@@ -37,13 +37,16 @@ from kernels.cpu.toolkit.simd import (
 @inline
 def _read_point(w: QuadraticWork) -> None:
     """Take x within its bounds, and y with the signs that the rows' sides allow."""
-    pairs, noise = w.pairs, TIDIED_SHARE * w.pairs.tolerance * w.pairs.dual_unit
+    pairs, share = w.pairs, TIDIED_SHARE * w.pairs.tolerance
     for k in range(0, w.length, LANES):
         side, lower, upper = load(pairs.side, k), load(pairs.lower, k), load(pairs.upper, k)
-        found = load(pairs.outputs, k)
+        found, unit = (
+            load(pairs.outputs, k),
+            where(side == BASIC, pairs.primal_unit, pairs.dual_unit),
+        )
+        found = where(abs(found) <= share * unit, 0.0, found)
         x = where(side == BASIC, smaller(larger(-found, lower), upper), load(pairs.inputs, k))
-        y = where(abs(found) > where(side == BASIC, inf, noise), found, 0.0)
-        y = where(x == where(found > 0.0, lower, upper), y, 0.0)
+        y = where(x == where(found > 0.0, lower, upper), where(side == BASIC, 0.0, found), 0.0)
         store(w.point, k, where(load(w.system.is_row, k) != 0.0, y, x))
 
 

@@ -13,11 +13,13 @@ DEVICE double multiplier_of(const Program& p, int k) {
 
 // Checks the point and its duals, and leaves them in XY.
 DEVICE bool is_optimal(Program& p, const QuadraticAttempt& attempt) {
-  const double noise = TIDIED_SHARE * p.tolerance * p.dual_unit;
+  const double share = TIDIED_SHARE * p.tolerance;
+  const double primal_noise = share * p.primal_unit, dual_noise = share * p.dual_unit;
   team::each(p.total, [&](int k) {
-    const double found = p[OUTPUTS][k], lower = p.lower(k), upper = p.upper(k);
+    const double output = p[OUTPUTS][k], lower = p.lower(k), upper = p.upper(k);
+    const double found = fabs(output) <= (p.is_loose(k) ? primal_noise : dual_noise) ? 0.0 : output;
     const double x = p.is_loose(k) ? fmin(fmax(-found, lower), upper) : p[INPUTS][k];
-    const bool holds = !p.is_loose(k) && fabs(found) > noise && x == (found > 0.0 ? lower : upper);
+    const bool holds = !p.is_loose(k) && x == (found > 0.0 ? lower : upper);
     p[XY][k] = k < p.n ? x : holds ? found : 0.0;
   });
   multiply(p);

@@ -93,9 +93,10 @@ def _residual(
 
 def checked_optima(s: Tableaux, attempt: QuadraticAttempt) -> Optima:
     n, checker, outputs = s.n, _checker(s), outputs_for(s, s.inputs, 2)
+    slack = np.where(s.is_loose, s.primal_slack, s.dual_slack)
+    outputs[abs(outputs) <= TIDIED_SHARE * slack] = 0.0
     places = np.where(s.is_loose, np.clip(-outputs, s.lower, s.upper), s.values_held)
     holds = ~s.is_loose & (places == np.where(outputs > 0, s.lower, s.upper))
-    holds &= abs(outputs) > TIDIED_SHARE * s.dual_slack.min(axis=1, keepdims=True)
     x, y, cost = places[:, :n], np.where(holds, outputs, 0.0)[:, n:], s.cost[:, :n]
     (activity, row_terms), (Qx, curved_terms) = checker.rows_at(x), _curvature_along(s, x)
     targets = checker.row_targets(activity, ~s.is_loose[:, n:], places[:, n:])
