@@ -1,4 +1,4 @@
-"""Solve thousands to millions of small linear programs at once, each answer verified."""
+"""Solve thousands to millions of small LPs, integer programs and QPs, each answer verified."""
 
 import importlib
 from types import ModuleType

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-needs='import gpu_simplex, hypothesis, xdist; from gpu_simplex.backend import cpu; cpu.require()'
+needs='import clarabel, gpu_simplex, hypothesis, xdist; from gpu_simplex.backend import cpu; cpu.require()'
 [[ " $* " == *" --emulated "* ]] || needs="import importlib.util as u; assert u.find_spec('cupy'); $needs"
 
 for python in .venv/bin/python "${PYTHON:-python3}"; do

@@ -13,6 +13,7 @@ cd "$(dirname "$0")/.."
 python=${PYTHON:-.venv/bin/python}
 # A later xopen needs a package that not every Python has.
 read -ra packages <<<"chardet openpyxl et-xmlfile xlsxwriter xopen==2.0.2 ${PACKAGES:-}"
+packages+=(clarabel cffi pycparser) # The tests of QPs compare with Clarabel.
 data=${GPU_SIMPLEX_DATA:-../shared/data}
 
 rm -rf .offline && mkdir .offline

@@ -53,7 +53,7 @@ def _unwinding_on_signals() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _Parser(prog="gpu-simplex", description="Solve many small linear programs at once.")
+    parser = _Parser(prog="gpu-simplex", description="Solve many small LPs and QPs at once.")
     parser.add_argument("--version", action="version", version=f"gpu-simplex {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in (solve, plan, trace, doctor):
