@@ -150,6 +150,44 @@ def network_design(rng, size, nodes):
     )
 
 
+def fixed_charges(rng, size, nodes):
+    """Some nodes of a long and thin network supply others. Every arc's big M is the whole supply."""
+    later = np.r_[1:nodes, rng.integers(1, nodes, nodes // 8)]
+    earlier = rng.integers(np.maximum(later - 8, 0), later)
+    ends = np.eye(nodes)[:, later] - np.eye(nodes)[:, earlier]
+    balance, arcs = np.hstack([ends, -ends]), 2 * len(later)
+    role = rng.permutation(np.arange(nodes) % 5)
+    demand = rng.integers(1, 60, (size, nodes)) * (role >= 3) * 1.0
+    supply = np.ceil(2 * demand.sum(axis=1, keepdims=True) / (role == 0).sum()) * (role == 0)
+    return dict(
+        c=np.r_[rng.uniform(0, 0.2, arcs), rng.uniform(20, 40, arcs)],
+        A=np.vstack([np.kron([1, 0], balance), np.kron([1, -60 * nodes], np.eye(arcs))]),
+        row_lower=_rows((nodes, demand - supply), (arcs, -inf)),
+        row_upper=_rows((nodes, demand), (arcs, 0)),
+        upper=np.repeat([inf, 1], arcs),
+        integrality=np.repeat([0, 1], arcs),
+    )
+
+
+def multi_item(rng, size, items, periods):
+    """Lot sizing for items that share one line, with set-up times and a lazy big M."""
+    count, week = items * periods, np.hstack([np.eye(periods)] * items)
+    made, stored, set_up = np.eye(3 * count).reshape(3, count, -1)
+    before = np.kron(np.eye(items), np.eye(periods, k=-1)) @ stored
+    hours = week @ (made + np.repeat(rng.uniform(5, 20, items), periods)[:, None] * set_up)
+    demand = rng.integers(0, 100, (size, count)) * (rng.random((size, count)) < 0.8) * 1.0
+    costs = np.r_[np.zeros(items), rng.uniform(1, 3, items), rng.uniform(100, 500, items)]
+    capacity = np.r_[120, [70] * (periods - 1)] * items
+    return dict(
+        c=np.repeat(costs, periods),
+        A=np.vstack([made + before - stored, made - 1e5 * set_up, hours]),
+        row_lower=_rows((count, demand), (count + periods, -inf)),
+        row_upper=_rows((count, demand), (count, 0), (periods, capacity)),
+        upper=np.repeat([inf, inf, 1], count),
+        integrality=np.repeat([0, 0, 1], count),
+    )
+
+
 def sequencing(rng, size, jobs):
     """Columns: the jobs' starts on one machine, and which of each pair goes first, by a big M."""
     lengths, (first, second) = rng.integers(2, 10, jobs), np.triu_indices(jobs, 1)
@@ -205,6 +243,8 @@ HARDER = {
     "network design": (network_design, 60, 15),
     "sequencing": (sequencing, 200, 6),
     "bin packing": (bin_packing, 60, 10, 7),
+    "fixed charges": (fixed_charges, 40, 100),
+    "lot sizing, 8 items": (multi_item, 40, 8, 12),
 }
 #: A few seconds for one program, which is what a peer gets. The table counts those that need more.
 _HARDER_LIMIT = dict(max_nodes=100_000)
