@@ -151,7 +151,7 @@ def network_design(rng, size, nodes):
 
 
 def fixed_charges(rng, size, nodes):
-    """Some nodes of a long and thin network supply others. Every arc's big M is the whole supply."""
+    """Some nodes of a long and thin network supply others. Every arc has the same lazy big M."""
     later = np.r_[1:nodes, rng.integers(1, nodes, nodes // 8)]
     earlier = rng.integers(np.maximum(later - 8, 0), later)
     ends = np.eye(nodes)[:, later] - np.eye(nodes)[:, earlier]

@@ -36,7 +36,7 @@ from gpu_simplex.model.alignment import Notes
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.later_costs import LaterCost
 from gpu_simplex.model.locator import Locator
-from gpu_simplex.model.meaning import Meaning
+from gpu_simplex.model.meaning import Meaning, Terms
 from gpu_simplex.model.problem import (
     Problem,
     batch_of,
@@ -95,7 +95,7 @@ def _change(stored: Any) -> Change:
 
 def _write_problem(problem: Problem) -> Plain:
     (batch := batch_of(problem)).check_unchanged()
-    notes = notes_of(problem)._asdict() | dict(meaning=tuple(notes_of(problem).meaning))
+    notes = notes_of(problem)._asdict() | dict(meaning=_plain(notes_of(problem).meaning))
     return {name: _plain(getattr(batch, name)) for name in _OF_BATCH.split()} | notes
 
 
@@ -108,7 +108,9 @@ def _read_problem(data: Plain) -> Problem:
         span=arrays.Span(*data.get("span", ())),
     )
     notes = {name: data[name] for name in Notes._fields if name in data}
-    notes["meaning"] = Meaning(*data.get("meaning", ()))
+    meaning = Meaning(*data.get("meaning", ()))
+    later = tuple((cost, Terms(*terms)) for cost, terms in meaning.later)
+    notes["meaning"] = meaning._replace(later=later)
     return problem_of(Batch(**numbers, expanded=[]), Notes(**notes))  # type: ignore[arg-type]
 
 
@@ -130,8 +132,12 @@ def _write_solver(solver: Solver) -> Plain:
     return state._asdict() | dict(then=_plain(state.then))
 
 
+def _later_cost(numbers: Any, coarse: Any, terms: Any = ()) -> LaterCost:
+    return LaterCost(Batched(*numbers), _coarse(coarse), Terms(*terms))
+
+
 def _read_solver(data: Plain) -> Solver:
-    then = tuple(LaterCost(Batched(*cost), _coarse(coarse)) for cost, coarse in data["then"])
+    then = tuple(_later_cost(*each) for each in data["then"])
     return solver_of(SolverState(**data)._replace(then=then))
 
 

@@ -196,8 +196,8 @@ def _lazy(
     lengths = vector_lengths(*outline.shape)
     on_host: dict[str, Any] = options | dict(backend="numpy")
     samples = fields_of(api.solve(nothing, **on_host))
-    if then:
-        samples[LATER_OBJECTIVES], lengths[LATER_OBJECTIVES] = samples["objective"], len(then)
+    if costs:
+        samples[LATER_OBJECTIVES], lengths[LATER_OBJECTIVES] = samples["objective"], len(costs)
 
     axes = tuple(range(len(outline.batch_shape)))
     has_chunks = any(isinstance(a, da.Array) and a.ndim > rank for a, rank in inputs.values())

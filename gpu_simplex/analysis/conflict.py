@@ -26,7 +26,7 @@ from gpu_simplex.model.problem import (
     names_of,
     with_batch,
     with_coarse,
-    with_hessian,
+    with_one_linear_objective,
 )
 from gpu_simplex.model.replacement import with_arguments
 from gpu_simplex.model.result import fields_of
@@ -216,7 +216,7 @@ def minimised(rough: Findings, options: dict[str, Any]) -> Findings:
 def from_certificates(problem: Problem, options: dict[str, Any]) -> Findings:
     """Constraints that cannot hold together, though some may be spare."""
     result, (m, n) = (
-        solve(with_hessian(problem, None), **_asking_for_certificates(options)),
+        solve(with_one_linear_objective(problem), **_asking_for_certificates(options)),
         problem.shape,
     )
     status, farkas = (to_host(fields_of(result)[name]) for name in ("status", "farkas"))
@@ -285,7 +285,7 @@ def _with_only(problem: Problem, members: Array) -> Problem:
     own = zip(masks.items(), _bounds(problem), strict=True)
     given = {name: np.where(mask, bounds, NO_BOUND[name]) for (name, mask), bounds in own}
     question = with_arguments(
-        with_hessian(problem, None), given | dict(c=np.zeros(problem.shape[1]))
+        with_one_linear_objective(problem), given | dict(c=np.zeros(problem.shape[1]))
     )
     return with_coarse(question, batch_of(problem).coarse)
 

@@ -15,6 +15,7 @@ from gpu_simplex.base.arrays import Array, to_host
 from gpu_simplex.model.problem import (
     Problem,
     batch_of,
+    check_has_one_objective,
     check_is_continuous,
     check_is_linear,
     names_of,
@@ -51,6 +52,7 @@ def trace(problem: Problem, *, exact: bool = False, basis: Any = None, **rules: 
     """
     check_is_continuous("trace", problem)
     check_is_linear("trace", problem)
+    check_has_one_objective("trace", problem)
     if problem.batch_shape:
         raise ValueError(
             f"trace takes one LP, not a batch of {problem.batch_shape}; use problem[k]"

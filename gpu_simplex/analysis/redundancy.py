@@ -16,7 +16,7 @@ from gpu_simplex.model.problem import (
     batch_of,
     check_is_continuous,
     with_coarse,
-    with_hessian,
+    with_one_linear_objective,
 )
 from gpu_simplex.solver.api import solve
 from gpu_simplex.solver.options import checked_time_limit
@@ -43,7 +43,7 @@ def redundant_rows(problem: Problem, **solve_options: Any) -> Array:
     coarse = [each for each in batch_of(problem).coarse if each.argument not in ("c", "Q")]
     redundant = np.zeros((problem.size, m), bool)
     with deadline.after(checked_time_limit(solve_options.get("time_limit"))):
-        for part, data, _ in pieces(with_hessian(problem, None), "redundant_rows"):
+        for part, data, _ in pieces(with_one_linear_objective(problem), "redundant_rows"):
             dropped = redundant[part]
             dropped[:] = _implied_by_bounds(data)
             for i in reversed(range(m)):

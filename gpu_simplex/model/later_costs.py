@@ -11,9 +11,9 @@ from gpu_simplex.base.batched import Batched, Shape, common_shape, written_in
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.model.alignment import Alignment
 from gpu_simplex.model.checks import owned
+from gpu_simplex.model.meaning import Terms
 from gpu_simplex.model.problem import (
     Problem,
-    check_is_continuous,
     check_is_linear,
     locator_of,
     notes_of,
@@ -24,6 +24,7 @@ from gpu_simplex.model.sweep import Sweep, is_by_key
 class LaterCost(NamedTuple):
     numbers: Batched
     coarse: tuple[Coarse, ...] = ()
+    terms: Terms = Terms()
 
 
 def listed(then: Any) -> list[Any]:
@@ -59,11 +60,13 @@ def _by_key(name: str, problem: Problem, given: Any) -> Array:
 
 
 def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
+    """The model's own, and then the caller's."""
+    own = notes_of(problem).meaning.later
+    costs = [LaterCost(Batched(cost, 1), (), terms) for cost, terms in own]
     if not listed(then):
-        return ()
-    check_is_continuous("then=", problem)
+        return tuple(costs)
     check_is_linear("then=", problem)
-    costs, n = [], problem.shape[1]
+    n = problem.shape[1]
     for name, given in aligned_costs(problem, then).items():
         cost = arrays.as_array(name, given)
         if cost.shape[-1:] != (n,):
@@ -75,6 +78,13 @@ def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
         coarse = digits.of_argument("c", digits.shares_of(given, cost))
         costs.append(LaterCost(owned(cost, 1), tuple(coarse)))
     return tuple(costs)
+
+
+def later_values(later: Sequence[LaterCost], costs: list[Array], x: Array, has_x: Array) -> Array:
+    """The field `later_objectives`. `costs` are the numbers of `later` for the same programs."""
+    x, pairs = np.where(has_x[:, None], x, np.nan), zip(later, costs, strict=True)
+    sums = [((cost * x).sum(axis=1) + own.terms.offset) / own.terms.unit for own, cost in pairs]
+    return np.where(has_x[:, None], np.stack(sums, axis=1) + 0.0, np.nan)
 
 
 def joint_shape(batch_shape: Shape, costs: Sequence[LaterCost]) -> Shape:

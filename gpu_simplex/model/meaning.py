@@ -16,6 +16,17 @@ from gpu_simplex.model.variation import Entry
 NEARLY_WHOLE = 1e-5
 
 
+class Terms(NamedTuple):
+    """What a model says of a later objective, besides its costs."""
+
+    #: Its constant. Its value is reported in multiples of `unit`.
+    offset: float = 0.0
+    unit: float = 1.0
+    #: The objective before it may give up so much for its sake, or this share if that is more.
+    slack: float = 0.0
+    share: float = 0.0
+
+
 class Meaning(NamedTuple):
     #: For each row, the side that `rhs` moves while it has no finite bound: "<", ">" or another.
     senses: str = ""
@@ -25,6 +36,8 @@ class Meaning(NamedTuple):
     fixed_integers: Sequence[int] = ()
     #: By argument and position: why some numbers may not be changed.
     pinned: Mapping[tuple[str, tuple[int, ...]], str] = {}
+    #: The model's own later objectives, in order and in its sense. They come before `then`.
+    later: Sequence[tuple[Array, Terms]] = ()
 
     @property
     def limits_changes(self) -> bool:

@@ -415,12 +415,9 @@ def with_integers(problem: Problem, columns: Sequence[int]) -> Problem:
     return with_batch(problem, with_freed_integers(problem._batch, columns, *sides))
 
 
-def with_hessian(problem: Problem, Q: Array | None) -> Problem:
-    """The problem with another `Q`, which has been checked and fits its batch, or with none."""
-    batch = problem._batch
-    if Q is None:
-        return with_batch(problem, batch.without_hessian())
-    return with_batch(problem, batch.replacing(dict(Q=Batched(Q, 2))))
+def with_hessian(problem: Problem, Q: Array) -> Problem:
+    """The problem with another `Q`, which has been checked and fits its batch."""
+    return with_batch(problem, problem._batch.replacing(dict(Q=Batched(Q, 2))))
 
 
 def with_meaning(problem: Problem, meaning: Meaning) -> Problem:
@@ -456,6 +453,17 @@ def check_is_linear(caller: str, problem: Problem) -> None:
     check_is_problem(caller, problem)
     if problem._batch.is_quadratic:
         raise ValueError(f"{caller} is for linear objectives, and this problem has a quadratic one")
+
+
+def check_has_one_objective(caller: str, problem: Problem) -> None:
+    if problem._notes.meaning.later:
+        raise ValueError(f"{caller} takes one objective, and this model ranks several")
+
+
+def with_one_linear_objective(problem: Problem) -> Problem:
+    """For questions that are only about the constraints."""
+    meaning = problem._notes.meaning._replace(later=())
+    return with_batch(problem, problem._batch.without_hessian(), meaning=meaning)
 
 
 def names_of(problem: Problem) -> tuple[Sequence[str], Sequence[str]]:

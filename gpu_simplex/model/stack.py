@@ -19,7 +19,7 @@ from gpu_simplex.base.sparse import Pattern, SparseMatrix, check_sparse_size
 from gpu_simplex.model.alignment import Notes
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.checks import check_has_no_integers, owned, type_name
-from gpu_simplex.model.problem import Problem, batch_of, problem_of
+from gpu_simplex.model.problem import Problem, batch_of, check_has_one_objective, problem_of
 
 
 def stack(problems: Iterable[Problem]) -> Problem:
@@ -45,6 +45,8 @@ def stack(problems: Iterable[Problem]) -> Problem:
     m, n = int(rows.max()), int(columns.max())
     examples = {p.batch_shape: k for k, p in enumerate(members)}
     inner = common_shape({f"problems[{k}]": shape for shape, k in examples.items()})
+    for member in members:
+        check_has_one_objective("stack", member)
     batches = list(map(batch_of, members))
     for batch in filter(attrgetter("samples"), batches):
         batch.check_unchanged()

@@ -12,6 +12,7 @@ from gpu_simplex.solver.pipeline import Pipeline
 from gpu_simplex.solver.quadratic import PrincipalPivoting
 from gpu_simplex.solver.ranked import RankedObjectives
 from gpu_simplex.solver.repeat import Repeatable
+from gpu_simplex.solver.staged import StagedObjectives
 
 
 class Method(Protocol):
@@ -38,8 +39,11 @@ def method_for(batch: Batch, settings: Settings, *, learns: bool = False) -> Met
     if batch.is_quadratic:
         check_has_no_integers(batch.integrality)  # A sweep may have freed one that was fixed.
         return PrincipalPivoting(settings, learns)
+    gives_way = any(later.terms.slack or later.terms.share for later in settings.then)
+    if gives_way or (settings.then and batch.integrality is not None):
+        return StagedObjectives(settings)
     if batch.integrality is not None:
-        return BranchAndBound(settings, batch.shape)
+        return BranchAndBound(settings, batch)
     if settings.then:
         return RankedObjectives(settings, learns)
     return Pipeline(settings, learns)

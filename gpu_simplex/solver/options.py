@@ -60,7 +60,7 @@ def checked_settings(
     kept, seconds = checked_outputs(outputs), checked_time_limit(time_limit)
     nodes = DEFAULT_MAX_NODES if max_nodes is None else _whole("max_nodes", max_nodes, 1)
     limits = seconds, _checked_gap(gap), min(nodes, _MAX_NODES)
-    later = () if then is None else later_costs(problem, then)
+    later = later_costs(problem, then)
     return Settings(backend, options, kept, progress, bool(presolve), *limits, later)
 
 

@@ -18,6 +18,7 @@ from gpu_simplex.abi.codes import (
 )
 from gpu_simplex.base.arrays import Array, to_host
 from gpu_simplex.model.batch import Batch
+from gpu_simplex.model.later_costs import later_values
 from gpu_simplex.solver import faces
 from gpu_simplex.solver.answers import Answers, Fields, put, some_of
 from gpu_simplex.solver.options import Settings
@@ -51,9 +52,9 @@ class RankedObjectives:
             later = (cost.numbers for cost in self._settings.then)
             costs = [to_host(each.take(batch.batch_shape, piece.part)) for each in later]
             found = self._ranked(piece.batch, first.on_host(), costs)
-            x = np.where(found["status"][:, None] == OPTIMAL, found["x"], 0.0)
-            values = np.stack([(cost * x).sum(axis=1) + 0.0 for cost in costs], axis=1)
-            values[found["status"] != OPTIMAL] = np.nan
+            values = later_values(
+                self._settings.then, costs, found["x"], found["status"] == OPTIMAL
+            )
             return first._replace(fields=found | {LATER_OBJECTIVES: values})
 
         answers = in_pieces(batch, basis, self._settings, solve_piece)

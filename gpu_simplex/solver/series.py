@@ -18,7 +18,6 @@ from gpu_simplex.model.problem import (
     Changes,
     Problem,
     batch_of,
-    check_is_continuous,
     locator_of,
     notes_of,
     varied,
@@ -76,7 +75,9 @@ class Solver:
         basis = solve_options.pop("basis", None)
         settings = checked_settings("Solver", problem, **solve_options)
         # A solver may outlive the caller's arrays.
-        then = [LaterCost(Batched(a.array.copy(), 1), coarse) for a, coarse in settings.then]
+        then = [
+            each._replace(numbers=Batched(each.numbers.array.copy(), 1)) for each in settings.then
+        ]
         options = solve_options | dict(outputs=settings.outputs, then=None)
         self._start(SolverState(problem, options, tuple(then), basis, {}))
 
@@ -220,8 +221,7 @@ def solve_batch(solver: Solver, problem: Problem) -> Result:
     state, settings, batch = solver._state, solver._settings, batch_of(problem)
     solver._signature = solver._repeat = None
     if batch.integrality is not None and batch_of(state.problem).integrality is None:
-        if settings.then:  # This call has freed an integer that the model fixes.
-            check_is_continuous("then=", problem)
+        # This call has freed an integer that the model fixes.
         return result_of(method_for(batch, settings), settings, problem, None)
     basis, carried = state.basis, state.carried
     if carried is not None and carried.size:  # Another batch starts from the first of them.

@@ -9,7 +9,13 @@ import numpy as np
 from gpu_simplex.base import deadline
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.base.batched import Batched
-from gpu_simplex.model.problem import Problem, batch_of, check_is_linear, locator_of
+from gpu_simplex.model.problem import (
+    Problem,
+    batch_of,
+    check_has_one_objective,
+    check_is_linear,
+    locator_of,
+)
 from gpu_simplex.solver.api import check_are_options
 from gpu_simplex.solver.chunks import checked_basis
 from gpu_simplex.solver.options import checked_settings
@@ -50,6 +56,7 @@ def two_stage(scenarios: Problem, first: Any, **solve_options: Any) -> Plan:
 def decide(scenarios: Problem, first: Any, solve_options: dict[str, Any]) -> Decision:
     started = perf_counter()
     check_is_linear("two_stage", scenarios)
+    check_has_one_objective("two_stage", scenarios)
     check_are_options("two_stage", solve_options)
     options = dict(solve_options)
     if options.pop("then", None):

@@ -13,7 +13,14 @@ from gpu_simplex.io.errors import printable
 from gpu_simplex.model import keys
 from gpu_simplex.model.members import Members
 from gpu_simplex.model.names import Axis
-from gpu_simplex.model.problem import Problem, batch_of, check_is_linear, locator_of, with_batch
+from gpu_simplex.model.problem import (
+    Problem,
+    batch_of,
+    check_has_one_objective,
+    check_is_linear,
+    locator_of,
+    with_batch,
+)
 from gpu_simplex.model.result import ByName, Result, relative_gaps
 from gpu_simplex.solver.api import solve
 from gpu_simplex.solver.options import Settings, checked_settings
@@ -167,6 +174,7 @@ class Plan:
 def with_plan(scenarios: Problem, decision: Decision) -> Problem:
     """Any scenarios of the model, with a plan fixed. Its columns go by name, if both have names."""
     check_is_linear("evaluate", scenarios)
+    check_has_one_objective("evaluate", scenarios)
     own, first = decision.scenarios, decision.first
     if np.isnan(decision.x).any():
         raise ValueError(f"there is no plan, since the status is {Status(decision.status).word}")

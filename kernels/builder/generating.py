@@ -13,7 +13,8 @@ from kernels.cpu.toolkit.compiling import with_c_entry
 _MODULES = dict(
     sparse="sparse.kernel",
     tableau="tableau.kernel",
-    integer="integer.kernel",
+    integer="integer.on_tableau",
+    sparse_integer="integer.on_factors",
     quadratic="quadratic.kernel",
     lanes="lanes.kernel",
     bound_screen="screens.bounds",

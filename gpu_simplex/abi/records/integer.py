@@ -1,22 +1,28 @@
-"""What branch and bound adds to the tableau kernel's memory.
+"""What branch and bound adds to a simplex kernel's memory.
 
 Cuts are further rows of the LP, so `m`, `height` and `total` change during a search. All numbers
 here are in the caller's units, unless they are by position.
 """
 
+from collections.abc import Collection
 from functools import lru_cache
 
 from gpu_simplex.abi.job import Doubles, Longs
 from gpu_simplex.abi.records.memory import LANES, Layout, fields_of, of_part, padded
-from gpu_simplex.abi.records.tableau import TableauWork, tableau_sizes
-from gpu_simplex.abi.records.work import work_layout
+from gpu_simplex.abi.records.sparse import SparseWork, sparse_sizes
+from gpu_simplex.abi.records.tableau import ByRows, TableauWork, tableau_sizes
+from gpu_simplex.abi.records.work import Work, work_layout
 
-#: The most bytes that a thread's open nodes take, unless `_LEAST_SLOTS` of them need more.
-NODE_BYTES, _LEAST_SLOTS = 64 << 20, 512
+#: A thread's open nodes get this many bytes. Where that holds under `_MANY_SLOTS` with all their
+#: bounds in full, they get up to four times as many, and always enough for `_FEW_SLOTS`.
+NODE_BYTES, _MANY_SLOTS, _FEW_SLOTS = 64 << 20, 512, 16
 #: The lists of slots in a `Tree`.
 NODE_LISTS = "free", "stack", "heap"
-#: An LP has room for at most so many cuts, with so many entries each on average.
-_MOST_CUTS, _CUT_LENGTH = 1000, 60
+#: An LP has room for so many cuts, or on sparse factors for twice its rows, with so many entries
+#: each on average. A round may find `POOLED` times that to choose from.
+_MOST_CUTS, _CUT_LENGTH, POOLED = 1000, 60, 2
+#: The most pivots in the trial of a branch.
+TRIAL_STEPS = 10
 #: The solutions of so many earlier programs are tried on each new one.
 KEPT_SOLUTIONS = 32
 
@@ -51,9 +57,9 @@ class Program:
     is_whole: Doubles  # by variable: 1 if it is a whole number at every solution, and else 0
     is_discrete: Doubles  # by column: 1 if it is whole or has a hole, and else 0
     discrete_count: int
+    leverage: Doubles  # by column: what a big M makes of its distance from a whole number
     grain: float
     least_terms: float
-    is_sparse: int
     is_tightened: int  # whether some coefficients are no longer those that were given
 
 
@@ -92,10 +98,11 @@ class Relaxation:
     proven: float  # the bound that the data gave for the duals in `Work.answer`
     is_verified: int  # whether `x` has passed the checks of an LP's answer
     position_of: Longs
+    age: int  # pivots since its numbers were worked out from the data
 
 
 class Node:
-    """An open node. In its slot, the lower and the upper bounds of the columns follow it."""
+    """An open node. In its slot, the bounds of the columns follow it."""
 
     bound: float  # proven
     estimate: float  # of its relaxation's objective
@@ -111,7 +118,12 @@ NODE_WORDS = padded(len(fields_of(Node)))
 class Tree:
     node: Node
     slots: Doubles
+    words: int  # in all the slots
+    most: int  # the length of the lists
+    slot_words: int
     capacity: int
+    full: Longs  # where the vectors of columns start whose bounds a slot has in full
+    full_count: int
     used: int  # the slots that have ever held a node of this program
     free: Longs
     free_count: int
@@ -158,6 +170,7 @@ class Branching:
     value: Doubles
     reduced_cost: Doubles
     norms: Doubles
+    age: int
 
 
 class Sum:
@@ -193,21 +206,44 @@ class Pool:
     rhs: Doubles
     norms: Doubles
     efficacies: Doubles
+    heaviest: Longs  # the column with each one's largest scaled entry
     count: int
+
+
+class Walk:
+    """A growing set of balance rows, and a path inequality in the making."""
+
+    visits: Longs  # by row: the walks of this round that it has been part of
+    error: (
+        float  # from rounding. For a path, it is the largest of its sets', or 0 before the first.
+    )
+    # These three are for a dicut.
+    demand: float  # the least that the rows add up to
+    serial: int
+    joined: Longs  # by row: the serial number of its last walk
+    # These three are for a path.
+    inflows: Sum
+    demands: Doubles  # by column: the coefficient of an inflow's switch
+    outflows: Sum
 
 
 class Cutting:
     max_cuts: int
-    max_entries: int  # of all the cuts in the LP, and also of those in the pool
+    max_entries: int  # of all the cuts in the LP
     rows: Sum  # a combination of the equations ``A[i] @ x - r[i] = 0``
     base: Sum  # that, with variable bounds put in
     cut: Sum
     terms: Terms
     pool: Pool
+    walk: Walk
+    switch: Longs  # by column: the column that can hold it on its lower bound, or -1
+    switch_side: Doubles  # 1 if that is off at its own lower bound, and -1 if at its upper
+    is_balance: Longs  # by row: whether it may be the balance of a node
     bounding_row: Longs  # by column: the row that is its nearest variable bound, or -1
     bounding_entry: Doubles
     distance: Doubles  # by column: from its nearest bound of either kind
     renumbered: Longs
+    idle: Longs  # by row: the rounds for which a cut has been slack
     effort: int  # above 0 once a long search has made dense cuts and idle rounds worth a try
     room: float  # a whole row with a larger dual stays on its bound, in any better solution
     before: float  # the root's objective before the program's first cuts, or infinity without any
@@ -219,7 +255,8 @@ class Cutting:
 class Root:
     """An earlier program's root, for the next ones to start from."""
 
-    is_saved: int
+    is_saved: int  # whether it is of the present matrix
+    has_basis: int  # whether one has been saved in this chain
     m: int
     thorough: int
     tableau: Doubles
@@ -227,7 +264,8 @@ class Root:
     vectors: Doubles
 
 
-class IntegerWork(TableauWork):
+class IntegerWork(Work):
+    nonzeros: ByRows
     given: Given
     program: Program
     by_columns: ByColumns
@@ -240,35 +278,77 @@ class IntegerWork(TableauWork):
     root: Root
 
 
-#: The arrays of `Work` that `Root.vectors` holds.
+class TableauSearch(IntegerWork, TableauWork):
+    """The search on a dense tableau."""
+
+
+class FactorSearch(IntegerWork, SparseWork):
+    """The search on sparse factors."""
+
+    own_norms: Doubles  # by variable, while the rows change
+    is_trying: int  # whether the pivots are those of a trial
+    tried: Longs  # the two positions of each of those
+
+
+#: The vectors that `Root.vectors` holds.
 ROOT_VECTORS = 8
 
 
-def node_slots(n: int) -> tuple[int, int]:
-    """How many open nodes a thread can hold, and the words in each one's slot."""
-    words = NODE_WORDS + 2 * padded(n)
-    return max(NODE_BYTES // (8 * (words + len(NODE_LISTS))), _LEAST_SLOTS), words
+def node_memory(n: int) -> tuple[int, int]:
+    """The most open nodes that a thread can hold, and the words for all their slots."""
+    full, usual = NODE_WORDS + 2 * padded(n), NODE_BYTES // 8
+    most = usual // (NODE_WORDS + 2 * LANES + len(NODE_LISTS) + min(n, 100))
+    return most, max(usual, min(_MANY_SLOTS * full, 4 * usual), _FEW_SLOTS * full)
 
 
-@lru_cache(maxsize=16)
-def integer_layout(m: int, n: int, nonzeros: int) -> Layout:
+def room_for_cuts(m: int, n: int, is_sparse: bool) -> tuple[int, int]:
+    """The most cuts in an LP, and the most entries in them all."""
+    cuts = min(max(m, n) + 2 * LANES, max(_MOST_CUTS, 2 * m * is_sparse))
+    return cuts, cuts * min(n, _CUT_LENGTH) + n
+
+
+def _search_layout(
+    record: type,
+    shape: tuple[int, int, int],
+    numbers: dict[str, int],
+    lengths: dict[str, int],
+    unset: Collection[str],
+) -> Layout:
     """The open nodes are not part of it, since most of their memory is never touched."""
-    cuts = min(max(m, n) + 2 * LANES, _MOST_CUTS)
-    rows, width, entries = m + cuts, padded(n), cuts * min(n, _CUT_LENGTH) + n
-    numbers, lengths = tableau_sizes(rows, n, has_own_matrix=True, may_guess=False)
-    numbers = {name: value for name, value in numbers.items() if not name.startswith("nonzeros.")}
-    numbers["own_max_pending"] = tableau_sizes(m, n, False, False)[0]["own_max_pending"]
+    (m, n, nonzeros), width = shape, padded(shape[1])
+    cuts, entries = room_for_cuts(m, n, record is FactorSearch)
     numbers |= {f"given.{name}": 0 for name in fields_of(Given)} | {"given.m": m}
     numbers |= {f"tree.{name}": 0 for name in ("slots", *NODE_LISTS)}
     numbers |= of_part("program", entries=0, row_lower=0, row_upper=0)
     numbers |= of_part("cutting", max_cuts=cuts, max_entries=entries)
-    lengths |= of_part("nonzeros", columns=nonzeros + entries, values=nonzeros + entries)
-    lengths |= of_part("by_columns", rows=nonzeros, entries=nonzeros)
+    large = of_part("nonzeros", columns=nonzeros + entries, values=nonzeros + entries + LANES)
+    large |= of_part("by_columns", rows=nonzeros, entries=nonzeros)
+    large |= of_part("cutting.pool", columns=POOLED * entries, values=POOLED * entries)
+    large |= of_part("best", kept=KEPT_SOLUTIONS * width)
+    large |= of_part("root", vectors=ROOT_VECTORS * (width + padded(m + cuts)))
     lengths |= of_part("branching", gains=2 * width, counts=2 * width)
-    lengths |= of_part("cutting.pool", columns=entries, values=entries)
-    lengths |= of_part("best", kept=KEPT_SOLUTIONS * width)
-    lengths |= of_part(
-        "root", tableau=lengths["tableau"], vectors=ROOT_VECTORS * (width + padded(rows))
-    )
-    unset = "tableau", "root.tableau", "lp.own_matrix", "best.kept"
-    return work_layout(IntegerWork, (rows, n), numbers, lengths, unset)
+    for name in ("starts", "rhs", "norms", "efficacies", "heaviest"):
+        lengths[f"cutting.pool.{name}"] = POOLED * cuts + 1
+    return work_layout(record, (m + cuts, n), numbers, lengths | large, (*unset, *large))
+
+
+@lru_cache(maxsize=16)
+def tableau_search_layout(m: int, n: int, nonzeros: int) -> Layout:
+    rows = m + room_for_cuts(m, n, False)[0]
+    numbers, lengths = tableau_sizes(rows, n, has_own_matrix=True, may_guess=False)
+    numbers = {name: value for name, value in numbers.items() if not name.startswith("nonzeros.")}
+    numbers["own_max_pending"] = tableau_sizes(m, n, False, False)[0]["own_max_pending"]
+    lengths["root.tableau"] = lengths["tableau"]
+    unset = "tableau", "root.tableau", "lp.own_matrix"
+    return _search_layout(TableauSearch, (m, n, nonzeros), numbers, lengths, unset)
+
+
+@lru_cache(maxsize=16)
+def factor_search_layout(m: int, n: int, nonzeros: int, capacity: int) -> Layout:
+    """`capacity` is that of the factors."""
+    cuts, entries = room_for_cuts(m, n, True)
+    numbers, lengths, unset = sparse_sizes(m + cuts, n, nonzeros + entries, False, capacity)
+    del numbers["A.given_columns"]
+    unset["A.given_columns"] = (nonzeros + entries) // 2 + 1
+    lengths |= unset | dict(tried=2 * TRIAL_STEPS + 2) | of_part("root", tableau=0, variable_at=0)
+    return _search_layout(FactorSearch, (m, n, nonzeros), numbers, lengths, unset)

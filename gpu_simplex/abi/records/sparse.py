@@ -298,9 +298,10 @@ def _eta_lengths(height: int, most: int) -> dict[str, int]:
     return lengths | of_part("swaps", moved=2 * each, positions=each, entries=each)
 
 
-@lru_cache(maxsize=64)
-def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int) -> Layout:
-    """Lay out the work for `size` stored entries. Memory that is never touched costs nothing."""
+def sparse_sizes(
+    m: int, n: int, size: int, has_own_matrix: bool, capacity: int
+) -> tuple[dict[str, int], dict[str, int], dict[str, int]]:
+    """A `SparseWork`'s numbers, the lengths of its arrays, and those of its unset ones."""
     height, total = padded(m), padded(m) + padded(n)
     most = max(_MOST_ETAS, height)
     blocks = min(most * max(height, most), max(_ETA_ENTRIES, 64 * height)) // LANES + 2
@@ -324,4 +325,11 @@ def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int
     unset |= of_part("etas", places=blocks // 2 + 1, values=LANES * blocks)
     unset |= of_part("links", places=blocks // 2 + 1, values=LANES * blocks, bits=blocks)
     unset |= of_part("tiles", before=blocks, firsts=blocks, members=blocks, offsets=LANES * blocks)
+    return numbers, lengths, unset
+
+
+@lru_cache(maxsize=64)
+def sparse_layout(m: int, n: int, size: int, has_own_matrix: bool, capacity: int) -> Layout:
+    """Lay out the work for `size` stored entries. Memory that is never touched costs nothing."""
+    numbers, lengths, unset = sparse_sizes(m, n, size, has_own_matrix, capacity)
     return work_layout(SparseWork, (m, n), numbers, lengths | unset, unset)

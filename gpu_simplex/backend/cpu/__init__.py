@@ -21,7 +21,6 @@ from gpu_simplex.backend.cpu import (
     packer,
     quadratic,
     scan,
-    search,
     selfcheck,
 )
 from gpu_simplex.backend.cpu.choice import routed
@@ -126,10 +125,10 @@ def mapper_for(reduction: Reduction, task: Task) -> mapper.CpuMapper | None:
     return mapper.CpuMapper(reduction, task)
 
 
-def require_search() -> None:
+def require_search(kernel: str) -> None:
     """Make ready the kernel of a `Searcher`, or raise `BackendUnavailable`."""
     require()
-    _readiness.require([search.KERNEL])
+    _readiness.require([kernel])
 
 
 def plan(task: Task) -> WorkPlan:

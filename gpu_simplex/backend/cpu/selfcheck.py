@@ -67,7 +67,7 @@ def _maps_rightly() -> bool:
     return not maps.restore(chunk, found, out) and known_answers.are_right(out, which)
 
 
-def _searches_rightly() -> bool:
+def _searches_rightly(kernel: str) -> bool:
     """Solve a knapsack that needs cuts or branches, with few enough items to try all choices."""
     n = _SHAPE[1]
     weights, values = (np.arange(n)[None] * step % 13 + 20.0 for step in (5, 7))
@@ -77,7 +77,7 @@ def _searches_rightly() -> bool:
     bounds = row - np.inf, row + 111, zeros, zeros + 1
     pattern, ones = SparseMatrix.from_dense(weights).pattern, np.ones(n, bool)
     programs = Programs(1, pattern, ones, weights, -values, *bounds, zeros, row, row[0], row[0])
-    searcher, found = search.Searcher(programs, Options(max_iter=1000)), Found.nothing(1, n)
+    searcher, found = search.Searcher(programs, Options(max_iter=1000), kernel), Found.nothing(1, n)
     searcher.search(programs, None, found, search.SearchRules(gap=0.0, max_nodes=2**n))
     return bool(found.status[0] == OPTIMAL and (found.x * values).sum() == most)
 
@@ -96,8 +96,8 @@ def _solves_qps() -> bool:
 def _is_right(kernel: str) -> bool:
     if kernel == route.PRINCIPAL:
         return _solves_qps()
-    if kernel == search.KERNEL:
-        return _searches_rightly()
+    if kernel in search.KERNELS:
+        return _searches_rightly(kernel)
     if kernel == "scan":
         return _scans_rightly()
     if kernel == packer.KERNEL:

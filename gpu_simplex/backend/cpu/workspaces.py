@@ -5,7 +5,6 @@ import math
 import mmap
 import struct
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 
@@ -26,9 +25,9 @@ PLAIN = of_part(
     "start", anchors=0, nearest=0, only_unfinished=0, installs_only=0, chain=1, carries_on=0
 )
 #: The factors get space for this many times the rows and the non-zeros, and as much more if full.
-_GROWTH = 4
+GROWTH = 4
 #: The numbers that a thread keeps of the tableau at its own basis, and at the anchor's.
-_CACHE_ENTRIES = 1 << 18, 1 << 21
+OWN_CACHE_ENTRIES, _ANCHOR_CACHE_ENTRIES = 1 << 18, 1 << 21
 #: A matrix that arrives dense gets space for all its entries. From this many, that is megabytes.
 _LARGE_MATRIX = 500_000
 _serials = itertools.count(1)
@@ -48,7 +47,7 @@ class PackedJob:
 class Workspace:
     """A workspace can serve any task with the same matrix."""
 
-    kernel: ClassVar[str]
+    kernel: str
     work: Buffer
     _allocator: Callable[[int], Array] | None = None
 
@@ -72,6 +71,15 @@ class Workspace:
         """Another thread may call this too."""
         self._stop_reason = OUT_OF_TIME * is_out
         self._stop.fill(self._stop_reason)
+
+    def _has_outgrown_factors(self) -> bool:
+        """Whether a kernel with sparse factors has stopped for that reason, and for no other."""
+        if not (self._stop.item() and self.work.number("lu.is_full")):
+            return False
+        self._stop.fill(0)
+        if self._stop_reason:
+            self._stop.fill(self._stop_reason)
+        return not self._stop_reason
 
     def run(self, job: PackedJob, settings: dict[str, int]) -> int:
         """Gives the number of LPs that the kernel has left. `settings` are like `PLAIN`."""
@@ -145,8 +153,9 @@ class SparseWorkspace(Workspace):
         self.size = len(task.pattern.columns) if task.pattern else math.prod(task.shape)
         if task.pattern is None and self.size >= _LARGE_MATRIX:
             self._allocator = small_pages
-        self.caches = [Buffer(cache_layout(*task.shape, entries)) for entries in _CACHE_ENTRIES]
-        self._allocate(_GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))
+        sizes = OWN_CACHE_ENTRIES, _ANCHOR_CACHE_ENTRIES
+        self.caches = [Buffer(cache_layout(*task.shape, entries)) for entries in sizes]
+        self._allocate(GROWTH * (4 * task.shape[0] + (task.nonzeros or self.size // 8) + 16))
 
     def _allocate(self, capacity: int) -> None:
         task, self.capacity = self.task, capacity
@@ -166,12 +175,8 @@ class SparseWorkspace(Workspace):
     def run(self, job: PackedJob, settings: dict[str, int]) -> int:
         """The answers do not depend on the capacity, so a chunk that exceeds it starts again."""
         left = super().run(job, settings)
-        while self._stop.item() and self.work.number("lu.is_full"):
-            self._stop.fill(0)
-            if self._stop_reason:
-                self._stop.fill(self._stop_reason)
-                break
-            self._allocate(_GROWTH * self.capacity)
+        while self._has_outgrown_factors():
+            self._allocate(GROWTH * self.capacity)
             left = super().run(job, settings)
         return left
 

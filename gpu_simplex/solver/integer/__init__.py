@@ -24,7 +24,8 @@ from gpu_simplex.base.batched import parts
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.solver.answers import Answers, Fields, put, some_of
 from gpu_simplex.solver.integer import preparation
-from gpu_simplex.solver.integer.compiled import CompiledSearch, can_search
+from gpu_simplex.solver.integer.compiled import compiled_search
+from gpu_simplex.solver.integer.divisors import with_divisors
 from gpu_simplex.solver.integer.relaxations import Relaxations
 from gpu_simplex.solver.integer.search import BatchSearch
 from gpu_simplex.solver.integer.solutions import verified, with_whole_steps
@@ -44,9 +45,9 @@ class BranchAndBound:
 
     learns, is_queued, last_basis = False, False, None
 
-    def __init__(self, settings: Settings, shape: tuple[int, int]) -> None:
+    def __init__(self, settings: Settings, batch: Batch) -> None:
         self._settings, self._outputs = settings, tuple(dict.fromkeys((*settings.outputs, "x")))
-        self._compiled = CompiledSearch(settings.options) if can_search(settings, shape) else None
+        self._compiled = compiled_search(settings, batch)
         #: For all the LPs. Those beside the compiled search are too few to be worth a GPU.
         self._lp_settings = settings._replace(backend=cpu.NAME) if self._compiled else settings
         final = self._lp_settings._replace(outputs=self._outputs)
@@ -109,7 +110,7 @@ class BranchAndBound:
         self, given: Programs, basis: Array | None, max_nodes: int, report: Report
     ) -> Fields:
         """Search, and verify. `UNBOUNDED` is still the verdict on a relaxation."""
-        programs = preparation.strengthened(given)
+        programs = with_divisors(preparation.strengthened(given))
         if self._compiled is None or not given.size:
             return self._in_batches(programs, given, basis, max_nodes, report)
         self._routes[IN_PLACE] = None

@@ -15,7 +15,7 @@ from gpu_simplex.solver.products import all_bounds
 
 #: Numbers have a common divisor if this multiple of each is whole. It covers five decimals, ninths
 #: and sixty-fourths.
-_DENOMINATOR = 1_800_000.0
+DENOMINATOR = 1_800_000
 
 
 def _rows_of(array: Array) -> Array:
@@ -29,9 +29,9 @@ def senses_of(batch: Batch) -> Array:
     return np.where(_rows_of(to_host(batch.full("maximize"))[..., None]), -1.0, 1.0)
 
 
-def _numerators(numbers: Array) -> tuple[Array, Array]:
-    """Each number times `_DENOMINATOR` as an integer, and whether that is all there is to it."""
-    scaled = numbers * _DENOMINATOR
+def numerators_of(numbers: Array) -> tuple[Array, Array]:
+    """Each number times `DENOMINATOR` as an integer, and whether that is all there is to it."""
+    scaled = numbers * DENOMINATOR
     whole = np.rint(scaled)
     is_exact = (abs(scaled - whole) <= LAST_DIGITS * abs(whole)) & (abs(whole) < 2.0**62)
     return np.where(is_exact, whole, 0).astype(np.int64), is_exact
@@ -40,9 +40,9 @@ def _numerators(numbers: Array) -> tuple[Array, Array]:
 def grains_of(numbers: Array) -> Array:
     """Each row's *grain*: the greatest common divisor of its numbers, or 0 if none is found."""
     grains = np.zeros(len(numbers))
-    which = np.flatnonzero(_numerators(numbers[:, :4])[1].all(axis=1))  # Most rows fail at once.
-    numerators, is_exact = _numerators(numbers[which])
-    grains[which] = np.gcd.reduce(numerators, axis=1) * is_exact.all(axis=1) / _DENOMINATOR
+    which = np.flatnonzero(numerators_of(numbers[:, :4])[1].all(axis=1))  # Most rows fail at once.
+    numerators, is_exact = numerators_of(numbers[which])
+    grains[which] = np.gcd.reduce(numerators, axis=1) * is_exact.all(axis=1) / DENOMINATOR
     return grains
 
 
@@ -123,19 +123,19 @@ def strengthened(programs: Programs) -> Programs:
     """
     if not (is_whole := are_whole_rows(programs)).any():
         return programs
-    numerators, is_exact = _numerators(programs.entries)
+    numerators, is_exact = numerators_of(programs.entries)
     divisors = abs(over_rows(np.gcd, programs.pattern, numerators))
     divisors = divisors * over_rows(np.logical_and, programs.pattern, is_exact, True)
     settled = {}
     for name, way in (("row_lower", -1.0), ("row_upper", 1.0)):
         given = getattr(programs, name)
         widened = way * given + programs.allowances + last_digits(given)
-        steps = widened / (divisors / _DENOMINATOR)
-        rounded = np.floor(steps + LAST_DIGITS * abs(steps)) * divisors / _DENOMINATOR
-        is_plain = divisors % _DENOMINATOR == 0
+        steps = widened / (divisors / DENOMINATOR)
+        rounded = np.floor(steps + LAST_DIGITS * abs(steps)) * divisors / DENOMINATOR
+        is_plain = divisors % DENOMINATOR == 0
         is_rounded = (divisors > 0) & (abs(steps) < np.where(is_plain, 2.0**53, 0.25 / LAST_DIGITS))
         if is_plain.any():  # Whole numbers stay exact.
-            whole = divisors // _DENOMINATOR
+            whole = divisors // DENOMINATOR
             rounded = np.where(is_plain, np.floor(widened / whole) * whole, rounded)
         bounds = way * np.where(is_rounded, rounded, widened) + 0.0
         settled[name] = np.where(is_whole, bounds, given)

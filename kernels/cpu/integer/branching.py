@@ -1,21 +1,18 @@
 """Choosing the column to branch on, by reliability branching (Achterberg, Koch and Martin).
 
 A column's pseudocosts are its mean gains per unit. Until they rest on enough branches, both of its
-branches are tried for a few pivots. Those stay pending, so undoing them costs next to nothing.
+branches are tried for a few pivots. Undoing those costs next to nothing.
 """
 
 from math import inf
 
 from gpu_simplex.abi.branching import LEAST_DISTANCE, score
 from gpu_simplex.abi.codes import CUT_OFF, INFEASIBLE, OPTIMAL
-from gpu_simplex.abi.records.integer import IntegerWork
-from gpu_simplex.abi.records.tableau import MAX_PENDING
-from kernels.cpu.integer.form import note_position, objective_at_basis
+from gpu_simplex.abi.records.integer import TRIAL_STEPS, IntegerWork
+from kernels.cpu.integer.form import begin_trial, objective_at_basis, settle_basis, undo_trial
 from kernels.cpu.integer.proofs import proves
 from kernels.cpu.integer.solutions import ends_of
-from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.steps.simplex import dual
-from kernels.cpu.steps.vectors import swap_positions
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.numbers import all_nearest, copy, fill
 from kernels.cpu.toolkit.simd import LANES, bits_of, larger, load, lowest_bit, smaller, store, where
@@ -23,8 +20,8 @@ from kernels.cpu.toolkit.simd import LANES, bits_of, larger, load, lowest_bit, s
 _score = inline(score)
 #: A pseudocost is trusted after so many branches, of which the earlier programs count as one.
 _RELIABLE = 4.0
-#: The most pivots in one trial, and the most candidates in a row that may fail to beat the best.
-_TRIAL_STEPS, _LOOKAHEAD = 10, 6
+#: The most candidates in a row that may fail to beat the best.
+_LOOKAHEAD = 6
 #: Trials may take this share of the search's own pivots, and so many more.
 _TRIAL_SHARE, _FREE_STEPS = 0.4, 200
 
@@ -37,7 +34,7 @@ def list_candidates(w: IntegerWork, tolerance: float) -> int:
         x, hole = load(w.relaxation.x, first), load(w.program.hole, first)
         inside = where(x * (hole - x) > 0.0, smaller(abs(x), abs(hole - x)), 0.0)
         distance = larger(abs(x - all_nearest(x)) * load(w.program.is_whole, first), inside)
-        bits = bits_of(distance > tolerance)
+        bits = bits_of(distance * load(w.program.leverage, first) > tolerance)
         while bits:
             w.branching.candidates[count] = first + lowest_bit(bits)
             count, bits = count + 1, bits & (bits - 1)
@@ -91,7 +88,7 @@ def likely_gains(w: IntegerWork, j: int, mean: float) -> tuple[float, float]:
 
 @step
 def _begin_trials(w: IntegerWork) -> None:
-    apply_pending(w, 0)
+    settle_basis(w)
     copy(w.value, w.branching.value, w.total)
     copy(w.reduced_cost, w.branching.reduced_cost, w.width)
     copy(w.norms, w.branching.norms, w.total)
@@ -99,13 +96,7 @@ def _begin_trials(w: IntegerWork) -> None:
 
 @inline
 def _undo_pivots(w: IntegerWork) -> None:
-    for k in range(w.pending - 1, -1, -1):
-        p, q = w.width + w.pivots[2 * k], w.pivots[2 * k + 1]
-        swap_positions(w, p, q)
-        note_position(w, p)
-        note_position(w, q)
-        w.live[p] = w.live[q] = 1.0
-    w.pending, w.column, w.row = 0, w.pending_columns, w.pending_rows
+    undo_trial(w)
     copy(w.branching.value, w.value, w.total)
     copy(w.branching.reduced_cost, w.reduced_cost, w.width)
     copy(w.branching.norms, w.norms, w.total)
@@ -116,12 +107,11 @@ def _try_branch(w: IntegerWork, j: int, bound: float, objective: float) -> float
     """The gain after a few pivots with a column pushed to `bound`, or infinity if that prunes."""
     p, distance = w.relaxation.position_of[j], bound - w.relaxation.x[j]
     scaled, own = (w.low, w.domain.lower) if distance > 0.0 else (w.high, w.domain.upper)
-    was_scaled, was, age, max_pending = scaled[p], own[j], w.age, w.max_pending
+    was_scaled, was = scaled[p], own[j]
     scaled[p], own[j] = bound * w.inv_scale[j], bound
     copy(w.reduced_cost, w.working_dual, w.width)
-    # A tableau of this age is not checked for drift, which would apply the pivots.
-    w.age, w.max_pending = -MAX_PENDING, MAX_PENDING
-    w.search.steps, w.search.step_limit = 0, _TRIAL_STEPS
+    begin_trial(w)
+    w.search.steps, w.search.step_limit = 0, TRIAL_STEPS
     w.relaxation.objective, w.relaxation.cutoff = objective, w.best.cutoff
     verdict = dual(w) if p >= w.width else OPTIMAL
     w.tree.trial_steps += w.search.steps + 1
@@ -131,7 +121,7 @@ def _try_branch(w: IntegerWork, j: int, bound: float, objective: float) -> float
     if verdict in (CUT_OFF, INFEASIBLE) and proves(w, verdict):
         gain = inf
     _undo_pivots(w)
-    scaled[p], own[j], w.age, w.max_pending = was_scaled, was, age, max_pending
+    scaled[p], own[j] = was_scaled, was
     w.relaxation.objective = objective
     return gain
 

@@ -4,6 +4,7 @@ from math import inf
 
 from gpu_simplex.abi.branching import HUGE_BOUND, LAST_DIGITS, ROW_SHARE, TIGHTER
 from gpu_simplex.abi.records.integer import IntegerWork
+from kernels.cpu.integer.form import note_row
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.numbers import floor, nearest
 
@@ -156,7 +157,7 @@ def tighten_coefficients(w: IntegerWork, i: int) -> None:
     if (w.lp.lower[v] > -inf) == (w.lp.upper[v] < inf):
         return
     sign, bounds = (1.0, w.lp.upper) if w.lp.upper[v] < inf else (-1.0, w.lp.lower)
-    excess = _most_without(w, i, sign, -1) - sign * bounds[v]
+    excess, is_changed = _most_without(w, i, sign, -1) - sign * bounds[v], False
     for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1] * (0.0 < excess < inf)):
         j, entry = w.nonzeros.columns[e], sign * w.nonzeros.values[e]
         if not (w.program.is_whole[j] and excess < (1.0 - TIGHTER) * abs(entry)):
@@ -171,4 +172,6 @@ def tighten_coefficients(w: IntegerWork, i: int) -> None:
             entry = needed if entry > 0.0 else -needed
             w.nonzeros.values[e], bounds[v] = sign * entry, sign * (rest + entry * end)
             w.program.is_tightened, w.root.is_saved = 1, 0
-            w.lp.own_matrix[i * w.n + j] = sign * entry
+            is_changed = True
+    if is_changed:
+        note_row(w, i)

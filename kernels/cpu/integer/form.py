@@ -1,43 +1,75 @@
-"""The steps in which a node's LP differs from one that the tableau kernel solves."""
+"""The steps in which a node's LP differs from any other, and those that depend on its form."""
 
+# mypy: disable-error-code="empty-body"
+
+from gpu_simplex.abi.job import Job
 from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.steps import form
-from kernels.cpu.steps.load import want_free_columns
 from kernels.cpu.steps.long_step import flip_and_enter
-from kernels.cpu.tableau import lines, pivot, products, scaling, update  # noqa: F401
-from kernels.cpu.toolkit.compiling import implements, inline, step
-from kernels.cpu.toolkit.numbers import fill
+from kernels.cpu.toolkit.compiling import abstract, implements, inline, step
 from kernels.cpu.toolkit.simd import LANES, load, spread, store, sum_of
 
 implements(form.dual_long_step, IntegerWork)(flip_and_enter)
 
 
-@implements(products.skips_zeros, IntegerWork)
-@inline
-def skips_zeros(w: IntegerWork) -> bool:
-    return w.program.is_sparse != 0
+@abstract
+def note_row(w: IntegerWork, i: int) -> None:
+    """Take note of a row that has been written in `nonzeros`."""
 
 
-@implements(update.measures_rows, IntegerWork)
-@inline
-def measures_rows(w: IntegerWork) -> bool:
-    """The primal method takes few steps here, and exact weights would cost it a pass each."""
-    return True
+@abstract
+def expect_rows(w: IntegerWork, m: int, height: int) -> None:
+    """Prepare for the LP to have `m` rows."""
 
 
-@implements(form.switch_norms, IntegerWork)
-@inline
-def switch_norms(w: IntegerWork) -> None:
-    fill(w.norms, 1.0, w.width)
+@abstract
+def open_rows(w: IntegerWork) -> None:
+    """Prepare for cuts to come and go. No step may be taken until `close_rows`."""
 
 
-@implements(form.want_first_basis, IntegerWork)
-@inline
-def want_first_basis(w: IntegerWork, has_free: bool) -> bool:
-    """No basis is guessed, since the root is a small part of a search."""
-    if has_free:
-        want_free_columns(w)
-    return has_free
+@abstract
+def close_rows(w: IntegerWork, job: Job) -> None:
+    """Go on from the same basis, with the new cuts' variables in it."""
+
+
+@abstract
+def take_cut(w: IntegerWork, i: int) -> None:
+    """Make the variable of the new last row basic."""
+
+
+@abstract
+def drop_position(w: IntegerWork, p: int, last: int) -> None:
+    """Remove a basic variable. The one at the `last` position takes its place."""
+
+
+@abstract
+def renumber(w: IntegerWork, v: int, to: int) -> None:
+    """Give a cut's variable an earlier number."""
+
+
+@abstract
+def save_basis(w: IntegerWork) -> None:
+    """Keep the present basis in `root`."""
+
+
+@abstract
+def resume_basis(w: IntegerWork) -> None:
+    """Take up the saved basis, with this program's costs and bounds."""
+
+
+@abstract
+def settle_basis(w: IntegerWork) -> None:
+    """Make the present basis one that trials can come back to. Positions may change."""
+
+
+@abstract
+def begin_trial(w: IntegerWork) -> None:
+    """Prepare for up to `TRIAL_STEPS` pivots that will be undone."""
+
+
+@abstract
+def undo_trial(w: IntegerWork) -> None:
+    """Go back to the settled basis. The caller restores the values, reduced costs and norms."""
 
 
 @inline
@@ -49,14 +81,6 @@ def note_position(w: IntegerWork, p: int) -> None:
 def note_positions(w: IntegerWork) -> None:
     for p in range(w.total):
         note_position(w, p)
-
-
-@implements(form.exchange, IntegerWork)
-@inline
-def exchange(w: IntegerWork, r: int, q: int) -> None:
-    pivot.exchange(w, r, q)
-    note_position(w, w.width + r)
-    note_position(w, q)
 
 
 @inline

@@ -9,7 +9,7 @@ from gpu_simplex.abi.tolerances import FLIP_RANGE
 from kernels.cpu.integer.form import note_positions, objective_at_basis
 from kernels.cpu.integer.proofs import is_pruned, prove_bound, proves
 from kernels.cpu.steps.adopt import resume
-from kernels.cpu.steps.form import apply_pending, flip
+from kernels.cpu.steps.form import apply_pending, finish_flips, flip
 from kernels.cpu.steps.ladder import (
     restart,
     run_methods,
@@ -68,6 +68,7 @@ def impose_domain(w: IntegerWork) -> None:
         while bits:
             _impose_on(w, first + lowest_bit(bits))
             bits &= bits - 1
+    finish_flips(w)
 
 
 @step
@@ -95,6 +96,7 @@ def read_point(w: IntegerWork, end: int) -> None:
 
 @step
 def _rebuild(w: IntegerWork, job: Job) -> None:
+    w.relaxation.age = 0
     want_current_basis(w)
     restart(w, w.thorough != 0, True)
     use_quick_settings(w, job)
@@ -126,6 +128,7 @@ def run_quickly(w: IntegerWork, job: Job, cutoff: float) -> int:
     w.search.step_limit = min(job.max_iter, 20 * w.total + 1000)
     verdict = run_methods(w, DUAL)
     w.tree.steps += w.search.steps
+    w.relaxation.age += w.search.steps
     if verdict == OPTIMAL:
         if w.search.needs_refresh:
             refresh(w)
@@ -149,7 +152,7 @@ def solve_node(w: IntegerWork, job: Job) -> int:
     A verdict that the data do not bear out is sought again with fresh values, and then carefully.
     """
     impose_domain(w)
-    if w.age > _OLD * (w.m + 10):
+    if w.relaxation.age > _OLD * (w.m + 10):
         _rebuild(w, job)
     for turn in range(2):
         verdict = run_quickly(w, job, inf if turn else w.best.cutoff)

@@ -2,65 +2,24 @@
 
 from math import inf
 
-from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.job import Job
 from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.domain import clear_queue, propagate, queue_row, tighten_coefficients
-from kernels.cpu.integer.matrix import load_matrix, note_if_whole, set_row_count
+from kernels.cpu.integer.form import resume_basis, save_basis
+from kernels.cpu.integer.matrix import load_matrix, note_big_ms, note_if_whole, set_row_count
 from kernels.cpu.integer.relaxation import use_quick_settings
-from kernels.cpu.steps.adopt import resume
-from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.steps.ladder import restart, take_rung
 from kernels.cpu.steps.load import load_data
-from kernels.cpu.tableau.lines import borrow, usual_max_pending
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import present
 from kernels.cpu.toolkit.numbers import copy, fill
-from kernels.cpu.toolkit.simd import LANES, copy_longs, load, load_upto, store, sum_of, where
-
-
-@inline
-def _transfer(w: IntegerWork, vector: Doubles, k: int, saves: bool) -> None:
-    saved = w.root.vectors + k * w.total
-    copy(vector if saves else saved, saved if saves else vector, w.total)
-
-
-@step
-def _transfer_root(w: IntegerWork, saves: bool) -> None:
-    """Copy the scaled LP to `root`, or back."""
-    source, target = (w.tableau, w.root.tableau) if saves else (w.root.tableau, w.tableau)
-    copy(source, target, w.m * w.stride)
-    order, other = (
-        (w.root.variable_at, w.variable_at) if saves else (w.variable_at, w.root.variable_at)
-    )
-    for p in range(0, w.total, LANES):
-        copy_longs(order, other, p)
-    _transfer(w, w.value, 0, saves)
-    _transfer(w, w.low, 1, saves)
-    _transfer(w, w.high, 2, saves)
-    _transfer(w, w.reduced_cost, 3, saves)
-    _transfer(w, w.norms, 4, saves)
-    _transfer(w, w.scale, 5, saves)
-    _transfer(w, w.inv_scale, 6, saves)
-    _transfer(w, w.lp.cost if saves else w.lp.last_cost, 7, saves)
+from kernels.cpu.toolkit.simd import LANES, load, load_upto, store, sum_of, where
 
 
 @inline
 def save_root(w: IntegerWork) -> None:
-    apply_pending(w, 0)
-    root = w.root
-    root.is_saved, root.m, root.thorough = 1, w.m, w.thorough
-    _transfer_root(w, True)
-
-
-@step
-def _resume_root(w: IntegerWork) -> None:
-    """Take up the saved basis, with this program's costs and bounds."""
-    _transfer_root(w, False)
-    borrow(w, w.tableau, w.stride)
-    fill(w.live, 1.0, w.total)
-    w.by_rows, w.thorough, w.max_pending = 1, w.root.thorough, usual_max_pending(w)
-    w.search.needs_refresh = 0
-    resume(w)
+    w.root.is_saved, w.root.has_basis, w.root.m = 1, 1, w.m
+    save_basis(w)
 
 
 @inline
@@ -96,8 +55,10 @@ def _load_and_reduce(w: IntegerWork, job: Job, k: int) -> bool:
         queue_row(w, i)
     if not (is_uncrossed and propagate(w)):
         return False
+    fill(w.program.leverage, 1.0, w.width)
     for i in range(w.m):
         tighten_coefficients(w, i)
+        note_big_ms(w, i)
         note_if_whole(w, i)
     copy(w.lp.lower + w.width, w.domain.lower + w.width, w.height)
     copy(w.lp.upper + w.width, w.domain.upper + w.width, w.height)
@@ -133,7 +94,7 @@ def start_program(w: IntegerWork, job: Job, k: int) -> bool:
     w.search.steps, w.search.weight, w.relaxation.cutoff = 0, w.norms, inf
     take_rung(w, job, 0)
     if w.root.is_saved:
-        _resume_root(w)
+        resume_basis(w)
     else:
         for v in range(w.n + w.m if present(job.start) else 0):
             w.start.wanted[v if v < w.n else v - w.n + w.width] = job.start[k * job.start_step + v]
@@ -141,6 +102,7 @@ def start_program(w: IntegerWork, job: Job, k: int) -> bool:
         restart(w, False, present(job.start))
     use_quick_settings(w, job)
     fill(w.relaxation.x, 0.0, w.width)
+    w.relaxation.age = 0
     return True
 
 
@@ -148,5 +110,5 @@ def start_program(w: IntegerWork, job: Job, k: int) -> bool:
 def go_back_to_saved_root(w: IntegerWork, job: Job) -> None:
     """Take back all the cuts. The saved root must have none."""
     set_row_count(w, w.given.m)
-    _resume_root(w)
+    resume_basis(w)
     use_quick_settings(w, job)

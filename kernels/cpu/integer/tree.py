@@ -1,4 +1,7 @@
-"""The open nodes. Each has a slot with all its columns' bounds, and there are only so many slots.
+"""The open nodes. Each has a slot with its columns' bounds, and there are only so many slots.
+
+In a large program, a slot has only two bits for most columns: whether it is fixed at either of its
+bounds at the root. That is all there is to a binary, and a continuous one's bounds are implied.
 
 The search goes depth first, since a near node takes few pivots. It jumps to the best node when
 the near ones look much worse, unless the slots are running out.
@@ -13,17 +16,22 @@ from kernels.cpu.integer.proofs import is_pruned
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import record_at
 from kernels.cpu.toolkit.numbers import copy
+from kernels.cpu.toolkit.simd import LANES, bits_of, load, lowest_bit, store
 
 _node_at = record_at(Node)
 #: A node is near enough to the best while it is within this share of the way to the cutoff.
 _NEAR = 0.3
 #: The search jumps anyway after so many nodes for each discrete column.
 _PLUNGE = 20
+#: Up to this many columns, a slot has all their bounds in full.
+_NARROW = 512
+#: A number in a slot holds the two bits of so many columns.
+_PACKED = 3 * LANES
 
 
 @inline
 def _slot(w: IntegerWork, k: int) -> Doubles:
-    return w.tree.slots + k * (NODE_WORDS + 2 * w.width)
+    return w.tree.slots + k * w.tree.slot_words
 
 
 @inline
@@ -36,6 +44,56 @@ def _copy_node(source: Node, target: Node) -> None:
     target.bound, target.estimate = source.bound, source.estimate
     target.parent_objective, target.depth = source.parent_objective, source.depth
     target.column, target.distance = source.column, source.distance
+
+
+@step
+def size_slots(w: IntegerWork) -> None:
+    """List the vectors of bounds that a slot has to hold in full, and see how many slots fit."""
+    tree, count = w.tree, 0
+    for j in range(0, w.width, LANES):
+        span = load(w.domain.root_upper, j) - load(w.domain.root_lower, j)
+        is_wide = ((span > 1.0) & (load(w.program.is_whole, j) > 0.0)) | (
+            load(w.program.hole, j) != 0.0
+        )
+        tree.full[count] = j
+        count += w.width <= _NARROW or bits_of(is_wide) != 0
+    packed = 0 if LANES * count == w.width else (w.width // _PACKED + LANES) & -LANES
+    tree.full_count, tree.slot_words = count, NODE_WORDS + 2 * LANES * count + packed
+    tree.capacity = min(tree.words // tree.slot_words, tree.most)
+
+
+@inline
+def _store_bounds(w: IntegerWork, slot: Doubles) -> None:
+    domain, count = w.domain, w.tree.full_count
+    for k in range(count):
+        store(slot, 2 * LANES * k, load(domain.lower, w.tree.full[k]))
+        store(slot, 2 * LANES * k + LANES, load(domain.upper, w.tree.full[k]))
+    for first in range(0, w.width if LANES * count < w.width else 0, _PACKED):
+        bits = 0
+        for j in range(first, min(first + _PACKED, w.width), LANES):
+            bits |= bits_of(load(domain.upper, j) == load(domain.root_lower, j)) << (j - first)
+            raised = bits_of(load(domain.lower, j) == load(domain.root_upper, j))
+            bits |= raised << (j - first + _PACKED)
+        slot[2 * LANES * count + first // _PACKED] = bits
+
+
+@inline
+def _restore_bounds(w: IntegerWork, slot: Doubles) -> None:
+    domain, count = w.domain, w.tree.full_count
+    if LANES * count < w.width:
+        copy(domain.root_lower, domain.lower, w.width)
+        copy(domain.root_upper, domain.upper, w.width)
+        for first in range(0, w.width, _PACKED):
+            bits = int(slot[2 * LANES * count + first // _PACKED])
+            while bits:
+                j, bits = first + lowest_bit(bits), bits & (bits - 1)
+                if j < first + _PACKED:
+                    domain.upper[j] = domain.root_lower[j]
+                else:
+                    domain.lower[j - _PACKED] = domain.root_upper[j - _PACKED]
+    for k in range(count):
+        store(domain.lower, w.tree.full[k], load(slot, 2 * LANES * k))
+        store(domain.upper, w.tree.full[k], load(slot, 2 * LANES * k + LANES))
 
 
 @inline
@@ -65,8 +123,7 @@ def put_aside(w: IntegerWork) -> None:
         drop_node(w)
         return
     _copy_node(tree.node, _node(w, k))
-    copy(w.domain.lower, _slot(w, k) + NODE_WORDS, w.width)
-    copy(w.domain.upper, _slot(w, k) + NODE_WORDS + w.width, w.width)
+    _store_bounds(w, _slot(w, k) + NODE_WORDS)
     tree.stack[tree.stacked], tree.stacked = k, tree.stacked + 1
 
 
@@ -131,8 +188,7 @@ def take_next_node(w: IntegerWork) -> bool:
         if is_pruned(w, _node(w, k).bound):
             continue
         _copy_node(_node(w, k), tree.node)
-        copy(_slot(w, k) + NODE_WORDS, w.domain.lower, w.width)
-        copy(_slot(w, k) + NODE_WORDS + w.width, w.domain.upper, w.width)
+        _restore_bounds(w, _slot(w, k) + NODE_WORDS)
         clear_queue(w)
         if tree.node.column >= 0:
             queue_rows_of(w, tree.node.column, tree.node.distance)

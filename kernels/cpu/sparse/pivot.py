@@ -16,7 +16,7 @@ _OWN_EFFORT, _ANCHOR_EFFORT = 1.5, 6.0
 
 
 @inline
-def _etas_cost_too_much(w: SparseWork) -> bool:
+def etas_cost_too_much(w: SparseWork) -> bool:
     """Their cost grows with each, so it is least overall if it is near that of factorising."""
     is_full, spent = not has_space_for_etas(w, 1), w.etas.effort / w.factors.effort
     if is_at_anchor(w):
@@ -24,9 +24,8 @@ def _etas_cost_too_much(w: SparseWork) -> bool:
     return is_full or not has_space(w, 2 * w.total) or spent > _OWN_EFFORT
 
 
-@implements(form.exchange, SparseWork)
-@step
-def exchange(w: SparseWork, r: int, q: int) -> None:
+@inline
+def exchange_by_eta(w: SparseWork, r: int, q: int) -> None:
     p, reciprocal = w.width + r, 1.0 / w.column[r]
     if w.by_rows:
         update_row_norms(w, r)
@@ -40,5 +39,11 @@ def exchange(w: SparseWork, r: int, q: int) -> None:
     w.reduced_cost[q], w.working_dual[q] = reduced_cost, working_dual
     add_eta(w, r, q)
     swap_positions(w, p, q)
-    if _etas_cost_too_much(w):
+
+
+@implements(form.exchange, SparseWork)
+@step
+def exchange(w: SparseWork, r: int, q: int) -> None:
+    exchange_by_eta(w, r, q)
+    if etas_cost_too_much(w):
         refactorise(w)

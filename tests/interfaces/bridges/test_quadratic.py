@@ -28,7 +28,8 @@ def layer(module, sense=1, **options):
     def solved(c, *constraints_and_factor):
         *constraints, factor = constraints_and_factor
         Q = factor @ factor.swapaxes(-1, -2)
-        return module.solve(c, *constraints, Q=sense * Q, maximize=sense < 0, **options)[:2]
+        found = module.solve(c, *constraints, Q=sense * Q, maximize=sense < 0, **options)
+        return found.objective, found.x
 
     return solved
 

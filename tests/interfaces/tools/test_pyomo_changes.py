@@ -145,6 +145,9 @@ def test_a_square_with_a_weight_of_zero_is_no_square():
     m.weight, m.x = pyo.Param(initialize=0, mutable=True), pyo.Var(bounds=(0, 10))
     m.cost = pyo.Objective(expr=m.weight * m.x**2 - m.x)
     assert gs.solve(gs.from_model(m)).objective == -10
+    assert gs.pyomo.solve(m, {"weight": [0, 1]}).objective.tolist() == [-10, -0.25]
+    m.cost.expr = m.weight * m.x**3 - m.x
+    assert gs.solve(gs.from_model(m)).objective == -10
     with pytest.raises(ValueError, match="non-linear term"):
         gs.pyomo.solve(m, {"weight": [0, 1]})
 

@@ -3,10 +3,16 @@
 from math import inf, sqrt
 
 from gpu_simplex.abi.branching import CUT_DOUBT, FAINT_COEFFICIENT, LAST_DIGITS
-from gpu_simplex.abi.records.integer import IntegerWork
-from kernels.cpu.integer.cuts.sums import add_entries, add_term, clear, has_cancelled, magnitude_of
+from gpu_simplex.abi.records.integer import POOLED, IntegerWork
+from kernels.cpu.integer.cuts.sums import (
+    add_entries,
+    add_term,
+    clear,
+    has_cancelled,
+    magnitude_of,
+    size_of,
+)
 from kernels.cpu.integer.matrix import add_cut
-from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.toolkit.compiling import inline, step
 
 #: A cut has to be this many units from the point that it cuts off.
@@ -17,35 +23,48 @@ _DENSE_SHARE, _SHORT_CUT, _LONG_CUT = 0.1, 25, 125
 _PARALLEL = 0.95
 
 
-@inline
-def _write_in_columns(w: IntegerWork, rhs: float) -> float:
-    """Set `cut` to the terms with their `coefficients`, and give its right-hand side."""
-    terms, cut = w.cutting.terms, w.cutting.cut
-    clear(cut)
-    for t in range(terms.count):
-        v, factor = terms.variables[t], terms.coefficients[t] * terms.sides[t]
-        if not factor:
-            continue
-        rhs += factor * (w.domain.lower[v] if terms.sides[t] > 0.0 else w.domain.upper[v])
-        if v < w.width:
-            add_term(cut, v, factor, abs(factor))
-        else:
-            add_entries(w, cut, v - w.width, factor)
-    return rhs
+@step
+def add_distance(w: IntegerWork, v: int, side: float, factor: float) -> float:
+    """Add to `cut` a multiple of a variable's distance from its lower bound, if `side` is 1, or
+    else from its upper. Gives what that adds to the right-hand side.
+    """
+    if not factor:
+        return 0.0
+    if v < w.width:
+        add_term(w.cutting.cut, v, side * factor, size_of(factor, 1.0))
+    else:
+        add_entries(w, w.cutting.cut, v - w.width, side * factor)
+    return side * factor * (w.domain.lower[v] if side > 0.0 else w.domain.upper[v])
 
 
 @step
 def offer_cut(w: IntegerWork, rhs: float, error: float) -> bool:
-    """Put ``coefficients @ terms >= rhs`` in the pool, if it is of use.
+    """Offer ``coefficients @ terms >= rhs``, as `offer_sum` does."""
+    terms = w.cutting.terms
+    clear(w.cutting.cut)
+    for t in range(terms.count):
+        if terms.coefficients[t]:
+            rhs += add_distance(w, terms.variables[t], terms.sides[t], terms.coefficients[t])
+    return offer_sum(w, rhs, error)
+
+
+@step
+def offer_sum(w: IntegerWork, rhs: float, error: float) -> bool:
+    """Put ``cut >= rhs`` in the pool, if it is of use.
 
     `error` is the most by which rounding has made it untrue, and 0 if all its numbers are whole.
     """
     cut, pool = w.cutting.cut, w.cutting.pool
-    rhs, largest, first = _write_in_columns(w, rhs), 0.0, pool.starts[pool.count]
-    if pool.count >= w.cutting.max_cuts or first + cut.count > w.cutting.max_entries:
+    largest, heaviest, first = 0.0, 0, pool.starts[pool.count]
+    if (
+        pool.count >= POOLED * w.cutting.max_cuts
+        or first + cut.count > POOLED * w.cutting.max_entries
+    ):
         return False
     for t in range(cut.count):
-        largest = max(largest, abs(cut.values[cut.members[t]]) * w.scale[cut.members[t]])
+        j = cut.members[t]
+        if abs(cut.values[j]) * w.scale[j] > largest and w.domain.lower[j] < w.domain.upper[j]:
+            largest, heaviest = abs(cut.values[j]) * w.scale[j], j
     end, square, activity, share = first, 0.0, 0.0, LAST_DIGITS * (error > 0.0)
     for t in range(cut.count):
         j = cut.members[t]
@@ -69,6 +88,7 @@ def offer_cut(w: IntegerWork, rhs: float, error: float) -> bool:
     if not (is_useful and error < CUT_DOUBT * violation):
         return False
     k = pool.count
+    pool.heaviest[k] = heaviest
     pool.rhs[k], pool.norms[k] = rhs - error - share * abs(rhs), sqrt(square)
     pool.efficacies[k], pool.starts[k + 1], pool.count = efficacy, end, k + 1
     return True
@@ -76,9 +96,14 @@ def offer_cut(w: IntegerWork, rhs: float, error: float) -> bool:
 
 @inline
 def _drop_near_parallel(w: IntegerWork, chosen: int) -> None:
-    """Drop the cuts that point nearly the way of the chosen one, which is the LP's last row."""
-    pool, row = w.cutting.pool, w.lp.own_matrix + (w.m - 1) * w.n
+    """Drop the cuts that point nearly the way of the chosen one, and share their main column."""
+    pool, row = w.cutting.pool, w.cutting.cut.values
+    clear(w.cutting.cut)
+    for e in range(pool.starts[chosen], pool.starts[chosen + 1]):
+        add_term(w.cutting.cut, pool.columns[e], pool.values[e], 0.0)
     for k in range(pool.count):
+        if not row[pool.heaviest[k]]:
+            continue
         product = 0.0
         for e in range(pool.starts[k], pool.starts[k + 1] * (pool.efficacies[k] > 0.0)):
             j = pool.columns[e]
@@ -91,7 +116,6 @@ def _drop_near_parallel(w: IntegerWork, chosen: int) -> None:
 def add_best_cuts(w: IntegerWork, most: int) -> int:
     """Move the most efficacious cuts into the LP, empty the pool, and count those that went in."""
     pool, before = w.cutting.pool, w.m
-    apply_pending(w, 0)
     while pool.count and w.m < min(before + most, w.given.m + w.cutting.max_cuts):
         best = 0
         for k in range(1, pool.count):

@@ -5,7 +5,7 @@ The first are Gomory's. The second follow Marchand and Wolsey (2001).
 
 from math import inf
 
-from gpu_simplex.abi.branching import LEAST_FRACTION, NEARLY_WHOLE, gomory_coefficient
+from gpu_simplex.abi.branching import LAST_DIGITS, LEAST_FRACTION, NEARLY_WHOLE, gomory_coefficient
 from gpu_simplex.abi.records.integer import IntegerWork
 from gpu_simplex.abi.tolerances import FAINT_ERROR
 from kernels.cpu.integer.cuts.pool import offer_cut
@@ -15,11 +15,14 @@ from kernels.cpu.integer.cuts.sums import (
     clear,
     complement,
     has_cancelled,
+    magnitude_of,
     shift_to_bounds,
+    slack_of,
 )
+from kernels.cpu.steps.form import block_at, count_blocks, fetch_row
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.numbers import floor
-from kernels.cpu.toolkit.simd import LANES, bits_of, load, lowest_bit
+from kernels.cpu.toolkit.simd import bits_of, load, lowest_bit
 
 _gomory_coefficient = inline(gomory_coefficient)
 #: A multiplier under this is noise in the tableau.
@@ -54,9 +57,12 @@ def _offer_rounding(w: IntegerWork, factor: float) -> bool:
     terms, fraction = w.cutting.terms, _fraction(w, factor)
     if not fraction:
         return False
+    error = terms.error + LAST_DIGITS * abs(terms.rhs)
     for t in range(terms.count):
         terms.coefficients[t] = _coefficient(w, t, factor, fraction)
-    return offer_cut(w, 1.0, FAINT_ERROR + terms.error * factor / min(fraction, 1.0 - fraction))
+        if terms.is_whole[t]:
+            error += 2.0 * LAST_DIGITS * abs(terms.entries[t]) * magnitude_of(w, terms.variables[t])
+    return offer_cut(w, 1.0, FAINT_ERROR + error * factor / min(fraction, 1.0 - fraction))
 
 
 @step
@@ -64,13 +70,17 @@ def offer_gomory_cut(w: IntegerWork, j: int) -> None:
     """The tableau's row of a basic column has the multipliers under the rows' variables."""
     total, r = w.cutting.rows, w.relaxation.position_of[j] - w.width
     clear(total)
-    for first in range(0, w.width if r >= 0 else 0, LANES):
-        bits = bits_of(abs(load(w.tableau + r * w.stride, first)) > _NOISE)
+    if r < 0:
+        return
+    fetch_row(w, r)
+    for k in range(count_blocks(w, True)):
+        first = block_at(w, True, k)
+        bits = bits_of(abs(load(w.row, first)) > _NOISE)
         while bits:
             q, bits = first + lowest_bit(bits), bits & (bits - 1)
             v = w.variable_at[q]
             if v >= w.width:
-                factor = w.tableau[r * w.stride + q] * w.scale[j] * w.inv_scale[v]
+                factor = w.row[q] * w.scale[j] * w.inv_scale[v]
                 add_row(w, total, v - w.width, factor)
     if shift_to_bounds(w, total):
         _offer_rounding(w, 1.0)
@@ -128,11 +138,6 @@ def _round_best_multiple(w: IntegerWork) -> bool:
 
 
 @inline
-def _slack(w: IntegerWork, v: int) -> float:
-    return min(w.relaxation.x[v] - w.domain.lower[v], w.domain.upper[v] - w.relaxation.x[v])
-
-
-@inline
 def is_variable_bound(w: IntegerWork, i: int) -> bool:
     """Whether a row has one continuous and one integer column, as ``x <= u y`` has."""
     first, is_whole = w.nonzeros.starts[i], w.program.is_whole
@@ -147,14 +152,14 @@ def find_nearest_bounds(w: IntegerWork) -> None:
     cutting = w.cutting
     for j in range(w.n):
         cutting.bounding_row[j] = -1
-        cutting.distance[j] = 0.0 if w.program.is_whole[j] else _slack(w, j)
-    for i in range(w.given.m):
+        cutting.distance[j] = 0.0 if w.program.is_whole[j] else slack_of(w, j)
+    for i in range(w.m):
         if not is_variable_bound(w, i):
             continue
         first, v = w.nonzeros.starts[i], w.width + i
         e = first + int(w.program.is_whole[w.nonzeros.columns[first]])
         j, entry = w.nonzeros.columns[e], w.nonzeros.values[e]
-        distance, tie = _slack(w, v) / abs(entry), _TIE * w.scale[j]
+        distance, tie = slack_of(w, v) / abs(entry), _TIE * w.scale[j]
         is_upper = (w.lp.upper[v] - w.relaxation.x[v] <= w.relaxation.x[v] - w.lp.lower[v]) == (
             entry > 0.0
         )
@@ -177,7 +182,7 @@ def _put_in_variable_bounds(w: IntegerWork, sign: float) -> bool:
         add_term(base, v, rows.values[v], rows.sizes[v])
         if v >= w.width or w.cutting.bounding_row[v] < 0 or has_cancelled(rows, v):
             continue
-        is_tied = _slack(w, v) <= w.cutting.distance[v] + _TIE * w.scale[v]
+        is_tied = slack_of(w, v) <= w.cutting.distance[v] + _TIE * w.scale[v]
         has_choice |= is_tied
         if not is_tied or sign * rows.values[v] > 0.0:
             factor = -rows.values[v] / w.cutting.bounding_entry[v]
@@ -209,7 +214,7 @@ def _eliminate_a_column(w: IntegerWork) -> bool:
             i, entry = w.by_columns.rows[k], w.nonzeros.values[w.by_columns.entries[k]]
             if rows.sizes[w.width + i] or is_variable_bound(w, i):
                 continue
-            removed = distance - _slack(w, w.width + i) * abs(rows.values[j] / entry)
+            removed = distance - slack_of(w, w.width + i) * abs(rows.values[j] / entry)
             if removed > farthest:
                 farthest, chosen, factor = removed, i, -rows.values[j] / entry
     if chosen >= 0:

@@ -8,6 +8,8 @@ from gpu_simplex.abi.job import Job
 from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import list_candidates
 from kernels.cpu.integer.cuts.covers import offer_cover_cut
+from kernels.cpu.integer.cuts.dicuts import offer_dicuts
+from kernels.cpu.integer.cuts.paths import offer_path_cuts
 from kernels.cpu.integer.cuts.pool import add_best_cuts
 from kernels.cpu.integer.cuts.rounding import (
     find_nearest_bounds,
@@ -15,6 +17,8 @@ from kernels.cpu.integer.cuts.rounding import (
     offer_aggregated_cut,
     offer_gomory_cut,
 )
+from kernels.cpu.integer.cuts.switches import find_switches, offer_implied_bounds
+from kernels.cpu.integer.form import close_rows, open_rows
 from kernels.cpu.integer.matrix import remove_slack_cuts
 from kernels.cpu.integer.proofs import fix_by_reduced_costs, is_pruned
 from kernels.cpu.integer.relaxation import read_point, solve_node
@@ -29,6 +33,11 @@ _ROUNDS, _MORE_CUTS = 40, 10
 #: A round is idle if it closes under this share of the gap. So many in a row end the cutting,
 #: and so many more for each degree of effort.
 _IDLE_SHARE, _IDLE_ROUNDS, _MORE_IDLE_ROUNDS = 0.015, 2, 4
+#: A round is *sparse* if switches give cuts for over this share of the fractional columns.
+_PLENTY = 0.25
+#: It counts as this share of a round, adds so many times as many cuts, and keeps slack ones for so
+#: many rounds. A big M leaves the relaxation many ways out, and each has to be closed in turn.
+_SPARSE_SHARE, _SPARSE_CUTS, _SPARSE_PATIENCE = 0.2, 3, 3
 
 
 @inline
@@ -50,16 +59,32 @@ def _separate_row(w: IntegerWork, i: int) -> None:
             offer_cover_cut(w, i, sign, rhs)
 
 
+@inline
+def _separate_by_switches(w: IntegerWork) -> None:
+    pool = w.cutting.pool
+    offer_implied_bounds(w)
+    before = pool.count
+    offer_dicuts(w)
+    if pool.count - before <= _PLENTY * w.branching.count:
+        offer_path_cuts(w)
+
+
 @step
-def _separate(w: IntegerWork) -> None:
+def _separate(w: IntegerWork) -> bool:
+    """Fill the pool. True if switches have given plenty of cuts, and no denser ones were sought."""
     apply_pending(w, 0)
     read_point(w, w.total)
+    if find_switches(w):
+        _separate_by_switches(w)
+    if w.cutting.pool.count > _PLENTY * w.branching.count:
+        return True
     find_nearest_bounds(w)
     for i in range(w.given.m):
         _separate_row(w, i)
     for t in range(w.branching.count):
         if _is_fractional(w, w.branching.candidates[t], LEAST_FRACTION):
             offer_gomory_cut(w, w.branching.candidates[t])
+    return False
 
 
 @inline
@@ -77,10 +102,22 @@ def _hold_by_duals(w: IntegerWork) -> None:
 
 
 @step
+def _exchange_cuts(w: IntegerWork, job: Job, is_sparse: bool) -> int:
+    """Put the pool's best cuts in place of the slack ones, and count them."""
+    open_rows(w)
+    entries = w.nonzeros.starts[w.m] - w.nonzeros.starts[w.given.m]
+    has_room = 2 * (w.m - w.given.m) < w.cutting.max_cuts and 2 * entries < w.cutting.max_entries
+    remove_slack_cuts(w, _SPARSE_PATIENCE if is_sparse and has_room else 1)
+    count = add_best_cuts(w, (_SPARSE_CUTS if is_sparse else 1) * w.branching.count + _MORE_CUTS)
+    close_rows(w, job)
+    return count
+
+
+@step
 def cut_root(w: IntegerWork, job: Job) -> int:
     """Add cuts to the solved root, and give the verdict of `solve_node` on the outcome."""
-    verdict, first, idle = OPTIMAL, w.relaxation.objective, 0
-    for _ in range(_ROUNDS):
+    verdict, first, idle, rounds = OPTIMAL, w.relaxation.objective, 0.0, 0.0
+    while rounds < _ROUNDS:
         if raised(w.stop) or not list_candidates(w, NEARLY_WHOLE):
             break
         round_candidates(w, job, True)
@@ -88,16 +125,17 @@ def cut_root(w: IntegerWork, job: Job) -> int:
         if last >= w.best.cutoff:
             break
         _hold_by_duals(w)
-        _separate(w)
-        if not add_best_cuts(w, w.branching.count + _MORE_CUTS):
+        is_sparse = _separate(w)
+        if not _exchange_cuts(w, job, is_sparse):
             break
         verdict = solve_node(w, job)
         if verdict != OPTIMAL:
             break
-        remove_slack_cuts(w)
+        share = _SPARSE_SHARE if is_sparse else 1.0
         way = (w.best.cutoff if w.best.cutoff < inf else w.relaxation.objective) - first
-        idle = idle + 1 if w.relaxation.objective - last <= _IDLE_SHARE * way else 0
+        idle = idle + share if w.relaxation.objective - last <= _IDLE_SHARE * share * way else 0.0
+        rounds += share
         if idle >= _IDLE_ROUNDS + _MORE_IDLE_ROUNDS * w.cutting.effort:
             break
-    remove_slack_cuts(w)
+    _exchange_cuts(w, job, False)
     return verdict

@@ -4,16 +4,31 @@ from math import inf
 
 from gpu_simplex.abi.branching import CANCELLED, FAR, LAST_DIGITS
 from gpu_simplex.abi.records.integer import IntegerWork, Sum
-from gpu_simplex.abi.tolerances import FAINT_ERROR
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import nearest
+
+#: Each term adds _MEMBER to its size, as a mark. So a size under _EXACT stands for none.
+_MEMBER, _EXACT = 1e-200, 1e-180
+#: Whole numbers up to this add up exactly.
+_LARGEST_EXACT = 2.0**40
 
 
 @inline
 def add_term(total: Sum, v: int, value: float, size: float) -> None:
+    """A `size` of 0 is for an exact whole number. Sums of such numbers have no rounding error."""
     total.members[total.count] = v
     total.count += total.sizes[v] == 0.0
+    is_exact = size + total.sizes[v] < _EXACT
     total.values[v] += value
-    total.sizes[v] += size + FAINT_ERROR
+    total.sizes[v] += _MEMBER + (0.0 if is_exact else size + abs(total.values[v]))
+
+
+@inline
+def size_of(factor: float, entry: float) -> float:
+    """The size of a product, as `add_term` takes it."""
+    size = abs(factor * entry)
+    is_exact = nearest(factor) == factor and nearest(entry) == entry and size < _LARGEST_EXACT
+    return 0.0 if is_exact else size
 
 
 @step
@@ -26,8 +41,8 @@ def clear(total: Sum) -> None:
 @step
 def add_entries(w: IntegerWork, total: Sum, i: int, factor: float) -> None:
     for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
-        term = factor * w.nonzeros.values[e]
-        add_term(total, w.nonzeros.columns[e], term, abs(term))
+        entry = w.nonzeros.values[e]
+        add_term(total, w.nonzeros.columns[e], factor * entry, size_of(factor, entry))
 
 
 @inline
@@ -47,6 +62,18 @@ def magnitude_of(w: IntegerWork, v: int) -> float:
     """The most that a variable can be, or its present size if no near bound says so."""
     x, most = abs(w.relaxation.x[v]), max(abs(w.domain.lower[v]), abs(w.domain.upper[v]))
     return most if most < FAR * (x + 1.0) else x
+
+
+@inline
+def slack_of(w: IntegerWork, v: int) -> float:
+    return min(w.relaxation.x[v] - w.domain.lower[v], w.domain.upper[v] - w.relaxation.x[v])
+
+
+@inline
+def side_of(w: IntegerWork, v: int) -> float:
+    """1 if a variable is nearer to its lower bound, and otherwise -1."""
+    x = w.relaxation.x[v]
+    return 1.0 if x - w.domain.lower[v] <= w.domain.upper[v] - x else -1.0
 
 
 @inline
@@ -72,7 +99,8 @@ def shift_to_bounds(w: IntegerWork, total: Sum) -> bool:
         if has_cancelled(total, v):
             error += abs(entry) * magnitude_of(w, v)
             continue
-        side, bound = (1.0, lower) if x - lower <= upper - x else (-1.0, upper)
+        side = side_of(w, v)
+        bound = lower if side > 0.0 else upper
         if abs(bound) == inf:
             return False
         rhs, error = rhs - entry * bound, error + LAST_DIGITS * abs(entry * bound)

@@ -1,4 +1,4 @@
-"""The entry point, and the order of work on each program.
+"""The order of work on each program.
 
 Programs come in chains. Each learns from those before it in its chain and from no others, so the
 answers do not depend on how the chains are shared among threads.
@@ -22,17 +22,16 @@ from kernels.cpu.integer.relaxation import solve_node
 from kernels.cpu.integer.root import save_root, start_program
 from kernels.cpu.integer.solutions import keep_solution, offer_kept_solutions
 from kernels.cpu.integer.stages import note_payoff, search_in_stages
-from kernels.cpu.integer.tree import clear_tree, drop_node, least_open_bound
-from kernels.cpu.toolkit.compiling import inline, step
-from kernels.cpu.toolkit.memory import raised, record_at
-
-_job_at, _work_at = map(record_at, (Job, IntegerWork))
+from kernels.cpu.integer.tree import clear_tree, drop_node, least_open_bound, size_slots
+from kernels.cpu.toolkit.compiling import inline
+from kernels.cpu.toolkit.memory import raised
 
 
 @inline
 def _begin_chain(w: IntegerWork) -> None:
     forget_pseudocosts(w)
-    w.root.is_saved = w.best.kept_count = w.domain.calls = w.domain.successes = 0
+    w.root.is_saved = w.root.has_basis = 0
+    w.best.kept_count = w.domain.calls = w.domain.successes = 0
     w.cutting.payoff, w.cutting.trials = 1.0, 0
 
 
@@ -54,6 +53,7 @@ def _search(w: IntegerWork, job: Job, k: int) -> int:
     verdict = solve_node(w, job) if start_program(w, job, k) else CUT_OFF
     if verdict != OPTIMAL:
         return OPTIMAL if verdict == CUT_OFF else verdict
+    size_slots(w)
     if not w.root.is_saved:
         save_root(w)
     offer_kept_solutions(w, job)
@@ -78,9 +78,8 @@ def _unload(w: IntegerWork, job: Job, k: int, verdict: int) -> None:
     job.status[k] = status
 
 
-@step
-def kernel(job_address: int, work_address: int) -> int:
-    w, job = _work_at(work_address), _job_at(job_address)
+@inline
+def search_each(w: IntegerWork, job: Job) -> None:
     for k in range(job.size):
         if raised(w.stop):
             break
@@ -91,4 +90,3 @@ def kernel(job_address: int, work_address: int) -> int:
         note_payoff(w)
         if w.best.objective < inf and w.given.has_same_points:
             keep_solution(w)
-    return 0
