@@ -244,6 +244,9 @@ class Cutting:
     distance: Doubles  # by column: from its nearest bound of either kind
     renumbered: Longs
     idle: Longs  # by row: the rounds for which a cut has been slack
+    root_rows: int  # the rows that stay while the tree is searched
+    interval: float  # the nodes from one round in the tree to the next
+    due: float  # the node of the next, or infinity
     effort: int  # above 0 once a long search has made dense cuts and idle rounds worth a try
     room: float  # a whole row with a larger dual stays on its bound, in any better solution
     before: float  # the root's objective before the program's first cuts, or infinity without any

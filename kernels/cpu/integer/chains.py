@@ -40,7 +40,7 @@ def _begin_program(w: IntegerWork, k: int) -> None:
     discount_pseudocosts(w)
     w.program.grain, w.program.least_terms = w.given.grains[k], w.given.least_terms[k]
     w.best.objective = w.best.cutoff = w.cutting.before = w.cutting.after = inf
-    w.best.terms, w.tree.closed_bound = 0.0, inf
+    w.best.terms, w.tree.closed_bound, w.cutting.due = 0.0, inf, inf
     w.tree.node.bound = w.tree.root_bound = -inf
     w.tree.nodes = w.tree.steps = w.tree.trial_steps = w.tree.dive_steps = 0
     clear_queue(w)

@@ -136,12 +136,12 @@ def _move_row(w: IntegerWork, i: int, to: int, first: int, end: int) -> None:
 
 
 @step
-def remove_slack_cuts(w: IntegerWork, rounds: int) -> None:
-    """Remove the cuts that the point has been clear of for so many rounds. The rows are open."""
-    if w.m == w.given.m:
+def remove_slack_cuts(w: IntegerWork, start: int, rounds: int) -> None:
+    """Remove the cuts from `start` on that have been slack for so many rounds. Rows are open."""
+    if w.m == start:
         return
     is_removed, last = w.cutting.renumbered, w.total - w.height + w.m - 1
-    for i in range(w.given.m, w.m):
+    for i in range(start, w.m):
         p = w.relaxation.position_of[w.width + i]
         is_slack = p >= w.width and w.value[p] - w.low[p] >= _SLACK
         w.cutting.idle[i] = (w.cutting.idle[i] + 1) * is_slack
@@ -149,8 +149,8 @@ def remove_slack_cuts(w: IntegerWork, rounds: int) -> None:
         if is_removed[i]:
             drop_position(w, p, last)
             last -= 1
-    kept, first = w.given.m, w.nonzeros.starts[w.given.m]
-    for i in range(w.given.m, w.m):
+    kept, first = start, w.nonzeros.starts[start]
+    for i in range(start, w.m):
         end = w.nonzeros.starts[i + 1]
         if not is_removed[i] and kept < i:
             _move_row(w, i, kept, first, end)

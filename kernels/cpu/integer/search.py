@@ -10,6 +10,7 @@ from gpu_simplex.abi.codes import CUT_OFF, ITERATION_LIMIT, NUMERICAL_TROUBLE, O
 from gpu_simplex.abi.job import Job
 from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import choose_branch, learn, list_candidates
+from kernels.cpu.integer.cuts.rounds import cut_node
 from kernels.cpu.integer.diving import RULES, dive
 from kernels.cpu.integer.domain import clear_queue, narrow, propagate
 from kernels.cpu.integer.proofs import fix_by_reduced_costs, is_pruned, raise_to_grain
@@ -137,6 +138,9 @@ def _examine(w: IntegerWork, job: Job) -> int:
         return verdict
     if node.depth >= _max_depth(w.program.discrete_count):
         return ITERATION_LIMIT
+    if cut_node(w, job):
+        node.column = -1
+        return OPTIMAL
     if _is_time_to_dive(w):
         node.column = -1
         put_aside(w)

@@ -72,6 +72,7 @@ def _cut(w: IntegerWork, job: Job) -> int:
         go_back_to_saved_root(w, job)
     elif w.given.has_same_points:
         save_root(w)
+    w.cutting.root_rows = w.m
     return verdict
 
 

@@ -1,4 +1,4 @@
-"""Rounds of cuts at the root, for as long as they raise its bound."""
+"""Rounds of cuts: at the root for as long as they raise its bound, and now and then in the tree."""
 
 from math import inf
 
@@ -26,7 +26,7 @@ from kernels.cpu.integer.solutions import round_candidates
 from kernels.cpu.steps.form import apply_pending
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import raised
-from kernels.cpu.toolkit.numbers import nearest
+from kernels.cpu.toolkit.numbers import copy, nearest
 
 #: The most rounds. Each adds a cut for each fractional column, and so many more.
 _ROUNDS, _MORE_CUTS = 40, 10
@@ -38,6 +38,9 @@ _PLENTY = 0.25
 #: It counts as this share of a round, adds so many times as many cuts, and keeps slack ones for so
 #: many rounds. A big M leaves the relaxation many ways out, and each has to be closed in turn.
 _SPARSE_SHARE, _SPARSE_CUTS, _SPARSE_PATIENCE = 0.2, 3, 3
+#: After such rounds at the root, there are more in the tree: the first after so many nodes, and
+#: then at this interval, which doubles whenever one finds little.
+_QUIET_NODES, _INTERVAL = 20.0, 5.0
 
 
 @inline
@@ -102,12 +105,12 @@ def _hold_by_duals(w: IntegerWork) -> None:
 
 
 @step
-def _exchange_cuts(w: IntegerWork, job: Job, is_sparse: bool) -> int:
+def _exchange_cuts(w: IntegerWork, job: Job, start: int, is_sparse: bool) -> int:
     """Put the pool's best cuts in place of the slack ones, and count them."""
     open_rows(w)
     entries = w.nonzeros.starts[w.m] - w.nonzeros.starts[w.given.m]
     has_room = 2 * (w.m - w.given.m) < w.cutting.max_cuts and 2 * entries < w.cutting.max_entries
-    remove_slack_cuts(w, _SPARSE_PATIENCE if is_sparse and has_room else 1)
+    remove_slack_cuts(w, start, _SPARSE_PATIENCE if is_sparse and has_room else 1)
     count = add_best_cuts(w, (_SPARSE_CUTS if is_sparse else 1) * w.branching.count + _MORE_CUTS)
     close_rows(w, job)
     return count
@@ -126,7 +129,7 @@ def cut_root(w: IntegerWork, job: Job) -> int:
             break
         _hold_by_duals(w)
         is_sparse = _separate(w)
-        if not _exchange_cuts(w, job, is_sparse):
+        if not _exchange_cuts(w, job, w.given.m, is_sparse):
             break
         verdict = solve_node(w, job)
         if verdict != OPTIMAL:
@@ -135,7 +138,34 @@ def cut_root(w: IntegerWork, job: Job) -> int:
         way = (w.best.cutoff if w.best.cutoff < inf else w.relaxation.objective) - first
         idle = idle + share if w.relaxation.objective - last <= _IDLE_SHARE * share * way else 0.0
         rounds += share
+        if is_sparse:
+            w.cutting.interval, w.cutting.due = _INTERVAL, w.tree.nodes + _QUIET_NODES
         if idle >= _IDLE_ROUNDS + _MORE_IDLE_ROUNDS * w.cutting.effort:
             break
-    _exchange_cuts(w, job, False)
+    _exchange_cuts(w, job, w.given.m, False)
     return verdict
+
+
+@step
+def cut_node(w: IntegerWork, job: Job) -> bool:
+    """Look for cuts from switches at a solved node, if that is due. They hold at the root."""
+    cutting, domain = w.cutting, w.domain
+    if w.tree.nodes < cutting.due:
+        return False
+    copy(domain.lower, domain.last_lower, w.width)
+    copy(domain.upper, domain.last_upper, w.width)
+    copy(domain.root_lower, domain.lower, w.width)
+    copy(domain.root_upper, domain.upper, w.width)
+    cutting.room = inf
+    read_point(w, w.total)
+    find_switches(w)
+    _separate_by_switches(w)
+    copy(domain.last_lower, domain.lower, w.width)
+    copy(domain.last_upper, domain.upper, w.width)
+    is_found = cutting.pool.count > _PLENTY * w.branching.count
+    cutting.interval = _INTERVAL if is_found else 2.0 * cutting.interval
+    cutting.due = w.tree.nodes + cutting.interval
+    if is_found:
+        _exchange_cuts(w, job, min(cutting.root_rows, w.m), True)
+    cutting.pool.count = 0
+    return is_found
