@@ -6,7 +6,7 @@ from hypothesis import settings
 
 import gpu_simplex as gs
 from gpu_simplex.backend import cpu
-from gpu_simplex.backend.cpu import files
+from gpu_simplex.backend.cpu import files, search
 from gpu_simplex.backend.cuda import devices, layout
 from gpu_simplex.backend.cuda.compiler import compile_all
 from gpu_simplex.backend.cuda.sweep_classes import SweepClass
@@ -71,6 +71,12 @@ def pytest_sessionstart(session):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("targets") == "gpu":
         items[:] = [item for item in items if "target" in getattr(item, "fixturenames", ())]
+
+
+@pytest.fixture(params=search.KERNELS)
+def each_form(request, monkeypatch):
+    """Each kernel of the compiled search takes every integer program in turn."""
+    monkeypatch.setattr(search, "kernel_for", lambda *_: request.param)
 
 
 def is_emulated(target):

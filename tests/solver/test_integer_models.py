@@ -81,7 +81,6 @@ def test_an_lp_has_its_objective_for_a_bound_and_the_old_columns():
         gs.redundant_rows,
         lambda problem: gs.ranging(problem, gs.solve(problem)),
         lambda problem: gs.plot.regions(problem, gs.solve(problem)),
-        lambda problem: gs.solve(problem, then=[[1, 0]]),
     ],
 )
 def test_what_is_for_lps_points_to_the_relaxation(call):

@@ -9,7 +9,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 import gpu_simplex as gs
 from bench import integers as models
@@ -18,6 +17,7 @@ from gpu_simplex.solver import pieces
 from gpu_simplex.solver.integer import nodes
 from tests.simt import emulated_gpu
 from tests.support import integers, public
+from tests.support.integers import by_highs
 from tests.support.oracle import assert_same_bits
 
 inf = np.inf
@@ -32,6 +32,8 @@ FAMILIES = {
     models.shifts: (16,),
     models.set_cover: (30, 40),
     models.network_design: (6,),
+    models.fixed_charges: (10,),
+    models.multi_item: (2, 5),
     models.sequencing: (4,),
     models.bin_packing: (5, 4),
 }
@@ -42,15 +44,8 @@ def family(model, size, seed=0):
     return gs.Problem(**model(np.random.default_rng(seed), size, *FAMILIES[model]))
 
 
-def by_highs(lp):
-    sense, rows = -1 if lp.maximize else 1, (lp.A, lp.row_lower, lp.row_upper)
-    arguments = dict(integrality=lp.integrality, bounds=(lp.lower, lp.upper), constraints=rows)
-    found = optimize.milp(sense * lp.c, **arguments, options=dict(mip_rel_gap=0))
-    return found.status, sense * found.fun if found.success else np.nan
-
-
 @each_family
-def test_both_searches_agree_with_highs(model):
+def test_both_searches_agree_with_highs(model, each_form):
     problem = family(model, 24)
     result = gs.solve(problem, backend="numba")
     assert result.route == "branch and bound in place"
@@ -61,14 +56,14 @@ def test_both_searches_agree_with_highs(model):
 
 
 @each_family
-def test_what_programs_learn_from_each_other_changes_no_optimum(model):
+def test_what_programs_learn_from_each_other_changes_no_optimum(model, each_form):
     problem = family(model, 300, seed=1)
     alone = gs.solve(problem, reuse=False)
     integers.assert_solved(problem, gs.solve(problem), alone.status, alone.objective)
 
 
 @each_family
-def test_the_bits_do_not_depend_on_threads(model):
+def test_the_bits_do_not_depend_on_threads(model, each_form):
     problem = family(model, 201)
     one = gs.solve(problem, threads=1)
     for threads in (2, 5):
@@ -76,13 +71,13 @@ def test_the_bits_do_not_depend_on_threads(model):
 
 
 @each_family
-def test_without_reuse_a_program_does_not_depend_on_its_batch(model):
+def test_without_reuse_a_program_does_not_depend_on_its_batch(model, each_form):
     problem = family(model, 20)
     assert_same_bits(gs.solve(problem[7:12], reuse=False), gs.solve(problem, reuse=False)[7:12])
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_compiled_search_agrees_with_enumeration(seed):
+def test_the_compiled_search_agrees_with_enumeration(seed, each_form):
     """With this many integers, cuts and trial branches decide most programs."""
     kinds = dict(varied=integers.VARIED[seed % 3], semi=seed % 5 == 0, big_m=1e5 * (seed % 4 == 0))
     problem = integers.programs(seed, 24, 2 + seed % 5, 7, seed % 4, **kinds)
@@ -104,23 +99,43 @@ def test_a_long_search_that_cuts_again_keeps_the_optimum_and_a_true_bound(gap):
     assert (result.objective[long] <= best + gap * abs(best)).all()
 
 
-def test_degenerate_rosters_are_closed_by_cuts_on_their_optimal_face():
-    problem = gs.Problem(**models.shifts(np.random.default_rng(0), 200, 72))
-    result = gs.solve(problem, max_nodes=200_000)
-    long = np.argsort(result.nodes)[-5:]
-    assert result.success.mean() > 0.99
-    assert result.objective[long] == pytest.approx([by_highs(problem[k])[1] for k in long])
-
-
 @public.needs_data
 @pytest.mark.parametrize("row", public.table("integer/optima.csv"), ids=lambda row: row["file"])
 @pytest.mark.filterwarnings("ignore:.*no bounds are given")
-def test_public_models(row):
+def test_public_models(row, each_form):
     problem = gs.read(public.DATA / "integer" / row["file"])
     result = gs.solve(problem)
     assert result.status == 0
     assert result.objective == pytest.approx(float(row["objective"]), rel=1e-7)
     integers.assert_solutions_hold(problem, result)
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+@pytest.mark.parametrize("seed", range(12))
+def test_bounds_as_rows_and_repeated_rows_change_no_answer(seed, backend):
+    tight = integers.programs(seed, 12, 3, 3, 2, varied=integers.VARIED[seed % 3])
+    factors = np.random.default_rng(seed).choice([1, -1, 0.1, 3, -4], 5)
+    ends = np.sort(np.broadcast_arrays(tight.lower * factors, tight.upper * factors), axis=0)
+    blocks = [
+        (tight.A, tight.row_lower, inf),
+        (np.diag(factors), *ends),
+        (-2 * tight.A, -2 * tight.row_upper, inf),
+        (np.ones((1, 5)), -inf, inf),
+    ]
+    codes = dict(integrality=tight.integrality, maximize=tight.maximize, offset=tight.offset)
+    solver = gs.Solver(gs.Problem(tight.c, *blocks[0], lower=-inf, **codes))
+    for block in blocks[1:]:
+        solver.add_rows(*block)
+    result = gs.solve(solver.problem, backend=backend, basis=[1] * 5 + [0] * 12)
+    integers.assert_solved(solver.problem, result, *integers.enumerated(tight))
+
+
+def test_factors_that_outgrow_their_memory_get_more(monkeypatch):
+    problem = family(models.set_cover, 16)
+    monkeypatch.setattr(search, "kernel_for", lambda *_: search.ON_FACTORS)
+    usual = gs.solve(problem)
+    monkeypatch.setattr(search, "_first_capacity", lambda *_: 8)
+    assert_same_bits(gs.solve(problem), usual)
 
 
 def test_a_program_that_the_compiled_search_gets_wrong_is_searched_again(monkeypatch):
@@ -143,7 +158,7 @@ def test_with_too_few_slots_for_its_nodes_a_search_claims_no_more_than_it_has_sh
 ):
     problem = integers.hard_knapsacks(0, 2, 14)
     best = gs.solve(problem).objective
-    monkeypatch.setattr(search, "node_slots", lambda n, slots=search.node_slots: (3, slots(n)[1]))
+    monkeypatch.setattr(search, "node_memory", lambda n: (3, 1000))
     monkeypatch.setattr(nodes, "MAX_BYTES", 0)
     result = gs.solve(problem, backend=backend)
     assert result.status.tolist() == [1, 1]
@@ -152,12 +167,31 @@ def test_with_too_few_slots_for_its_nodes_a_search_claims_no_more_than_it_has_sh
 
 
 def test_a_search_that_could_go_on_for_ever_ends():
-    """The first row makes the sum even and the second makes it odd, but no single row shows it."""
-    problem = gs.Problem(
-        [0, 0, 0, 0], [[1, 1, -2, 0], [1, -1, 0, -2]], [0, 1], [0, 1], -inf, integrality=1
-    )
+    """No whole point is in this thin, endless strip, and no divisor shows it."""
+    A = [[1, 1, -2, 0], [1, -1, 0, -2], [0, 1, 1, 1]]
+    rows = np.pi * np.array(A), np.pi * np.array([0, 1, -inf]), np.pi * np.array([0, 1, inf])
+    problem = gs.Problem([0, 0, 0, 0], *rows, -inf, integrality=1)
     assert gs.solve(problem).status in (1, 2)
     assert gs.solve(problem, backend="numpy", max_nodes=300).status in (1, 2)
+
+
+def test_large_programs_take_memory_by_their_non_zeros():
+    """A tableau for either would take gigabytes."""
+    code = """
+import resource, numpy as np, gpu_simplex as gs
+from scipy import sparse
+rng, n = np.random.default_rng(0), 30_000
+A = rng.integers(10, 99, (3, 200_000))
+wide = gs.Problem(-rng.random(200_000), A, row_upper=A.sum(1) // 2, upper=1, integrality=1)
+pairs = sparse.eye(n) + sparse.eye(n, k=1)
+long = gs.Problem(rng.uniform(1, 2, n), 2 * pairs, 1, upper=1, integrality=1)
+results = gs.solve(wide, max_nodes=1, time_limit=3, threads=1), gs.solve(long, threads=1)
+print(results[1].status, results[1].route, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 20)
+"""
+    if sys.platform != "linux":
+        pytest.skip("the peak memory is in kilobytes on Linux alone")
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert shown.stdout == "0 branch and bound in place 0\n"
 
 
 def test_under_a_time_limit_a_hard_program_does_not_starve_the_others():

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import optimize
 
 import gpu_simplex as gs
 from tests.support.oracle import TOL, flat
@@ -71,6 +72,13 @@ def enumerated(problem):
             sense * np.nanmin(lps.objective) + lp["offset"] if not status[-1] else np.nan
         )
     return np.reshape(status, problem.batch_shape), np.reshape(objective, problem.batch_shape)
+
+
+def by_highs(lp):
+    sense, rows = -1 if lp.maximize else 1, (lp.A, lp.row_lower, lp.row_upper)
+    arguments = dict(integrality=lp.integrality, bounds=(lp.lower, lp.upper), constraints=rows)
+    found = optimize.milp(sense * lp.c, **arguments, options=dict(mip_rel_gap=0))
+    return found.status, sense * found.fun if found.success else np.nan
 
 
 def assert_solutions_hold(problem, result, tol=TOL):

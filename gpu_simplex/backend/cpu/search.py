@@ -32,7 +32,6 @@ from gpu_simplex.base.arrays import Array
 ON_TABLEAU, ON_FACTORS = KERNELS = "integer", "sparse_integer"
 #: A tableau is the faster up to so many entries, and so many more for each non-zero.
 _DENSE_ENTRIES, _ENTRY_EFFORT = 40_000, 12
-_LEAST_CAPACITY = 10_000
 _ZERO = np.zeros(1)
 
 
@@ -52,6 +51,11 @@ def kernel_for(shape: tuple[int, int], entry_count: int) -> str:
     return ON_FACTORS if is_sparse or (m + cuts) * n > MAX_ENTRIES else ON_TABLEAU
 
 
+def _first_capacity(m: int, entry_count: int) -> int:
+    """Of the factors. It leaves room for cuts, since a chunk that outgrows it starts again."""
+    return 2 * GROWTH * (4 * m + entry_count + 10_000)
+
+
 class Searcher(Workspace):
     def __init__(self, programs: Programs, options: Options, kernel: str) -> None:
         self.kernel = kernel
@@ -61,7 +65,7 @@ class Searcher(Workspace):
         most, words = node_memory(shape[1])
         self._nodes = {name: small_pages(most) for name in NODE_LISTS}
         self._nodes["slots"] = small_pages(words)
-        self._capacity = GROWTH * (4 * shape[0] + self._entry_count + _LEAST_CAPACITY)
+        self._capacity = _first_capacity(shape[0], self._entry_count)
         self._allocate()
 
     def serves(self, programs: Programs) -> bool:

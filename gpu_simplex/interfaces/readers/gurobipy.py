@@ -92,11 +92,12 @@ def _levels(model: Any, variables: Sequence[Any]) -> list[_Level]:
     """From the highest priority down."""
     if not model.IsMultiObj:
         return [_Level(np.array(model.getAttr("Obj", variables)), model.ObjCon, 1.0, 0.0, 0.0)]
+    is_mip = not {*model.getAttr("VType", variables)} <= {"C"}  # IsMIP counts objectives too.
     objectives, levels = list(_objectives(model, variables)), []
     for priority in sorted({priority for priority, _ in objectives}, reverse=True):
         own = (level for rank, level in objectives if rank == priority)
         costs, offsets, units, slacks, shares = zip(*own, strict=True)
-        slack, share = max(slacks) * (max(slacks) > _USUAL_SLACK), max(shares) * model.IsMIP
+        slack, share = max(slacks) * (max(slacks) > _USUAL_SLACK), max(shares) * is_mip
         levels.append(
             _Level(
                 np.sum(costs, axis=0),
@@ -108,7 +109,7 @@ def _levels(model: Any, variables: Sequence[Any]) -> list[_Level]:
         )
     if not all(level.unit for level in levels):
         raise common.refuse("an objective of weight 0", remedy="give it a weight, or remove it")
-    if not model.IsMIP and any(level.slack for level in levels[:-1]):
+    if not is_mip and any(level.slack for level in levels[:-1]):
         remedy = "Gurobi takes it for a limit on reduced costs there, so leave it at its default"
         raise common.refuse("an ObjNAbsTol and no integer variables", remedy=remedy)
     return levels

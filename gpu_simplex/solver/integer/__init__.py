@@ -26,6 +26,7 @@ from gpu_simplex.solver.answers import Answers, Fields, put, some_of
 from gpu_simplex.solver.integer import preparation
 from gpu_simplex.solver.integer.compiled import compiled_search
 from gpu_simplex.solver.integer.divisors import with_divisors
+from gpu_simplex.solver.integer.reductions import reduced
 from gpu_simplex.solver.integer.relaxations import Relaxations
 from gpu_simplex.solver.integer.search import BatchSearch
 from gpu_simplex.solver.integer.solutions import verified, with_whole_steps
@@ -110,7 +111,10 @@ class BranchAndBound:
         self, given: Programs, basis: Array | None, max_nodes: int, report: Report
     ) -> Fields:
         """Search, and verify. `UNBOUNDED` is still the verdict on a relaxation."""
-        programs = with_divisors(preparation.strengthened(given))
+        programs, is_kept = reduced(preparation.strengthened(given))
+        programs = with_divisors(programs)
+        if basis is not None:
+            basis = basis[..., np.r_[np.ones(len(given.is_integer), bool), is_kept]]
         if self._compiled is None or not given.size:
             return self._in_batches(programs, given, basis, max_nodes, report)
         self._routes[IN_PLACE] = None

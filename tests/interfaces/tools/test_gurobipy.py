@@ -1,3 +1,5 @@
+import pickle
+
 import gurobipy as gp
 import numpy as np
 import pandas as pd
@@ -96,7 +98,6 @@ def test_one_weighted_objective(model):
         (lambda m, x, y: m.addSOS(1, [x, y]), "SOS"),
         (lambda m, x, y: m.addGenConstrAbs(x, y, "size"), "general constraints .*'size'"),
         (lambda m, x, y: m.setPWLObj(x, [0, 1, 2], [0, 1, 3]), "piecewise-linear"),
-        (lambda m, x, y: [m.setObjectiveN(x + 0, 0), m.setObjectiveN(y + 0, 1)], "several"),
         (lambda m, x, y: m.setAttr("NumScenarios", 2), "scenarios"),
         (lambda m, x, y: m.setParam("LazyConstraints", 1), "left to a callback"),
         (lambda m, x, y: m.setObjectiveN(x + 0, 0, weight=0), "weight 0"),
@@ -170,3 +171,48 @@ def test_the_objective_that_is_left_is_read_whichever_is_chosen(model):
     model.Params.ObjNumber, model.NumObj = 1, 1
     assert gs.solve(gs.from_model(model)).objective == 5
     assert model.Params.ObjNumber == 1
+
+
+def with_objectives(model, seed, is_whole):
+    """Four objectives in three priorities, with weights of either sign. The last breaks ties."""
+    rng = np.random.default_rng(seed)
+    x = model.addMVar(6, ub=3, vtype="I" if is_whole else "C")
+    model.addConstr(rng.integers(0, 5, (3, 6)) @ x <= rng.integers(8, 20, 3))
+    model.ModelSense, model.Params.MIPGap = int(rng.choice([-1, 1])), 0
+    for k, priority in enumerate((9, 5, 5, 1)):
+        cost = rng.normal(size=6) if k == 3 else rng.integers(-2, 3, 6) * (rng.random(6) < 0.5)
+        slack = dict(abstol=rng.choice([1e-6, 2.2]) if is_whole else 1e-6, reltol=0.13 * (seed % 2))
+        weight, expression = rng.choice([1, 2, -0.5]), (cost @ x).item() + 3
+        model.setObjectiveN(expression, k, priority, weight, **slack)
+    return x
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_several_objectives_go_by_priority_weight_and_tolerance(model, seed, is_whole):
+    x = with_objectives(model, seed, is_whole)
+    result = gs.solve(pickle.loads(pickle.dumps(gs.from_model(model))))
+    model.optimize()
+    assert result.x == pytest.approx(x.X, abs=1e-6)
+    assert result.objective == pytest.approx(model.ObjVal, abs=1e-6)
+    model.Params.ObjNumber = 3
+    assert result.later_objectives[1] == pytest.approx(model.ObjNVal, abs=1e-6)
+
+
+def test_several_objectives_follow_the_problem_or_are_refused(model):
+    x = model.addVars(2, vtype="I")
+    need = model.addConstr(5 * x.sum() >= 12)
+    model.setObjectiveN(7 * x[0] + 4 * x[1], 0, priority=1)
+    model.setObjectiveN(x.sum(), 1, priority=2)
+    problem = gs.from_model(model)
+    assert gs.solve(problem.vary(rhs=[(need, [12, 3])])).x.tolist() == [[0, 3], [0, 1]]
+    assert gs.Solver(problem, then=[[1, 1]]).solve().later_objectives.tolist() == [12, 3]
+    assert gs.solve(problem.relaxed()).x == pytest.approx([0, 2.4])
+    for call in (lambda: gs.stack([problem]), lambda: gs.two_stage(problem[None], first=[0])):
+        with pytest.raises(ValueError, match="takes one objective"):
+            call()
+    x[0].VType = x[1].VType = "C"
+    model.update()
+    model.setObjectiveN(x.sum(), 1, priority=2, abstol=1)
+    with pytest.raises(ValueError, match="ObjNAbsTol and no integer variables"):
+        gs.from_model(model)
