@@ -309,3 +309,29 @@ def large(seed: int) -> Iterator[Workload]:
     rng = np.random.default_rng(seed)
     for hours in (876, 8760):
         yield _workload(f"battery, {hours:,} hours", arbitrage(rng, 20, hours))
+
+
+def with_cost_curves(model: dict, segments: int) -> dict:
+    """Each plant becomes so many segments of its range, of which the last costs twice the first."""
+    is_plant = (model["c"][0] > 0) & (model["lower"] == 0) & (model["upper"] < inf)
+    plants, others = np.flatnonzero(is_plant), np.flatnonzero(~is_plant)
+    columns, ones = np.r_[others, plants.repeat(segments)], np.ones(len(others))
+    rises = np.r_[ones, np.tile(np.linspace(1, 2, segments), len(plants))]
+    return model | dict(
+        c=model["c"][:, columns] * rises,
+        A=model["A"][:, columns],
+        lower=model["lower"][columns],
+        upper=model["upper"][columns] / np.where(is_plant[columns], segments, 1),
+    )
+
+
+def lopsided(data: Path, seed: int) -> Iterator[Workload]:
+    """Models whose dual, or whose compact form, is far smaller than what was written."""
+    rng = np.random.default_rng(seed)
+    yield _workload("shortfall, a year's windows", resampled_shortfall(rng, 400, 252, 20))
+    yield _workload("shortfall, resampled", resampled_shortfall(rng, 50, 500, 20))
+    yield _workload("shortfall frontier", shortfall_frontier(rng, 500, 500, 20))
+    yield _workload("median regression", median_regression(rng, 100, 200, 5))
+    if (path := data / "applications/ieee118.mps.gz").exists():
+        grid = power_flow(rng, 1000, public_model(path))
+        yield _workload("power flow, 256 segments", with_cost_curves(grid, 256))

@@ -66,17 +66,6 @@ def score(down: Any, up: Any, mean: Any) -> Any:
     return np.maximum(down, least) * np.maximum(up, least)
 
 
-def gomory_coefficient(entry: Any, fraction: Any, is_integer: Any, rhs_fraction: Any) -> Any:
-    """A variable's coefficient in the mixed-integer cut ``g @ t >= 1`` of ``a @ t = b, t >= 0``.
-
-    `entry` is its number in `a`. `fraction` and `rhs_fraction` are the fractional parts of that
-    and of `b`. This is Gomory's cut, and also the mixed-integer rounding of the equation.
-    """
-    below, above = 1.0 / rhs_fraction, 1.0 / (1.0 - rhs_fraction)
-    whole = np.minimum(fraction * below, (1.0 - fraction) * above)
-    return is_integer * whole + (1.0 - is_integer) * np.maximum(entry * below, -entry * above)
-
-
 def max_depth(integers: Any) -> Any:
     """A deeper node is left unsolved. Only columns with a vast range ever lead there."""
     return 1000 + 20 * integers

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import gpu_simplex as gs
 from bench import integers as models
-from tests.support import integers
+from tests.support import exact_integers, integers
 from tests.support.integers import by_highs
 
 inf = np.inf
@@ -49,6 +49,12 @@ def flows(seed, size, nodes, arcs, switches, big_m):
 def test_no_cut_removes_an_optimum(seed, each_form):
     problem = flows(seed, 12, 3 + seed % 5, 14, 7, 10.0 ** (2 + seed % 7))
     integers.assert_solved(problem, gs.solve(problem), *integers.enumerated(problem))
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("switched_decimals", 341), ("large_weights", 433)])
+def test_cuts_allow_for_the_last_digits_of_vast_numbers(kind, seed, each_form):
+    meant = exact_integers.KINDS[kind](seed, 20)
+    assert not dict(exact_integers.broken_promises(meant, gs.solve(meant.problem())))
 
 
 def lot_sizing(demand, big_m, is_whole=False):

@@ -217,6 +217,7 @@ class Walk:
     error: (
         float  # from rounding. For a path, it is the largest of its sets', or 0 before the first.
     )
+    allowance: float  # what its rows may be off by together
     # These three are for a dicut.
     demand: float  # the least that the rows add up to
     serial: int

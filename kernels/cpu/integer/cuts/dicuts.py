@@ -10,7 +10,7 @@ from gpu_simplex.abi.branching import LAST_DIGITS
 from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.cuts.pool import offer_sum
 from kernels.cpu.integer.cuts.sums import add_entries, clear, has_cancelled, magnitude_of
-from kernels.cpu.integer.cuts.switches import CLEAR_DEMAND, add_opening, opening_of
+from kernels.cpu.integer.cuts.switches import add_opening, is_real_demand, note_visit, opening_of
 from kernels.cpu.toolkit.compiling import inline, step
 
 #: An arc is not followed if it is open by less than this, and a cut has to be violated by as much.
@@ -26,7 +26,8 @@ def _join(w: IntegerWork, i: int, factor: float) -> None:
     add_entries(w, w.cutting.rows, i, factor)
     least = factor * (w.lp.lower[w.width + i] if factor > 0.0 else w.lp.upper[w.width + i])
     walk.demand, walk.error = walk.demand + least, walk.error + LAST_DIGITS * abs(least)
-    walk.joined[i], walk.visits[i] = walk.serial, walk.visits[i] + 1
+    walk.joined[i] = walk.serial
+    note_visit(w, i, factor)
 
 
 @inline
@@ -58,7 +59,7 @@ def _measure(w: IntegerWork) -> tuple[bool, float]:
         most = entry * (w.domain.lower[j] if is_gated or entry < 0.0 else w.domain.upper[j])
         demand, error = demand - most, error + LAST_DIGITS * abs(most)
         opening += opening_of(w, j) if is_gated else 0.0
-    return demand > CLEAR_DEMAND * error, opening
+    return is_real_demand(w, demand, error), opening
 
 
 @step
@@ -108,7 +109,8 @@ def _grow(w: IntegerWork, has_demand: bool) -> bool:
 def _walk_from(w: IntegerWork, i: int, sign: float) -> None:
     walk = w.cutting.walk
     clear(w.cutting.rows)
-    walk.serial, walk.demand, walk.error = walk.serial + 1, 0.0, 0.0
+    walk.serial += 1
+    walk.demand = walk.error = walk.allowance = 0.0
     _join(w, i, sign)
     found = 0
     for _ in range(_MOST_ROWS):

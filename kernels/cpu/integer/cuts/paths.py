@@ -19,7 +19,7 @@ from kernels.cpu.integer.cuts.sums import (
     side_of,
     slack_of,
 )
-from kernels.cpu.integer.cuts.switches import CLEAR_DEMAND, add_opening, opening_of
+from kernels.cpu.integer.cuts.switches import add_opening, is_real_demand, note_visit, opening_of
 from kernels.cpu.toolkit.compiling import inline, step
 
 #: A set counts if it adds this share of its demand to the cut's violation.
@@ -59,7 +59,7 @@ def _measure_flows(w: IntegerWork) -> bool:
     for t in range(terms.count):
         if terms.sides[t] < 0.0 and terms.entries[t] < 0.0 and _has_switch(w, terms.variables[t]):
             complement(w, t)
-    return terms.rhs > CLEAR_DEMAND * terms.error
+    return is_real_demand(w, terms.rhs, terms.error)
 
 
 @inline
@@ -168,7 +168,7 @@ def _grow(w: IntegerWork) -> bool:
     if chosen < 0 or visits[chosen] >= _VISITS:
         return False
     add_row(w, rows, chosen, factor)
-    visits[chosen] += 1
+    note_visit(w, chosen, factor)
     return True
 
 
@@ -193,7 +193,7 @@ def _forget_sets(w: IntegerWork) -> None:
 def _walk_from(w: IntegerWork, i: int, sign: float) -> None:
     """Each better cut replaces the last in the pool, until a set does better by itself."""
     terms, pool, is_pooled, idle = w.cutting.terms, w.cutting.pool, False, 0
-    violation = best = 0.0
+    violation, best, w.cutting.walk.allowance = 0.0, 0.0, w.program.allowance[w.width + i]
     clear(w.cutting.rows)
     add_row(w, w.cutting.rows, i, sign)
     _forget_sets(w)

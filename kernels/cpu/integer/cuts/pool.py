@@ -76,7 +76,7 @@ def offer_sum(w: IntegerWork, rhs: float, error: float) -> bool:
         elif w.domain.lower[j] == w.domain.upper[j] or (
             abs(scaled) < FAINT_COEFFICIENT * largest and abs(bound) < inf
         ):
-            rhs -= entry * bound
+            rhs, error = rhs - entry * bound, error + share * abs(entry * bound)
         else:
             pool.columns[end], pool.values[end] = j, entry
             end, square = end + 1, square + scaled * scaled

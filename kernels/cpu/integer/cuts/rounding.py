@@ -5,7 +5,7 @@ The first are Gomory's. The second follow Marchand and Wolsey (2001).
 
 from math import inf
 
-from gpu_simplex.abi.branching import LAST_DIGITS, LEAST_FRACTION, NEARLY_WHOLE, gomory_coefficient
+from gpu_simplex.abi.branching import LAST_DIGITS, LEAST_FRACTION, NEARLY_WHOLE
 from gpu_simplex.abi.records.integer import IntegerWork
 from gpu_simplex.abi.tolerances import FAINT_ERROR
 from kernels.cpu.integer.cuts.pool import offer_cut
@@ -21,10 +21,9 @@ from kernels.cpu.integer.cuts.sums import (
 )
 from kernels.cpu.steps.form import block_at, count_blocks, fetch_row
 from kernels.cpu.toolkit.compiling import inline, step
-from kernels.cpu.toolkit.numbers import floor
+from kernels.cpu.toolkit.numbers import ceil, floor
 from kernels.cpu.toolkit.simd import bits_of, load, lowest_bit
 
-_gomory_coefficient = inline(gomory_coefficient)
 #: A multiplier under this is noise in the tableau.
 _NOISE = 1e-11
 #: Scaled distances that are this close count as equal.
@@ -39,8 +38,15 @@ _ROWS, _THOROUGH_ROWS, _MOST_TERMS = 5, 10, 200
 
 @inline
 def _coefficient(w: IntegerWork, t: int, factor: float, fraction: float) -> float:
-    entry = w.cutting.terms.entries[t] * factor
-    return _gomory_coefficient(entry, entry - floor(entry), w.cutting.terms.is_whole[t], fraction)
+    """A term's coefficient in Gomory's cut ``g @ t >= 1``, which is also the equation's rounding.
+
+    `fraction` is that of the right-hand side. Each of an entry's distances from a whole number is
+    taken by itself, since one less the other would lose a tiny entry's digits.
+    """
+    entry, is_whole = w.cutting.terms.entries[t] * factor, w.cutting.terms.is_whole[t]
+    below, above = 1.0 / fraction, 1.0 / (1.0 - fraction)
+    whole = min((entry - floor(entry)) * below, (ceil(entry) - entry) * above)
+    return whole if is_whole else max(entry * below, -entry * above)
 
 
 @inline

@@ -10,7 +10,7 @@ from kernels.cpu.toolkit.numbers import nearest
 #: Each term adds _MEMBER to its size, as a mark. So a size under _EXACT stands for none.
 _MEMBER, _EXACT = 1e-200, 1e-180
 #: Whole numbers up to this add up exactly.
-_LARGEST_EXACT = 2.0**40
+LARGEST_EXACT = 2.0**48
 
 
 @inline
@@ -27,7 +27,7 @@ def add_term(total: Sum, v: int, value: float, size: float) -> None:
 def size_of(factor: float, entry: float) -> float:
     """The size of a product, as `add_term` takes it."""
     size = abs(factor * entry)
-    is_exact = nearest(factor) == factor and nearest(entry) == entry and size < _LARGEST_EXACT
+    is_exact = nearest(factor) == factor and nearest(entry) == entry and size < LARGEST_EXACT
     return 0.0 if is_exact else size
 
 

@@ -9,11 +9,12 @@ from math import inf
 from gpu_simplex.abi.branching import LAST_DIGITS, NEARLY_WHOLE
 from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.cuts.pool import add_distance, offer_sum
-from kernels.cpu.integer.cuts.sums import clear
+from kernels.cpu.integer.cuts.sums import LARGEST_EXACT, clear
 from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.numbers import nearest
 
 #: A demand that calls for a switch has to be this many times its rounding error.
-CLEAR_DEMAND = 1e6
+_CLEAR = 1e6
 
 
 @inline
@@ -34,6 +35,18 @@ def add_opening(w: IntegerWork, j: int, factor: float) -> float:
 
 
 @inline
+def is_real_demand(w: IntegerWork, demand: float, error: float) -> bool:
+    """Whether a walk's demand is more than rounding, and than what its rows may be off by."""
+    return demand > _CLEAR * error + 2.0 * w.cutting.walk.allowance
+
+
+@inline
+def note_visit(w: IntegerWork, i: int, factor: float) -> None:
+    w.cutting.walk.visits[i] += 1
+    w.cutting.walk.allowance += abs(factor) * w.program.allowance[w.width + i]
+
+
+@inline
 def _largest_whole_entry(w: IntegerWork, i: int) -> int:
     """Among the row's integer columns that are not fixed. It is -1 if there is none, or a tie."""
     largest, chosen = 0.0, -1
@@ -48,12 +61,19 @@ def _largest_whole_entry(w: IntegerWork, i: int) -> int:
 def _note_switch(w: IntegerWork, i: int, own: int, sign: float, rhs: float) -> bool:
     """Look whether entry `own` of ``sign * A[i] @ x <= rhs`` can leave the others no room."""
     k, entry, domain = w.nonzeros.columns[own], sign * w.nonzeros.values[own], w.domain
-    side, room = -1.0 if entry > 0.0 else 1.0, rhs
-    room -= entry * (domain.lower[k] if side > 0.0 else domain.upper[k])
+    side = -1.0 if entry > 0.0 else 1.0
+    off = entry * (domain.lower[k] if side > 0.0 else domain.upper[k])
+    room, is_exact = rhs - off, rhs == off or (nearest(rhs) == rhs and nearest(off) == off)
+    terms = abs(rhs) + abs(off) if room else 0.0
     for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
         j, entry = w.nonzeros.columns[e], sign * w.nonzeros.values[e]
-        room -= min(entry * domain.lower[j], entry * domain.upper[j]) if e != own else 0.0
-    if not -inf < room <= 0.0:
+        least = min(entry * domain.lower[j], entry * domain.upper[j]) if e != own else 0.0
+        room, terms, is_exact = (
+            room - least,
+            terms + abs(least),
+            is_exact and nearest(least) == least,
+        )
+    if not -inf < room <= (0.0 if is_exact and terms < LARGEST_EXACT else -LAST_DIGITS * terms):
         return False
     for e in range(w.nonzeros.starts[i], w.nonzeros.starts[i + 1]):
         j = w.nonzeros.columns[e]
