@@ -108,16 +108,23 @@ def applications(args: argparse.Namespace) -> None:
     mean_of(ratios)
 
 
-def demanding(args: argparse.Namespace) -> None:
-    if not has_data(args, "demanding workloads"):
-        return
+def _plain_table(suite: Iterable[workloads.Workload]) -> None:
     header("workload", "size", "ours", *VERSUS)
     ratios = {}
-    for work in models.demanding(args.data, args.seed):
+    for work in suite:
         t = compare(work, {"ours": partial(work.solve, **ONE_CORE)})
         ratios[work.name] = versus(t)[2]
         row(work.name, size_of(work), t["ours"], *versus(t))
     mean_of(ratios)
+
+
+def demanding(args: argparse.Namespace) -> None:
+    if has_data(args, "demanding workloads"):
+        _plain_table(models.demanding(args.data, args.seed))
+
+
+def lopsided(args: argparse.Namespace) -> None:
+    _plain_table(models.lopsided(args.data, args.seed))
 
 
 def as_written(args: argparse.Namespace) -> None:
@@ -263,6 +270,7 @@ TABLES = {
     for table in (
         applications,
         demanding,
+        lopsided,
         as_written,
         repeated,
         independent,

@@ -14,11 +14,12 @@ from gpu_simplex.solver.pieces import Piece, in_pieces
 from gpu_simplex.solver.repeat import Repeatable
 from gpu_simplex.solver.runner import Runner
 from gpu_simplex.solver.transforms import Doubts, Subproblem, Transform, Transformed
+from gpu_simplex.solver.transforms.duality import Duality
 from gpu_simplex.solver.transforms.dust import DustRemoval
 from gpu_simplex.solver.transforms.presolve import Presolve
 
 #: In order. Each gets the LPs that the one before it has made.
-TRANSFORMS = DustRemoval, Presolve
+TRANSFORMS = DustRemoval, Presolve, Duality
 
 
 class Pipeline:
@@ -68,7 +69,7 @@ class Pipeline:
         lps = Subproblem(batch, basis, settings.outputs)
         applied: list[tuple[Batch, Transformed]] = []
         for transform in self._transforms:
-            if transform.suits(lps.batch) and (step := transform.applied(lps)):
+            if not lps.source and transform.suits(lps.batch) and (step := transform.applied(lps)):
                 applied.append((lps.batch, step))
                 lps = step.simpler
         if not applied and settings is self._settings:

@@ -21,6 +21,7 @@ _MODULES = dict(
     cost_screen="screens.costs",
     scan="scan",
     packing="packing",
+    duality="duality.kernel",
     mapping="screens.reduced",
 )
 _SYSTEMS = dict(linux="unknown-linux-gnu", macos="apple-macosx11.0", windows="pc-windows-msvc")

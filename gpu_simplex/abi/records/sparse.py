@@ -159,8 +159,8 @@ class Sums:
     solved: Marked  # by place: the vector in an FTRAN or a BTRAN
     products: Marked  # the vector in a second one
     columns: Marked  # a sum of the tableau's columns
-    flipped: Marked  # the flips so far: a sum of columns at an anchor, or else a right-hand side
-    has_flips: int
+    flipped: Marked  # the flips so far, as a right-hand side. The first few at an anchor go into
+    flip_count: int  # `columns` instead.
     shares: Marked  # how much of each current row is to go into a sum of rows
     priced: Marked  # a row of the tableau in the making
     rows: Marked  # a sum of rows, by factor position

@@ -98,6 +98,8 @@ class LongStep:
     rates: Doubles
     to_bound: Doubles
     ratios: Doubles
+    breakpoints: Doubles  # the ratios without Harris's tolerance
+    repairs: Doubles  # how far each one's flip moves the leaving row, or infinity if it has none
 
 
 class Careful:

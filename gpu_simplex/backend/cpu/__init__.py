@@ -14,6 +14,7 @@ from gpu_simplex.backend.contract import (
     WorkPlan,
 )
 from gpu_simplex.backend.cpu import (
+    dualiser,
     files,
     host,
     library,
@@ -123,6 +124,16 @@ def mapper_for(reduction: Reduction, task: Task) -> mapper.CpuMapper | None:
     except BackendUnavailable:
         return None
     return mapper.CpuMapper(reduction, task)
+
+
+def can_dualise() -> bool:
+    """Make ready the kernel of a `Dualiser`, if the kernels can run."""
+    try:
+        require()
+        _readiness.require([dualiser.KERNEL])
+    except BackendUnavailable:
+        return False
+    return True
 
 
 def require_search(kernel: str) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 from gpu_simplex.backend import route
 from gpu_simplex.backend.cpu.targets import BuildTarget
 
-#: The kernels, in the order of their self-checks. All but the last five can be part of a route.
+#: The kernels, in the order of their self-checks. All but the last six can be part of a route.
 NAMES = (
     *(route.TABLEAU, route.SPARSE, route.LANES, route.BOUND_SCREEN, route.COST_SCREEN),
     route.PRINCIPAL,
-    *("scan", "packing", "mapping", "integer", "sparse_integer"),
+    *("scan", "packing", "mapping", "duality", "integer", "sparse_integer"),
 )
 #: The function that each library exports.
 ENTRY = "kernel"

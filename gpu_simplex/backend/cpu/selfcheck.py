@@ -5,9 +5,11 @@ import numpy as np
 from gpu_simplex.abi.arguments import REPLACEABLE
 from gpu_simplex.abi.codes import OPTIMAL, VECTORS
 from gpu_simplex.backend import known_answers, route
+from gpu_simplex.backend.chunk import Chunk
 from gpu_simplex.backend.columns import Picks, Survey
 from gpu_simplex.backend.contract import BackendUnavailable, Options, empty_fields
-from gpu_simplex.backend.cpu import host, library, mapper, packer, quadratic, scan, search
+from gpu_simplex.backend.cpu import dualiser, host, library, mapper, packer, quadratic, scan, search
+from gpu_simplex.backend.duality import Split
 from gpu_simplex.backend.programs import Found, Programs
 from gpu_simplex.backend.route import Route, Start
 from gpu_simplex.base.sparse import SparseMatrix
@@ -67,6 +69,23 @@ def _maps_rightly() -> bool:
     return not maps.restore(chunk, found, out) and known_answers.are_right(out, which)
 
 
+def _dualises_rightly() -> bool:
+    """The line that is nearest to five points, in the 1-norm, goes through four of them."""
+    A = np.hstack([np.ones((5, 1)), np.arange(5.0)[:, None], np.eye(5), -np.eye(5)])[None]
+    y, is_slack = np.array([[1.0, 3, 9, 7, 9]]), np.arange(12)[None] >= 2
+    lower, zero = np.where(is_slack, 0, -np.inf), np.zeros(1)
+    lp = Chunk(1, 1.0 * is_slack, A, y, y, lower, np.full((1, 12), np.inf), zero, zero, None, None)
+    split = Split(np.arange(2), np.arange(2, 12), np.arange(10) % 5, zero[:0], zero)
+    tableau = Route(kernels=(route.TABLEAU,))
+    task = known_answers.task_for(lp, tableau)._replace(outputs=("x",))
+    maps = dualiser.Dualiser(split, task, A.size)
+    duals = maps.duals_of(lp, None, dict.fromkeys(dualiser.NUMBERS, True))
+    own = known_answers.task_for(duals.chunk, tableau)._replace(outputs=VECTORS)
+    host.plan(own).workers[0](duals.chunk, found := empty_fields(np, own))
+    left = maps.restore(lp, duals, found, out := empty_fields(np, task))
+    return not left and np.allclose(out["x"][0, :5], [1, 2, 0, 0, 4])
+
+
 def _searches_rightly(kernel: str) -> bool:
     """Solve a knapsack that needs cuts or branches, with few enough items to try all choices."""
     n = _SHAPE[1]
@@ -98,6 +117,8 @@ def _is_right(kernel: str) -> bool:
         return _solves_qps()
     if kernel in search.KERNELS:
         return _searches_rightly(kernel)
+    if kernel == dualiser.KERNEL:
+        return _dualises_rightly()
     if kernel == "scan":
         return _scans_rightly()
     if kernel == packer.KERNEL:

@@ -4,13 +4,18 @@ The kernels check each verdict on the numbers that they are given. So a transfor
 again on the numbers that it was given, and the pipeline solves those that fail as they were.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from gpu_simplex.base.arrays import Array
+from gpu_simplex.base.batched import parts
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.solver.answers import Fields
 from gpu_simplex.solver.chunks import MakeSource
+from gpu_simplex.solver.options import Settings
+from gpu_simplex.solver.pieces import piece_size
 
 
 class Subproblem(NamedTuple):
@@ -37,6 +42,18 @@ class Doubts(NamedTuple):
     overturned: Callable[[Fields], Array] | None = None
 
 
+def regrouped(failed: list[Doubts], batch: Batch) -> Iterator[Doubts]:
+    """The doubts of a batch's chunks, in groups that do not depend on the chunks."""
+    if not failed:
+        return
+    positions, steps = (np.concatenate([each[k] for each in failed]) for k in (0, 1))
+    bases = None if failed[0].bases is None else np.concatenate([each.bases for each in failed])
+    order = np.argsort(positions)
+    for part in parts(len(order), piece_size(batch, not batch.arguments["A"].shared)):
+        if len(which := order[part]):
+            yield Doubts(positions[which], steps[which], None if bases is None else bases[which])
+
+
 class Transformed(NamedTuple):
     simpler: Subproblem
     #: For `Result.route`.
@@ -56,3 +73,10 @@ class Transform(Protocol):
 
     def applied(self, given: Subproblem) -> Transformed | None:
         """None if there is nothing to gain after all."""
+
+
+def allows_transforms(settings: Settings, size: int) -> bool:
+    """A textbook rule, or a limit of a few steps, is meant for the model as it was written."""
+    options = settings.options
+    is_studied = options.pricing != "steepest" or options.textbook_rules or options.max_iter < size
+    return settings.presolve and options.reuse and not is_studied

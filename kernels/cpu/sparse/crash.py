@@ -4,15 +4,11 @@ from math import inf
 
 from gpu_simplex.abi.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, STEEPEST
 from gpu_simplex.abi.records.sparse import SparseWork
-from gpu_simplex.abi.tolerances import FLIP_RANGE
 from kernels.cpu.sparse.twins import coefficient
 from kernels.cpu.steps import form
-from kernels.cpu.steps.choose import is_wide_and_unpriced
 from kernels.cpu.steps.load import want_free_columns
+from kernels.cpu.steps.long_step import is_better_flipped, is_better_in_phase1
 from kernels.cpu.toolkit.compiling import implements, inline, step
-from kernels.cpu.toolkit.simd import LANES, bits_of, load, spread, sum_of, where
-
-_MANY_FLIPS = 16
 
 
 @inline
@@ -76,31 +72,8 @@ def want_first_basis(w: SparseWork, has_free: bool) -> bool:
 @implements(form.prefers_phase1, SparseWork)
 @inline
 def prefers_phase1(w: SparseWork) -> bool:
-    """Twins favour the primal method, and boxed columns the dual one, whose steps are then long."""
-    if w.start.is_cold and _is_mostly_twins(w):
-        return True
-    if not is_wide_and_unpriced(w):
-        return False
-    boxed = 0
-    for j in range(w.n):
-        boxed += w.lp.upper[j] - w.lp.lower[j] < inf
-    return 2 * boxed < w.n
+    """Twins favour the primal method."""
+    return (w.start.is_cold != 0 and _is_mostly_twins(w)) or is_better_in_phase1(w)
 
 
-@implements(form.prefers_flips, SparseWork)
-@step
-def prefers_flips(w: SparseWork) -> bool:
-    """The primal method takes a step for each column that is on the wrong bound, or more.
-
-    The dual method flips them all at once. It is slow only where many costs are zero, and tie.
-    """
-    wrong = costs = spread(0.0)
-    for j in range(0, w.width, LANES):
-        reduced_cost, value = load(w.reduced_cost, j), load(w.value, j)
-        to_bound = where(reduced_cost < 0.0, load(w.high, j) - value, value - load(w.low, j))
-        to_bound = where(abs(reduced_cost) > w.search.dual_tol, to_bound, 0.0)
-        if bits_of(to_bound > FLIP_RANGE * w.magnitudes.bound_unit):
-            return False
-        wrong += where(to_bound > 0.0, 1.0, 0.0)
-        costs += where(load(w.lp.cost, j) != 0.0, 1.0, 0.0)
-    return sum_of(wrong) >= _MANY_FLIPS and 2.0 * sum_of(costs) >= w.n and w.search.rule == STEEPEST
+implements(form.prefers_flips, SparseWork)(is_better_flipped)

@@ -7,6 +7,7 @@ from kernels.cpu.sparse.cache import add_cached_column, add_cached_row
 from kernels.cpu.sparse.etas import LOOP_EFFORT, apply_etas, find_parts, undo_etas
 from kernels.cpu.sparse.marked import (
     SPAN,
+    add_block,
     clear,
     clear_blocks,
     empty_into,
@@ -202,21 +203,27 @@ def add_rows(w: SparseWork, shares: Doubles, nonbasics: Doubles) -> None:
 @implements(form.flip, SparseWork)
 @step
 def flip(w: SparseWork, q: int, target: float) -> None:
-    if is_at_anchor(w):
-        add_cached_column(w, w.variable_at[q], target - w.value[q], w.sums.flipped)
+    w.sums.flip_count += 1
+    if _is_few(w, w.sums.flip_count, w.height):
+        add_cached_column(w, w.variable_at[q], target - w.value[q], w.sums.columns)
     else:
         add_variable(w, w.sums.flipped, w.variable_at[q], target - w.value[q])
-    w.value[q], w.sums.has_flips = target, 1
+    w.value[q] = target
 
 
 @implements(form.finish_flips, SparseWork)
 @step
 def finish_flips(w: SparseWork) -> None:
-    if w.sums.has_flips:
-        if not is_at_anchor(w):
-            ftran(w, w.sums.flipped, 0.0)
-        apply_etas(w, w.sums.flipped, 0.0)
-        if w.search.keeps_merits:
-            reprice(w, w.sums.blocks, list_blocks(w.sums.flipped, w.height, w.sums.blocks))
-        empty_into(w.sums.flipped, w.height, w.value + w.width)
-        w.sums.has_flips = 0
+    moves, blocks = w.sums.columns, w.sums.blocks
+    if not w.sums.flip_count:
+        return
+    if not _is_few(w, w.sums.flip_count, w.height):
+        ftran(w, w.sums.flipped, 0.0)
+        for k in range(list_blocks(w.sums.flipped, w.height, blocks)):
+            add_block(moves, blocks[k], load(w.sums.flipped.values, blocks[k]))
+        clear(w.sums.flipped, w.height)
+    apply_etas(w, moves, 0.0)
+    if w.search.keeps_merits:
+        reprice(w, blocks, list_blocks(moves, w.height, blocks))
+    empty_into(moves, w.height, w.value + w.width)
+    w.sums.flip_count = 0

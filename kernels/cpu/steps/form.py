@@ -40,6 +40,11 @@ def smallest_entry(w: Work) -> float:
 
 
 @abstract
+def resolves_doubt(w: Work, of_duals: bool) -> bool:
+    """Whether a closer look shows that rounding hides nothing in the point, or in the duals."""
+
+
+@abstract
 def line_length(w: Work, v: int) -> int:
     """How many entries of the caller's matrix are kept for a variable's row or column."""
 

@@ -3,7 +3,7 @@
 from math import nan
 
 from gpu_simplex.abi.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
-from gpu_simplex.abi.job import Doubles, Job
+from gpu_simplex.abi.job import Bytes, Doubles, Job
 from gpu_simplex.abi.records.work import Work
 from kernels.cpu.steps.optimality import basis_code, tie
 from kernels.cpu.toolkit.compiling import inline, step
@@ -31,7 +31,7 @@ def _write(field: Doubles, k: int, length: int, values: Doubles, factor: float) 
 
 
 @inline
-def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None:
+def _write_sides(w: Work, basis: Bytes, first: int, length: int) -> None:
     for j in range(0, length, LANES):
         at = max(min(j, length - LANES), 0)
         v = first + at
@@ -41,7 +41,13 @@ def _write_sides(w: Work, job: Job, start: int, first: int, length: int) -> None
         codes = basis_code(
             load(w.answer.duals, v), load(w.answer.vertex, v), lower, upper, nonbasic
         )
-        store_bytes_upto(job.basis + start, at, length, codes)
+        store_bytes_upto(basis, at, length, codes)
+
+
+@inline
+def write_basis(w: Work, basis: Bytes) -> None:
+    _write_sides(w, basis, 0, w.n)
+    _write_sides(w, basis + w.n, w.width, w.m)
 
 
 @inline
@@ -76,5 +82,4 @@ def unload(w: Work, job: Job, k: int, status: int) -> None:
     if status == INFEASIBLE:
         _write(job.farkas, k, m, w.answer.ray + w.width, -1.0)
     if present(job.basis):
-        _write_sides(w, job, k * (n + m), 0, n)
-        _write_sides(w, job, k * (n + m) + n, w.width, m)
+        write_basis(w, job.basis + k * (n + m))

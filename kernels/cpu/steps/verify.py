@@ -14,7 +14,7 @@ from gpu_simplex.abi.tolerances import (
     RAY_SAFETY,
     Attempt,
 )
-from kernels.cpu.steps.form import multiply, multiply_transposed, smallest_entry
+from kernels.cpu.steps.form import multiply, multiply_transposed, resolves_doubt, smallest_entry
 from kernels.cpu.steps.leeway import hides_term, leeways_on_ray, most_misses
 from kernels.cpu.steps.optimality import (
     Errors,
@@ -32,7 +32,7 @@ from kernels.cpu.steps.optimality import (
     worse,
 )
 from kernels.cpu.steps.precise import hides_nothing
-from kernels.cpu.toolkit.compiling import inline, step
+from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
     Vector,
@@ -50,6 +50,8 @@ from kernels.cpu.toolkit.simd import (
     sum_of,
     where,
 )
+
+implements(resolves_doubt, Work)(hides_nothing)
 
 
 @step
@@ -112,7 +114,7 @@ def _fails_quick_check(w: Work, errors: Errors, excess: Vector, of_rows: bool) -
     if bits_of(excess > 0.0) != 0 and max_of(excess) > allowed_spill(w, of_rows):
         return True
     is_in_doubt = bits_of((errors[1] > 0.0) | (errors[0] > BLURRED)) != 0
-    return is_in_doubt and not hides_nothing(w, not of_rows)
+    return is_in_doubt and not resolves_doubt(w, not of_rows)
 
 
 @inline

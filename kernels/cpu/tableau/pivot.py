@@ -2,10 +2,16 @@
 
 from gpu_simplex.abi.codes import BASIC
 from gpu_simplex.abi.records.tableau import INSTALL_PENDING, TableauWork
-from gpu_simplex.abi.tolerances import DROP_SHARE, SINGULAR_SHARE
+from gpu_simplex.abi.tolerances import DROP_SHARE, SINGULAR_SHARE, WIDE
 from kernels.cpu.steps import form
-from kernels.cpu.steps.choose import is_wide_and_unpriced, price_columns, price_rows
+from kernels.cpu.steps.choose import price_columns, price_rows
 from kernels.cpu.steps.load import want_free_columns
+from kernels.cpu.steps.long_step import (
+    flip_and_enter,
+    has_many_breakpoints,
+    is_better_flipped,
+    is_better_in_phase1,
+)
 from kernels.cpu.steps.vectors import move, swap_positions
 from kernels.cpu.tableau.guess import guess_basis
 from kernels.cpu.tableau.lines import (
@@ -112,8 +118,8 @@ def finish_flips(w: TableauWork) -> None:
 @implements(form.dual_long_step, TableauWork)
 @inline
 def dual_long_step(w: TableauWork, q: int, error: float) -> int:
-    """Only short steps are taken here."""
-    return q
+    """A pivot is cheap here, so a long step pays only where it saves several."""
+    return flip_and_enter(w, q, error) if has_many_breakpoints(w, q, error) else q
 
 
 @implements(form.primal_long_step, TableauWork)
@@ -136,14 +142,10 @@ def want_first_basis(w: TableauWork, has_free: bool) -> bool:
     return True
 
 
-@implements(form.prefers_phase1, TableauWork)
-@inline
-def prefers_phase1(w: TableauWork) -> bool:
-    return is_wide_and_unpriced(w)
+implements(form.prefers_phase1, TableauWork)(is_better_in_phase1)
 
 
 @implements(form.prefers_flips, TableauWork)
 @inline
 def prefers_flips(w: TableauWork) -> bool:
-    """Without long steps, the dual method has nothing to gain from them."""
-    return False
+    return w.n >= WIDE * w.m and is_better_flipped(w)

@@ -23,7 +23,13 @@ from gpu_simplex.solver.answers import Fields
 from gpu_simplex.solver.chunks import checked_basis
 from gpu_simplex.solver.options import Settings
 from gpu_simplex.solver.products import all_bounds
-from gpu_simplex.solver.transforms import Doubts, Subproblem, Transformed
+from gpu_simplex.solver.transforms import (
+    Doubts,
+    Subproblem,
+    Transformed,
+    allows_transforms,
+    regrouped,
+)
 from gpu_simplex.solver.transforms.presolve.maps import reduced_basis
 from gpu_simplex.solver.transforms.presolve.reductions import Structure, find_reduction
 from gpu_simplex.solver.transforms.presolve.source import Reduced, ReducedSource
@@ -108,7 +114,7 @@ class Presolve:
         (m, n), settings, learns = batch.shape, self._settings, self._learns
         if m + n < LEAST_SIZE or not (m and n and batch.size) or self._tries >= _MOST_TRIES:
             return False
-        if not _allows_presolve(settings, m + n) or (learns and batch.size < _FEWEST_REPEATED):
+        if not allows_transforms(settings, m + n) or (learns and batch.size < _FEWEST_REPEATED):
             return False
         seconds = _likely_seconds(m, n, batch.size * (_MORE_CALLS if learns else 1))
         if seconds * _NUMPY_SLOWER < LEAST_SECONDS:
@@ -146,16 +152,9 @@ class Presolve:
             """The threads have restored and checked each chunk already."""
             if sum(len(each.positions) for each in reduced.failed) > _MOST_FAILURES * batch.size:
                 self._found, self._tries = None, self._tries + 1
-            return reduced.doubts()
+            return regrouped(reduced.failed, batch)
 
         source = partial(ReducedSource, reduced)
         simpler = Subproblem(reduced.batch, basis, given.outputs, found, source)
         words = "reduced to {:,} x {:,}".format(*found.reduction.shape)
         return Transformed(simpler, words, restore)
-
-
-def _allows_presolve(settings: Settings, size: int) -> bool:
-    """A textbook rule, or a limit of a few steps, is meant for the model as it was written."""
-    options = settings.options
-    is_studied = options.pricing != "steepest" or options.textbook_rules or options.max_iter < size
-    return settings.presolve and options.reuse and not is_studied

@@ -3,7 +3,6 @@
 So the work is shared among the threads, and no more than a chunk's reduced numbers exist at once.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -25,14 +24,13 @@ from gpu_simplex.backend.contract import (
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Form
 from gpu_simplex.base.arrays import Array
-from gpu_simplex.base.batched import Batched, parts
+from gpu_simplex.base.batched import Batched
 from gpu_simplex.base.matrices import Matrices
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.variation import Change, Entry, Target
 from gpu_simplex.solver.answers import Fields, some_of
 from gpu_simplex.solver.chunks import Source
 from gpu_simplex.solver.matrix import Matrix
-from gpu_simplex.solver.pieces import piece_size
 from gpu_simplex.solver.products import split_bounds
 from gpu_simplex.solver.transforms import Doubts
 from gpu_simplex.solver.transforms.given import GivenLPs
@@ -143,15 +141,6 @@ class Reduced:
             failed = some_of(own, ~passes)
             which = positions[left[~passes]]
             self.failed.append(Doubts(which, failed["iterations"], failed["basis"]))
-
-    def doubts(self) -> Iterator[Doubts]:
-        """In groups that do not depend on the chunks."""
-        if self.failed:
-            each = zip(*(doubts[:3] for doubts in self.failed), strict=True)
-            positions, steps, bases = map(np.concatenate, each)
-            order = np.argsort(positions)
-            for part in parts(len(order), piece_size(self.given.batch, False)):
-                yield Doubts(positions[order[part]], steps[order[part]], bases[order[part]])
 
 
 class ReducedSource(Source):

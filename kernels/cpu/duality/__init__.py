@@ -1,0 +1,1 @@
+"""Taking LPs to their duals, and their optima back. `gpu_simplex.backend.duality` has the terms."""
