@@ -38,6 +38,8 @@ from gpu_simplex.solver.transforms import (
 
 #: A dual pays with so many rows, if there are so many for each core column, and for each slack.
 LEAST_ROWS, _ROWS_PER_CORE, _ROWS_PER_SLACK = 40, 3, 2
+#: LPs that share a matrix start near their optima anyway, and so need this many.
+_LEAST_SHARED_ROWS = 100
 #: And if the batch has so many rows in all, since finding the split takes a while.
 LEAST_BATCH_ROWS = 2000
 #: A dual's matrix is dense, so one with fewer non-zeros than this share may not be large.
@@ -62,7 +64,8 @@ def _may_be_lopsided(batch: Batch) -> bool:
 
 def _split_of(batch: Batch) -> Split | None:
     (m, n), which = batch.shape, arrays.scattered(min(batch.size, _SAMPLE), batch.size)
-    low, high = all_bounds(batch.flat(which))
+    no_matrix = batch.replacing(dict(A=Batched(np.zeros(0), 1)))  # Selecting would copy that.
+    low, high = all_bounds(no_matrix.flat(which))
     has_two = np.zeros(n + m, bool)
     has_two |= ((low > -np.inf) & (high < np.inf) & (low < high)).any(axis=0)
     has_two[:n] |= (low == high)[:, :n].any(axis=0)
@@ -174,6 +177,8 @@ class Duality:
     def suits(self, batch: Batch) -> bool:
         (m, n), settings = batch.shape, self._settings
         if m < LEAST_ROWS or _ROWS_PER_SLACK * n < m or batch.size * m < LEAST_BATCH_ROWS:
+            return False
+        if m < _LEAST_SHARED_ROWS and batch.arguments["A"].shared:
             return False
         if self._learns or not allows_transforms(settings, m + n):
             return False
