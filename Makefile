@@ -101,7 +101,8 @@ test-checked: export GPU_SIMPLEX_CHECK_BOUNDS = 1
 test-checked: .venv/has-test
 	$(BIN)/python -m kernels.builder
 	$(PYTEST) --capture=sys tests/checked/test_*.py tests/backend/test_sparse_kernel.py \
-	    tests/backend/test_known_bases.py tests/solver/test_routes.py tests/solver/test_large_models.py
+	    tests/backend/test_known_bases.py tests/solver/test_routes.py tests/solver/test_large_models.py \
+	    tests/backend/test_long_steps.py tests/solver/test_duality.py tests/solver/test_set_up_costs.py
 	$(PYTEST) --capture=sys tests/conformance -k numba
 
 # All that .ci/run leaves out: every compilation and every variant of the CUDA kernels, every level

@@ -36,7 +36,7 @@ from gpu_simplex.model.alignment import Notes
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.model.later_costs import LaterCost
 from gpu_simplex.model.locator import Locator
-from gpu_simplex.model.meaning import Meaning, Terms
+from gpu_simplex.model.meaning import Meaning, Ranking
 from gpu_simplex.model.problem import (
     Problem,
     batch_of,
@@ -109,7 +109,7 @@ def _read_problem(data: Plain) -> Problem:
     )
     notes = {name: data[name] for name in Notes._fields if name in data}
     meaning = Meaning(*data.get("meaning", ()))
-    later = tuple((cost, Terms(*terms)) for cost, terms in meaning.later)
+    later = tuple((cost, Ranking(*ranking)) for cost, ranking in meaning.later)
     notes["meaning"] = meaning._replace(later=later)
     return problem_of(Batch(**numbers, expanded=[]), Notes(**notes))  # type: ignore[arg-type]
 
@@ -132,8 +132,8 @@ def _write_solver(solver: Solver) -> Plain:
     return state._asdict() | dict(then=_plain(state.then))
 
 
-def _later_cost(numbers: Any, coarse: Any, terms: Any = ()) -> LaterCost:
-    return LaterCost(Batched(*numbers), _coarse(coarse), Terms(*terms))
+def _later_cost(numbers: Any, coarse: Any, ranking: Any = ()) -> LaterCost:
+    return LaterCost(Batched(*numbers), _coarse(coarse), Ranking(*ranking))
 
 
 def _read_solver(data: Plain) -> Solver:

@@ -11,7 +11,7 @@ from gpu_simplex.base.batched import Batched, Shape, common_shape, written_in
 from gpu_simplex.base.digits import Coarse
 from gpu_simplex.model.alignment import Alignment
 from gpu_simplex.model.checks import owned
-from gpu_simplex.model.meaning import Terms
+from gpu_simplex.model.meaning import Ranking
 from gpu_simplex.model.problem import (
     Problem,
     check_is_linear,
@@ -24,7 +24,7 @@ from gpu_simplex.model.sweep import Sweep, is_by_key
 class LaterCost(NamedTuple):
     numbers: Batched
     coarse: tuple[Coarse, ...] = ()
-    terms: Terms = Terms()
+    ranking: Ranking = Ranking()
 
 
 def listed(then: Any) -> list[Any]:
@@ -62,7 +62,7 @@ def _by_key(name: str, problem: Problem, given: Any) -> Array:
 def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
     """The model's own, and then the caller's."""
     own = notes_of(problem).meaning.later
-    costs = [LaterCost(Batched(cost, 1), (), terms) for cost, terms in own]
+    costs = [LaterCost(Batched(cost, 1), (), ranking) for cost, ranking in own]
     if not listed(then):
         return tuple(costs)
     check_is_linear("then=", problem)
@@ -83,7 +83,7 @@ def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
 def later_values(later: Sequence[LaterCost], costs: list[Array], x: Array, has_x: Array) -> Array:
     """The field `later_objectives`. `costs` are the numbers of `later` for the same programs."""
     x, pairs = np.where(has_x[:, None], x, np.nan), zip(later, costs, strict=True)
-    sums = [((cost * x).sum(axis=1) + own.terms.offset) / own.terms.unit for own, cost in pairs]
+    sums = [((cost * x).sum(axis=1) + own.ranking.offset) / own.ranking.unit for own, cost in pairs]
     return np.where(has_x[:, None], np.stack(sums, axis=1) + 0.0, np.nan)
 
 

@@ -16,7 +16,7 @@ from gpu_simplex.model.variation import Entry
 NEARLY_WHOLE = 1e-5
 
 
-class Terms(NamedTuple):
+class Ranking(NamedTuple):
     """What a model says of a later objective, besides its costs."""
 
     #: Its constant. Its value is reported in multiples of `unit`.
@@ -37,7 +37,7 @@ class Meaning(NamedTuple):
     #: By argument and position: why some numbers may not be changed.
     pinned: Mapping[tuple[str, tuple[int, ...]], str] = {}
     #: The model's own later objectives, in order and in its sense. They come before `then`.
-    later: Sequence[tuple[Array, Terms]] = ()
+    later: Sequence[tuple[Array, Ranking]] = ()
 
     @property
     def limits_changes(self) -> bool:

@@ -39,7 +39,7 @@ def method_for(batch: Batch, settings: Settings, *, learns: bool = False) -> Met
     if batch.is_quadratic:
         check_has_no_integers(batch.integrality)  # A sweep may have freed one that was fixed.
         return PrincipalPivoting(settings, learns)
-    gives_way = any(later.terms.slack or later.terms.share for later in settings.then)
+    gives_way = any(later.ranking.slack or later.ranking.share for later in settings.then)
     if gives_way or (settings.then and batch.integrality is not None):
         return StagedObjectives(settings)
     if batch.integrality is not None:

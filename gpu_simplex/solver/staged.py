@@ -111,13 +111,13 @@ class StagedObjectives:
                 break
             x, numbers = found["x"][going], without_repeats(following, 1)
             value = (cost[going] * x).sum(axis=1) + constant[going]
-            slack = np.maximum(later.terms.slack, later.terms.share * abs(value))
+            slack = np.maximum(later.ranking.slack, later.ranking.share * abs(value))
             numbers = numbers[going] if len(numbers) > 1 else numbers[0]
             own, stage = self._stage(own, cost[going], x, slack, numbers)
             _record(found, going, stage)
             goes_on = np.flatnonzero(stage["status"] == OPTIMAL)
             own, going, cost = own.flat(goes_on), going[goes_on], following
-            constant = np.full(batch.size, later.terms.offset)
+            constant = np.full(batch.size, later.ranking.offset)
         found["objective"][began] = ((first * found["x"]).sum(axis=1) + offsets + 0.0)[began]
         for name in ("objective", "duals", "reduced_costs"):
             found[name][np.isin(found["status"], (UNBOUNDED, NUMERICAL_TROUBLE))] = np.nan

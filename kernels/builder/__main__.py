@@ -14,7 +14,7 @@ from gpu_simplex.base.cores import usable_cores
 from kernels.builder import linking, pinned_tools
 
 #: The seconds that each kernel takes on a core of a recent processor, for its first target.
-_SECONDS = dict(integer=34, sparse=26, tableau=18, lanes=6, bound_screen=4, mapping=4)
+_SECONDS = dict(integer=36, sparse=26, tableau=18, lanes=6, bound_screen=4, mapping=4)
 _SECONDS |= dict(sparse_integer=44, quadratic=14, duality=4, cost_screen=3, scan=1, packing=1)
 #: Each further target adds this share.
 _FURTHER_SHARE = 0.15

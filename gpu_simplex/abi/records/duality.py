@@ -6,11 +6,11 @@ from gpu_simplex.abi.job import Bytes, Doubles, Ints, Longs
 from gpu_simplex.abi.records.memory import Layout, of_part
 from gpu_simplex.abi.records.work import Work, work_layout
 
-#: In `Split.fits`: the LP's optimum has failed its check, and its basis is in `bases`.
+#: In `GivenSplit.fits`: the LP's optimum has failed its check, and its basis is in `bases`.
 HAS_BASIS = 2
 
 
-class Split:
+class GivenSplit:
     """The host sets these. The first are as in `backend.duality.Split`."""
 
     core: Longs
@@ -34,7 +34,7 @@ class Split:
 class DualityWork(Work):
     """The caller's LP in hand. Its matrix is known by its dual's, and by its slacks' entries."""
 
-    split: Split
+    split: GivenSplit
     transposed: Doubles
     core_count: int
     stride: int

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_simplex.base.arrays import Array
 from gpu_simplex.interfaces.readers import common
 from gpu_simplex.interfaces.readers.common import ToolLines
-from gpu_simplex.model.meaning import Terms
+from gpu_simplex.model.meaning import Ranking
 from gpu_simplex.model.problem import Problem
 
 MODELS = (gp.Model,)
@@ -115,15 +115,15 @@ def _levels(model: Any, variables: Sequence[Any]) -> list[_Level]:
     return levels
 
 
-def _later(levels: list[_Level]) -> tuple[tuple[Array, Terms], ...]:
+def _later(levels: list[_Level]) -> tuple[tuple[Array, Ranking], ...]:
     """In the sense that the first level has once its weight is taken out."""
     later, sign = [], np.sign(levels[0].unit)
     for k, (before, own) in enumerate(pairwise(levels)):
         slack = before.slack / (1.0 if k else abs(before.unit))
-        terms = Terms(sign * own.offset, sign * own.unit, slack, before.share)
+        ranking = Ranking(sign * own.offset, sign * own.unit, slack, before.share)
         if not np.isfinite(own.cost).all():
             raise ValueError("a cost in one of the model's later objectives is not finite")
-        later.append((sign * own.cost, terms))
+        later.append((sign * own.cost, ranking))
     return tuple(later)
 
 
