@@ -62,6 +62,8 @@ def _by_key(name: str, problem: Problem, given: Any) -> Array:
 def later_costs(problem: Problem, then: Any) -> tuple[LaterCost, ...]:
     """The model's own, and then the caller's."""
     own = notes_of(problem).meaning.later
+    if then is None and not own:
+        return ()
     costs = [LaterCost(Batched(cost, 1), (), ranking) for cost, ranking in own]
     if not listed(then):
         return tuple(costs)

@@ -39,14 +39,12 @@ def method_for(batch: Batch, settings: Settings, *, learns: bool = False) -> Met
     if batch.is_quadratic:
         check_has_no_integers(batch.integrality)  # A sweep may have freed one that was fixed.
         return PrincipalPivoting(settings, learns)
-    gives_way = any(later.ranking.slack or later.ranking.share for later in settings.then)
-    if gives_way or (settings.then and batch.integrality is not None):
-        return StagedObjectives(settings)
-    if batch.integrality is not None:
-        return BranchAndBound(settings, batch)
-    if settings.then:
+    is_linear = batch.integrality is None
+    if not settings.then:
+        return Pipeline(settings, learns) if is_linear else BranchAndBound(settings, batch)
+    if is_linear and not any(each.ranking.slack or each.ranking.share for each in settings.then):
         return RankedObjectives(settings, learns)
-    return Pipeline(settings, learns)
+    return StagedObjectives(settings)
 
 
 def solved(batch: Batch, settings: Settings, basis: Any = None) -> Fields:

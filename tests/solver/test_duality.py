@@ -101,9 +101,10 @@ def test_a_wrong_optimum_of_the_dual_fails_the_check(monkeypatch):
     assert "but for 12 of the LPs" in result.route
 
 
-@pytest.mark.parametrize("model", [models.resampled_shortfall, models.shortfall_frontier])
-def test_the_bits_do_not_depend_on_threads(model):
-    problem = gs.Problem(**model(np.random.default_rng(0), 300, 120, 8))
+@pytest.mark.parametrize("shares_matrix", [False, True])
+def test_the_bits_do_not_depend_on_threads(shares_matrix):
+    given = models.median_regression(np.random.default_rng(0), 300, 120, 8)
+    problem = gs.Problem(**given | dict(A=given["A"][0 if shares_matrix else ...]))
     one = gs.solve(problem, threads=1)
     assert_as_without(problem, one)
     oracle.assert_same_bits(gs.solve(problem, threads=3), one)

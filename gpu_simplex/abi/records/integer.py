@@ -245,6 +245,7 @@ class Cutting:
     distance: Doubles  # by column: from its nearest bound of either kind
     renumbered: Longs
     idle: Longs  # by row: the rounds for which a cut has been slack
+    walk_rounds: int  # the rounds of this chain, or -1 once walks have given a cut
     root_rows: int  # the rows that stay while the tree is searched
     interval: float  # the nodes from one round in the tree to the next
     due: float  # the node of the next, or infinity

@@ -4,7 +4,7 @@ The split is found from a few of the LPs. Each optimum is checked on the caller'
 LP that has none, or is unlike those few, is solved as it was given.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -40,7 +40,9 @@ from gpu_simplex.solver.transforms import (
 LEAST_ROWS, _ROWS_PER_CORE, _ROWS_PER_SLACK = 40, 3, 2
 #: LPs that share a matrix start near their optima anyway, and so need this many.
 _LEAST_SHARED_ROWS = 100
-#: And if the batch has so many rows in all, since finding the split takes a while.
+#: With so many LPs that differ in just one bound or equation, the way back does not pay.
+_LONG_PATH = 100
+#: A dual pays only if the batch has so many rows in all, since finding the split takes a while.
 LEAST_BATCH_ROWS = 2000
 #: A dual's matrix is dense, so one with fewer non-zeros than this share may not be large.
 _DENSE_SHARE, _SMALL = 0.2, 20_000
@@ -62,10 +64,18 @@ def _may_be_lopsided(batch: Batch) -> bool:
     return bool(2 * np.count_nonzero(heights == 1) >= len(heights))
 
 
+def _is_one_path(batch: Batch, numbers: Iterable[Array]) -> bool:
+    """Whether the batch is a frontier, whose LPs need next to no pivots along their chains."""
+    moving = sum(np.count_nonzero((each != each[:1]).any(axis=0)) for each in numbers)
+    return batch.size >= _LONG_PATH and int(moving) <= 2 and batch.shares("A")
+
+
 def _split_of(batch: Batch) -> Split | None:
     (m, n), which = batch.shape, arrays.scattered(min(batch.size, _SAMPLE), batch.size)
-    no_matrix = batch.replacing(dict(A=Batched(np.zeros(0), 1)))  # Selecting would copy that.
-    low, high = all_bounds(no_matrix.flat(which))
+    sample = batch.replacing(dict(A=Batched(np.zeros(0), 1))).flat(which)  # That is not copied.
+    low, high = all_bounds(sample)
+    if _is_one_path(batch, (low, high, sample.full("c").reshape(-1, n))):
+        return None
     has_two = np.zeros(n + m, bool)
     has_two |= ((low > -np.inf) & (high < np.inf) & (low < high)).any(axis=0)
     has_two[:n] |= (low == high)[:, :n].any(axis=0)

@@ -32,7 +32,7 @@ def _begin_chain(w: IntegerWork) -> None:
     forget_pseudocosts(w)
     w.root.is_saved = w.root.has_basis = 0
     w.best.kept_count = w.domain.calls = w.domain.successes = 0
-    w.cutting.payoff, w.cutting.trials = 1.0, 0
+    w.cutting.payoff, w.cutting.trials, w.cutting.walk_rounds = 1.0, 0, 0
 
 
 @inline

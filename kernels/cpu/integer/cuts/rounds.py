@@ -41,6 +41,8 @@ _SPARSE_SHARE, _SPARSE_CUTS, _SPARSE_PATIENCE = 0.2, 3, 3
 #: After such rounds at the root, there are more in the tree: the first after so many nodes, and
 #: then at this interval, which doubles whenever one finds little.
 _QUIET_NODES, _INTERVAL = 20.0, 5.0
+#: Where walks have never given a cut, they are tried in one round of so many.
+_SELDOM = 16
 
 
 @inline
@@ -64,12 +66,14 @@ def _separate_row(w: IntegerWork, i: int) -> None:
 
 @inline
 def _separate_by_switches(w: IntegerWork) -> None:
-    pool = w.cutting.pool
+    pool, rounds = w.cutting.pool, w.cutting.walk_rounds
     offer_implied_bounds(w)
     before = pool.count
-    offer_dicuts(w)
-    if pool.count - before <= _PLENTY * w.branching.count:
-        offer_path_cuts(w)
+    if rounds < 2 or rounds % _SELDOM == 0:
+        offer_dicuts(w)
+        if pool.count - before <= _PLENTY * w.branching.count:
+            offer_path_cuts(w)
+    w.cutting.walk_rounds = -1 if rounds < 0 or pool.count > before else rounds + 1
 
 
 @step
