@@ -109,6 +109,8 @@ class Task(NamedTuple):
     problem_class: str = LINEAR
     #: Whether all QPs have the same Q and sense.
     shares_hessian: bool = True
+    #: What a transform adds to each LP's `work`, in the thread that solves it.
+    added_work: int = 0
 
     @property
     def anchors(self) -> Anchors | None:
@@ -161,7 +163,7 @@ class Task(NamedTuple):
         m, n = self.shape
         if self.is_sparse:
             return (2 * min(m, n) + 10) * (20_000 + 20 * (m + n) + 5 * (self.nonzeros or 0))
-        return self.dense_work
+        return self.dense_work + self.added_work
 
     @property
     def dense_work(self) -> int:

@@ -79,8 +79,8 @@ def solve(
         `objective` and the duals are those of `c`, and `x` is the last stage's. Their values are
         the result's `later_objectives`.
     presolve : bool
-        Whether to take out redundant rows and columns, where that pays. Either way, every field of
-        the result is in the problem's own rows and columns.
+        Whether to take out redundant rows and columns, or to solve the dual, where that pays.
+        Either way, every field of the result is in the problem's own rows and columns.
     time_limit : float, optional
         Seconds for the whole call. The LPs that are unfinished by then have status 1.
     gap : float, optional

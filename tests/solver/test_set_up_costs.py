@@ -106,6 +106,18 @@ def test_networks_and_shared_lines_need_few_nodes(model, sizes, each_form):
     assert result.objective[:2] == pytest.approx([by_highs(each)[1] for each in problem[:2]])
 
 
+def test_sites_that_only_just_meet_the_demand():
+    given = models.facilities(np.random.default_rng(0), 6, 13, 9)
+    shares = np.array([0.3, 0.6, 0.9, 1, 1 + 1e-12, 1.001])[:, None]
+    demand = given["row_lower"][:, :9]
+    demand *= shares * -given["A"][9:, -13:].sum() / demand.sum(axis=1, keepdims=True)
+    given["row_upper"][:, :9] = demand
+    problem = gs.Problem(**given)
+    result = gs.solve(problem, basis=gs.solve(problem.relaxed()).basis)
+    assert result.status.tolist() == [0, 0, 0, 0, 0, 2]
+    integers.assert_solved(problem, result, *np.array(list(map(by_highs, problem))).T)
+
+
 def test_programs_that_share_their_cuts_may_also_cut_in_their_trees(each_form):
     rng = np.random.default_rng(1)
     model = gs.Problem(**models.fixed_charges(rng, 1, 70))[0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_simplex.abi.codes import (
+    BASIC,
     INFEASIBLE,
     ITERATION_LIMIT,
     NUMERICAL_TROUBLE,
@@ -20,10 +21,11 @@ from gpu_simplex.backend import cpu
 from gpu_simplex.backend.programs import Found, Programs, of_each
 from gpu_simplex.base import arrays, deadline
 from gpu_simplex.base.arrays import Array, to_host
-from gpu_simplex.base.batched import parts
+from gpu_simplex.base.batched import joined_rows, parts
 from gpu_simplex.model.batch import Batch
 from gpu_simplex.solver.answers import Answers, Fields, put, some_of
 from gpu_simplex.solver.integer import preparation
+from gpu_simplex.solver.integer.capacity import with_total_capacity
 from gpu_simplex.solver.integer.compiled import compiled_search
 from gpu_simplex.solver.integer.divisors import with_divisors
 from gpu_simplex.solver.integer.reductions import reduced
@@ -112,9 +114,11 @@ class BranchAndBound:
     ) -> Fields:
         """Search, and verify. `UNBOUNDED` is still the verdict on a relaxation."""
         programs, is_kept = reduced(preparation.strengthened(given))
-        programs = with_divisors(programs)
+        programs = with_total_capacity(with_divisors(programs))
         if basis is not None:
             basis = basis[..., np.r_[np.ones(len(given.is_integer), bool), is_kept]]
+            added = np.full(sum(programs.pattern.shape) - basis.shape[-1], BASIC, np.int8)
+            basis = joined_rows(basis, added, 1).astype(np.int8)
         if self._compiled is None or not given.size:
             return self._in_batches(programs, given, basis, max_nodes, report)
         self._routes[IN_PLACE] = None

@@ -142,7 +142,8 @@ class _DualSource(Source):
 
     def task(self, options: Options, outputs: tuple[str, ...], *given: Any) -> Task:
         task, own = super().task(options, _OUTPUTS, *given), self._dualised.given_task.bytes_per_lp
-        return task._replace(bytes_per_lp=max(task.bytes_per_lp, own // _GIVEN_SHARE))
+        size = max(task.bytes_per_lp, own // _GIVEN_SHARE)
+        return task._replace(bytes_per_lp=size, added_work=own)
 
     def answered(self, task: Task) -> Task:
         return self._dualised.given_task
