@@ -14,6 +14,7 @@ from kernels.cpu.toolkit.simd import (
     Vector,
     larger,
     load,
+    load_strided,
     load_upto,
     max_of,
     min_of,
@@ -39,27 +40,42 @@ def _are_nonzero(numbers: Vector) -> Vector:
 
 @step
 def _count_nonzeros(numbers: Doubles, length: int) -> float:
-    one, two, part = spread(0.0), spread(0.0), length // (_STREAMS * LANES) * LANES
-    for j in range(0, part, LANES):
-        one += _are_nonzero(load(numbers, j)) + _are_nonzero(load(numbers, part + j))
-        two += _are_nonzero(load(numbers, 2 * part + j)) + _are_nonzero(load(numbers, 3 * part + j))
-    for j in range(_STREAMS * part, length, LANES):
-        one += _are_nonzero(load_upto(numbers, j, length))
+    count = spread(0.0)
+    for j in range(0, length, LANES):
+        count += _are_nonzero(load_upto(numbers, j, length))
+    return sum_of(count)
+
+
+@step
+def _count_in_streams(numbers: Doubles, gap: int, length: int) -> float:
+    """The non-zeros of four runs of whole vectors, which start `gap` apart."""
+    one = two = spread(0.0)
+    for j in range(0, length, LANES):
+        one += _are_nonzero(load(numbers, j)) + _are_nonzero(load(numbers, gap + j))
+        two += _are_nonzero(load(numbers, 2 * gap + j)) + _are_nonzero(load(numbers, 3 * gap + j))
     return sum_of(one + two)
 
 
 @inline
 def _read_dense(w: DualityWork) -> bool:
-    split, left = w.split, _count_nonzeros(w.lp.matrix, w.m * w.n)
-    for i in range(w.m):
-        row = w.lp.matrix + i * w.n
+    """A few rows at a time are counted, and then copied while they are in the cache."""
+    split, matrix, n, left = w.split, w.lp.matrix, w.n, 0.0
+    part, copied = w.m // (_STREAMS * LANES) * LANES, spread(0.0)
+    for first in range(0, part, LANES):
+        left += _count_in_streams(matrix + first * n, part * n, LANES * n)
+        for i in range(first, _STREAMS * part, part):
+            for t in range(w.core_count):
+                entries = load_strided(matrix + (i * n + split.core[t]), n, LANES)
+                store(_line(w, t), i, entries)
+                copied += _are_nonzero(entries)
+    for i in range(_STREAMS * part, w.m):
+        left += _count_nonzeros(matrix + i * n, n)
         for t in range(w.core_count):
-            w.transposed[t * w.stride + i] = row[split.core[t]]
-    for t in range(w.core_count):
-        left -= _count_nonzeros(_line(w, t), w.m)
+            entry = _line(w, t)[i] = matrix[i * n + split.core[t]]
+            left -= entry != 0.0
     for s in range(split.slack_count):
         w.slack_entries[s] = w.lp.matrix[split.slack_rows[s] * w.n + split.slacks[s]]
-    return left == _count_nonzeros(w.slack_entries, split.slack_count)
+    return left - sum_of(copied) == _count_nonzeros(w.slack_entries, split.slack_count)
 
 
 @inline

@@ -60,6 +60,19 @@ def _value_at(b: Block, v: int, x: Doubles) -> Vector:
 
 
 @inline
+def _value_and_rate(b: Block, v: int) -> tuple[Vector, Vector]:
+    """`_value_at` the vertex and at the column in `line`, with one reading of a row."""
+    x, way = b.vertex, b.line + b.width
+    if v < b.width:
+        return load(x, v), load(way, v)
+    row = b.matrix + (v - b.width) * b.n
+    value, rate = load(row, 0) * load(x, 0), load(row, 0) * load(way, 0)
+    for j in range(LANES, b.width, LANES):
+        value, rate = value + load(row, j) * load(x, j), rate + load(row, j) * load(way, j)
+    return value, rate
+
+
+@inline
 def _most_violated(b: Block) -> Vector:
     worst, p = load(b.each_primal_tol, 0), spread(-1.0)
     for v in range(0, b.total, LANES):
@@ -73,7 +86,7 @@ def _most_violated(b: Block) -> Vector:
 def _first_to_block(b: Block, sign: Vector, min_pivot: float) -> Vector:
     best, tol = no_candidate(), load(b.each_primal_tol, 0)
     for v in range(0, b.total, LANES):
-        value, rate = _value_at(b, v, b.vertex), _value_at(b, v, b.line + b.width)
+        value, rate = _value_and_rate(b, v)
         to_bound = distance_toward(rate * sign, value, load(b.lower, v), load(b.upper, v))
         factor = load(b.inv_scale, v)
         best = nearer(best, v, to_bound * factor, tol, abs(rate) * factor, min_pivot)

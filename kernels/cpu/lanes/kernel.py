@@ -19,6 +19,7 @@ from kernels.cpu.toolkit.simd import (
     Vector,
     larger,
     load,
+    rough_quotient,
     smaller,
     spread,
     store,
@@ -60,7 +61,7 @@ def _scale_rows(b: Block, noise: float, largest_value: Vector) -> None:
         for j in range(0, b.width, LANES):
             square += load(row, j) * load(row, j)
         factor = normaliser(square)
-        store(b.scale, v, 1.0 / factor)
+        store(b.scale, v, rough_quotient(1.0, factor))  # That is exact for a power of two.
         store(b.inv_scale, v, factor)
         nearer = smaller(abs(load(b.lower, v)), abs(load(b.upper, v))) * factor
         largest_value = larger(where(nearer < inf, nearer, 0.0), largest_value)

@@ -14,12 +14,14 @@ from kernels.cpu.toolkit.simd import (
     LANES,
     Mask,
     Vector,
+    by_sign,
     gather,
     larger,
     load,
     spread,
     store,
     store_lane_offsets,
+    times_sign,
     where,
 )
 
@@ -61,7 +63,7 @@ def nearer(
 
 @inline
 def distance_toward(direction: Vector, value: Vector, low: Vector, high: Vector) -> Vector:
-    return where(direction > 0.0, high - value, value - low)
+    return times_sign(by_sign(direction, high, low) - value, direction)
 
 
 @inline
@@ -109,9 +111,7 @@ def dual_ratio_test(b: Block, going: Mask, sign: Vector, min_pivot: float) -> Ve
         entry, working_dual = load(b.line, j) * sign, load(b.working_dual, j)
         to_bound = distance_toward(entry, load(b.value, j), load(b.low, j), load(b.high, j))
         rate = where(to_bound > 0.0, abs(entry), 0.0)
-        best = nearer(
-            best, j, where(entry > 0.0, working_dual, -working_dual), tol, rate, min_pivot
-        )
+        best = nearer(best, j, times_sign(working_dual, entry), tol, rate, min_pivot)
     give_up(b, where(going, best[0], 0.0) < 0.0)
     return where(going, best[0], -1.0)
 

@@ -18,27 +18,30 @@ from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
     Keys,
-    Mask,
     Vector,
+    best_ranked,
+    by_sign,
     consider,
     larger,
     load,
     min_of,
     no_candidates,
+    ranked,
     rough_quotient,
     smaller,
     spread,
     store,
     sum_of,
+    times_sign,
     where,
     winner,
 )
 
 
 @inline
-def _distance_to_bound(w: Work, p: int, rise: Mask) -> Vector:
+def _distance_to_bound(w: Work, p: int, way: Vector) -> Vector:
     """How far some variables can move. Under AVX2 this is much faster than combining masks."""
-    return where(rise, load(w.high, p) - load(w.value, p), load(w.value, p) - load(w.low, p))
+    return times_sign(by_sign(way, load(w.high, p), load(w.low, p)) - load(w.value, p), way)
 
 
 @inline
@@ -52,7 +55,7 @@ def best_columns(w: Work, reduced_costs: Doubles, tol: float, first: int, end: i
     best, factor = no_candidates(), _magnifier(tol)
     for j in range(first, end, LANES):
         reduced_cost = load(reduced_costs, j)
-        helps = smaller(_distance_to_bound(w, j, reduced_cost < 0.0), abs(reduced_cost) - tol) > 0.0
+        helps = smaller(_distance_to_bound(w, j, -reduced_cost), abs(reduced_cost) - tol) > 0.0
         gain = reduced_cost * factor
         merit = where(w.search.rule == BLAND, 1.0, gain * gain)
         best = consider(best, helps, rough_quotient(merit, load(w.search.weight, j)), j)
@@ -98,7 +101,8 @@ def is_wide_and_unpriced(w: Work) -> bool:
 
 @inline
 def relaxed_ratio(to_bound: Vector, rate: Vector, tol: float) -> Vector:
-    return where(rate > 0.0, larger(to_bound + tol, 0.1 * tol) / rate, inf)
+    """Without a rate it is infinite or NaN, which `smaller` ignores in its first argument."""
+    return larger(to_bound + tol, 0.1 * tol) / rate
 
 
 @inline
@@ -107,13 +111,13 @@ def _largest_pivot(w: Work, in_row: bool, limit: float) -> int:
     if not limit < inf:
         return -1
     limit *= 1.0 + 1e-15
-    first, best = 0 if in_row else w.width, no_candidates()
+    first, ranks = 0 if in_row else w.width, spread(0.0)
     for k in range(count_blocks(w, in_row)):
         p = block_at(w, in_row, k)
         rate = load(w.search.rate, p)
         rate = where(load(w.search.to_bound, p) <= limit * rate, rate, 0.0)
-        best = consider(best, rate > 0.0, rate, p - first)
-    chosen = winner(best)
+        ranks = larger(ranked(rate, 1.0, p - first), ranks)
+    chosen = best_ranked(ranks)
     if w.search.rule != BLAND or chosen < 0:
         return chosen
     least, best = BLAND_PIVOT_SHARE * w.search.rate[first + chosen], no_candidates()
@@ -135,11 +139,10 @@ def primal_ratio_test(w: Work, sign: float, violation: float) -> int:
     limit = spread(inf)
     for k in range(count_blocks(w, False)):
         p = block_at(w, False, k)
-        entry, value = load(w.column, p - w.width) * sign, load(w.value, p)
-        above, below = value - load(w.low, p), load(w.high, p) - value
-        to_bound = where(entry > 0.0, below, above)
+        entry = load(w.column, p - w.width) * sign
+        to_bound = _distance_to_bound(w, p, entry)
         if violation < inf:
-            behind = where(entry > 0.0, above, below)
+            behind = _distance_to_bound(w, p, -entry)
             to_bound = where(
                 behind < -violation, -behind, where(to_bound < -violation, inf, to_bound)
             )
@@ -159,11 +162,9 @@ def dual_ratio_test(w: Work, sign: float) -> int:
     limit = spread(inf)
     for k in range(count_blocks(w, True)):
         j = block_at(w, True, k)
-        entry, working_dual = load(w.row, j) * sign, load(w.working_dual, j)
-        can_enter = (
-            smaller(_distance_to_bound(w, j, entry > 0.0), abs(entry) - w.search.min_pivot) > 0.0
-        )
-        to_bound = where(entry > 0.0, working_dual, -working_dual)
+        entry = load(w.row, j) * sign
+        can_enter = smaller(_distance_to_bound(w, j, entry), abs(entry) - w.search.min_pivot) > 0.0
+        to_bound = times_sign(load(w.working_dual, j), entry)
         rate = where(can_enter, abs(entry), 0.0)
         store(w.search.to_bound, j, to_bound)
         store(w.search.rate, j, rate)

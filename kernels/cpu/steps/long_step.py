@@ -10,6 +10,7 @@ from kernels.cpu.steps.form import block_at, count_blocks, finish_flips, flip
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.simd import (
     LANES,
+    Vector,
     bits_of,
     consider,
     gather,
@@ -30,6 +31,9 @@ from kernels.cpu.toolkit.simd import (
 #: Up to so many breakpoints are passed one by one, with a search of all the others for each.
 _FEW, _MOST_SPLITS, _FARTHEST = 8, 40, 1e300
 _SEVERAL, _MANY_FLIPS = 2.0, 16
+#: In a row with more blocks than this, only the nearer candidates are listed: about enough for so
+#: many times the error.
+_MANY_BLOCKS, _SPARE = 12, 3.0
 
 
 @inline
@@ -45,15 +49,48 @@ def _can_pass(w: Work, q: int, error: float) -> bool:
 
 
 @inline
-def _list_candidates(w: Work, q: int) -> int:
-    """List the ratio test's candidates apart from `q`, side by side. Gives their number."""
-    count = 0
+def _repairs_at(w: Work, j: int) -> Vector:
+    """How far some flips would move the leaving row. It may be NaN for any but a candidate."""
+    return load(w.search.rate, j) * (load(w.high, j) - load(w.low, j))
+
+
+@inline
+def _likely_reach(w: Work, error: float) -> float:
+    """A step that is likely to be too long, if the breakpoints are spread evenly."""
+    repair = moment = spread(0.0)
     for k in range(count_blocks(w, True)):
         j = block_at(w, True, k)
-        bits = bits_of(load(w.search.rate, j) > 0.0)
+        repairs = where(_repairs_at(w, j) < error, _repairs_at(w, j), 0.0)
+        spans = where(repairs > 0.0, load(w.high, j) - load(w.low, j), 0.0)
+        repair, moment = repair + repairs, moment + spans * abs(load(w.search.to_bound, j))
+    share = _SPARE * error / sum_of(repair)
+    return share * 2.0 * sum_of(moment) / sum_of(repair) if share < 1.0 else _FARTHEST
+
+
+@inline
+def _list_within(w: Work, q: int, reach: float) -> tuple[int, float]:
+    """List the candidates whose breakpoints are within `reach`, and add up their repairs."""
+    count, repair = 0, spread(0.0)
+    for k in range(count_blocks(w, True)):
+        j = block_at(w, True, k)
+        rate = load(w.search.rate, j)
+        is_listed = where(load(w.search.to_bound, j) <= reach * rate, rate, 0.0) > 0.0
+        repair, bits = repair + where(is_listed, _repairs_at(w, j), 0.0), bits_of(is_listed)
         while bits:
             w.long_step.positions[count] = j + lowest_bit(bits)
             count, bits = count + (w.long_step.positions[count] != q), bits & (bits - 1)
+    return count, sum_of(repair)
+
+
+@inline
+def _list_candidates(w: Work, q: int, error: float) -> int:
+    """List side by side the candidates that the step may reach, apart from `q`, and count them."""
+    reach = _likely_reach(w, error) if count_blocks(w, True) > _MANY_BLOCKS else _FARTHEST
+    count, repair = _list_within(w, q, reach)
+    while repair < error and reach < _FARTHEST:
+        is_close = reach > 0.0 and _SPARE * _SPARE * repair > error
+        reach = reach * _SPARE * error / repair if is_close else _FARTHEST
+        count, repair = _list_within(w, q, reach)
     for k in range(count, count + LANES):
         w.long_step.positions[k] = q
     for k in range(0, count, LANES):
@@ -165,7 +202,7 @@ def _pass_many(w: Work, count: int, passed: int, error: float) -> tuple[int, int
 
 @step
 def _pass_breakpoints(w: Work, q: int, error: float) -> int:
-    count, passed, singly = _list_candidates(w, q), 0, 0
+    count, passed, singly = _list_candidates(w, q, error), 0, 0
     last_good, largest = 0, w.search.rate[q]
     w.listed[0] = q
     while _can_pass(w, q, error):

@@ -9,10 +9,9 @@ from kernels.cpu.toolkit.simd import (
     LANES,
     Vector,
     bits_of,
-    exponent,
     load,
     lowest_bit,
-    power_of_two,
+    rough_inverse_root,
     smaller,
     store,
     where,
@@ -40,7 +39,7 @@ def list_nonzeros(w: Work, vector: Doubles, length: int) -> int:
 @inline
 def normaliser(square: Vector) -> Vector:
     """The power of two that brings a norm with this square to between 1 and 2."""
-    return where(square > 0.0, power_of_two(0.5 - 0.5 * exponent(square)), 1.0)
+    return where(square > 0.0, rough_inverse_root(square), 1.0)
 
 
 @step

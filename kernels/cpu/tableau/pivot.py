@@ -26,6 +26,7 @@ from kernels.cpu.toolkit.compiling import implements, inline, step
 from kernels.cpu.toolkit.memory import raised
 from kernels.cpu.toolkit.simd import (
     LANES,
+    Vector,
     consider,
     load,
     no_candidates,
@@ -55,20 +56,31 @@ def _add_pending(w: TableauWork, r: int, q: int) -> None:
         apply_pending(w, 0)
 
 
+@inline
+def _divided(w: TableauWork, j: int, reciprocal: float) -> Vector:
+    entry = load(w.row, j)
+    return where(abs(entry) > DROP_SHARE * w.search.min_pivot, entry * -reciprocal, 0.0)
+
+
 @implements(form.exchange, TableauWork)
 @step
 def exchange(w: TableauWork, r: int, q: int) -> None:
     """Swap the variables of row `r` and column `q`, both of which have been fetched."""
-    p, drop = w.width + r, DROP_SHARE * w.search.min_pivot
     reciprocal, reduced_cost, working_dual = 1.0 / w.column[r], w.reduced_cost[q], w.working_dual[q]
+    own, here = q & -LANES, only_lane(q & (LANES - 1))  # The pivot's block is written again, last.
+    own_entry = where(here, reciprocal, _divided(w, own, reciprocal))
+    own_costs = where(here, 0.0, load(w.reduced_cost, own))
+    own_duals = where(here, 0.0, load(w.working_dual, own))
     for j in range(0, w.width, LANES):
-        here, entry = only_lane(q - j), load(w.row, j)
-        entry = where(here, reciprocal, where(abs(entry) > drop, entry * -reciprocal, 0.0))
+        entry = _divided(w, j, reciprocal)
         store(w.row, j, entry)
-        store(w.reduced_cost, j, where(here, 0.0, load(w.reduced_cost, j)) + reduced_cost * entry)
-        store(w.working_dual, j, where(here, 0.0, load(w.working_dual, j)) + working_dual * entry)
+        store(w.reduced_cost, j, load(w.reduced_cost, j) + reduced_cost * entry)
+        store(w.working_dual, j, load(w.working_dual, j) + working_dual * entry)
+    store(w.row, own, own_entry)
+    store(w.reduced_cost, own, own_costs + reduced_cost * own_entry)
+    store(w.working_dual, own, own_duals + working_dual * own_entry)
     w.column[r] = 1.0
-    swap_positions(w, p, q)
+    swap_positions(w, w.width + r, q)
     _add_pending(w, r, q)
 
 

@@ -284,6 +284,20 @@ def where(builder: Any, mask: Any, x: Any, y: Any) -> Any:
     return builder.select(mask, x, y)
 
 
+@primitive(VECTOR, VECTOR, VECTOR, VECTOR)
+def by_sign(builder: Any, sign: Any, plus: Any, minus: Any) -> Any:
+    """Choose by the sign's bit, which takes no comparison. A zero may have either."""
+    is_minus = builder.icmp_signed("<", builder.bitcast(sign, _LONGS), _all(_LONGS, 0))
+    return builder.select(is_minus, minus, plus)
+
+
+@primitive(VECTOR, VECTOR, VECTOR)
+def times_sign(builder: Any, x: Any, sign: Any) -> Any:
+    """``by_sign(sign, x, -x)``."""
+    bit = builder.and_(builder.bitcast(sign, _LONGS), _all(_LONGS, -(1 << 63)))
+    return builder.bitcast(builder.xor(builder.bitcast(x, _LONGS), bit), _DOUBLES)
+
+
 @primitive(_FLOAT, _FLOAT, _FLOAT)
 def kept_above(builder: Any, x: Any, least: Any) -> Any:
     """One number if its magnitude is above `least`, and else zero, without a branch."""
@@ -456,6 +470,16 @@ def exponent(builder: Any, x: Any) -> Any:
     field = builder.and_(top_bits, _all(_LONGS, 0x7FF))
     biased = builder.sitofp(builder.trunc(field, ir.VectorType(_I32, LANES)), _DOUBLES)
     return builder.fsub(biased, _all(_DOUBLES, 1023.0))
+
+
+@primitive(VECTOR, VECTOR)
+def rough_inverse_root(builder: Any, x: Any) -> Any:
+    """``power_of_two(0.5 - 0.5 * exponent(x))`` for positive numbers, from their bits alone."""
+    least, most = _all(_DOUBLES, 2.0**-1000), _all(_DOUBLES, 2.0**1001)
+    bits = builder.bitcast(_smaller(builder, _larger(builder, x, least), most), _LONGS)
+    twice = builder.sub(_all(_LONGS, 3 * 1023 + 1), builder.lshr(bits, _all(_LONGS, 52)))
+    field = builder.lshr(twice, _all(_LONGS, 1))
+    return builder.bitcast(builder.shl(field, _all(_LONGS, 52)), _DOUBLES)
 
 
 @primitive(VECTOR, VECTOR)
