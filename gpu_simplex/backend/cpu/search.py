@@ -32,6 +32,8 @@ from gpu_simplex.base.arrays import Array
 ON_TABLEAU, ON_FACTORS = KERNELS = "integer", "sparse_integer"
 #: A tableau is the faster up to so many entries, and so many more for each non-zero.
 _DENSE_ENTRIES, _ENTRY_EFFORT = 40_000, 12
+#: It is also the faster if no row or column is longer than this, since it takes cuts in place.
+_SHORT_LINES = 400
 _ZERO = np.zeros(1)
 
 
@@ -47,7 +49,7 @@ class SearchRules(NamedTuple):
 def kernel_for(shape: tuple[int, int], entry_count: int) -> str:
     """The factors take over where a tableau would be slower, or too large with its cuts."""
     (m, n), cuts = shape, room_for_cuts(*shape, False)[0]
-    is_sparse = _DENSE_ENTRIES + _ENTRY_EFFORT * entry_count < m * n
+    is_sparse = _DENSE_ENTRIES + _ENTRY_EFFORT * entry_count < m * n and max(m, n) > _SHORT_LINES
     return ON_FACTORS if is_sparse or (m + cuts) * n > MAX_ENTRIES else ON_TABLEAU
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_simplex.abi.branching import INTEGER
 from gpu_simplex.abi.codes import (
     BASIC,
     INFEASIBLE,
@@ -54,7 +55,10 @@ class BranchAndBound:
         #: For all the LPs. Those beside the compiled search are too few to be worth a GPU.
         self._lp_settings = settings._replace(backend=cpu.NAME) if self._compiled else settings
         final = self._lp_settings._replace(outputs=self._outputs)
-        self._fixed_lps, self._relaxed_lps = Relaxations(final), Relaxations(final)
+        self._relaxed_lps = Relaxations(final)
+        if np.all(batch.integrality == INTEGER):  # Every column is fixed, so no start can help.
+            final = final._replace(options=final.options._replace(reuse=False))
+        self._fixed_lps = Relaxations(final)
         #: What has run.
         self._backend = self._lp_settings.backend.replace("auto", "numpy")
         self._routes: dict[str, None] = {}

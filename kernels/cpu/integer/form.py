@@ -23,6 +23,11 @@ def expect_rows(w: IntegerWork, m: int, height: int) -> None:
 
 
 @abstract
+def has_cheap_cuts(w: IntegerWork) -> bool:
+    """Whether a cut slows the pivots by its non-zeros only, and not by a whole row."""
+
+
+@abstract
 def open_rows(w: IntegerWork) -> None:
     """Prepare for cuts to come and go. No step may be taken until `close_rows`."""
 

@@ -62,6 +62,12 @@ def note_row(w: FactorSearch, i: int) -> None:
     w.A.is_loaded = 0
 
 
+@implements(search_form.has_cheap_cuts, FactorSearch)
+@inline
+def has_cheap_cuts(w: FactorSearch) -> bool:
+    return True
+
+
 @implements(search_form.expect_rows, FactorSearch)
 @inline
 def expect_rows(w: FactorSearch, m: int, height: int) -> None:

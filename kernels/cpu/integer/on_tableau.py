@@ -69,6 +69,12 @@ def note_row(w: TableauSearch, i: int) -> None:
         row[w.nonzeros.columns[e]] = w.nonzeros.values[e]
 
 
+@implements(search_form.has_cheap_cuts, TableauSearch)
+@inline
+def has_cheap_cuts(w: TableauSearch) -> bool:
+    return False
+
+
 @implements(search_form.expect_rows, TableauSearch)
 @inline
 def expect_rows(w: TableauSearch, m: int, height: int) -> None:

@@ -13,6 +13,7 @@ from gpu_simplex.abi.records.integer import IntegerWork
 from kernels.cpu.integer.branching import list_candidates
 from kernels.cpu.integer.cuts.rounds import cut_root
 from kernels.cpu.integer.diving import UPWARD, dive
+from kernels.cpu.integer.form import has_cheap_cuts
 from kernels.cpu.integer.relaxation import solve_node
 from kernels.cpu.integer.root import go_back_to_saved_root, return_to_root, save_root
 from kernels.cpu.integer.search import explore
@@ -20,8 +21,8 @@ from kernels.cpu.integer.tree import clear_tree, put_aside, take_next_node
 from kernels.cpu.toolkit.compiling import inline, step
 from kernels.cpu.toolkit.memory import raised
 
-#: Shares of the gap. Cuts that close `_MOST` are made at once, with `_MUCH` the tree is begun
-#: again, and under `_LITTLE` they are taken back.
+#: Shares of the gap. Cuts that close `_MOST` are made at once, as are cheap ones with `_MUCH`.
+#: With that much the tree is also begun again, and under `_LITTLE` they are taken back.
 _MOST, _MUCH, _LITTLE = 0.9, 0.5, 0.25
 #: The nodes after which a program is cut, if cuts have closed much of the gap or less.
 _SOON, _LATE = 100, 500
@@ -105,7 +106,8 @@ def _cut_and_go_on(w: IntegerWork, job: Job) -> int:
 def search_in_stages(w: IntegerWork, job: Job) -> int:
     """Search from the solved root. Gives `OPTIMAL` if the search ends, whatever it finds."""
     payoff, w.tree.root_bound = w.cutting.payoff, w.tree.node.bound
-    limit = 0 if payoff >= _MOST else _SOON if payoff >= _MUCH else _LATE
+    is_due = payoff >= (_MUCH if has_cheap_cuts(w) else _MOST)
+    limit = 0 if is_due else _SOON if payoff >= _MUCH else _LATE
     if limit and w.best.objective == inf:
         _dive_from_root(w, job)
     for stage in range(_STAGES):
