@@ -16,6 +16,7 @@ from gpu_simplex.base.arrays import (
 )
 
 Shape = tuple[int, ...]
+_STRIP = 384
 
 
 class Batched(NamedTuple):
@@ -67,6 +68,8 @@ class Batched(NamedTuple):
             items = array[tuple(xp.asarray(i if size > 1 else i * 0) for i, size in pairs)]
         if type(items) is np.ndarray and not items.flags.aligned:
             items = items.copy()
+        elif type(items) is np.ndarray and _is_wide_by_columns(items):
+            return _by_rows(items, dtype)
         return items.astype(dtype, order="C", copy=False)
 
     def select(self, batch_shape: Shape, key: Any) -> "Batched":
@@ -78,6 +81,19 @@ class Batched(NamedTuple):
             item = full[(0,) * len(batch_shape) + (...,)]
             return Batched(item, self.rank)
         return Batched(index_batch(full, self.rank, key), self.rank)
+
+
+def _is_wide_by_columns(items: Array) -> bool:
+    is_wide = items.ndim == 2 and len(items) > 1 and items.shape[1] > _STRIP
+    return is_wide and items.strides[0] < items.strides[1]
+
+
+def _by_rows(table: Array, dtype: Any) -> Array:
+    """Copy a table that is stored by columns, as a data frame is, in strips that fit the cache."""
+    copy = np.empty(table.shape, dtype)
+    for strip in parts(table.shape[1], _STRIP):
+        copy[:, strip] = table[:, strip]
+    return copy
 
 
 def index_batch(array: Array, rank: int, key: Any) -> Array:

@@ -45,6 +45,13 @@ def test_accepted_inputs(convert):
         np.testing.assert_allclose(gs.solve(problem, backend=backend).objective, -14)
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.int32])
+def test_a_wide_table_that_is_stored_by_columns(dtype):
+    c = np.random.default_rng(0).integers(1, 10**6, (1001, 9)).astype(dtype).T
+    result = gs.solve(gs.Problem(c, np.ones((1, 1001)), 1, 1))
+    np.testing.assert_allclose(result.x, np.eye(1001)[c.argmin(axis=1)])
+
+
 def test_a_memory_map_is_read_in_place(tmp_path, copies_nothing):
     np.save(tmp_path / "b.npy", np.array([B, [8, 5]], float))
     mapped = np.load(tmp_path / "b.npy", mmap_mode="r")
