@@ -117,7 +117,7 @@ def _on_gpu_if_still_faster(cpu: Routed, probe: Probe, devices: list[Device]) ->
 
 def faster_of(cpu: Routed, setup_seconds: float) -> Routed:
     """The CPU's route, which has taken so many seconds to find, or else a GPU's."""
-    probe = probed(cpu.backend, cpu.task, cpu.source, setup_seconds)
+    probe = probed(cpu.backend, cpu.task, cpu.source, setup_seconds, _least_seconds() / 2)
     if probe.seconds < _least_seconds() or not (devices := cuda.usable_devices(cpu.task)):
         return cpu
     if not _has_earned_its_start(likely_task(cpu.task), probe, devices):

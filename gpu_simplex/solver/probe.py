@@ -22,6 +22,8 @@ from gpu_simplex.solver.order import Order
 _GROWTH, _RUN_SECONDS, _MOST_OVERHEAD = 4, 4e-4, 2e-3
 #: A probe takes about this share of the call's time, and no more than so many seconds or runs.
 _SHARE, _MOST_SECONDS, _MOST_RUNS = 0.03, 0.02, 24
+#: A run of so many LPs can show that a batch is quick.
+_TELLING_RUN = 16
 #: So many LPs, of at most so many bytes together, show which numbers vary.
 _SAMPLE, _SAMPLE_BYTES = 16, 4 << 20
 #: So many LPs show whether a GPU's kernels can finish them.
@@ -50,8 +52,13 @@ class _Runs:
         return seconds, out
 
 
-def probed(backend: Backend, task: Task, source: Source, setup_seconds: float) -> Probe:
-    """Time some of a routed task's LPs. Their answers are dropped."""
+def probed(
+    backend: Backend, task: Task, source: Source, setup_seconds: float, least_seconds: float = 0.0
+) -> Probe:
+    """Time some of a routed task's LPs. Their answers are dropped.
+
+    It stops as soon as the batch seems to take under `least_seconds`.
+    """
     started = perf_counter() - compile_time.seconds
     runs = _Runs(plan := backend.plan(task), task, source)
     setup_seconds += perf_counter() - compile_time.seconds - started
@@ -59,13 +66,16 @@ def probed(backend: Backend, task: Task, source: Source, setup_seconds: float) -
     runs.timed(1)  # This warms the caches.
     length, (seconds, out) = 1, runs.timed(1)
     enough = max(_GROWTH * min(seconds, _MOST_OVERHEAD), _RUN_SECONDS)
+    each_worker = task.size / len(plan.workers)
     while (seconds < enough or length < plan.chain) and length < runs.longest:
+        if length >= _TELLING_RUN and each_worker * seconds / length < least_seconds:
+            break
         seconds, out = runs.timed(length := min(_GROWTH * length, runs.longest))
     found = [out]
     while True:
-        solving = task.size / len(plan.workers) * seconds / (length * len(found))
+        solving = each_worker * seconds / (length * len(found))
         is_spent = perf_counter() - started > min(_SHARE * solving, _MOST_SECONDS)
-        if is_spent or len(found) == _MOST_RUNS:
+        if is_spent or solving < least_seconds or len(found) == _MOST_RUNS:
             break
         more, out = runs.timed(length)
         seconds, found = seconds + more, [*found, out]
