@@ -44,6 +44,7 @@ def _suites(data: Path, seed: int, sized: Callable[..., int]) -> dict[str, Itera
         sweeps = ((name, kind, sized(size, 100_000)) for name, kind, size in workloads.SWEEPS)
         suites["sweeps"] = (workloads.sweep(data, *each, seed) for each in sweeps)
     suites["dense LPs"] = workloads.all_independent(seed, sized)
+    suites["correlated LPs"] = workloads.all_correlated(seed, sized)
     return suites | {"quadratic programs": quadratics.programs(data, seed, sized)}
 
 

@@ -79,6 +79,10 @@ def all_independent(seed: int, sized: Callable[..., int] = as_listed) -> Iterato
             yield independent(
                 kind, m, n, sized(easy, easy) if kind == "easy" else sized(hard, easy), seed
             )
+
+
+def all_correlated(seed: int, sized: Callable[..., int] = as_listed) -> Iterator[Workload]:
+    """The CPU's tables have these among the demanding workloads."""
     for n, size in CORRELATED:
         yield independent("correlated", n, n, sized(size, 5 * size), seed)
 

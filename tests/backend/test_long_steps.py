@@ -39,3 +39,14 @@ def test_pivots_stay_few_and_answers_right(rows, segments, reuse):
     oracle.assert_certified(problem, result)
     assert result.success.mean() > 0.5
     assert result.iterations.mean() < 10 + 2 * rows
+
+
+@pytest.mark.parametrize("power", [0, 0.1, 1, 8])
+def test_one_step_fills_a_knapsack_however_its_breakpoints_are_spread(power):
+    rng = np.random.default_rng(0)
+    c, load = rng.random((50, 900)) ** power, rng.uniform(1, 800, (50, 1))
+    problem = gs.Problem(c, np.ones((1, 900)), load, upper=1)
+    result = gs.solve(problem, method="dual", reuse=False)
+    least = (np.sort(c) * (load - np.arange(900)).clip(0, 1)).sum(axis=1)
+    np.testing.assert_allclose(result.objective, least, rtol=1e-9, atol=1e-9)
+    assert np.median(result.iterations) <= 2

@@ -87,6 +87,15 @@ def test_lps_that_are_unlike_the_sample_are_solved_as_given():
     assert "but for" in result.route and result.status[e] == 2
 
 
+def test_a_stray_entry_is_found_in_any_row():
+    given = models.median_regression(np.random.default_rng(1), 90, 75, 3)
+    for row, k in enumerate(np.setdiff1d(range(1, 90), scattered(8, 90))[:75]):
+        given["A"][k, row, 3 + (row + 1) % 75] = 0.5
+    problem = gs.Problem(**given)
+    assert_as_without(problem, result := gs.solve(problem))
+    assert "but for 75 of the LPs" in result.route
+
+
 def test_a_wrong_optimum_of_the_dual_fails_the_check(monkeypatch):
     problem = gs.Problem(**models.resampled_shortfall(np.random.default_rng(0), 12, 80, 6))
     gs.solve(problem)
