@@ -177,9 +177,12 @@ class Result(ByName):
         route: str,
     ) -> None:
         """`names` are those of the rows and of the columns, the labels, and the weights."""
-        self.__dict__.update(fields)
-        if not fields["status"].ndim:
-            self.__dict__.update({name: a[()] for name, a in fields.items() if not a.ndim})
+        own = self.__dict__
+        if fields["status"].ndim:
+            own.update(fields)
+        else:
+            for name, array in fields.items():
+                own[name] = array if array.ndim else array[()]
         self.backend, self.seconds, self.route = backend, seconds, route
         self.row_names, self.col_names, self.labels, self.weights = names
         self._fields, self._inputs = fields, inputs
