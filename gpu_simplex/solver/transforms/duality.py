@@ -59,6 +59,8 @@ def _may_be_lopsided(batch: Batch) -> bool:
     first = batch.arguments["A"].take(batch.batch_shape, slice(0, 1))[0]
     if batch.pattern is not None:
         heights = np.bincount(batch.pattern.columns[first != 0], minlength=batch.shape[1])
+        if _ROWS_PER_CORE * np.count_nonzero(heights != 1) > batch.shape[0]:
+            return False
     else:
         heights = (first[:, arrays.scattered(_COLUMNS, batch.shape[1])] != 0).sum(axis=0)
     return bool(2 * np.count_nonzero(heights == 1) >= len(heights))
