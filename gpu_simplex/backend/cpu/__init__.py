@@ -106,34 +106,29 @@ def takes_pattern(task: Task) -> bool:
     return True
 
 
-def can_help() -> bool:
-    """Whether this backend can be a `Helper`."""
+def _can_run(kernel: str) -> bool:
+    """Make a kernel ready, if that is possible."""
     try:
         require()
-        _readiness.require([packer.KERNEL])
+        _readiness.require([kernel])
     except BackendUnavailable:
         return False
     return True
+
+
+def can_help() -> bool:
+    """Whether this backend can be a `Helper`."""
+    return _can_run(packer.KERNEL)
 
 
 def mapper_for(reduction: Reduction, task: Task) -> mapper.CpuMapper | None:
     """The compiled way to and from reduced LPs, if the kernels can run."""
-    try:
-        require()
-        _readiness.require([mapper.KERNEL])
-    except BackendUnavailable:
-        return None
-    return mapper.CpuMapper(reduction, task)
+    return mapper.CpuMapper(reduction, task) if _can_run(mapper.KERNEL) else None
 
 
 def can_dualise() -> bool:
     """Make ready the kernel of a `Dualiser`, if the kernels can run."""
-    try:
-        require()
-        _readiness.require([dualiser.KERNEL])
-    except BackendUnavailable:
-        return False
-    return True
+    return _can_run(dualiser.KERNEL)
 
 
 def require_search(kernel: str) -> None:

@@ -15,7 +15,7 @@ from gpu_simplex.abi.codes import UNFINISHED
 from gpu_simplex.abi.tolerances import MAX_ENTRIES, REDUCED_SPAN
 from gpu_simplex.backend import cpu
 from gpu_simplex.backend.chunk import Chunk
-from gpu_simplex.backend.contract import Options, Ran, Task, Worker, WorkPlan, empty_fields
+from gpu_simplex.backend.contract import Options, Ran, Task, Worker, WorkPlan
 from gpu_simplex.backend.cpu.dualiser import NUMBERS, Dualiser, Duals
 from gpu_simplex.backend.duality import Split
 from gpu_simplex.backend.route import Form
@@ -35,6 +35,7 @@ from gpu_simplex.solver.transforms import (
     allows_transforms,
     regrouped,
 )
+from gpu_simplex.solver.transforms.source import TransformedSource
 
 #: A dual pays with so many rows, if there are so many for each core column, and for each slack.
 LEAST_ROWS, _ROWS_PER_CORE, _ROWS_PER_SLACK = 40, 3, 2
@@ -132,26 +133,13 @@ class _Dualised:
             yield from regrouped(failed, self.given.batch)
 
 
-class _DualSource(Source):
+class _DualSource(TransformedSource[_Dualised]):
     """The duals are made, solved and answered for a chunk at a time, in the threads."""
 
-    def __init__(self, dualised: _Dualised, matrix: Matrix, basis: Array | None = None) -> None:
-        super().__init__(dualised.batch, matrix, basis)
-        self._dualised, self.inputs = dualised, dualised.given.inputs
-
-    def _with(self, matrix: Matrix, basis: Array | None) -> Source:
-        return _DualSource(self._dualised, matrix, basis)
-
     def task(self, options: Options, outputs: tuple[str, ...], *given: Any) -> Task:
-        task, own = super().task(options, _OUTPUTS, *given), self._dualised.given_task.bytes_per_lp
+        task, own = super().task(options, _OUTPUTS, *given), self._call.given_task.bytes_per_lp
         size = max(task.bytes_per_lp, own // _GIVEN_SHARE)
         return task._replace(bytes_per_lp=size, added_work=own)
-
-    def answered(self, task: Task) -> Task:
-        return self._dualised.given_task
-
-    def begin(self) -> None:
-        self._dualised.failed.clear()
 
     def _chunk(self, duals: Duals, which: slice | Array) -> Chunk:
         """A shared matrix may be wanted in another form."""
@@ -159,16 +147,14 @@ class _DualSource(Source):
         return duals.chunk._replace(A=A, basis=self._basis(which))
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
-        return self._chunk(self._dualised.duals_of(self._dualised.given.take(which)), which)
+        return self._chunk(self._call.duals_of(self._call.given.take(which)), which)
 
     def take_raw(self, which: slice | Array) -> Chunk:
         return self.take(which)
 
     def solve(self, plan: WorkPlan, worker: Worker, which: slice | Array, out: Fields) -> Ran:
-        own, given = self._dualised, self._dualised.given.take(which)
-        task = own.given_task._replace(shape=self.batch.shape, outputs=_OUTPUTS, size=given.size)
-        duals, found = own.duals_of(given), empty_fields(np, task)
-        found["status"].fill(UNFINISHED)
+        own, given = self._call, self._call.given.take(which)
+        duals, found = own.duals_of(given), self._unfinished(given.size, _OUTPUTS)
         ran = worker(self._chunk(duals, which), found)
         for left, bases in own.dualiser.restore(given, duals, found, out):
             positions = which.start + left if isinstance(which, slice) else which[left]

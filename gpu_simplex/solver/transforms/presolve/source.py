@@ -19,7 +19,6 @@ from gpu_simplex.backend.contract import (
     Task,
     Worker,
     WorkPlan,
-    empty_fields,
 )
 from gpu_simplex.backend.reduction import Reduction
 from gpu_simplex.backend.route import Form
@@ -35,6 +34,7 @@ from gpu_simplex.solver.products import split_bounds
 from gpu_simplex.solver.transforms import Doubts
 from gpu_simplex.solver.transforms.given import GivenLPs
 from gpu_simplex.solver.transforms.presolve import maps
+from gpu_simplex.solver.transforms.source import TransformedSource
 
 #: What answering for the caller's LPs needs of the reduced ones'.
 OUTPUTS = "x", "duals", "reduced_costs", "basis", "ray", "farkas"
@@ -143,44 +143,29 @@ class Reduced:
             self.failed.append(Doubts(which, failed["iterations"], failed["basis"]))
 
 
-class ReducedSource(Source):
-    def __init__(self, reduced: Reduced, matrix: Matrix, basis: Array | None = None) -> None:
-        super().__init__(reduced.batch, matrix, basis)
-        self._reduced, self.inputs = reduced, reduced.given.inputs
-
-    def _with(self, matrix: Matrix, basis: Array | None) -> Source:
-        return ReducedSource(self._reduced, matrix, basis)
-
+class ReducedSource(TransformedSource[Reduced]):
     def task(self, options: Options, outputs: tuple[str, ...], *given: Any) -> Task:
         task = super().task(options, OUTPUTS, *given)
-        most = max(task.bytes_per_lp, self._reduced.given_task.bytes_per_lp)
-        return task._replace(bytes_per_lp=most, original=self._reduced.original)
-
-    def answered(self, task: Task) -> Task:
-        return self._reduced.given_task
-
-    def begin(self) -> None:
-        self._reduced.failed.clear()
+        most = max(task.bytes_per_lp, self._call.given_task.bytes_per_lp)
+        return task._replace(bytes_per_lp=most, original=self._call.original)
 
     def _chunk(self, given: Chunk, which: slice | Array) -> Chunk:
         A = self.matrix.take(self.batch, which)
-        return self._reduced.chunk(given, which, A, self._basis(which))
+        return self._call.chunk(given, which, A, self._basis(which))
 
     def take(self, which: slice | Array, *, host: bool = True) -> Chunk:
-        return self._chunk(self._reduced.given.take(which), which)
+        return self._chunk(self._call.given.take(which), which)
 
     def take_raw(self, which: slice | Array) -> Chunk:
         """The caller's own LPs, for a worker that reduces them itself."""
-        return self._reduced.given.take_raw(which)._replace(basis=self._basis(which))
+        return self._call.given.take_raw(which)._replace(basis=self._basis(which))
 
     def solve(self, plan: WorkPlan, worker: Worker, which: slice | Array, out: Fields) -> Ran:
         if plan.is_raw:
             return worker(self.take_raw(which), out)
-        given = self._reduced.given.take(which)
-        task = self._reduced.given_task._replace(shape=self.batch.shape, outputs=OUTPUTS)
-        found = empty_fields(np, task._replace(size=given.size))
-        found["status"].fill(UNFINISHED)
+        given = self._call.given.take(which)
+        found = self._unfinished(given.size, OUTPUTS)
         ran = worker(self._chunk(given, which), found)
         positions = np.arange(which.start, which.stop) if isinstance(which, slice) else which
-        self._reduced.answer(given, positions, found, out)
+        self._call.answer(given, positions, found, out)
         return ran
