@@ -46,15 +46,12 @@ def with_total_capacity(programs: Programs) -> Programs:
     if len(sites) < _LEAST_SITES or not (programs.is_integer[sites] & (counts[sites] == 1)).all():
         return programs
     bounds = np.where(signs > 0, programs.row_lower, -programs.row_upper)[:, used]
-    doubt = LAST_DIGITS * np.log2(m) * abs(bounds).sum(axis=1) + programs.allowances[:, used].sum(
-        axis=1
-    )
+    rounding = LAST_DIGITS * np.log2(m) * abs(bounds).sum(axis=1)
+    doubt = rounding + programs.allowances[:, used].sum(axis=1)
     more = dict(entries=row[sites], row_lower=(bounds.sum(axis=1) - 2 * doubt)[:, None])
     more |= dict(row_upper=np.full(1, np.inf), allowances=np.zeros(1))
-    starts, columns = (
-        np.r_[starts, starts[-1] + len(sites)],
-        np.r_[columns, sites.astype(columns.dtype)],
-    )
+    starts = np.r_[starts, starts[-1] + len(sites)]
+    columns = np.r_[columns, sites.astype(columns.dtype)]
     arrays: dict[str, Any] = {
         k: joined_rows(getattr(programs, k), own, 1) for k, own in more.items()
     }

@@ -182,19 +182,14 @@ def _pass_many(w: Work, count: int, passed: int, error: float) -> tuple[int, int
         while bits:
             k, bits = first + lowest_bit(bits), bits & (bits - 1)
             if own.breakpoints[k] <= below:
-                passed, error, largest = (
-                    passed + 1,
-                    error - own.repairs[k],
-                    max(largest, own.rates[k]),
-                )
+                passed += 1
+                error -= own.repairs[k]
+                largest = max(largest, own.rates[k])
                 w.listed[passed] = own.positions[k]
             else:
                 own.positions[kept], own.rates[kept] = own.positions[k], own.rates[k]
-                own.to_bound[kept], own.ratios[kept], kept = (
-                    own.to_bound[k],
-                    own.ratios[k],
-                    kept + 1,
-                )
+                own.to_bound[kept], own.ratios[kept] = own.to_bound[k], own.ratios[k]
+                kept += 1
     for k in range(kept, kept + LANES):
         own.rates[k], own.ratios[k] = 0.0, inf
     return kept, passed, error, largest
